@@ -1,0 +1,58 @@
+"""Any enumerable problem as labelled sparse arrays, for other solvers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from maint_baselines.baselines import baselines
+from maint_baselines.bellman import decay_and_weight
+from maint_envs import Problem
+from maint_envs.arrays import Array, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Arrays:
+    """A decision process with one row per feasible pair of state and action, sorted by state.
+
+    Attributes:
+        state, action: the pair of each row.
+        cost, duration: each row's expected cost and time until the next decision.
+        discount: the factor over each row's duration.
+        transition: each row's distribution of the next state.
+        start: the distribution of the state at reset.
+        state_labels: each state's observation, by name and in the problem's units.
+        observations: each state as a policy sees it.
+    """
+
+    state: Ints
+    action: Ints
+    cost: Floats
+    duration: Floats
+    discount: Floats
+    transition: sparse.csr_array
+    start: Floats
+    state_labels: dict[str, Array]
+    action_labels: tuple[str, ...]
+    observations: Array
+
+
+def export(problem: Problem) -> Arrays:
+    """The problem in the state-action form that QuantEcon's DiscreteDP and others read."""
+    table = baselines(problem).table
+    everywhere = np.arange(len(table.states))
+    state, action = np.nonzero(table.mask(everywhere))
+    afterstate = table.target(state, action)
+    observations = table.observe(everywhere)
+    return Arrays(
+        state=state,
+        action=action,
+        cost=table.price(state, action) + table.running_cost[afterstate],
+        duration=table.duration[afterstate],
+        discount=decay_and_weight(table.dynamics.discount, table.duration)[0][afterstate],
+        transition=table.chance[afterstate],
+        start=table.first_states(),
+        state_labels=problem.decode(observations),
+        action_labels=problem.action_names,
+        observations=observations,
+    )

@@ -1,0 +1,159 @@
+"""The oracle, the heuristics and the exact evaluator that belong to a problem."""
+
+import importlib
+import importlib.util
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any, Generic, TypeVar
+
+from maint_baselines.chain import Chain
+from maint_baselines.dynamic_programming import METHODS, optimise, optimise_horizon
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.policies import has_memory, uniform
+from maint_baselines.regret import Regret
+from maint_baselines.simulation import simulate
+from maint_baselines.solution import Solution
+from maint_envs import InputError, Problem, TooLargeError
+from maint_envs.arrays import Policy
+from maint_envs.dynamics import Dynamics
+from maint_envs.errors import choose
+from maint_envs.finite import FiniteDynamics
+from maint_envs.progress import progress
+from maint_envs.table import Table
+
+TOLERANCE = 1e-9
+TUNING_SEED = 2**40  # apart from the seeds that scores are reported on
+
+D = TypeVar("D", bound=Dynamics[Any])
+T = TypeVar("T", bound=Policy)
+
+
+class Baselines(Generic[D]):
+    """Dynamic programming on the model's table, which serves any finite model.
+
+    A model with heuristics or an exact method of its own subclasses this as `BASELINES` in a
+    module of `maint_baselines.models` that bears its name.
+    """
+
+    methods: tuple[str, ...] = tuple(METHODS)
+    """The first is the default."""
+
+    def __init__(self, dynamics: D) -> None:
+        self.dynamics = dynamics
+        self._policies: dict[str, Policy] = {}
+
+    def heuristics(self) -> dict[str, Callable[[], Policy]]:
+        """Makers of the model's own policies, by name."""
+        return {}
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        return optimise(self.table, method, tolerance)
+
+    def solve_horizon(self, horizon: int) -> float:
+        return optimise_horizon(self.table, horizon)
+
+    def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
+        """The exact cost of a policy without memory."""
+        chain = Chain(self.table, policy)
+        if horizon is None:
+            split, failures = chain.split(chain.weights), chain.failures(chain.long_run)
+        else:
+            split = chain.split(chain.horizon(horizon))
+            failures = chain.failures(chain.horizon(horizon, discounted=False))
+        regret = None if horizon else lambda: Regret(chain, self.oracle)
+        return Evaluation(sum(split.values()), failures, split=split, regret=regret)
+
+    @property
+    def table(self) -> Table:
+        if not isinstance(self.dynamics, FiniteDynamics):
+            raise InputError("this problem's states cannot be enumerated")
+        return self.dynamics.table
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether `evaluate` can be used."""
+        try:
+            return len(self.table.states) > 0
+        except TooLargeError:
+            return False
+
+    @cached_property
+    def oracle(self) -> Solution:
+        return self.solve(self.methods[0], TOLERANCE)
+
+    @cached_property
+    def minimal(self) -> Evaluation:
+        return self.evaluate(self.dynamics.cheapest)
+
+    def makers(self) -> dict[str, Callable[[], Policy]]:
+        return {
+            "optimal": lambda: self.oracle.policy,
+            **self.heuristics(),
+            "minimal": lambda: self.dynamics.cheapest,
+            "random": lambda: uniform,
+        }
+
+    def policy(self, name: str) -> Policy:
+        name = choose("policy", name, self.makers())
+        if name not in self._policies:
+            self._policies[name] = self.makers()[name]()
+        return self._policies[name]
+
+    def tuning_cost(self, policy: Policy) -> float:
+        if self.exact and not has_memory(policy):
+            return self.evaluate(policy).cost
+        return simulate(self.dynamics, policy, episodes=100, seed=TUNING_SEED).cost
+
+    def best_of(self, name: str, candidates: Iterable[T]) -> T:
+        """The cheapest of a heuristic's variants."""
+        candidates, costs = list(candidates), []
+        with progress(f"Tuning {name}", len(candidates)) as advance:
+            for candidate in candidates:
+                costs.append(self.tuning_cost(candidate))
+                advance(1)
+        return candidates[costs.index(min(costs))]
+
+
+def baselines(problem: Problem) -> Baselines[Any]:
+    """The problem's baselines, which remember its oracle and tuned heuristics."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a problem from maint_envs.load(), not {problem!r:.60}")
+    return _shared(problem.dynamics)
+
+
+@lru_cache(maxsize=2)
+def _shared(dynamics: Dynamics[Any]) -> Baselines[Any]:
+    module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
+    kind = importlib.import_module(module).BASELINES if importlib.util.find_spec(module) else None
+    return (kind or Baselines)(dynamics)
+
+
+def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
+    """The optimal policy, with proven bounds on its cost.
+
+    Args:
+        method: "policy-iteration", "value-iteration" or "modified-policy-iteration". The default
+            is the fastest.
+        tolerance: how far apart the bounds may be, relative to the cost.
+    """
+    if not 0 <= tolerance < 1:
+        raise InputError(f"tolerance must be at least 0 and below 1, not {tolerance}")
+    start = time.perf_counter()
+    known = baselines(problem)
+    method = choose("method", method or known.methods[0], known.methods)
+    solution = known.solve(method, tolerance)
+    if (method, tolerance) == (known.methods[0], TOLERANCE):
+        known.oracle = solution
+    return replace(solution, seconds=time.perf_counter() - start)
+
+
+def policy_names(problem: Problem) -> tuple[str, ...]:
+    """The names that `make_policy` and `score` accept for this problem."""
+    return tuple(baselines(problem).makers())
+
+
+def make_policy(problem: Problem, name: str) -> Policy:
+    """The optimal policy or a heuristic, tuned to the problem."""
+    return baselines(problem).policy(name)

@@ -1,0 +1,107 @@
+"""The Bellman equation on afterstates, and the bounds that any trial solution proves.
+
+Let h(u) be the worth of afterstate u, decay(u) = discount ** duration(u), and
+
+    V(s) = min over feasible a of price(s, a) + h(target(s, a)),
+    rate(u) = (running cost(u) + decay(u) E[V(next state)] - h(u)) / weight(u),
+
+where weight is the duration under the average criterion and 1 - decay under discounting. For any
+h whatever, the optimal average cost lies between the least and the greatest rate; under
+discounting the optimal values lie between V plus the least rate and V plus the greatest
+(Puterman 1994, sections 6.6 and 8.5). The optimum is the h that makes all rates equal, so both
+criteria share one method, and a discount near 1 is no harder than any other.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from maint_baselines import kernels, markov
+from maint_envs.arrays import Floats, Ints
+from maint_envs.table import Table
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Backup:
+    """What one application of the equation to a trial h yields."""
+
+    values: Floats
+    rates: Floats
+    switches: int
+    lower: float
+    upper: float
+    rounding: float  # the part of each bound that allows for floating-point error
+
+
+class Bellman:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.discounted = table.dynamics.discount < 1
+        self.decay, self.weight = decay_and_weight(table.dynamics.discount, table.duration)
+        self._decisions = table.price_row, table.prices, table.target_row, table.targets
+        self._first_states = table.first_states()
+        self._largest_price = table.prices[np.isfinite(table.prices)].max(initial=0.0)
+        self._terms = 8 + int(np.diff(table.chance.indptr).max())
+        self._never_negative = min(table.prices.min(), table.running_cost.min()) >= 0
+
+    def improve(self, worth: Floats, actions: Ints) -> tuple[Floats, int]:
+        """V, and the number of `actions` that were switched to better ones."""
+        values = np.empty(len(actions))
+        margin = 64 * _EPSILON * (self._largest_price + np.abs(worth).max())
+        return values, kernels.improve(*self._decisions, worth, margin, actions, values)
+
+    def backup(self, worth: Floats, actions: Ints) -> Backup:
+        values, switches = self.improve(worth, actions)
+        rates = self.rates(worth, values)
+        magnitude = np.abs(values).max() + np.abs(worth).max() + self.table.running_cost.max()
+        rounding = self._terms * _EPSILON * magnitude / self.weight.min()
+        start = self._first_states @ values if self.discounted else 0.0
+        lower, upper = start + rates.min() - rounding, start + rates.max() + rounding
+        lower = max(lower, 0.0) if self._never_negative else lower
+        return Backup(values, rates, switches, float(lower), float(upper), rounding)
+
+    def rates(self, worth: Floats, values: Floats) -> Floats:
+        ahead = self.table.running_cost + self.decay * (self.table.chance @ values)
+        return (ahead - worth) / self.weight
+
+    def follow(self, actions: Ints) -> tuple[Floats, Ints]:
+        return kernels.follow(*self._decisions, actions)
+
+    def evaluate(self, actions: Ints, guess: Floats) -> Floats:
+        """The h that makes all rates equal under a fixed policy.
+
+        Only afterstates on or after the policy's cycles need a linear system. They are few; the
+        rest follow by substitution.
+        """
+        chance = self.table.chance
+        price, target = self.follow(actions)
+        cost = self.table.running_cost + self.decay * (chance @ price)
+        peeled = kernels.peel(chance.indptr, chance.indices, target)
+        inside = np.ones(len(cost), bool)
+        inside[peeled] = False
+        core = np.flatnonzero(inside)
+        rows = chance[core]
+        moves = type(chance)(
+            (
+                rows.data * self.decay[core].repeat(np.diff(rows.indptr)),
+                (inside.cumsum(dtype=np.int32) - 1)[target[rows.indices]],
+                rows.indptr,
+            ),
+            shape=(len(core), len(core)),
+        )
+        worth = np.empty(len(cost))
+        worth[core], rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
+        cost -= rate * self.weight
+        arrays = chance.indptr, chance.indices, chance.data
+        kernels.backfill(*arrays, target, self.decay, cost, peeled, worth)
+        return worth
+
+
+def decay_and_weight(discount: float, duration: Floats) -> tuple[Floats, Floats]:
+    """The discount over each duration, and how much that duration counts in the criterion."""
+    if discount == 1:
+        return np.ones_like(duration), duration
+    exponent = duration * (np.log(discount) if discount else -np.inf)
+    return np.exp(exponent), -np.expm1(exponent)

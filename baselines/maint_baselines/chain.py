@@ -1,0 +1,134 @@
+"""The Markov chain that a policy makes of a problem, over the states it reaches from reset."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from maint_baselines import markov
+from maint_baselines.bellman import decay_and_weight
+from maint_baselines.policies import ask
+from maint_envs import InputError
+from maint_envs.arrays import Array, Floats, Ints, Policy
+from maint_envs.table import Table
+
+_BATCH = 2**16
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Each action that the policy takes in a reached state, as it is carried out."""
+
+    states: Ints
+    actions: Ints
+    probabilities: Floats
+
+
+class Chain:
+    """Exact expectations under one policy. "Weights" say how often each decision counts."""
+
+    def __init__(self, table: Table, policy: Policy) -> None:
+        self.table = table
+        self.decisions = taken = _explore(table, policy)
+        self._afterstates, into = np.unique(
+            table.target(taken.states, taken.actions), return_inverse=True
+        )
+        self._into = into
+        self._chance = table.chance[self._afterstates]
+        self._choice = sparse.csr_array(
+            (taken.probabilities, (taken.states, into)),
+            shape=(len(table.states), len(self._afterstates)),
+        )
+        self._duration = table.duration[self._afterstates]
+        self._decay, self._weight = decay_and_weight(table.dynamics.discount, self._duration)
+        self._first_states = table.first_states()
+
+    @cached_property
+    def _moves(self) -> sparse.csr_array:
+        return self._chance @ self._choice
+
+    @cached_property
+    def long_run(self) -> Floats:
+        """Weights per unit of time in the long run."""
+        rates = markov.long_run(self._moves, self._duration, self._first_states @ self._choice)
+        return self._per_decision(rates @ self._chance)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Weights under the problem's own criterion."""
+        if self.table.dynamics.discount == 1:
+            return self.long_run
+        moves = sparse.diags_array(self._decay) @ self._moves
+        visits = markov.visits(moves, self._weight, self._first_states @ self._choice)
+        return self._per_decision(self._first_states + (visits * self._decay) @ self._chance)
+
+    def horizon(self, decisions: int, discounted: bool = True) -> Floats:
+        """Weights over the first decisions after reset."""
+        decay = self._decay if discounted else 1.0
+        inflow = self._moves.T
+        now, total = self._first_states @ self._choice, np.zeros(len(self._afterstates))
+        for _ in range(decisions - 1):
+            now = now * decay
+            total += now
+            now = inflow @ now
+        return self._per_decision(self._first_states + total @ self._chance)
+
+    def split(self, weights: Floats) -> dict[str, float]:
+        """The cost under these weights, by part."""
+        dynamics, taken = self.table.dynamics, self.decisions
+        parts = weights @ dynamics.price(self.table.states[taken.states], taken.actions)
+        running = dynamics.running_cost(self.table.afterstates[self._afterstates])
+        parts += np.bincount(self._into, weights) @ running
+        return dict(zip(dynamics.cost_names, parts.tolist(), strict=True))
+
+    def failures(self, weights: Floats) -> dict[str, float]:
+        """The failures under these weights, by component."""
+        dynamics = self.table.dynamics
+        counts = weights @ dynamics.failures(self.table.states[self.decisions.states])
+        return dict(zip(dynamics.component_names, counts.tolist(), strict=True))
+
+    def _per_decision(self, per_state: Floats) -> Floats:
+        return per_state[self.decisions.states] * self.decisions.probabilities
+
+
+def _explore(table: Table, policy: Policy) -> Decisions:
+    """Ask the policy about each state once, as the chain reaches it."""
+    seen = np.zeros(len(table.states), bool)
+    parts: list[tuple[Ints, Ints, Floats]] = []
+    largest: tuple[Ints, Array] | None = None
+    frontier = np.flatnonzero(table.first_states())
+    while len(frontier):
+        seen[frontier] = True
+        arrived = np.zeros(len(table.afterstates), bool)
+        for start in range(0, len(frontier), _BATCH):
+            states = frontier[start : start + _BATCH]
+            masks = table.mask(states)
+            answer = ask(policy, table.observe(states), masks)
+            if largest is None or len(states) > len(largest[0]):
+                largest = states, answer
+            if answer.ndim == 1:
+                rows, actions, probabilities = np.arange(len(states)), answer, np.ones(len(states))
+            else:
+                rows, actions = np.nonzero(answer)
+                probabilities = answer[rows, actions]
+            masked = np.flatnonzero(masks[rows, actions] == 0)
+            actions = actions.copy()
+            actions[masked] = table.dynamics.substitute(masks[rows[masked]], actions[masked])
+            parts.append((states[rows], actions, probabilities))
+            arrived[table.target(states[rows], actions)] = True
+        frontier = np.flatnonzero(table.successors(arrived) & ~seen)
+
+    assert largest is not None
+    _check_repeatable(table, policy, *largest)
+    return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _check_repeatable(table: Table, policy: Policy, states: Ints, answer: Array) -> None:
+    """One sample of a random policy would be scored as if it were the policy."""
+    again = ask(policy, table.observe(states), table.mask(states))
+    if again.shape != answer.shape or not np.allclose(again, answer, rtol=0, atol=1e-6):
+        raise InputError(
+            "the policy gave two answers for the same observations, so it has no exact score; "
+            "return action probabilities, or have it simulated (simulate=True, --simulate)"
+        )

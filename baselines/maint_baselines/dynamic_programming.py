@@ -1,0 +1,99 @@
+"""Policy iteration, value iteration and modified policy iteration.
+
+They differ only in how they choose the next trial h. All stop on the bounds of `bellman`.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from maint_baselines.bellman import Backup, Bellman
+from maint_baselines.policies import TablePolicy
+from maint_baselines.solution import Solution
+from maint_envs.arrays import Floats, Ints
+from maint_envs.progress import progress
+from maint_envs.table import Table
+
+_DAMPING = 0.7  # full steps never converge on a periodic chain
+_MAX_ITERATIONS = 200_000
+
+
+def _relax(bellman: Bellman, worth: Floats, rates: Floats) -> Floats:
+    """A step of relative value iteration, after Schweitzer's transformation for durations."""
+    return worth + _DAMPING * bellman.weight.min() * (rates - rates[0])
+
+
+def _iterate_values(
+    bellman: Bellman, worth: Floats, backup: Backup, actions: Ints, sweeps: int = 0
+) -> Floats:
+    worth = _relax(bellman, worth, backup.rates)
+    if sweeps:
+        price, target = bellman.follow(actions)
+        for _ in range(sweeps):
+            worth = _relax(bellman, worth, bellman.rates(worth, price + worth.take(target)))
+    return worth
+
+
+def _iterate_policies(bellman: Bellman, worth: Floats, backup: Backup, actions: Ints) -> Floats:
+    if backup.switches:
+        return bellman.evaluate(actions, worth)
+    return _iterate_values(bellman, worth, backup, actions, sweeps=20)  # polish the last digits
+
+
+METHODS: dict[str, Callable[[Bellman, Floats, Backup, Ints], Floats]] = {
+    "policy-iteration": _iterate_policies,
+    "value-iteration": _iterate_values,
+    "modified-policy-iteration": partial(_iterate_values, sweeps=20),
+}
+
+
+def optimise(table: Table, method: str, tolerance: float) -> Solution:
+    """Iterate until the bounds agree to `tolerance`, relative, or to within rounding."""
+    bellman = Bellman(table)
+    worth = np.zeros(len(table.afterstates))
+    actions = np.zeros(len(table.states), np.int32)
+    with progress("Solving") as advance:
+        for _ in range(_MAX_ITERATIONS):
+            backup = bellman.backup(worth, actions)
+            size = min(abs(backup.lower), abs(backup.upper))
+            if backup.upper - backup.lower <= max(tolerance * size, 4 * backup.rounding):
+                break
+            worth = METHODS[method](bellman, worth, backup, actions)
+            advance(1)
+        else:
+            warnings.warn(
+                f"{method} stopped with its bounds still apart: {backup.lower:.9g} and "
+                f"{backup.upper:.9g}",
+                stacklevel=2,
+            )
+
+    # Ties go to the first action, whichever method met them.
+    actions[:] = 0
+    values, _ = bellman.improve(worth, actions)
+    cost = (backup.lower + backup.upper) / 2 if backup.lower else 0.0
+    start = table.first_states() @ values
+    return Solution(
+        cost=cost,
+        lower=backup.lower,
+        upper=backup.upper,
+        policy=TablePolicy(table, actions),
+        states=len(table.states),
+        method=method,
+        values=values - start + (cost if bellman.discounted else 0.0),
+        worth=worth,
+    )
+
+
+def optimise_horizon(table: Table, horizon: int) -> float:
+    """The least expected cost of the first `horizon` decisions, by backward induction."""
+    bellman = Bellman(table)
+    actions = np.zeros(len(table.states), np.int32)
+    values = np.zeros(len(table.states))
+    with progress("Solving backward", horizon) as advance:
+        for _ in range(horizon):
+            worth = table.running_cost + bellman.decay * (table.chance @ values)
+            values, _ = bellman.improve(worth, actions)
+            advance(1)
+    return float(table.first_states() @ values)

@@ -1,0 +1,168 @@
+"""Linear systems in a Markov chain's matrix, which arrives as its three CSR arrays.
+
+Reliable parts follow nearly deterministic cycles, on which stock iterative solvers stall and
+sparse factorisations fill in. A Gauss-Seidel sweep along the likeliest moves solves those cycles
+almost exactly, and leaves GMRES only the rare events to deal with.
+"""
+
+import numpy as np
+
+from maint_baselines.jit import kernel
+from maint_envs.arrays import Floats, Ints
+
+_RESTART = 100
+_RESTARTS = 6
+
+
+@kernel
+def upstream_order(starts: Ints, columns: Ints, entries: Floats) -> Ints:
+    """The states, each after its likeliest successor except once on every cycle."""
+    count = len(starts) - 1
+    order, path = np.empty(count, np.int32), np.empty(count, np.int32)
+    placed = np.zeros(count, np.bool_)
+    end = 0
+    for origin in range(count):
+        state, length = origin, 0
+        while not placed[state]:
+            placed[state] = True
+            path[length] = state
+            length += 1
+            likeliest = 0.0
+            for entry in range(starts[state], starts[state + 1]):
+                if entries[entry] > likeliest:
+                    likeliest, state = entries[entry], columns[entry]
+        for position in range(length):
+            order[end + position] = path[length - 1 - position]
+        end += length
+    return order
+
+
+@kernel
+def gmres(
+    starts: Ints,
+    columns: Ints,
+    entries: Floats,
+    order: Ints,
+    tie: Floats,
+    right: Floats,
+    x: Floats,
+    tolerance: float,
+) -> bool:
+    """Improve x in place until x - matrix @ x + tie * x[0] = right; say whether it got there."""
+    count = len(x)
+    goal = tolerance * np.sqrt(_dot(right, right))
+    basis = np.empty((_RESTART + 1, count))  # rows take memory only once they are used
+    triangle = np.zeros((_RESTART, _RESTART + 1))
+    cosine, sine, target = np.empty(_RESTART), np.empty(_RESTART), np.empty(_RESTART + 1)
+    work = np.empty(count)
+    for _ in range(_RESTARTS):
+        _multiply(starts, columns, entries, tie, x, work)
+        for row in range(count):
+            basis[0, row] = right[row] - work[row]
+        target[0] = _normalise(basis[0])
+        if target[0] <= max(goal, 1e-15 * np.sqrt(_dot(x, x))):
+            return True
+
+        size = 0
+        while size < _RESTART and abs(target[size]) > goal / 2:
+            new, column = basis[size + 1], triangle[size]
+            _sweep(starts, columns, entries, order, basis[size], work)
+            _multiply(starts, columns, entries, tie, work, new)
+            for k in range(size + 1):
+                column[k] = _dot(basis[k], new)
+                _add(new, -column[k], basis[k])
+            height = _normalise(new)
+            for k in range(size):  # Givens rotations keep the least-squares problem triangular
+                above, below = column[k], column[k + 1]
+                column[k] = cosine[k] * above + sine[k] * below
+                column[k + 1] = cosine[k] * below - sine[k] * above
+            length = np.hypot(column[size], height)
+            if length < 1e-14:
+                return False
+            cosine[size], sine[size], column[size] = column[size] / length, height / length, length
+            target[size + 1] = -sine[size] * target[size]
+            target[size] *= cosine[size]
+            size += 1
+
+        step = np.zeros(count)
+        for k in range(size - 1, -1, -1):
+            weight = target[k] / triangle[k, k]
+            _add(target[:k], -weight, triangle[k])
+            _add(step, weight, basis[k])
+        _sweep(starts, columns, entries, order, step, work)
+        _add(x, 1.0, work)
+    return False
+
+
+@kernel
+def eliminate(moves: Floats, leak: Floats, start: Floats) -> Floats:
+    """Solve x = start + x @ moves, for a dense matrix whose row i sums to 1 - leak[i].
+
+    States are removed one by one without a subtraction (Grassmann, Taksar and Heyman 1985), so
+    the result is accurate however rare some moves are. The arguments are overwritten.
+    """
+    count = len(start)
+    for last in range(count - 1, -1, -1):
+        leaving = leak[last]
+        for column in range(last):
+            leaving += moves[last, column]
+        start[last] /= leaving
+        _add(start[:last], start[last], moves[last])
+        for row in range(last):
+            if moves[row, last] > 0:
+                moves[row, last] /= leaving
+                leak[row] += moves[row, last] * leak[last]
+                _add(moves[row, :last], moves[row, last], moves[last])
+    for row in range(count):
+        _add(start[row + 1 :], start[row], moves[row, row + 1 :])
+    return start
+
+
+@kernel
+def _sweep(
+    starts: Ints, columns: Ints, entries: Floats, order: Ints, right: Floats, out: Floats
+) -> None:
+    """One Gauss-Seidel sweep for out = right + matrix @ out, from zero."""
+    out.fill(0.0)
+    for row in order:
+        total = right[row]
+        for entry in range(starts[row], starts[row + 1]):
+            total += entries[entry] * out[columns[entry]]
+        out[row] = total
+
+
+@kernel
+def _multiply(
+    starts: Ints, columns: Ints, entries: Floats, tie: Floats, x: Floats, out: Floats
+) -> None:
+    for row in range(len(x)):
+        total = x[row] + tie[row] * x[0]
+        for entry in range(starts[row], starts[row + 1]):
+            total -= entries[entry] * x[columns[entry]]
+        out[row] = total
+
+
+# Plain loops, because BLAS threads slow short vectors down and make results vary with the cores.
+
+
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _add(a: Floats, factor: float, b: Floats) -> None:
+    for i in range(len(a)):
+        a[i] += factor * b[i]
+
+
+@kernel
+def _normalise(a: Floats) -> float:
+    length = np.sqrt(_dot(a, a))
+    if length > 0:
+        for i in range(len(a)):
+            a[i] /= length
+    return length

@@ -1,0 +1,1 @@
+"""What each model adds to the general baselines, in a module of its name."""

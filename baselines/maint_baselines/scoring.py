@@ -1,0 +1,128 @@
+"""Scoring a policy against the optimum."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from maint_baselines import simulation
+from maint_baselines.baselines import baselines
+from maint_baselines.policies import has_memory
+from maint_baselines.regret import Regret
+from maint_envs import InputError, Problem, TooLargeError
+from maint_envs.arrays import Policy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """How a policy compares with the optimum.
+
+    Attributes:
+        cost: the problem's own criterion under the policy.
+        optimal_cost: None, like `gap` and `closed`, if the problem is too large to solve.
+        gap: (cost - lower) / |lower|, where `lower` is the oracle's proven bound.
+        closed: the share of the way from the `minimal` policy (0) to the optimum (1). None if
+            `minimal` is itself optimal and this policy is not.
+        exact: False if `cost` is simulated.
+        ci: a 95% interval for a simulated cost.
+        failures: by component, per unit of time in the long run; over a horizon, their number.
+        split: an exact cost by part; the parts add up to it.
+    """
+
+    cost: float
+    optimal_cost: float | None
+    gap: float | None
+    closed: float | None
+    exact: bool
+    ci: tuple[float, float] | None
+    failures: dict[str, float]
+    split: dict[str, float] | None
+    _regret: Callable[[], Regret] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def regret(self) -> Regret | None:
+        """The states whose wrong decisions cost most; None if simulated or over a horizon."""
+        return self._regret() if self._regret else None
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
+        return {key: value for key, value in vars(self).items() if not key.endswith("regret")}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.summary()  # the regret would drag the whole table along
+
+
+def score(
+    problem: Problem,
+    policy: Policy | str,
+    *,
+    horizon: int | None = None,
+    simulate: bool = False,
+    episodes: int = 1000,
+    seed: int = 0,
+) -> Score:
+    """Score a policy, exactly where that is possible.
+
+    Args:
+        policy: a name from `policy_names`, or a callable from batches of observations and masks
+            to actions or action probabilities. One with a `reset` method is taken to have memory
+            and is simulated.
+        horizon: score the total cost of this many decisions against the least possible for them.
+        simulate: simulate even if an exact score is possible.
+        episodes, seed: the size and the random numbers of a simulation.
+    """
+    if horizon is not None and horizon < 1:
+        raise InputError(f"horizon must be at least 1, not {horizon}")
+    if episodes < 2 or seed < 0:
+        raise InputError("a simulation needs at least 2 episodes and a seed of at least 0")
+    known = baselines(problem)
+    policy = known.policy(policy) if isinstance(policy, str) else policy
+    if not callable(policy):
+        raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
+
+    if known.exact and not (simulate or has_memory(policy)):
+        found = known.evaluate(policy, horizon)
+    else:
+        found = simulation.simulate(known.dynamics, policy, episodes, seed, horizon)
+
+    optimal = gap = closed = None
+    try:
+        if horizon is None:
+            optimal, lower = known.oracle.cost, known.oracle.lower
+        else:
+            optimal = lower = known.solve_horizon(horizon)
+    except TooLargeError:
+        pass
+    else:
+        cheapest = known.dynamics.cheapest
+        if not known.exact:
+            minimal = simulation.simulate(known.dynamics, cheapest, episodes, seed, horizon)
+        else:
+            minimal = known.minimal if horizon is None else known.evaluate(cheapest, horizon)
+        gap, closed = _gap(found.cost, lower), _closed(found.cost, optimal, minimal.cost)
+    return Score(
+        cost=found.cost,
+        optimal_cost=optimal,
+        gap=gap,
+        closed=closed,
+        exact=found.ci is None,
+        ci=found.ci,
+        failures=found.failures,
+        split=found.split,
+        _regret=found.regret,
+    )
+
+
+def _gap(cost: float, lower: float) -> float:
+    if lower == 0:
+        return math.inf if cost > 0 else 0.0
+    return (cost - lower) / abs(lower)
+
+
+def _closed(cost: float, optimal: float, minimal: float) -> float | None:
+    if math.isclose(cost, optimal, rel_tol=1e-9):
+        return 1.0
+    if math.isclose(minimal, optimal, rel_tol=1e-9):
+        return None
+    return (minimal - cost) / (minimal - optimal)

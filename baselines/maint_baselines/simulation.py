@@ -1,0 +1,111 @@
+"""Estimating a policy's cost by simulation, with a 95% interval.
+
+Over an endless horizon a plain average is biased twice: by the start from a new system, and by
+where the run cuts a maintenance cycle. Both biases can exceed the interval. So the long-run rate
+is averaged under a smooth taper after a burn-in, and the run is doubled until two halves of it
+agree. Under discounting, that rate stands in for the costs beyond the end of the run.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from maint_baselines.bellman import decay_and_weight
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.policies import ask, has_memory, sample
+from maint_envs.arrays import Floats, Policy
+from maint_envs.dynamics import Dynamics
+from maint_envs.progress import progress
+
+_STEPS = (1000, 2000, 4000, 8000, 16000)
+_BURN_IN = 0.2
+_DRIFT = 1e-4  # relative to the cost; a smaller drift is accepted even where it is significant
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """Totals per system under each of several weightings over the steps."""
+
+    cost: Floats
+    weight: Floats
+    time: Floats
+    failures: Floats  # per component, summed over the systems
+
+
+def simulate(
+    dynamics: Dynamics[Any], policy: Policy, episodes: int, seed: int, horizon: int | None = None
+) -> Evaluation:
+    """Run `episodes` systems side by side. One seed gives every policy the same random numbers."""
+    if horizon is not None:
+        sums = _run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
+        return _estimate(dynamics, sums.cost[0], sums.failures[0] / episodes)
+
+    for steps in _STEPS:
+        clock = (np.arange(steps) + 0.5) / steps
+        middle = (1 + _BURN_IN) / 2
+        fade = np.where(clock < middle, 1.0, _taper(clock, 2 * middle - 1, 1))
+        halves = _taper(clock, _BURN_IN, middle), _taper(clock, middle, 1)
+        weightings = np.array([fade, _taper(clock, _BURN_IN, 1), *halves])
+        sums = _run(dynamics, policy, episodes, seed, weightings)
+        rate, early, late = (_ratio(sums.cost[k], sums.weight[k]) for k in (1, 2, 3))
+        head, beyond = (sums.cost[0], 1 - sums.weight[0]) if dynamics.discount < 1 else (0.0, 1.0)
+        costs, drift = head + beyond * rate, beyond * (late - early)
+        if costs.any() and abs(drift.mean()) <= max(3.5 * _error(drift), _DRIFT * costs.mean()):
+            break
+    else:
+        if costs.any():
+            message = f"the cost rate still drifts after {steps} steps; the interval may miss it"
+            warnings.warn(message, stacklevel=2)
+    return _estimate(dynamics, costs, sums.failures[1] / sums.time[1].sum())
+
+
+def _run(
+    dynamics: Dynamics[Any], policy: Policy, episodes: int, seed: int, weightings: Floats
+) -> _Sums:
+    """Only the first weighting is also discounted."""
+    simulator = dynamics.simulator
+    world, dice = np.random.default_rng(seed).spawn(2)
+    cost, weight, time = np.zeros((3, len(weightings), episodes))
+    failures = np.zeros((len(weightings), len(dynamics.component_names)))
+    discounts = np.ones((len(weightings), episodes))
+    if has_memory(policy):
+        policy.reset()  # type: ignore[attr-defined]
+    states = simulator.reset(episodes, world)
+    with progress("Simulating", weightings.shape[1]) as advance:
+        for factors in weightings.T[:, :, None]:
+            actions = sample(ask(policy, simulator.observe(states), simulator.mask(states)), dice)
+            failures += factors * simulator.failures(states).sum(axis=0)
+            step = simulator.step(states, actions, world)
+            decay, counts_for = decay_and_weight(dynamics.discount, step.duration)
+            cost += factors * discounts * step.cost
+            weight += factors * discounts * counts_for
+            time += factors * step.duration
+            discounts[0] *= decay
+            states = step.states
+            advance(1)
+    return _Sums(cost, weight, time, failures)
+
+
+def _taper(clock: Floats, start: float, end: float) -> Floats:
+    """A Hann window: it averages cycles of any length almost perfectly."""
+    inside = (clock > start) & (clock < end)
+    return inside * np.sin(np.pi * (clock - start) / (end - start)) ** 2
+
+
+def _ratio(cost: Floats, weight: Floats) -> Floats:
+    """Samples with the mean and, by the delta method, the error of the pooled ratio."""
+    ratio = cost.sum() / weight.sum()
+    return ratio + (cost - ratio * weight) / weight.mean()
+
+
+def _error(samples: Floats) -> float:
+    return float(samples.std(ddof=1) / np.sqrt(len(samples)))
+
+
+def _estimate(dynamics: Dynamics[Any], costs: Floats, failures: Floats) -> Evaluation:
+    mean, reach = float(costs.mean()), float(special.stdtrit(len(costs) - 1, 0.975) * _error(costs))
+    by_component = dict(zip(dynamics.component_names, failures.tolist(), strict=True))
+    return Evaluation(mean, by_component, ci=(mean - reach, mean + reach))

@@ -1,0 +1,28 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+
+from maint_envs.arrays import Floats, Policy
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """An optimal policy and the proof of its cost: lower <= true optimum <= upper.
+
+    Attributes:
+        cost: the problem's own criterion under `policy`.
+        states: how many states were enumerated.
+        seconds: the time taken, building the model included.
+        values: one per state, in the order of `export`. Under discounting, the expected cost from
+            that state; under the average criterion, its excess over that from reset.
+    """
+
+    cost: float
+    lower: float
+    upper: float
+    policy: Policy = field(repr=False)
+    states: int
+    method: str
+    seconds: float = 0.0
+    values: Floats | None = field(default=None, repr=False)
+    worth: Floats | None = field(default=None, repr=False)  # per afterstate, up to a constant

@@ -1,0 +1,10 @@
+"""Gymnasium environments for maintenance optimisation. Importing the package registers them."""
+
+from maint_envs.errors import InputError, TooLargeError
+from maint_envs.files import load
+from maint_envs.problem import Problem
+from maint_envs.registry import TASKS, register
+
+__all__ = ["TASKS", "InputError", "Problem", "TooLargeError", "load"]
+
+register()

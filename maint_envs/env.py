@@ -1,0 +1,105 @@
+"""The Gymnasium environment, for any model."""
+
+from collections import deque
+from operator import index
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from maint_envs.arrays import Array
+from maint_envs.errors import InputError, choose
+from maint_envs.files import Source, load
+from maint_envs.registry import CUSTOM
+from maint_envs.rendering import HISTORY, RENDER_MODES, Frame, render
+
+
+class MaintenanceEnv(gym.Env[Array, Any]):
+    """One system under maintenance. The reward is minus the cost, undiscounted and unscaled.
+
+    Args:
+        path: a problem file, a task id or a `Problem`.
+        strict: raise on a masked action instead of replacing it by a feasible one.
+        render_mode: "ansi" or "rgb_array".
+        **overrides: keys of the problem file.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        path: Source = CUSTOM,
+        *,
+        strict: bool = False,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.problem = load(path, **overrides)
+        self.strict = strict
+        self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
+        self._dynamics = self.problem.dynamics
+        self._simulator = self._dynamics.simulator
+        self.observation_space = self._dynamics.observation_space()
+        self.action_space = self._dynamics.action_space()
+        self._action_count = len(self._dynamics.action_names)
+        self._state: Any = None
+        self._time = 0.0
+        self._history: deque[Frame] = deque(maxlen=HISTORY)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        states = self._simulator.reset(1, self.np_random)
+        self._state, self._time = states[0], 0.0
+        self._history.clear()
+        return self._simulator.observe(states)[0], {
+            "action_mask": self._simulator.mask(states)[0],
+            "cost": 0.0,
+            "duration": 0.0,
+            "substituted": False,
+        }
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        state = self._state
+        if state is None:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        action = self._check(action)
+        self._state, taken, cost, duration, terminated, observation, mask = (
+            self._simulator.step_one(state, action, self.np_random)
+        )
+        if self.render_mode:
+            self._history.append(Frame(self._time, state, taken, cost))
+        self._time += duration
+        info = {
+            "action_mask": mask,
+            "cost": cost,
+            "duration": duration,
+            "substituted": taken != action,
+        }
+        return observation, 0.0 - cost, terminated, False, info
+
+    def action_masks(self) -> Array:
+        """Which actions are feasible now, as booleans."""
+        if self._state is None:
+            raise gym.error.ResetNeeded("call reset() before action_masks()")
+        return self._simulator.mask(np.asarray(self._state)[None])[0].view(bool)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("pass render_mode='ansi' or 'rgb_array' to render")
+            return None
+        if self._state is None:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return render(self.render_mode, self._dynamics, self._history, self._time, self._state)
+
+    def _check(self, action: Any) -> Any:
+        try:
+            number = index(action)
+        except TypeError:
+            number = -1
+        if not 0 <= number < self._action_count:
+            raise InputError(f"the action {action!r} is not in {self.action_space}")
+        if self.strict and not self.action_masks()[number]:
+            raise InputError(f"action {number} ({self._dynamics.action_names[number]}) is masked")
+        return number

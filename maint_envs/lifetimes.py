@@ -1,0 +1,102 @@
+"""Lifetime distributions, each defined by its cumulative hazard H(t) = -log P(lifetime > t)."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import SerializeAsAny
+from scipy import special
+
+from maint_envs.arrays import Floats
+from maint_envs.schema import Positive, Section, one_of
+
+
+class Distribution(Section):
+    distribution: str
+
+    @abstractmethod
+    def _cumulative_hazard(self, age: Floats) -> Floats: ...
+
+    def cumulative_hazard(self, age: Floats) -> Floats:
+        """H(age); infinite at ages that no part reaches."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._cumulative_hazard(np.asarray(age, dtype=float))
+
+    def hazard_between(self, ages: Floats) -> Floats:
+        """The growth of H from each of these ascending ages to the next."""
+        with np.errstate(invalid="ignore"):
+            growth = np.diff(self.cumulative_hazard(ages))
+        return np.where(np.isnan(growth), np.inf, growth)
+
+    @property
+    def memoryless(self) -> bool:
+        """Whether age has no bearing on failure."""
+        return False
+
+
+class Linear(Distribution):
+    """The density rises linearly from 0 until `max_age`."""
+
+    distribution: Literal["linear"] = "linear"
+    max_age: Positive
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        return -np.log1p(-np.minimum(age / self.max_age, 1) ** 2)
+
+
+class Weibull(Distribution):
+    distribution: Literal["weibull"] = "weibull"
+    shape: Positive
+    scale: Positive
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        return (age / self.scale) ** self.shape
+
+    @property
+    def memoryless(self) -> bool:
+        return self.shape == 1
+
+
+class Gamma(Distribution):
+    distribution: Literal["gamma"] = "gamma"
+    shape: Positive
+    scale: Positive
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        # Each tail is accurate only where it is the small one.
+        failed = special.gammainc(self.shape, age / self.scale)
+        alive = special.gammaincc(self.shape, age / self.scale)
+        return np.where(failed < 0.5, -np.log1p(-failed), -np.log(alive))
+
+    @property
+    def memoryless(self) -> bool:
+        return self.shape == 1
+
+
+class Lognormal(Distribution):
+    """The lifetime's logarithm is normal, with mean log(scale) and standard deviation `shape`."""
+
+    distribution: Literal["lognormal"] = "lognormal"
+    shape: Positive
+    scale: Positive
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        return -special.log_ndtr(-np.log(age / self.scale) / self.shape)
+
+
+class Exponential(Distribution):
+    """`scale` is the mean."""
+
+    distribution: Literal["exponential"] = "exponential"
+    scale: Positive
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        return age / self.scale
+
+    @property
+    def memoryless(self) -> bool:
+        return True
+
+
+_FAMILIES = {kind.__name__.lower(): kind for kind in Distribution.__subclasses__()}
+Lifetime = Annotated[SerializeAsAny[Distribution], one_of("distribution", _FAMILIES)]

@@ -1,0 +1,176 @@
+"""Replacing components at fixed instants, under a reliability threshold.
+
+State:  which component failed in the last interval, if any, and every age in intervals.
+Action: a portfolio of components to replace. It must hold the failed one, be allowed by the cost
+        graph, and leave the system reliable enough for the next interval.
+Chance: at most one component fails, by equations (3.6) and (3.7), and all age by one interval.
+Cost:   set-up, the portfolio's cheapest arborescence, and the failed component's surplus.
+Source: Leppinen (2020), chapter 3.
+
+With odds_i = (1 - R_i) / R_i for a component that survives the interval with probability R_i,
+those equations read P(no failure) = 1 / (1 + sum of odds) and P(i fails) = odds_i P(no failure).
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.cost_graph import Portfolios
+from maint_envs.dynamics import Trace
+from maint_envs.finite import FiniteDynamics, Slice
+
+if TYPE_CHECKING:
+    from maint_envs.models.replacement.problem import ReplacementProblem
+
+MAX_AGE = 10_000  # intervals
+NEGLIGIBLE = 1e-9  # an age that so few parts reach is not counted further
+
+
+class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
+    """A state is the ages, then 0 or 1 + the failed component. An afterstate is the ages."""
+
+    cost_names = ("setup", "replacement", "failure")
+    carried = slice(-1)
+    priced = slice(-1, None)
+
+    def __init__(self, problem: ReplacementProblem) -> None:
+        super().__init__(problem)
+        self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
+        self.component_names = names = tuple(problem.components)
+        self.action_names = self.portfolios.names
+        self.discount = problem.discount
+        self._odds = failure_odds(problem)
+        self._oldest = np.array([len(odds) - 1 for odds in self._odds], np.int32)
+        self._kept = (~self.portfolios.members).astype(np.int32)
+        self._failed = np.eye(len(names) + 1, len(names), k=-1, dtype=bool)
+        self._allowed = self.portfolios.containing(self._failed)
+        self._surplus = self._failed @ [part.failure_cost for part in problem.components.values()]
+
+        self.afterstate_sizes = tuple(len(odds) for odds in self._odds)
+        self.state_sizes = (*self.afterstate_sizes, len(names) + 1)
+        self.observation_names = tuple(f"{n} {what}" for what in ("age", "failed") for n in names)
+        self.observation_scale = np.r_[self._oldest * problem.interval, np.ones(len(names))]
+
+    def allowed(self, states: Ints) -> Bools:
+        return self._allowed.take(states[:, -1], axis=0)
+
+    def act(self, states: Ints, actions: Ints) -> Ints:
+        return states[:, :-1] * self._kept.take(actions, axis=0)
+
+    def admissible(self, afterstates: Ints) -> Bools:
+        total = sum(odds[ages] for odds, ages in zip(self._odds, afterstates.T, strict=True))
+        return _reliable(np.asarray(total), self.problem.reliability)
+
+    def price(self, states: Ints, actions: Ints) -> Floats:
+        setup, work = self.portfolios.setup_cost[actions], self.portfolios.work_cost[actions]
+        return np.column_stack([setup, work, self._surplus[states[:, -1]]])
+
+    def chance(self, afterstates: Ints) -> tuple[Ints, Floats]:
+        count, outcomes = len(afterstates), len(self._failed)
+        odds = [odds[ages] for odds, ages in zip(self._odds, afterstates.T, strict=True)]
+        weights = np.column_stack([np.ones(count), *odds])
+        states = np.empty((count, outcomes, outcomes), np.int32)
+        states[..., :-1] = np.minimum(afterstates + 1, self._oldest)[:, None]
+        states[..., -1] = np.arange(outcomes)
+        return states, weights / weights.sum(axis=1, keepdims=True)
+
+    def duration(self, afterstates: Ints) -> Floats:
+        return np.full(len(afterstates), float(self.problem.interval))
+
+    def substitute(self, masks: Array, actions: Ints) -> Ints:
+        """The cheapest feasible portfolio that contains the masked one."""
+        return self.portfolios.cheapest(masks, self.portfolios.members[actions])
+
+    def cheapest(self, observations: Array, masks: Array) -> Ints:
+        return np.where(masks, self.portfolios.cost, np.inf).argmin(axis=1)
+
+    def failures(self, states: Ints) -> Bools:
+        return self._failed.take(states[:, -1], axis=0)
+
+    def observe(self, states: Ints) -> Array:
+        return np.hstack([states[:, :-1] / self._oldest, self.failures(states)], dtype=np.float32)
+
+    def recover(self, observations: Array) -> Ints:
+        ages, failed = np.split(observations, 2, axis=1)
+        columns = np.column_stack([ages * self._oldest, failed @ np.arange(1, len(self._failed))])
+        return np.rint(columns).astype(np.int32)
+
+    def decode(self, observations: Array) -> dict[str, Array]:
+        # Rounding undoes float32's error, so that ages compare equal to multiples of the interval.
+        steps = np.r_[self._oldest, np.ones(len(self._oldest))]
+        exact = np.rint(np.asarray(observations) * steps) * (self.observation_scale / steps)
+        return dict(zip(self.observation_names, np.moveaxis(exact.round(12), -1, 0), strict=True))
+
+    def describe(self, observation: Array) -> str:
+        ages, failed = np.split(np.array(list(self.decode(observation).values())), 2)
+        return "ages: " + ", ".join(
+            f"{name} {age:g}{' (failed)' if broke else ''}"
+            for name, age, broke in zip(self.component_names, ages, failed, strict=True)
+        )
+
+    def trace(self, states: Ints, actions: Ints) -> Trace:
+        before, after = states[:, :-1], self.act(states, actions)
+        interval = self.problem.interval
+        return Trace("Age", before * interval, after * interval, self.portfolios.members[actions])
+
+    def slices(self) -> list[Slice]:
+        """All parts of one age, by failure; then each part's age against that of the rest."""
+        names, ages = self.component_names, np.arange(1, min(self._oldest.max(), 200) + 1)
+        ticks = [f"{age * self.problem.interval:g}" for age in ages]
+
+        def grid(others: Ints, failed: Ints | int) -> Ints:
+            states = np.empty((*np.broadcast(others, failed).shape, len(names) + 1), np.int32)
+            states[..., :-1], states[..., -1] = np.minimum(others[..., None], self._oldest), failed
+            return states
+
+        together = grid(ages[None], np.arange(len(names) + 1)[:, None])
+        cuts = [Slice("All of one age", "age", "failed", ticks, ["none", *names], together)]
+        for j, name in enumerate(names if len(names) > 1 else ()):
+            states = grid(ages[:, None].repeat(len(ages), axis=1), 0)
+            states[..., j] = ages
+            labels = f"age of {name}", "age of the others"
+            cuts.append(Slice("No failure", *labels, ticks, ticks, states))
+        return cuts
+
+
+def _reliable(total_odds: Floats, threshold: float) -> Bools:
+    """Equation (3.8), with room for rounding when it holds with equality."""
+    return np.isfinite(total_odds) & (1 / (1 + total_odds) >= threshold - 1e-14)
+
+
+def failure_odds(problem: ReplacementProblem) -> list[Floats]:
+    """Each component's odds of failing in the next interval, from new to its oldest age.
+
+    The oldest age is the first at which the threshold forces a replacement. Where none does, the
+    age stops counting: at `age_cap`, at once if it has no bearing, or when few parts live longer.
+    """
+    ages = problem.interval * np.arange(MAX_AGE + 2)
+    odds = {}
+    for name, part in problem.components.items():
+        caps = part.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
+        caps |= part.lifetime.memoryless | (ages >= (part.age_cap or np.inf) * (1 - 1e-12))
+        caps[0], caps[-1] = False, True
+        with np.errstate(over="ignore"):
+            odds[name] = np.expm1(part.lifetime.hazard_between(ages))[: caps.argmax() + 1]
+
+    new = np.asarray(sum(own[0] for own in odds.values()))
+    if not _reliable(new, problem.reliability):
+        raise ValueError(
+            f"reliability: even a new system survives an interval with probability "
+            f"{1 / (1 + new):.6g} only; lower `reliability` or shorten `interval`"
+        )
+
+    least = sum(own.min() for own in odds.values())
+    for name, own in odds.items():
+        forced = ~_reliable(own + (least - own.min()), problem.reliability)
+        odds[name] = own[: forced.argmax() + 1] if forced.any() else own
+        if len(odds[name]) > MAX_AGE:
+            raise ValueError(
+                f"components.{name}: its age can pass {MAX_AGE:,} intervals within the reliability "
+                "threshold; lengthen `interval`, or give it an `age_cap` past which its hazard "
+                "stays constant"
+            )
+    return list(odds.values())

@@ -1,0 +1,36 @@
+"""The keys of a replacement problem's file."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from maint_envs.cost_graph import Work, check_graph
+from maint_envs.lifetimes import Lifetime
+from maint_envs.models.replacement.dynamics import ReplacementDynamics, failure_odds
+from maint_envs.problem import Problem
+from maint_envs.schema import Cost, Fraction, Name, Positive
+
+
+class Component(Work):
+    lifetime: Lifetime
+    failure_cost: Cost = 0.0
+    age_cap: Positive | None = None
+
+
+class ReplacementProblem(Problem):
+    model: Literal["replacement"] = "replacement"
+    interval: Positive
+    reliability: Fraction
+    discount: Fraction = 1.0
+    setup_cost: Cost = 0.0
+    steps: dict[Name, Work] = Field(default_factory=dict)
+    components: dict[Name, Component]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_graph(self.components, self.steps)
+        failure_odds(self)  # raises if a new system is too weak or an age has no bound
+        return self
+
+    def build(self) -> ReplacementDynamics:
+        return ReplacementDynamics(self)

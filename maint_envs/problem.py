@@ -1,0 +1,56 @@
+"""A problem: the validated contents of a problem file."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Literal
+
+import tomli_w
+
+from maint_envs.arrays import Array
+from maint_envs.schema import Section
+
+if TYPE_CHECKING:
+    from maint_envs.dynamics import Dynamics
+
+FORMAT = 1
+
+
+class Problem(Section):
+    """One instance of a model. Its attributes are the keys of its file."""
+
+    format: Literal[1] = 1
+    model: str
+
+    @abstractmethod
+    def build(self) -> Dynamics[Any]:
+        """State the dynamics. Callers use `dynamics`, which shares the result."""
+
+    @property
+    def dynamics(self) -> Dynamics[Any]:
+        # Keyed on the contents, so that an edited copy can never meet stale dynamics.
+        return _shared_dynamics(type(self), self.model_dump_json(exclude_none=True))
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """What each entry of an observation holds."""
+        return self.dynamics.observation_names
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """What each entry of an action mask stands for."""
+        return self.dynamics.action_names
+
+    def decode(self, observations: Array) -> dict[str, Array]:
+        """One observation or a batch, by name and in the problem's own units."""
+        return self.dynamics.decode(observations)
+
+    def to_toml(self) -> str:
+        """A problem file that loads to this problem."""
+        return tomli_w.dumps(self.model_dump(exclude_none=True))
+
+
+@lru_cache(maxsize=4)
+def _shared_dynamics(kind: type[Problem], contents: str) -> Dynamics[Any]:
+    return kind.model_validate_json(contents).build()

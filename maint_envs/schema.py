@@ -1,0 +1,103 @@
+"""Building blocks for the schemas of the files that users write."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from maint_envs.errors import InputError, choose
+
+
+def _check_fraction(value: float) -> float:
+    if not 0 <= value <= 1:
+        cure = f"; for {value:g}% write {value / 100:g}" if 2 <= value <= 100 else ""
+        raise ValueError(f"must be between 0 and 1, not {value:g}{cure}")
+    return value
+
+
+def _check_name(name: str) -> str:
+    if not name.strip() or not name.isprintable():
+        raise ValueError(f"{name!r} is blank or has control characters; use a printable name")
+    return name
+
+
+# Sums of costs must stay far from overflow.
+Cost = Annotated[float, Field(ge=0, le=1e18)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+Fraction = Annotated[float, AfterValidator(_check_fraction)]
+Name = Annotated[str, AfterValidator(_check_name)]
+
+
+class Section(BaseModel):
+    """A table of a file: immutable, strictly typed, and with no unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        matched = {}
+        for spelling, value in data.items():
+            key = choose("key", spelling, cls.model_fields)
+            if key in matched:
+                raise ValueError(f"the key {key!r} is given twice, in different letter case")
+            matched[key] = value
+        return matched
+
+
+S = TypeVar("S", bound=Section)
+
+
+def one_of(key: str, kinds: Mapping[str, type[Section]]) -> BeforeValidator:
+    """A validator for a table whose `key` says which of several schemas it follows."""
+
+    def dispatch(data: Any) -> Any:
+        if isinstance(data, Section):
+            return data
+        spelling = find_key(data, key) if isinstance(data, dict) else None
+        if spelling is None:
+            raise ValueError(f"needs a table with the key {key!r}, one of: {', '.join(kinds)}")
+        kind = choose(key, data[spelling], kinds)
+        return kinds[kind].model_validate({**data, spelling: kind})
+
+    return BeforeValidator(dispatch)
+
+
+def find_key(table: Mapping[str, Any], key: str) -> str | None:
+    """How `table` spells `key`, whatever the letter case."""
+    if key in table:
+        return key
+    return next((found for found in table if str(found).lower() == key.lower()), None)
+
+
+def validate(schema: type[S], data: Mapping[str, Any], source: str) -> S:
+    """Check `data` against `schema`, reporting each fault with its source and key."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        faults = [f"{source}: {_explain(fault)}" for fault in error.errors()[:5]]
+        raise InputError("\n".join(faults)) from None
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) if str(part).isprintable() else repr(part) for part in fault["loc"])
+    if fault["type"] == "missing":
+        message = "this key is required; add it"
+    elif fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+    elif fault["type"] in ("model_type", "dict_type"):
+        message = f"must be a table, not {fault['input']!r:.60}"
+    else:
+        message = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}"
+    return f"{key}: {message}" if key else message

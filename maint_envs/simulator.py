@@ -1,0 +1,65 @@
+"""What an environment needs from a model: to sample it, on batches of states."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maint_envs.arrays import Array, Bools, Floats, Ints
+
+
+class Step(NamedTuple):
+    """One decision, and the chance after it, for a batch of systems."""
+
+    states: Array
+    actions: Ints  # as carried out: a masked action is replaced by a feasible one
+    cost: Floats
+    duration: Floats
+    terminated: Bools
+
+
+class Simulator(ABC):
+    """Samples systems whose states are the rows of an array."""
+
+    @abstractmethod
+    def reset(self, count: int, rng: np.random.Generator) -> Array:
+        """New systems, each run to its first decision."""
+
+    @abstractmethod
+    def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> Step:
+        """Advance each system to its next decision.
+
+        The draws must not depend on the actions, so that one seed gives every policy the same
+        random numbers.
+        """
+
+    @abstractmethod
+    def observe(self, states: Array) -> Array:
+        """What the agent sees: float32 rows scaled to [0, 1]."""
+
+    @abstractmethod
+    def mask(self, states: Array) -> Array:
+        """The feasible actions, as int8 rows."""
+
+    @abstractmethod
+    def failures(self, states: Array) -> Array:
+        """How many failures of each component have come to light at this decision."""
+
+    def unpack(self, states: Array) -> Array:
+        """The states as the model itself writes them."""
+        return states
+
+    def step_one(
+        self, state: Any, action: Any, rng: np.random.Generator
+    ) -> tuple[Any, Any, float, float, bool, Array, Array]:
+        """`step` for one system, in Python scalars, followed by its observation and mask."""
+        step = self.step(np.asarray(state)[None], np.asarray(action)[None], rng)
+        return (
+            step.states[0],
+            step.actions[0].tolist(),
+            float(step.cost[0]),
+            float(step.duration[0]),
+            bool(step.terminated[0]),
+            self.observe(step.states)[0],
+            self.mask(step.states)[0],
+        )

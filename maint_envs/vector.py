@@ -1,0 +1,148 @@
+"""The native vector environment: a batch of systems stepped as arrays."""
+
+from collections import deque
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.errors import InputError, choose
+from maint_envs.files import Source, load
+from maint_envs.registry import CUSTOM, EPISODE_STEPS
+from maint_envs.rendering import HISTORY, RENDER_MODES, Frame, render
+
+
+class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
+    """Independent copies of `MaintenanceEnv`, which documents the arguments.
+
+    A copy whose episode has ended starts anew at the next step, which ignores its action.
+    `reset(options={"reset_mask": mask})` restarts the chosen copies at once.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": 4,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        path: Source = CUSTOM,
+        *,
+        num_envs: int = 1,
+        max_episode_steps: int | None = EPISODE_STEPS,
+        strict: bool = False,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        if num_envs < 1:
+            raise InputError(f"num_envs must be at least 1, not {num_envs}")
+        self.problem = load(path, **overrides)
+        self.num_envs = num_envs
+        self.strict = strict
+        self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
+        self._dynamics = self.problem.dynamics
+        self._simulator = self._dynamics.simulator
+        self.single_observation_space = self._dynamics.observation_space()
+        self.single_action_space = self._dynamics.action_space()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        # As in gym.make, -1 lifts the limit.
+        self._max_steps = np.inf if max_episode_steps in (None, -1) else max_episode_steps
+        self._states: Array | None = None
+        self._steps = np.zeros(num_envs, np.int64)
+        self._times = np.zeros(num_envs)
+        self._ended = np.zeros(num_envs, bool)
+        drawn = num_envs if render_mode else 0
+        self._histories: list[deque[Frame]] = [deque(maxlen=HISTORY) for _ in range(drawn)]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        chosen = (options or {}).get("reset_mask")
+        if chosen is None:
+            self._states = self._simulator.reset(self.num_envs, self.np_random)
+            self._forget(np.ones(self.num_envs, bool))
+        elif np.shape(chosen) != (self.num_envs,) or np.asarray(chosen).dtype != bool:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans")
+        else:
+            self._restart(np.asarray(chosen))
+        zeros = np.zeros(self.num_envs)
+        info = self._info(zeros, zeros.copy(), zeros.astype(bool))
+        return self._simulator.observe(self._current()), info
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        states, ended = self._current(), self._ended
+        actions = self._check(actions)
+        self._states, taken, cost, duration, terminated = self._simulator.step(
+            states, actions, self.np_random
+        )
+        for copy, history in enumerate(self._histories):
+            history.append(Frame(self._times[copy], states[copy], taken[copy], cost[copy]))
+        substituted = taken != actions
+        self._steps += 1
+        self._times += duration
+        if ended.any():
+            cost[ended] = duration[ended] = substituted[ended] = terminated[ended] = 0
+            self._restart(ended)
+        truncated = self._steps >= self._max_steps
+        self._ended = terminated | truncated
+        info = self._info(cost, duration, substituted)
+        return self._simulator.observe(self._states), 0.0 - cost, terminated, truncated, info
+
+    def action_masks(self) -> Array:
+        """Which actions are feasible now, as one row of booleans per copy."""
+        return self._simulator.mask(self._current()).view(bool)
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self.render_mode is None:
+            gym.logger.warn("pass render_mode='ansi' or 'rgb_array' to render")
+            return None
+        copies = zip(self._histories, self._times, self._current(), strict=True)
+        return tuple(render(self.render_mode, self._dynamics, *copy) for copy in copies)
+
+    def _current(self) -> Array:
+        if self._states is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._states
+
+    def _check(self, actions: Array) -> Ints:
+        actions = np.asarray(actions)
+        if actions.shape != self.action_space.shape or actions.dtype.kind not in "iu":
+            raise InputError(
+                f"actions must be integers of shape {self.action_space.shape}, "
+                f"not {actions.dtype} of shape {actions.shape}"
+            )
+        if actions.min() < 0 or actions.max() >= len(self._dynamics.action_names):
+            raise InputError(f"an action is not in {self.single_action_space}")
+        if self.strict:
+            masked = ~self.action_masks()[np.arange(self.num_envs), actions] & ~self._ended
+            if masked.any():
+                copy = masked.argmax()
+                raise InputError(f"action {actions[copy]} is masked in environment {copy}")
+        return actions.astype(np.int64, copy=False)
+
+    def _restart(self, chosen: Bools) -> None:
+        self._current()[chosen] = self._simulator.reset(int(chosen.sum()), self.np_random)
+        self._forget(chosen)
+
+    def _forget(self, chosen: Bools) -> None:
+        self._steps[chosen] = self._times[chosen] = 0
+        self._ended = self._ended & ~chosen
+        for copy, history in enumerate(self._histories):
+            if chosen[copy]:
+                history.clear()
+
+    def _info(self, cost: Floats, duration: Floats, substituted: Bools) -> dict[str, Any]:
+        info = {
+            "action_mask": self._simulator.mask(self._current()),
+            "cost": cost,
+            "duration": duration,
+            "substituted": substituted,
+        }
+        # Gymnasium marks under "_key" which copies have each key: here, all of them.
+        return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
