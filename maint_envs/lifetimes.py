@@ -41,7 +41,7 @@ class Linear(Distribution):
     max_age: Positive
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
-        return -np.log1p(-np.minimum(age / self.max_age, 1) ** 2)
+        return -np.log1p(-(np.minimum(age / self.max_age, 1) ** 2))
 
 
 class Weibull(Distribution):

@@ -3,11 +3,12 @@
 import importlib
 import importlib.util
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from maint_baselines import pictures
 from maint_baselines.chain import Chain
 from maint_baselines.dynamic_programming import METHODS, optimise, optimise_horizon
 from maint_baselines.evaluation import Evaluation
@@ -22,6 +23,9 @@ from maint_envs.errors import choose
 from maint_envs.finite import FiniteDynamics
 from maint_envs.progress import progress
 from maint_envs.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TOLERANCE = 1e-9
 TUNING_SEED = 2**40  # apart from the seeds that scores are reported on
@@ -64,6 +68,15 @@ class Baselines(Generic[D]):
             failures = chain.failures(chain.horizon(horizon, discounted=False))
         regret = None if horizon else lambda: Regret(chain, self.oracle)
         return Evaluation(sum(split.values()), failures, split=split, regret=regret)
+
+    def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
+        """A picture of these policies side by side, if the model has one."""
+        drawable = {name: policy for name, policy in policies.items() if not has_memory(policy)}
+        return pictures.policy_map(self.table, drawable)
+
+    def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
+        """The optimal policy as a header and rows."""
+        return pictures.policy_rows(self.table, solution.policy)
 
     @property
     def table(self) -> Table:

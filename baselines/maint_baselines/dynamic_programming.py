@@ -52,7 +52,7 @@ METHODS: dict[str, Callable[[Bellman, Floats, Backup, Ints], Floats]] = {
 def optimise(table: Table, method: str, tolerance: float) -> Solution:
     """Iterate until the bounds agree to `tolerance`, relative, or to within rounding."""
     bellman = Bellman(table)
-    worth = np.zeros(len(table.afterstates))
+    worth: Floats = np.zeros(len(table.afterstates))
     actions = np.zeros(len(table.states), np.int32)
     with progress("Solving") as advance:
         for _ in range(_MAX_ITERATIONS):
@@ -90,7 +90,7 @@ def optimise_horizon(table: Table, horizon: int) -> float:
     """The least expected cost of the first `horizon` decisions, by backward induction."""
     bellman = Bellman(table)
     actions = np.zeros(len(table.states), np.int32)
-    values = np.zeros(len(table.states))
+    values: Floats = np.zeros(len(table.states))
     with progress("Solving backward", horizon) as advance:
         for _ in range(horizon):
             worth = table.running_cost + bellman.decay * (table.chance @ values)

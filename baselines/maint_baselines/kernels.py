@@ -101,5 +101,3 @@ def backfill(
         for entry in range(starts[afterstate], starts[afterstate + 1]):
             ahead += probabilities[entry] * worth[target[states[entry]]]
         worth[afterstate] = cost[afterstate] + decay[afterstate] * ahead
-
-

@@ -41,7 +41,8 @@ class Opportunistic:
             wanted[short, np.where(wanted, -1, worn)[short].argmax(axis=1)] = True
         return actions
 
-    def __str__(self) -> str:
+    @property
+    def tuning(self) -> str:
         return f"p = {self.p:g}"
 
 
@@ -56,7 +57,8 @@ class AgeReplacement:
         due = self.dynamics.recover(observations)[:, :-1] >= self.limits
         return self.dynamics.portfolios.cheapest(masks, due)
 
-    def __str__(self) -> str:
+    @property
+    def tuning(self) -> str:
         ages = self.limits * self.dynamics.problem.interval
         return "limits " + ", ".join(f"{age:g}" for age in ages)
 
@@ -78,16 +80,23 @@ class BlockReplacement:
             return self.dynamics.cheapest(observations, masks)
         return np.full(len(masks), masks.shape[1] - 1)
 
-    def __str__(self) -> str:
+    @property
+    def tuning(self) -> str:
         return f"every {self.period * self.dynamics.problem.interval:g}"
 
 
-def replacement_ages(dynamics: ReplacementDynamics) -> Floats:
-    """Each part's best replacement age if it were alone: equation (5.1), for any lifetime."""
+def replacement_ages(dynamics: ReplacementDynamics, costs: Floats | None = None) -> Floats:
+    """Each part's best replacement age if it were alone: equation (5.1), for any lifetime.
+
+    `costs` are those of replacing each part, set-up aside; by default from the cost graph.
+    """
     problem, portfolios = dynamics.problem, dynamics.portfolios
-    alone = portfolios.smallest(np.eye(len(problem.components), dtype=bool))
+    if costs is None:
+        costs = portfolios.work_cost[
+            portfolios.smallest(np.eye(len(problem.components), dtype=bool))
+        ]
     ages = []
-    for part, work in zip(problem.components.values(), portfolios.work_cost[alone], strict=True):
+    for part, work in zip(problem.components.values(), costs, strict=True):
         preventive, corrective = work + problem.setup_cost, work + part.failure_cost
         ages.append(_best_age(part.lifetime, preventive, corrective, problem.interval))
     return np.array(ages)
@@ -100,7 +109,7 @@ def _best_age(lifetime: Distribution, preventive: float, corrective: float, unit
         return (preventive + corrective * np.minimum(lifetime.cumulative_hazard(age), 1e99)) / age
 
     ages = unit * np.geomspace(1e-2, 1e5, 1000)
-    best = len(ages) - 1 - rate(ages)[::-1].argmin()
+    best = len(ages) - 1 - int(rate(ages)[::-1].argmin())
     if best == len(ages) - 1:
         return np.inf
     bounds = ages[max(best - 1, 0)], ages[best + 1]
