@@ -1,0 +1,46 @@
+"""What every learner offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from maint_envs import Problem
+from maint_envs.arrays import Array
+from maint_envs.schema import Count, Section
+
+
+class Settings(Section):
+    """The base of each agent's settings. Their values are in the folder `settings`."""
+
+    steps: Count
+    envs: Count
+
+
+S = TypeVar("S", bound=Settings)
+
+
+class Trained(ABC):
+    """A learnt policy that can be stored."""
+
+    @abstractmethod
+    def __call__(self, observations: Array, masks: Array) -> Any: ...
+
+    @abstractmethod
+    def save(self, folder: Path) -> None: ...
+
+
+Watcher = Callable[[int, Trained], None]
+"""Told the steps taken and the current policy, before training and after each update."""
+
+
+class Agent(ABC, Generic[S]):
+    schema: type[S]
+
+    @abstractmethod
+    def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
+        """Learn for `settings.steps` steps, rounded up to whole updates; return the last policy."""
+
+    @abstractmethod
+    def load(self, folder: Path, problem: Problem) -> Trained:
+        """Read what `Trained.save` wrote."""
