@@ -1,0 +1,3 @@
+"""Runs, reports, paper reproduction and the `maint` command."""
+
+__all__: list[str] = []

@@ -1,0 +1,57 @@
+"""The main job: solve, train, and score the agent beside the heuristics."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from maint_agents.registry import resolve_settings
+from maint_baselines import Score, make_policy, policy_names, score
+from maint_baselines.baselines import baselines
+from maint_envs import Problem
+from maint_experiments import plots
+from maint_experiments.outputs import write_csv
+from maint_experiments.runs import train_run
+
+_COLUMNS = ("cost", "optimal_cost", "gap", "closed", "exact")
+
+
+@dataclass(frozen=True)
+class Entry:
+    policy: str
+    detail: str
+    score: Score
+
+
+def bench(
+    problem: Problem, title: str, agent: str, seed: int, settings: dict[str, Any], folder: Path
+) -> list[Entry]:
+    """Fill `folder` with a run, its pictures and the scores; return them, cheapest first."""
+    resolve_settings(agent, problem, settings)  # refuse bad ones before any work
+    entries = []
+    for name in policy_names(problem):
+        policy = make_policy(problem, name)
+        entries.append(Entry(name, getattr(policy, "tuning", ""), score(problem, policy)))
+    heuristics = {entry.policy: entry.score for entry in entries if entry.policy != "optimal"}
+
+    run = train_run(problem, agent, seed, settings, folder)
+    last = run.curve[-1]
+    entries.append(Entry(agent, f"{last.steps:,} steps, {last.seconds:.0f} s", run.score))
+    entries.sort(key=lambda entry: entry.score.cost)
+
+    rows = (
+        [
+            e.policy,
+            e.detail,
+            *(getattr(e.score, key) for key in _COLUMNS),
+            *(e.score.ci or ("", "")),
+        ]
+        for e in entries
+    )
+    write_csv(folder / "scores.csv", [["policy", "detail", *_COLUMNS, "ci_low", "ci_high"], *rows])
+    plots.learning_curve(title, agent, run.curve, heuristics).savefig(folder / "curve.png")
+    picture = baselines(problem).draw(
+        {"optimal": make_policy(problem, "optimal"), agent: run.policy}
+    )
+    if picture:
+        picture.savefig(folder / "policy.png")
+    return entries

@@ -1,0 +1,44 @@
+"""The arguments that several commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A task id or a problem file.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key of the problem file. Repeatable."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in the folder.")]
+Agent = Annotated[str, Option(help="An agent from `maint list`.")]
+Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Fixes the random numbers.")]
+Steps = Annotated[int | None, Option(min=1, metavar="N", help="The training budget.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--setting", metavar="KEY=VALUE", help="Override a setting of the agent. Repeatable."),
+]
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs with TOML values. A bare word is a string, as shells drop the quotes."""
+    from maint_envs import InputError
+
+    values = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"{flag} {text!r}: write it as KEY=VALUE")
+        try:
+            (values[key],) = tomllib.loads(f"value = {value}").values()
+        except (ValueError, RecursionError):
+            if not value[0].isalpha():
+                raise InputError(
+                    f"{flag} {text!r}: not a TOML value; write numbers like 0.95, and lists like "
+                    '["a", "b"] inside single quotes'
+                ) from None
+            values[key] = value
+    return values

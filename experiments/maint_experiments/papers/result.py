@@ -1,0 +1,46 @@
+"""One published figure beside the computed one."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from maint_envs.files import read_toml
+
+
+@dataclass(frozen=True)
+class Result:
+    """A cell of a table. `digits` is how many decimals the paper prints."""
+
+    table: str
+    row: str
+    column: str
+    published: float | str | None
+    computed: float | str | None
+    status: Literal["match", "explained", "mismatch"]
+    digits: int = 0
+    reason: str = ""
+
+    @property
+    def item(self) -> str:
+        return ", ".join(part for part in (self.table, self.row, self.column) if part)
+
+    def unless(self, verified: bool, reason: str) -> Self:
+        """Excuse a mismatch, but only if a computation has verified the reason."""
+        if self.status == "mismatch" and verified:
+            return replace(self, status="explained", reason=reason)
+        return self
+
+
+def compare(
+    where: tuple[str, str, str], published: Any, computed: Any, digits: int = 0, noise: float = 0.0
+) -> Result:
+    """A match is equality to the printed digit, widened by the paper's own sampling `noise`."""
+    if isinstance(published, int | float) and isinstance(computed, int | float):
+        same = abs(published - computed) <= 0.5 * 10.0**-digits + noise
+    else:
+        same = published == computed
+    return Result(*where, published, computed, "match" if same else "mismatch", digits)
+
+
+def printed(paper: str) -> dict[str, Any]:
+    return read_toml(Path(__file__).with_name(f"{paper}.toml"))

@@ -1,0 +1,36 @@
+"""Figures of training."""
+
+from collections.abc import Mapping, Sequence
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter
+
+from maint_baselines import Score
+from maint_envs.drawing import BLUE, literal
+from maint_experiments.runs import Point
+
+_FLOOR = 1e-4  # gaps below this are drawn on a linear scale, so that zero shows
+
+
+def learning_curve(
+    title: str, agent: str, curve: Sequence[Point], heuristics: Mapping[str, Score]
+) -> Figure:
+    """The agent's gap over training, against the heuristics; its cost if there is no optimum."""
+    measure = "cost" if curve[-1].gap is None else "gap"
+    figure = Figure(figsize=(8, 4.5), dpi=110, layout="constrained")
+    axis = figure.subplots()
+    values = [getattr(point, measure) for point in curve]
+    axis.plot([point.steps for point in curve], values, "o-", color=BLUE, ms=4, label=agent)
+    for k, (name, result) in enumerate(heuristics.items(), 1):
+        axis.axhline(getattr(result, measure), ls="--", lw=1, color=f"C{k}", label=name)
+    if measure == "gap":
+        axis.set_yscale("symlog", linthresh=_FLOOR, linscale=0.3)
+        axis.yaxis.set_major_formatter(FuncFormatter(lambda gap, _: f"{100 * gap:g}%"))
+        axis.autoscale()
+    axis.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axis.set(xlabel="training steps", ylabel="gap to the optimum" if measure == "gap" else "cost")
+    axis.set_title(literal(title))
+    axis.grid(alpha=0.25)
+    axis.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure

@@ -1,0 +1,48 @@
+"""Finding the policy that a user names on the command line."""
+
+import importlib
+import sys
+import warnings
+from functools import reduce
+from pathlib import Path
+
+from maint_baselines import make_policy, policy_names
+from maint_envs import InputError, Problem
+from maint_envs.arrays import Policy
+from maint_envs.errors import unknown
+
+
+def find_policy(problem: Problem, name: str) -> Policy:
+    """A policy's name, a run folder, an SB3 zip, or module:function."""
+    path = Path(name).expanduser()
+    if name.lower() in policy_names(problem):
+        return make_policy(problem, name)
+    if path.is_dir():
+        from maint_experiments.runs import load_run
+
+        policy, changed = load_run(path, problem)
+        if changed:
+            message = f"{name} was trained on a problem that differs in: {', '.join(changed)}"
+            warnings.warn(message, stacklevel=2)
+        return policy
+    if path.is_file() and path.suffix != ".py":
+        from maint_agents import load_policy
+
+        return load_policy(problem, path)
+    if ":" in name:
+        return _import(name)
+    raise InputError(
+        f"{unknown('policy', name, policy_names(problem))}; or give a run folder, an SB3 zip or "
+        "module:function"
+    )
+
+
+def _import(name: str) -> Policy:
+    module, _, attribute = name.rpartition(":")
+    folder = Path(module).parent if module.endswith(".py") else Path()
+    sys.path.insert(0, str(folder.resolve()))
+    try:
+        found = importlib.import_module(Path(module).stem if module.endswith(".py") else module)
+        return reduce(getattr, attribute.split("."), found)  # type: ignore[return-value]
+    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(f"--policy {name}: cannot import it: {error}") from None

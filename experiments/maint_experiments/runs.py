@@ -1,0 +1,123 @@
+"""Training an agent into a run folder, and reading one back."""
+
+import json
+import platform
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import maint_agents
+from maint_agents.agent import Trained
+from maint_agents.registry import agent_named, resolve_settings
+from maint_baselines import Score, score
+from maint_envs import InputError, Problem, load
+from maint_envs.errors import choose
+from maint_envs.files import check_format, read_text
+from maint_envs.progress import progress
+from maint_experiments.outputs import to_json, write_csv
+
+FORMAT = 1
+RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
+CHECKPOINTS = 20
+LIBRARIES = (
+    "maint-envs",
+    "gymnasium",
+    "numba",
+    "numpy",
+    "sb3-contrib",
+    "scipy",
+    "stable-baselines3",
+    "torch",
+)
+
+
+class Point(NamedTuple):
+    """One checkpoint of a learning curve. `seconds` counts training alone."""
+
+    steps: int
+    seconds: float
+    cost: float
+    gap: float | None
+    closed: float | None
+
+
+@dataclass(frozen=True)
+class Run:
+    policy: Trained
+    score: Score
+    curve: list[Point]
+
+    def summary(self) -> dict[str, Any]:
+        last = self.curve[-1]
+        return self.score.summary() | {"steps": last.steps, "seconds": last.seconds}
+
+
+def train_run(
+    problem: Problem, agent: str, seed: int, overrides: dict[str, Any], folder: Path
+) -> Run:
+    """Train, scoring checkpoints on the way, and store the final policy in `folder`.
+
+    The scores go to the curve alone: neither the agent nor the choice of policy sees them.
+    """
+    agent = choose("agent", agent, maint_agents.AGENTS)
+    settings = resolve_settings(agent, problem, overrides)
+    curve: list[Point] = []
+    taken, trained_for, resumed = 0, 0.0, None
+
+    def point(result: Score) -> Point:
+        return Point(taken, round(trained_for, 3), result.cost, result.gap, result.closed)
+
+    with progress(f"Training {agent}", settings.steps) as advance:
+
+        def watch(steps: int, policy: Trained) -> None:
+            nonlocal taken, trained_for, resumed
+            trained_for += time.perf_counter() - resumed if resumed else 0.0
+            advance(steps - taken)
+            taken = steps
+            due = curve[-1].steps + settings.steps / CHECKPOINTS if curve else 0
+            if due <= steps < settings.steps:
+                curve.append(point(score(problem, policy, episodes=100)))
+            resumed = time.perf_counter()
+
+        policy = maint_agents.train(problem, agent, seed=seed, watch=watch, **overrides)
+
+    policy.save(folder)
+    final = score(problem, policy)
+    run = Run(policy, final, [*curve, point(final)])
+    (folder / PROBLEM).write_text(problem.to_toml(), encoding="utf-8")
+    write_csv(folder / CURVE, [Point._fields, *run.curve])
+    record = {
+        "format": FORMAT,
+        "agent": agent,
+        "seed": seed,
+        "settings": settings.model_dump(),
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in LIBRARIES},
+        "result": run.summary(),
+    }
+    (folder / RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
+    return run
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    if not path.is_file():
+        raise InputError(f"{folder}: not a run folder, as it has no {RECORD}")
+    text = read_text(path)
+    try:
+        record = json.loads(text)
+        check_format(record, FORMAT)
+        choose("agent", record["agent"], maint_agents.AGENTS)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path}: the record is damaged; restore it or train again") from None
+    return record
+
+
+def load_run(folder: Path, problem: Problem) -> tuple[Trained, list[str]]:
+    """The run's policy, and the keys in which `problem` differs from the one it learnt on."""
+    policy = agent_named(read_record(folder)["agent"]).load(folder, problem)
+    then, now = load(folder / PROBLEM).model_dump(), problem.model_dump()
+    return policy, [key for key in now if json.dumps(now[key]) != json.dumps(then.get(key))]

@@ -1,0 +1,27 @@
+"""Writing out an optimum."""
+
+from pathlib import Path
+from typing import Any
+
+from maint_baselines import Solution, solve
+from maint_baselines.baselines import baselines
+from maint_envs import Problem
+from maint_experiments.outputs import staged, to_json, write_csv
+
+
+def summary(solution: Solution) -> dict[str, Any]:
+    keys = "cost", "lower", "upper", "states", "seconds", "method"
+    return {key: getattr(solution, key) for key in keys}
+
+
+def solve_into(problem: Problem, method: str | None, out: Path, overwrite: bool) -> Solution:
+    """Solve, and write the problem, the figures, and the policy as a table and a picture."""
+    with staged(out, overwrite) as folder:
+        solution, known = solve(problem, method=method), baselines(problem)
+        (folder / "problem.toml").write_text(problem.to_toml(), encoding="utf-8")
+        record = to_json({"format": 1} | summary(solution))
+        (folder / "solution.json").write_text(record + "\n", encoding="utf-8")
+        write_csv(folder / "policy.csv", known.tabulate(solution))
+        if picture := known.draw({"optimal": solution.policy}):
+            picture.savefig(folder / "policy.png")
+    return solution

@@ -1,0 +1,129 @@
+"""Results as tables for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from maint_experiments.terminal import console
+
+if TYPE_CHECKING:
+    from maint_baselines import Score, Solution
+    from maint_experiments.bench import Entry
+    from maint_experiments.papers.result import Result
+
+_MARKS = {"match": ("", ""), "explained": ("*", "yellow"), "mismatch": ("!", "bold red")}
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], right: str = "") -> None:
+    """Print a table; `right` has an "r" at the place of each column to align right."""
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(header), show_edge=False)
+    for k, name in enumerate(header):
+        table.add_column(
+            name, justify="right" if right[k : k + 1] == "r" else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*row)
+    out = console()
+    out.print(title, style="bold")
+    out.print(table)
+    out.print()
+
+
+def solution(title: str, criterion: str, found: Solution) -> None:
+    rows = [
+        (criterion, f"{found.cost:,.10g}"),
+        ("proven bounds", f"{found.lower:,.13g} to {found.upper:,.13g}"),
+        ("states", f"{found.states:,}"),
+        ("method", f"{found.method}, {found.seconds:.2f} s"),
+    ]
+    show(title, ("", ""), rows)
+
+
+def score(title: str, criterion: str, result: Score, horizon: int | None, mistakes: int) -> None:
+    rows = [
+        (f"cost of {horizon} decisions" if horizon else criterion, _cost(result)),
+        *((f"  {part}", _number(cost)) for part, cost in (result.split or {}).items()),
+        ("optimum", _number(result.optimal_cost)),
+        ("gap", _gap(result.gap)),
+        ("closed", _closed(result.closed)),
+        ("scored", "exactly" if result.exact else "by simulation, with a 95% interval"),
+        ("failures" if horizon else "failures per unit of time", ""),
+        *((f"  {name}", f"{rate:.4g}") for name, rate in result.failures.items()),
+    ]
+    show(title, ("", ""), rows)
+    if mistakes and (regret := result.regret) and abs(regret.total) > 1e-9 * abs(result.cost):
+        worst = regret[:mistakes]
+        lines = [(m.state, m.action, m.best, _number(m.regret)) for m in worst]
+        if len(regret) > len(worst):
+            rest = regret.total - sum(m.regret for m in worst)
+            lines.append((f"{len(regret) - len(worst):,} other states", "", "", _number(rest)))
+        lines.append(("total", "", "", _number(regret.total)))
+        show("Where the regret comes from", ("state", "action", "best", "regret"), lines, "   r")
+
+
+def bench(title: str, criterion: str, entries: Sequence[Entry]) -> None:
+    rows = [
+        (e.policy, _cost(e.score), _gap(e.score.gap), _closed(e.score.closed), e.detail)
+        for e in entries
+    ]
+    show(f"{title}: {criterion}", ("policy", "cost", "gap", "closed", ""), rows, " rrr")
+    if not all(entry.score.exact for entry in entries):
+        console().print("A cost with ± is simulated (95% interval); the others are exact.")
+
+
+def reproduction(paper: str, results: Sequence[Result]) -> None:
+    for name in dict.fromkeys(result.table for result in results):
+        cells = {(r.row, r.column): r for r in results if r.table == name}
+        rows, columns = (list(dict.fromkeys(keys)) for keys in zip(*cells, strict=True))
+        lines = ([row, *(_pair(cells.get((row, column))) for column in columns)] for row in rows)
+        show(f"{paper}, {name}: published / computed", ["", *columns], lines, " " + "r" * 99)
+        for reason in dict.fromkeys(r.reason for r in cells.values() if r.reason):
+            console().print(f"* {reason}\n", style="yellow")
+    counts = (f"{sum(r.status == status for r in results)} {status}" for status in _MARKS)
+    console().print(f"{paper}: {', '.join(counts)}\n", style="bold")
+
+
+def _pair(result: Result | None) -> Text:
+    if result is None:
+        return Text()
+
+    def written(value: Any, digits: int) -> str:
+        return (
+            f"{value:.{digits}f}"
+            if isinstance(value, float)
+            else str("-" if value is None else value)
+        )
+
+    mark, style = _MARKS[result.status]
+    pair = written(result.published, result.digits), written(result.computed, result.digits + 1)
+    return Text(mark + " / ".join(pair), style)
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "unknown"
+    return (
+        f"{value:,.2f}"
+        if abs(value) >= 1000
+        else f"{value:,.4f}"
+        if abs(value) >= 0.01
+        else f"{value:.3g}"
+    )
+
+
+def _cost(result: Score) -> str:
+    reach = f" ± {float(f'{(result.ci[1] - result.ci[0]) / 2:.2g}'):,g}" if result.ci else ""
+    return _number(result.cost) + reach
+
+
+def _gap(gap: float | None) -> str:
+    return "unknown" if gap is None else f"{gap:z.3%}"
+
+
+def _closed(closed: float | None) -> str:
+    return "-" if closed is None else f"{closed:z.3f}"

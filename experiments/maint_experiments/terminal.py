@@ -1,0 +1,75 @@
+"""The terminal around a command: progress bars, warnings and errors, all on stderr."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from typing import Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+from maint_envs import InputError
+from maint_envs.progress import Advance, listener
+
+_PATIENCE = 0.4  # seconds before work gets a bar
+
+
+def console(stderr: bool = False) -> Console:
+    """Markup is off, so that names from a user's file stay text."""
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 200
+    return made
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Run a command's work with stdout kept clean; exit 2 on bad input."""
+    errors = console(stderr=True)
+    bars = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.completed:,.0f}"),
+        TimeElapsedColumn(),
+        console=errors,
+        transient=True,
+        disable=not errors.is_terminal,
+    )
+
+    @contextmanager
+    def listen(description: str, total: float | None) -> Iterator[Advance]:
+        task: TaskID | None = None
+        start, done = time.monotonic(), 0.0
+
+        def advance(amount: float) -> None:
+            nonlocal task, done
+            done += amount
+            if task is not None:
+                bars.update(task, completed=done)
+            elif time.monotonic() - start > _PATIENCE:
+                task = bars.add_task(description, total=total, completed=int(done))
+
+        try:
+            yield advance
+        finally:
+            if task is not None:
+                bars.remove_task(task)
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        errors.print(f"Warning: {message}", style="yellow", soft_wrap=True)
+
+    try:
+        with ExitStack() as stack:
+            stack.callback(listener.reset, listener.set(listen))
+            stack.enter_context(warnings.catch_warnings())
+            warnings.showwarning = warn
+            if errors.is_terminal:
+                stack.enter_context(bars)
+            stack.enter_context(redirect_stdout(sys.stderr))
+            yield
+    except (InputError, OSError) as error:
+        errors.print(f"Error: {error}", style="red", soft_wrap=True)
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
