@@ -1,4 +1,4 @@
-"""Names for the array types that pass between the packages."""
+"""The array types that pass between the packages."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,3 +13,9 @@ Ints = NDArray[np.integer[Any]]
 
 Policy = Callable[[Array, Array], Any]
 """Maps batches of observations and masks to actions, or to rows of action probabilities."""
+
+
+def distinct_rows(rows: Array) -> tuple[Ints, Ints]:
+    """Where each distinct row first occurs, and which of them each row is."""
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+    return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]

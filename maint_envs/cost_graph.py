@@ -5,7 +5,7 @@ and `cost_with` gives its arcs from other nodes. A portfolio costs the cheapest 
 spans it, over every choice of optional steps.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -59,6 +59,18 @@ def check_graph(components: Mapping[str, Work], steps: Mapping[str, Work]) -> No
             )
 
 
+def subsets(count: int) -> Bools:
+    """Every subset of `count` things as a row, in the order of their bit patterns."""
+    return (np.arange(2**count)[:, None] >> np.arange(count)) & 1 == 1
+
+
+def portfolio_names(components: Sequence[str], members: Bools) -> tuple[str, ...]:
+    names = np.array(components)
+    return tuple(
+        f"replace {', '.join(names[row])}" if row.any() else "do nothing" for row in members
+    )
+
+
 class Portfolios:
     """The sets of components that the graph allows, in the order of their bit patterns.
 
@@ -71,15 +83,11 @@ class Portfolios:
         count = len(components)
         work = _arborescences({**components, **steps}).reshape(-1, 2**count).min(axis=0)
         self._bits = np.flatnonzero(np.isfinite(work))
-        self.members: Bools = (self._bits[:, None] >> np.arange(count)) & 1 == 1
+        self.members = subsets(count)[self._bits]
         self.work_cost: Floats = work[self._bits]
         self.setup_cost: Floats = np.where(self._bits > 0, setup_cost, 0.0)
         self.cost: Floats = self.setup_cost + self.work_cost
-        names = np.array(list(components))
-        self.names = tuple(
-            f"replace {', '.join(names[row])}" if row.any() else "do nothing"
-            for row in self.members
-        )
+        self.names = portfolio_names(list(components), self.members)
 
     def __len__(self) -> int:
         return len(self._bits)
@@ -112,10 +120,10 @@ def _arborescences(nodes: Mapping[str, Work]) -> Floats:
             cheapest = np.concatenate([cheapest, with_other])
         entry.append(cheapest)
 
-    subsets = np.arange(2 ** len(nodes))
-    best = np.where(subsets == 0, 0.0, np.inf)
+    patterns = np.arange(2 ** len(nodes))
+    best = np.where(patterns == 0, 0.0, np.inf)
     for size in range(len(nodes)):
-        layer = subsets[np.bitwise_count(subsets) == size]
+        layer = patterns[np.bitwise_count(patterns) == size]
         for leaf in range(len(nodes)):
             rest = layer[layer & (1 << leaf) == 0]
             grown = rest | (1 << leaf)

@@ -1,6 +1,7 @@
 """Figures of episodes and of policies. They need no display and leave pyplot's state alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -12,8 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.dynamics import Trace
-from maint_envs.finite import Slice
+from maint_envs.dynamics import Plane, Trace
 
 BLUE, GREEN, RED, GREY = "#0072B2", "#009E73", "#D55E00", "#E4E4E4"
 _MAX_ROWS = 12
@@ -52,38 +52,59 @@ def timeline(names: Sequence[str], times: Floats, trace: Trace, failed: Array) -
 
 
 def policy_map(
-    slices: Sequence[Slice],
-    action_names: Sequence[str],
+    planes: Sequence[Plane],
+    legend: Callable[[int], tuple[str, str]],
     actions: Mapping[str, Sequence[Ints]],
     visited: Mapping[str, Sequence[Array]],
 ) -> Figure:
-    """One row of panels per policy. `actions` has a grid per slice, negative where blank."""
+    """Each policy's panels. `actions` has a grid per plane, negative where blank."""
     used = np.unique(np.concatenate([grid.ravel() for row in actions.values() for grid in row]))
-    used = used[used >= 0]
-    colours = np.ones((len(action_names) + 1, 3))  # the last, white, is for blank cells
-    colours[used] = _palette(len(used))
-    width = max(2.9 * len(slices), 9)
-    columns = max(1, int(width / (0.8 + 0.075 * max(len(action_names[a]) for a in used))))
-    height = 3.1 * len(actions) + 0.25 * (len(used) // columns + 2)
+    looks = {action: legend(action) for action in used[used >= 0].tolist()}
+    names = list(dict.fromkeys(name for name, _ in looks.values()))
+    palette = dict(zip(names, _palette(len(names)), strict=True))
+    colours = np.ones((max(looks, default=0) + 2, 3))  # the last, white, is for blank cells
+    for action, (name, _) in looks.items():
+        colours[action] = palette[name]
+    texts = {action: text for action, (_, text) in looks.items() if text}
+
+    alone = len(planes) == 1  # then the policies stand side by side, and large
+    side = 6.2 if alone else 3.8 if texts else 2.9
+    shape = (1, len(actions)) if alone else (len(actions), 1)
+    width = max(side * len(planes) * shape[1], 7.5 if alone else 9)
+    columns = max(1, int(width / (0.8 + 0.075 * max(map(len, names), default=0))))
+    height = (side + 0.2) * shape[0] + 0.25 * (len(names) // columns + 2)
     figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
-    rows = figure.subfigures(len(actions), 1, squeeze=False)[:, 0]
-    for row, name in zip(rows, actions, strict=True):
-        row.suptitle(literal(name), fontweight="bold")
-        axes = row.subplots(1, len(slices), squeeze=False)[0]
-        for axis, cut, grid, seen in zip(axes, slices, actions[name], visited[name], strict=True):
-            _panel(axis, cut, colours[grid], grid >= 0, seen)
-    legend = [Patch(color=tuple(colours[a]), label=literal(action_names[a])) for a in used]
-    dot = Line2D([], [], marker=".", ls="", color="black", label="often visited")
+    for part, name in zip(figure.subfigures(*shape, squeeze=False).flat, actions, strict=True):
+        part.suptitle(literal(name), fontweight="bold")
+        axes = part.subplots(1, len(planes), squeeze=False)[0]
+        for axis, plane, grid, seen in zip(axes, planes, actions[name], visited[name], strict=True):
+            _panel(axis, plane, colours[grid], grid >= 0)
+            _marks(axis, grid, texts, seen, side)
+    handles: list[Any] = [Patch(color=tuple(palette[name]), label=literal(name)) for name in names]
+    handles.append(Line2D([], [], marker=".", ls="", color="black", label="often visited"))
     figure.legend(
-        handles=[*legend, dot], loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )
     return figure
 
 
-def _panel(axis: Axes, cut: Slice, image: Floats, shown: Array, visited: Array) -> None:
-    axis.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
+def _marks(axis: Axes, grid: Ints, texts: Mapping[int, str], visited: Array, side: float) -> None:
+    """Dots on the cells often visited, and the actions' texts: in every cell while they fit."""
     y, x = np.nonzero(visited)
-    axis.plot(x, y, ".", color="black", ms=3)
+    corner = 0.36 if texts else 0
+    axis.plot(x - corner, y + corner, ".", color="black", ms=3)
+    rows, columns = np.nonzero(grid >= 0)
+    cells = max(rows.max(initial=0), columns.max(initial=0)) + 1
+    stride = int(np.ceil(cells / (5.2 * side)))
+    size = min(10, 24 * side * stride / cells)
+    for row, column in zip(rows.tolist(), columns.tolist(), strict=True) if texts else ():
+        if row % stride == column % stride == stride // 2 and grid[row, column] in texts:
+            text = literal(texts[grid[row, column]])
+            axis.text(column, row, text, ha="center", va="center", fontsize=size)
+
+
+def _panel(axis: Axes, cut: Plane, image: Floats, shown: Array) -> None:
+    axis.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
     axis.set_title(literal(cut.title), fontsize=9)
     for ruler, label, ticks, filled, limit in (
         (axis.xaxis, cut.x_label, cut.x_ticks, shown.any(axis=0), axis.set_xlim),

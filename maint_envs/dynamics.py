@@ -1,5 +1,6 @@
 """The interface that every model implements: a simulator that can also name what it does."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -23,6 +24,16 @@ class Trace(NamedTuple):
     renewed: Bools
 
 
+class Plane(NamedTuple):
+    """The axes of one panel of a policy's picture."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x_ticks: list[str]
+    y_ticks: list[str]
+
+
 class Dynamics(Simulator, Generic[P]):
     """A model's dynamics for one problem."""
 
@@ -30,9 +41,13 @@ class Dynamics(Simulator, Generic[P]):
     observation_names: tuple[str, ...]
     observation_scale: Floats
     """The value, in the problem's units, that an observation of 1 stands for."""
+    observation_steps: Floats | None = None
+    """Into how many equal steps each entry divides [0, 1], if all take such values only."""
     component_names: tuple[str, ...] = ()
     discount: float = 1.0
     """Per unit of time; 1 asks for the long-run average cost."""
+    episode_time: float = math.inf
+    """The elapsed time at which an episode is truncated."""
 
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -46,6 +61,11 @@ class Dynamics(Simulator, Generic[P]):
         """The fastest way to sample these dynamics."""
         return self
 
+    @property
+    def episode_end(self) -> float:
+        """`episode_time`, less the rounding error of summed durations."""
+        return self.episode_time * (1 - 1e-9)
+
     @cached_property
     def criterion(self) -> str:
         """What the problem's cost means, in words."""
@@ -58,7 +78,11 @@ class Dynamics(Simulator, Generic[P]):
         return spaces.Discrete(len(self.action_names))
 
     def decode(self, observations: Array) -> dict[str, Array]:
-        values = np.asarray(observations, dtype=float) * self.observation_scale
+        values, steps = np.asarray(observations, dtype=float), self.observation_steps
+        if steps is None:
+            values = values * self.observation_scale
+        else:  # undo float32's error, so that ages compare equal to multiples of the interval
+            values = (np.rint(values * steps) * (self.observation_scale / steps)).round(12)
         return dict(zip(self.observation_names, np.moveaxis(values, -1, 0), strict=True))
 
     def describe(self, observation: Array) -> str:
@@ -67,6 +91,22 @@ class Dynamics(Simulator, Generic[P]):
 
     def failures(self, states: Array) -> Array:
         return np.zeros((len(states), len(self.component_names)))
+
+    def legend(self, action: int) -> tuple[str, str]:
+        """How a policy's picture shows an action: the name of its colour, and text in the cell."""
+        return self.action_names[action], ""
+
+    def substitute(self, masks: Array, actions: Ints) -> Ints:
+        """The feasible action that stands in for each masked one."""
+        return masks.argmax(axis=1)
+
+    def feasible(self, masks: Array, actions: Ints) -> Ints:
+        """The actions as they are carried out."""
+        masked = masks[np.arange(len(actions)), actions] == 0
+        actions = actions.astype(np.int64)
+        if masked.any():
+            actions[masked] = self.substitute(masks[masked], actions[masked])
+        return actions
 
     @abstractmethod
     def cheapest(self, observations: Array, masks: Array) -> Ints:

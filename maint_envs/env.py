@@ -43,7 +43,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self.action_space = self._dynamics.action_space()
         self._action_count = len(self._dynamics.action_names)
         self._state: Any = None
-        self._time = 0.0
+        self._time, self._end = 0.0, self._dynamics.episode_end
         self._history: deque[Frame] = deque(maxlen=HISTORY)
 
     def reset(
@@ -77,7 +77,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": duration,
             "substituted": taken != action,
         }
-        return observation, 0.0 - cost, terminated, False, info
+        return observation, 0.0 - cost, terminated, self._time >= self._end, info
 
     def action_masks(self) -> Array:
         """Which actions are feasible now, as booleans."""

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.dynamics import Dynamics, P
+from maint_envs.chance import Draw, sampler
+from maint_envs.dynamics import Dynamics, P, Plane
+from maint_envs.errors import TooLargeError
 from maint_envs.lookup import fastest_simulator
 from maint_envs.simulator import Simulator, Step
 from maint_envs.table import Table, tabulate
@@ -22,11 +24,7 @@ from maint_envs.table import Table, tabulate
 class Slice(NamedTuple):
     """A two-dimensional cut through the states, on which a policy can be drawn."""
 
-    title: str
-    x_label: str
-    y_label: str
-    x_ticks: list[str]
-    y_ticks: list[str]
+    plane: Plane
     states: Ints  # (y, x, column); a cell that no system can reach stays blank
 
 
@@ -66,10 +64,10 @@ class FiniteDynamics(Dynamics[P]):
         """What each decision costs, with one column per cost name."""
 
     @abstractmethod
-    def chance(self, afterstates: Ints) -> tuple[Ints, Floats]:
-        """The next states (afterstate, outcome, column) and their probabilities.
+    def chance(self, afterstates: Ints, draw: Draw) -> Ints:
+        """The next states, written with `draw` as `maint_envs.chance` explains.
 
-        Sampling is fastest with the likeliest outcome first.
+        The argument may be overwritten. Sampling is fastest with the likeliest outcome first.
         """
 
     def duration(self, afterstates: Ints) -> Floats:
@@ -80,10 +78,6 @@ class FiniteDynamics(Dynamics[P]):
         """The expected cost that accrues until the next decision, one column per cost name."""
         return np.zeros((len(afterstates), len(self.cost_names)))
 
-    def substitute(self, masks: Array, actions: Ints) -> Ints:
-        """The feasible action that stands in for each masked one."""
-        return masks.argmax(axis=1)
-
     def slices(self) -> list[Slice]:
         """The cuts on which to draw a policy."""
         return []
@@ -92,7 +86,7 @@ class FiniteDynamics(Dynamics[P]):
         return (states / self._spans).astype(np.float32)
 
     def recover(self, observations: Array) -> Ints:
-        """The states behind observations: the inverse of `observe`."""
+        """The states behind observations; where some of a state is hidden, any that fits."""
         return np.rint(observations * self._spans).astype(np.int32)
 
     @cached_property
@@ -101,8 +95,20 @@ class FiniteDynamics(Dynamics[P]):
 
     # What follows is derived from the statement above.
 
-    @cached_property
+    @property
     def table(self) -> Table:
+        if isinstance(self._table, TooLargeError):
+            raise TooLargeError(str(self._table))
+        return self._table
+
+    @cached_property
+    def _table(self) -> Table | TooLargeError:
+        try:
+            return self._tabulate()
+        except TooLargeError as error:
+            return TooLargeError(str(error))  # without the frames that hold the partial table
+
+    def _tabulate(self) -> Table:
         return tabulate(self)
 
     @cached_property
@@ -115,14 +121,6 @@ class FiniteDynamics(Dynamics[P]):
         masks[rows, actions] = self.admissible(self.act(states[rows], actions))
         return masks
 
-    def feasible(self, masks: Array, actions: Ints) -> Ints:
-        """The actions as they are carried out."""
-        masked = masks[np.arange(len(actions)), actions] == 0
-        actions = actions.astype(np.int64)
-        if masked.any():
-            actions[masked] = self.substitute(masks[masked], actions[masked])
-        return actions
-
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         rows, actions = np.nonzero(masks)
         prices = np.full(masks.shape, np.inf)
@@ -130,17 +128,12 @@ class FiniteDynamics(Dynamics[P]):
         return prices.argmin(axis=1)
 
     def reset(self, count: int, rng: np.random.Generator) -> Ints:
-        return self._draw(np.tile(self.start(), (count, 1)), rng)
+        return self.chance(np.tile(self.start(), (count, 1)), sampler(rng))
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
         actions = self.feasible(self.mask(states), actions)
         afterstates = self.act(states, actions)
         cost = self.price(states, actions).sum(axis=1) + self.running_cost(afterstates).sum(axis=1)
-        following = self._draw(afterstates, rng)
-        return Step(following, actions, cost, self.duration(afterstates), np.zeros(len(cost), bool))
-
-    def _draw(self, afterstates: Ints, rng: np.random.Generator) -> Ints:
-        states, probabilities = self.chance(afterstates)
-        cumulative = probabilities.cumsum(axis=1)
-        outcomes = (cumulative / cumulative[:, -1:] <= rng.random((len(states), 1))).sum(axis=1)
-        return states[np.arange(len(states)), outcomes]
+        duration = self.duration(afterstates)
+        following = self.chance(afterstates, sampler(rng))
+        return Step(following, actions, cost, duration, np.zeros(len(cost), bool))

@@ -10,26 +10,24 @@ from maint_envs.errors import TooLargeError
 
 ABSENT = -1
 _UNSEEN = -2
-_MAX_SLOTS = 2**29
+_SMALL = 2**22  # keys up to which a slot for each costs nothing
+_SPARSE = 24  # slots per row up to which a slot for each key beats hashing
 
 
 class Index:
     """A two-way map between rows and the numbers 0, 1, 2, ...
 
-    A row is packed into one integer key. Keys are looked up in a direct table while that fits in
-    memory, and by binary search beyond.
+    A row is packed into one integer key. Keys are hashed while few of them occur, and get a slot
+    each once that takes little more memory.
     """
 
     def __init__(self, sizes: Sequence[int]) -> None:
-        capacity = math.prod(sizes)
-        if capacity >= 2**63:
+        self._capacity = math.prod(sizes)
+        if self._capacity >= 2**63:
             raise TooLargeError("the states have too many combinations of values to enumerate")
         self._sizes = np.array(sizes, np.int64)
         self._strides = np.array([math.prod(sizes[j + 1 :]) for j in range(len(sizes))], np.int64)
-        # Slots hold number - _UNSEEN, so that untouched pages of zeros take no memory.
-        self._slots = np.zeros(capacity, np.int32) if capacity <= _MAX_SLOTS else None
-        self._sorted_keys = np.array([capacity], np.int64)
-        self._sorted_numbers = np.array([_UNSEEN], np.int32)
+        self._map = self._new_map(1024)
         self._keys = np.empty(1024, np.int64)
         self._count = 0
 
@@ -43,13 +41,13 @@ class Index:
     def find(self, rows: Ints) -> Ints:
         """The number of each row, or ABSENT."""
         inside = ((rows >= 0) & (rows < self._sizes)).all(axis=1)
-        numbers = self._lookup(np.where(inside, self._pack(rows), 0))
+        numbers = self._map.get(np.where(inside, self._pack(rows), 0))
         return np.where(inside & (numbers >= 0), numbers, ABSENT)
 
     def add(self, rows: Ints, keep: Callable[[Ints], Bools] | None = None) -> Ints:
         """The number of each row, numbering new ones. A row that `keep` refuses gets ABSENT."""
         keys = self._pack(rows)
-        numbers = self._lookup(keys)
+        numbers = self._map.get(keys)
         unseen = np.flatnonzero(numbers == _UNSEEN)
         if len(unseen):
             if ((rows[unseen] < 0) | (rows[unseen] >= self._sizes)).any():
@@ -57,7 +55,7 @@ class Index:
             ordered = np.sort(keys[unseen])
             new = ordered[np.diff(ordered, prepend=-1) > 0]
             self._insert(new, keep(self._unpack(new)) if keep else np.ones(len(new), bool))
-            numbers[unseen] = self._lookup(keys[unseen])
+            numbers[unseen] = self._map.get(keys[unseen])
         return numbers
 
     def _pack(self, rows: Ints) -> Ints:
@@ -69,22 +67,68 @@ class Index:
             keys, rows[:, column] = np.divmod(keys, self._sizes[column])
         return rows
 
-    def _lookup(self, keys: Ints) -> Ints:
-        if self._slots is not None:
-            return self._slots[keys] + _UNSEEN
-        places = np.searchsorted(self._sorted_keys, keys)
-        return np.where(self._sorted_keys[places] == keys, self._sorted_numbers[places], _UNSEEN)
+    def _new_map(self, room: int) -> "_Slots | _Hashed":
+        dense = self._capacity <= max(_SMALL, _SPARSE * room)
+        return _Slots(self._capacity) if dense else _Hashed(room)
 
     def _insert(self, keys: Ints, kept: Bools) -> None:
-        numbers = np.where(kept, self._count + kept.cumsum() - 1, ABSENT)
-        if self._slots is not None:
-            self._slots[keys] = numbers - _UNSEEN
-        else:
-            places = np.searchsorted(self._sorted_keys, keys)
-            self._sorted_keys = np.insert(self._sorted_keys, places, keys)
-            self._sorted_numbers = np.insert(self._sorted_numbers, places, numbers)
+        if isinstance(self._map, _Hashed) and len(keys) > self._map.room:
+            old_keys, old_numbers = self._map.items()
+            self._map = self._new_map(2 * (len(old_keys) + len(keys)))
+            self._map.put(old_keys, old_numbers)
+        self._map.put(keys, np.where(kept, self._count + kept.cumsum() - 1, ABSENT))
         self._keys = append(self._keys, self._count, keys[kept])
         self._count += int(kept.sum())
+
+
+class _Slots:
+    """Slots hold number - _UNSEEN, so that untouched pages of zeros take no memory."""
+
+    def __init__(self, capacity: int) -> None:
+        self._slots = np.zeros(capacity, np.int32)
+
+    def get(self, keys: Ints) -> Ints:
+        return self._slots.take(keys) + _UNSEEN
+
+    def put(self, keys: Ints, numbers: Ints) -> None:
+        self._slots[keys] = numbers - _UNSEEN
+
+
+class _Hashed:
+    """Open addressing, at most half full, with all keys of a batch probing in step."""
+
+    def __init__(self, room: int) -> None:
+        self.room = room
+        self._bits = (2 * room - 1).bit_length()
+        self._keys = np.full(2**self._bits, -1, np.int64)
+        self._numbers = np.full(2**self._bits, _UNSEEN, np.int32)
+
+    def get(self, keys: Ints) -> Ints:
+        return self._numbers.take(self._probe(keys))
+
+    def put(self, keys: Ints, numbers: Ints) -> None:
+        self.room -= len(keys)
+        while len(keys):
+            slots = self._probe(keys)
+            self._keys[slots] = keys
+            won = self._keys[slots] == keys
+            self._numbers[slots[won]] = numbers[won]
+            keys, numbers = keys[~won], numbers[~won]
+
+    def items(self) -> tuple[Ints, Ints]:
+        return self._keys[self._keys >= 0], self._numbers[self._keys >= 0]
+
+    def _probe(self, keys: Ints) -> Ints:
+        """The slot that holds each key, or the free one where it belongs."""
+        mixed = keys.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        slots = (mixed >> np.uint64(64 - self._bits)).view(np.int64)
+        held = self._keys.take(slots)
+        late = np.flatnonzero((held != keys) & (held >= 0))
+        while len(late):
+            slots[late] = (slots[late] + 1) % len(self._keys)
+            held = self._keys.take(slots[late])
+            late = late[(held != keys[late]) & (held >= 0)]
+        return slots
 
 
 def append(buffer: np.ndarray, used: int, rows: np.ndarray) -> np.ndarray:

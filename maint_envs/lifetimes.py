@@ -10,6 +10,8 @@ from scipy import special
 from maint_envs.arrays import Floats
 from maint_envs.schema import Positive, Section, one_of
 
+NEGLIGIBLE = 1e-9  # an age that so few parts reach is not counted further
+
 
 class Distribution(Section):
     distribution: str

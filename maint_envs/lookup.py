@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_envs.arrays import Array, Ints
+from maint_envs.arrays import Array, Ints, distinct_rows
 from maint_envs.errors import TooLargeError
 from maint_envs.simulator import Simulator, Step
 from maint_envs.table import Table, tabulate
@@ -108,9 +108,7 @@ class Lookup(Simulator):
 
 def _carried_out(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
     """For each state and action, the action carried out. Few masks are distinct."""
-    packed = np.packbits(masks, axis=1)
-    as_bytes = packed.view(f"V{packed.shape[1]}").ravel()
-    _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
+    first, which = distinct_rows(np.packbits(masks, axis=1))
     columns = [
         dynamics.feasible(masks[first], np.full(len(first), action))
         for action in range(masks.shape[1])

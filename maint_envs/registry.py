@@ -1,5 +1,7 @@
 """The shipped tasks: one problem file each, named after its Gymnasium id."""
 
+import tomllib
+from collections.abc import Container
 from pathlib import Path
 
 import gymnasium as gym
@@ -13,13 +15,19 @@ FILES = {
 TASKS = tuple(FILES)
 
 
+def step_limit(keys: Container[str]) -> int | None:
+    """The steps after which to truncate, unless a problem with these keys ends its own episodes."""
+    return None if "episode_time" in keys else EPISODE_STEPS
+
+
 def register() -> None:
     """Register every task, and the id that takes a user's file, with Gymnasium."""
     for task in (*TASKS, CUSTOM):
+        keys = {} if task == CUSTOM else tomllib.loads(FILES[task].read_text(encoding="utf-8"))
         gym.register(
             task,
             entry_point="maint_envs.env:MaintenanceEnv",
             vector_entry_point="maint_envs.vector:MaintenanceVectorEnv",
-            max_episode_steps=EPISODE_STEPS,
+            max_episode_steps=step_limit(keys),
             kwargs={} if task == CUSTOM else {"path": task},
         )

@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -72,6 +73,25 @@ def one_of(key: str, kinds: Mapping[str, type[Section]]) -> BeforeValidator:
         return kinds[kind].model_validate({**data, spelling: kind})
 
     return BeforeValidator(dispatch)
+
+
+def choice(*words: str) -> BeforeValidator:
+    """A validator for one of these words, in any letter case."""
+    return BeforeValidator(lambda value: choose("choice", value, words))
+
+
+def word_or(word: str, kind: Any) -> BeforeValidator:
+    """A validator for a value of type `kind`, or this word in its place."""
+    adapter = TypeAdapter(kind, config=ConfigDict(strict=True, allow_inf_nan=False))
+
+    def check(value: Any) -> Any:
+        if isinstance(value, str):
+            if value.lower() != word:
+                raise ValueError(f"must be a number or {word!r}, not {value!r:.60}")
+            return word
+        return adapter.validate_python(value)
+
+    return BeforeValidator(check)
 
 
 def find_key(table: Mapping[str, Any], key: str) -> str | None:

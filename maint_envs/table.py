@@ -1,4 +1,4 @@
-"""Every state that a new system can reach, with its decisions and their outcomes, as arrays."""
+"""Finite dynamics as arrays: all that a new system can reach, or just what one policy reaches."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.chance import list_outcomes
 from maint_envs.errors import TooLargeError
 from maint_envs.index import ABSENT, Index
 from maint_envs.progress import progress
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from maint_envs.finite import FiniteDynamics
 
 MAX_STATES = 20_000_000
+_OUTCOMES_PER_STATE = 4  # an outcome takes about a quarter of a state's memory
 _BATCH_CELLS = 2**18
 
 
@@ -36,19 +38,17 @@ class Table:
     prices: Floats
     target_row: Ints
     targets: Ints
-    chance: sparse.csr_array  # afterstate by next state
+    chance: Any  # afterstate by next state: a sparse matrix, or a `Product` that acts like one
     duration: Floats
     running_cost: Floats
 
     def first_states(self) -> Floats:
         """The distribution of the state at reset."""
-        return self.chance[:1].toarray()[0]
+        return np.ones(1) @ self.chance[:1]
 
-    def successors(self, afterstates: Bools) -> Bools:
-        """Which states can follow any of the marked afterstates."""
-        reached = np.zeros(len(self.states), bool)
-        reached[self.chance[afterstates].indices] = True
-        return reached
+    def successors(self, afterstates: Ints) -> Bools:
+        """Which states can follow any of these afterstates."""
+        return np.ones(len(afterstates)) @ self.chance[afterstates] > 0
 
     def observe(self, states: Ints) -> Array:
         return self.dynamics.observe(self.states[states])
@@ -64,48 +64,116 @@ class Table:
         return self.targets[self.target_row[states], actions]
 
 
-def tabulate(dynamics: FiniteDynamics[Any], max_states: int = MAX_STATES) -> Table:
-    """Enumerate the dynamics, or raise TooLargeError."""
-    builder = _Builder(dynamics)
-    done, batch = 0, 1
-    with progress("Enumerating states") as advance:
-        while done < len(builder.afterstates):
-            known = len(builder.states)
-            afterstates = builder.afterstates[done : done + batch]
-            outcomes = builder.expand(afterstates)
-            done += len(afterstates)
-            batch = max(1, _BATCH_CELLS // max(outcomes, len(dynamics.action_names)))
-            if len(builder.states) > max_states:
-                raise TooLargeError(f"the problem has more than {max_states:,} states")
-            builder.decide(builder.states[known:])
-            advance(len(builder.states) - known)
-    return builder.finish()
+class OpenTable:
+    """A table that numbers states and afterstates only as someone's decisions lead to them."""
 
-
-class _Builder:
-    def __init__(self, dynamics: FiniteDynamics[Any]) -> None:
+    def __init__(self, dynamics: FiniteDynamics[Any], max_states: int = MAX_STATES) -> None:
         self.dynamics = dynamics
         self.states = Index(dynamics.state_sizes)
         self.afterstates = Index(dynamics.afterstate_sizes)
         self.afterstates.add(dynamics.start()[None])
-        self._carried = Index(dynamics.state_sizes[dynamics.carried])
-        self._priced = Index(dynamics.state_sizes[dynamics.priced])
+        self._max_states = max_states
+        self._expanded, self._outcomes, self._batch = 0, 0, 1
         self._parts: dict[str, list[Array]] = {}
 
-    def expand(self, afterstates: Ints) -> int:
-        """Record where chance leads from these afterstates; return the outcomes of each."""
-        states, probabilities = self.dynamics.chance(afterstates)
-        possible = probabilities > 0
+    def first_states(self) -> Floats:
+        if not self._expanded:
+            self._expand()
+        return np.ones(1) @ self.chance[:1]
+
+    def successors(self, afterstates: Ints) -> Bools:
+        """Every state here follows some afterstate that was asked for, so all are marked."""
+        while self._expanded < len(self.afterstates):
+            self._expand()
+        return np.ones(len(self.states), bool)
+
+    def observe(self, states: Ints) -> Array:
+        return self.dynamics.observe(self.states[states])
+
+    def mask(self, states: Ints) -> Array:
+        return self.dynamics.mask(self.states[states])
+
+    def price(self, states: Ints, actions: Ints) -> Floats:
+        return self.dynamics.price(self.states[states], actions).sum(axis=1)
+
+    def target(self, states: Ints, actions: Ints) -> Ints:
+        return self.afterstates.add(self.dynamics.act(self.states[states], actions))
+
+    @property
+    def chance(self) -> Any:
+        starts = np.insert(self._joined("outcomes").cumsum(dtype=np.int32), 0, 0)
+        return sparse.csr_array(
+            (self._joined("probability"), self._joined("next_state"), starts),
+            shape=(self._expanded, len(self.states)),
+        )
+
+    @property
+    def duration(self) -> Floats:
+        return self._joined("duration")
+
+    def under(self, actions: Ints) -> Table:
+        """The table in which each state has only this action, numbered 0."""
+        states = np.arange(len(self.states), dtype=np.int32)
+        prices, targets = self.price(states, actions), self.target(states, actions)
+        return self._table(states, prices[:, None], states, targets[:, None])
+
+    def _expand(self) -> None:
+        """Record where chance leads from the next batch of afterstates."""
+        afterstates = self.afterstates[self._expanded : self._expanded + self._batch]
+        cells = self._record_chance(afterstates) / len(afterstates)
         self._record(
-            next_state=self.states.add(states[possible]),
-            probability=probabilities[possible],
-            outcomes=possible.sum(axis=1, dtype=np.int32),
             duration=self.dynamics.duration(afterstates),
             running_cost=self.dynamics.running_cost(afterstates).sum(axis=1),
         )
-        return possible.shape[1]
+        self._expanded += len(afterstates)
+        fitting = int(_BATCH_CELLS / max(cells, len(self.dynamics.action_names)))
+        self._batch = max(1, min(fitting, 8 * self._batch))
+        if max(len(self.states), self._outcomes // _OUTCOMES_PER_STATE) > self._max_states:
+            raise TooLargeError(f"the problem has more than {self._max_states:,} states")
 
-    def decide(self, states: Ints) -> None:
+    def _record_chance(self, afterstates: Ints) -> int:
+        found = list_outcomes(self.dynamics.chance, afterstates)
+        self._outcomes += len(found.origins)
+        self._record(
+            next_state=self.states.add(found.states),
+            probability=found.probabilities,
+            outcomes=np.bincount(found.origins, minlength=len(afterstates)).astype(np.int32),
+        )
+        return found.cells
+
+    def _record(self, **parts: Array) -> None:
+        for name, part in parts.items():
+            self._parts.setdefault(name, []).append(part)
+
+    def _joined(self, name: str) -> Array:
+        if len(self._parts[name]) > 1:
+            self._parts[name] = [np.concatenate(self._parts[name])]
+        return self._parts[name][0]
+
+    def _table(self, *decisions: Any) -> Table:
+        arrays: Any = *decisions, self.chance, self.duration, self._joined("running_cost")
+        return Table(self.dynamics, self.states, self.afterstates, *arrays)
+
+
+class TableBuilder(OpenTable):
+    """Takes every feasible decision."""
+
+    def build(self) -> Table:
+        self._carried = Index(self.dynamics.state_sizes[self.dynamics.carried])
+        self._priced = Index(self.dynamics.state_sizes[self.dynamics.priced])
+        decided = 0
+        with progress("Enumerating states") as advance:
+            while self._expanded < len(self.afterstates):
+                self._expand()
+                while decided < len(self.states):
+                    batch = _BATCH_CELLS * 8 // len(self.dynamics.action_names) + 1
+                    states = self.states[decided : decided + batch]
+                    self._decide(states)
+                    decided += len(states)
+                    advance(len(states))
+        return self._table(*map(self._joined, ("price_row", "prices", "target_row", "targets")))
+
+    def _decide(self, states: Ints) -> None:
         """Record the price and the afterstate of every decision in these states."""
         dynamics = self.dynamics
 
@@ -124,19 +192,10 @@ class _Builder:
 
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
 
-    def finish(self) -> Table:
-        # Popping frees the pieces of each array before the next is joined.
-        arrays = {name: np.concatenate(self._parts.pop(name)) for name in list(self._parts)}
-        starts = np.insert(arrays.pop("outcomes").cumsum(dtype=np.int32), 0, 0)
-        chance = sparse.csr_array(
-            (arrays.pop("probability"), arrays.pop("next_state"), starts),
-            shape=(len(self.afterstates), len(self.states)),
-        )
-        return Table(self.dynamics, self.states, self.afterstates, chance=chance, **arrays)
 
-    def _record(self, **parts: Array) -> None:
-        for name, part in parts.items():
-            self._parts.setdefault(name, []).append(part)
+def tabulate(dynamics: FiniteDynamics[Any], max_states: int = MAX_STATES) -> Table:
+    """Enumerate the dynamics, with chance as a sparse matrix, or raise TooLargeError."""
+    return TableBuilder(dynamics, max_states).build()
 
 
 def _share(index: Index, states: Ints, columns: slice) -> tuple[Ints, Ints]:

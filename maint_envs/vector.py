@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.errors import InputError, choose
 from maint_envs.files import Source, load
-from maint_envs.registry import CUSTOM, EPISODE_STEPS
+from maint_envs.registry import CUSTOM
 from maint_envs.rendering import HISTORY, RENDER_MODES, Frame, render
 
 
@@ -33,7 +33,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         path: Source = CUSTOM,
         *,
         num_envs: int = 1,
-        max_episode_steps: int | None = EPISODE_STEPS,
+        max_episode_steps: int | None = None,
         strict: bool = False,
         render_mode: str | None = None,
         **overrides: Any,
@@ -89,7 +89,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         if ended.any():
             cost[ended] = duration[ended] = substituted[ended] = terminated[ended] = 0
             self._restart(ended)
-        truncated = self._steps >= self._max_steps
+        truncated = (self._steps >= self._max_steps) | (self._times >= self._dynamics.episode_end)
         self._ended = terminated | truncated
         info = self._info(cost, duration, substituted)
         return self._simulator.observe(self._states), 0.0 - cost, terminated, truncated, info

@@ -9,6 +9,8 @@ from scipy import optimize, sparse, stats
 import maint_envs
 
 FIVE, SEVEN, TRANSPORT = (f"Maint/{n}-v0" for n in ("FiveComponent", "SevenComponent", "Transport"))
+INSPECTION, ON_DEMAND = "Maint/Inspection-v0", "Maint/InspectionOnDemand-v0"
+TWO, CONTINUOUS = "Maint/TwoComponent-v0", "Maint/TwoComponentContinuous-v0"
 
 
 def small_transport(**overrides):
@@ -97,9 +99,13 @@ def linear_program(arrays):
     if (arrays.discount == 1).all():
         balance, right = sparse.vstack([balance, arrays.duration[None]]), np.r_[np.zeros(states), 1]
     tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    result = optimize.linprog(arrays.cost, A_eq=balance, b_eq=right, options=tight)
-    if not result.success:  # the simplex method can fail on the tiny probabilities
-        result = optimize.linprog(arrays.cost, A_eq=balance, b_eq=right, method="highs-ipm")
+    # Any one of the methods can fail on the tiny probabilities.
+    for method, options in (("highs", tight), ("highs-ipm", {}), ("highs-ds", {"presolve": False})):
+        result = optimize.linprog(
+            arrays.cost, A_eq=balance, b_eq=right, method=method, options=options
+        )
+        if result.success:
+            break
     assert result.success, result.message
     return result.fun
 
@@ -115,6 +121,7 @@ def roll_out(task, policy, copies, steps, seed=0, **overrides):
     """Rewards and durations, by step and copy, through the Gymnasium API."""
     env = gym.make_vec(task, copies, max_episode_steps=-1, **overrides)
     rng = np.random.default_rng(seed + 1)
+    getattr(policy, "reset", lambda: None)()
     observations, info = env.reset(seed=seed)
     rewards, durations = [], []
     for _ in range(steps):

@@ -10,13 +10,16 @@ from gymnasium.vector import VectorEnv
 
 from maint_envs import Problem
 from maint_envs.arrays import Array
+from maint_envs.registry import step_limit
 from maint_envs.vector import MaintenanceVectorEnv
 from maint_envs.wrappers import VectorRelativeReward
 
 
 def learning_env(problem: Problem, copies: int) -> VectorEnv[Array, Array, Array]:
     """The native vector environment, with rewards that suit a learner that discounts per step."""
-    return VectorRelativeReward(MaintenanceVectorEnv(problem, num_envs=copies))
+    limit = step_limit(type(problem).model_fields)
+    env = MaintenanceVectorEnv(problem, num_envs=copies, max_episode_steps=limit)
+    return VectorRelativeReward(env)
 
 
 def step_discount(problem: Problem, ceiling: float, seed: int) -> float:

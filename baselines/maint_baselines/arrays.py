@@ -9,6 +9,7 @@ from maint_baselines.baselines import baselines
 from maint_baselines.bellman import decay_and_weight
 from maint_envs import Problem
 from maint_envs.arrays import Array, Floats, Ints
+from maint_envs.table import tabulate
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +41,8 @@ class Arrays:
 def export(problem: Problem) -> Arrays:
     """The problem in the state-action form that QuantEcon's DiscreteDP and others read."""
     table = baselines(problem).table
+    if not sparse.issparse(table.chance):
+        table = tabulate(table.dynamics)
     everywhere = np.arange(len(table.states))
     state, action = np.nonzero(table.mask(everywhere))
     afterstate = table.target(state, action)

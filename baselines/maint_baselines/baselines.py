@@ -4,15 +4,18 @@ import importlib
 import importlib.util
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
 
 from maint_baselines import pictures
 from maint_baselines.chain import Chain
 from maint_baselines.dynamic_programming import METHODS, optimise, optimise_horizon
 from maint_baselines.evaluation import Evaluation
-from maint_baselines.policies import has_memory, uniform
+from maint_baselines.policies import TablePolicy, has_memory, uniform
 from maint_baselines.regret import Regret
 from maint_baselines.simulation import simulate
 from maint_baselines.solution import Solution
@@ -38,7 +41,7 @@ class Baselines(Generic[D]):
     """Dynamic programming on the model's table, which serves any finite model.
 
     A model with heuristics or an exact method of its own subclasses this as `BASELINES` in a
-    module of `maint_baselines.models` that bears its name.
+    folder of `maint_baselines.models` that bears its name.
     """
 
     methods: tuple[str, ...] = tuple(METHODS)
@@ -47,6 +50,7 @@ class Baselines(Generic[D]):
     def __init__(self, dynamics: D) -> None:
         self.dynamics = dynamics
         self._policies: dict[str, Policy] = {}
+        self._minimal_costs: dict[tuple[int, int, int | None], float] = {}
 
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
         """Makers of the model's own policies, by name."""
@@ -59,15 +63,22 @@ class Baselines(Generic[D]):
         return optimise_horizon(self.table, horizon)
 
     def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
-        """The exact cost of a policy without memory."""
-        chain = Chain(self.table, policy)
+        """The exact cost of a policy without memory, or TooLargeError."""
+        chain = self.chain(policy)
         if horizon is None:
             split, failures = chain.split(chain.weights), chain.failures(chain.long_run)
         else:
             split = chain.split(chain.horizon(horizon))
             failures = chain.failures(chain.horizon(horizon, discounted=False))
-        regret = None if horizon else lambda: Regret(chain, self.oracle)
+        regret = None if horizon else lambda: self.regret(chain)
         return Evaluation(sum(split.values()), failures, split=split, regret=regret)
+
+    def chain(self, policy: Policy) -> Chain:
+        return Chain(self.table, policy)
+
+    def regret(self, chain: Chain) -> Regret:
+        assert isinstance(self.oracle.policy, TablePolicy) and self.oracle.worth is not None
+        return Regret(chain, self.oracle.policy.actions, self.oracle.worth)
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """A picture of these policies side by side, if the model has one."""
@@ -76,29 +87,34 @@ class Baselines(Generic[D]):
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         """The optimal policy as a header and rows."""
-        return pictures.policy_rows(self.table, solution.policy)
+        everywhere = np.arange(len(self.table.states))
+        return pictures.policy_rows(self.table, everywhere, solution.policy)
 
     @property
     def table(self) -> Table:
         if not isinstance(self.dynamics, FiniteDynamics):
-            raise InputError("this problem's states cannot be enumerated")
+            raise TooLargeError("this problem's states cannot be enumerated")
         return self.dynamics.table
-
-    @cached_property
-    def exact(self) -> bool:
-        """Whether `evaluate` can be used."""
-        try:
-            return len(self.table.states) > 0
-        except TooLargeError:
-            return False
 
     @cached_property
     def oracle(self) -> Solution:
         return self.solve(self.methods[0], TOLERANCE)
 
-    @cached_property
-    def minimal(self) -> Evaluation:
-        return self.evaluate(self.dynamics.cheapest)
+    def assess(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+        """Exactly if that is possible, else by simulation."""
+        if not has_memory(policy):
+            with suppress(TooLargeError):
+                return self.evaluate(policy, horizon)
+        return self.simulate(policy, episodes, seed, horizon)
+
+    def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+        return simulate(self.dynamics, policy, episodes, seed, horizon)
+
+    def minimal_cost(self, episodes: int, seed: int, horizon: int | None) -> float:
+        key = episodes, seed, horizon
+        if key not in self._minimal_costs:
+            self._minimal_costs[key] = self.assess(self.dynamics.cheapest, *key).cost
+        return self._minimal_costs[key]
 
     def makers(self) -> dict[str, Callable[[], Policy]]:
         return {
@@ -115,9 +131,7 @@ class Baselines(Generic[D]):
         return self._policies[name]
 
     def tuning_cost(self, policy: Policy) -> float:
-        if self.exact and not has_memory(policy):
-            return self.evaluate(policy).cost
-        return simulate(self.dynamics, policy, episodes=100, seed=TUNING_SEED).cost
+        return self.assess(policy, 100, TUNING_SEED, None).cost
 
     def best_of(self, name: str, candidates: Iterable[T]) -> T:
         """The cheapest of a heuristic's variants."""

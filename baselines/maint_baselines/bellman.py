@@ -15,6 +15,7 @@ criteria share one method, and a discount near 1 is no harder than any other.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from maint_baselines import kernels, markov
 from maint_envs.arrays import Floats, Ints
@@ -43,7 +44,9 @@ class Bellman:
         self._decisions = table.price_row, table.prices, table.target_row, table.targets
         self._first_states = table.first_states()
         self._largest_price = table.prices[np.isfinite(table.prices)].max(initial=0.0)
-        self._terms = 8 + int(np.diff(table.chance.indptr).max())
+        self._listed = sparse.issparse(table.chance)
+        outcomes = np.diff(table.chance.indptr).max() if self._listed else table.chance.terms
+        self._terms = 8 + int(outcomes)
         self._never_negative = min(table.prices.min(), table.running_cost.min()) >= 0
 
     def improve(self, worth: Floats, actions: Ints) -> tuple[Floats, int]:
@@ -78,6 +81,8 @@ class Bellman:
         chance = self.table.chance
         price, target = self.follow(actions)
         cost = self.table.running_cost + self.decay * (chance @ price)
+        if not self._listed:
+            return self._evaluate_unlisted(cost, target, guess)
         peeled = kernels.peel(chance.indptr, chance.indices, target)
         inside = np.ones(len(cost), bool)
         inside[peeled] = False
@@ -97,6 +102,15 @@ class Bellman:
         arrays = chance.indptr, chance.indices, chance.data
         kernels.backfill(*arrays, target, self.decay, cost, peeled, worth)
         return worth
+
+    def _evaluate_unlisted(self, cost: Floats, target: Ints, guess: Floats) -> Floats:
+        """The same where chance is an operator: the system is on the afterstates ever chosen."""
+        core, place = np.unique(target, return_inverse=True)
+        choice = sparse.csr_array((np.ones(len(place)), place, np.arange(len(place) + 1)))
+        ahead = markov.compose(self.table.chance[core], choice)
+        moves = markov.compose(sparse.diags_array(self.decay[core]), ahead)
+        worth, rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
+        return cost - rate * self.weight + self.decay * (self.table.chance @ worth[place])
 
 
 def decay_and_weight(discount: float, duration: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,11 +10,12 @@ from scipy import sparse
 from maint_baselines import markov
 from maint_baselines.bellman import decay_and_weight
 from maint_baselines.policies import ask
-from maint_envs import InputError
+from maint_envs import InputError, TooLargeError
 from maint_envs.arrays import Array, Floats, Ints, Policy
-from maint_envs.table import Table
+from maint_envs.table import OpenTable, Table
 
 _BATCH = 2**16
+_MAX_OPEN_DECISIONS = 4_000_000  # a whole table has met its own limit
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,9 @@ class Decisions:
 class Chain:
     """Exact expectations under one policy. "Weights" say how often each decision counts."""
 
-    def __init__(self, table: Table, policy: Policy) -> None:
+    def __init__(self, table: Table | OpenTable, policy: Policy) -> None:
         self.table = table
-        self.decisions = taken = _explore(table, policy)
+        self.decisions = taken = explore(table, policy)
         self._afterstates, into = np.unique(
             table.target(taken.states, taken.actions), return_inverse=True
         )
@@ -45,8 +47,8 @@ class Chain:
         self._first_states = table.first_states()
 
     @cached_property
-    def _moves(self) -> sparse.csr_array:
-        return self._chance @ self._choice
+    def _moves(self) -> Any:
+        return markov.compose(self._chance, self._choice)
 
     @cached_property
     def long_run(self) -> Floats:
@@ -59,7 +61,7 @@ class Chain:
         """Weights under the problem's own criterion."""
         if self.table.dynamics.discount == 1:
             return self.long_run
-        moves = sparse.diags_array(self._decay) @ self._moves
+        moves = markov.compose(sparse.diags_array(self._decay), self._moves)
         visits = markov.visits(moves, self._weight, self._first_states @ self._choice)
         return self._per_decision(self._first_states + (visits * self._decay) @ self._chance)
 
@@ -92,39 +94,54 @@ class Chain:
         return per_state[self.decisions.states] * self.decisions.probabilities
 
 
-def _explore(table: Table, policy: Policy) -> Decisions:
+def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
     """Ask the policy about each state once, as the chain reaches it."""
-    seen = np.zeros(len(table.states), bool)
     parts: list[tuple[Ints, Ints, Floats]] = []
     largest: tuple[Ints, Array] | None = None
-    frontier = np.flatnonzero(table.first_states())
-    while len(frontier):
+    reached = table.first_states() > 0
+    seen, count = np.zeros(0, bool), 0
+    while True:
+        seen = np.pad(seen, (0, len(reached) - len(seen)))
+        frontier = np.flatnonzero(reached & ~seen)
+        if not len(frontier):
+            break
         seen[frontier] = True
-        arrived = np.zeros(len(table.afterstates), bool)
+        arrivals = []
         for start in range(0, len(frontier), _BATCH):
             states = frontier[start : start + _BATCH]
             masks = table.mask(states)
             answer = ask(policy, table.observe(states), masks)
             if largest is None or len(states) > len(largest[0]):
                 largest = states, answer
-            if answer.ndim == 1:
-                rows, actions, probabilities = np.arange(len(states)), answer, np.ones(len(states))
-            else:
-                rows, actions = np.nonzero(answer)
-                probabilities = answer[rows, actions]
-            masked = np.flatnonzero(masks[rows, actions] == 0)
-            actions = actions.copy()
-            actions[masked] = table.dynamics.substitute(masks[rows[masked]], actions[masked])
+            rows, actions, probabilities = _as_carried_out(table, masks, answer)
+            count += len(rows)
+            if isinstance(table, OpenTable) and count > _MAX_OPEN_DECISIONS:
+                raise TooLargeError("the policy reaches too many states for an exact score")
             parts.append((states[rows], actions, probabilities))
-            arrived[table.target(states[rows], actions)] = True
-        frontier = np.flatnonzero(table.successors(arrived) & ~seen)
+            arrivals.append(table.target(states[rows], actions))
+        reached = table.successors(np.flatnonzero(np.bincount(np.concatenate(arrivals))))
 
     assert largest is not None
     _check_repeatable(table, policy, *largest)
     return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _check_repeatable(table: Table, policy: Policy, states: Ints, answer: Array) -> None:
+def _as_carried_out(
+    table: Table | OpenTable, masks: Array, answer: Array
+) -> tuple[Ints, Ints, Floats]:
+    if answer.ndim == 1:
+        rows, actions, probabilities = np.arange(len(answer)), answer.copy(), np.ones(len(answer))
+    else:
+        rows, actions = np.nonzero(answer)
+        probabilities = answer[rows, actions]
+    masked = np.flatnonzero(masks[rows, actions] == 0)
+    actions[masked] = table.dynamics.substitute(masks[rows[masked]], actions[masked])
+    return rows, actions, probabilities
+
+
+def _check_repeatable(
+    table: Table | OpenTable, policy: Policy, states: Ints, answer: Array
+) -> None:
     """One sample of a random policy would be scored as if it were the policy."""
     again = ask(policy, table.observe(states), table.mask(states))
     if again.shape != answer.shape or not np.allclose(again, answer, rtol=0, atol=1e-6):

@@ -1,18 +1,29 @@
 """Linear algebra of Markov chains: expected visits, long-run shares and relative costs."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from maint_baselines import linear
+from maint_baselines import krylov, linear
 from maint_envs.arrays import Floats, Ints
 
 _DENSE = 1000  # states up to which elimination is the quickest
 _DENSE_IF_STUCK = 8000
 
 
+def compose(first: Any, second: Any) -> Any:
+    """The product of two sparse matrices or operators."""
+    if sparse.issparse(first) and sparse.issparse(second):
+        return first @ second
+    return linalg.aslinearoperator(first) @ linalg.aslinearoperator(second)
+
+
 def visits(moves: sparse.csr_array, leak: Floats, start: Floats) -> Floats:
     """The expected visits to each state of a chain that ends from state i with chance leak[i]."""
+    if not sparse.issparse(moves):
+        return krylov.visits(moves, start)
     if len(start) > _DENSE:
         for solver in (_iterate, _factorise):
             x = solver(moves, start)
@@ -30,6 +41,8 @@ def long_run(moves: sparse.csr_array, duration: Floats, start: Floats) -> Floats
     The chain may be periodic and have several recurrent classes; each class counts with the
     probability of ending in it.
     """
+    if not sparse.issparse(moves):
+        return krylov.long_run(moves, duration, start)
     count, label = csgraph.connected_components(moves, connection="strong")
     rows, columns = moves.nonzero()
     closed = np.setdiff1d(np.arange(count), label[rows[label[rows] != label[columns]]])
@@ -56,6 +69,9 @@ def relative_costs(
     """
     scale = weight.mean()
     column = weight / scale
+    if not sparse.issparse(moves):
+        h = krylov.relative_costs(moves, cost, column, guess)
+        return h, float(h[0] / scale)
     count = len(cost)
     h, arrays = guess.copy(), _arrays(moves)
     if not linear.gmres(*arrays, linear.upstream_order(*arrays), column, cost, h, 1e-13):

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maint_baselines.chain import Chain
-from maint_baselines.policies import ask
-from maint_baselines.solution import Solution
+from maint_envs.arrays import Floats, Ints, distinct_rows
 
 
 class Mistake(NamedTuple):
@@ -25,29 +24,34 @@ class Mistake(NamedTuple):
 
 
 class Regret(Sequence[Mistake]):
-    """Every mistake, costliest first. Their regrets add up to `total`."""
+    """Every mistake, costliest first. Their regrets add up to `total`.
 
-    def __init__(self, chain: Chain, oracle: Solution) -> None:
-        table, taken, worth = chain.table, chain.decisions, oracle.worth
-        assert worth is not None
-        states, which = np.unique(taken.states, return_inverse=True)
-        observations = table.observe(states)
-        best = ask(oracle.policy, observations, table.mask(states))
-        least = table.price(states, best) + worth[table.target(states, best)]
+    States that look alike to the policy count as one. `best` has the optimal action of each of
+    the chain's states, and `worth` the optimal policy's value of each afterstate.
+    """
+
+    def __init__(self, chain: Chain, best: Ints, worth: Floats) -> None:
+        table, taken = chain.table, chain.decisions
+        states, place = np.unique(taken.states, return_inverse=True)
+        least = table.price(states, best[states]) + worth[table.target(states, best[states])]
         paid = table.price(taken.states, taken.actions)
         paid += worth[table.target(taken.states, taken.actions)]
-        losses = chain.weights * (paid - least[which])
+        losses = chain.weights * (paid - least[place])
 
+        observations = table.observe(states)
+        first, alike = distinct_rows(observations)
+        which, width = alike[place], len(table.dynamics.action_names)
         regret = np.bincount(which, losses)
-        by_state_then_loss = np.lexsort((losses, which))
-        worst = by_state_then_loss[np.bincount(which).cumsum() - 1]
+        pairs, pair = np.unique(which * width + taken.actions, return_inverse=True)
+        by_state_then_loss = np.lexsort((np.bincount(pair, losses), pairs // width))
+        worst = pairs[by_state_then_loss[np.bincount(pairs // width).cumsum() - 1]] % width
         order = np.argsort(-regret, kind="stable")
         order = order[regret[order] != 0]
 
         self.total = float(regret.sum())
         self._dynamics = table.dynamics
-        self._observations, self._regret = observations[order], regret[order]
-        self._actions, self._best = taken.actions[worst][order], best[order]
+        self._observations, self._regret = observations[first[order]], regret[order]
+        self._actions, self._best = worst[order], best[states[first[order]]]
         self._visits = np.bincount(which, chain.weights)[order]
 
     def __len__(self) -> int:

@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from maint_baselines import simulation
 from maint_baselines.baselines import baselines
-from maint_baselines.policies import has_memory
 from maint_baselines.regret import Regret
 from maint_envs import InputError, Problem, TooLargeError
 from maint_envs.arrays import Policy
@@ -81,10 +79,7 @@ def score(
     if not callable(policy):
         raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
 
-    if known.exact and not (simulate or has_memory(policy)):
-        found = known.evaluate(policy, horizon)
-    else:
-        found = simulation.simulate(known.dynamics, policy, episodes, seed, horizon)
+    found = (known.simulate if simulate else known.assess)(policy, episodes, seed, horizon)
 
     optimal = gap = closed = None
     try:
@@ -95,12 +90,8 @@ def score(
     except TooLargeError:
         pass
     else:
-        cheapest = known.dynamics.cheapest
-        if not known.exact:
-            minimal = simulation.simulate(known.dynamics, cheapest, episodes, seed, horizon)
-        else:
-            minimal = known.minimal if horizon is None else known.evaluate(cheapest, horizon)
-        gap, closed = _gap(found.cost, lower), _closed(found.cost, optimal, minimal.cost)
+        minimal = known.minimal_cost(episodes, seed, horizon)
+        gap, closed = _gap(found.cost, lower), _closed(found.cost, optimal, minimal)
     return Score(
         cost=found.cost,
         optimal_cost=optimal,

@@ -1,6 +1,7 @@
 """What a solver returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from maint_envs.arrays import Floats, Policy
 
@@ -12,6 +13,8 @@ class Solution:
     Attributes:
         cost: the problem's own criterion under `policy`.
         states: how many states were enumerated.
+        proven: False if the bounds are only estimates, as for a continuous process.
+        details: further results, named on the model's page.
         seconds: the time taken, building the model included.
         values: one per state, in the order of `export`. Under discounting, the expected cost from
             that state; under the average criterion, its excess over that from reset.
@@ -23,6 +26,8 @@ class Solution:
     policy: Policy = field(repr=False)
     states: int
     method: str
+    proven: bool = True
+    details: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     values: Floats | None = field(default=None, repr=False)
     worth: Floats | None = field(default=None, repr=False)  # per afterstate, up to a constant

@@ -10,8 +10,8 @@ from maint_experiments.outputs import staged, to_json, write_csv
 
 
 def summary(solution: Solution) -> dict[str, Any]:
-    keys = "cost", "lower", "upper", "states", "seconds", "method"
-    return {key: getattr(solution, key) for key in keys}
+    keys = "cost", "lower", "upper", "states", "seconds", "method", "proven"
+    return {key: getattr(solution, key) for key in keys} | solution.details
 
 
 def solve_into(problem: Problem, method: str | None, out: Path, overwrite: bool) -> Solution:

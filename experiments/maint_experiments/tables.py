@@ -37,7 +37,11 @@ def show(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], right
 def solution(title: str, criterion: str, found: Solution) -> None:
     rows = [
         (criterion, f"{found.cost:,.10g}"),
-        ("proven bounds", f"{found.lower:,.13g} to {found.upper:,.13g}"),
+        (
+            "proven bounds" if found.proven else "estimated bounds, not proven",
+            f"{found.lower:,.13g} to {found.upper:,.13g}",
+        ),
+        *((name.replace("_", " "), _detail(value)) for name, value in found.details.items()),
         ("states", f"{found.states:,}"),
         ("method", f"{found.method}, {found.seconds:.2f} s"),
     ]
@@ -102,6 +106,12 @@ def _pair(result: Result | None) -> Text:
     mark, style = _MARKS[result.status]
     pair = written(result.published, result.digits), written(result.computed, result.digits + 1)
     return Text(mark + " / ".join(pair), style)
+
+
+def _detail(value: Any) -> str:
+    if isinstance(value, dict):
+        return "\n".join(f"{key}: {_detail(item)}" for key, item in value.items())
+    return f"{value:,.7g}" if isinstance(value, float) else str(value)
 
 
 def _number(value: float | None) -> str:

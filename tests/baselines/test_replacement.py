@@ -3,7 +3,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_baselines.models.replacement import (
+from maint_baselines.models.replacement.baselines import (
     BlockReplacement,
     Opportunistic,
     replacement_ages,

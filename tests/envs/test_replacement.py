@@ -4,6 +4,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import score, solve
+from maint_envs.chance import list_outcomes
 from support import FIVE, TRANSPORT, frozen, one_part, random_problem
 
 
@@ -20,7 +21,8 @@ def test_chance_and_threshold_follow_the_thesis_s_equations(seed):
     outcomes /= np.maximum(outcomes.sum(axis=1, keepdims=True), 1e-300)
     reliable = outcomes[:, 0] >= problem.reliability
     assert np.array_equal(dynamics.admissible(afterstates), reliable)
-    assert np.allclose(dynamics.chance(afterstates[reliable])[1], outcomes[reliable], atol=1e-12)
+    found = list_outcomes(dynamics.chance, afterstates[reliable])
+    assert np.allclose(found.probabilities, outcomes[reliable].ravel(), atol=1e-12)
 
 
 def test_a_masked_portfolio_becomes_the_cheapest_feasible_superset():

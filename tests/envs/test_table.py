@@ -3,14 +3,27 @@ import pytest
 
 import maint_envs
 from maint_envs import index
-from maint_envs.finite import FiniteDynamics
 from maint_envs.table import tabulate
-from support import TRANSPORT, small_transport
+from support import FIVE, INSPECTION, SEVEN, TRANSPORT, TWO, small_transport
 
-FINITE = [t for t in maint_envs.TASKS if isinstance(maint_envs.load(t).dynamics, FiniteDynamics)]
+FINITE = [FIVE, SEVEN, TRANSPORT, INSPECTION, TWO]
 
 
 @pytest.mark.parametrize("task", FINITE)
+def test_sampling_the_model_or_its_lookup_follows_the_listed_outcomes(task):
+    model = maint_envs.load(task).dynamics
+    rng, table, count = np.random.default_rng(0), tabulate(model), 40_000
+    for state in rng.integers(len(table.states), size=4):
+        states = np.full(count, state)
+        actions = np.full(count, rng.choice(np.flatnonzero(table.mask(states[:1])[0])))
+        expected = count * table.chance[table.target(states[:1], actions[:1])].toarray()[0]
+        for simulator, start in ((model, table.states[states]), (model.simulator, states)):
+            reached = simulator.unpack(simulator.step(start, actions, rng).states)
+            met = np.bincount(table.states.find(reached), minlength=len(expected))
+            assert (np.abs(met - expected) <= 5 * np.sqrt(expected) + 3 * (expected > 0)).all()
+
+
+@pytest.mark.parametrize("task", [FIVE, SEVEN, TRANSPORT])
 def test_the_fast_simulator_follows_the_model_seed_for_seed(task):
     model = maint_envs.load(task).dynamics
     paths = []
@@ -46,10 +59,11 @@ def test_the_table_agrees_with_the_model(task):
     assert np.allclose(table.chance @ np.ones(len(table.states)), 1, rtol=0, atol=1e-14)
 
 
-def test_binary_search_numbers_states_as_the_direct_table_does(monkeypatch):
+def test_hashing_numbers_states_as_the_direct_table_does(monkeypatch):
     dynamics = small_transport().dynamics
     direct = tabulate(dynamics)
-    monkeypatch.setattr(index, "_MAX_SLOTS", 0)
+    monkeypatch.setattr(index, "_SMALL", 0)
+    monkeypatch.setattr(index, "_SPARSE", 0)
     searched = tabulate(dynamics)
     assert np.array_equal(direct.states[:], searched.states[:])
     assert np.array_equal(direct.targets, searched.targets)
@@ -59,3 +73,13 @@ def test_binary_search_numbers_states_as_the_direct_table_does(monkeypatch):
 def test_enumeration_stops_at_the_limit():
     with pytest.raises(maint_envs.TooLargeError, match="1,000 states"):
         tabulate(maint_envs.load(TRANSPORT).dynamics, max_states=1000)
+
+
+def test_an_index_keeps_its_numbers_as_it_grows():
+    rng, found, known = np.random.default_rng(0), index.Index((200, 200, 200)), {}
+    for size in (10, 3000, 50_000, 300_000):
+        rows = rng.integers(200, size=(size, 3))
+        for row, number in zip(map(bytes, rows), found.add(rows), strict=True):
+            assert known.setdefault(row, number) == number
+    assert sorted(known.values()) == list(range(len(found)))
+    assert np.array_equal(found.find(found[:]), np.arange(len(found)))

@@ -1,1 +1,1 @@
-"""What each model adds to the general baselines, in a module of its name."""
+"""What each model adds to the general baselines, in a folder of its name."""

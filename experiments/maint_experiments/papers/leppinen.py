@@ -12,16 +12,16 @@ import numpy as np
 
 from maint_baselines import make_policy, score, solve
 from maint_baselines.baselines import baselines
-from maint_baselines.models.replacement import Opportunistic, replacement_ages
+from maint_baselines.models.replacement.baselines import Opportunistic, replacement_ages
 from maint_baselines.simulation import simulate
 from maint_envs import Problem, load
 from maint_envs.arrays import Policy
+from maint_envs.chance import list_outcomes
 from maint_envs.index import ABSENT
-from maint_experiments.papers.result import Result, compare, printed
+from maint_experiments.papers.result import ERRORS, Result, compare, printed
 
 FIVE, SEVEN, TRANSPORT = (f"Maint/{n}-v0" for n in ("FiveComponent", "SevenComponent", "Transport"))
 TABLES = printed("leppinen")
-ERRORS = 4
 PILOT_RUNS = 1000
 
 SHIFTED = (
@@ -51,7 +51,8 @@ def results() -> Iterator[Result]:
 
 def transitions() -> Iterator[Result]:
     problem: Any = load(FIVE)
-    computed = problem.dynamics.chance(np.array([TABLES["3.2"]["ages"]]))[1][0].tolist()
+    outcomes = list_outcomes(problem.dynamics.chance, np.array([TABLES["3.2"]["ages"]]))
+    computed = outcomes.probabilities.tolist()
     rows = zip(["none", *problem.components], TABLES["3.2"]["probabilities"], computed, strict=True)
     for failed, published, ours in rows:
         yield compare(("Table 3.2", f"{failed} fails", "probability"), published, ours, 4)

@@ -6,6 +6,8 @@ from typing import Any, Literal, Self
 
 from maint_envs.files import read_toml
 
+ERRORS = 4  # standard errors by which a simulated figure may miss
+
 
 @dataclass(frozen=True)
 class Result:
@@ -40,6 +42,11 @@ def compare(
     else:
         same = published == computed
     return Result(*where, published, computed, "match" if same else "mismatch", digits)
+
+
+def claim(table: str, statement: str, holds: bool) -> Result:
+    """Something that the paper says in words."""
+    return compare((table, statement, "holds"), "yes", "yes" if holds else "no")
 
 
 def printed(paper: str) -> dict[str, Any]:

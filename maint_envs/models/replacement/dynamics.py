@@ -18,15 +18,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.chance import Draw
 from maint_envs.cost_graph import Portfolios
-from maint_envs.dynamics import Trace
+from maint_envs.dynamics import Plane, Trace
 from maint_envs.finite import FiniteDynamics, Slice
+from maint_envs.lifetimes import NEGLIGIBLE
 
 if TYPE_CHECKING:
     from maint_envs.models.replacement.problem import ReplacementProblem
 
 MAX_AGE = 10_000  # intervals
-NEGLIGIBLE = 1e-9  # an age that so few parts reach is not counted further
 
 
 class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
@@ -52,6 +53,7 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
         self.afterstate_sizes = tuple(len(odds) for odds in self._odds)
         self.state_sizes = (*self.afterstate_sizes, len(names) + 1)
         self.observation_names = tuple(f"{n} {what}" for what in ("age", "failed") for n in names)
+        self.observation_steps = np.r_[self._oldest, np.ones(len(names))]
         self.observation_scale = np.r_[self._oldest * problem.interval, np.ones(len(names))]
 
     def allowed(self, states: Ints) -> Bools:
@@ -68,14 +70,13 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
         setup, work = self.portfolios.setup_cost[actions], self.portfolios.work_cost[actions]
         return np.column_stack([setup, work, self._surplus[states[:, -1]]])
 
-    def chance(self, afterstates: Ints) -> tuple[Ints, Floats]:
-        count, outcomes = len(afterstates), len(self._failed)
+    def chance(self, afterstates: Ints, draw: Draw) -> Ints:
         odds = [odds[ages] for odds, ages in zip(self._odds, afterstates.T, strict=True)]
-        weights = np.column_stack([np.ones(count), *odds])
-        states = np.empty((count, outcomes, outcomes), np.int32)
-        states[..., :-1] = np.minimum(afterstates + 1, self._oldest)[:, None]
-        states[..., -1] = np.arange(outcomes)
-        return states, weights / weights.sum(axis=1, keepdims=True)
+        states: Ints = np.empty((len(afterstates), len(self.state_sizes)), np.int32)
+        states[:, :-1] = np.minimum(afterstates + 1, self._oldest)
+        states, failed = draw(states, np.column_stack([np.ones(len(states)), *odds]))
+        states[:, -1] = failed
+        return states
 
     def duration(self, afterstates: Ints) -> Floats:
         return np.full(len(afterstates), float(self.problem.interval))
@@ -97,12 +98,6 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
         ages, failed = np.split(observations, 2, axis=1)
         columns = np.column_stack([ages * self._oldest, failed @ np.arange(1, len(self._failed))])
         return np.rint(columns).astype(np.int32)
-
-    def decode(self, observations: Array) -> dict[str, Array]:
-        # Rounding undoes float32's error, so that ages compare equal to multiples of the interval.
-        steps = np.r_[self._oldest, np.ones(len(self._oldest))]
-        exact = np.rint(np.asarray(observations) * steps) * (self.observation_scale / steps)
-        return dict(zip(self.observation_names, np.moveaxis(exact.round(12), -1, 0), strict=True))
 
     def describe(self, observation: Array) -> str:
         ages, failed = np.split(np.array(list(self.decode(observation).values())), 2)
@@ -127,12 +122,12 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
             return states
 
         together = grid(ages[None], np.arange(len(names) + 1)[:, None])
-        cuts = [Slice("All of one age", "age", "failed", ticks, ["none", *names], together)]
+        cuts = [Slice(Plane("All of one age", "age", "failed", ticks, ["none", *names]), together)]
         for j, name in enumerate(names if len(names) > 1 else ()):
             states = grid(ages[:, None].repeat(len(ages), axis=1), 0)
             states[..., j] = ages
             labels = f"age of {name}", "age of the others"
-            cuts.append(Slice("No failure", *labels, ticks, ticks, states))
+            cuts.append(Slice(Plane("No failure", *labels, ticks, ticks), states))
         return cuts
 
 

@@ -147,6 +147,3 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
 def _spread(largest: int) -> Ints:
     """The numbers from 1 to `largest`, thinned evenly to at most 24."""
     return np.unique(np.linspace(1, largest, 24).round().astype(int))
-
-
-BASELINES = ReplacementBaselines

@@ -1,0 +1,3 @@
+from maint_baselines.models.inspection.baselines import InspectionBaselines
+
+BASELINES = InspectionBaselines

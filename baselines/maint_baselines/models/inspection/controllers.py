@@ -1,0 +1,88 @@
+"""Policies for the inspection model that act on what has been seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from maint_envs.arrays import Array, Floats, Ints
+from maint_envs.index import ABSENT
+from maint_envs.models.inspection.dynamics import CLOCK, InspectionDynamics
+from maint_envs.table import Table
+
+
+@dataclass(repr=False)
+class Controller:
+    """Takes the feasible action that is best in the solved table of a related problem.
+
+    `translate` turns states of `dynamics` into that table's, whose actions start at our `first`.
+    """
+
+    dynamics: InspectionDynamics
+    table: Table
+    worth: Floats
+    translate: Callable[[Ints], Ints]
+    first: int = 0
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        return self.decide(self.dynamics.recover(observations), masks)
+
+    def decide(self, states: Ints, masks: Array) -> Ints:
+        table = self.table
+        numbers = table.states.find(self.translate(states))
+        ahead = self.worth[table.targets[table.target_row[numbers]]]
+        # Where that problem never gets, as on wear that cannot occur, do the least.
+        cost = np.where(
+            (numbers == ABSENT)[:, None],
+            np.resize(self.dynamics.portfolios.cost, ahead.shape[1]),
+            table.prices[table.price_row[numbers]] + ahead,
+        )
+        cost[masks[:, self.first : self.first + cost.shape[1]] == 0] = np.inf
+        best = cost.min(axis=1, keepdims=True)
+        return self.first + (cost <= best + 1e-9 * np.abs(best)).argmax(axis=1)
+
+
+@dataclass(repr=False)
+class FromReadings:
+    """A controller that keeps the information state itself, from raw readings."""
+
+    controller: Controller
+    afterstates: Ints | None = None
+
+    def reset(self) -> None:
+        self.afterstates = None
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        dynamics = self.controller.dynamics
+        conditions, parts = dynamics.conditions, np.arange(len(dynamics.component_names))
+        after = self.afterstates
+        after = np.tile(dynamics.start(), (len(masks), 1)) if after is None else after
+        reading, read, _, failed = np.split(observations, 4, axis=1)
+        wear = np.rint(reading * conditions.oldest).astype(int)
+        unseen = conditions.aged[dynamics.places(after), 1]
+        known = np.where(read > 0, conditions.number[parts, wear, 0, wear], unseen)
+        clock = dynamics.next_clock[after[:, -1]]
+        states = np.column_stack([known, clock, failed @ (parts + 1)]).astype(np.int32)
+        actions = self.controller.decide(states, masks)
+        self.afterstates = dynamics.act(states, actions)
+        return actions
+
+
+def as_known(dynamics: InspectionDynamics, states: Ints) -> Ints:
+    """States as the relaxation writes them."""
+    conditions, places = dynamics.conditions, dynamics.places(states)
+    known, since = conditions.known[places], conditions.since[places]
+    written = states.copy()
+    written[:, :CLOCK] = conditions.number[conditions.part[places], known, since, known]
+    written[:, :CLOCK] *= ~dynamics.failures(states)
+    return written
+
+
+def as_assumed(dynamics: InspectionDynamics, states: Ints) -> Ints:
+    """States as if every component had just shown its assumed wear."""
+    conditions, places = dynamics.conditions, dynamics.places(states)
+    assumed = conditions.assumed[places]
+    written = states.copy()
+    written[:, :CLOCK] = conditions.number[conditions.part[places], assumed, 0, assumed]
+    written[:, CLOCK] = 0
+    return written

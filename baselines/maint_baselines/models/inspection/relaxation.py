@@ -1,0 +1,94 @@
+"""A finite MDP whose optimum is a lower bound for the inspection POMDP.
+
+Let each component draw its own failure time for the interval; the earliest is the one that fails.
+While at most one of those times falls within the interval, the components' wear stays
+independent, and the belief about each is fixed by its last known wear and the intervals since.
+Only when two or more do, about once in 10,000 intervals, does a failure couple the beliefs.
+
+The relaxation tells the agent when that has happened, and then shows it the wear with which each
+component began the interval, to be judged by the threshold from there. That agent knows more and
+is allowed no less, so it can do whatever a real one does. Its states are the information states.
+"""
+
+import numpy as np
+
+from maint_envs.arrays import Floats, Ints
+from maint_envs.chance import Draw
+from maint_envs.models.inspection.dynamics import CLOCK, FAILED, InspectionDynamics
+from maint_envs.models.inspection.problem import InspectionProblem
+
+_HIDDEN = -1
+
+
+class Relaxation(InspectionDynamics):
+    """A condition's true wear is kept equal to the known one, and a failed part's is cleared."""
+
+    def __init__(self, problem: InspectionProblem) -> None:
+        super().__init__(problem)
+        conditions, levels = self.conditions, self.risks.levels
+        # Lower wear must never mask more, also where a hazard falls.
+        least = np.minimum.accumulate(conditions.hazard[:, ::-1], axis=1)[:, ::-1]
+        self.assumed_hazard = least[conditions.part, conditions.assumed]
+
+        self._beliefs = self._find_beliefs()
+        through = np.exp(-conditions.hazard)
+        self._survival = (self._beliefs * through[conditions.part]).sum(axis=1)
+
+        # Per component: by its own wear and the others', its chance to fail first of several.
+        self._coupled = []
+        shown = [np.full((len(levels) + 1, len(levels)), _HIDDEN)]
+        failed = [np.arange(len(levels) + 1)]
+        wear = np.indices(levels)
+        alive = np.array([through[j, wear[j]] for j in range(len(levels))])
+        for j, count in enumerate(levels):
+            alone = (1 - alive[j]) * np.delete(alive, j, axis=0).prod(axis=0)
+            excess = np.maximum(self.risks.grid[..., j + 1] - alone, 0)
+            self._coupled.append(np.moveaxis(excess, j, 0).reshape(count, -1))
+            shown.append(wear.take(0, axis=j + 1).reshape(len(levels), -1).T)
+            failed.append(np.full(len(shown[-1]), j + 1))
+        self._shown, self._fails = np.concatenate(shown), np.concatenate(failed)
+
+    def chance(self, afterstates: Ints, draw: Draw) -> Ints:
+        conditions, parts = self.conditions, np.arange(len(self.component_names))
+        afterstates, event = draw(afterstates, self._events(self.places(afterstates)))
+        states: Ints = np.column_stack([afterstates, self._fails[event]]).astype(np.int32)
+        shown = self._shown[event]
+        np.copyto(states[:, :CLOCK], conditions.number[parts, shown, 0, shown], where=shown >= 0)
+        states[:, :CLOCK] = conditions.aged[self.places(states), 1] * ~self.failures(states)
+        for j in np.flatnonzero(self.inspects.any(axis=0)):
+            due = self.inspects[states[:, CLOCK], j] & (states[:, FAILED] != j + 1)
+            places = states[:, j] * due + conditions.offsets[j]  # a new part has one outcome
+            beliefs = self._beliefs[:, : conditions.oldest[j] + 1].take(places, axis=0)
+            states, wear = draw(states, beliefs)
+            due = self.inspects[states[:, CLOCK], j] & (states[:, FAILED] != j + 1)
+            states[due, j] = conditions.number[j, wear[due], 0, wear[due]]
+        states[:, CLOCK] = self.next_clock[states[:, CLOCK]]
+        return states
+
+    def _events(self, places: Ints) -> Floats:
+        """No failure; each component failing alone; each failing first, by the others' wear."""
+        survival = self._survival[places]
+        beliefs = [self._beliefs[places[:, j], :count] for j, count in enumerate(self.risks.levels)]
+        alone, coupled = [], []
+        for j, excess in enumerate(self._coupled):
+            alone.append((1 - survival[:, j]) * np.delete(survival, j, axis=1).prod(axis=1))
+            others = np.ones((len(places), 1))
+            for belief in beliefs[:j] + beliefs[j + 1 :]:
+                others = (others[:, :, None] * belief[:, None]).reshape(len(places), -1)
+            coupled.append(others * (beliefs[j] @ excess))
+        return np.column_stack([survival.prod(axis=1), *alone, *coupled])
+
+    def _find_beliefs(self) -> Floats:
+        """For each condition, the distribution of the wear given that the part has survived."""
+        conditions = self.conditions
+        size = conditions.hazard.shape[1]
+        through = np.maximum(np.exp(-conditions.hazard), 1e-300)[:, None]
+        belief = np.broadcast_to(np.eye(size), (len(through), size, size))  # by part and known wear
+        by_since = []
+        for _ in range(size):
+            by_since.append(belief)
+            survived = belief * through / (belief * through).sum(axis=2, keepdims=True)
+            worn = survived[..., :-1] * (1 - conditions.stay[:, None, :-1])
+            belief = survived - np.pad(worn, ((0, 0), (0, 0), (0, 1)))
+            belief[..., 1:] += worn
+        return np.array(by_since)[conditions.since, conditions.part, conditions.known]

@@ -1,0 +1,3 @@
+from maint_baselines.models.replacement.baselines import ReplacementBaselines
+
+BASELINES = ReplacementBaselines

@@ -1,0 +1,49 @@
+"""The two readings of a model's chance step: one sampled outcome, or every outcome.
+
+A model writes its step as ordinary array code that calls `draw(rows, weights)` wherever chance
+acts. `weights` has one row per row and one column per outcome, in proportion to their
+probabilities. Sampling returns the rows and an outcome for each. Enumerating returns each row once
+per possible outcome, and keeps count of the probabilities.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from maint_envs.arrays import Floats, Ints
+
+Draw = Callable[[Ints, Floats], tuple[Ints, Ints]]
+
+
+class Outcomes(NamedTuple):
+    """Where chance can lead from a batch of afterstates, in the order of the afterstates."""
+
+    origins: Ints
+    states: Ints
+    probabilities: Floats
+    cells: int  # the size of the largest array on the way
+
+
+def sampler(rng: np.random.Generator) -> Draw:
+    def draw(rows: Ints, weights: Floats) -> tuple[Ints, Ints]:
+        cumulative = weights.cumsum(axis=1)
+        point = rng.random((len(rows), 1))
+        return rows, (cumulative / cumulative[:, -1:] <= point).sum(axis=1)
+
+    return draw
+
+
+def list_outcomes(chance: Callable[[Ints, Draw], Ints], afterstates: Ints) -> Outcomes:
+    origins, probabilities, cells = np.arange(len(afterstates)), np.ones(len(afterstates)), 1
+
+    def draw(rows: Ints, weights: Floats) -> tuple[Ints, Ints]:
+        nonlocal origins, probabilities, cells
+        joint = weights * (probabilities / weights.sum(axis=1))[:, None]
+        possible = joint > 0
+        which, outcomes = np.nonzero(possible)
+        origins, probabilities, cells = origins[which], joint[possible], max(cells, joint.size)
+        return rows.take(which, axis=0), outcomes
+
+    states = chance(afterstates.copy(), draw)
+    return Outcomes(origins, states, probabilities, cells)
