@@ -30,9 +30,9 @@ def pixels(figure: Figure) -> Array:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def timeline(names: Sequence[str], times: Floats, trace: Trace, failed: Array) -> Figure:
+def timeline(times: Floats, trace: Trace) -> Figure:
     """The condition of the first components over time, with failures and replacements."""
-    names = names[:_MAX_ROWS]
+    names, failed = trace.names[:_MAX_ROWS], trace.failed
     figure = Figure(figsize=(8, 1.2 + 0.8 * len(names)), dpi=80, layout="constrained")
     axes = figure.subplots(len(names), 1, sharex=True, squeeze=False)[:, 0]
     for j, (axis, name) in enumerate(zip(axes, names, strict=True)):
@@ -40,10 +40,10 @@ def timeline(names: Sequence[str], times: Floats, trace: Trace, failed: Array) -
         axis.plot(times.repeat(2), np.column_stack([before, after]).ravel(), color=BLUE)
         axis.plot(times[-1], before[-1], ".", color=BLUE)
         planned = trace.renewed[:, j] & ~failed[:, j]
-        axis.plot(times[planned], before[planned], "o", color=GREEN, label="replaced")
+        axis.plot(times[planned], before[planned], "o", color=GREEN, label="attended")
         axis.plot(times[failed[:, j]], before[failed[:, j]], "X", color=RED, ms=9, label="failed")
         axis.set_ylabel(literal(name), rotation=0, ha="right", va="center")
-        axis.set_ylim(0, 1.25 * before.max() or 1)
+        axis.set_ylim(min(0, before.min()), 1.25 * max(0, before.max()) or 1)
         axis.spines[["top", "right"]].set_visible(False)
     axes[-1].set_xlabel("time since the first decision")
     figure.suptitle(trace.quantity, x=0.01, ha="left")
@@ -90,11 +90,11 @@ def policy_map(
 
 def _marks(axis: Axes, grid: Ints, texts: Mapping[int, str], visited: Array, side: float) -> None:
     """Dots on the cells often visited, and the actions' texts: in every cell while they fit."""
-    y, x = np.nonzero(visited)
-    corner = 0.36 if texts else 0
-    axis.plot(x - corner, y + corner, ".", color="black", ms=3)
     rows, columns = np.nonzero(grid >= 0)
     cells = max(rows.max(initial=0), columns.max(initial=0)) + 1
+    y, x = np.nonzero(visited)
+    corner = 0.36 if texts else 0
+    axis.plot(x - corner, y + corner, ".", color="black", ms=min(3, 20 * side / cells))
     stride = int(np.ceil(cells / (5.2 * side)))
     size = min(10, 24 * side * stride / cells)
     for row, column in zip(rows.tolist(), columns.tolist(), strict=True) if texts else ():

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -9,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.choices import Choices
 from maint_envs.problem import Problem
 from maint_envs.simulator import Simulator
 
@@ -16,12 +18,14 @@ P = TypeVar("P", bound=Problem)
 
 
 class Trace(NamedTuple):
-    """A stretch of history to draw, one row per decision and one column per component."""
+    """A stretch of history to draw, one row per decision and one column per name."""
 
     quantity: str
+    names: Sequence[str]
     before: Floats
     after: Floats
     renewed: Bools
+    failed: Bools
 
 
 class Plane(NamedTuple):
@@ -41,11 +45,15 @@ class Dynamics(Simulator, Generic[P]):
     observation_names: tuple[str, ...]
     observation_scale: Floats
     """The value, in the problem's units, that an observation of 1 stands for."""
+    observation_offset: Floats | float = 0.0
+    """Added to that, for entries whose range does not start at 0."""
     observation_steps: Floats | None = None
     """Into how many equal steps each entry divides [0, 1], if all take such values only."""
     component_names: tuple[str, ...] = ()
     discount: float = 1.0
     """Per unit of time; 1 asks for the long-run average cost."""
+    episodic: bool = False
+    """Whether episodes terminate, and the criterion is their total cost."""
     episode_time: float = math.inf
     """The elapsed time at which an episode is truncated."""
 
@@ -69,18 +77,21 @@ class Dynamics(Simulator, Generic[P]):
     @cached_property
     def criterion(self) -> str:
         """What the problem's cost means, in words."""
+        if self.episodic:
+            return "expected cost of an episode"
         return "cost per unit of time" if self.discount == 1 else "expected discounted cost"
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (len(self.observation_names),), np.float32)
 
-    def action_space(self) -> spaces.Space[Any]:
-        return spaces.Discrete(len(self.action_names))
+    @cached_property
+    def choices(self) -> Choices:
+        return Choices(len(self.action_names))
 
     def decode(self, observations: Array) -> dict[str, Array]:
         values, steps = np.asarray(observations, dtype=float), self.observation_steps
         if steps is None:
-            values = values * self.observation_scale
+            values = self.observation_offset + values * self.observation_scale
         else:  # undo float32's error, so that ages compare equal to multiples of the interval
             values = (np.rint(values * steps) * (self.observation_scale / steps)).round(12)
         return dict(zip(self.observation_names, np.moveaxis(values, -1, 0), strict=True))
@@ -102,7 +113,7 @@ class Dynamics(Simulator, Generic[P]):
 
     def feasible(self, masks: Array, actions: Ints) -> Ints:
         """The actions as they are carried out."""
-        masked = masks[np.arange(len(actions)), actions] == 0
+        masked = self.choices.masked(masks, actions)
         actions = actions.astype(np.int64)
         if masked.any():
             actions[masked] = self.substitute(masks[masked], actions[masked])
@@ -112,6 +123,12 @@ class Dynamics(Simulator, Generic[P]):
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         """The feasible action that costs least now: the `minimal` policy."""
 
-    @abstractmethod
     def trace(self, states: Array, actions: Ints) -> Trace:
-        """The condition of each component before and after each of these decisions."""
+        """What to draw of these decisions; by default the observations."""
+        seen = np.column_stack(list(self.decode(self.observe(states)).values()))
+        never = np.zeros(seen.shape, bool)
+        return Trace("Observation", self.observation_names, seen, seen.copy(), never, never)
+
+    def snapshot(self, mode: str, state: Array) -> str | Array | None:
+        """A rendering of the state alone, for a model in which that says more than its history."""
+        return None

@@ -1,7 +1,6 @@
 """The Gymnasium environment, for any model."""
 
 from collections import deque
-from operator import index
 from typing import Any
 
 import gymnasium as gym
@@ -40,8 +39,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self._dynamics = self.problem.dynamics
         self._simulator = self._dynamics.simulator
         self.observation_space = self._dynamics.observation_space()
-        self.action_space = self._dynamics.action_space()
-        self._action_count = len(self._dynamics.action_names)
+        self._choices = self._dynamics.choices
+        self.action_space = self._choices.space()
         self._state: Any = None
         self._time, self._end = 0.0, self._dynamics.episode_end
         self._history: deque[Frame] = deque(maxlen=HISTORY)
@@ -94,12 +93,9 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         return render(self.render_mode, self._dynamics, self._history, self._time, self._state)
 
     def _check(self, action: Any) -> Any:
-        try:
-            number = index(action)
-        except TypeError:
-            number = -1
-        if not 0 <= number < self._action_count:
+        plain = self._choices.plain(action)
+        if plain is None:
             raise InputError(f"the action {action!r} is not in {self.action_space}")
-        if self.strict and not self.action_masks()[number]:
-            raise InputError(f"action {number} ({self._dynamics.action_names[number]}) is masked")
-        return number
+        if self.strict and self._choices.masked(self.action_masks()[None], np.array([plain]))[0]:
+            raise InputError(f"action {plain} is masked")
+        return plain

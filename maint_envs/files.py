@@ -15,7 +15,7 @@ import numpy as np
 from maint_envs import models
 from maint_envs.errors import InputError, choose, unknown
 from maint_envs.problem import FORMAT, Problem
-from maint_envs.registry import CUSTOM, FILES
+from maint_envs.registry import CUSTOM, EXAMPLES, FILES
 from maint_envs.schema import find_key, validate
 
 Source = str | os.PathLike[str] | Problem
@@ -53,7 +53,9 @@ def locate(source: str | os.PathLike[str]) -> Path:
         raise InputError(f"{CUSTOM} has no problem of its own; give the path of a problem file")
     path = Path(name).expanduser()
     if not path.suffix and not path.exists():
-        raise InputError(f"no such file, and {unknown('task', name, FILES)}")
+        if name in EXAMPLES:
+            return EXAMPLES[name]
+        raise InputError(f"no such file, and {unknown('task', name, FILES | EXAMPLES)}")
     return path
 
 

@@ -78,6 +78,21 @@ class FiniteDynamics(Dynamics[P]):
         """The expected cost that accrues until the next decision, one column per cost name."""
         return np.zeros((len(afterstates), len(self.cost_names)))
 
+    def ended(self, states: Ints) -> Bools:
+        """Whether an episode terminates on reaching each state.
+
+        Such a state allows action 0 alone. Its price is paid on arrival, and it must lead to an
+        afterstate of no duration, after which nothing counts.
+        """
+        return np.zeros(len(states), bool)
+
+    def arrival_cost(self, states: Ints) -> Floats:
+        """What a sampled step pays on reaching each state. Solvers do not read it."""
+        ended, cost = self.ended(states), np.zeros(len(states))
+        if ended.any():
+            cost[ended] = self.price(states[ended], np.zeros(ended.sum(), int)).sum(axis=1)
+        return cost
+
     def slices(self) -> list[Slice]:
         """The cuts on which to draw a policy."""
         return []
@@ -136,4 +151,5 @@ class FiniteDynamics(Dynamics[P]):
         cost = self.price(states, actions).sum(axis=1) + self.running_cost(afterstates).sum(axis=1)
         duration = self.duration(afterstates)
         following = self.chance(afterstates, sampler(rng))
-        return Step(following, actions, cost, duration, np.zeros(len(cost), bool))
+        cost += self.arrival_cost(following)
+        return Step(following, actions, cost, duration, self.ended(following))

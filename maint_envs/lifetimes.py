@@ -31,6 +31,12 @@ class Distribution(Section):
         return np.where(np.isnan(growth), np.inf, growth)
 
     @property
+    def median(self) -> float:
+        """To within a percent."""
+        ages = np.geomspace(1e-15, 1e15, 8000)
+        return float(ages[:-1][self.cumulative_hazard(ages[:-1]) <= np.log(2)].max(initial=0))
+
+    @property
     def memoryless(self) -> bool:
         """Whether age has no bearing on failure."""
         return False

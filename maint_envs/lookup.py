@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_envs.arrays import Array, Ints, distinct_rows
+from maint_envs.arrays import Array, Floats, Ints, distinct_rows
 from maint_envs.errors import TooLargeError
 from maint_envs.simulator import Simulator, Step
 from maint_envs.table import Table, tabulate
@@ -15,74 +17,92 @@ if TYPE_CHECKING:
     from maint_envs.finite import FiniteDynamics
 
 MAX_DECISIONS = 2**22  # states times actions; each takes about 20 bytes
+_GUIDE_CELLS = 2**21
+
+
+def small_table(dynamics: FiniteDynamics[Any]) -> Table:
+    """The table, if it is small enough to sample from; else TooLargeError."""
+    return tabulate(dynamics, MAX_DECISIONS // len(dynamics.action_names))
 
 
 def fastest_simulator(dynamics: FiniteDynamics[Any]) -> Simulator:
     """A lookup if the problem is small enough, else the dynamics themselves."""
     try:
-        return Lookup(tabulate(dynamics, MAX_DECISIONS // len(dynamics.action_names)))
+        return Lookup([small_table(dynamics)])
     except TooLargeError:
         return dynamics
 
 
 class Lookup(Simulator):
-    """Samples the same paths as the dynamics do, seed for seed. A state is its number."""
+    """Samples what the dynamics do. A state is its number.
 
-    def __init__(self, table: Table) -> None:
-        self._dynamics = table.dynamics
-        self._rows = table.states[:]
-        states = np.arange(len(self._rows))
-        self._observations = table.observe(states)
-        self._masks = table.mask(states)
+    Several tables can be stacked, each numbered on from the last and padded to the widest.
+    """
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        self.tables = tables
+        self.first_states = np.cumsum([0, *(len(table.states) for table in tables)])[:-1]
+        self.starts = np.cumsum([0, *(len(table.afterstates) for table in tables)])[:-1]
+        pieces = [_arrays(*own) for own in zip(tables, self.first_states, self.starts, strict=True)]
+
+        def stacked(name: str) -> Array:
+            width = max(piece[name].shape[1:] for piece in pieces)
+            if not width:
+                return np.concatenate([piece[name] for piece in pieces])
+            gaps = ((0, width[0] - piece[name].shape[1]) for piece in pieces)
+            return np.vstack([np.pad(p[name], ((0, 0), next(gaps))) for p in pieces])
+
+        self._observations, self._masks = stacked("observations"), stacked("masks")
         self._width = self._masks.shape[1]
-
         # These three are flat, indexed by state * width + action.
-        taken = _carried_out(table.dynamics, self._masks)
-        self._taken = taken.ravel()
-        self._afterstate = table.target(states[:, None], taken).ravel()
-        self._cost = table.price(states[:, None], taken).ravel()
-        self._cost += table.running_cost[self._afterstate]
+        self._taken, self._afterstate, self._cost = (
+            stacked(name).ravel() for name in ("taken", "afterstate", "cost")
+        )
+        self._duration, self._ended = stacked("duration"), stacked("ended")
+        self._arrival = stacked("arrival")
+        self._episodic, self._charging = bool(self._ended.any()), bool(self._arrival.any())
+        self._next_state, self._cumulative = stacked("next_state"), stacked("cumulative")
+        self._first_outcome = np.insert(stacked("outcomes").cumsum(dtype=np.intp), 0, 0)
+        self._buckets, self._guide = _guide(self._first_outcome, self._cumulative)
 
-        self._duration = table.duration
-        self._first_outcome = table.chance.indptr.astype(np.intp)
-        self._next_state = table.chance.indices.astype(np.intp)
-        self._cumulative = _cumulative(table)
+        # Memory views hand out Python's own numbers, several times faster than arrays do.
+        self._views = [
+            array.data
+            for array in (
+                *(self._taken, self._afterstate, self._cost, self._duration, self._ended),
+                *(self._arrival, self._first_outcome, self._cumulative, self._next_state),
+            )
+        ]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return getattr, (self._dynamics, "simulator")
+        return getattr, (self.tables[0].dynamics, "simulator")
 
     def reset(self, count: int, rng: np.random.Generator) -> Ints:
-        return self._draw(np.zeros(count, np.intp), rng)
+        return self.draw(np.zeros(count, np.intp), rng)
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
         decisions = states * self._width + actions
         afterstates = self._afterstate.take(decisions).astype(np.intp)
-        return Step(
-            self._draw(afterstates, rng),
-            self._taken.take(decisions).astype(np.int64),
-            self._cost.take(decisions),
-            self._duration.take(afterstates),
-            np.zeros(len(states), bool),
-        )
+        states, cost = self.draw(afterstates, rng), self._cost.take(decisions)
+        ended = self._ended.take(states) if self._episodic else np.zeros(len(states), bool)
+        if self._charging:
+            cost += self._arrival.take(states)
+        taken = self._taken.take(decisions).astype(np.int64)
+        return Step(states, taken, cost, self._duration.take(afterstates), ended)
 
     def step_one(
         self, state: Any, action: Any, rng: np.random.Generator
     ) -> tuple[Any, Any, float, float, bool, Array, Array]:
+        step = self.advance(state, action, rng.random())
+        return *step, self._observations[step[0]].copy(), self._masks[step[0]].copy()
+
+    def advance(self, state: int, action: int, draw: float) -> tuple[Any, Any, Any, Any, Any]:
+        """`step` for one system and one uniform number."""
+        taken, afterstates, cost, duration, ended, extra, first, cumulative, following = self._views
         decision = state * self._width + action
-        afterstate = self._afterstate.item(decision)
-        outcome, draw = self._first_outcome.item(afterstate), rng.random()
-        while self._cumulative.item(outcome) <= draw:
-            outcome += 1
-        state = self._next_state.item(outcome)
-        return (
-            state,
-            self._taken.item(decision),
-            self._cost.item(decision),
-            self._duration.item(afterstate),
-            False,
-            self._observations[state].copy(),
-            self._masks[state].copy(),
-        )
+        after = afterstates[decision]
+        state = following[bisect_right(cumulative, draw, first[after], first[after + 1])]
+        return state, taken[decision], cost[decision] + extra[state], duration[after], ended[state]
 
     def observe(self, states: Ints) -> Array:
         return self._observations.take(states, axis=0)
@@ -91,19 +111,41 @@ class Lookup(Simulator):
         return self._masks.take(states, axis=0)
 
     def failures(self, states: Ints) -> Array:
-        return self._dynamics.failures(self.unpack(states))
+        return self.tables[0].dynamics.failures(self.unpack(states))
 
     def unpack(self, states: Ints) -> Ints:
-        return self._rows.take(states, axis=0)
+        return self.tables[0].states[states]
 
-    def _draw(self, afterstates: Ints, rng: np.random.Generator) -> Ints:
+    def draw(self, afterstates: Ints, rng: np.random.Generator) -> Ints:
         draws = rng.random(len(afterstates))
-        outcomes = self._first_outcome.take(afterstates)
+        if self._buckets > 1:
+            afterstates = afterstates * self._buckets + (draws * self._buckets).astype(np.intp)
+        outcomes = self._guide.take(afterstates).astype(np.intp)
         later = np.flatnonzero(self._cumulative.take(outcomes) <= draws)
         while len(later):
             outcomes[later] += 1
             later = later[self._cumulative.take(outcomes[later]) <= draws[later]]
         return self._next_state.take(outcomes)
+
+
+def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, Array]:
+    states = np.arange(len(table.states))
+    masks, rows = table.mask(states), table.states[:]
+    taken = _carried_out(table.dynamics, masks)
+    afterstate = table.target(states[:, None], taken)
+    return {
+        "observations": table.observe(states),
+        "masks": masks,
+        "taken": taken,
+        "afterstate": (afterstate + first_afterstate).astype(np.int32),
+        "cost": table.price(states[:, None], taken) + table.running_cost[afterstate],
+        "duration": table.duration.astype(float),
+        "ended": table.dynamics.ended(rows),
+        "arrival": table.dynamics.arrival_cost(rows),
+        "next_state": table.chance.indices.astype(np.intp) + first_state,
+        "cumulative": _cumulative(table),
+        "outcomes": np.diff(table.chance.indptr),
+    }
 
 
 def _carried_out(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
@@ -113,10 +155,10 @@ def _carried_out(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
         dynamics.feasible(masks[first], np.full(len(first), action))
         for action in range(masks.shape[1])
     ]
-    return np.stack(columns, axis=1).astype(np.int32)[which]
+    return np.stack(columns, axis=1).astype(np.int16)[which]
 
 
-def _cumulative(table: Table) -> Array:
+def _cumulative(table: Table) -> Floats:
     """Each outcome's probability summed along its row, so that every row ends at exactly 1."""
     starts, counts = table.chance.indptr[:-1], np.diff(table.chance.indptr)
     cumulative = table.chance.data.copy()
@@ -124,3 +166,18 @@ def _cumulative(table: Table) -> Array:
         entries = starts[counts > position] + position
         cumulative[entries] += cumulative[entries - 1]
     return cumulative / np.repeat(cumulative[starts + counts - 1], counts)
+
+
+def _guide(first_outcome: Ints, cumulative: Floats) -> tuple[int, Ints]:
+    """For each afterstate and each of equal buckets of [0, 1), the first outcome it can give.
+
+    With a power of two of buckets the arithmetic is exact.
+    """
+    counts = np.diff(first_outcome)
+    buckets = 1
+    if cumulative[first_outcome[:-1]].mean() < 0.8:
+        wanted = min(8 * int(counts.max()), _GUIDE_CELLS // len(counts))
+        buckets = 1 << max(wanted.bit_length() - 1, 0)
+    ends = np.arange(len(counts)).repeat(counts) * buckets + np.ceil(cumulative * buckets)
+    passed = np.bincount(ends.astype(np.intp), minlength=len(counts) * buckets + 1).cumsum()
+    return buckets, passed[:-1].astype(np.int32)

@@ -13,6 +13,10 @@ FILES = {
     f"Maint/{file.stem}": file for file in sorted(Path(__file__).with_name("tasks").glob("*.toml"))
 }
 TASKS = tuple(FILES)
+EXAMPLES = {
+    f"examples/{file.stem}": file
+    for file in sorted(Path(__file__).with_name("examples").glob("*.toml"))
+}
 
 
 def step_limit(keys: Container[str]) -> int | None:

@@ -26,29 +26,32 @@ def render(
 ) -> str | Array:
     """Draw the past decisions and the state that awaits the next one."""
     states = dynamics.simulator.unpack(np.array([*(frame.state for frame in history), state]))
+    if (own := dynamics.snapshot(mode, states[-1])) is not None:
+        return own
     # The pending decision has no action yet: trace it with any, then undo the effect.
     pending = dynamics.cheapest(dynamics.observe(states[-1:]), dynamics.mask(states[-1:]))[0]
     trace = dynamics.trace(states, np.array([*(frame.action for frame in history), pending]))
     trace.after[-1], trace.renewed[-1] = trace.before[-1], False
     times = np.array([*(frame.time for frame in history), time])
-    failed = dynamics.failures(states) > 0
     if mode == "ansi":
-        return _text(dynamics.component_names, times, trace, failed, history)
+        return _text(times, trace, history)
 
     from maint_envs import drawing  # matplotlib is slow to import
 
-    return drawing.pixels(drawing.timeline(dynamics.component_names, times, trace, failed))
+    return drawing.pixels(drawing.timeline(times, trace))
 
 
-def _text(
-    names: Sequence[str], times: Floats, trace: Trace, failed: Array, history: Sequence[Frame]
-) -> str:
-    marks = np.where(failed, "X", np.where(trace.renewed, "*", " "))
+def _text(times: Floats, trace: Trace, history: Sequence[Frame]) -> str:
+    marks = np.where(trace.failed, "X", np.where(trace.renewed, "*", " "))
     costs = [*(f"{frame.cost:.6g}" for frame in history), ""]
-    rows = [["time", *(f"{name} " for name in names), "cost"]]
+    rows = [["time", *(f"{name} " for name in trace.names), "cost"]]
     for time, levels, row_marks, cost in zip(times, trace.before, marks, costs, strict=True):
         cells = (f"{level:.4g}{mark}" for level, mark in zip(levels, row_marks, strict=True))
         rows.append([f"{time:.6g}", *cells, cost])
+    return aligned(f"{trace.quantity} at each decision (* attended, X failed)", rows)
+
+
+def aligned(title: str, rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-    return "\n".join([f"{trace.quantity} at each decision (* replaced, X failed)", *lines, ""])
+    return "\n".join([title, *lines, ""])

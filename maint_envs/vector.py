@@ -47,7 +47,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self._dynamics = self.problem.dynamics
         self._simulator = self._dynamics.simulator
         self.single_observation_space = self._dynamics.observation_space()
-        self.single_action_space = self._dynamics.action_space()
+        self.single_action_space = self._dynamics.choices.space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         # As in gym.make, -1 lifts the limit.
@@ -84,6 +84,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         for copy, history in enumerate(self._histories):
             history.append(Frame(self._times[copy], states[copy], taken[copy], cost[copy]))
         substituted = taken != actions
+        if substituted.ndim > 1:
+            substituted = substituted.any(axis=1)
         self._steps += 1
         self._times += duration
         if ended.any():
@@ -117,10 +119,10 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
                 f"actions must be integers of shape {self.action_space.shape}, "
                 f"not {actions.dtype} of shape {actions.shape}"
             )
-        if actions.min() < 0 or actions.max() >= len(self._dynamics.action_names):
+        if not self._dynamics.choices.hold(actions):
             raise InputError(f"an action is not in {self.single_action_space}")
         if self.strict:
-            masked = ~self.action_masks()[np.arange(self.num_envs), actions] & ~self._ended
+            masked = self._dynamics.choices.masked(self.action_masks(), actions) & ~self._ended
             if masked.any():
                 copy = masked.argmax()
                 raise InputError(f"action {actions[copy]} is masked in environment {copy}")

@@ -87,7 +87,7 @@ def load_zip(path: Path, problem: Problem) -> SB3Policy:
         raise InputError(f"{path}: its algorithm does not take discrete actions") from None
 
     dynamics = problem.dynamics
-    ours = dynamics.observation_space().shape, dynamics.action_space()
+    ours = dynamics.observation_space().shape, dynamics.choices.space()
     if (model.observation_space.shape, model.action_space) != ours:
         raise InputError(
             f"{path}: trained on observations of shape {model.observation_space.shape} with "

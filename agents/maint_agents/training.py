@@ -19,7 +19,7 @@ def learning_env(problem: Problem, copies: int) -> VectorEnv[Array, Array, Array
     """The native vector environment, with rewards that suit a learner that discounts per step."""
     limit = step_limit(type(problem).model_fields)
     env = MaintenanceVectorEnv(problem, num_envs=copies, max_episode_steps=limit)
-    return VectorRelativeReward(env)
+    return env if problem.dynamics.episodic else VectorRelativeReward(env)
 
 
 def step_discount(problem: Problem, ceiling: float, seed: int) -> float:

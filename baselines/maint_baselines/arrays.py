@@ -52,7 +52,7 @@ def export(problem: Problem) -> Arrays:
         action=action,
         cost=table.price(state, action) + table.running_cost[afterstate],
         duration=table.duration[afterstate],
-        discount=decay_and_weight(table.dynamics.discount, table.duration)[0][afterstate],
+        discount=decay_and_weight(table.dynamics, table.duration)[0][afterstate],
         transition=table.chance[afterstate],
         start=table.first_states(),
         state_labels=problem.decode(observations),

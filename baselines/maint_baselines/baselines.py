@@ -6,24 +6,29 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from maint_baselines import pictures
 from maint_baselines.chain import Chain
-from maint_baselines.dynamic_programming import METHODS, optimise, optimise_horizon
-from maint_baselines.evaluation import Evaluation
+from maint_baselines.dynamic_programming import (
+    METHODS,
+    optimise,
+    optimise_episode,
+    optimise_horizon,
+)
+from maint_baselines.evaluation import Evaluation, tally
 from maint_baselines.policies import TablePolicy, has_memory, uniform
-from maint_baselines.regret import Regret
+from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.simulation import simulate
 from maint_baselines.solution import Solution
 from maint_envs import InputError, Problem, TooLargeError
 from maint_envs.arrays import Policy
 from maint_envs.dynamics import Dynamics
 from maint_envs.errors import choose
-from maint_envs.finite import FiniteDynamics
+from maint_envs.finite import FiniteDynamics, Slice
 from maint_envs.progress import progress
 from maint_envs.table import Table
 
@@ -44,46 +49,59 @@ class Baselines(Generic[D]):
     folder of `maint_baselines.models` that bears its name.
     """
 
-    methods: tuple[str, ...] = tuple(METHODS)
-    """The first is the default."""
-
     def __init__(self, dynamics: D) -> None:
         self.dynamics = dynamics
         self._policies: dict[str, Policy] = {}
         self._minimal_costs: dict[tuple[int, int, int | None], float] = {}
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The first is the default."""
+        return ("backward-induction",) if self.dynamics.episodic else tuple(METHODS)
 
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
         """Makers of the model's own policies, by name."""
         return {}
 
     def solve(self, method: str, tolerance: float) -> Solution:
+        if self.dynamics.episodic:
+            return optimise_episode(self.table)
         return optimise(self.table, method, tolerance)
 
     def solve_horizon(self, horizon: int) -> float:
         return optimise_horizon(self.table, horizon)
 
+    def reference(self, horizon: int | None) -> tuple[float, float]:
+        """The optimal cost, and the bound below it, that scores are measured against."""
+        if horizon is None:
+            return self.oracle.cost, self.oracle.lower
+        return (self.solve_horizon(horizon),) * 2
+
     def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
         """The exact cost of a policy without memory, or TooLargeError."""
         chain = self.chain(policy)
-        if horizon is None:
-            split, failures = chain.split(chain.weights), chain.failures(chain.long_run)
-        else:
-            split = chain.split(chain.horizon(horizon))
-            failures = chain.failures(chain.horizon(horizon, discounted=False))
-        regret = None if horizon else lambda: self.regret(chain)
-        return Evaluation(sum(split.values()), failures, split=split, regret=regret)
+        return replace(
+            tally(chain, horizon), regret=None if horizon else lambda: self.regret(chain)
+        )
 
     def chain(self, policy: Policy) -> Chain:
         return Chain(self.table, policy)
 
     def regret(self, chain: Chain) -> Regret:
         assert isinstance(self.oracle.policy, TablePolicy) and self.oracle.worth is not None
-        return Regret(chain, self.oracle.policy.actions, self.oracle.worth)
+        return ChainRegret(chain, self.oracle.policy.actions, self.oracle.worth)
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """A picture of these policies side by side, if the model has one."""
         drawable = {name: policy for name, policy in policies.items() if not has_memory(policy)}
-        return pictures.policy_map(self.table, drawable)
+        return pictures.policy_map(self.table, drawable, self.slices())
+
+    def slices(self) -> list[Slice]:
+        return self.table.dynamics.slices()
+
+    def figures(self, solution: Solution) -> "dict[str, Figure | None]":
+        """Pictures of a solution, by name."""
+        return {"policy": self.draw({"optimal": solution.policy})}
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         """The optimal policy as a header and rows."""
@@ -113,7 +131,7 @@ class Baselines(Generic[D]):
     def minimal_cost(self, episodes: int, seed: int, horizon: int | None) -> float:
         key = episodes, seed, horizon
         if key not in self._minimal_costs:
-            self._minimal_costs[key] = self.assess(self.dynamics.cheapest, *key).cost
+            self._minimal_costs[key] = self.assess(self.policy("minimal"), *key).cost
         return self._minimal_costs[key]
 
     def makers(self) -> dict[str, Callable[[], Policy]]:
@@ -121,7 +139,7 @@ class Baselines(Generic[D]):
             "optimal": lambda: self.oracle.policy,
             **self.heuristics(),
             "minimal": lambda: self.dynamics.cheapest,
-            "random": lambda: uniform,
+            "random": lambda: partial(uniform, self.dynamics.choices),
         }
 
     def policy(self, name: str) -> Policy:
@@ -161,8 +179,8 @@ def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOL
     """The optimal policy, with proven bounds on its cost.
 
     Args:
-        method: "policy-iteration", "value-iteration" or "modified-policy-iteration". The default
-            is the fastest.
+        method: "policy-iteration", "value-iteration" or "modified-policy-iteration", unless
+            the model's page names others. The default is the fastest.
         tolerance: how far apart the bounds may be, relative to the cost.
     """
     if not 0 <= tolerance < 1:

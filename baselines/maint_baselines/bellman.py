@@ -13,12 +13,14 @@ criteria share one method, and a discount near 1 is no harder than any other.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from maint_baselines import kernels, markov
 from maint_envs.arrays import Floats, Ints
+from maint_envs.dynamics import Dynamics
 from maint_envs.table import Table
 
 _EPSILON = float(np.finfo(float).eps)
@@ -40,7 +42,7 @@ class Bellman:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.discounted = table.dynamics.discount < 1
-        self.decay, self.weight = decay_and_weight(table.dynamics.discount, table.duration)
+        self.decay, self.weight = decay_and_weight(table.dynamics, table.duration)
         self._decisions = table.price_row, table.prices, table.target_row, table.targets
         self._first_states = table.first_states()
         self._largest_price = table.prices[np.isfinite(table.prices)].max(initial=0.0)
@@ -68,6 +70,12 @@ class Bellman:
     def rates(self, worth: Floats, values: Floats) -> Floats:
         ahead = self.table.running_cost + self.decay * (self.table.chance @ values)
         return (ahead - worth) / self.weight
+
+    def sweep_back(self, worth: Floats) -> bool:
+        """Update `worth` in place, from the last afterstate to the first; say if it changed."""
+        chance = self.table.chance
+        arrays = *self._decisions, chance.indptr, chance.indices, chance.data
+        return kernels.sweep_back(*arrays, self.table.running_cost, self.decay, worth)
 
     def follow(self, actions: Ints) -> tuple[Floats, Ints]:
         return kernels.follow(*self._decisions, actions)
@@ -113,8 +121,11 @@ class Bellman:
         return cost - rate * self.weight + self.decay * (self.table.chance @ worth[place])
 
 
-def decay_and_weight(discount: float, duration: Floats) -> tuple[Floats, Floats]:
+def decay_and_weight(dynamics: Dynamics[Any], duration: Floats) -> tuple[Floats, Floats]:
     """The discount over each duration, and how much that duration counts in the criterion."""
+    discount = dynamics.discount
+    if dynamics.episodic:
+        return (duration > 0) * 1.0, (duration == 0) * 1.0
     if discount == 1:
         return np.ones_like(duration), duration
     exponent = duration * (np.log(discount) if discount else -np.inf)

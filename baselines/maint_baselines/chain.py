@@ -9,8 +9,8 @@ from scipy import sparse
 
 from maint_baselines import markov
 from maint_baselines.bellman import decay_and_weight
-from maint_baselines.policies import ask
-from maint_envs import InputError, TooLargeError
+from maint_baselines.policies import ask, check_repeatable
+from maint_envs import TooLargeError
 from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.table import OpenTable, Table
 
@@ -43,7 +43,7 @@ class Chain:
             shape=(len(table.states), len(self._afterstates)),
         )
         self._duration = table.duration[self._afterstates]
-        self._decay, self._weight = decay_and_weight(table.dynamics.discount, self._duration)
+        self._decay, self._weight = decay_and_weight(table.dynamics, self._duration)
         self._first_states = table.first_states()
 
     @cached_property
@@ -59,6 +59,8 @@ class Chain:
     @cached_property
     def weights(self) -> Floats:
         """Weights under the problem's own criterion."""
+        if self.table.dynamics.episodic:
+            return self.horizon(len(self._afterstates) + 1)
         if self.table.dynamics.discount == 1:
             return self.long_run
         moves = markov.compose(sparse.diags_array(self._decay), self._moves)
@@ -72,6 +74,8 @@ class Chain:
         now, total = self._first_states @ self._choice, np.zeros(len(self._afterstates))
         for _ in range(decisions - 1):
             now = now * decay
+            if not now.any():
+                break
             total += now
             now = inflow @ now
         return self._per_decision(self._first_states + total @ self._chance)
@@ -98,7 +102,7 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
     """Ask the policy about each state once, as the chain reaches it."""
     parts: list[tuple[Ints, Ints, Floats]] = []
     largest: tuple[Ints, Array] | None = None
-    reached = table.first_states() > 0
+    reached, choices = table.first_states() > 0, table.dynamics.choices
     seen, count = np.zeros(0, bool), 0
     while True:
         seen = np.pad(seen, (0, len(reached) - len(seen)))
@@ -110,7 +114,7 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
         for start in range(0, len(frontier), _BATCH):
             states = frontier[start : start + _BATCH]
             masks = table.mask(states)
-            answer = ask(policy, table.observe(states), masks)
+            answer = ask(policy, table.observe(states), masks, choices)
             if largest is None or len(states) > len(largest[0]):
                 largest = states, answer
             rows, actions, probabilities = _as_carried_out(table, masks, answer)
@@ -122,7 +126,8 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
         reached = table.successors(np.flatnonzero(np.bincount(np.concatenate(arrivals))))
 
     assert largest is not None
-    _check_repeatable(table, policy, *largest)
+    asked, answer = largest
+    check_repeatable(answer, ask(policy, table.observe(asked), table.mask(asked), choices))
     return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -137,15 +142,3 @@ def _as_carried_out(
     masked = np.flatnonzero(masks[rows, actions] == 0)
     actions[masked] = table.dynamics.substitute(masks[rows[masked]], actions[masked])
     return rows, actions, probabilities
-
-
-def _check_repeatable(
-    table: Table | OpenTable, policy: Policy, states: Ints, answer: Array
-) -> None:
-    """One sample of a random policy would be scored as if it were the policy."""
-    again = ask(policy, table.observe(states), table.mask(states))
-    if again.shape != answer.shape or not np.allclose(again, answer, rtol=0, atol=1e-6):
-        raise InputError(
-            "the policy gave two answers for the same observations, so it has no exact score; "
-            "return action probabilities, or have it simulated (simulate=True, --simulate)"
-        )

@@ -12,6 +12,7 @@ import numpy as np
 from maint_baselines.bellman import Backup, Bellman
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
+from maint_envs import InputError
 from maint_envs.arrays import Floats, Ints
 from maint_envs.progress import progress
 from maint_envs.table import Table
@@ -82,6 +83,32 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
         states=len(table.states),
         method=method,
         values=values - start + (cost if bellman.discounted else 0.0),
+        worth=worth,
+    )
+
+
+def optimise_episode(table: Table) -> Solution:
+    """Backward induction. Where no state can recur, its fixed point is the optimum."""
+    bellman = Bellman(table)
+    worth: Floats = np.zeros(len(table.afterstates))
+    for _ in range(len(worth) + 1):
+        if not bellman.sweep_back(worth):
+            break
+    else:
+        raise InputError("the episodes of this problem have no longest length")
+    actions = np.zeros(len(table.states), np.int32)
+    values, _ = bellman.improve(worth, actions)
+    cost = float(table.first_states() @ values)
+    # No episode passes an afterstate twice, which bounds how often rounding can add up.
+    rounding = float(len(worth) * 8 * np.finfo(float).eps * np.abs(values).max())
+    return Solution(
+        cost=cost,
+        lower=cost - rounding,
+        upper=cost + rounding,
+        policy=TablePolicy(table, actions),
+        states=len(table.states),
+        method="backward-induction",
+        values=values,
         worth=worth,
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from maint_baselines.chain import Chain
 from maint_baselines.regret import Regret
 
 
@@ -13,3 +14,14 @@ class Evaluation:
     ci: tuple[float, float] | None = None  # present exactly when the cost is simulated
     split: dict[str, float] | None = None
     regret: Callable[[], Regret] | None = None
+
+
+def tally(chain: Chain, horizon: int | None) -> Evaluation:
+    """The exact figures of a policy's chain."""
+    if horizon is None:
+        counted = chain.weights if chain.table.dynamics.episodic else chain.long_run
+        split, failures = chain.split(chain.weights), chain.failures(counted)
+    else:
+        split = chain.split(chain.horizon(horizon))
+        failures = chain.failures(chain.horizon(horizon, discounted=False))
+    return Evaluation(sum(split.values()), failures, split=split)

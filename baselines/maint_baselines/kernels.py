@@ -47,6 +47,35 @@ def improve(
 
 
 @kernel
+def sweep_back(
+    price_row: Ints,
+    prices: Floats,
+    target_row: Ints,
+    targets: Ints,
+    starts: Ints,
+    states: Ints,
+    probabilities: Floats,
+    running_cost: Floats,
+    decay: Floats,
+    worth: Floats,
+) -> bool:
+    """One Gauss-Seidel sweep of the optimality equation; returns whether anything changed."""
+    changed = False
+    for afterstate in range(len(worth) - 1, -1, -1):
+        ahead = 0.0
+        for entry in range(starts[afterstate], starts[afterstate + 1]):
+            state, best = states[entry], np.inf
+            for action, target in enumerate(targets[target_row[state]]):
+                if target >= 0:
+                    best = min(best, prices[price_row[state], action] + worth[target])
+            ahead += probabilities[entry] * best
+        value = running_cost[afterstate] + decay[afterstate] * ahead
+        changed |= value != worth[afterstate]
+        worth[afterstate] = value
+    return changed
+
+
+@kernel
 def follow(
     price_row: Ints, prices: Floats, target_row: Ints, targets: Ints, actions: Ints
 ) -> tuple[Floats, Ints]:

@@ -1,6 +1,6 @@
 """Policies laid out for people: as a map of their actions, and as a table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from maint_baselines.chain import Chain
 from maint_baselines.policies import ask
 from maint_envs.arrays import Array, Bools, Ints, Policy
+from maint_envs.finite import Slice
 from maint_envs.index import ABSENT
 from maint_envs.table import OpenTable, Table
 
@@ -18,11 +19,12 @@ OFTEN = 1e-3  # of all decisions
 _BATCH = 2**16
 
 
-def policy_map(table: Table, policies: Mapping[str, Policy]) -> "Figure | None":
-    """Each policy's likeliest action on the model's slices, or None if it has no slices."""
+def policy_map(
+    table: Table, policies: Mapping[str, Policy], slices: Sequence[Slice]
+) -> "Figure | None":
+    """Each policy's likeliest action on these slices, or None if there are none."""
     from maint_envs import drawing  # matplotlib is slow to import
 
-    slices = table.dynamics.slices()
     if not slices or not policies:
         return None
     grids = [
@@ -61,7 +63,7 @@ def policy_rows(table: Table | OpenTable, states: Ints, policy: Policy) -> Itera
 
 def _carried_out(table: Table | OpenTable, policy: Policy, states: Ints) -> Ints:
     masks = table.mask(states)
-    answer = ask(policy, table.observe(states), masks)
+    answer = ask(policy, table.observe(states), masks, table.dynamics.choices)
     return table.dynamics.feasible(masks, answer if answer.ndim == 1 else answer.argmax(axis=1))
 
 

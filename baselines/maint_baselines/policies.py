@@ -6,6 +6,7 @@ import numpy as np
 
 from maint_envs import InputError
 from maint_envs.arrays import Array, Floats, Ints, Policy
+from maint_envs.choices import Choices
 from maint_envs.index import ABSENT
 from maint_envs.table import Table
 
@@ -29,9 +30,9 @@ class TablePolicy:
         return actions if np.ndim(observations) == 2 else actions[0]
 
 
-def uniform(observations: Array, masks: Array) -> Floats:
+def uniform(choices: Choices, observations: Array, masks: Array) -> Floats:
     """Every feasible action with the same probability."""
-    return masks / masks.sum(axis=-1, keepdims=True)
+    return masks / choices.totals(masks)
 
 
 def has_memory(policy: Policy) -> bool:
@@ -39,31 +40,32 @@ def has_memory(policy: Policy) -> bool:
     return callable(getattr(policy, "reset", None))
 
 
-def ask(policy: Policy, observations: Array, masks: Array) -> Array:
+def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> Array:
     """The policy's answer: integer actions, or float rows of probabilities that sum to 1."""
     answer = policy(observations.copy(), masks.copy())
     if isinstance(answer, tuple):
         raise InputError("the policy returned a tuple; return the actions alone")
     answer = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
-    count, width = masks.shape
-    if answer.shape == (count,) and answer.dtype.kind in "iu":
-        if answer.min() < 0 or answer.max() >= width:
-            raise InputError(f"the policy returned an action outside 0 to {width - 1}")
+    shape = (len(masks), *choices.shape)
+    if answer.shape == shape and answer.dtype.kind in "biu":
+        if not choices.hold(answer.astype(np.int64)):
+            raise InputError(f"the policy returned an action outside {choices.space()}")
         return answer.astype(np.int64)
-    if answer.shape == (count, width) and answer.dtype.kind in "biuf":
-        totals = answer.sum(axis=1, keepdims=True, dtype=float)
+    if answer.shape == masks.shape and answer.dtype.kind in "biuf":
+        totals = choices.totals(answer)
         if not (answer.min() >= 0 and np.abs(totals - 1).max() < 1e-3):
             raise InputError("each row of the policy's probabilities must be >= 0 and sum to 1")
         return answer / totals
     raise InputError(
-        f"for {count} observations the policy must return {count} integers or probabilities of "
-        f"shape {masks.shape}, not {answer.dtype} of shape {answer.shape}"
+        f"for {len(masks)} observations the policy must return integers of shape {shape} or "
+        f"probabilities of shape {masks.shape}, not {answer.dtype} of shape {answer.shape}"
     )
 
 
-def sample(answer: Array, rng: np.random.Generator) -> Ints:
-    """Actions from an answer of either kind."""
-    if answer.dtype.kind != "f":
-        return answer
-    cumulative = answer.cumsum(axis=1)
-    return (cumulative / cumulative[:, -1:] <= rng.random((len(answer), 1))).sum(axis=1)
+def check_repeatable(first: Array, second: Array) -> None:
+    """One sample of a random policy would be scored as if it were the policy."""
+    if first.shape != second.shape or not np.allclose(first, second, rtol=0, atol=1e-6):
+        raise InputError(
+            "the policy gave two answers for the same observations, so it has no exact score; "
+            "return action probabilities, or have it simulated (simulate=True, --simulate)"
+        )

@@ -4,7 +4,7 @@ A policy's cost exceeds the optimum by exactly the sum, over its decisions, of h
 made times its loss: how much more it costs than the best action, if all later ones are optimal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,10 +24,24 @@ class Mistake(NamedTuple):
 
 
 class Regret(Sequence[Mistake]):
-    """Every mistake, costliest first. Their regrets add up to `total`.
+    """Every mistake, costliest first. Their regrets add up to `total`."""
 
-    States that look alike to the policy count as one. `best` has the optimal action of each of
-    the chain's states, and `worth` the optimal policy's value of each afterstate.
+    def __init__(self, mistakes: Iterable[Mistake]) -> None:
+        self._mistakes = sorted(mistakes, key=lambda mistake: -mistake.regret)
+        self.total = sum(mistake.regret for mistake in self._mistakes)
+
+    def __len__(self) -> int:
+        return len(self._mistakes)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._mistakes[place]
+
+
+class ChainRegret(Regret):
+    """The mistakes along a chain. States that look alike to the policy count as one.
+
+    `best` has the optimal action of each of the chain's states, and `worth` the optimal policy's
+    value of each afterstate.
     """
 
     def __init__(self, chain: Chain, best: Ints, worth: Floats) -> None:

@@ -24,7 +24,8 @@ class Score:
             `minimal` is itself optimal and this policy is not.
         exact: False if `cost` is simulated.
         ci: a 95% interval for a simulated cost.
-        failures: by component, per unit of time in the long run; over a horizon, their number.
+        failures: by component, per unit of time in the long run; over a horizon or an
+            episode, their number.
         split: an exact cost by part; the parts add up to it.
     """
 
@@ -75,6 +76,8 @@ def score(
     if episodes < 2 or seed < 0:
         raise InputError("a simulation needs at least 2 episodes and a seed of at least 0")
     known = baselines(problem)
+    if horizon is not None and known.dynamics.episodic:
+        raise InputError("horizon: this problem's episodes end by themselves; leave it out")
     policy = known.policy(policy) if isinstance(policy, str) else policy
     if not callable(policy):
         raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
@@ -83,10 +86,7 @@ def score(
 
     optimal = gap = closed = None
     try:
-        if horizon is None:
-            optimal, lower = known.oracle.cost, known.oracle.lower
-        else:
-            optimal = lower = known.solve_horizon(horizon)
+        optimal, lower = known.reference(horizon)
     except TooLargeError:
         pass
     else:

@@ -15,8 +15,8 @@ from scipy import special
 
 from maint_baselines.bellman import decay_and_weight
 from maint_baselines.evaluation import Evaluation
-from maint_baselines.policies import ask, has_memory, sample
-from maint_envs.arrays import Floats, Policy
+from maint_baselines.policies import ask, has_memory
+from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.dynamics import Dynamics
 from maint_envs.progress import progress
 
@@ -39,9 +39,15 @@ def simulate(
     dynamics: Dynamics[Any], policy: Policy, episodes: int, seed: int, horizon: int | None = None
 ) -> Evaluation:
     """Run `episodes` systems side by side. One seed gives every policy the same random numbers."""
+    if dynamics.episodic:
+        world, dice = np.random.default_rng(seed).spawn(2)
+        costs, failures = play(
+            dynamics, policy, dynamics.simulator.reset(episodes, world), world, dice
+        )
+        return estimate(dynamics, costs, failures / episodes)
     if horizon is not None:
         sums = _run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
-        return _estimate(dynamics, sums.cost[0], sums.failures[0] / episodes)
+        return estimate(dynamics, sums.cost[0], sums.failures[0] / episodes)
 
     for steps in _STEPS:
         clock = (np.arange(steps) + 0.5) / steps
@@ -59,7 +65,38 @@ def simulate(
         if costs.any():
             message = f"the cost rate still drifts after {steps} steps; the interval may miss it"
             warnings.warn(message, stacklevel=2)
-    return _estimate(dynamics, costs, sums.failures[1] / sums.time[1].sum())
+    return estimate(dynamics, costs, sums.failures[1] / sums.time[1].sum())
+
+
+def play(
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    states: Array,
+    world: np.random.Generator,
+    dice: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """The cost of one episode from each state, and all their failures by component."""
+    simulator, running = dynamics.simulator, np.ones(len(states), bool)
+    costs, failures = np.zeros(len(states)), np.zeros(len(dynamics.component_names))
+    if has_memory(policy):
+        policy.reset()  # type: ignore[attr-defined]
+    while running.any():
+        step = simulator.step(states, _decide(dynamics, policy, states, dice), world)
+        costs += running * step.cost
+        failures += simulator.failures(step.states[running]).sum(axis=0)
+        # An ended episode stays in its last open state, so that the policy's rows keep their place.
+        running &= ~step.terminated
+        states = states.copy()
+        states[running] = step.states[running]
+    return costs, failures
+
+
+def _decide(
+    dynamics: Dynamics[Any], policy: Policy, states: Array, dice: np.random.Generator
+) -> Ints:
+    simulator, choices = dynamics.simulator, dynamics.choices
+    answer = ask(policy, simulator.observe(states), simulator.mask(states), choices)
+    return choices.sample(answer, dice) if answer.dtype.kind == "f" else answer
 
 
 def _run(
@@ -76,10 +113,10 @@ def _run(
     states = simulator.reset(episodes, world)
     with progress("Simulating", weightings.shape[1]) as advance:
         for factors in weightings.T[:, :, None]:
-            actions = sample(ask(policy, simulator.observe(states), simulator.mask(states)), dice)
+            actions = _decide(dynamics, policy, states, dice)
             failures += factors * simulator.failures(states).sum(axis=0)
             step = simulator.step(states, actions, world)
-            decay, counts_for = decay_and_weight(dynamics.discount, step.duration)
+            decay, counts_for = decay_and_weight(dynamics, step.duration)
             cost += factors * discounts * step.cost
             weight += factors * discounts * counts_for
             time += factors * step.duration
@@ -105,7 +142,7 @@ def _error(samples: Floats) -> float:
     return float(samples.std(ddof=1) / np.sqrt(len(samples)))
 
 
-def _estimate(dynamics: Dynamics[Any], costs: Floats, failures: Floats) -> Evaluation:
+def estimate(dynamics: Dynamics[Any], costs: Floats, failures: Floats) -> Evaluation:
     mean, reach = float(costs.mean()), float(special.stdtrit(len(costs) - 1, 0.975) * _error(costs))
     by_component = dict(zip(dynamics.component_names, failures.tolist(), strict=True))
     return Evaluation(mean, by_component, ci=(mean - reach, mean + reach))

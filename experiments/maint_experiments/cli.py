@@ -27,7 +27,7 @@ def list_tasks(json: options.Json = False) -> None:
     from maint_agents import AGENTS
     from maint_baselines import policy_names
     from maint_envs import TASKS, load
-    from maint_envs.registry import CUSTOM
+    from maint_envs.registry import CUSTOM, EXAMPLES
     from maint_experiments import tables
 
     problems = {task: load(task) for task in TASKS}
@@ -38,6 +38,7 @@ def list_tasks(json: options.Json = False) -> None:
         return
     rows = [(task, model, ", ".join(policies)) for task, model, policies in tasks]
     tables.show("Tasks", ("id", "model", "policies"), [*rows, (CUSTOM, "any", "its model's")])
+    tables.show("Example problems", ("",), [(name,) for name in EXAMPLES])
     tables.show("Agents", ("",), [(agent,) for agent in AGENTS])
 
 

@@ -22,6 +22,7 @@ def solve_into(problem: Problem, method: str | None, out: Path, overwrite: bool)
         record = to_json({"format": 1} | summary(solution))
         (folder / "solution.json").write_text(record + "\n", encoding="utf-8")
         write_csv(folder / "policy.csv", known.tabulate(solution))
-        if picture := known.draw({"optimal": solution.policy}):
-            picture.savefig(folder / "policy.png")
+        for name, figure in known.figures(solution).items():
+            if figure:
+                figure.savefig(folder / f"{name}.png")
     return solution

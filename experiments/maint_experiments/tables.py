@@ -49,6 +49,7 @@ def solution(title: str, criterion: str, found: Solution) -> None:
 
 
 def score(title: str, criterion: str, result: Score, horizon: int | None, mistakes: int) -> None:
+    counted = horizon or "episode" in criterion
     rows = [
         (f"cost of {horizon} decisions" if horizon else criterion, _cost(result)),
         *((f"  {part}", _number(cost)) for part, cost in (result.split or {}).items()),
@@ -56,7 +57,7 @@ def score(title: str, criterion: str, result: Score, horizon: int | None, mistak
         ("gap", _gap(result.gap)),
         ("closed", _closed(result.closed)),
         ("scored", "exactly" if result.exact else "by simulation, with a 95% interval"),
-        ("failures" if horizon else "failures per unit of time", ""),
+        *[("failures" if counted else "failures per unit of time", "")] * bool(result.failures),
         *((f"  {name}", f"{rate:.4g}") for name, rate in result.failures.items()),
     ]
     show(title, ("", ""), rows)
@@ -108,9 +109,11 @@ def _pair(result: Result | None) -> Text:
     return Text(mark + " / ".join(pair), style)
 
 
-def _detail(value: Any) -> str:
+def _detail(value: Any, nested: bool = False) -> str:
+    if isinstance(value, dict) and nested:
+        return ", ".join(map(_detail, value.values()))
     if isinstance(value, dict):
-        return "\n".join(f"{key}: {_detail(item)}" for key, item in value.items())
+        return "\n".join(f"{key}: {_detail(item, nested=True)}" for key, item in value.items())
     return f"{value:,.7g}" if isinstance(value, float) else str(value)
 
 

@@ -152,9 +152,9 @@ def test_a_policy_that_samples_is_not_scored_as_if_it_were_fixed():
 @pytest.mark.parametrize(
     ("policy", "message"),
     [
-        (lambda o, m: 0, "must return 5 integers"),
+        (lambda o, m: 0, r"must return integers of shape \(5,\)"),
         (lambda o, m: np.zeros(len(o)), "not float64"),
-        (lambda o, m: np.full(len(o), -1), "outside 0 to 15"),
+        (lambda o, m: np.full(len(o), -1), r"outside Discrete\(16\)"),
         (lambda o, m: np.ones(m.shape), "sum to 1"),
         (lambda o, m: np.full(m.shape, np.nan), "sum to 1"),
         (lambda o, m: (idle(o, m), None), "tuple"),

@@ -51,16 +51,27 @@ def same(first, second):
     return data_equivalence(list(first), list(second), exact=True)
 
 
+def idle(env):
+    return np.zeros(env.action_space.shape, int)
+
+
 def masked_action(env):
     """Play on until some action is masked, and return it."""
     env.reset(seed=0)
+    env.action_space.seed(0)
+    choices = env.unwrapped.problem.dynamics.choices
     for _ in range(3000):
-        mask = env.unwrapped.action_masks()
-        if not mask.all():
-            return int(mask.argmin())
-        if any(env.step(0)[2:4]):
+        for action in (np.asarray(env.action_space.sample()) for _ in range(8)):
+            if choices.masked(env.unwrapped.action_masks()[None], action[None])[0]:
+                return action
+        if any(env.step(idle(env))[2:4]):
             env.reset()
     raise AssertionError("no action was ever masked")
+
+
+def carried_out(env, action):
+    dynamics = env.unwrapped.problem.dynamics
+    return dynamics.feasible(env.unwrapped.action_masks()[None], action[None])[0]
 
 
 def test_the_ids_are_the_tasks_and_custom():
@@ -89,7 +100,7 @@ def test_one_seed_fixes_everything(task, copies):
         env.reset(seed=seed)
         results = []
         for _ in range(400):
-            results.append(env.step(np.zeros(env.action_space.shape, int)))
+            results.append(env.step(idle(env)))
             if not copies and any(results[-1][2:4]):
                 results.append(env.reset())
         return results
@@ -124,13 +135,10 @@ def test_names_cover_observations_and_actions(task):
 def test_a_masked_action_is_replaced_and_flagged(task):
     env = make(task)
     action = masked_action(env)
-    twins = [copy.deepcopy(env) for _ in range(env.action_space.n)]
-    feasible = np.flatnonzero(env.unwrapped.action_masks())
-    observation, reward, *_, info = env.step(action)
-    assert info["substituted"] is True
-    outcomes = [twins[other].step(other) for other in feasible]
-    assert not any(outcome[4]["substituted"] for outcome in outcomes)
-    assert any(same(outcome[:2], (observation, reward)) for outcome in outcomes)
+    twin, feasible = copy.deepcopy(env), carried_out(env, action)
+    replaced, chosen = env.step(action), twin.step(feasible)
+    assert replaced[4]["substituted"] is True and chosen[4]["substituted"] is False
+    assert same(replaced[:4], chosen[:4])
 
 
 def test_strict_mode_raises_and_loses_nothing(task):
@@ -140,7 +148,7 @@ def test_strict_mode_raises_and_loses_nothing(task):
     env.unwrapped.strict = True
     with pytest.raises(maint_envs.InputError, match="masked"):
         env.step(action)
-    feasible = int(env.unwrapped.action_masks().argmax())
+    feasible = carried_out(env, action)
     assert same(env.step(feasible), lenient.step(feasible))
 
 
@@ -215,10 +223,10 @@ def test_the_vector_env_truncates_and_restarts_on_the_next_step(task):
 def test_a_reset_mask_restarts_only_the_chosen_copies(task):
     env = make_vec(task, 2, max_episode_steps=2)
     env.reset(seed=0)
-    before = env.step(np.zeros(env.action_space.shape, int))[0]
+    before = env.step(idle(env))[0]
     after, _ = env.reset(options={"reset_mask": np.array([True, False])})
     assert np.array_equal(before[1], after[1])
-    assert env.step(np.zeros(env.action_space.shape, int))[3].tolist() == [False, True]
+    assert env.step(idle(env))[3].tolist() == [False, True]
 
 
 def test_rendering(task):
@@ -231,7 +239,7 @@ def test_rendering(task):
     for env in (text, image, batch):
         env.reset(seed=0)
         frames.append(env.render())
-        env.step(np.zeros(env.action_space.shape, int))
+        env.step(idle(env))
         frames.append(env.render())
     assert frames[0] != frames[1] and isinstance(frames[1], str)
     assert frames[2].shape == frames[3].shape and frames[3].dtype == np.uint8

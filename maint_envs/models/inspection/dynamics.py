@@ -166,4 +166,5 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
     def trace(self, states: Ints, actions: Ints) -> Trace:
         wear = self.conditions.wear[self.places(states)] * float(self.problem.interval)
         renewed = self._kept[actions] == 0
-        return Trace("True wear", wear, wear * ~renewed, renewed)
+        names, failed = self.component_names, self.failures(states)
+        return Trace("True wear", names, wear, wear * ~renewed, renewed, failed)

@@ -107,9 +107,13 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
         )
 
     def trace(self, states: Ints, actions: Ints) -> Trace:
-        before, after = states[:, :-1], self.act(states, actions)
-        interval = self.problem.interval
-        return Trace("Age", before * interval, after * interval, self.portfolios.members[actions])
+        ages, renewed = (
+            states[:, :-1] * float(self.problem.interval),
+            self.portfolios.members[actions],
+        )
+        return Trace(
+            "Age", self.component_names, ages, ages * ~renewed, renewed, self.failures(states)
+        )
 
     def slices(self) -> list[Slice]:
         """All parts of one age, by failure; then each part's age against that of the rest."""

@@ -94,7 +94,9 @@ class TwoComponentDynamics(Dynamics["TwoComponentProblem"]):
 
     def trace(self, states: Array, actions: Ints) -> Trace:
         wear, renewed = self.worn(states) * self.thresholds, self.renews[actions]
-        return Trace("Wear", wear, wear * ~renewed, renewed)
+        return Trace(
+            "Wear", self.component_names, wear, wear * ~renewed, renewed, self.failures(states)
+        )
 
 
 class GridDynamics(TwoComponentDynamics, ProductDynamics["TwoComponentProblem"]):

@@ -24,7 +24,7 @@ from maint_baselines.models.inspection.controllers import (
 )
 from maint_baselines.models.inspection.relaxation import Relaxation
 from maint_baselines.policies import has_memory
-from maint_baselines.regret import Regret
+from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
 from maint_envs.arrays import Ints, Policy, distinct_rows
@@ -90,7 +90,7 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
         policy: Any = self.oracle.policy
         actions, real = self._follow(chain.table, getattr(policy, "controller", policy), TOLERANCE)
         assert real.worth is not None
-        return Regret(chain, actions, real.worth)
+        return ChainRegret(chain, actions, real.worth)
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         """Only what the optimal policy can come to see."""

@@ -1,0 +1,115 @@
+"""A few parts of an ensemble as one finite model, so that a joint policy can be scored exactly."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from maint_baselines.policies import ask
+from maint_envs import TooLargeError
+from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
+from maint_envs.chance import Draw
+from maint_envs.ensemble import Ensemble
+from maint_envs.finite import FiniteDynamics
+from maint_envs.table import Table
+
+MAX_ACTIONS = 4096
+
+
+class Joint(FiniteDynamics[Any]):
+    """Each column is a number in one part's table. An action is a row of `combinations`."""
+
+    def __init__(self, ensemble: Ensemble[Any], tables: Sequence[Table]) -> None:
+        super().__init__(ensemble.problem)
+        sizes = ensemble.choices.sizes.tolist()
+        if math.prod(sizes) > MAX_ACTIONS:
+            raise TooLargeError(f"the parts have more than {MAX_ACTIONS:,} joint actions")
+        self.ensemble, self.tables = ensemble, tables
+        self.combinations = np.indices(sizes).reshape(len(sizes), -1).T
+        self.action_names = tuple(
+            "; ".join(ensemble.action_names[k] for k in (row + ensemble.choices.starts)[row > 0])
+            or "do nothing"
+            for row in self.combinations
+        )
+        self.component_names = ensemble.component_names
+        self.observation_names = ensemble.observation_names
+        self.cost_names = (ensemble.shared_cost_name, *tables[0].dynamics.cost_names)
+        self.state_sizes = tuple(len(table.states) for table in tables)
+        self.afterstate_sizes = tuple(len(table.afterstates) for table in tables)
+        self._rows = [table.states[:] for table in tables]
+
+    def as_joint(self, policy: Policy) -> Policy:
+        """A policy for the ensemble as one for this model."""
+        choices = self.ensemble.choices
+        columns = self.combinations + choices.starts
+        used = np.zeros((len(columns), choices.sizes.sum()), np.float32)
+        np.put_along_axis(used, columns, 1, axis=1)
+
+        def joint(observations: Array, masks: Array) -> Array:
+            answer = ask(policy, observations, (masks @ used > 0).view(np.int8), choices)
+            if answer.dtype.kind != "f":
+                return np.ravel_multi_index(tuple(answer.T), choices.sizes.tolist())
+            return math.prod(answer[:, own] for own in columns.T)  # type: ignore[return-value]
+
+        return joint
+
+    def allowed(self, states: Ints) -> Bools:
+        allowed = np.ones((len(states), len(self.combinations)), bool)
+        for table, own, actions in zip(self.tables, states.T, self.combinations.T, strict=True):
+            allowed &= table.mask(own).view(bool).take(actions, axis=1)
+        return allowed
+
+    def mask(self, states: Ints) -> Array:
+        return self.allowed(states).view(np.int8)
+
+    def act(self, states: Ints, actions: Ints) -> Ints:
+        columns = zip(self.tables, states.T, self.combinations[actions].T, strict=True)
+        return np.column_stack([table.target(own, action) for table, own, action in columns])
+
+    def price(self, states: Ints, actions: Ints) -> Floats:
+        chosen = self.combinations[actions]
+        own = sum(
+            table.dynamics.price(rows[states[:, j]], chosen[:, j])
+            for j, (table, rows) in enumerate(zip(self.tables, self._rows, strict=True))
+        )
+        return np.column_stack([self.ensemble.shared_cost(chosen), own])
+
+    def running_cost(self, afterstates: Ints) -> Floats:
+        own = sum(
+            table.dynamics.running_cost(table.afterstates[:])[column]
+            for table, column in zip(self.tables, afterstates.T, strict=True)
+        )
+        return np.column_stack([np.zeros(len(afterstates)), own])
+
+    def chance(self, afterstates: Ints, draw: Draw) -> Ints:
+        for j, table in enumerate(self.tables):
+            starts, counts = table.chance.indptr, np.diff(table.chance.indptr)
+            places = np.arange(counts.max())
+            own = afterstates[:, [j]]
+            weights = table.chance.data.take(starts[own] + places, mode="clip")
+            afterstates, outcomes = draw(afterstates, weights * (places < counts[own]))
+            afterstates[:, j] = table.chance.indices[starts[afterstates[:, j]] + outcomes]
+        return afterstates
+
+    def duration(self, afterstates: Ints) -> Floats:
+        return self.tables[0].duration[afterstates[:, 0]]
+
+    def substitute(self, masks: Array, actions: Ints) -> Ints:
+        chosen = self.combinations[actions]
+        for j, table in enumerate(self.tables):
+            options = self.combinations[:, [j]] == np.arange(table.prices.shape[1])
+            own = (masks @ options.astype(np.float32) > 0).view(np.int8)
+            chosen[:, j] = table.dynamics.feasible(own, chosen[:, j])
+        return np.ravel_multi_index(tuple(chosen.T), self.ensemble.choices.sizes.tolist())
+
+    def failures(self, states: Ints) -> Array:
+        columns = zip(self.tables, self._rows, states.T, strict=True)
+        return np.column_stack([t.dynamics.failures(rows).sum(1)[own] for t, rows, own in columns])
+
+    def observe(self, states: Ints) -> Array:
+        columns = zip(self.tables, self._rows, states.T, strict=True)
+        return np.hstack([table.dynamics.observe(rows)[own] for table, rows, own in columns])
+
+    def describe(self, observation: Array) -> str:
+        return self.ensemble.describe(observation)

@@ -1,0 +1,3 @@
+from maint_baselines.models.grouping.baselines import GroupingBaselines
+
+BASELINES = GroupingBaselines

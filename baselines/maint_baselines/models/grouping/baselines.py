@@ -1,0 +1,175 @@
+"""The grouping model's oracle and heuristics, and scoring on a fixed set of instances."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maint_baselines import simulation
+from maint_baselines.baselines import Baselines
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.models.grouping.program import Completion, complete
+from maint_baselines.policies import ask, check_repeatable, has_memory
+from maint_baselines.regret import Mistake, Regret
+from maint_baselines.solution import Solution
+from maint_envs import TooLargeError
+from maint_envs.arrays import Array, Ints, Policy
+from maint_envs.models.grouping import schedule
+from maint_envs.models.grouping.dynamics import GroupingDynamics
+from maint_envs.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# An environment's seed has no spawn key, so no episode draws from this stream.
+SCORED = np.random.SeedSequence(2017, spawn_key=(25,))
+_MEMORY = 2**28  # bytes of observations whose completions are kept
+
+
+class Planner:
+    """Solves what is left of each instance, and remembers the answer for the steps that follow."""
+
+    def __init__(self, dynamics: GroupingDynamics) -> None:
+        self._dynamics = dynamics
+        self._known: dict[bytes, Completion] = {}
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        plans = (self.plan(observation).columns for observation in observations)
+        return np.array(
+            [own[0] if len(own) else mask.argmax() for own, mask in zip(plans, masks, strict=True)]
+        )
+
+    def plan(self, observation: Array) -> Completion:
+        dynamics, seen = self._dynamics, observation.copy()
+        added, *queue, has_group, has_action = (field[0] for field in dynamics.fields(seen[None]))
+        added[:] = 0  # they follow from the rest
+        if seen.tobytes() not in self._known:
+            if len(self._known) * seen.nbytes > _MEMORY:
+                self._known.clear()
+            found = complete(dynamics, seen)
+            self._known[seen.tobytes()] = found
+            for step, column in enumerate(found.columns[:-1], 1):
+                slot, action = dynamics.network.slot[column], queue[1][0, column]
+                has_group[slot, queue[2][0].argmax()] = 1
+                has_action[slot, round(action * len(dynamics.shared)) - 1] = 1
+                for field, blank in zip(queue, (1, 0, 0), strict=True):
+                    field[:-1], field[-1] = field[1:].copy(), blank
+                self._known[seen.tobytes()] = found._replace(columns=found.columns[step:])
+            return found
+        return self._known[seen.tobytes()]
+
+
+class GroupingBaselines(Baselines[GroupingDynamics]):
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return ("integer-program",)
+
+    def heuristics(self) -> dict[str, Callable[[], Policy]]:
+        return {"greedy": lambda: self.dynamics.cheapest, "own-best": lambda: self._own_best}
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        dynamics, planner, slack = self.dynamics, Planner(self.dynamics), 0.0
+        if dynamics.requests:
+            with progress("Grouping", len(self._instances)) as advance:
+                for observation in dynamics.observe(self._instances):
+                    slack += planner.plan(observation).slack / len(self._instances)
+                    advance(1)
+        final = self._run(planner)[-1]
+        cost = float(dynamics.split(final).sum(axis=1).mean())
+        # The program sees each option's cost in float32.
+        slack += 2 * dynamics.requests * dynamics.reach * float(np.finfo(np.float32).eps)
+        details: dict[str, Any] = {"instances": len(final)}
+        if not dynamics.problem.draw:
+            rows = schedule.rows(dynamics, final[0])
+            keys = schedule.HEADER[2:]
+            details = {
+                "schedule": {
+                    row[0]: {k: v for k, v in zip(keys, row[2:], strict=True) if v != ""}
+                    for row in rows
+                }
+            }
+        return Solution(
+            cost=cost,
+            lower=float(cost - slack),
+            upper=cost,
+            policy=planner,
+            states=len(final) * (dynamics.requests + 1),
+            method=method,
+            details=details,
+        )
+
+    def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
+        path = self._run(policy)
+        parts = self.dynamics.split(path[-1]).mean(axis=0).tolist()
+        split = dict(zip(self.dynamics.cost_names, parts, strict=True))
+        return Evaluation(sum(parts), {}, split=split, regret=lambda: Regret(self._mistakes(path)))
+
+    def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+        """The whole set, several times over; the interval is for the policy's own randomness."""
+        if not self.dynamics.requests:
+            return self.evaluate(policy)
+        rounds = max(2, -(-episodes // len(self._instances)))
+        world, dice = np.random.default_rng(seed).spawn(2)
+        states = np.tile(self._instances, rounds)
+        costs = simulation.play(self.dynamics, policy, states, world, dice)[0]
+        return simulation.estimate(
+            self.dynamics, costs.reshape(rounds, -1).mean(axis=1), np.zeros(0)
+        )
+
+    def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
+        yield ["instance", *schedule.HEADER]
+        for number, state in enumerate(self._run(solution.policy)[-1], 1):
+            yield from ([number, *row] for row in schedule.rows(self.dynamics, state))
+
+    def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
+        """The schedules of the first instance."""
+        states = {}
+        for name, policy in policies.items():
+            with suppress(TooLargeError):
+                if not has_memory(policy):
+                    states[name] = self._run(policy)[-1][0]
+        return schedule.figure(self.dynamics, states) if states else None
+
+    @cached_property
+    def _instances(self) -> Array:
+        draw = self.dynamics.problem.draw
+        jobs = self.dynamics.network.jobs(draw.scored if draw else 1, np.random.default_rng(SCORED))
+        return self.dynamics.begin(jobs)
+
+    def _run(self, policy: Policy, states: Array | None = None) -> list[Array]:
+        """The states before each decision, and after the last."""
+        dynamics, rng = self.dynamics, np.random.default_rng(0)
+        path = [self._instances if states is None else states]
+        while path[-1]["next"][0] < len(dynamics.network.names):
+            question = policy, dynamics.observe(path[-1]), dynamics.mask(path[-1]), dynamics.choices
+            answer = ask(*question)
+            if len(path) == 1:
+                check_repeatable(answer, ask(*question))
+            if answer.dtype.kind == "f":
+                if (answer.max(axis=1) < 1).any():
+                    raise TooLargeError("a stochastic policy has too many schedules to list")
+                answer = answer.argmax(axis=1)
+            path.append(dynamics.step(path[-1], answer, rng).states)
+        return path
+
+    def _mistakes(self, path: list[Array]) -> Iterator[Mistake]:
+        """A decision's loss is how much it raises the cost of the best completion."""
+        dynamics, network = self.dynamics, self.dynamics.network
+        best = []
+        with progress("Finding the regret", len(path)) as advance:
+            for states in path:
+                best.append(self._run(self.oracle.policy, states)[-1])
+                advance(1)
+        losses = np.diff([dynamics.split(states).sum(axis=1) for states in best], axis=0)
+        share = 1 / len(path[0])
+        for step, instance in zip(*np.nonzero(np.abs(losses) > 1e-9), strict=True):
+            job = network.fixed + step
+            where = f"instance {instance + 1}, " * bool(dynamics.problem.draw) + network.names[job]
+            taken, better = (best[k]["column"][instance, job] for k in (step + 1, step))
+            names = dynamics.action_names[taken], dynamics.action_names[better]
+            yield Mistake(where, *names, share, share * float(losses[step, instance]))
+
+    def _own_best(self, observations: Array, masks: Array) -> Ints:
+        return np.where(masks, self.dynamics.fields(observations)[1][:, 0], np.inf).argmin(axis=1)

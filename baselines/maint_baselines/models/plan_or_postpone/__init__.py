@@ -1,0 +1,3 @@
+from maint_baselines.models.plan_or_postpone.baselines import PlanOrPostponeBaselines
+
+BASELINES = PlanOrPostponeBaselines

@@ -1,0 +1,86 @@
+"""Rules for when to plan."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from maint_baselines import pictures
+from maint_baselines.baselines import Baselines
+from maint_baselines.solution import Solution
+from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
+from maint_envs.finite import Slice
+from maint_envs.models.plan_or_postpone.dynamics import PLAN, POSTPONE, PlanOrPostponeDynamics
+
+
+@dataclass
+class Region:
+    """Plans on the marked nodes of the lattice, and at the horizon."""
+
+    dynamics: PlanOrPostponeDynamics = field(repr=False)
+    marked: Bools = field(repr=False)
+    tuning: str = ""
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        day, bad, _ = self.dynamics.recover(observations).T
+        return (self.marked[day, bad] | (masks[:, POSTPONE] == 0)) * masks[:, PLAN].astype(np.int64)
+
+
+class PlanOrPostponeBaselines(Baselines[PlanOrPostponeDynamics]):
+    def heuristics(self) -> dict[str, Callable[[], Policy]]:
+        never = np.zeros(self.dynamics.lattice.cost.shape, bool)
+        return {
+            "look-ahead": self._look_ahead,
+            "fixed-day": self._fixed_day,
+            "last-minute": lambda: Region(self.dynamics, never),
+        }
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        solution, problem = super().solve(method, tolerance), self.dynamics.problem
+        today = self.table.first_states().nonzero()[0]
+        action = solution.policy(self.table.observe(today), self.table.mask(today))[0]
+        best = problem.strategies(problem.component)[0]
+        details = {"decision": self.dynamics.action_names[action], "best_strategy": best._asdict()}
+        return replace(solution, details=details)
+
+    def slices(self) -> list[Slice]:
+        """A little past the last day on which the optimum still waits."""
+        taken = self.chain(self.oracle.policy).decisions
+        last = self.table.states[taken.states][:, 0].max()
+        return [
+            cut._replace(states=cut.states[:, : int(1.2 * last) + 10]) for cut in super().slices()
+        ]
+
+    def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
+        pending = np.flatnonzero(~self.dynamics.ended(self.table.states[:]))
+        return pictures.policy_rows(self.table, pending, solution.policy)
+
+    def _fixed_day(self) -> Policy:
+        """Each day's cost is what waiting has cost so far, plus planning for all who are left."""
+        chain, lattice = self.chain(self.policy("last-minute")), self.dynamics.lattice
+        taken = chain.decisions
+        states = self.table.states[taken.states]
+        day, bad, _ = states.T
+        planning = (lattice.cost[day, bad] - lattice.utility[day]) * ~self.dynamics.ended(states)
+        paid = np.bincount(day, chain.weights * self.table.price(taken.states, taken.actions))
+        best = int((paid.cumsum() - paid + np.bincount(day, chain.weights * planning)).argmin())
+        marked = np.indices(lattice.cost.shape)[0] >= best
+        return Region(self.dynamics, marked, f"day {self.dynamics.problem.today + best}")
+
+    def _look_ahead(self) -> Policy:
+        """Section 7.2: postpone if committing to some later day is expected to do no worse."""
+        lattice, planning = self.dynamics.lattice, self.dynamics.problem.planning
+        marked = np.ones(lattice.cost.shape, bool)
+        # One row for each later day: the expected cost of its best strategy, and of still working.
+        width = lattice.cost.shape[1]
+        cost: Floats = np.zeros((0, width))
+        alive = cost
+        for day in reversed(range(lattice.days)):
+            cost = lattice.expect(day, np.vstack([lattice.cost[day + 1], cost]))
+            alive = lattice.expect(day, np.vstack([np.ones(width), alive]))
+            # As printed, the rule counts the utility from the present day.
+            utility = planning.reward * planning.decay ** np.arange(1.0, len(cost) + 1)[:, None]
+            later = utility * alive - cost - planning.failure_penalty * (1 - alive)
+            marked[day] = later.max(axis=0) < planning.reward - lattice.cost[day]
+        return Region(self.dynamics, marked)

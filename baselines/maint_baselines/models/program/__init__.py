@@ -1,0 +1,3 @@
+from maint_baselines.models.program.baselines import ProgramBaselines
+
+BASELINES = ProgramBaselines

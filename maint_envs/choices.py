@@ -1,0 +1,64 @@
+"""The layout of actions: one choice, or one choice for each of several parts."""
+
+from collections.abc import Sequence
+from operator import index
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from maint_envs.arrays import Array, Bools, Floats, Ints
+
+
+class Choices:
+    """A mask, or a row of probabilities, has the parts' options side by side."""
+
+    def __init__(self, sizes: int | Sequence[int]) -> None:
+        self.shape = np.shape(sizes)
+        self.sizes = np.atleast_1d(sizes)
+        self.starts = self.sizes.cumsum() - self.sizes
+        self._only = 0 if self.shape else int(self.sizes[0])
+
+    def space(self) -> spaces.Space[Any]:
+        return spaces.MultiDiscrete(self.sizes) if self.shape else spaces.Discrete(self._only)
+
+    def plain(self, action: Any) -> int | list[int] | None:
+        """One action in Python's own types, or None if it is not in the space."""
+        if self.shape:
+            return np.asarray(action).tolist() if self.hold(np.asarray(action)[None]) else None
+        try:
+            return index(action) if 0 <= index(action) < self._only else None
+        except TypeError:
+            return None
+
+    def hold(self, actions: Array) -> bool:
+        """Whether this is a batch of actions in the space."""
+        if actions.shape[1:] != self.shape or actions.dtype.kind not in "iu":
+            return False
+        return bool(actions.min() >= 0 and (actions < self.sizes).all())
+
+    def masked(self, masks: Array, actions: Ints) -> Bools:
+        """For each action, whether any part of it is masked."""
+        columns = actions.reshape(len(actions), len(self.sizes)) + self.starts
+        return (np.take_along_axis(masks, columns, axis=1) == 0).any(axis=1)
+
+    def totals(self, weights: Array) -> Floats:
+        """Beside each entry, the sum of its own part's entries."""
+        return np.add.reduceat(weights, self.starts, axis=-1, dtype=float).repeat(self.sizes, -1)
+
+    def of(self, parts: Ints, rows: Array) -> Array:
+        """The entries of these equally wide parts, as one row for each row and part."""
+        width = self.sizes[parts[0]]
+        return rows.take(self.starts[parts, None] + np.arange(width), axis=1).reshape(-1, width)
+
+    def by_part(self, rows: Array, fill: float) -> Floats:
+        """Rows as (row, part, option), with `fill` where a part has fewer options."""
+        real = np.arange(self.sizes.max()) < self.sizes[:, None]
+        padded = np.full((len(rows), *real.shape), fill, float)
+        padded[:, real] = rows
+        return padded
+
+    def sample(self, probabilities: Floats, rng: np.random.Generator) -> Ints:
+        cumulative = self.by_part(probabilities, 0).cumsum(axis=2)
+        points = rng.random((*cumulative.shape[:2], 1))
+        return (cumulative / cumulative[..., -1:] <= points).sum(axis=2).reshape(-1, *self.shape)

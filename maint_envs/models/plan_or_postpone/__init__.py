@@ -1,0 +1,5 @@
+"""When to plan maintenance, from section 5 of Verbert, De Schutter and Babuska (2017)."""
+
+from maint_envs.models.plan_or_postpone.problem import PlanOrPostponeProblem
+
+PROBLEM = PlanOrPostponeProblem

@@ -1,0 +1,100 @@
+"""The keys of a program's file."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, SerializeAsAny, model_validator
+
+from maint_envs.lifetimes import Distribution, Lifetime
+from maint_envs.models.program.dynamics import ProgramDynamics
+from maint_envs.models.program.renewal import MAX_REPAIRS
+from maint_envs.models.program.search import candidate_intervals
+from maint_envs.problem import Problem
+from maint_envs.schema import Cost, Fraction, Name, Positive, Section, choice, one_of, word_or
+
+MAX_COMPONENTS = 5000
+Duration = Annotated[float, Field(ge=0)]
+
+
+class Component(Section):
+    """Usage-based upkeep is the case of a defect that is there from the start."""
+
+    policy: str
+    preventive_cost: Cost
+    corrective_cost: Cost
+    repair_cost: Cost
+    repair_time: Duration = 0.0
+
+    @property
+    @abstractmethod
+    def law(self) -> tuple[float, Distribution]:
+        """The mean time to a defect, and the distribution of the delay from then to failure."""
+
+    @property
+    def fee(self) -> float:
+        """The cost of an inspection."""
+        return 0.0
+
+
+class Usage(Component):
+    policy: Literal["usage"] = "usage"
+    lifetime: Lifetime
+
+    @property
+    def law(self) -> tuple[float, Distribution]:
+        return 0.0, self.lifetime
+
+
+class Condition(Component):
+    policy: Literal["condition"] = "condition"
+    mean_time_to_defect: Positive
+    delay: Lifetime
+    inspection_cost: Cost = 0.0
+
+    @property
+    def law(self) -> tuple[float, Distribution]:
+        return self.mean_time_to_defect, self.delay
+
+    @property
+    def fee(self) -> float:
+        return self.inspection_cost
+
+
+AnyComponent = Annotated[
+    SerializeAsAny[Component], one_of("policy", {"usage": Usage, "condition": Condition})
+]
+
+
+class ProgramProblem(Problem):
+    model: Literal["program"] = "program"
+    down_cost: Cost = 0.0
+    interval: Annotated[float | str, word_or("best", Positive)]
+    interval_step: Positive = 1.0
+    max_interval: Positive | None = None
+    search: Annotated[str, choice("enumeration", "quick")] = "enumeration"
+    max_downs: Annotated[int, Field(ge=1, le=200)]
+    down_time: Duration = 0.0
+    availability: Fraction | None = None
+    components: dict[Name, AnyComponent]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 1 <= len(self.components) <= MAX_COMPONENTS:
+            raise ValueError(
+                f"components: give 1 to {MAX_COMPONENTS:,}, not {len(self.components)}"
+            )
+        if self.availability is not None and self.search == "quick":
+            raise ValueError('search: an availability target needs "enumeration"')
+        key = "interval_step" if self.interval == "best" else "interval"
+        shortest = candidate_intervals(self)[0] if self.interval == "best" else float(self.interval)
+        for name, part in self.components.items():
+            if not part.law[1].cumulative_hazard(np.array(shortest)) < MAX_REPAIRS:
+                raise ValueError(
+                    f"components.{name}: it would fail without end within one interval; "
+                    f"shorten `{key}`"
+                )
+        return self
+
+    def build(self) -> ProgramDynamics:
+        return ProgramDynamics(self)

@@ -1,0 +1,169 @@
+"""What it costs to maintain one railway component on a given day (Verbert et al. 2017, 5.1).
+
+Time is in days. Each fault has one action, of the same name, that cures it.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import special
+
+from maint_envs.arrays import Array, Floats
+from maint_envs.errors import unknown
+from maint_envs.problem import Problem
+from maint_envs.schema import Cost, Fraction, Name, Positive, Section, choice
+
+YEAR = 365
+URGENT = 0.2  # the one slot by day is this long after now
+MAX_DAYS = 2000
+
+Day = Annotated[int, Field(ge=-(10**6), le=10**6)]
+Growth = Annotated[str, choice("linear", "exponential")]
+
+
+class Fault(Section):
+    cost: Cost
+    shared_cost: Cost = 0.0
+    wrong_cost: Cost = 0.0
+
+
+class Kind(Section):
+    failure_cost: Annotated[dict[Name, Cost], Field(min_length=1)]
+
+
+class Downtime(Section):
+    day: Cost
+    night: Cost
+
+
+class Prognosis(Section):
+    """Under one fault, the degradation rises from its level by rate * t, or by
+    amplitude * (exp(rate * t) - 1). The rate is normal.
+    """
+
+    probability: Fraction
+    growth: Growth
+    rate: float
+    deviation: Positive
+    amplitude: Positive = 1.0
+
+
+class Condition(Section):
+    """A component's diagnosis and prognosis, today."""
+
+    kind: Name
+    last_maintained: Day
+    noticed: Day | None = None
+    level: float
+    faults: Annotated[dict[Name, Prognosis], Field(min_length=1)]
+
+
+class Planning(Section):
+    """The keys of the choice to plan or postpone."""
+
+    reward: Cost = 100.0
+    decay: Fraction = 0.99
+    failure_penalty: Cost = 5000.0
+    caution: Annotated[float, Field(ge=0, le=8)] = 1.0
+    lead_time: Annotated[int, Field(ge=0, le=MAX_DAYS)] = 2
+    max_days: Annotated[int, Field(ge=1, le=999)] = 300
+    evidence: Annotated[str, choice("daily", "frozen")] = "daily"
+    sharpness: Annotated[float, Field(ge=0, le=100)] = 2.5
+
+
+class Strategy(NamedTuple):
+    action: str
+    day: float
+    cost: float
+
+
+class Railway(Problem):
+    """The keys that the plan-or-postpone and the grouping model share."""
+
+    today: Day = 0
+    last_day: Day
+    threshold: float
+    crew_cost: Cost = 0.0
+    indirect_cost: Cost = 0.0
+    downtime_cost: Downtime
+    planning: Planning = Planning()
+    faults: Annotated[dict[Name, Fault], Field(min_length=1, max_length=20)]
+    kinds: dict[Name, Kind] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_railway(self) -> Self:
+        if not 1 <= self.last_day - self.today <= MAX_DAYS:
+            raise ValueError(f"last_day: must be 1 to {MAX_DAYS:,} days after `today`")
+        for name, kind in self.kinds.items():
+            check_names(f"kinds.{name}.failure_cost", "fault", kind.failure_cost, self.faults)
+        return self
+
+    def check_condition(self, key: str, condition: Condition) -> None:
+        check_names(f"{key}.kind", "kind", [condition.kind], self.kinds)
+        possible = self.kinds[condition.kind].failure_cost
+        check_names(f"{key}.faults", f"fault of a {condition.kind}", condition.faults, possible)
+        total = sum(prognosis.probability for prognosis in condition.faults.values())
+        if abs(total - 1) > 1e-6:
+            raise ValueError(f"{key}.faults: the probabilities add up to {total:g}; make it 1")
+        if condition.level >= self.threshold:
+            raise ValueError(f"{key}.level: it has already failed; give one below `threshold`")
+        for name in ("last_maintained", "noticed"):
+            if (day := getattr(condition, name)) is not None and day > self.today:
+                raise ValueError(f"{key}.{name}: must not be after `today`, day {self.today}")
+
+    def costs(
+        self, kind: str, served: Array, days: Floats, diagnosis: Floats, failed: Floats
+    ) -> Floats:
+        """Equations (2) to (5), by (case, action, day); infinite for another kind's actions.
+
+        `served` is the days in service by today, and `days` count from today; a fraction marks
+        the slot by day. `diagnosis` is by (case, fault), and `failed` holds the probability of
+        each fault and a failure by each day. Faults and actions are in the order of `faults`.
+        """
+        failure_cost, faults = self.kinds[kind].failure_cost, self.faults.values()
+        work = [
+            fault.cost + fault.shared_cost if name in failure_cost else np.inf
+            for name, fault in self.faults.items()
+        ]
+        downtime = np.where(days % 1, self.downtime_cost.day, self.downtime_cost.night)
+        outlay = np.array(work)[:, None] + self.crew_cost + self.indirect_cost + downtime
+        wrong = diagnosis * [fault.wrong_cost for fault in faults]
+        wrong = wrong.sum(axis=1, keepdims=True) - wrong
+        risk = np.array([failure_cost.get(name, 0.0) for name in self.faults]) @ failed
+        return outlay * (YEAR / (served[:, None, None] + days)) + wrong[..., None] + risk[:, None]
+
+    def strategies(self, condition: Condition, days: Floats | None = None) -> list[Strategy]:
+        """Every action at every slot, or on the given days, cheapest first."""
+        ahead = slots(self.last_day - self.today) if days is None else days - self.today
+        diagnosis, failed = np.zeros(len(self.faults)), np.zeros((len(self.faults), len(ahead)))
+        for name, own in condition.faults.items():
+            j, room = list(self.faults).index(name), self.threshold - condition.level
+            needed = distance(own.growth, room, own.amplitude) / ahead
+            diagnosis[j] = own.probability
+            failed[j] = own.probability * special.ndtr((own.rate - needed) / own.deviation)
+        served = np.array([self.today - condition.last_maintained])
+        cost = self.costs(condition.kind, served, ahead, diagnosis[None], failed[None])[0]
+        found = (
+            Strategy(name, round(self.today + day, 6), total)
+            for name, totals in zip(self.faults, cost.tolist(), strict=True)
+            for day, total in zip(ahead.tolist(), totals, strict=True)
+        )
+        return sorted((one for one in found if one.cost < np.inf), key=lambda one: one.cost)
+
+
+def slots(days: int) -> Floats:
+    """The times from now at which work can be done: at once by day, or on each coming night."""
+    return np.r_[URGENT, np.arange(1, days + 1)]
+
+
+def distance(growth: str, room: Array | float, amplitude: float) -> Floats:
+    """The product of rate and time at which the degradation has risen by `room`."""
+    return np.asarray(room, float) if growth == "linear" else np.log1p(room / amplitude)
+
+
+def check_names(key: str, what: str, names: Iterable[str], valid: Collection[str]) -> None:
+    for name in names:
+        if name not in valid:
+            raise ValueError(f"{key}: {unknown(what, name, valid)}")

@@ -1,0 +1,191 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import maint_envs
+from maint_baselines import make_policy, score, solve
+from maint_envs.models.program import renewal, search
+from maint_experiments.papers.result import printed
+from support import BOGIE, frozen, rolled_cost
+
+FAMILIES = [
+    {"distribution": "weibull", "shape": 0.6, "scale": 30},
+    {"distribution": "weibull", "shape": 9, "scale": 14},
+    {"distribution": "gamma", "shape": 2.5, "scale": 8},
+    {"distribution": "lognormal", "shape": 0.4, "scale": 20},
+    {"distribution": "exponential", "scale": 25},
+    {"distribution": "linear", "max_age": 31},
+]
+COSTS = {"preventive_cost": 100, "corrective_cost": 170, "repair_cost": 60}
+
+
+def events(part, interval, n, cycles, rng):
+    """Cost per unit of time and its error, from a failure-by-failure simulation of cycles."""
+    mean, law = part.law[0], frozen(part.law[1].model_dump())
+    defect = rng.exponential(mean, cycles)
+    age = law.rvs(cycles, random_state=rng)
+    end = np.minimum(np.ceil((defect + age) / interval), n) * interval
+    failed = defect + age < end
+    cost = (
+        np.where(failed, part.corrective_cost, part.fee + part.preventive_cost * (defect < end))
+        * 1.0
+    )
+    while (repaired := defect + age < end).any():
+        cost += part.repair_cost * repaired
+        age[repaired] = law.isf(law.sf(age[repaired]) * rng.random(repaired.sum()))
+    rate = cost.sum() / end.sum()
+    return rate, stats.sem(cost - rate * end) / end.mean()
+
+
+@pytest.mark.parametrize(
+    ("interval", "found", "cost", "downs"),
+    [
+        (20, 20, 524.3625, [2, 2, 4, 2, 2, 3]),
+        (40, 40, 373.254, [1, 1, 2, 1, 1, 1]),
+        ("best", 47, 362.346, [1, 1, 2, 1, 1, 1]),
+    ],
+)
+@pytest.mark.parametrize("method", ["renewal", "policy-iteration", "value-iteration"])
+def test_the_independently_computed_programs(interval, found, cost, downs, method):
+    solution = solve(maint_envs.load(BOGIE, interval=interval), method=method)
+    assert solution.cost == pytest.approx(cost, abs=5e-4 if found > 20 else 5e-5)
+    assert (solution.details["interval"], [*solution.details["downs"].values()]) == (found, downs)
+
+
+@pytest.mark.parametrize(
+    ("name", "interval", "cost"), [("Figure 2", 38.1, 33.266), ("Figure 5", 27.5, 41.234)]
+)
+@pytest.mark.parametrize("how", ["enumeration", "quick"])
+def test_the_single_components_by_both_searches(name, interval, cost, how):
+    parts = {name: printed("arts")["components"][name]}
+    solution = solve(
+        maint_envs.load(
+            BOGIE, components=parts, down_cost=0, interval="best", interval_step=0.1, search=how
+        )
+    )
+    assert solution.cost == pytest.approx(cost, abs=5e-4)
+    assert (solution.details["interval"], solution.details["downs"]) == (
+        pytest.approx(interval, abs=0.11),  # the minimum is flat, and lies between two steps
+        {name: 1},
+    )
+
+
+def test_the_quick_search_agrees_on_a_fine_grid_and_lags_on_a_coarse_one():
+    part = maint_envs.load(BOGIE).components["bearings"]
+    for intervals, agree in ((np.arange(40, 500) / 10, True), (np.arange(2.0, 50, 4), False)):
+        best = renewal.rates(part, intervals, 30)[0].min(axis=1)
+        assert np.allclose(search.quick_search(part, intervals, 30)[1], best) == agree
+
+
+def test_an_event_simulation_agrees_with_the_formulas_and_with_dynamic_programming():
+    problem, rng = maint_envs.load(BOGIE), np.random.default_rng(0)
+    formula, programmed = solve(problem), solve(problem, method="policy-iteration")
+    assert programmed.cost == pytest.approx(formula.cost, rel=1e-10)
+    runs = np.array(
+        [
+            events(problem.components[name], 20, n, 200_000, rng)
+            for name, n in formula.details["downs"].items()
+        ]
+    )
+    error = np.linalg.norm(runs[:, 1])
+    assert abs(300 + runs[:, 0].sum() - formula.cost) < 4 * error < 0.002 * formula.cost
+    axle = problem.components["rear_axle"]
+    assert renewal.rates(axle, np.array([40.0]), 1)[0][0, 0] == pytest.approx(17.86, abs=0.005)
+
+
+@pytest.mark.parametrize("law", FAMILIES, ids=lambda law: law["distribution"])
+def test_every_family_against_simulation_quadrature_and_dynamic_programming(law):
+    parts = {
+        "used": {"policy": "usage", "lifetime": law, **COSTS},
+        "watched": {
+            "policy": "condition",
+            "mean_time_to_defect": 12,
+            "delay": law,
+            "inspection_cost": 9,
+            **COSTS,
+        },
+    }
+    problem, rng = maint_envs.load(BOGIE, components=parts, interval=6), np.random.default_rng(1)
+    for part in problem.components.values():
+        rate, error = events(part, 6, 3, 100_000, rng)
+        assert renewal.rates(part, np.array([6.0]), 3)[0][0, 2] == pytest.approx(
+            rate, abs=4 * error
+        )
+    alive = integrate.quad(
+        lambda x: np.exp(-x / 12) / 12 * frozen(law).sf(18 - x), 0, 18, epsabs=1e-13
+    )[0]
+    assert renewal.cycle(part, np.array([6.0]), 3).defective[0, 2] == pytest.approx(alive, rel=1e-9)
+    assert solve(problem, method="policy-iteration").cost == pytest.approx(
+        solve(problem).cost, rel=1e-8
+    )
+
+
+@pytest.mark.parametrize("target", [0.9, 0.953, 0.957])
+def test_the_cheapest_program_for_an_availability_target_against_brute_force(target):
+    bogie = maint_envs.load(BOGIE)
+    parts = {
+        n: bogie.components[n].model_dump() | {"repair_time": 4}
+        for n in ("bearings", "suspension", "front_axle")
+    }
+    keys = {
+        "down_cost": 600,
+        "down_time": 0.5,
+        "interval_step": 4,
+        "max_interval": 60,
+        "max_downs": 4,
+    }
+    problem = maint_envs.load(BOGIE, components=parts, interval="best", availability=target, **keys)
+    programs = []
+    for interval in np.arange(4.0, 61, 4):
+        own = [
+            np.array(renewal.rates(part, np.array([interval]), 4))[:, 0].T
+            for part in problem.components.values()
+        ]
+        for cost, repairs in (sum(choice) for choice in itertools.product(*own)):
+            programs.append((600 / interval + cost, 1 - 0.5 / interval - 4 * repairs))
+    best = min(program for program in programs if program[1] >= target)
+    solution = solve(problem)
+    assert (solution.cost, solution.details["availability"]) == pytest.approx(best)
+    assert (best > min(programs)) == (target > 0.9)
+    with pytest.raises(maint_envs.InputError, match="binds programs"):
+        score(problem, "minimal")
+    with pytest.raises(maint_envs.InputError, match="no program reaches it"):
+        solve(maint_envs.load(problem, availability=0.9999))
+
+
+@pytest.mark.parametrize("name", ["optimal", "minimal", "random"])
+@pytest.mark.parametrize("horizon", [None, 7])
+def test_the_joint_chain_gives_what_the_components_add_up_to(name, horizon):
+    problem = maint_envs.load(BOGIE, max_downs=3)
+    policy = make_policy(problem, name)
+    apart, joint = (score(problem, p, horizon=horizon) for p in (policy, lambda o, m: policy(o, m)))
+    assert joint.exact and joint.split == pytest.approx(apart.split)
+    assert joint.failures == pytest.approx(apart.failures) and joint.gap > -1e-12
+
+
+def test_a_policy_that_couples_the_components_is_scored_exactly():
+    def all_or_nothing(observations, masks):
+        due = (observations[:, 1::2] > 0).any(axis=1) | (observations[:, 0] > 0.4)
+        return np.tile(due[:, None], 6)
+
+    result = score(maint_envs.load(BOGIE), all_or_nothing)
+    mean, error = rolled_cost(BOGIE, lambda o, m: all_or_nothing(o, m) * 1)
+    assert result.exact and abs(mean - result.cost) < 4 * error < 0.002 * mean
+    assert result.regret.total == pytest.approx(result.cost - result.optimal_cost)
+
+
+def test_two_hundred_components_are_solved_and_scored_one_by_one():
+    bogie = maint_envs.load(BOGIE)
+    parts = {
+        f"{n} {k}": part.model_dump() for k in range(34) for n, part in bogie.components.items()
+    }
+    problem = maint_envs.load(BOGIE, components=parts, down_cost=34 * 6000, interval="best")
+    assert solve(problem).cost == pytest.approx(34 * 362.34581, rel=1e-7)
+    assert score(problem, "optimal").exact
+
+
+def test_a_lifetime_that_ends_within_the_interval_is_refused():
+    with pytest.raises(maint_envs.InputError, match=r"bearings: it would fail without end"):
+        maint_envs.load(BOGIE, interval=40, **{"components.bearings.lifetime": FAMILIES[-1]})
