@@ -1,0 +1,1 @@
+"""Speed and size, measured beside peers. docs/performance.md gives the method."""

@@ -1,0 +1,42 @@
+"""What the environment and the scoring add to the training of MaskablePPO."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+from benchmarks.measure import medians, table
+from maint_agents import train
+from maint_agents.adapter import SB3VecEnv
+from maint_baselines import score
+from maint_envs import load
+
+STEPS = 300_000
+
+
+def row(task: str) -> list[str]:
+    problem, inside, updates = load(task), [], []
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            start = time.perf_counter()
+            result = method(*arguments, **options)
+            inside.append(time.perf_counter() - start)
+            return result
+
+        return call
+
+    methods: Any = {name: timed(getattr(SB3VecEnv, name)) for name in ("step", "env_method")}
+    with patch.multiple(SB3VecEnv, **methods):
+        policy = train(problem, steps=STEPS, watch=lambda *_: updates.append(time.perf_counter()))
+    score(problem, policy)  # solves the oracle, which later scores reuse
+    (scoring,) = medians(partial(score, problem, policy), repeats=5)
+    share = sum(inside) / (updates[-1] - updates[0])
+    return [task.removeprefix("Maint/"), f"{share:.1%}", f"{scoring:.3f} s"]
+
+
+if __name__ == "__main__":
+    tasks = ("Transport", "FiveComponent", "TwoComponent", "PlanOrPostpone")
+    header = ["task", "environment and adapter", "exact score"]
+    table(header, (row(f"Maint/{task}-v0") for task in tasks))

@@ -1,0 +1,93 @@
+"""The default solver beside QuantEcon's DiscreteDP and mdpsolver, and under both criteria."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import mdpsolver
+import numpy as np
+from quantecon.markov import DiscreteDP
+
+from benchmarks.measure import medians, seconds, table
+from maint_baselines import Arrays, export, solve
+from maint_envs import Problem, load
+from maint_envs.arrays import Floats
+
+ACCURACY = 1e-6
+SWEEPS = (50, 100, 200)
+
+
+def transport(interval: float, **overrides: Any) -> Problem:
+    return load("Maint/Transport-v0", interval=interval, reliability=0.9, **overrides)
+
+
+def nearly_periodic(interval: float, **overrides: Any) -> Problem:
+    """Parts that hardly ever fail before they are replaced."""
+    steep = {
+        f"components.{name}.lifetime.shape": 25 for name in transport(1).dynamics.component_names
+    }
+    return transport(interval, **steep, **overrides)
+
+
+def check(theirs: Floats, ours: Floats) -> None:
+    np.testing.assert_allclose(-np.asarray(theirs), ours, rtol=ACCURACY)
+
+
+def quantecon(arrays: Arrays, values: Floats, error: float) -> Callable[[], object]:
+    """Modified policy iteration with its quickest number of sweeps."""
+    pairs = arrays.state, arrays.action
+    peer = DiscreteDP(-arrays.cost, arrays.transition, arrays.discount[0], *pairs)
+    runs = [partial(peer.modified_policy_iteration, epsilon=error, k=k) for k in SWEEPS]
+    check(runs[0]().v, values)
+    return min(runs, key=seconds)
+
+
+def mdpsolver_seconds(arrays: Arrays, values: Floats, error: float) -> float:
+    """One run of its default method, as a solved model would start warm."""
+
+    def split(items: list[Any], ends: Any) -> list[Any]:
+        return [items[start:end] for start, end in pairwise(ends)]
+
+    moves, states = arrays.transition, np.searchsorted(arrays.state, np.arange(len(values) + 1))
+    peer = mdpsolver.model()
+    peer.mdp(
+        discount=float(arrays.discount[0]),
+        rewards=split((-arrays.cost).tolist(), states),
+        tranMatProbs=split(split(moves.data.tolist(), moves.indptr), states),
+        tranMatColumns=split(split(moves.indices.tolist(), moves.indptr), states),
+    )
+    peer.solve(tolerance=error)
+    check(peer.getValueVector(), values)
+    return peer.getRuntime() / 1000
+
+
+def against_peers(interval: float) -> list[str]:
+    problem = transport(interval)
+    ours = partial(solve, problem, tolerance=ACCURACY)
+    solution, arrays = ours(), export(problem)
+    assert solution.values is not None
+    goal = arrays, solution.values, ACCURACY * solution.cost  # the peers take absolute errors
+    own, first = medians(ours, quantecon(*goal), repeats=5)
+    second = mdpsolver_seconds(*goal)
+    times = f"{1000 * own:.1f} ms", f"{first:.2f} s", f"{second:.2f} s"
+    return [f"{solution.states:,}", *times, f"{min(first, second) / own:.0f}"]
+
+
+def criteria(name: str, make: Callable[..., Problem], interval: float) -> list[str]:
+    problems = make(interval), make(interval, discount=1)
+    solvers = [partial(solve, problem, tolerance=ACCURACY) for problem in problems]
+    states, _ = (solver().states for solver in solvers)
+    discounted, average = medians(*solvers, repeats=9)
+    times = f"{1000 * discounted:.1f} ms", f"{1000 * average:.1f} ms"
+    return [name, f"{states:,}", *times, f"{average / discounted:.2f}"]
+
+
+if __name__ == "__main__":
+    chains = {"Transport": transport, "nearly periodic": nearly_periodic}
+    table(
+        ["chain", "states", "discounted", "average", "ratio"],
+        (criteria(*chain, interval) for chain in chains.items() for interval in (0.75, 0.5)),
+    )
+    header = ["states", "ours", "QuantEcon", "mdpsolver", "times faster than the better"]
+    table(header, map(against_peers, (0.75, 0.5)))
