@@ -2,9 +2,10 @@
 
 from maint_envs.errors import InputError, TooLargeError
 from maint_envs.files import load
+from maint_envs.limits import set_limits
 from maint_envs.problem import Problem
 from maint_envs.registry import TASKS, register
 
-__all__ = ["TASKS", "InputError", "Problem", "TooLargeError", "load"]
+__all__ = ["TASKS", "InputError", "Problem", "TooLargeError", "load", "set_limits"]
 
 register()

@@ -11,11 +11,11 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from maint_envs import limits
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.errors import unknown
 from maint_envs.schema import Cost, Name, Section
 
-MAX_COMPONENTS = 12
 MAX_NODES = 18
 
 
@@ -34,10 +34,13 @@ class Work(Section):
 
 def check_graph(components: Mapping[str, Work], steps: Mapping[str, Work]) -> None:
     """Raise ValueError unless the arcs name real nodes and reach every one of them."""
-    if not 1 <= len(components) <= MAX_COMPONENTS:
+    if not components:
+        raise ValueError("components: give at least one")
+    if len(components) > limits.current().components:
         raise ValueError(
-            f"components: give 1 to {MAX_COMPONENTS}, not {len(components)} (every subset of them "
-            "is an action); merge parts that are always replaced together"
+            f"components: {len(components)} of them make up to 2^{len(components)} actions, and "
+            f"the limit is {limits.current().components}; merge parts that are always replaced "
+            f"together, or {limits.how_to_raise('components')}"
         )
     if len(components) + len(steps) > MAX_NODES:
         raise ValueError(f"steps: at most {MAX_NODES} components and steps together; merge some")
@@ -91,6 +94,10 @@ class Portfolios:
 
     def __len__(self) -> int:
         return len(self._bits)
+
+    def exist(self, sets: Bools) -> Bools:
+        """Whether each set of components is a portfolio."""
+        return np.isin(sets @ (1 << np.arange(sets.shape[-1])), self._bits)
 
     def containing(self, wanted: Bools) -> Bools:
         """For each set of components, which portfolios hold all of it."""

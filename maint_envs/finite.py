@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maint_envs import limits
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.chance import Draw, sampler
 from maint_envs.dynamics import Dynamics, P, Plane
@@ -42,6 +43,15 @@ class FiniteDynamics(Dynamics[P]):
     """The state's columns that `act` reads. With zeros in the others, no action is lost."""
     priced: slice = slice(None)
     """The state's columns that `allowed` and `price` read."""
+
+    cure = "make the problem smaller"
+    """What a user can change if there are too many states."""
+    _table: Table | None = None
+    _refusal: tuple[limits.Limits, str] | None = None
+
+    def estimate(self) -> limits.Size | None:
+        """About how large the table is, so that one too large is refused before any work."""
+        return None
 
     def start(self) -> Ints:
         """The afterstate of a new system."""
@@ -112,16 +122,15 @@ class FiniteDynamics(Dynamics[P]):
 
     @property
     def table(self) -> Table:
-        if isinstance(self._table, TooLargeError):
-            raise TooLargeError(str(self._table))
+        if self._table is None:
+            if self._refusal is None or self._refusal[0] != limits.current():
+                try:
+                    self._table = self._tabulate()
+                    return self._table
+                except TooLargeError as error:  # its frames hold the partial table
+                    self._refusal = limits.current(), str(error)
+            raise TooLargeError(self._refusal[1])
         return self._table
-
-    @cached_property
-    def _table(self) -> Table | TooLargeError:
-        try:
-            return self._tabulate()
-        except TooLargeError as error:
-            return TooLargeError(str(error))  # without the frames that hold the partial table
 
     def _tabulate(self) -> Table:
         return tabulate(self)

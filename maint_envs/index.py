@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from maint_envs.arrays import Bools, Ints
+from maint_envs.arrays import Array, Bools, Ints
 from maint_envs.errors import TooLargeError
 
 ABSENT = -1
@@ -28,15 +28,14 @@ class Index:
         self._sizes = np.array(sizes, np.int64)
         self._strides = np.array([math.prod(sizes[j + 1 :]) for j in range(len(sizes))], np.int64)
         self._map = self._new_map(1024)
-        self._keys = np.empty(1024, np.int64)
-        self._count = 0
+        self._keys = Growing(np.empty(0, np.int32 if self._capacity < 2**31 else np.int64))
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._keys.rows)
 
     def __getitem__(self, numbers: Ints | slice) -> Ints:
         """The rows with these numbers."""
-        return self._unpack(self._keys[: self._count][numbers])
+        return self._unpack(self._keys.rows[numbers])
 
     def find(self, rows: Ints) -> Ints:
         """The number of each row, or ABSENT."""
@@ -76,9 +75,8 @@ class Index:
             old_keys, old_numbers = self._map.items()
             self._map = self._new_map(2 * (len(old_keys) + len(keys)))
             self._map.put(old_keys, old_numbers)
-        self._map.put(keys, np.where(kept, self._count + kept.cumsum() - 1, ABSENT))
-        self._keys = append(self._keys, self._count, keys[kept])
-        self._count += int(kept.sum())
+        self._map.put(keys, np.where(kept, len(self) + kept.cumsum() - 1, ABSENT))
+        self._keys.extend(keys[kept])
 
 
 class _Slots:
@@ -131,11 +129,16 @@ class _Hashed:
         return slots
 
 
-def append(buffer: np.ndarray, used: int, rows: np.ndarray) -> np.ndarray:
-    """Write `rows` after the first `used` rows of `buffer`, which doubles when it is full."""
-    if used + len(rows) > len(buffer):
-        grown = np.empty((2 * (used + len(rows)), *buffer.shape[1:]), buffer.dtype)
-        grown[:used] = buffer[:used]
-        buffer = grown
-    buffer[used : used + len(rows)] = rows
-    return buffer
+class Growing:
+    """An array that grows at its end. Its spare room takes no memory until it is written."""
+
+    def __init__(self, rows: Array) -> None:
+        self.rows = self._buffer = rows
+
+    def extend(self, rows: Array) -> None:
+        used, needed = len(self.rows), len(self.rows) + len(rows)
+        if needed > len(self._buffer):
+            self._buffer = np.empty((needed + needed // 2, *rows.shape[1:]), self.rows.dtype)
+            self._buffer[:used] = self.rows
+        np.copyto(self._buffer[used:needed], rows)
+        self.rows = self._buffer[:needed]

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from maint_envs import limits
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.chance import list_outcomes
 from maint_envs.errors import TooLargeError
-from maint_envs.index import ABSENT, Index
+from maint_envs.index import ABSENT, Growing, Index
 from maint_envs.progress import progress
 
 if TYPE_CHECKING:
     from maint_envs.finite import FiniteDynamics
 
-MAX_STATES = 20_000_000
 _OUTCOMES_PER_STATE = 4  # an outcome takes about a quarter of a state's memory
 _BATCH_CELLS = 2**18
 
@@ -65,16 +65,19 @@ class Table:
 
 
 class OpenTable:
-    """A table that numbers states and afterstates only as someone's decisions lead to them."""
+    """A table that numbers states and afterstates only as someone's decisions lead to them.
 
-    def __init__(self, dynamics: FiniteDynamics[Any], max_states: int = MAX_STATES) -> None:
+    It may grow to `max_states`, by default as far as `maint_envs.limits` allows.
+    """
+
+    def __init__(self, dynamics: FiniteDynamics[Any], max_states: int | None = None) -> None:
         self.dynamics = dynamics
         self.states = Index(dynamics.state_sizes)
         self.afterstates = Index(dynamics.afterstate_sizes)
         self.afterstates.add(dynamics.start()[None])
-        self._max_states = max_states
+        self._max_states, self._memory = max_states, limits.memory()
         self._expanded, self._outcomes, self._batch = 0, 0, 1
-        self._parts: dict[str, list[Array]] = {}
+        self._parts: dict[str, Growing] = {}
 
     def first_states(self) -> Floats:
         if not self._expanded:
@@ -128,8 +131,21 @@ class OpenTable:
         self._expanded += len(afterstates)
         fitting = int(_BATCH_CELLS / max(cells, len(self.dynamics.action_names)))
         self._batch = max(1, min(fitting, 8 * self._batch))
-        if max(len(self.states), self._outcomes // _OUTCOMES_PER_STATE) > self._max_states:
-            raise TooLargeError(f"the problem has more than {self._max_states:,} states")
+        self._check(self._size(), "at least")
+
+    def _size(self) -> limits.Size:
+        """So far, counting on the afterstates that wait to have as many outcomes as the rest."""
+        outcomes = self._outcomes * len(self.afterstates) / self._expanded
+        actions = len(self.dynamics.action_names)
+        return limits.Size(len(self.states), len(self.afterstates), outcomes, actions)
+
+    def _check(self, size: limits.Size, qualifier: str) -> None:
+        if self._max_states is None:
+            limits.check(size, self._memory, qualifier, self.dynamics.cure)
+        elif max(size.states, self._outcomes // _OUTCOMES_PER_STATE) > self._max_states:
+            raise TooLargeError(
+                f"the problem has more than {self._max_states:,} states; {self.dynamics.cure}"
+            )
 
     def _record_chance(self, afterstates: Ints) -> int:
         found = list_outcomes(self.dynamics.chance, afterstates)
@@ -143,12 +159,13 @@ class OpenTable:
 
     def _record(self, **parts: Array) -> None:
         for name, part in parts.items():
-            self._parts.setdefault(name, []).append(part)
+            if name in self._parts:
+                self._parts[name].extend(part)
+            else:
+                self._parts[name] = Growing(part)
 
     def _joined(self, name: str) -> Array:
-        if len(self._parts[name]) > 1:
-            self._parts[name] = [np.concatenate(self._parts[name])]
-        return self._parts[name][0]
+        return self._parts[name].rows
 
     def _table(self, *decisions: Any) -> Table:
         arrays: Any = *decisions, self.chance, self.duration, self._joined("running_cost")
@@ -159,10 +176,12 @@ class TableBuilder(OpenTable):
     """Takes every feasible decision."""
 
     def build(self) -> Table:
+        if size := self.dynamics.estimate():
+            self._check(size, "about")
         self._carried = Index(self.dynamics.state_sizes[self.dynamics.carried])
         self._priced = Index(self.dynamics.state_sizes[self.dynamics.priced])
         decided = 0
-        with progress("Enumerating states") as advance:
+        with progress("Enumerating states", size.states if size else None) as advance:
             while self._expanded < len(self.afterstates):
                 self._expand()
                 while decided < len(self.states):
@@ -193,7 +212,7 @@ class TableBuilder(OpenTable):
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
 
 
-def tabulate(dynamics: FiniteDynamics[Any], max_states: int = MAX_STATES) -> Table:
+def tabulate(dynamics: FiniteDynamics[Any], max_states: int | None = None) -> Table:
     """Enumerate the dynamics, with chance as a sparse matrix, or raise TooLargeError."""
     return TableBuilder(dynamics, max_states).build()
 

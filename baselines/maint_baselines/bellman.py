@@ -43,76 +43,50 @@ class Bellman:
         self.table = table
         self.discounted = table.dynamics.discount < 1
         self.decay, self.weight = decay_and_weight(table.dynamics, table.duration)
-        self._decisions = table.price_row, table.prices, table.target_row, table.targets
-        self._first_states = table.first_states()
-        self._largest_price = table.prices[np.isfinite(table.prices)].max(initial=0.0)
-        self._listed = sparse.issparse(table.chance)
-        outcomes = np.diff(table.chance.indptr).max() if self._listed else table.chance.terms
+        self.decisions = table.price_row, table.prices, table.target_row, table.targets
+        self._first = table.chance[:1]
+        listed = sparse.issparse(table.chance)
+        outcomes = np.diff(table.chance.indptr).max() if listed else table.chance.terms
         self._terms = 8 + int(outcomes)
         self._never_negative = min(table.prices.min(), table.running_cost.min()) >= 0
 
+    def margin(self, worth: Floats) -> float:
+        """The difference below which two actions count as tied."""
+        return float(64 * _EPSILON * np.abs(worth).max())
+
     def improve(self, worth: Floats, actions: Ints) -> tuple[Floats, int]:
         """V, and the number of `actions` that were switched to better ones."""
-        values = np.empty(len(actions))
-        margin = 64 * _EPSILON * (self._largest_price + np.abs(worth).max())
-        return values, kernels.improve(*self._decisions, worth, margin, actions, values)
+        values, margin = np.empty(len(actions)), self.margin(worth)
+        return values, kernels.improve(*self.decisions, worth, margin, actions, values)
 
     def backup(self, worth: Floats, actions: Ints) -> Backup:
         values, switches = self.improve(worth, actions)
         rates = self.rates(worth, values)
-        magnitude = np.abs(values).max() + np.abs(worth).max() + self.table.running_cost.max()
+        magnitude = max(values.max(), -values.min()) + np.abs(worth).max()
+        magnitude += self.table.running_cost.max()
         rounding = self._terms * _EPSILON * magnitude / self.weight.min()
-        start = self._first_states @ values if self.discounted else 0.0
+        start = self.at_reset(values) if self.discounted else 0.0
         lower, upper = start + rates.min() - rounding, start + rates.max() + rounding
         lower = max(lower, 0.0) if self._never_negative else lower
         return Backup(values, rates, switches, float(lower), float(upper), rounding)
+
+    def at_reset(self, values: Floats) -> float:
+        return float((self._first @ values)[0])
 
     def rates(self, worth: Floats, values: Floats) -> Floats:
         ahead = self.table.running_cost + self.decay * (self.table.chance @ values)
         return (ahead - worth) / self.weight
 
-    def sweep_back(self, worth: Floats) -> bool:
-        """Update `worth` in place, from the last afterstate to the first; say if it changed."""
-        chance = self.table.chance
-        arrays = *self._decisions, chance.indptr, chance.indices, chance.data
-        return kernels.sweep_back(*arrays, self.table.running_cost, self.decay, worth)
-
     def follow(self, actions: Ints) -> tuple[Floats, Ints]:
-        return kernels.follow(*self._decisions, actions)
+        return kernels.follow(*self.decisions, actions)
 
     def evaluate(self, actions: Ints, guess: Floats) -> Floats:
         """The h that makes all rates equal under a fixed policy.
 
-        Only afterstates on or after the policy's cycles need a linear system. They are few; the
-        rest follow by substitution.
+        Only the afterstates that it ever chooses need a linear system.
         """
-        chance = self.table.chance
         price, target = self.follow(actions)
-        cost = self.table.running_cost + self.decay * (chance @ price)
-        if not self._listed:
-            return self._evaluate_unlisted(cost, target, guess)
-        peeled = kernels.peel(chance.indptr, chance.indices, target)
-        inside = np.ones(len(cost), bool)
-        inside[peeled] = False
-        core = np.flatnonzero(inside)
-        rows = chance[core]
-        moves = type(chance)(
-            (
-                rows.data * self.decay[core].repeat(np.diff(rows.indptr)),
-                (inside.cumsum(dtype=np.int32) - 1)[target[rows.indices]],
-                rows.indptr,
-            ),
-            shape=(len(core), len(core)),
-        )
-        worth = np.empty(len(cost))
-        worth[core], rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
-        cost -= rate * self.weight
-        arrays = chance.indptr, chance.indices, chance.data
-        kernels.backfill(*arrays, target, self.decay, cost, peeled, worth)
-        return worth
-
-    def _evaluate_unlisted(self, cost: Floats, target: Ints, guess: Floats) -> Floats:
-        """The same where chance is an operator: the system is on the afterstates ever chosen."""
+        cost = self.table.running_cost + self.decay * (self.table.chance @ price)
         core, place = np.unique(target, return_inverse=True)
         choice = sparse.csr_array((np.ones(len(place)), place, np.arange(len(place) + 1)))
         ahead = markov.compose(self.table.chance[core], choice)

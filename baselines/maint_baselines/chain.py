@@ -10,12 +10,13 @@ from scipy import sparse
 from maint_baselines import markov
 from maint_baselines.bellman import decay_and_weight
 from maint_baselines.policies import ask, check_repeatable
-from maint_envs import TooLargeError
+from maint_envs import TooLargeError, limits
 from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.table import OpenTable, Table
 
 _BATCH = 2**16
-_MAX_OPEN_DECISIONS = 4_000_000  # a whole table has met its own limit
+_MAX_OPEN_DECISIONS = 4_000_000
+_DECISION_BYTES = 150
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,9 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
     largest: tuple[Ints, Array] | None = None
     reached, choices = table.first_states() > 0, table.dynamics.choices
     seen, count = np.zeros(0, bool), 0
+    most = (
+        _MAX_OPEN_DECISIONS if isinstance(table, OpenTable) else limits.memory() / _DECISION_BYTES
+    )
     while True:
         seen = np.pad(seen, (0, len(reached) - len(seen)))
         frontier = np.flatnonzero(reached & ~seen)
@@ -119,7 +123,7 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
                 largest = states, answer
             rows, actions, probabilities = _as_carried_out(table, masks, answer)
             count += len(rows)
-            if isinstance(table, OpenTable) and count > _MAX_OPEN_DECISIONS:
+            if count > most:
                 raise TooLargeError("the policy reaches too many states for an exact score")
             parts.append((states[rows], actions, probabilities))
             arrivals.append(table.target(states[rows], actions))

@@ -12,6 +12,7 @@ import numpy as np
 from maint_baselines.bellman import Backup, Bellman
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
+from maint_baselines.sweeps import Sweeper, head_start
 from maint_envs import InputError
 from maint_envs.arrays import Floats, Ints
 from maint_envs.progress import progress
@@ -55,13 +56,17 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
     bellman = Bellman(table)
     worth: Floats = np.zeros(len(table.afterstates))
     actions = np.zeros(len(table.states), np.int32)
+    fresh = True
     with progress("Solving") as advance:
+        if METHODS[method] is _iterate_policies:
+            worth = head_start(bellman, tolerance, advance)
         for _ in range(_MAX_ITERATIONS):
             backup = bellman.backup(worth, actions)
             size = min(abs(backup.lower), abs(backup.upper))
             if backup.upper - backup.lower <= max(tolerance * size, 4 * backup.rounding):
                 break
             worth = METHODS[method](bellman, worth, backup, actions)
+            fresh = False
             advance(1)
         else:
             warnings.warn(
@@ -70,11 +75,12 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
                 stacklevel=2,
             )
 
-    # Ties go to the first action, whichever method met them.
-    actions[:] = 0
-    values, _ = bellman.improve(worth, actions)
+    values = backup.values
+    if not fresh:  # ties go to the first action, whichever method met them
+        actions[:] = 0
+        values, _ = bellman.improve(worth, actions)
     cost = (backup.lower + backup.upper) / 2 if backup.lower else 0.0
-    start = table.first_states() @ values
+    values += (cost if bellman.discounted else 0.0) - bellman.at_reset(values)
     return Solution(
         cost=cost,
         lower=backup.lower,
@@ -82,7 +88,7 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
         policy=TablePolicy(table, actions),
         states=len(table.states),
         method=method,
-        values=values - start + (cost if bellman.discounted else 0.0),
+        values=values,
         worth=worth,
     )
 
@@ -90,15 +96,16 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
 def optimise_episode(table: Table) -> Solution:
     """Backward induction. Where no state can recur, its fixed point is the optimum."""
     bellman = Bellman(table)
-    worth: Floats = np.zeros(len(table.afterstates))
+    sweeper = Sweeper(bellman)
+    worth = sweeper.worth
     for _ in range(len(worth) + 1):
-        if not bellman.sweep_back(worth):
+        if not sweeper.improve(margin=0.0)[1]:
             break
     else:
         raise InputError("the episodes of this problem have no longest length")
     actions = np.zeros(len(table.states), np.int32)
     values, _ = bellman.improve(worth, actions)
-    cost = float(table.first_states() @ values)
+    cost = bellman.at_reset(values)
     # No episode passes an afterstate twice, which bounds how often rounding can add up.
     rounding = float(len(worth) * 8 * np.finfo(float).eps * np.abs(values).max())
     return Solution(
@@ -123,4 +130,4 @@ def optimise_horizon(table: Table, horizon: int) -> float:
             worth = table.running_cost + bellman.decay * (table.chance @ values)
             values, _ = bellman.improve(worth, actions)
             advance(1)
-    return float(table.first_states() @ values)
+    return bellman.at_reset(values)

@@ -4,14 +4,22 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+unsigned: Any = np.uintp
+"""Wraps an index, so that numba does not test whether it counts from the end."""
 
-def kernel(function: F) -> F:
+
+def kernel(function: F, **options: Any) -> F:
     # Sums may be reordered so that they vectorise; infinities keep their meaning.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc"}}
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc"}}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable folder for the cache: compile on each run
         return cast(F, numba.njit(**options)(function))
+
+
+def inlined(function: F) -> F:
+    return kernel(function, inline="always")

@@ -7,7 +7,7 @@ almost exactly, and leaves GMRES only the rare events to deal with.
 
 import numpy as np
 
-from maint_baselines.jit import kernel
+from maint_baselines.jit import kernel, unsigned
 from maint_envs.arrays import Floats, Ints
 
 _RESTART = 100
@@ -125,10 +125,10 @@ def _sweep(
     """One Gauss-Seidel sweep for out = right + matrix @ out, from zero."""
     out.fill(0.0)
     for row in order:
-        total = right[row]
-        for entry in range(starts[row], starts[row + 1]):
-            total += entries[entry] * out[columns[entry]]
-        out[row] = total
+        total = right[unsigned(row)]
+        for entry in range(unsigned(starts[unsigned(row)]), unsigned(starts[unsigned(row + 1)])):
+            total += entries[entry] * out[unsigned(columns[entry])]
+        out[unsigned(row)] = total
 
 
 @kernel
@@ -137,8 +137,8 @@ def _multiply(
 ) -> None:
     for row in range(len(x)):
         total = x[row] + tie[row] * x[0]
-        for entry in range(starts[row], starts[row + 1]):
-            total -= entries[entry] * x[columns[entry]]
+        for entry in range(unsigned(starts[row]), unsigned(starts[row + 1])):
+            total -= entries[entry] * x[unsigned(columns[entry])]
         out[row] = total
 
 

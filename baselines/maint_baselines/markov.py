@@ -9,6 +9,7 @@ from scipy.sparse import csgraph, linalg
 from maint_baselines import krylov, linear
 from maint_envs.arrays import Floats, Ints
 
+EXACT = 1e-13  # the relative residual at which an iterative solution is final
 _DENSE = 1000  # states up to which elimination is the quickest
 _DENSE_IF_STUCK = 8000
 
@@ -61,7 +62,7 @@ def long_run(moves: sparse.csr_array, duration: Floats, start: Floats) -> Floats
 
 
 def relative_costs(
-    moves: sparse.csr_array, cost: Floats, weight: Floats, guess: Floats
+    moves: sparse.csr_array, cost: Floats, weight: Floats, guess: Floats, tolerance: float = EXACT
 ) -> tuple[Floats, float]:
     """Solve h = cost - rate * weight + moves @ h for h and the rate.
 
@@ -74,7 +75,7 @@ def relative_costs(
         return h, float(h[0] / scale)
     count = len(cost)
     h, arrays = guess.copy(), _arrays(moves)
-    if not linear.gmres(*arrays, linear.upstream_order(*arrays), column, cost, h, 1e-13):
+    if not linear.gmres(*arrays, linear.upstream_order(*arrays), column, cost, h, tolerance):
         # With several recurrent classes there is no solution. A vanishing discount gives one
         # whose differences steer the next policy toward the cheapest class.
         first = sparse.csr_array(column[:, None]) @ sparse.eye_array(1, count)
@@ -96,7 +97,7 @@ def _stationary(moves: sparse.csr_array) -> Floats:
 def _iterate(moves: sparse.csr_array, start: Floats) -> Floats:
     downstream = linear.upstream_order(*_arrays(moves))[::-1].copy()
     x, untied = np.zeros((2, len(start)))
-    linear.gmres(*_arrays(moves.T.tocsr()), downstream, untied, start, x, 1e-13)
+    linear.gmres(*_arrays(moves.T.tocsr()), downstream, untied, start, x, EXACT)
     return x
 
 

@@ -44,14 +44,17 @@ def list_tasks(json: options.Json = False) -> None:
 
 @app.command()
 def show(
-    name: options.ProblemName, overrides: options.Overrides = None, json: options.Json = False
+    name: options.ProblemName,
+    overrides: options.Overrides = None,
+    limits: options.Limits = None,
+    json: options.Json = False,
 ) -> None:
     """Print a problem's file, ready to copy and edit."""
     from maint_envs.files import locate, read_text
     from maint_experiments.terminal import working
 
     with working():
-        problem = _load(name, overrides)
+        problem = _load(name, overrides, limits)
         text = problem.to_toml() if overrides else read_text(locate(name))
     if json:
         _print(problem.model_dump(exclude_none=True))
@@ -63,6 +66,7 @@ def show(
 def solve(
     name: options.ProblemName,
     overrides: options.Overrides = None,
+    limits: options.Limits = None,
     method: Annotated[
         str | None,
         Option(help="policy-iteration (the fastest), value-iteration, modified-policy-iteration."),
@@ -78,7 +82,7 @@ def solve(
     from maint_experiments.terminal import working
 
     with working():
-        problem = _load(name, overrides)
+        problem = _load(name, overrides, limits)
         if out:
             solution = solve_into(problem, method, out, overwrite)
         else:
@@ -101,6 +105,7 @@ def score(
         ),
     ],
     overrides: options.Overrides = None,
+    limits: options.Limits = None,
     horizon: Annotated[
         int | None, Option(min=1, metavar="N", help="Score only the first N decisions.")
     ] = None,
@@ -117,7 +122,7 @@ def score(
     from maint_experiments.terminal import working
 
     with working():
-        problem = _load(name, overrides)
+        problem = _load(name, overrides, limits)
         found = find_policy(problem, policy)
         result = maint_baselines.score(
             problem, found, horizon=horizon, simulate=simulate, episodes=episodes, seed=seed
@@ -140,6 +145,7 @@ def train(
     seed: options.Seed = 0,
     steps: options.Steps = None,
     overrides: options.Overrides = None,
+    limits: options.Limits = None,
     settings: options.Settings = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -151,7 +157,7 @@ def train(
     from maint_experiments.terminal import working
 
     with working():
-        problem = _load(name, overrides)
+        problem = _load(name, overrides, limits)
         with staged(out, overwrite) as folder:
             run = train_run(problem, agent, seed, _settings(settings, steps), folder)
     if json:
@@ -172,6 +178,7 @@ def bench(
     seed: options.Seed = 0,
     steps: options.Steps = None,
     overrides: options.Overrides = None,
+    limits: options.Limits = None,
     settings: options.Settings = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -183,7 +190,7 @@ def bench(
     from maint_experiments.terminal import working
 
     with working():
-        problem = _load(name, overrides)
+        problem = _load(name, overrides, limits)
         out = out or unused(Path("runs", Path(name).stem))
         with staged(out, overwrite) as folder:
             entries = bench(problem, name, agent, seed, _settings(settings, steps), folder)
@@ -218,9 +225,10 @@ def reproduce(
         raise typer.Exit(1)
 
 
-def _load(name: str, overrides: list[str] | None) -> "Problem":
-    from maint_envs import load
+def _load(name: str, overrides: list[str] | None, limits: list[str] | None) -> "Problem":
+    from maint_envs import load, set_limits
 
+    set_limits(**options.assignments("--limit", limits))
     return load(name, **options.assignments("--set", overrides))
 
 

@@ -21,6 +21,10 @@ Settings = Annotated[
     list[str] | None,
     Option("--setting", metavar="KEY=VALUE", help="Override a setting of the agent. Repeatable."),
 ]
+Limits = Annotated[
+    list[str] | None,
+    Option("--limit", metavar="KEY=VALUE", help="Set states, components or gigabytes. Repeatable."),
+]
 
 
 def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:

@@ -70,6 +70,9 @@ def working() -> Iterator[None]:
                 stack.enter_context(bars)
             stack.enter_context(redirect_stdout(sys.stderr))
             yield
+    except MemoryError:
+        errors.print("Error: out of memory; make the problem smaller", style="red")
+        raise typer.Exit(1) from None
     except (InputError, OSError) as error:
         errors.print(f"Error: {error}", style="red", soft_wrap=True)
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None

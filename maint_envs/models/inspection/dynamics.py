@@ -40,6 +40,7 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
     cost_names = ("setup", "replacement", "failure", "inspection")
     carried = slice(FAILED)
     priced = slice(CLOCK, None)
+    cure = "lengthen `interval`, raise `reliability`, inspect fewer components or merge some"
 
     def __init__(self, problem: InspectionProblem) -> None:
         super().__init__(problem)

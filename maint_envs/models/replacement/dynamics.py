@@ -20,9 +20,11 @@ import numpy as np
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.chance import Draw
 from maint_envs.cost_graph import Portfolios
+from maint_envs.counting import sample_within
 from maint_envs.dynamics import Plane, Trace
 from maint_envs.finite import FiniteDynamics, Slice
 from maint_envs.lifetimes import NEGLIGIBLE
+from maint_envs.limits import Size
 
 if TYPE_CHECKING:
     from maint_envs.models.replacement.problem import ReplacementProblem
@@ -36,6 +38,7 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
     cost_names = ("setup", "replacement", "failure")
     carried = slice(-1)
     priced = slice(-1, None)
+    cure = "lengthen `interval`, raise `reliability` or merge components"
 
     def __init__(self, problem: ReplacementProblem) -> None:
         super().__init__(problem)
@@ -55,6 +58,17 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
         self.observation_names = tuple(f"{n} {what}" for what in ("age", "failed") for n in names)
         self.observation_steps = np.r_[self._oldest, np.ones(len(names))]
         self.observation_scale = np.r_[self._oldest * problem.interval, np.ones(len(names))]
+
+    def estimate(self) -> Size:
+        threshold = self.problem.reliability
+        ages, counts = sample_within(self._odds, 1 / threshold - 1 if threshold else np.inf)
+        # The parts up to any age were replaced since then, so together they are a portfolio.
+        counts *= self.portfolios.exist(ages[:, None] <= ages[..., None]).all(axis=1)
+        outcomes = 1 + sum(odds[own] > 0 for odds, own in zip(self._odds, ages.T, strict=True))
+        # Ages that stop counting merge two afterstates' successors into one.
+        distinct = (ages < np.maximum(self._oldest, 1)).all(axis=1)
+        states = float((counts * distinct * outcomes).sum())
+        return Size(states, counts.sum(), (counts * outcomes).sum(), len(self.action_names))
 
     def allowed(self, states: Ints) -> Bools:
         return self._allowed.take(states[:, -1], axis=0)

@@ -13,7 +13,9 @@ is allowed no less, so it can do whatever a real one does. Its states are the in
 import numpy as np
 
 from maint_envs.arrays import Floats, Ints
-from maint_envs.chance import Draw
+from maint_envs.chance import Draw, list_outcomes
+from maint_envs.counting import sample_within
+from maint_envs.limits import Size
 from maint_envs.models.inspection.dynamics import CLOCK, FAILED, InspectionDynamics
 from maint_envs.models.inspection.problem import InspectionProblem
 
@@ -47,6 +49,28 @@ class Relaxation(InspectionDynamics):
             shown.append(wear.take(0, axis=j + 1).reshape(len(levels), -1).T)
             failed.append(np.full(len(shown[-1]), j + 1))
         self._shown, self._fails = np.concatenate(shown), np.concatenate(failed)
+
+    def estimate(self) -> Size:
+        """On the low side: it leaves out the conditions that follow a coupled failure."""
+        conditions, threshold = self.conditions, self.problem.reliability
+        inspected = self.inspects[:, conditions.part].any(axis=0)
+        counted = np.where(
+            inspected, self.on_demand | (conditions.since == 0), conditions.known == 0
+        )
+        counted &= conditions.wear == conditions.known
+        own = [
+            np.flatnonzero(counted & (conditions.part == j)) for j in range(len(self.risks.levels))
+        ]
+        budget = -np.log(threshold) if threshold else np.inf
+        rows, counts = sample_within([self.assumed_hazard[places] for places in own], budget)
+        places = np.column_stack([places[row] for places, row in zip(own, rows.T, strict=True)])
+        ages = conditions.assumed[places]
+        counts *= self.portfolios.exist(ages[:, None] <= ages[..., None]).all(axis=1)
+        afterstates = counts.sum() * len(self.inspects)
+        some = np.column_stack([places[:8] - conditions.offsets, np.arange(8) % len(self.inspects)])
+        outcomes = afterstates * len(list_outcomes(self.chance, some).origins) / len(some)
+        states = counts.sum() if self.on_demand else afterstates
+        return Size(states, afterstates, outcomes, len(self.action_names))
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
         conditions, parts = self.conditions, np.arange(len(self.component_names))

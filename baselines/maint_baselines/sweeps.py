@@ -1,0 +1,175 @@
+"""Gauss-Seidel sweeps of the equation in `bellman`, from the last afterstate to the first.
+
+Enumeration is breadth first, so this runs from old systems to new ones, and one sweep carries a
+change through a whole life. Nothing here proves anything: `Bellman.backup` checks the result.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from maint_baselines import markov
+from maint_baselines.bellman import Bellman
+from maint_baselines.jit import inlined, kernel, unsigned
+from maint_baselines.kernels import least, look_ahead
+from maint_envs.arrays import Floats, Ints
+from maint_envs.progress import Advance
+
+_ITERATIONS = 40
+_OUTCOMES_PER_STATE = 3  # a sweep decides once per outcome, which beyond this costs too much
+
+
+class Sweeper:
+    """A trial h and rate, and a policy as the afterstate that follows each outcome."""
+
+    def __init__(self, bellman: Bellman) -> None:
+        self._bellman, chance = bellman, bellman.table.chance
+        self.worth: Floats = np.zeros(chance.shape[0])
+        self.rate = 0.0
+        self._cost = np.empty(chance.shape[0])
+        self._actions = np.zeros(chance.nnz, np.min_scalar_type(bellman.table.prices.shape[1]))
+        self._successors = np.empty(chance.nnz, np.int32)
+        self._moves = chance.indptr, self._successors, chance.data, bellman.decay
+
+    def improve(self, margin: float) -> tuple[float, float]:
+        """One greedy sweep. Returns the share of decisions switched, and h's largest change."""
+        bellman, table = self._bellman, self._bellman.table
+        self._cost[:] = table.running_cost - self.rate * bellman.weight
+        policy = self._actions, self._cost, self.worth
+        switches, change = _improve(
+            *bellman.decisions, table.chance.indices, *self._moves, *policy, margin
+        )
+        return switches / len(self._actions), change
+
+    def evaluate(self, tolerance: float, sweeps: int) -> None:
+        """Solve for what a new system reaches under the policy, then sweep over the rest."""
+        weight = self._bellman.weight
+        core, *arrays = _reached(*self._moves)
+        moves = sparse.csr_array(tuple(arrays), shape=(len(core), len(core)))
+        cost = self._cost[core] + self.rate * weight[core]
+        self.worth += self.rate * weight[core].mean() - self.worth[0]  # as `relative_costs` ties it
+        worth, rate = markov.relative_costs(moves, cost, weight[core], self.worth[core], tolerance)
+        self.worth[core] = worth
+        self._cost -= (rate - self.rate) * weight
+        self.rate = rate
+        for _ in range(sweeps):
+            if _follow(*self._moves, self._cost, self.worth) <= tolerance * np.abs(cost).max():
+                break
+
+
+def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
+    """An h that is usually optimal, by policy iteration that is only as exact as it must be."""
+    table = bellman.table
+    if not sparse.issparse(table.chance) or table.chance.nnz > _OUTCOMES_PER_STATE * len(
+        table.states
+    ):
+        return np.zeros(len(table.afterstates))
+    sweeper = Sweeper(bellman)
+    accuracy, finest = 1.0, max(tolerance / 1000, markov.EXACT)
+    for _ in range(_ITERATIONS):
+        switched, change = sweeper.improve(bellman.margin(sweeper.worth))
+        advance(1)
+        settled = change <= tolerance / 4 * abs(sweeper.rate) * bellman.weight.min()
+        if settled or (not switched and accuracy == finest):
+            break
+        accuracy = max(finest, min(accuracy, 1e-2 * switched**2))
+        sweeper.evaluate(accuracy, sweeps=3 if switched > 0.01 else 30)
+    return sweeper.worth
+
+
+@kernel
+def _improve(
+    price_row: Ints,
+    prices: Floats,
+    target_row: Ints,
+    targets: Ints,
+    states: Ints,
+    starts: Ints,
+    successors: Ints,
+    probabilities: Floats,
+    decay: Floats,
+    actions: Ints,
+    cost: Floats,
+    worth: Floats,
+    margin: float,
+) -> tuple[int, float]:
+    """Also adds the expected price of the next decision to `cost`."""
+    ahead = np.empty(prices.shape[1])
+    switches, change = 0, 0.0
+    for backward in range(len(worth)):
+        afterstate = unsigned(len(worth) - 1 - backward)
+        loaded, expected, paid = -1, 0.0, 0.0
+        for entry in _outcomes(starts, afterstate):
+            state = unsigned(states[entry])
+            if target_row[state] != loaded:
+                loaded = target_row[state]
+                look_ahead(targets, loaded, worth, ahead)
+            row, held = unsigned(price_row[state]), unsigned(actions[entry])
+            best, value = least(prices, row, ahead)
+            switch = prices[row, held] + ahead[held] > value + margin
+            action = unsigned(actions[entry] + switch * (best - actions[entry]))
+            switches += switch
+            actions[entry], successors[entry] = action, targets[unsigned(loaded), action]
+            expected += probabilities[entry] * value
+            paid += probabilities[entry] * prices[row, action]
+        value = cost[afterstate] + decay[afterstate] * expected
+        change = max(change, abs(value - worth[afterstate]))
+        worth[afterstate] = value
+        cost[afterstate] += decay[afterstate] * paid
+    return switches, change
+
+
+@kernel
+def _follow(
+    starts: Ints,
+    successors: Ints,
+    probabilities: Floats,
+    decay: Floats,
+    cost: Floats,
+    worth: Floats,
+) -> float:
+    """One sweep under the policy; returns the largest change."""
+    change = 0.0
+    for backward in range(len(worth)):
+        afterstate = unsigned(len(worth) - 1 - backward)
+        expected = 0.0
+        for entry in _outcomes(starts, afterstate):
+            expected += probabilities[entry] * worth[unsigned(successors[entry])]
+        value = cost[afterstate] + decay[afterstate] * expected
+        change = max(change, abs(value - worth[afterstate]))
+        worth[afterstate] = value
+    return change
+
+
+@kernel
+def _reached(
+    starts: Ints, successors: Ints, probabilities: Floats, decay: Floats
+) -> tuple[Ints, Floats, Ints, Ints]:
+    """The afterstates that the first leads to, and the discounted chain on them as CSR arrays."""
+    reached, queue = np.zeros(len(decay), np.bool_), np.zeros(len(decay) + 1, np.uint32)
+    reached[0] = True
+    done, count, size = 0, 1, 0
+    while done < count:
+        for entry in _outcomes(starts, queue[done]):
+            queue[count] = successor = unsigned(successors[entry])
+            count += not reached[successor]
+            reached[successor] = True
+            size += 1
+        done += 1
+    core, place = np.flatnonzero(reached), np.empty(len(decay), np.int32)
+    place[core] = np.arange(count)
+    entries, columns, ends = np.empty(size), np.empty(size, np.int32), np.zeros(count + 1, np.int32)
+    size = 0
+    for row, afterstate in enumerate(core):
+        for entry in _outcomes(starts, afterstate):
+            entries[size] = decay[afterstate] * probabilities[entry]
+            columns[size] = place[unsigned(successors[entry])]
+            size += 1
+        ends[row + 1] = size
+    return core, entries, columns, ends
+
+
+@inlined
+def _outcomes(starts: Ints, afterstate: Any) -> range:
+    return range(unsigned(starts[unsigned(afterstate)]), unsigned(starts[unsigned(afterstate + 1)]))

@@ -1,0 +1,27 @@
+"""Counting the combinations that a threshold allows, without listing them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from maint_envs.arrays import Floats, Ints
+
+_SAMPLES = 4000
+
+
+def sample_within(loads: Sequence[Floats], budget: float) -> tuple[Ints, Floats]:
+    """Rows that pick one of each list of loads within the budget, and how many each stands for.
+
+    Each pick is uniform among those that still fit, so the product of their numbers is an
+    unbiased estimate of the count (Knuth 1975). The sample is the same every time.
+    """
+    rng = np.random.default_rng(0)
+    rows, weights = np.zeros((_SAMPLES, len(loads)), np.int32), np.full(_SAMPLES, 1 / _SAMPLES)
+    room = np.full(_SAMPLES, min(budget, 1e300) - sum(own.min() for own in loads))
+    for column, own in enumerate(loads):
+        order = np.argsort(own, kind="stable")
+        extra = own[order] - own.min()
+        fitting = np.searchsorted(extra, np.maximum(room, 0), side="right")
+        picks = rng.integers(fitting)
+        rows[:, column], room, weights = order[picks], room - extra[picks], weights * fitting
+    return rows, weights

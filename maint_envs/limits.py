@@ -1,0 +1,91 @@
+"""How large a problem may be, and the refusal of one that is larger."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import psutil
+from pydantic import Field
+
+from maint_envs.errors import TooLargeError
+from maint_envs.schema import Count, Positive, Section, validate
+
+_CONTAINER_CAPS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+
+
+class Limits(Section):
+    states: Annotated[Count, Field(le=2**31 - 1)] = 60_000_000
+    components: Annotated[Count, Field(le=16)] = 12
+    gigabytes: Positive | None = None
+
+
+_current = Limits()
+
+
+def set_limits(**limits: Any) -> None:
+    """Set this process's limits. Those left out return to their defaults.
+
+    Args:
+        states: how many states may be enumerated.
+        components: how many may share a cost graph. Every subset of them is an action.
+        gigabytes: the memory that solving may take; by default what is free.
+    """
+    global _current
+    _current = validate(Limits, limits, "limits")
+
+
+def current() -> Limits:
+    return _current
+
+
+def how_to_raise(key: str) -> str:
+    return f"raise the limit with --limit {key}=N or maint_envs.set_limits({key}=N)"
+
+
+class Size(NamedTuple):
+    """The counts that decide how much memory a table and its solution take."""
+
+    states: float
+    afterstates: float
+    outcomes: float
+    actions: int
+
+    @property
+    def bytes(self) -> float:
+        # Fitted to the peaks in docs/performance.md.
+        return 50 * self.states + 24 * self.outcomes + (120 + 6 * self.actions) * self.afterstates
+
+
+def check(size: Size, memory: float, qualifier: str, cure: str) -> None:
+    """Raise TooLargeError unless `size` is within the limit of states and `memory` bytes."""
+    if size.states > _current.states:
+        excess, key = f"the limit is {_current.states:,} states", "states"
+    elif size.bytes > memory:
+        source = "are free" if _current.gigabytes is None else "is the limit"
+        excess, key = f"{memory / 1e9:.2g} GB {source}", "gigabytes"
+    elif size.outcomes >= 2**31:
+        raise TooLargeError(f"the problem has over 2^31 transitions, too many to number; {cure}")
+    else:
+        return
+    raise TooLargeError(
+        f"the problem has {qualifier} {_rounded(size.states)} states and needs {qualifier} "
+        f"{_rounded(size.bytes / 1e9)} GB, but {excess}; {cure}, or {how_to_raise(key)}"
+    )
+
+
+def memory() -> float:
+    """The bytes that new work may take."""
+    if _current.gigabytes is not None:
+        return _current.gigabytes * 1e9
+    process = psutil.Process()
+    used, free = process.memory_info(), [psutil.virtual_memory().available]
+    for file in _CONTAINER_CAPS:
+        with suppress(OSError, ValueError):  # absent, or "max"
+            free.append(int(Path(file).read_text(encoding="ascii")) - used.rss)
+    if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free.append(cap - used.vms)
+    return max(min(free), 0)
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.12g}" if number < 1e12 else f"{number:.1e}"
