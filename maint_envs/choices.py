@@ -17,24 +17,34 @@ class Choices:
         self.shape = np.shape(sizes)
         self.sizes = np.atleast_1d(sizes)
         self.starts = self.sizes.cumsum() - self.sizes
-        self._only = 0 if self.shape else int(self.sizes[0])
+        self.width = int(self.sizes.sum())
+        self._narrowest = int(self.sizes.min())
 
     def space(self) -> spaces.Space[Any]:
-        return spaces.MultiDiscrete(self.sizes) if self.shape else spaces.Discrete(self._only)
+        return spaces.MultiDiscrete(self.sizes) if self.shape else spaces.Discrete(self._narrowest)
 
     def plain(self, action: Any) -> int | list[int] | None:
         """One action in Python's own types, or None if it is not in the space."""
         if self.shape:
-            return np.asarray(action).tolist() if self.hold(np.asarray(action)[None]) else None
+            action = np.asarray(action)
+            if action.shape != self.shape or action.dtype.kind not in "iu":
+                return None
+            parts = action.tolist()
+            inside = min(parts) >= 0 and max(parts) < self._narrowest
+            return parts if inside or self.hold(action[None]) else None
         try:
-            return index(action) if 0 <= index(action) < self._only else None
+            number = index(action)
         except TypeError:
             return None
+        return number if 0 <= number < self._narrowest else None
 
     def hold(self, actions: Array) -> bool:
         """Whether this is a batch of actions in the space."""
         if actions.shape[1:] != self.shape or actions.dtype.kind not in "iu":
             return False
+        highest = actions.astype(np.int64, copy=False).view(np.uint64).max()  # negatives wrap
+        if highest < self._narrowest:
+            return True
         return bool(actions.min() >= 0 and (actions < self.sizes).all())
 
     def masked(self, masks: Array, actions: Ints) -> Bools:

@@ -1,8 +1,8 @@
 """Several finite parts that run side by side, with one choice each and a cost that they share."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from maint_envs.dynamics import Dynamics, P
 from maint_envs.finite import FiniteDynamics
 from maint_envs.lookup import Lookup, small_table
 from maint_envs.simulator import Step
+
+_FEW = 24  # parts up to which a loop beats arrays
 
 
 class Ensemble(Dynamics[P]):
@@ -59,9 +61,24 @@ class Ensemble(Dynamics[P]):
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
         step, count = self.lookup.step(states.ravel(), actions.ravel(), rng), len(self.parts)
         taken = step.actions.reshape(states.shape)
-        cost = np.einsum("ij->i", step.cost.reshape(states.shape)) + self.shared_cost(taken)
+        cost = step.cost.reshape(states.shape) @ np.ones(count) + self.shared_cost(taken)
         duration, ended = step.duration[::count].copy(), np.zeros(len(cost), bool)
         return Step(step.states.reshape(states.shape), taken, cost, duration, ended)
+
+    def step_one(
+        self, state: Any, action: Any, rng: np.random.Generator
+    ) -> tuple[Any, Any, float, float, bool, Array, Array]:
+        if len(action) > _FEW:
+            return super().step_one(state, action, rng)
+        steps = map(self.lookup.advance, state.tolist(), action, rng.random(len(action)).tolist())
+        following, taken, costs, durations, _ = zip(*steps, strict=True)
+        states = np.array([following])
+        cost, seen = sum(costs) + self._shared_once(taken), self.observe(states)[0]
+        return states[0], list(taken), cost, durations[0], False, seen, self.mask(states)[0]
+
+    @cached_property
+    def _shared_once(self) -> Callable[[tuple[int, ...]], float]:
+        return lru_cache(4096)(lambda actions: float(self.shared_cost(np.array([actions]))[0]))
 
     def observe(self, states: Ints) -> Array:
         return self._side_by_side(self.lookup.observe(states), self.entries)
@@ -94,6 +111,6 @@ class Ensemble(Dynamics[P]):
 
     @staticmethod
     def _side_by_side(padded: Array, layout: Choices) -> Array:
-        if padded.shape[2] * len(layout.sizes) == layout.starts[-1] + layout.sizes[-1]:
+        if padded.shape[2] * len(layout.sizes) == layout.width:
             return padded.reshape(len(padded), -1)
         return np.ascontiguousarray(padded[:, np.arange(padded.shape[2]) < layout.sizes[:, None]])

@@ -155,7 +155,11 @@ class FiniteDynamics(Dynamics[P]):
         return self.chance(np.tile(self.start(), (count, 1)), sampler(rng))
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        actions = self.feasible(self.mask(states), actions)
+        actions = actions.astype(np.int64)
+        feasible = self.allowed(states)[np.arange(len(states)), actions]
+        feasible[feasible] = self.admissible(self.act(states[feasible], actions[feasible]))
+        if not feasible.all():  # only these need their whole masks
+            actions[~feasible] = self.substitute(self.mask(states[~feasible]), actions[~feasible])
         afterstates = self.act(states, actions)
         cost = self.price(states, actions).sum(axis=1) + self.running_cost(afterstates).sum(axis=1)
         duration = self.duration(afterstates)

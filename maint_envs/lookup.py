@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints, distinct_rows
+from maint_envs.arrays import Array, Ints, distinct_rows
 from maint_envs.errors import TooLargeError
+from maint_envs.inversion import Inversion
 from maint_envs.simulator import Simulator, Step
 from maint_envs.table import Table, tabulate
 
@@ -17,11 +18,14 @@ if TYPE_CHECKING:
     from maint_envs.finite import FiniteDynamics
 
 MAX_DECISIONS = 2**22  # states times actions; each takes about 20 bytes
-_GUIDE_CELLS = 2**21
+_MAX_ACTIONS = 2**12
+_DECISION = np.dtype([("cost", float), ("afterstate", np.int32), ("taken", np.int32)])
 
 
 def small_table(dynamics: FiniteDynamics[Any]) -> Table:
     """The table, if it is small enough to sample from; else TooLargeError."""
+    if len(dynamics.action_names) > _MAX_ACTIONS:
+        raise TooLargeError(f"the problem has more than {_MAX_ACTIONS:,} actions")
     return tabulate(dynamics, MAX_DECISIONS // len(dynamics.action_names))
 
 
@@ -54,23 +58,24 @@ class Lookup(Simulator):
 
         self._observations, self._masks = stacked("observations"), stacked("masks")
         self._width = self._masks.shape[1]
-        # These three are flat, indexed by state * width + action.
-        self._taken, self._afterstate, self._cost = (
-            stacked(name).ravel() for name in ("taken", "afterstate", "cost")
-        )
+        # Indexed by state * width + action. As one record, a decision costs one cache miss.
+        self._decisions = np.empty(self._masks.size, _DECISION)
+        for name in _DECISION.names or ():
+            self._decisions[name] = stacked(name).ravel()
         self._duration, self._ended = stacked("duration"), stacked("ended")
         self._arrival = stacked("arrival")
         self._episodic, self._charging = bool(self._ended.any()), bool(self._arrival.any())
-        self._next_state, self._cumulative = stacked("next_state"), stacked("cumulative")
-        self._first_outcome = np.insert(stacked("outcomes").cumsum(dtype=np.intp), 0, 0)
-        self._buckets, self._guide = _guide(self._first_outcome, self._cumulative)
+        self._regular = bool(np.ptp(self._duration) == 0)
+        chance = Inversion(stacked("outcomes"), stacked("probability"), stacked("next_state"))
+        self.draw = chance.draw
 
         # Memory views hand out Python's own numbers, several times faster than arrays do.
         self._views = [
             array.data
             for array in (
-                *(self._taken, self._afterstate, self._cost, self._duration, self._ended),
-                *(self._arrival, self._first_outcome, self._cumulative, self._next_state),
+                *(self._decisions[name] for name in ("taken", "afterstate", "cost")),
+                *(self._duration, self._ended, self._arrival),
+                *(chance.starts, chance.cumulative, chance.values),
             )
         ]
 
@@ -81,14 +86,16 @@ class Lookup(Simulator):
         return self.draw(np.zeros(count, np.intp), rng)
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        decisions = states * self._width + actions
-        afterstates = self._afterstate.take(decisions).astype(np.intp)
-        states, cost = self.draw(afterstates, rng), self._cost.take(decisions)
+        decisions = self._decisions.take(states * self._width + actions)
+        afterstates, cost = decisions["afterstate"].astype(np.intp), decisions["cost"]
+        states = self.draw(afterstates, rng)
+        cost = cost + self._arrival.take(states) if self._charging else cost.copy()
         ended = self._ended.take(states) if self._episodic else np.zeros(len(states), bool)
-        if self._charging:
-            cost += self._arrival.take(states)
-        taken = self._taken.take(decisions).astype(np.int64)
-        return Step(states, taken, cost, self._duration.take(afterstates), ended)
+        if self._regular:
+            duration = self._duration[:1].repeat(len(states))
+        else:
+            duration = self._duration.take(afterstates)
+        return Step(states, decisions["taken"].astype(np.int64), cost, duration, ended)
 
     def step_one(
         self, state: Any, action: Any, rng: np.random.Generator
@@ -116,17 +123,6 @@ class Lookup(Simulator):
     def unpack(self, states: Ints) -> Ints:
         return self.tables[0].states[states]
 
-    def draw(self, afterstates: Ints, rng: np.random.Generator) -> Ints:
-        draws = rng.random(len(afterstates))
-        if self._buckets > 1:
-            afterstates = afterstates * self._buckets + (draws * self._buckets).astype(np.intp)
-        outcomes = self._guide.take(afterstates).astype(np.intp)
-        later = np.flatnonzero(self._cumulative.take(outcomes) <= draws)
-        while len(later):
-            outcomes[later] += 1
-            later = later[self._cumulative.take(outcomes[later]) <= draws[later]]
-        return self._next_state.take(outcomes)
-
 
 def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, Array]:
     states = np.arange(len(table.states))
@@ -143,7 +139,7 @@ def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, 
         "ended": table.dynamics.ended(rows),
         "arrival": table.dynamics.arrival_cost(rows),
         "next_state": table.chance.indices.astype(np.intp) + first_state,
-        "cumulative": _cumulative(table),
+        "probability": table.chance.data,
         "outcomes": np.diff(table.chance.indptr),
     }
 
@@ -156,28 +152,3 @@ def _carried_out(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
         for action in range(masks.shape[1])
     ]
     return np.stack(columns, axis=1).astype(np.int16)[which]
-
-
-def _cumulative(table: Table) -> Floats:
-    """Each outcome's probability summed along its row, so that every row ends at exactly 1."""
-    starts, counts = table.chance.indptr[:-1], np.diff(table.chance.indptr)
-    cumulative = table.chance.data.copy()
-    for position in range(1, counts.max()):
-        entries = starts[counts > position] + position
-        cumulative[entries] += cumulative[entries - 1]
-    return cumulative / np.repeat(cumulative[starts + counts - 1], counts)
-
-
-def _guide(first_outcome: Ints, cumulative: Floats) -> tuple[int, Ints]:
-    """For each afterstate and each of equal buckets of [0, 1), the first outcome it can give.
-
-    With a power of two of buckets the arithmetic is exact.
-    """
-    counts = np.diff(first_outcome)
-    buckets = 1
-    if cumulative[first_outcome[:-1]].mean() < 0.8:
-        wanted = min(8 * int(counts.max()), _GUIDE_CELLS // len(counts))
-        buckets = 1 << max(wanted.bit_length() - 1, 0)
-    ends = np.arange(len(counts)).repeat(counts) * buckets + np.ceil(cumulative * buckets)
-    passed = np.bincount(ends.astype(np.intp), minlength=len(counts) * buckets + 1).cumsum()
-    return buckets, passed[:-1].astype(np.int32)

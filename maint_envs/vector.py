@@ -56,6 +56,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self._steps = np.zeros(num_envs, np.int64)
         self._times = np.zeros(num_envs)
         self._ended = np.zeros(num_envs, bool)
+        self._all = np.ones(num_envs, bool)
         drawn = num_envs if render_mode else 0
         self._histories: list[deque[Frame]] = [deque(maxlen=HISTORY) for _ in range(drawn)]
 
@@ -66,7 +67,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         chosen = (options or {}).get("reset_mask")
         if chosen is None:
             self._states = self._simulator.reset(self.num_envs, self.np_random)
-            self._forget(np.ones(self.num_envs, bool))
+            self._forget(self._all)
         elif np.shape(chosen) != (self.num_envs,) or np.asarray(chosen).dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
         else:
@@ -85,7 +86,9 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             history.append(Frame(self._times[copy], states[copy], taken[copy], cost[copy]))
         substituted = taken != actions
         if substituted.ndim > 1:
-            substituted = substituted.any(axis=1)
+            copies = np.flatnonzero(substituted) // substituted.shape[1]  # quicker than any()
+            substituted = np.zeros(self.num_envs, bool)
+            substituted[copies] = True
         self._steps += 1
         self._times += duration
         if ended.any():
@@ -147,4 +150,4 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             "substituted": substituted,
         }
         # Gymnasium marks under "_key" which copies have each key: here, all of them.
-        return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
+        return info | {f"_{key}": self._all.copy() for key in info}

@@ -10,9 +10,9 @@ from benchmarks.measure import medians, table
 from maint_agents import train
 from maint_agents.adapter import SB3VecEnv
 from maint_baselines import score
-from maint_envs import load
+from maint_envs import TASKS, load
 
-STEPS = 300_000
+STEPS = 100_000
 
 
 def row(task: str) -> list[str]:
@@ -31,12 +31,11 @@ def row(task: str) -> list[str]:
     with patch.multiple(SB3VecEnv, **methods):
         policy = train(problem, steps=STEPS, watch=lambda *_: updates.append(time.perf_counter()))
     score(problem, policy)  # solves the oracle, which later scores reuse
-    (scoring,) = medians(partial(score, problem, policy), repeats=5)
+    (scoring,) = medians(partial(score, problem, policy), repeats=3)
     share = sum(inside) / (updates[-1] - updates[0])
     return [task.removeprefix("Maint/"), f"{share:.1%}", f"{scoring:.3f} s"]
 
 
 if __name__ == "__main__":
-    tasks = ("Transport", "FiveComponent", "TwoComponent", "PlanOrPostpone")
-    header = ["task", "environment and adapter", "exact score"]
-    table(header, (row(f"Maint/{task}-v0") for task in tasks))
+    header = ["task", "environment and adapter", "a score"]
+    table(header, map(row, TASKS))

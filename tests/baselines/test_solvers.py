@@ -3,7 +3,7 @@ import pytest
 from quantecon.markov import DiscreteDP
 
 import maint_envs
-from maint_baselines import export, score, solve
+from maint_baselines import dynamic_programming, export, score, solve, sweeps
 from maint_baselines.dynamic_programming import METHODS
 from support import (
     FIVE,
@@ -125,3 +125,15 @@ def test_without_a_future_the_cheapest_action_is_optimal():
 def test_the_oracle_refuses_a_state_that_cannot_occur():
     with pytest.raises(maint_envs.InputError, match="never reaches"):
         solve(small_transport()).policy(np.ones((1, 8), np.float32))
+
+
+@pytest.mark.parametrize("discount", [1, 0.99])
+@pytest.mark.parametrize("task", [FIVE, TRANSPORT])
+def test_the_sweeps_alone_find_the_optimum_and_are_not_needed_for_it(task, discount, monkeypatch):
+    problem = maint_envs.load(task, discount=discount)
+    with monkeypatch.context() as patch:
+        patch.setattr(dynamic_programming, "_MAX_ITERATIONS", 1)
+        swept = solve(problem)
+    assert swept.upper - swept.lower <= 1e-9 * swept.cost
+    monkeypatch.setattr(sweeps, "_ITERATIONS", 0)
+    assert solve(problem).values == pytest.approx(swept.values, rel=1e-7, abs=1e-4)

@@ -45,7 +45,7 @@ def test_an_edited_copy_gets_dynamics_of_its_own():
         ({"interval": True}, "interval: must be a valid number"),
         ({"format": 2}, "format: 2 is newer.*upgrade"),
         ({"model": "replacment"}, "Did you mean 'replacement'"),
-        ({"components": {}}, "components: give 1 to 12"),
+        ({"components": {}}, "components: give at least one"),
         ({"components.wheel.cost": 1}, "Did you mean 'wheels'"),
         ({"components.wheels.lifetime.shape": 0}, "components.wheels.lifetime.shape: must be"),
         ({"components.wheels.lifetime.distribution": "weibul"}, "Did you mean 'weibull'"),

@@ -3,6 +3,7 @@ import pytest
 
 import maint_envs
 from maint_envs import index
+from maint_envs.inversion import Inversion
 from maint_envs.table import tabulate
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT, TWO, small_transport
 
@@ -83,3 +84,15 @@ def test_an_index_keeps_its_numbers_as_it_grows():
             assert known.setdefault(row, number) == number
     assert sorted(known.values()) == list(range(len(found)))
     assert np.array_equal(found.find(found[:]), np.arange(len(found)))
+
+
+def test_inversion_against_a_search_of_each_row():
+    rng = np.random.default_rng(0)
+    counts = rng.integers(1, 9, size=50)
+    weights = [rng.exponential(size=count) ** 8 for count in counts]
+    shares = [own / own.sum() for own in weights]
+    chance = Inversion(counts, np.concatenate(shares), np.concatenate([*map(np.arange, counts)]))
+    rows = rng.integers(50, size=20_000)
+    points = np.random.default_rng(1).random(len(rows))
+    expected = [(shares[r].cumsum() <= point).sum() for r, point in zip(rows, points, strict=True)]
+    assert chance.draw(rows, np.random.default_rng(1)).tolist() == expected
