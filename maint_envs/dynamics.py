@@ -38,6 +38,14 @@ class Plane(NamedTuple):
     y_ticks: list[str]
 
 
+class Preview(NamedTuple):
+    """What some decisions do before chance acts, as far as the one who takes them can tell."""
+
+    features: Array  # of each afterstate, in [0, 1]
+    prices: Floats
+    final: Bools | bool = False  # whether the decision ends the episode
+
+
 class Dynamics(Simulator, Generic[P]):
     """A model's dynamics for one problem."""
 
@@ -81,6 +89,15 @@ class Dynamics(Simulator, Generic[P]):
             return "expected cost of an episode"
         return "cost per unit of time" if self.discount == 1 else "expected discounted cost"
 
+    def decay_and_weight(self, duration: Floats) -> tuple[Floats, Floats]:
+        """The discount over each duration, and how much that duration counts in the criterion."""
+        if self.episodic:
+            return (duration > 0) * 1.0, (duration == 0) * 1.0
+        if self.discount == 1:
+            return np.ones_like(duration), duration
+        exponent = duration * (np.log(self.discount) if self.discount else -np.inf)
+        return np.exp(exponent), -np.expm1(exponent)
+
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (len(self.observation_names),), np.float32)
 
@@ -122,6 +139,10 @@ class Dynamics(Simulator, Generic[P]):
     @abstractmethod
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         """The feasible action that costs least now: the `minimal` policy."""
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview | None:
+        """For each action in its row of observations; None if those do not tell."""
+        return None
 
     def trace(self, states: Array, actions: Ints) -> Trace:
         """What to draw of these decisions; by default the observations."""

@@ -59,15 +59,17 @@ def locate(source: str | os.PathLike[str]) -> Path:
     return path
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """A small text file in UTF-8, or in UTF-16 with its byte-order mark."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            raw = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of 1 MiB; is it the right file?")
+    if len(raw) > limit:
+        raise InputError(
+            f"{path}: larger than the limit of {limit >> 20} MiB; is it the right file?"
+        )
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return raw.decode("utf-16" if wide else "utf-8-sig")

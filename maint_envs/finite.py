@@ -15,7 +15,7 @@ import numpy as np
 from maint_envs import limits
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.chance import Draw, sampler
-from maint_envs.dynamics import Dynamics, P, Plane
+from maint_envs.dynamics import Dynamics, P, Plane, Preview
 from maint_envs.errors import TooLargeError
 from maint_envs.lookup import fastest_simulator
 from maint_envs.simulator import Simulator, Step
@@ -114,6 +114,10 @@ class FiniteDynamics(Dynamics[P]):
         """The states behind observations; where some of a state is hidden, any that fits."""
         return np.rint(observations * self._spans).astype(np.int32)
 
+    def features(self, afterstates: Ints) -> Array:
+        """Afterstates as a learner is shown them. Nothing hidden may be in them."""
+        return afterstates / np.maximum(np.array(self.afterstate_sizes) - 1, 1)
+
     @cached_property
     def _spans(self) -> Ints:
         return np.maximum(np.array(self.state_sizes) - 1, 1)
@@ -150,6 +154,13 @@ class FiniteDynamics(Dynamics[P]):
         prices = np.full(masks.shape, np.inf)
         prices[rows, actions] = self.price(self.recover(observations)[rows], actions).sum(axis=1)
         return prices.argmin(axis=1)
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview | None:
+        states = self.recover(observations).take(rows, axis=0)
+        prices = np.einsum("ij->i", self.price(states, actions))
+        afterstates = self.act(states, actions)
+        final = self.episodic and self.duration(afterstates) == 0
+        return Preview(self.features(afterstates), prices, final)
 
     def reset(self, count: int, rng: np.random.Generator) -> Ints:
         return self.chance(np.tile(self.start(), (count, 1)), sampler(rng))

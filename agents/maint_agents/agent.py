@@ -37,6 +37,10 @@ Watcher = Callable[[int, Trained], None]
 class Agent(ABC, Generic[S]):
     schema: type[S]
 
+    def misfit(self, problem: Problem) -> str | None:
+        """Why this agent cannot learn the problem, if it cannot."""
+        return None
+
     @abstractmethod
     def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
         """Learn for `settings.steps` steps, rounded up to whole updates; return the last policy."""
@@ -44,3 +48,10 @@ class Agent(ABC, Generic[S]):
     @abstractmethod
     def load(self, folder: Path, problem: Problem) -> Trained:
         """Read what `Trained.save` wrote."""
+
+
+def one_choice(problem: Problem) -> str | None:
+    """The misfit of an agent that needs a value for every action."""
+    if problem.dynamics.choices.shape:
+        return "it needs a Discrete action space, and this one is MultiDiscrete"
+    return None

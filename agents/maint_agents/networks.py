@@ -13,5 +13,8 @@ class Thermometer(BaseFeaturesExtractor):
         self.levels = levels
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        ramps = observations[..., None] * self.levels - torch.arange(self.levels)
-        return ramps.clamp(0, 1).flatten(-2)
+        return thermometer(observations, self.levels)
+
+
+def thermometer(values: torch.Tensor, levels: int) -> torch.Tensor:
+    return (values[..., None] * levels - torch.arange(levels)).clamp_(0, 1).flatten(-2)

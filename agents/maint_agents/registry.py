@@ -11,7 +11,17 @@ from maint_envs.errors import choose
 from maint_envs.files import override, read_toml
 from maint_envs.schema import validate
 
-_HOMES = {"maskable-ppo": "sb3:MaskablePPOAgent"}
+_HOMES = {
+    "maskable-ppo": "sb3:MaskablePPOAgent",
+    "ppo": "sb3:PPOAgent",
+    "a2c": "sb3:A2CAgent",
+    "dqn": "sb3:DQNAgent",
+    "qrdqn": "sb3:QRDQNAgent",
+    "recurrent-ppo": "sb3:RecurrentPPOAgent",
+    "q-learning": "q_learning:QLearning",
+    "afterstate": "afterstate:AfterstateLearning",
+}
+_ADVANTAGES = {"afterstate": "knows action effects and prices"}
 AGENTS = tuple(_HOMES)
 MAX_SEED = 2**32 - 1
 
@@ -21,9 +31,17 @@ def agent_named(name: str) -> Agent[Any]:
     return getattr(importlib.import_module(f"maint_agents.{module}"), kind)()
 
 
+def labelled(agent: str, text: str = "") -> str:
+    """`text`, by default the agent's name, with what it is told beyond its observations."""
+    advantage = _ADVANTAGES.get(agent.lower())
+    return f"{text or agent} ({advantage})" if advantage else text or agent
+
+
 def resolve_settings(agent: str, problem: Problem, overrides: dict[str, Any]) -> Settings:
     """The agent's defaults, then those tuned for the problem's model, then the overrides."""
     agent = choose("agent", agent, AGENTS)
+    if reason := agent_named(agent).misfit(problem):
+        raise InputError(f"{agent} does not fit this problem: {reason}; choose another agent")
     tuned = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
     settings = tuned["default"] | tuned.get(problem.model, {})
     for key, value in overrides.items():

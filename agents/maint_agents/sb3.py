@@ -1,51 +1,89 @@
 """The agents from Stable-Baselines3 and sb3-contrib."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import torch
 from pydantic import Field
-from sb3_contrib import MaskablePPO
+from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from maint_agents.adapter import SB3VecEnv
-from maint_agents.agent import Agent, Settings, Trained, Watcher
+from maint_agents.agent import Agent, Settings, Trained, Watcher, one_choice
 from maint_agents.networks import Thermometer
 from maint_agents.sb3_policy import MODEL_FILE, as_policy, load_zip
 from maint_agents.training import learning_env, repeatable, step_discount
 from maint_envs import Problem
 from maint_envs.schema import Count, Fraction, Positive
 
+Several = Annotated[int, Field(ge=2)]
 
-class PPOSettings(Settings):
+
+class SB3Settings(Settings):
     """Named as in Stable-Baselines3. The learning rate and `ent_coef` fall linearly to zero."""
 
     learning_rate: Positive
     gamma: Fraction
     net_arch: list[Count]
     levels: Count
-    n_steps: Annotated[int, Field(ge=2)]
-    batch_size: Annotated[int, Field(ge=2)]
-    n_epochs: Count
+
+
+class A2CSettings(SB3Settings):
+    n_steps: Several
     gae_lambda: Fraction
-    clip_range: Positive
     ent_coef: Annotated[float, Field(ge=0)]
 
 
-class MaskablePPOAgent(Agent[PPOSettings]):
-    schema = PPOSettings
+class PPOSettings(A2CSettings):
+    batch_size: Several
+    n_epochs: Count
+    clip_range: Positive
 
-    def train(self, problem: Problem, settings: PPOSettings, seed: int, watch: Watcher) -> Trained:
-        options = settings.model_dump(exclude={"steps", "envs", "net_arch", "levels"})
+
+class RecurrentSettings(PPOSettings):
+    lstm_hidden_size: Count
+
+
+class DQNSettings(SB3Settings):
+    buffer_size: Count
+    learning_starts: Count
+    batch_size: Count
+    train_freq: Count
+    gradient_steps: Count
+    target_update_interval: Count
+    exploration_fraction: Annotated[float, Field(gt=0, le=1)]
+    exploration_final_eps: Fraction
+
+
+class QRDQNSettings(DQNSettings):
+    n_quantiles: Count
+
+
+S = TypeVar("S", bound=SB3Settings)
+_OF_THE_NETWORK = {"net_arch", "lstm_hidden_size", "n_quantiles"}
+
+
+class SB3Agent(Agent[S]):
+    algorithm: type[BaseAlgorithm]
+    network = "MlpPolicy"
+    fixed: tuple[tuple[str, Any], ...] = ()
+
+    def misfit(self, problem: Problem) -> str | None:
+        return one_choice(problem) if issubclass(self.schema, DQNSettings) else None
+
+    def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
+        options = settings.model_dump(exclude={"steps", "envs", "levels", *_OF_THE_NETWORK})
         options["gamma"] = step_discount(problem, settings.gamma, seed)
         options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
-        network = {
-            "net_arch": settings.net_arch,
+        options["policy_kwargs"] = settings.model_dump(include=_OF_THE_NETWORK) | {
             "activation_fn": torch.nn.ReLU,
             "features_extractor_class": Thermometer,
             "features_extractor_kwargs": {"levels": settings.levels},
+            "optimizer_class": torch.optim.Adam,
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
         # Only rewards are normalised, so the policy needs no statistics of its own.
@@ -55,10 +93,9 @@ class MaskablePPOAgent(Agent[PPOSettings]):
             clip_reward=float("inf"),
             gamma=options["gamma"],
         )
+        options.update(self.fixed)
         with repeatable():
-            model = MaskablePPO(
-                "MlpPolicy", env, policy_kwargs=network, seed=seed, device="cpu", **options
-            )
+            model = self.algorithm(self.network, env, seed=seed, device="cpu", **options)
             model.learn(settings.steps, _Updates(settings, watch))
         return as_policy(model)
 
@@ -66,18 +103,43 @@ class MaskablePPOAgent(Agent[PPOSettings]):
         return load_zip(folder / MODEL_FILE, problem)
 
 
+class MaskablePPOAgent(SB3Agent[PPOSettings]):
+    algorithm, schema = MaskablePPO, PPOSettings
+
+
+class PPOAgent(SB3Agent[PPOSettings]):
+    algorithm, schema = PPO, PPOSettings
+
+
+class RecurrentPPOAgent(SB3Agent[RecurrentSettings]):
+    algorithm, schema, network = RecurrentPPO, RecurrentSettings, "MlpLstmPolicy"
+
+
+class A2CAgent(SB3Agent[A2CSettings]):
+    algorithm, schema, fixed = A2C, A2CSettings, (("normalize_advantage", True),)
+
+
+class DQNAgent(SB3Agent[DQNSettings]):
+    algorithm, schema = DQN, DQNSettings
+
+
+class QRDQNAgent(SB3Agent[QRDQNSettings]):
+    algorithm, schema = QRDQN, QRDQNSettings
+
+
 class _Updates(BaseCallback):
     """Between updates, fades the entropy bonus and shows the policy to the watcher."""
 
     model: Any
 
-    def __init__(self, settings: PPOSettings, watch: Watcher) -> None:
+    def __init__(self, settings: SB3Settings, watch: Watcher) -> None:
         super().__init__()
         self._settings, self._watch = settings, watch
 
     def _on_rollout_start(self) -> None:
-        left = max(0.0, 1 - self.model.num_timesteps / self._settings.steps)
-        self.model.ent_coef = self._settings.ent_coef * left
+        if isinstance(self._settings, A2CSettings):
+            left = max(0.0, 1 - self.model.num_timesteps / self._settings.steps)
+            self.model.ent_coef = self._settings.ent_coef * left
         self._watch(self.model.num_timesteps, as_policy(self.model))
 
     def _on_training_end(self) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.baselines import baselines
-from maint_baselines.bellman import decay_and_weight
 from maint_envs import Problem
 from maint_envs.arrays import Array, Floats, Ints
 from maint_envs.table import tabulate
@@ -52,7 +51,7 @@ def export(problem: Problem) -> Arrays:
         action=action,
         cost=table.price(state, action) + table.running_cost[afterstate],
         duration=table.duration[afterstate],
-        discount=decay_and_weight(table.dynamics, table.duration)[0][afterstate],
+        discount=table.dynamics.decay_and_weight(table.duration)[0][afterstate],
         transition=table.chance[afterstate],
         start=table.first_states(),
         state_labels=problem.decode(observations),

@@ -13,14 +13,12 @@ criteria share one method, and a discount near 1 is no harder than any other.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from maint_baselines import kernels, markov
 from maint_envs.arrays import Floats, Ints
-from maint_envs.dynamics import Dynamics
 from maint_envs.table import Table
 
 _EPSILON = float(np.finfo(float).eps)
@@ -42,7 +40,7 @@ class Bellman:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.discounted = table.dynamics.discount < 1
-        self.decay, self.weight = decay_and_weight(table.dynamics, table.duration)
+        self.decay, self.weight = table.dynamics.decay_and_weight(table.duration)
         self.decisions = table.price_row, table.prices, table.target_row, table.targets
         self._first = table.chance[:1]
         listed = sparse.issparse(table.chance)
@@ -93,14 +91,3 @@ class Bellman:
         moves = markov.compose(sparse.diags_array(self.decay[core]), ahead)
         worth, rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
         return cost - rate * self.weight + self.decay * (self.table.chance @ worth[place])
-
-
-def decay_and_weight(dynamics: Dynamics[Any], duration: Floats) -> tuple[Floats, Floats]:
-    """The discount over each duration, and how much that duration counts in the criterion."""
-    discount = dynamics.discount
-    if dynamics.episodic:
-        return (duration > 0) * 1.0, (duration == 0) * 1.0
-    if discount == 1:
-        return np.ones_like(duration), duration
-    exponent = duration * (np.log(discount) if discount else -np.inf)
-    return np.exp(exponent), -np.expm1(exponent)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines import markov
-from maint_baselines.bellman import decay_and_weight
 from maint_baselines.policies import ask, check_repeatable
 from maint_envs import TooLargeError, limits
 from maint_envs.arrays import Array, Floats, Ints, Policy
@@ -44,7 +43,7 @@ class Chain:
             shape=(len(table.states), len(self._afterstates)),
         )
         self._duration = table.duration[self._afterstates]
-        self._decay, self._weight = decay_and_weight(table.dynamics, self._duration)
+        self._decay, self._weight = table.dynamics.decay_and_weight(self._duration)
         self._first_states = table.first_states()
 
     @cached_property

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from maint_baselines.bellman import decay_and_weight
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.policies import ask, has_memory
 from maint_envs.arrays import Array, Floats, Ints, Policy
@@ -116,7 +115,7 @@ def _run(
             actions = _decide(dynamics, policy, states, dice)
             failures += factors * simulator.failures(states).sum(axis=0)
             step = simulator.step(states, actions, world)
-            decay, counts_for = decay_and_weight(dynamics, step.duration)
+            decay, counts_for = dynamics.decay_and_weight(step.duration)
             cost += factors * discounts * step.cost
             weight += factors * discounts * counts_for
             time += factors * step.duration

@@ -27,7 +27,7 @@ def row(task: str) -> list[str]:
 
         return call
 
-    methods: Any = {name: timed(getattr(SB3VecEnv, name)) for name in ("step", "env_method")}
+    methods: Any = {name: timed(getattr(SB3VecEnv, name)) for name in ("step_wait", "env_method")}
     with patch.multiple(SB3VecEnv, **methods):
         policy = train(problem, steps=STEPS, watch=lambda *_: updates.append(time.perf_counter()))
     score(problem, policy)  # solves the oracle, which later scores reuse

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from maint_agents.registry import resolve_settings
+from maint_agents.registry import AGENTS, labelled, resolve_settings
 from maint_baselines import Score, make_policy, policy_names, score
-from maint_baselines.baselines import baselines
 from maint_envs import Problem
+from maint_envs.errors import choose
 from maint_experiments import plots
 from maint_experiments.outputs import write_csv
-from maint_experiments.runs import train_run
+from maint_experiments.runs import draw_policy, train_run
 
 _COLUMNS = ("cost", "optimal_cost", "gap", "closed", "exact")
 
@@ -26,6 +26,7 @@ def bench(
     problem: Problem, title: str, agent: str, seed: int, settings: dict[str, Any], folder: Path
 ) -> list[Entry]:
     """Fill `folder` with a run, its pictures and the scores; return them, cheapest first."""
+    agent = choose("agent", agent, AGENTS)
     resolve_settings(agent, problem, settings)  # refuse bad ones before any work
     entries = []
     for name in policy_names(problem):
@@ -35,7 +36,8 @@ def bench(
 
     run = train_run(problem, agent, seed, settings, folder)
     last = run.curve[-1]
-    entries.append(Entry(agent, f"{last.steps:,} steps, {last.seconds:.0f} s", run.score))
+    effort = labelled(agent, f"{last.steps:,} steps, {last.seconds:.0f} s")
+    entries.append(Entry(agent, effort, run.score))
     entries.sort(key=lambda entry: entry.score.cost)
 
     rows = (
@@ -48,10 +50,8 @@ def bench(
         for e in entries
     )
     write_csv(folder / "scores.csv", [["policy", "detail", *_COLUMNS, "ci_low", "ci_high"], *rows])
-    plots.learning_curve(title, agent, run.curve, heuristics).savefig(folder / "curve.png")
-    picture = baselines(problem).draw(
-        {"optimal": make_policy(problem, "optimal"), agent: run.policy}
+    plots.learning_curve(title, labelled(agent), run.curve, heuristics).savefig(
+        folder / "curve.png"
     )
-    if picture:
-        picture.savefig(folder / "policy.png")
+    draw_policy(problem, agent, run.policy, folder)
     return entries

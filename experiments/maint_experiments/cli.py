@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from maint_experiments import options
+from maint_experiments import options, sweep_cli
 
 if TYPE_CHECKING:
     from maint_envs import Problem
@@ -24,11 +24,12 @@ app = typer.Typer(
 @app.command("list")
 def list_tasks(json: options.Json = False) -> None:
     """List the tasks, their policies and the agents."""
-    from maint_agents import AGENTS
+    from maint_agents.registry import AGENTS, labelled
     from maint_baselines import policy_names
     from maint_envs import TASKS, load
     from maint_envs.registry import CUSTOM, EXAMPLES
     from maint_experiments import tables
+    from maint_experiments.sweep.experiment import SHIPPED
 
     problems = {task: load(task) for task in TASKS}
     tasks = [(task, problem.model, policy_names(problem)) for task, problem in problems.items()]
@@ -39,7 +40,8 @@ def list_tasks(json: options.Json = False) -> None:
     rows = [(task, model, ", ".join(policies)) for task, model, policies in tasks]
     tables.show("Tasks", ("id", "model", "policies"), [*rows, (CUSTOM, "any", "its model's")])
     tables.show("Example problems", ("",), [(name,) for name in EXAMPLES])
-    tables.show("Agents", ("",), [(agent,) for agent in AGENTS])
+    tables.show("Agents", ("",), [(labelled(agent),) for agent in AGENTS])
+    tables.show("Experiments", ("",), [(name,) for name in SHIPPED])
 
 
 @app.command()
@@ -151,6 +153,7 @@ def train(
     json: options.Json = False,
 ) -> None:
     """Train an agent, score its final policy, and store the run."""
+    from maint_agents.registry import labelled
     from maint_experiments import tables
     from maint_experiments.outputs import staged
     from maint_experiments.runs import train_run
@@ -163,7 +166,7 @@ def train(
     if json:
         _print(run.summary())
     else:
-        title = f"{agent} on {name} after {run.curve[-1].steps:,} steps"
+        title = f"{labelled(agent)} on {name} after {run.curve[-1].steps:,} steps"
         tables.score(title, problem.dynamics.criterion, run.score, None, 5)
         _written(out)
 
@@ -199,6 +202,10 @@ def bench(
     else:
         tables.bench(name, problem.dynamics.criterion, entries)
         _written(out)
+
+
+app.command()(sweep_cli.run)
+app.command()(sweep_cli.report)
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
@@ -9,7 +10,19 @@ from maint_baselines import Score
 from maint_envs.drawing import BLUE, literal
 from maint_experiments.runs import Point
 
-_FLOOR = 1e-4  # gaps below this are drawn on a linear scale, so that zero shows
+GAP_FLOOR = 1e-4  # gaps below this are drawn on a linear scale, so that zero shows
+
+
+def gap_scale(axis: Axes, which: str) -> None:
+    """Make "x" or "y" a logarithmic axis of percentages."""
+    getattr(axis, f"set_{which}scale")("symlog", linthresh=GAP_FLOOR, linscale=0.5)
+    getattr(axis, f"{which}axis").set_major_formatter(
+        FuncFormatter(lambda gap, _: f"{100 * gap:g}%")
+    )
+    getattr(axis, f"set_{which}margin")(0.05)
+    axis.autoscale(axis="x" if which == "x" else "y")
+    axis.grid(axis="x" if which == "x" else "y", alpha=0.25)
+    axis.spines[["top", "right"]].set_visible(False)
 
 
 def learning_curve(
@@ -24,9 +37,7 @@ def learning_curve(
     for k, (name, result) in enumerate(heuristics.items(), 1):
         axis.axhline(getattr(result, measure), ls="--", lw=1, color=f"C{k}", label=name)
     if measure == "gap":
-        axis.set_yscale("symlog", linthresh=_FLOOR, linscale=0.3)
-        axis.yaxis.set_major_formatter(FuncFormatter(lambda gap, _: f"{100 * gap:g}%"))
-        axis.autoscale()
+        gap_scale(axis, "y")
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
     axis.set(xlabel="training steps", ylabel="gap to the optimum" if measure == "gap" else "cost")
     axis.set_title(literal(title))

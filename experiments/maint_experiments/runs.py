@@ -1,8 +1,10 @@
 """Training an agent into a run folder, and reading one back."""
 
+import csv
 import json
 import platform
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -10,9 +12,10 @@ from typing import Any, NamedTuple
 
 import maint_agents
 from maint_agents.agent import Trained
-from maint_agents.registry import agent_named, resolve_settings
-from maint_baselines import Score, score
-from maint_envs import InputError, Problem, load
+from maint_agents.registry import agent_named, labelled, resolve_settings
+from maint_baselines import Score, make_policy, score
+from maint_baselines.baselines import baselines
+from maint_envs import InputError, Problem, TooLargeError, load
 from maint_envs.errors import choose
 from maint_envs.files import check_format, read_text
 from maint_envs.progress import progress
@@ -20,7 +23,7 @@ from maint_experiments.outputs import to_json, write_csv
 
 FORMAT = 1
 RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
-CHECKPOINTS = 20
+PICTURE = "policy.png"
 LIBRARIES = (
     "maint-envs",
     "gymnasium",
@@ -55,7 +58,13 @@ class Run:
 
 
 def train_run(
-    problem: Problem, agent: str, seed: int, overrides: dict[str, Any], folder: Path
+    problem: Problem,
+    agent: str,
+    seed: int,
+    overrides: dict[str, Any],
+    folder: Path,
+    checkpoints: int = 20,
+    episodes: int = 1000,
 ) -> Run:
     """Train, scoring checkpoints on the way, and store the final policy in `folder`.
 
@@ -76,15 +85,15 @@ def train_run(
             trained_for += time.perf_counter() - resumed if resumed else 0.0
             advance(steps - taken)
             taken = steps
-            due = curve[-1].steps + settings.steps / CHECKPOINTS if curve else 0
-            if due <= steps < settings.steps:
-                curve.append(point(score(problem, policy, episodes=100)))
+            passed = curve[-1].steps * checkpoints // settings.steps if curve else -1
+            if passed < steps * checkpoints // settings.steps < checkpoints:
+                curve.append(point(score(problem, policy, episodes=min(episodes, 100))))
             resumed = time.perf_counter()
 
         policy = maint_agents.train(problem, agent, seed=seed, watch=watch, **overrides)
 
     policy.save(folder)
-    final = score(problem, policy)
+    final = score(problem, policy, episodes=episodes)
     run = Run(policy, final, [*curve, point(final)])
     (folder / PROBLEM).write_text(problem.to_toml(), encoding="utf-8")
     write_csv(folder / CURVE, [Point._fields, *run.curve])
@@ -93,11 +102,32 @@ def train_run(
         "agent": agent,
         "seed": seed,
         "settings": settings.model_dump(),
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in LIBRARIES},
+        "versions": versions(),
         "result": run.summary(),
     }
     (folder / RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
     return run
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+
+
+def draw_policy(problem: Problem, agent: str, policy: Trained, folder: Path) -> None:
+    """The agent's policy beside the optimal one, if the model has such a picture."""
+    with suppress(TooLargeError):
+        pair: dict[str, Any] = {"optimal": make_policy(problem, "optimal"), labelled(agent): policy}
+        if picture := baselines(problem).draw(pair):
+            picture.savefig(folder / PICTURE)
+
+
+def read_curve(folder: Path) -> list[Point]:
+    try:
+        _, *rows = csv.reader(read_text(folder / CURVE).splitlines())
+        cells: list[Any] = [[float(cell) if cell else None for cell in row] for row in rows]
+        return [Point(int(steps), *rest) for steps, *rest in cells]
+    except (ValueError, TypeError):
+        raise InputError(f"{folder / CURVE}: it is missing or damaged; restore it") from None
 
 
 def read_record(folder: Path) -> dict[str, Any]:

@@ -26,7 +26,7 @@ def console(stderr: bool = False) -> Console:
 
 
 @contextmanager
-def working() -> Iterator[None]:
+def working(after_failure: str = "") -> Iterator[None]:
     """Run a command's work with stdout kept clean; exit 2 on bad input."""
     errors = console(stderr=True)
     bars = Progress(
@@ -70,9 +70,15 @@ def working() -> Iterator[None]:
                 stack.enter_context(bars)
             stack.enter_context(redirect_stdout(sys.stderr))
             yield
+    except KeyboardInterrupt:
+        errors.print(f"Interrupted. {after_failure}".strip())
+        raise typer.Exit(130) from None
     except MemoryError:
         errors.print("Error: out of memory; make the problem smaller", style="red")
         raise typer.Exit(1) from None
-    except (InputError, OSError) as error:
+    except InputError as error:
         errors.print(f"Error: {error}", style="red", soft_wrap=True)
-        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        raise typer.Exit(2) from None
+    except OSError as error:
+        errors.print(f"Error: {error}. {after_failure}".strip(), style="red", soft_wrap=True)
+        raise typer.Exit(1) from None

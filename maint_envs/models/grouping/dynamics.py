@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.dynamics import Dynamics
+from maint_envs.dynamics import Dynamics, Preview
 from maint_envs.errors import InputError
 from maint_envs.models.grouping import schedule
 from maint_envs.models.grouping.instances import Jobs, Network
@@ -110,19 +110,9 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
         group = (states["group"][place][..., None] == np.arange(len(self.problem.groups))) & waiting
         _, groups, actions = (counts > 0 for counts in self._booked(states))
 
-        slot, first = self.network.slot, action[:, 0]
-        joined = np.take_along_axis(actions[:, slot], first[..., None], axis=2)[..., 0]
-        saved = groups.any(axis=2) * (self.problem.crew_cost + self.downtime)
-        lost = self._loss(groups | group[:, :1]) - self._loss(groups)
-        added = extra[:, 0] * self.reach + (lost - saved)[:, slot] - joined * self.shared[first]
-        parts = (
-            np.where(
-                offered[:, 0] & (extra[:, 0] < 1), (added + self._saving) / (2 * self.reach), 1
-            ),
-            np.where(offered, extra, 1),
-            offered * (action + 1) / len(self.shared),
-            *(group, groups, actions),
-        )
+        extra, action = np.where(offered, extra, 1), offered * (action + 1) / len(self.shared)
+        added = self._added(extra[:, :1], action[:, :1], group[:, :1], groups, actions)
+        parts = added, extra, action, group, groups, actions
         return np.hstack([part.reshape(count, -1) for part in parts], dtype=np.float32).clip(0, 1)
 
     def fields(self, observations: Array) -> list[Array]:
@@ -130,6 +120,37 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
         ends = np.cumsum([np.prod(shape) for shape in self._shapes])[:-1]
         pieces = zip(np.split(observations, ends, axis=1), self._shapes, strict=True)
         return [piece.reshape(len(observations), *shape) for piece, shape in pieces]
+
+    def book(self, observations: Array, columns: Ints) -> Array:
+        """The observations once the first request takes these columns, with no added costs."""
+        after, rows, slots = (
+            observations.copy(),
+            np.arange(len(columns)),
+            self.network.slot[columns],
+        )
+        added, extra, action, group, has_group, has_action = self.fields(after)
+        added[:] = 0
+        has_group[rows, slots, group[:, 0].argmax(axis=1)] = 1
+        cure = np.rint(action[rows, 0, columns] * len(self.shared)).astype(int) - 1
+        has_action[rows, slots, cure] = 1
+        for queue, blank in ((extra, 1), (action, 0), (group, 0)):
+            queue[:, :-1], queue[:, -1] = queue[:, 1:], blank
+        return after
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        """Prices leave out the request's cheapest option, which no choice can save.
+
+        An afterstate shows the bookings, the least that each waiting request would now add, and
+        how many requests of each group favour each column.
+        """
+        prices = observations[rows, actions] * 2 * self.reach - self._saving
+        _, extra, action, group, groups, cures = self.fields(self.book(observations[rows], actions))
+        added = self._added(extra, action, group, groups > 0, cures > 0).astype(np.float32)
+        least, waiting = added.min(axis=2), group.sum(axis=2) > 0
+        demand = group.swapaxes(1, 2) @ np.exp((least[..., None] - added) * 20) / self.requests
+        parts = least * waiting, waiting, demand, groups, cures
+        features = np.hstack([part.reshape(len(rows), -1) for part in parts])
+        return Preview(features, prices, ~waiting[:, 0])
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """The option nearest in time; of two, the earlier."""
@@ -145,6 +166,21 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
         from maint_envs import drawing  # matplotlib is slow to import
 
         return drawing.pixels(schedule.figure(self, {"": state}))
+
+    def _added(
+        self, extra: Array, action: Array, group: Array, groups: Array, actions: Array
+    ) -> Floats:
+        """From an observation's fields: what each request's options would add if it came next."""
+        slot, rows = self.network.slot, np.arange(len(extra))[:, None, None]
+        cure = np.rint(action * len(self.shared)).astype(int) - 1
+        joined = actions[rows, slot, cure] * self.shared[cure]
+        saved = groups.any(axis=2) * (self.problem.crew_cost + self.downtime)
+        each = np.eye(groups.shape[2], dtype=bool)[:, None]
+        by_group = self._loss(groups[:, None] | each) - (self._loss(groups) + saved)[:, None]
+        added = (
+            extra * self.reach + by_group[rows[..., 0], group.argmax(axis=2)][..., slot] - joined
+        )
+        return np.where(extra < 1, (added + self._saving) / (2 * self.reach), 1)
 
     def _booked(self, states: Array) -> tuple[Ints, Ints, Ints]:
         """By state and slot, the number of jobs: in all, by group and by action."""

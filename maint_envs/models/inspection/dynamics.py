@@ -19,7 +19,7 @@ import numpy as np
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.chance import Draw
 from maint_envs.cost_graph import Portfolios, subsets
-from maint_envs.dynamics import Trace
+from maint_envs.dynamics import Preview, Trace
 from maint_envs.finite import FiniteDynamics
 from maint_envs.models.inspection.view import View
 from maint_envs.models.inspection.wear import Conditions, Risks, reliable
@@ -154,6 +154,18 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
 
     def recover(self, observations: Array) -> Ints:
         return self._view.recover(observations)
+
+    def features(self, afterstates: Ints) -> Array:
+        own, plans = self.conditions, afterstates[:, -1]
+        wear = own.wear if self.problem.observation == "wear" else own.known
+        top, places = np.maximum(own.oldest, 1)[own.part], self.places(afterstates)
+        plan = self.inspects if self.on_demand else np.linspace(0, 1, len(self.inspects))
+        levels = ((values / top).take(places) for values in (wear, own.since, own.assumed))
+        return np.column_stack([*levels, plan.take(plans, axis=0)])
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview | None:
+        raw = self.problem.observation == "readings"
+        return None if raw else super().preview(observations, rows, actions)
 
     def describe(self, observation: Array) -> str:
         if self.problem.observation == "readings":

@@ -112,6 +112,9 @@ class PlanOrPostponeDynamics(FiniteDynamics["PlanOrPostponeProblem"]):
             np.int32
         )
 
+    def features(self, afterstates: Ints) -> Array:
+        return self._seen[afterstates[:, 0], afterstates[:, 1]]
+
     def describe(self, observation: Array) -> str:
         day, bad, _ = self.recover(observation[None])[0]
         shares = zip(self.lattice.faults, self.lattice.diagnosis[day, bad], strict=True)

@@ -18,7 +18,7 @@ from scipy import special
 
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.cost_graph import portfolio_names, subsets
-from maint_envs.dynamics import Dynamics, Plane, Trace
+from maint_envs.dynamics import Dynamics, Plane, Preview, Trace
 from maint_envs.finite import Slice
 from maint_envs.product import ProductDynamics
 from maint_envs.simulator import Step
@@ -55,6 +55,10 @@ class TwoComponentDynamics(Dynamics["TwoComponentProblem"]):
     def worn(self, states: Array) -> Floats:
         """Each component's wear as a share of its threshold; exactly 1 once it has failed."""
 
+    @abstractmethod
+    def recover(self, observations: Array) -> Array:
+        """The states behind observations."""
+
     def failures(self, states: Array) -> Bools:
         return self.worn(states) == 1
 
@@ -80,6 +84,12 @@ class TwoComponentDynamics(Dynamics["TwoComponentProblem"]):
 
     def observe(self, states: Array) -> Array:
         return np.hstack([self.worn(states), self.failures(states)], dtype=np.float32)
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        states = self.recover(observations).take(rows, axis=0)
+        worn, wait = self.worn(states) * ~self.renews[actions], self.waits[self.wait[actions]]
+        features = np.column_stack([worn, wait / self.waits[-1]])
+        return Preview(features, self.price(states, actions).sum(axis=1))
 
     def describe(self, observation: Array) -> str:
         wear, failed = np.split(np.array(list(self.decode(observation).values())), 2)
@@ -185,6 +195,10 @@ class ContinuousDynamics(TwoComponentDynamics):
 
     def worn(self, states: Array) -> Floats:
         return states
+
+    def recover(self, observations: Array) -> Floats:
+        worn, failed = np.split(observations.astype(float), 2, axis=1)
+        return np.where(failed > 0, 1.0, np.minimum(worn, np.nextafter(1, 0)))
 
     def mask(self, states: Array) -> Array:
         return self.allowed(states).view(np.int8)

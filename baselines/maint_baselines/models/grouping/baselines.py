@@ -43,19 +43,14 @@ class Planner:
 
     def plan(self, observation: Array) -> Completion:
         dynamics, seen = self._dynamics, observation.copy()
-        added, *queue, has_group, has_action = (field[0] for field in dynamics.fields(seen[None]))
-        added[:] = 0  # they follow from the rest
+        dynamics.fields(seen[None])[0][:] = 0  # the added costs follow from the rest
         if seen.tobytes() not in self._known:
             if len(self._known) * seen.nbytes > _MEMORY:
                 self._known.clear()
             found = complete(dynamics, seen)
             self._known[seen.tobytes()] = found
             for step, column in enumerate(found.columns[:-1], 1):
-                slot, action = dynamics.network.slot[column], queue[1][0, column]
-                has_group[slot, queue[2][0].argmax()] = 1
-                has_action[slot, round(action * len(dynamics.shared)) - 1] = 1
-                for field, blank in zip(queue, (1, 0, 0), strict=True):
-                    field[:-1], field[-1] = field[1:].copy(), blank
+                seen = dynamics.book(seen[None], np.array([column]))[0]
                 self._known[seen.tobytes()] = found._replace(columns=found.columns[step:])
             return found
         return self._known[seen.tobytes()]

@@ -1,0 +1,191 @@
+"""A value network on afterstates.
+
+The agent is told what each action does at once and what it costs. It learns from sampled steps
+alone what follows, as the worth of the afterstate:
+
+    W(u) = E[further cost - rate * weight + decay * min over a of (price(s, a) + W(after(s, a)))].
+
+Targets are lambda-returns that add up one-step errors, so exploration does not bias them. The rate
+is the one that makes those errors average zero; it serves both discounted and average costs.
+"""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from maint_agents.agent import Agent, Settings, Trained, Watcher, one_choice
+from maint_agents.experience import Experience, Sample, load_arrays, save_arrays
+from maint_agents.networks import thermometer
+from maint_agents.training import repeatable
+from maint_envs import Problem
+from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.schema import Count, Fraction, Positive
+
+
+class AfterstateSettings(Settings):
+    learning_rate: Positive
+    net_arch: list[Count]
+    levels: Count
+    n_steps: Count
+    batch_size: Count
+    n_epochs: Count
+    trace_decay: Fraction
+    coolest: Positive
+    hottest: Positive
+    further_costs: bool
+
+
+class Options(NamedTuple):
+    """The actions open to a batch of observations. `place` points into the arrays after it."""
+
+    totals: Floats  # price plus worth, by row and action; infinite where masked
+    place: Ints
+    features: Array
+    prices: Floats
+    final: Bools
+
+
+class AfterstatePolicy(Trained):
+    """The feasible action with the least price plus learnt worth."""
+
+    def __init__(self, problem: Problem, widths: list[int], levels: int, scale: float) -> None:
+        self.problem, self._dynamics = problem, problem.dynamics
+        self.widths, self.levels, self.scale = widths, levels, scale
+        layers: list[nn.Module] = []
+        for before, after in pairwise([widths[0] * levels, *widths[1:], 1]):
+            layers += [nn.Linear(before, after), nn.ReLU(inplace=True)]
+        self.network = nn.Sequential(*layers[:-1])
+        self._mixer = np.random.default_rng(0).random(widths[0])
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        with repeatable():
+            return self.options(observations, masks).totals.argmin(axis=1)
+
+    def worth(self, features: torch.Tensor) -> torch.Tensor:
+        """In units of `scale`."""
+        return self.network(thermometer(features, self.levels).sub_(0.5))[:, 0]
+
+    def options(self, observations: Array, masks: Array) -> Options:
+        feasible = masks != 0
+        preview = self._dynamics.preview(observations, *np.nonzero(feasible))
+        assert preview is not None
+        # Many decisions share an afterstate, and a random projection tells them apart.
+        keys = np.einsum("ij,j->i", preview.features, self._mixer)
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        with torch.no_grad():
+            worth = self.worth(torch.from_numpy(preview.features[first]).float()).numpy()
+        totals, place = np.full(masks.shape, np.inf), np.zeros(masks.shape, np.intp)
+        totals[feasible] = preview.prices + self.scale * np.where(preview.final, 0, worth[which])
+        place[feasible] = np.arange(len(keys))
+        final = np.broadcast_to(preview.final, len(keys))
+        return Options(totals, place, preview.features, preview.prices, final)
+
+    def save(self, folder: Path) -> None:
+        arrays = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
+        shape = {"widths": self.widths, "levels": self.levels, "scale": self.scale}
+        save_arrays(folder, self.problem, arrays | shape)
+
+
+class AfterstateLearning(Agent[AfterstateSettings]):
+    schema = AfterstateSettings
+
+    def misfit(self, problem: Problem) -> str | None:
+        blind = "the observations do not tell what an action does and costs"
+        return one_choice(problem) or (None if _width(problem) else blind)
+
+    def train(
+        self, problem: Problem, settings: AfterstateSettings, seed: int, watch: Watcher
+    ) -> Trained:
+        with repeatable():
+            torch.manual_seed(seed)
+            learner = _Learner(problem, settings, seed)
+            stride = settings.envs * settings.n_steps
+            watch(0, learner.policy)
+            for taken in range(0, settings.steps, stride):
+                done = taken / settings.steps
+                learner.fit(*learner.collect(), done)
+                watch(taken + stride, learner.policy)
+        return learner.policy
+
+    def load(self, folder: Path, problem: Problem) -> Trained:
+        arrays = load_arrays(folder, problem)
+        with repeatable():
+            shape = (arrays.pop(name).tolist() for name in ("widths", "levels", "scale"))
+            policy = AfterstatePolicy(problem, *shape)
+        policy.network.load_state_dict({name: torch.tensor(own) for name, own in arrays.items()})
+        return policy
+
+
+class _Learner:
+    def __init__(self, problem: Problem, settings: AfterstateSettings, seed: int) -> None:
+        self._settings, self._episodic = settings, problem.dynamics.episodic
+        self._experience = Experience(problem, settings.envs, seed)
+        self._rng = np.random.default_rng([seed, 1])
+        widths = [_width(problem), *settings.net_arch]
+        self.policy = AfterstatePolicy(problem, widths, settings.levels, _spread(problem, seed))
+        self._optimiser = torch.optim.Adam(self.policy.network.parameters(), fused=True)
+
+    def collect(self) -> tuple[Array, Floats]:
+        """Act by softmax; return the afterstates met and their targets."""
+        settings, seen, policy = self._settings, self._experience, self.policy
+        # Cool copies keep to what the policy meets; hot ones try the rest.
+        heat = (
+            policy.scale * np.geomspace(settings.coolest, settings.hottest, settings.envs)[:, None]
+        )
+        rows, steps, finals = np.arange(settings.envs), [], []
+        options = policy.options(seen.observations, seen.masks)
+        for _ in range(settings.n_steps):
+            odds = np.exp((options.totals.min(1, keepdims=True) - options.totals) / heat).cumsum(1)
+            actions = (odds <= self._rng.random((len(rows), 1)) * odds[:, -1:]).sum(axis=1)
+            place = options.place[rows, actions]
+            features, price = options.features[place], options.prices[place]
+            finals.append(options.final[place])
+            worth, sample = options.totals[rows, actions] - price, seen.step(actions)
+            options = policy.options(seen.observations, seen.masks)
+            further = (sample.cost - price) * settings.further_costs
+            error = further + sample.decay * options.totals.min(axis=1) - worth
+            steps.append((features, worth, error, *sample))
+
+        features, worth, errors, *rest = map(np.array, zip(*steps, strict=True))
+        _, weight, decay, real = Sample(*rest)
+        if not self._episodic and real.any():
+            errors -= weight * errors[real].sum() / weight[real].sum()
+            worth -= worth[real].mean()  # only differences matter, so keep them near zero
+        errors *= real
+        for step in reversed(range(len(errors) - 1)):
+            errors[step] += settings.trace_decay * real[step] * decay[step] * errors[step + 1]
+        real &= ~np.array(finals)
+        return features[real], (worth + errors)[real] / policy.scale
+
+    def fit(self, features: Array, targets: Floats, done: float) -> None:
+        settings = self._settings
+        self._optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - done)
+        inputs, wanted = (torch.from_numpy(array).float() for array in (features, targets))
+        for _ in range(settings.n_epochs if len(wanted) else 0):
+            for batch in torch.randperm(len(wanted)).chunk(-(-len(wanted) // settings.batch_size)):
+                loss = nn.functional.mse_loss(self.policy.worth(inputs[batch]), wanted[batch])
+                self._optimiser.zero_grad()
+                loss.backward()
+                self._optimiser.step()
+
+
+def _width(problem: Problem) -> int:
+    """The number of features of an afterstate; 0 if the model shows none."""
+    seen = Experience(problem, 1, 0)
+    preview = problem.dynamics.preview(seen.observations, *np.nonzero(seen.masks))
+    return preview.features.shape[1] if preview else 0
+
+
+def _spread(problem: Problem, seed: int) -> float:
+    """The standard deviation of prices under random actions: the network's unit of cost."""
+    seen, rng, prices = Experience(problem, 256, seed), np.random.default_rng([seed, 2]), []
+    for _ in range(8):
+        actions = problem.dynamics.choices.sample(seen.masks * 1.0, rng)
+        preview = problem.dynamics.preview(seen.observations, np.arange(256), actions)
+        assert preview is not None
+        prices.append(preview.prices[seen.step(actions).real])
+    return float(np.concatenate(prices).std()) or 1.0

@@ -1,0 +1,144 @@
+"""The report's figures. An agent has one colour in all of them."""
+
+from collections.abc import Mapping, Sequence
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from maint_envs.drawing import literal
+from maint_experiments.plots import GAP_FLOOR, gap_scale
+from maint_experiments.report.results import Results, grouped
+from maint_experiments.report.statistics import BEST_HEURISTIC, Overall, best_heuristic, profile
+
+_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C564B")
+_MARKERS, _GREY = "osD^v", "#777777"
+_MAX_TASKS = 60
+
+
+def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
+    agents = dict.fromkeys(row.policy for row in results.rows if row.seed is not None)
+    styles: dict[str, dict[str, Any]] = {
+        agent: {"color": _PALETTE[k % 8], "marker": _MARKERS[k // 8 % 5]}
+        for k, agent in enumerate(agents)
+    }
+    figures = {
+        "gaps": _gaps(results, styles),
+        "overall": _overall(summaries, styles) if summaries else None,
+        "profiles": _profiles(summaries, styles) if summaries else None,
+        "curves": _curves(results, styles),
+    }
+    return {name: figure for name, figure in figures.items() if figure}
+
+
+def _gaps(results: Results, styles: Mapping[str, Any]) -> Figure | None:
+    known = (row for row in results.rows if row.gap is not None)
+    tasks = list(grouped(known, lambda row: row.task).items())[:_MAX_TASKS]
+    if not tasks:
+        return None
+    figure = _figure(9, 1.5 + len(tasks) * min(0.26 + 0.07 * len(styles), 1.2))
+    axis = figure.subplots()
+    offsets = dict(zip(styles, np.linspace(-0.5, 0.5, len(styles) + 2)[1:-1], strict=True))
+    for place, (_, rows) in enumerate(tasks):
+        axis.axhspan(place - 0.5, place + 0.5, color="0.96" if place % 2 else "white", zorder=0)
+        for policy, own in grouped(rows, lambda row: row.policy).items():
+            gaps: Any = [row.gap for row in own]
+            if policy in styles:
+                heights = [place + offsets[policy]] * len(gaps)
+                axis.plot(gaps, heights, ls="", ms=5, alpha=0.7, label=policy, **styles[policy])
+            elif policy != "optimal":
+                axis.plot(gaps, place, "|", ms=14, mew=1.5, color=_GREY, label="heuristics")
+    axis.set_yticks(range(len(tasks)), [literal(fill(task, 60)) for task, _ in tasks])
+    axis.set(ylim=(len(tasks) - 0.5, -0.5), xlabel="gap to the optimum, one point a run")
+    gap_scale(axis, "x")
+    _legend(figure)
+    return figure
+
+
+def _overall(summaries: Sequence[Overall], styles: Mapping[str, Any]) -> Figure:
+    figure = _figure(9, 1.2 + 0.35 * len(summaries))
+    axes = figure.subplots(1, 2, sharey=True)
+    for place, summary in enumerate(summaries):
+        style = styles.get(summary.policy, {"color": _GREY, "marker": "o"})
+        for axis, estimate in zip(axes, (summary.gap, summary.closed), strict=True):
+            if estimate:
+                axis.plot(estimate.value, place, **style)
+                if estimate.interval:
+                    axis.plot(
+                        estimate.interval, [place] * 2, lw=7, alpha=0.35, color=style["color"]
+                    )
+    axes[0].set_yticks(range(len(summaries)), [literal(fill(s.policy, 45)) for s in summaries])
+    axes[0].set(ylim=(len(summaries) - 0.5, -0.5), xlabel="gap, interquartile mean")
+    axes[1].set_xlabel("closed, interquartile mean")
+    axes[1].grid(axis="x", alpha=0.25)
+    gap_scale(axes[0], "x")
+    return figure
+
+
+def _profiles(summaries: Sequence[Overall], styles: Mapping[str, Any]) -> Figure:
+    figure = _figure(9, 4.2)
+    axis = figure.subplots()
+    seen = np.concatenate([own for summary in summaries for own in summary.gaps])
+    gaps = np.unique(np.r_[0, seen.clip(0), 1.5 * max(seen.max(), GAP_FLOOR)])
+    for summary in summaries:
+        style = {"color": styles[summary.policy]["color"]} if summary.policy in styles else {}
+        style = style or {"color": _GREY, "ls": "--"}
+        axis.step(gaps, profile(summary.gaps, gaps), where="post", label=summary.policy, **style)
+    axis.set(xlabel="gap to the optimum", ylabel="share of runs within that gap", ylim=(0, 1.02))
+    gap_scale(axis, "x")
+    _legend(figure)
+    return figure
+
+
+def _curves(results: Results, styles: Mapping[str, Any]) -> Figure | None:
+    by_task = grouped((row for row in results.rows if row.gap is not None), lambda row: row.task)
+    tasks = [(task, rows) for task, rows in by_task.items() if any(map(results.curve, rows))]
+    tasks = tasks[:_MAX_TASKS]
+    if not tasks:
+        return None
+    columns = min(len(tasks), 3)
+    lines = -(-len(tasks) // columns)
+    figure = _figure(max(9, 3.7 * columns), 0.8 + 2.9 * lines)
+    for place, (task, rows) in enumerate(tasks, 1):
+        axis = figure.add_subplot(lines, columns, place)
+        for policy, own in grouped(rows, lambda row: row.policy).items():
+            if policy in styles:
+                curves = [
+                    np.array([(p.steps, p.gap) for p in results.curve(r)], float) for r in own
+                ]
+                steps, colour = curves[0][:, 0], styles[policy]["color"]
+                gaps = np.array([np.interp(steps, *curve.T) for curve in curves])
+                axis.plot(steps, np.median(gaps, axis=0), ms=3, label=policy, **styles[policy])
+                axis.fill_between(steps, gaps.min(0), gaps.max(0), color=colour, alpha=0.18, lw=0)
+        if (best := best_heuristic(rows)) and best.gap is not None:
+            axis.axhline(best.gap, color=_GREY, ls="--", lw=1, label=BEST_HEURISTIC)
+        simulated = not all(row.exact for row in rows if row.seed is not None)
+        axis.set_title(literal(fill(task + " (simulated)" * simulated, 42)), fontsize=10)
+        axis.set_xlabel("training steps")
+        axis.xaxis.set_major_formatter(EngFormatter(sep=""))
+        gap_scale(axis, "y")
+    _legend(figure)
+    return figure
+
+
+def _figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def _legend(figure: Figure) -> None:
+    lines = [line for axis in figure.axes for line in axis.lines]
+    named = {str(line.get_label()): line for line in lines}
+    named = {name: line for name, line in named.items() if not name.startswith("_child")}
+    if named:
+        columns = int(np.clip(200 // (max(map(len, named)) + 6), 1, 5))
+        labels = [literal(name) for name in named]
+        figure.legend(
+            named.values(),
+            labels,
+            loc="outside upper center",
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+        )

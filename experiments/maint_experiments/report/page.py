@@ -1,0 +1,106 @@
+"""The report as one HTML page that needs no other file."""
+
+import base64
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from html import escape
+
+from maint_experiments.report import formats
+from maint_experiments.report.formats import SIMULATED, amount, percent, share, to_html
+from maint_experiments.report.results import Results, grouped
+from maint_experiments.report.statistics import RESAMPLES, Cell, Estimate, Overall, cells
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
+       max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
+img { max-width: 100%; height: auto; display: block; margin: 1rem 0 }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5rem 0 }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e6e6e6 }
+th { vertical-align: bottom; border-color: #888 }
+td { white-space: nowrap }
+.name { text-align: left; white-space: normal }
+.note { background: #fff6dd; padding: .3rem .7rem; margin: .3rem 0 }
+details { margin: .3rem 0 .3rem 1rem }
+summary { cursor: pointer }
+"""
+
+
+def page(
+    results: Results,
+    shared: Sequence[str],
+    summaries: Sequence[Overall],
+    images: Mapping[str, bytes],
+) -> str:
+    title = escape(results.name)
+    body = "\n".join(_sections(results, shared, summaries, images))
+    return (
+        f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<style>{_STYLE}</style>\n<h1>{title}</h1>\n{body}\n</html>\n"
+    )
+
+
+def _sections(
+    results: Results,
+    shared: Sequence[str],
+    summaries: Sequence[Overall],
+    images: Mapping[str, bytes],
+) -> Iterator[str]:
+    yield from (f'<p class="note">{escape(note)}</p>' for note in results.notes)
+    yield (
+        "<p>Each cell has the median gap of the final policies, with <i>closed</i> in brackets. "
+        "The gap is the excess over the oracle's lower bound. Closed is the share of the way from "
+        f"the minimal policy to the optimum. Scores are exact unless marked {SIMULATED} for "
+        "simulated. Where no optimum is known, the cost is shown.</p>"
+    )
+    yield to_html(formats.headline(results.rows))
+    if "gaps" in images:
+        yield _image(images["gaps"], "The gap of every run, by task")
+    if summaries:
+        yield (
+            "<h2>Across tasks</h2><p>Interquartile means of all runs on the tasks that every "
+            f"agent ran: {escape('; '.join(shared))}. The 95% intervals come from {RESAMPLES:,} "
+            "redraws of the seeds within each task; with few seeds they tend to be too narrow.</p>"
+        )
+        lines = [[s.policy, _spread(s.gap, percent), _spread(s.closed, share)] for s in summaries]
+        yield to_html([["policy", "gap", "closed"], *lines])
+        yield _image(images["overall"], "Interquartile means with their intervals")
+        yield "<h2>Performance profiles</h2>" + _image(images["profiles"], "Performance profiles")
+    if "curves" in images:
+        yield "<h2>Learning curves</h2><p>The median gap, and the range over the seeds.</p>"
+        yield _image(images["curves"], "The gap over training, by task")
+    yield "<h2>By task</h2>"
+    for task, rows in grouped(results.rows, lambda row: row.task).items():
+        header = ["policy", "runs", "cost", "gap", "closed", "gap, interquartile mean", "training"]
+        yield f"<h3>{escape(task)}</h3>" + to_html([header, *map(_line, cells(rows))])
+        for policy, own in grouped(rows, lambda row: row.policy).items():
+            middle = sorted(own, key=lambda row: row.cost)[len(own) // 2]
+            if picture := results.picture(middle):
+                caption = f"{policy} beside the optimal policy (the median run, seed {middle.seed})"
+                yield f"<details><summary>{escape(caption)}</summary>"
+                yield _image(picture, caption) + "</details>"
+
+
+def _line(cell: Cell) -> list[str]:
+    return [
+        cell.policy,
+        str(cell.runs),
+        SIMULATED * (not cell.exact) + amount(cell.cost),
+        percent(cell.gap),
+        share(cell.closed),
+        _spread(cell.gap_iqm, percent) if cell.agent else "",
+        "" if cell.seconds is None else f"{cell.seconds:.0f} s",
+    ]
+
+
+def _spread(estimate: Estimate | None, written: Callable[[float], str]) -> str:
+    if estimate is None:
+        return "-"
+    interval = f" [{', '.join(map(written, estimate.interval))}]" if estimate.interval else ""
+    return written(estimate.value) + interval
+
+
+def _image(png: bytes, text: str) -> str:
+    data = base64.b64encode(png).decode()
+    return f'<img alt="{escape(text)}" src="data:image/png;base64,{data}">'

@@ -1,0 +1,108 @@
+"""The results of an experiment, one per run, from its folder or from their CSV file."""
+
+import csv
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import TypeAdapter
+
+from maint_agents.registry import labelled
+from maint_envs import InputError
+from maint_envs.files import read_text
+from maint_experiments import runs
+from maint_experiments.outputs import write_csv
+from maint_experiments.sweep.jobs import BASELINE_RECORD
+from maint_experiments.sweep.store import Planned, Store, read_json
+
+K = TypeVar("K")
+_MAX_CSV_BYTES = 2**27
+
+
+class Result(NamedTuple):
+    """A baseline has no seed, steps or seconds."""
+
+    task: str
+    policy: str
+    seed: int | None
+    cost: float
+    ci_low: float | None
+    ci_high: float | None
+    optimal_cost: float | None
+    gap: float | None
+    closed: float | None
+    exact: bool
+    steps: int | None
+    seconds: float | None
+    run: str
+
+
+@dataclass
+class Results:
+    name: str
+    rows: list[Result]
+    notes: list[str] = field(default_factory=list)
+    store: Store | None = None
+
+    def curve(self, row: Result) -> list[runs.Point]:
+        if self.store is None or row.seed is None:
+            return []
+        return runs.read_curve(self.store.folder(row.run))
+
+    def picture(self, row: Result) -> bytes | None:
+        file = self.store.folder(row.run) / runs.PICTURE if self.store else None
+        return file.read_bytes() if file and file.is_file() else None
+
+    def write(self, path: Path) -> None:
+        write_csv(path, [Result._fields, *self.rows])
+
+
+def grouped(rows: Iterable[Result], key: Callable[[Result], K]) -> dict[K, list[Result]]:
+    groups: dict[K, list[Result]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def read(source: Path) -> Results:
+    source = source.expanduser()
+    results = _from_csv(source) if source.is_file() else _from_store(Store(source))
+    if not results.rows:
+        raise InputError(f"{source}: no run has finished; start them with `maint run`")
+    return results
+
+
+def _from_store(store: Store) -> Results:
+    plan = store.plan()
+    done = [run for run in plan.runs if store.finished(run.folder)]
+    notes = [f"Left out: {reason}." for reason in plan.skipped]
+    if missing := len(plan.runs) - len(done):
+        notes.insert(0, f"Incomplete: {missing:,} of {len(plan.runs):,} runs are missing.")
+    return Results(plan.name, [_result(store, run) for run in done], notes, store)
+
+
+def _result(store: Store, run: Planned) -> Result:
+    path = store.folder(run.folder) / (BASELINE_RECORD if run.seed is None else runs.RECORD)
+    try:
+        found = read_json(path)["result"]
+        low, high = found["ci"] or (None, None)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: the record is damaged; restore it") from None
+    own: dict[str, Any] = {key: found.get(key) for key in Result._fields}
+    own |= {"task": run.task, "policy": labelled(run.policy, run.label), "seed": run.seed}
+    own |= {"ci_low": low, "ci_high": high, "run": run.folder}
+    return Result(**own)
+
+
+def _from_csv(path: Path) -> Results:
+    lines = csv.DictReader(read_text(path, _MAX_CSV_BYTES).splitlines())
+    adapter, rows = TypeAdapter(Result), []
+    try:
+        for line in lines:
+            rows.append(adapter.validate_python([line[key] or None for key in Result._fields]))
+    except (KeyError, ValueError, csv.Error):
+        raise InputError(
+            f"{path}: line {lines.line_num} is not as in the results.csv that `maint report` writes"
+        ) from None
+    return Results(path.stem, rows)

@@ -1,0 +1,175 @@
+"""The experiment file, and the runs that it asks for."""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator, Field
+
+from maint_agents.registry import AGENTS, MAX_SEED, agent_named, resolve_settings
+from maint_baselines import policy_names
+from maint_envs import InputError, Problem, load
+from maint_envs.errors import choose
+from maint_envs.files import check_format, read_toml
+from maint_envs.registry import CUSTOM, EXAMPLES, FILES
+from maint_envs.schema import Count, Name, Section, choice, validate
+from maint_experiments.sweep.jobs import Job
+
+FORMAT = 1
+MAX_RUNS = 100_000
+SHIPPED = {file.stem: file for file in sorted(Path(__file__).parents[1].glob("configs/*.toml"))}
+
+
+def _dotted(table: Any) -> Any:
+    """TOML reads a.b = 1 as nested tables; here it names one key."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            flat |= {f"{key}.{inner}": item for inner, item in _dotted(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _shorthand(key: str) -> BeforeValidator:
+    return BeforeValidator(lambda entry: {key: entry} if isinstance(entry, str) else entry)
+
+
+def _counted(seeds: Any) -> Any:
+    return list(range(min(seeds, MAX_RUNS + 1))) if type(seeds) is int else seeds
+
+
+Names = Annotated[list[str], BeforeValidator(lambda names: [names] if names == "all" else names)]
+
+
+class Entry(Section):
+    name: Name | None = None
+    set: Annotated[dict[str, Any], BeforeValidator(_dotted)] = Field(default_factory=dict)
+    grid: Annotated[
+        dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_dotted)
+    ] = Field(default_factory=dict)
+
+    def variants(self, default: str) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Each point of the grid, with its label."""
+        for key in {key.lower() for key in self.set} & {key.lower() for key in self.grid}:
+            raise InputError(f"{key}: is in both `set` and `grid`; keep one")
+        if prod(map(len, self.grid.values())) > MAX_RUNS:
+            raise InputError(f"grid: has more than {MAX_RUNS:,} points; split the experiment")
+        for values in product(*self.grid.values()):
+            point = dict(zip(self.grid, values, strict=True))
+            shown = point if self.name else self.set | point
+            words = (
+                f"{k}={json.dumps(v, ensure_ascii=False, default=str)}" for k, v in shown.items()
+            )
+            yield " ".join([self.name or default, *words]), self.set | point
+
+
+class ProblemEntry(Entry):
+    problem: str
+    baselines: Names | None = None
+
+
+class AgentEntry(Entry):
+    agent: Annotated[str, BeforeValidator(lambda name: choose("agent", name, AGENTS))]
+
+
+class Experiment(Section):
+    format: Literal[1]
+    problems: Annotated[list[Annotated[ProblemEntry, _shorthand("problem")]], Field(min_length=1)]
+    agents: list[Annotated[AgentEntry, _shorthand("agent")]] = Field(default_factory=list)
+    baselines: Names = Field(default_factory=lambda: ["all"])
+    seeds: Annotated[
+        list[Annotated[int, Field(ge=0, le=MAX_SEED)]],
+        Field(min_length=1),
+        BeforeValidator(_counted),
+    ] = Field(default_factory=lambda: [0])
+    steps: Count | None = None
+    checkpoints: Annotated[int, Field(ge=0, le=1000)] = 20
+    episodes: Annotated[int, Field(ge=2)] = 1000
+    misfits: Annotated[str, choice("refuse", "skip")] = "refuse"
+
+
+class Plan(NamedTuple):
+    name: str
+    jobs: list[Job]
+    skipped: list[str]  # why an agent is left out on a problem
+
+
+def plan(source: Path) -> Plan:
+    """Every run of an experiment file, or of a shipped one by name, checked in full."""
+    path = source.expanduser()
+    path = path if path.is_file() else SHIPPED.get(str(source), path)
+    data = read_toml(path)
+    try:
+        check_format(data, FORMAT)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    experiment, made = validate(Experiment, data, str(source)), Plan(path.stem, [], [])
+    for number, entry in enumerate(experiment.problems, 1):
+        try:
+            known = entry.problem in (*FILES, *EXAMPLES, CUSTOM)
+            file = path.parent / Path(entry.problem).expanduser()
+            origin = file if not known and (file.suffix or file.exists()) else entry.problem
+            for label, overrides in entry.variants(Path(entry.problem).stem):
+                _add_runs(made, experiment, entry, label, load(origin, **overrides))
+        except InputError as error:
+            raise InputError(f"{source}: problem {number}: {error}") from None
+    _check_distinct(source, made.jobs)
+    return made
+
+
+def _add_runs(
+    made: Plan, experiment: Experiment, entry: ProblemEntry, task: str, problem: Problem
+) -> None:
+    common: Mapping[str, Any] = {
+        "task": task,
+        "problem": problem.to_toml(),
+        "episodes": experiment.episodes,
+    }
+    offered = policy_names(problem)
+    wanted = experiment.baselines if entry.baselines is None else entry.baselines
+    for name in offered if wanted == ["all"] else (choose("baseline", n, offered) for n in wanted):
+        made.jobs.append(Job(label=name, policy=name, **common))
+
+    budget = {"steps": experiment.steps} if experiment.steps else {}
+    for learner in experiment.agents:
+        agent = learner.agent
+        if reason := agent_named(agent).misfit(problem):
+            message = f"{agent} does not fit {task}: {reason}"
+            if experiment.misfits == "refuse":
+                raise InputError(f'{message}; leave it out, or set misfits = "skip"')
+            made.skipped.append(message)
+            continue
+        for label, overrides in learner.variants(agent):
+            settings = resolve_settings(agent, problem, budget | overrides).model_dump()
+            run = {"settings": settings, "checkpoints": experiment.checkpoints, **common}
+            made.jobs.extend(
+                Job(label=label, policy=agent, seed=n, **run) for n in experiment.seeds
+            )
+            if len(made.jobs) > MAX_RUNS:
+                raise InputError(f"more than {MAX_RUNS:,} runs; split the experiment")
+
+
+def _check_distinct(source: Path, jobs: list[Job]) -> None:
+    """A run that counted twice, or two under one label, would falsify the statistics."""
+    if not jobs:
+        raise InputError(f"{source}: it has no runs; name some agents or baselines")
+    seen, meanings = set(), dict[tuple[str, str], str]()
+    for job in jobs:
+        meaning = json.dumps([job.problem, job.policy, job.settings])
+        clash = meanings.setdefault((job.task, job.label), meaning) != meaning
+        if (
+            clash
+            or meanings.setdefault((job.task, ""), job.problem) != job.problem
+            or str(job) in seen
+        ):
+            raise InputError(
+                f"{source}: {job} is listed twice; remove a repeated seed or value, or give one "
+                "entry another `name`"
+            )
+        seen.add(str(job))

@@ -1,0 +1,120 @@
+"""An experiment's folder. Each plan and each run in it appears whole or not at all."""
+
+import json
+import os
+import re
+import shutil
+import time
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from maint_envs import InputError
+from maint_envs.files import check_format
+from maint_envs.schema import Section, validate
+from maint_experiments.outputs import to_json
+
+FORMAT = 1
+_CONTENTS = "contents.json"
+_ABANDONED = 600  # seconds after which nobody is still writing a partial folder
+
+
+class Planned(Section):
+    task: str
+    label: str
+    policy: str
+    seed: int | None
+    folder: str = Field(pattern=r"^\w[\w-]*$")
+
+
+class StoredPlan(Section):
+    format: Literal[1] = 1
+    name: str
+    runs: list[Planned]
+    skipped: list[str]
+
+
+class Store:
+    def __init__(self, root: Path) -> None:
+        self.root = root.expanduser()
+        self._plans, self._runs = self.root / "plans", self.root / "runs"
+
+    def begin(self, plan: StoredPlan) -> None:
+        """Make `plan` the current one. Earlier plans and their runs stay."""
+        try:
+            if not self._plans.is_dir() and self.root.exists() and any(self.root.iterdir()):
+                raise InputError(f"{self.root}: is not an experiment's folder; choose a new one")
+            self._plans.mkdir(parents=True, exist_ok=True)
+            self._runs.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.root}: cannot write there: {error.strerror}") from None
+        for partial in self.root.glob(".partial-*"):
+            if time.time() - partial.stat().st_mtime > _ABANDONED:
+                shutil.rmtree(partial, ignore_errors=True)
+        if not self._latest() or self.plan() != plan:
+            name = f"{self._latest() + 1}.json"
+            scratch = self._write({name: to_json(plan.model_dump()).encode()})
+            (scratch / name).rename(self._plans / name)
+            scratch.rmdir()
+
+    def plan(self) -> StoredPlan:
+        if not self._latest():
+            raise InputError(f"{self.root}: not a folder that `maint run` wrote")
+        path = self._plans / f"{self._latest()}.json"
+        return validate(StoredPlan, read_json(path), str(path))
+
+    def folder(self, name: str) -> Path:
+        return self._runs / name
+
+    def finished(self, name: str) -> bool:
+        folder = self.folder(name)
+        try:
+            contents = json.loads((folder / _CONTENTS).read_bytes())
+            sizes = contents["sizes"].items()
+            return contents["run"] == name and all(
+                (folder / f).stat().st_size == n for f, n in sizes
+            )
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return False
+
+    def add(self, name: str, files: Mapping[str, bytes]) -> None:
+        if self.finished(name):  # by another command on the same folder
+            return
+        sizes = {file: len(data) for file, data in files.items()}
+        contents = to_json({"format": FORMAT, "run": name, "sizes": sizes}).encode()
+        scratch, folder = self._write({**files, _CONTENTS: contents}), self.folder(name)
+        if folder.exists():
+            folder.rename(folder.with_name(f"{name}.damaged-{uuid.uuid4().hex[:6]}"))
+        scratch.rename(folder)
+
+    def _latest(self) -> int:
+        names = (re.fullmatch(r"\d+", file.stem) for file in self._plans.glob("*.json"))
+        return max((int(name[0]) for name in names if name), default=0)
+
+    def _write(self, files: Mapping[str, bytes]) -> Path:
+        scratch = self.root / f".partial-{uuid.uuid4().hex[:12]}"
+        scratch.mkdir()
+        try:
+            for name, data in files.items():
+                with (scratch / Path(name).name).open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+        except BaseException:
+            shutil.rmtree(scratch, ignore_errors=True)
+            raise
+        return scratch
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(path.read_bytes())
+        check_format(record, FORMAT)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, ValueError, TypeError, RecursionError):
+        raise InputError(f"{path}: it is missing or damaged; restore it") from None
+    return record

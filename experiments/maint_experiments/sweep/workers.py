@@ -1,0 +1,111 @@
+"""Where runs are carried out: local processes, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import wait
+from typing import Any
+
+from maint_envs import InputError
+from maint_experiments.sweep.jobs import Job, Outcome
+
+Work = Callable[[Job], Outcome]
+Outcomes = Generator[tuple[Job, Outcome], None, None]
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def locally(work: Work, jobs: Sequence[Job], workers: int) -> Outcomes:
+    """Outcomes as they come. Unlike in a stock pool, a process that dies fails one job alone."""
+    waiting, busy, processes = deque(jobs), dict[Any, Job](), {}
+
+    def assign(line: Any) -> None:
+        busy[line] = waiting.popleft()
+        with suppress(OSError):  # a dead worker shows when its answer is read
+            line.send(busy[line])
+
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                line, process = _start(work)
+                processes[line] = process
+                assign(line)
+            ready: Any = wait(list(busy))[0]
+            job = busy.pop(ready)
+            try:
+                outcome = ready.recv()
+            except (EOFError, OSError):
+                processes[ready].join()
+                code = processes[ready].exitcode
+                outcome = Outcome({}, f"its process died with code {code}; is memory short?")
+            else:
+                if waiting:
+                    assign(ready)
+            yield job, outcome
+    finally:
+        for line, process in processes.items():
+            process.kill()
+            process.join()
+            line.close()
+
+
+def on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Outcomes:
+    """The scheduler hands the job of a lost worker to another."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install maint-envs with [cluster]") from None
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
+    with client:
+        futures = {
+            client.submit(work, job, pure=False, priority=-place): job
+            for place, job in enumerate(jobs)
+        }
+        for future in as_completed(list(futures), loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Outcome({}, f"the cluster lost it: {error!r}")
+            yield futures.pop(future), outcome
+            future.release()
+
+
+def _start(work: Work) -> tuple[Any, Any]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(work, theirs), daemon=True)
+    unset = [name for name in _THREAD_COUNTS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))  # read as the child imports NumPy
+    try:
+        process.start()
+    finally:
+        for name in unset:
+            del os.environ[name]
+    theirs.close()
+    return ours, process
+
+
+def _serve(work: Work, line: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    os.dup2(2, 1)  # stdout may be a JSON document
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            line.send(work(line.recv()))
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
