@@ -9,12 +9,14 @@ Targets are lambda-returns that add up one-step errors, so exploration does not 
 is the one that makes those errors average zero; it serves both discounted and average costs.
 """
 
+from copy import copy, deepcopy
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import torch
+from pydantic import Field
 from torch import nn
 
 from maint_agents.agent import Agent, Settings, Trained, Watcher, one_choice
@@ -37,6 +39,7 @@ class AfterstateSettings(Settings):
     coolest: Positive
     hottest: Positive
     further_costs: bool
+    averaging: Annotated[float, Field(gt=0, le=1)]
 
 
 class Options(NamedTuple):
@@ -127,7 +130,9 @@ class _Learner:
         self._rng = np.random.default_rng([seed, 1])
         widths = [_width(problem), *settings.net_arch]
         self.policy = AfterstatePolicy(problem, widths, settings.levels, _spread(problem, seed))
-        self._optimiser = torch.optim.Adam(self.policy.network.parameters(), fused=True)
+        self._eager = copy(self.policy)
+        self._eager.network = deepcopy(self.policy.network)
+        self._optimiser = torch.optim.Adam(self._eager.network.parameters(), fused=True)
 
     def collect(self) -> tuple[Array, Floats]:
         """Act by softmax; return the afterstates met and their targets."""
@@ -167,10 +172,14 @@ class _Learner:
         inputs, wanted = (torch.from_numpy(array).float() for array in (features, targets))
         for _ in range(settings.n_epochs if len(wanted) else 0):
             for batch in torch.randperm(len(wanted)).chunk(-(-len(wanted) // settings.batch_size)):
-                loss = nn.functional.mse_loss(self.policy.worth(inputs[batch]), wanted[batch])
+                loss = nn.functional.mse_loss(self._eager.worth(inputs[batch]), wanted[batch])
                 self._optimiser.zero_grad()
                 loss.backward()
                 self._optimiser.step()
+        # The policy follows slowly, as the least of many noisy values is biased downward.
+        pairs = zip(self.policy.network.parameters(), self._eager.network.parameters(), strict=True)
+        for slow, fast in pairs:
+            slow.data.lerp_(fast.data, settings.averaging)
 
 
 def _width(problem: Problem) -> int:

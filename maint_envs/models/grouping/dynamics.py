@@ -141,14 +141,17 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
         """Prices leave out the request's cheapest option, which no choice can save.
 
         An afterstate shows the bookings, the least that each waiting request would now add, and
-        how many requests of each group favour each column.
+        how many requests of each group and of each action favour each column.
         """
         prices = observations[rows, actions] * 2 * self.reach - self._saving
         _, extra, action, group, groups, cures = self.fields(self.book(observations[rows], actions))
         added = self._added(extra, action, group, groups > 0, cures > 0).astype(np.float32)
         least, waiting = added.min(axis=2), group.sum(axis=2) > 0
-        demand = group.swapaxes(1, 2) @ np.exp((least[..., None] - added) * 20) / self.requests
-        parts = least * waiting, waiting, demand, groups, cures
+        favour = np.exp((least[..., None] - added) * 20) / self.requests
+        kinds = np.rint(action * len(self.shared))
+        by_cure = [(favour * (kinds == k + 1)).sum(axis=1) for k in range(len(self.shared))]
+        by_group = group.swapaxes(1, 2) @ favour
+        parts = least * waiting, waiting, added[:, 0], by_group, *by_cure, groups, cures
         features = np.hstack([part.reshape(len(rows), -1) for part in parts])
         return Preview(features, prices, ~waiting[:, 0])
 

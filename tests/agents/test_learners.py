@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+import torch
+
+import maint_envs
+from maint_agents import AGENTS, train
+from maint_agents.registry import agent_named, resolve_settings
+from maint_baselines import score
+from maint_envs import TASKS, InputError
+from maint_envs.finite import FiniteDynamics
+from support import FIVE, INSPECTION, TWO, small_transport
+
+MISFITS = {
+    "Maint/Bogie-v0": {"dqn", "qrdqn", "q-learning", "afterstate"},
+    "Maint/Grouping-v0": {"q-learning"},
+    "Maint/TwoComponentContinuous-v0": {"q-learning"},
+}
+
+
+def briefly(problem, agent, **options):
+    settings = resolve_settings(agent, problem, {})
+    short = {"steps": 256, "envs": 8, "n_steps": 8, "batch_size": 32, "learning_starts": 64}
+    return train(problem, agent, **{k: v for k, v in short.items() if hasattr(settings, k)}, **options)
+
+
+def sample(problem, steps=3):
+    model, rng = problem.dynamics, np.random.default_rng(0)
+    states = model.reset(64, rng)
+    for _ in range(steps):
+        states = model.step(states, model.cheapest(model.observe(states), model.mask(states)), rng)[0]
+    return states
+
+
+def answers(problem, policy):
+    states = sample(problem, 0 if problem.dynamics.episodic else 3)
+    getattr(policy, "reset", int)()
+    return policy(problem.dynamics.observe(states), problem.dynamics.mask(states))
+
+
+@pytest.mark.parametrize("agent", AGENTS)
+@pytest.mark.parametrize("task", TASKS)
+def test_each_agent_trains_and_reloads_or_says_why_not(task, agent, tmp_path):
+    problem = maint_envs.load(task)
+    if agent in MISFITS.get(task, ()):
+        with pytest.raises(InputError, match=f"{agent} does not fit this problem: .*needs"):
+            train(problem, agent)
+        return
+    policy = briefly(problem, agent)
+    policy.save(tmp_path)
+    actions = answers(problem, policy)
+    assert problem.dynamics.choices.hold(actions)
+    assert np.array_equal(actions, answers(problem, agent_named(agent).load(tmp_path, problem)))
+
+
+@pytest.mark.parametrize("agent", AGENTS)
+def test_a_seed_fixes_the_result_whoever_watches(agent):
+    problem, before = small_transport(), torch.get_rng_state()
+    watched = briefly(problem, agent, seed=1, watch=lambda _, policy: answers(problem, policy))
+    alone = briefly(problem, agent, seed=1)
+    assert np.array_equal(answers(problem, watched), answers(problem, alone))
+    assert torch.equal(before, torch.get_rng_state())
+
+
+@pytest.mark.parametrize("discount", [1, 0.8])
+@pytest.mark.parametrize(
+    ("agent", "settings"),
+    [("q-learning", {"steps": 1_000_000, "envs": 512}), ("afterstate", {"steps": 150_000, "envs": 128})],
+)
+def test_our_learners_come_near_the_optimum(agent, settings, discount):
+    problem = small_transport(discount=discount)
+    assert score(problem, train(problem, agent, **settings)).gap < 0.01
+
+
+@pytest.mark.parametrize(("agent", "steps"), [("q-learning", 1_000_000), ("afterstate", 150_000)])
+def test_our_learners_minimise_cost_per_unit_of_time(agent, steps):
+    problem = maint_envs.load(TWO, levels=3, max_steps=4, inspection_step=0.5)
+    assert score(problem, train(problem, agent, steps=steps, envs=128)).gap < 0.02
+
+
+def test_afterstates_need_more_than_raw_readings():
+    with pytest.raises(InputError, match="do not tell what an action does"):
+        train(maint_envs.load(INSPECTION, observation="readings"), "afterstate")
+
+
+@pytest.mark.parametrize("task", sorted(set(TASKS) - {"Maint/Bogie-v0"}))
+def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
+    problem = maint_envs.load(task)
+    model = problem.dynamics
+    states = sample(problem, 0 if "Postpone" in task else 3)
+    rows, actions = np.nonzero(model.mask(states))
+    features, prices, _ = model.preview(model.observe(states), rows, actions)
+    assert features.min() >= 0 and features.max() <= 1
+    if "Grouping" in task:
+        base = model.step(states[rows], actions, None).cost - prices
+        usable = model.observe(states)[rows, actions] < 1
+        assert base[usable] == pytest.approx(states["cost"][rows, 4].min(axis=1)[usable], abs=1e-3)
+    else:
+        assert prices == pytest.approx(model.price(states[rows], actions).sum(axis=1))
+    if isinstance(model, FiniteDynamics) and "Two" not in task:
+        assert np.array_equal(features, model.features(model.act(states[rows], actions)))
+
+
+@pytest.mark.parametrize("agent", ["q-learning", "afterstate"])
+def test_a_stored_model_is_checked(agent, tmp_path):
+    briefly(small_transport(), agent).save(tmp_path)
+    with pytest.raises(InputError, match="this problem has"):
+        agent_named(agent).load(tmp_path, maint_envs.load(FIVE))
+    (tmp_path / "model.npz").write_bytes(b"PK")
+    with pytest.raises(InputError, match="not a stored model"):
+        agent_named(agent).load(tmp_path, small_transport())

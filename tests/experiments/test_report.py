@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from maint_experiments.report import statistics
+from maint_experiments.report.results import Result, Results
+from maint_experiments.report.writing import write_report
+
+
+def result(task, policy, seed, gap):
+    cost, closed = 100 * (1 + (gap or 0)), None if gap is None else 1 - gap
+    optimum = None if gap is None else 100.0
+    return Result(task, policy, seed, cost, None, None, optimum, gap, closed, True, 1, 1.0, "run")
+
+
+def test_the_interquartile_mean_is_that_of_the_middle_half():
+    tasks = [np.array([0.0, 2, 4, 1000]), np.array([-50.0, 3, 5, 6])]
+    assert statistics.interquartile_mean(tasks).value == (2 + 3 + 4 + 5) / 4
+
+
+def test_the_bootstrap_redraws_seeds_and_not_tasks():
+    estimate = statistics.interquartile_mean([np.full(5, gap) for gap in (0.0, 1, 7, 30)])
+    assert estimate.interval == (estimate.value,) * 2
+    assert statistics.interquartile_mean([np.ones(1), np.ones(5)]).interval is None
+
+
+def test_the_interval_against_scipy():
+    rng = np.random.default_rng(0)
+    tasks = [rng.normal(mean, 1, 12) for mean in (0, 0.5, 2)]
+
+    def middle(*samples, axis):
+        return stats.trim_mean(np.concatenate(samples, axis), 0.25, axis)
+
+    theirs = stats.bootstrap(tasks, middle, method="percentile", rng=rng).confidence_interval
+    assert statistics.interquartile_mean(tasks).interval == pytest.approx(theirs, abs=0.04)
+
+
+def test_a_profile_weighs_tasks_alike():
+    tasks = [np.array([0.1]), np.array([0.0, 0.2, 0.3, 0.4])]
+    assert statistics.profile(tasks, np.array([0, 0.1, 0.4])).tolist() == [0.125, 0.625, 1]
+
+
+def test_agents_are_compared_on_the_tasks_that_all_ran():
+    rows = [result("a", "x", 0, 0.1), result("a", "y", 0, 0.2), result("b", "x", 0, 5.0)]
+    rows += [result("a", name, None, gap) for name, gap in (("optimal", 0), ("p", 0.4), ("q", 0.3))]
+    shared, summaries = statistics.overall(rows)
+    assert shared == ["a"]
+    assert {s.policy: s.gap.value for s in summaries} == {"x": 0.1, "y": 0.2, "best heuristic": 0.3}
+
+
+def test_names_stay_text_and_an_unknown_optimum_is_no_obstacle(tmp_path):
+    task, agent = "=<script>$\\frac$ & 50%", "_a#<b>"
+    rows = [result(task, agent, seed, 0.1 * seed) for seed in (0, 1)] + [result("big", agent, 0, None)]
+    write_report(Results("<i>", rows), tmp_path, overwrite=False)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "&lt;script&gt;" in page and not any(tag in page for tag in ("<script", "<b>"))
+    latex = (tmp_path / "table.tex").read_text(encoding="utf-8")
+    assert r"\$\textbackslash{}frac\$ \& 50\%" in latex and r"\_a\#" in latex
+    assert "'=<script>" in (tmp_path / "summary.csv").read_text(encoding="utf-8")
