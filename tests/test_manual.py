@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from maint_experiments.sweep.experiment import plan
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -28,3 +30,9 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", text(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_example_experiment_is_valid(tmp_path):
+    (example,) = re.findall(r"```toml\n(.*?)```", text(ROOT / "docs/experiments.md"), re.DOTALL)
+    (tmp_path / "example.toml").write_text(example)
+    assert len(plan(tmp_path / "example.toml").jobs) == 2 * (2 + 3 * 5)

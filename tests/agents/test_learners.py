@@ -20,14 +20,18 @@ MISFITS = {
 def briefly(problem, agent, **options):
     settings = resolve_settings(agent, problem, {})
     short = {"steps": 256, "envs": 8, "n_steps": 8, "batch_size": 32, "learning_starts": 64}
-    return train(problem, agent, **{k: v for k, v in short.items() if hasattr(settings, k)}, **options)
+    return train(
+        problem, agent, **{k: v for k, v in short.items() if hasattr(settings, k)}, **options
+    )
 
 
 def sample(problem, steps=3):
     model, rng = problem.dynamics, np.random.default_rng(0)
     states = model.reset(64, rng)
     for _ in range(steps):
-        states = model.step(states, model.cheapest(model.observe(states), model.mask(states)), rng)[0]
+        states = model.step(states, model.cheapest(model.observe(states), model.mask(states)), rng)[
+            0
+        ]
     return states
 
 
@@ -64,7 +68,10 @@ def test_a_seed_fixes_the_result_whoever_watches(agent):
 @pytest.mark.parametrize("discount", [1, 0.8])
 @pytest.mark.parametrize(
     ("agent", "settings"),
-    [("q-learning", {"steps": 1_000_000, "envs": 512}), ("afterstate", {"steps": 150_000, "envs": 128})],
+    [
+        ("q-learning", {"steps": 1_000_000, "envs": 512}),
+        ("afterstate", {"steps": 150_000, "envs": 128}),
+    ],
 )
 def test_our_learners_come_near_the_optimum(agent, settings, discount):
     problem = small_transport(discount=discount)

@@ -50,7 +50,9 @@ def test_agents_are_compared_on_the_tasks_that_all_ran():
 
 def test_names_stay_text_and_an_unknown_optimum_is_no_obstacle(tmp_path):
     task, agent = "=<script>$\\frac$ & 50%", "_a#<b>"
-    rows = [result(task, agent, seed, 0.1 * seed) for seed in (0, 1)] + [result("big", agent, 0, None)]
+    rows = [result(task, agent, seed, 0.1 * seed) for seed in (0, 1)] + [
+        result("big", agent, 0, None)
+    ]
     write_report(Results("<i>", rows), tmp_path, overwrite=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page and not any(tag in page for tag in ("<script", "<b>"))
