@@ -55,6 +55,8 @@ class Options(NamedTuple):
 class AfterstatePolicy(Trained):
     """The feasible action with the least price plus learnt worth."""
 
+    agent = "afterstate"
+
     def __init__(self, problem: Problem, widths: list[int], levels: int, scale: float) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
         self.widths, self.levels, self.scale = widths, levels, scale

@@ -23,6 +23,8 @@ S = TypeVar("S", bound=Settings)
 class Trained(ABC):
     """A learnt policy that can be stored."""
 
+    agent = ""  # its name, where the kind of policy tells
+
     @abstractmethod
     def __call__(self, observations: Array, masks: Array) -> Any: ...
 

@@ -1,6 +1,7 @@
 """Scoring a policy against the optimum."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -87,8 +88,8 @@ def score(
     optimal = gap = closed = None
     try:
         optimal, lower = known.reference(horizon)
-    except TooLargeError:
-        pass
+    except TooLargeError as error:
+        warnings.warn(f"there is no optimum to compare with: {error}", stacklevel=2)
     else:
         minimal = known.minimal_cost(episodes, seed, horizon)
         gap, closed = _gap(found.cost, lower), _closed(found.cost, optimal, minimal)

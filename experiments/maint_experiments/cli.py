@@ -120,7 +120,7 @@ def score(
     """Score a policy against the optimum, and show where it loses."""
     import maint_baselines
     from maint_experiments import tables
-    from maint_experiments.policies import find_policy
+    from maint_experiments.policies import find_policy, policy_title
     from maint_experiments.terminal import working
 
     with working():
@@ -134,8 +134,7 @@ def score(
         worst = None if regret is None else [mistake._asdict() for mistake in regret[:mistakes]]
         _print(result.summary() | {"mistakes": worst})
     else:
-        tuning = f" ({found.tuning})" if hasattr(found, "tuning") else ""
-        title = f"{policy}{tuning} on {name}"
+        title = f"{policy_title(policy, found)} on {name}"
         tables.score(title, problem.dynamics.criterion, result, horizon, mistakes)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, SymmetricalLogLocator
 
 from maint_baselines import Score
 from maint_envs.drawing import BLUE, literal
@@ -21,6 +21,10 @@ def gap_scale(axis: Axes, which: str) -> None:
     )
     getattr(axis, f"set_{which}margin")(0.05)
     axis.autoscale(axis="x" if which == "x" else "y")
+    low, high = getattr(axis, f"get_{which}lim")()
+    if high < 50 * low:  # too few powers of ten to read from
+        ticks = SymmetricalLogLocator(base=10, linthresh=GAP_FLOOR, subs=(1, 2, 5))
+        getattr(axis, f"{which}axis").set_major_locator(ticks)
     axis.grid(axis="x" if which == "x" else "y", alpha=0.25)
     axis.spines[["top", "right"]].set_visible(False)
 

@@ -6,6 +6,8 @@ import warnings
 from functools import reduce
 from pathlib import Path
 
+from maint_agents.agent import Trained
+from maint_agents.registry import labelled
 from maint_baselines import make_policy, policy_names
 from maint_envs import InputError, Problem
 from maint_envs.arrays import Policy
@@ -35,6 +37,13 @@ def find_policy(problem: Problem, name: str) -> Policy:
         f"{unknown('policy', name, policy_names(problem))}; or give a run folder, an SB3 zip or "
         "module:function"
     )
+
+
+def policy_title(name: str, policy: Policy) -> str:
+    """The name, with a heuristic's tuning or with what a run's agent was told."""
+    if hasattr(policy, "tuning"):
+        return f"{name} ({policy.tuning})"
+    return labelled(policy.agent, name) if isinstance(policy, Trained) else name
 
 
 def _import(name: str) -> Policy:

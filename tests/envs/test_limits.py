@@ -65,7 +65,8 @@ def test_a_problem_too_large_to_solve_is_simulated():
     problem = env.unwrapped.problem
     with pytest.raises(TooLargeError, match="60,000,000 states"):
         solve(problem)
-    result = score(problem, lambda o, m: np.full(len(m), m.shape[1] - 1), episodes=20)
+    with pytest.warns(UserWarning, match="no optimum to compare with.*--limit"):
+        result = score(problem, lambda o, m: np.full(len(m), m.shape[1] - 1), episodes=20)
     assert not result.exact and result.gap is None
     assert result.cost == pytest.approx(problem.dynamics.portfolios.cost[-1] / 0.1, rel=0.01)
 

@@ -116,7 +116,7 @@ def _curves(results: Results, styles: Mapping[str, Any]) -> Figure | None:
             axis.axhline(best.gap, color=_GREY, ls="--", lw=1, label=BEST_HEURISTIC)
         simulated = not all(row.exact for row in rows if row.seed is not None)
         axis.set_title(literal(fill(task + " (simulated)" * simulated, 42)), fontsize=10)
-        axis.set_xlabel("training steps")
+        axis.set(xlabel="training steps", ylabel="gap")
         axis.xaxis.set_major_formatter(EngFormatter(sep=""))
         gap_scale(axis, "y")
     _legend(figure)
