@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from maint_experiments.report import formats, results
 from maint_experiments.sweep.experiment import plan
 
 ROOT = Path(__file__).parents[1]
@@ -36,3 +37,10 @@ def test_the_example_experiment_is_valid(tmp_path):
     (example,) = re.findall(r"```toml\n(.*?)```", text(ROOT / "docs/experiments.md"), re.DOTALL)
     (tmp_path / "example.toml").write_text(example)
     assert len(plan(tmp_path / "example.toml").jobs) == 2 * (2 + 3 * 5)
+
+
+def test_the_readme_s_table_is_that_of_the_committed_reference_runs():
+    rows = results.read(ROOT / "experiments/results/reference.csv").rows
+    assert formats.to_markdown(formats.headline(rows)) in text(ROOT / "README.md")
+    # A run's name covers its problem and settings, so a changed default shows here.
+    assert [row.run for row in rows] == [job.folder for job in plan(Path("reference")).jobs]

@@ -117,6 +117,10 @@ def _curves(results: Results, styles: Mapping[str, Any]) -> Figure | None:
         simulated = not all(row.exact for row in rows if row.seed is not None)
         axis.set_title(literal(fill(task + " (simulated)" * simulated, 42)), fontsize=10)
         axis.set(xlabel="training steps", ylabel="gap")
+        budgets = [row.steps for row in rows if row.steps]
+        if max(budgets) > 5 * min(budgets):
+            axis.set_xscale("symlog", linthresh=10 ** int(np.log10(min(budgets)) - 1), linscale=0.4)
+            axis.set_xlim(0, 1.3 * max(budgets))
         axis.xaxis.set_major_formatter(EngFormatter(sep=""))
         gap_scale(axis, "y")
     _legend(figure)
@@ -132,7 +136,8 @@ def _legend(figure: Figure) -> None:
     named = {str(line.get_label()): line for line in lines}
     named = {name: line for name, line in named.items() if not name.startswith("_child")}
     if named:
-        columns = int(np.clip(200 // (max(map(len, named)) + 6), 1, 5))
+        columns = max(1, 130 * len(named) // sum(len(name) + 8 for name in named))
+        columns = min(columns, len(named))
         labels = [literal(name) for name in named]
         figure.legend(
             named.values(),

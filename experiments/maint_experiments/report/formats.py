@@ -8,11 +8,12 @@ from maint_experiments.report.results import Result, grouped
 from maint_experiments.report.statistics import BEST_HEURISTIC, Cell, best_heuristic, cells
 
 Rows = Sequence[Sequence[str]]
-SIMULATED = "~"
+SIMULATED = "†"
 
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
+    SIMULATED: r"\dag{}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -27,7 +28,7 @@ def percent(gap: float | None) -> str:
 
 
 def share(closed: float | None) -> str:
-    return "-" if closed is None else f"{closed:z.2f}"
+    return "-" if closed is None else f"{closed:z.3f}"
 
 
 def amount(cost: float | None) -> str:
@@ -43,7 +44,7 @@ def headline(rows: Sequence[Result]) -> Rows:
         if cell is None:
             return "-"
         figures = f"{percent(cell.gap)} ({share(cell.closed)})"
-        return SIMULATED * (not cell.exact) + (amount(cell.cost) if cell.gap is None else figures)
+        return (amount(cell.cost) if cell.gap is None else figures) + SIMULATED * (not cell.exact)
 
     lines = [["task", "optimum", BEST_HEURISTIC, *agents]]
     for task, own in grouped(rows, lambda row: row.task).items():

@@ -86,7 +86,7 @@ def _line(cell: Cell) -> list[str]:
     return [
         cell.policy,
         str(cell.runs),
-        SIMULATED * (not cell.exact) + amount(cell.cost),
+        amount(cell.cost) + SIMULATED * (not cell.exact),
         percent(cell.gap),
         share(cell.closed),
         _spread(cell.gap_iqm, percent) if cell.agent else "",
