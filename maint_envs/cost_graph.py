@@ -95,9 +95,13 @@ class Portfolios:
     def __len__(self) -> int:
         return len(self._bits)
 
-    def exist(self, sets: Bools) -> Bools:
-        """Whether each set of components is a portfolio."""
-        return np.isin(sets @ (1 << np.arange(sets.shape[-1])), self._bits)
+    def can_leave(self, ages: Ints) -> Bools:
+        """Whether portfolios can produce each row of ages.
+
+        The parts up to any age were all replaced since then, so together they are a portfolio.
+        """
+        bits = (ages[:, None] <= ages[..., None]) @ (1 << np.arange(ages.shape[1]))
+        return np.asarray(np.isin(bits, self._bits).all(axis=1))
 
     def containing(self, wanted: Bools) -> Bools:
         """For each set of components, which portfolios hold all of it."""

@@ -14,6 +14,12 @@ from maint_envs.vector import MaintenanceVectorEnv
 MODEL_FILE = "model.npz"
 
 
+def native_env(problem: Problem, copies: int) -> MaintenanceVectorEnv:
+    """The vector environment, with the episodes of a registered task."""
+    limit = step_limit(type(problem).model_fields)
+    return MaintenanceVectorEnv(problem, num_envs=copies, max_episode_steps=limit)
+
+
 class Sample(NamedTuple):
     """One step of each copy. A decision is worth cost - rate * weight + decay * next value."""
 
@@ -27,9 +33,8 @@ class Experience:
     """Copies of the environment, with their current observations and masks."""
 
     def __init__(self, problem: Problem, copies: int, seed: int) -> None:
-        limit = step_limit(type(problem).model_fields)
         self._dynamics = problem.dynamics
-        self._env = MaintenanceVectorEnv(problem, num_envs=copies, max_episode_steps=limit)
+        self._env = native_env(problem, copies)
         self.observations, info = self._env.reset(seed=seed)
         self.masks, self._running = info["action_mask"], np.ones(copies, bool)
 
@@ -50,9 +55,7 @@ def fading(first: float, last: float, done: float) -> float:
 
 
 def save_arrays(folder: Path, problem: Problem, arrays: dict[str, Any]) -> None:
-    np.savez_compressed(
-        Path(folder) / MODEL_FILE, spaces=_spaces(problem), allow_pickle=False, **arrays
-    )
+    np.savez_compressed(Path(folder) / MODEL_FILE, spaces=_spaces(problem), **arrays)
 
 
 def load_arrays(folder: Path, problem: Problem) -> dict[str, Array]:

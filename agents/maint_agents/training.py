@@ -8,17 +8,16 @@ import numpy as np
 import torch
 from gymnasium.vector import VectorEnv
 
+from maint_agents.experience import native_env
 from maint_envs import Problem
 from maint_envs.arrays import Array
-from maint_envs.registry import step_limit
 from maint_envs.vector import MaintenanceVectorEnv
 from maint_envs.wrappers import VectorRelativeReward
 
 
 def learning_env(problem: Problem, copies: int) -> VectorEnv[Array, Array, Array]:
     """The native vector environment, with rewards that suit a learner that discounts per step."""
-    limit = step_limit(type(problem).model_fields)
-    env = MaintenanceVectorEnv(problem, num_envs=copies, max_episode_steps=limit)
+    env = native_env(problem, copies)
     return env if problem.dynamics.episodic else VectorRelativeReward(env)
 
 

@@ -62,8 +62,7 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
     def estimate(self) -> Size:
         threshold = self.problem.reliability
         ages, counts = sample_within(self._odds, 1 / threshold - 1 if threshold else np.inf)
-        # The parts up to any age were replaced since then, so together they are a portfolio.
-        counts *= self.portfolios.exist(ages[:, None] <= ages[..., None]).all(axis=1)
+        counts *= self.portfolios.can_leave(ages)
         outcomes = 1 + sum(odds[own] > 0 for odds, own in zip(self._odds, ages.T, strict=True))
         # Ages that stop counting merge two afterstates' successors into one.
         distinct = (ages < np.maximum(self._oldest, 1)).all(axis=1)

@@ -65,7 +65,7 @@ class Relaxation(InspectionDynamics):
         rows, counts = sample_within([self.assumed_hazard[places] for places in own], budget)
         places = np.column_stack([places[row] for places, row in zip(own, rows.T, strict=True)])
         ages = conditions.assumed[places]
-        counts *= self.portfolios.exist(ages[:, None] <= ages[..., None]).all(axis=1)
+        counts *= self.portfolios.can_leave(ages)
         afterstates = counts.sum() * len(self.inspects)
         some = np.column_stack([places[:8] - conditions.offsets, np.arange(8) % len(self.inspects)])
         outcomes = afterstates * len(list_outcomes(self.chance, some).origins) / len(some)
