@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -194,6 +195,8 @@ def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOL
     solution = known.solve(method, tolerance)
     if (method, tolerance) == (known.methods[0], TOLERANCE):
         known.oracle = solution
+    for cause in solution.flags.values():
+        warnings.warn(cause, stacklevel=2)
     return replace(solution, seconds=time.perf_counter() - start)
 
 

@@ -15,6 +15,7 @@ class Solution:
         ci: a 95% interval for `cost`, if that had to be simulated.
         states: how many states were enumerated.
         proven: False if the bounds are only estimates, as for a continuous process.
+        flags: each reason to doubt these figures, as a short name and its cause in words.
         details: further results, named on the model's page.
         seconds: the time taken, building the model included.
         values: one per state, in the order of `export`. Under discounting, the expected cost from
@@ -29,6 +30,7 @@ class Solution:
     method: str
     ci: tuple[float, float] | None = None
     proven: bool = True
+    flags: dict[str, str] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     values: Floats | None = field(default=None, repr=False)
