@@ -1,7 +1,7 @@
 """Exact solvers, heuristics, and the scoring of any policy against the optimum."""
 
-from maint_baselines.baselines import make_policy, policy_names, solve
 from maint_baselines.exporting import Arrays, export
+from maint_baselines.registry import make_policy, policy_names, solve
 from maint_baselines.scoring import Score, score
 from maint_baselines.solution import Solution
 

@@ -1,33 +1,28 @@
 """The oracle, the heuristics and the exact evaluator that belong to a problem."""
 
-import importlib
-import importlib.util
-import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from maint_baselines import pictures
+from maint_baselines import checks, flag, pictures
 from maint_baselines.chain import Chain
 from maint_baselines.evaluation import Evaluation, tally
-from maint_baselines.policies import TablePolicy, has_memory, uniform
+from maint_baselines.policies import has_memory, uniform
 from maint_baselines.regret import ChainRegret, Regret
-from maint_baselines.simulation import simulate
-from maint_baselines.solution import Solution
+from maint_baselines.simulation import EPISODES, simulate
+from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import (
     METHODS,
-    PRECISION,
     optimise,
     optimise_episode,
     optimise_horizon,
 )
-from maint_envs import InputError, Problem, TooLargeError
-from maint_envs.arrays import Policy
+from maint_envs import TooLargeError
+from maint_envs.arrays import Ints, Policy
 from maint_envs.core.dynamics import Dynamics
 from maint_envs.core.finite import FiniteDynamics, Slice
 from maint_envs.core.table import Table
@@ -51,10 +46,13 @@ class Baselines(Generic[D]):
     folder of `maint_baselines.models` that bears its name.
     """
 
+    promised_gap = 0.0
+    """How far above its bound the oracle's policy may be by design, as a share of the bound."""
+
     def __init__(self, dynamics: D) -> None:
         self.dynamics = dynamics
         self._policies: dict[str, Policy] = {}
-        self._minimal_costs: dict[tuple[int, int, int | None], float] = {}
+        self._named: dict[tuple[str, int, int, int | None], Evaluation] = {}
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -70,14 +68,18 @@ class Baselines(Generic[D]):
             return optimise_episode(self.table)
         return optimise(self.table, method, tolerance)
 
-    def solve_horizon(self, horizon: int) -> float:
+    def checked_solution(self, method: str, tolerance: float) -> Solution:
+        promised = max(self.promised_gap, 2 * tolerance)
+        return checks.check_optimum(self.solve(method, tolerance), promised, self.rivals)
+
+    def solve_horizon(self, horizon: int) -> Optimum:
         return optimise_horizon(self.table, horizon)
 
-    def reference(self, horizon: int | None) -> tuple[float, float]:
-        """The optimal cost, and the bound below it, that scores are measured against."""
+    def reference(self, horizon: int | None) -> Optimum:
+        """What scores are measured against."""
         if horizon is None:
-            return self.oracle.cost, self.oracle.lower
-        return (self.solve_horizon(horizon),) * 2
+            return self.oracle
+        return checks.check_optimum(self.solve_horizon(horizon), self.promised_gap)
 
     def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
         """The exact cost of a policy without memory, or TooLargeError."""
@@ -90,10 +92,10 @@ class Baselines(Generic[D]):
         return Chain(self.table, policy)
 
     def regret(self, chain: Chain) -> Regret | None:
-        if self.oracle.upper - self.oracle.lower > PRECISION * abs(self.oracle.cost) > 0:
+        if flag.BOUNDS_APART in self.oracle.flags:
             return None
-        assert isinstance(self.oracle.policy, TablePolicy) and self.oracle.worth is not None
-        return ChainRegret(chain, self.oracle.policy.actions, self.oracle.worth)
+        assert self.oracle.actions is not None and self.oracle.worth is not None
+        return ChainRegret(chain, self.oracle.actions, self.oracle.worth)
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """A picture of these policies side by side, if the model has one."""
@@ -109,8 +111,11 @@ class Baselines(Generic[D]):
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         """The optimal policy as a header and rows."""
-        everywhere = np.arange(len(self.table.states))
-        return pictures.policy_rows(self.table, everywhere, solution.policy)
+        return pictures.policy_rows(*self.listing(), solution.policy)
+
+    def listing(self) -> tuple[Table, Ints]:
+        """A table, and its states in the order in which users get them."""
+        return self.table, np.arange(len(self.table.states))
 
     @property
     def table(self) -> Table:
@@ -120,7 +125,7 @@ class Baselines(Generic[D]):
 
     @cached_property
     def oracle(self) -> Solution:
-        return self.solve(self.methods[0], TOLERANCE)
+        return self.checked_solution(self.methods[0], TOLERANCE)
 
     def assess(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
         """Exactly if that is possible, else by simulation."""
@@ -132,11 +137,18 @@ class Baselines(Generic[D]):
     def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
         return simulate(self.dynamics, policy, episodes, seed, horizon)
 
-    def minimal_cost(self, episodes: int, seed: int, horizon: int | None) -> float:
-        key = episodes, seed, horizon
-        if key not in self._minimal_costs:
-            self._minimal_costs[key] = self.assess(self.policy("minimal"), *key).cost
-        return self._minimal_costs[key]
+    def assess_named(self, name: str, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+        """As `assess`, remembered, and so without the regret, which holds the whole chain."""
+        key = name, episodes, seed, horizon
+        if key not in self._named:
+            evaluation = self.assess(self.policy(name), episodes, seed, horizon)
+            self._named[key] = replace(evaluation, regret=None)
+        return self._named[key]
+
+    def rivals(self) -> dict[str, Evaluation]:
+        """The named policies that may beat an oracle whose bounds are apart."""
+        names = *self.heuristics(), "minimal"
+        return {name: self.assess_named(name, EPISODES, 0, None) for name in names}
 
     def makers(self) -> dict[str, Callable[[], Policy]]:
         return {
@@ -163,48 +175,3 @@ class Baselines(Generic[D]):
                 costs.append(self.tuning_cost(candidate))
                 advance(1)
         return candidates[costs.index(min(costs))]
-
-
-def baselines(problem: Problem) -> Baselines[Any]:
-    """The problem's baselines, which remember its oracle and tuned heuristics."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a problem from maint_envs.load(), not {problem!r:.60}")
-    return _shared(problem.dynamics)
-
-
-@lru_cache(maxsize=2)
-def _shared(dynamics: Dynamics[Any]) -> Baselines[Any]:
-    module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
-    kind = importlib.import_module(module).BASELINES if importlib.util.find_spec(module) else None
-    return (kind or Baselines)(dynamics)
-
-
-def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
-    """The optimal policy, with proven bounds on its cost.
-
-    Args:
-        method: "policy-iteration", "value-iteration" or "modified-policy-iteration", unless
-            the model's page names others. The default is the fastest.
-        tolerance: how far apart the bounds may be, relative to the cost.
-    """
-    if not 0 <= tolerance < 1:
-        raise InputError(f"tolerance must be at least 0 and below 1, not {tolerance}")
-    start = time.perf_counter()
-    known = baselines(problem)
-    method = choose("method", method or known.methods[0], known.methods)
-    solution = known.solve(method, tolerance)
-    if (method, tolerance) == (known.methods[0], TOLERANCE):
-        known.oracle = solution
-    for cause in solution.flags.values():
-        warnings.warn(cause, stacklevel=2)
-    return replace(solution, seconds=time.perf_counter() - start)
-
-
-def policy_names(problem: Problem) -> tuple[str, ...]:
-    """The names that `make_policy` and `score` accept for this problem."""
-    return tuple(baselines(problem).makers())
-
-
-def make_policy(problem: Problem, name: str) -> Policy:
-    """The optimal policy or a heuristic, tuned to the problem."""
-    return baselines(problem).policy(name)

@@ -10,7 +10,7 @@ from scipy import sparse
 from maint_baselines.policies import ask, check_repeatable
 from maint_baselines.solvers import markov
 from maint_envs import TooLargeError, limits
-from maint_envs.arrays import Array, Floats, Ints, Policy
+from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
 from maint_envs.core.table import OpenTable, Table
 
 _BATCH = 2**16
@@ -25,6 +25,7 @@ class Decisions:
     states: Ints
     actions: Ints
     probabilities: Floats
+    substituted: Bools  # whether the action stands in for a masked one
 
 
 class Chain:
@@ -32,6 +33,7 @@ class Chain:
 
     def __init__(self, table: Table | OpenTable, policy: Policy) -> None:
         self.table = table
+        self.errors: list[float] = []  # relative, of the weights that could not be got accurately
         self.decisions = taken = explore(table, policy)
         self._afterstates, into = np.unique(
             table.target(taken.states, taken.actions), return_inverse=True
@@ -53,7 +55,8 @@ class Chain:
     @cached_property
     def long_run(self) -> Floats:
         """Weights per unit of time in the long run."""
-        rates = markov.long_run(self._moves, self._duration, self._first_states @ self._choice)
+        start = self._first_states @ self._choice
+        rates = markov.long_run(self._moves, self._duration, start, self.errors)
         return self._per_decision(rates @ self._chance)
 
     @cached_property
@@ -64,12 +67,12 @@ class Chain:
         if self.table.dynamics.discount == 1:
             return self.long_run
         moves = markov.compose(sparse.diags_array(self._decay), self._moves)
-        visits = markov.visits(moves, self._weight, self._first_states @ self._choice)
+        visits = markov.visits(moves, self._weight, self._first_states @ self._choice, self.errors)
         return self._per_decision(self._first_states + (visits * self._decay) @ self._chance)
 
     def horizon(self, decisions: int, discounted: bool = True) -> Floats:
         """Weights over the first decisions after reset."""
-        decay = self._decay if discounted else 1.0
+        decay = self._decay if discounted or self.table.dynamics.episodic else 1.0
         inflow = self._moves.T
         now, total = self._first_states @ self._choice, np.zeros(len(self._afterstates))
         for _ in range(decisions - 1):
@@ -94,13 +97,22 @@ class Chain:
         counts = weights @ dynamics.failures(self.table.states[self.decisions.states])
         return dict(zip(dynamics.component_names, counts.tolist(), strict=True))
 
+    def substituted(self, weights: Floats) -> float:
+        """The share of the decisions under these weights in which the mask replaced the action."""
+        taken = self.decisions
+        if not taken.substituted.any():
+            return 0.0
+        # The table has a step after an episode's end, which is nobody's decision.
+        weights = weights * ~self.table.dynamics.ended(self.table.states[taken.states])
+        return float(weights @ taken.substituted / weights.sum())
+
     def _per_decision(self, per_state: Floats) -> Floats:
         return per_state[self.decisions.states] * self.decisions.probabilities
 
 
 def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
     """Ask the policy about each state once, as the chain reaches it."""
-    parts: list[tuple[Ints, Ints, Floats]] = []
+    parts: list[tuple[Ints, Ints, Floats, Bools]] = []
     largest: tuple[Ints, Array] | None = None
     reached, choices = table.first_states() > 0, table.dynamics.choices
     seen, count = np.zeros(0, bool), 0
@@ -120,11 +132,11 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
             answer = ask(policy, table.observe(states), masks, choices)
             if largest is None or len(states) > len(largest[0]):
                 largest = states, answer
-            rows, actions, probabilities = _as_carried_out(table, masks, answer)
+            rows, actions, probabilities, masked = _as_carried_out(table, masks, answer)
             count += len(rows)
             if count > most:
                 raise TooLargeError("the policy reaches too many states for an exact score")
-            parts.append((states[rows], actions, probabilities))
+            parts.append((states[rows], actions, probabilities, masked))
             arrivals.append(table.target(states[rows], actions))
         reached = table.successors(np.flatnonzero(np.bincount(np.concatenate(arrivals))))
 
@@ -136,12 +148,12 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
 
 def _as_carried_out(
     table: Table | OpenTable, masks: Array, answer: Array
-) -> tuple[Ints, Ints, Floats]:
+) -> tuple[Ints, Ints, Floats, Bools]:
     if answer.ndim == 1:
         rows, actions, probabilities = np.arange(len(answer)), answer.copy(), np.ones(len(answer))
     else:
         rows, actions = np.nonzero(answer)
         probabilities = answer[rows, actions]
-    masked = np.flatnonzero(masks[rows, actions] == 0)
+    masked = masks[rows, actions] == 0
     actions[masked] = table.dynamics.substitute(masks[rows[masked]], actions[masked])
-    return rows, actions, probabilities
+    return rows, actions, probabilities, masked

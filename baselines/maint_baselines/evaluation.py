@@ -1,10 +1,14 @@
 """What one policy costs, before it is compared with any other."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from maint_baselines import flag
 from maint_baselines.chain import Chain
 from maint_baselines.regret import Regret
+from maint_envs.registry import EPISODE_STEPS
+
+_DOUBTFUL = 1e-6  # a possible relative error from which a cost is no longer called exact
 
 
 @dataclass(frozen=True)
@@ -14,14 +18,31 @@ class Evaluation:
     ci: tuple[float, float] | None = None  # present exactly when the cost is simulated
     split: dict[str, float] | None = None
     regret: Callable[[], Regret | None] | None = None
+    substituted: float = 0.0
+    flags: dict[str, str] = field(default_factory=dict)
 
 
 def tally(chain: Chain, horizon: int | None) -> Evaluation:
     """The exact figures of a policy's chain."""
     if horizon is None:
-        counted = chain.weights if chain.table.dynamics.episodic else chain.long_run
-        split, failures = chain.split(chain.weights), chain.failures(counted)
+        weights = chain.weights
+        counted = weights if chain.table.dynamics.episodic else chain.long_run
     else:
-        split = chain.split(chain.horizon(horizon))
-        failures = chain.failures(chain.horizon(horizon, discounted=False))
-    return Evaluation(sum(split.values()), failures, split=split)
+        weights, counted = chain.horizon(horizon), chain.horizon(horizon, discounted=False)
+    split, substituted = chain.split(weights), chain.substituted(counted)
+    if horizon is None and not substituted and chain.decisions.substituted.any():
+        # They die out, yet they may have decided the cost.
+        substituted = chain.substituted(chain.horizon(EPISODE_STEPS, discounted=False))
+    flags = {}
+    if max(chain.errors, default=0) > _DOUBTFUL:
+        flags[flag.SLOW_CHAIN] = (
+            "the policy leaves some states so rarely that its long-run figures could not be "
+            "verified at this size, and may be wrong"
+        )
+    return Evaluation(
+        sum(split.values()),
+        chain.failures(counted),
+        split=split,
+        substituted=substituted,
+        flags=flags,
+    )

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.baselines import baselines
-from maint_envs import Problem
+from maint_baselines.registry import baselines
+from maint_envs import Problem, limits
 from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.core.table import tabulate
+from maint_envs.core.chance import list_outcomes
+from maint_envs.core.table import Table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,22 +40,32 @@ class Arrays:
 
 def export(problem: Problem) -> Arrays:
     """The problem in the state-action form that QuantEcon's DiscreteDP and others read."""
-    table = baselines(problem).table
-    if not sparse.issparse(table.chance):
-        table = tabulate(table.dynamics)
-    everywhere = np.arange(len(table.states))
-    state, action = np.nonzero(table.mask(everywhere))
-    afterstate = table.target(state, action)
-    observations = table.observe(everywhere)
+    table, listed = baselines(problem).listing()
+    chance = table.chance
+    if not sparse.issparse(chance):
+        chance = _listed_chance(table)
+    state, action = np.nonzero(table.mask(listed))
+    afterstate = table.target(listed[state], action)
+    observations = table.observe(listed)
     return Arrays(
         state=state,
         action=action,
-        cost=table.price(state, action) + table.running_cost[afterstate],
+        cost=table.price(listed[state], action) + table.running_cost[afterstate],
         duration=table.duration[afterstate],
         step_discount=table.dynamics.decay_and_weight(table.duration)[0][afterstate],
-        transition=table.chance[afterstate],
-        start=table.first_states(),
+        transition=chance[:, listed].sorted_indices()[afterstate],
+        start=table.first_states()[listed],
         state_labels=problem.decode(observations),
         action_labels=problem.action_names,
         observations=observations,
     )
+
+
+def _listed_chance(table: Table) -> sparse.csr_array:
+    """The matrix of a table that only applies its chance, in that table's numbering."""
+    afterstates, states = table.chance.shape
+    size = limits.Size(states, afterstates, afterstates * states, table.prices.shape[1])
+    limits.check(size, limits.memory(), "about", table.dynamics.cure)
+    outcomes = list_outcomes(table.dynamics.chance, table.afterstates[:])
+    places = outcomes.origins, table.states.find(outcomes.states)
+    return sparse.csr_array((outcomes.probabilities, places), table.chance.shape)

@@ -1,18 +1,21 @@
-"""A few parts of an ensemble as one finite model, so that a joint policy can be scored exactly."""
+"""A few parts of an ensemble as one finite model, to be scored and solved exactly."""
 
 import math
 from collections.abc import Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from maint_baselines.chain import Chain
 from maint_baselines.policies import ask
-from maint_envs import TooLargeError
+from maint_envs import TooLargeError, limits
 from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
 from maint_envs.core.chance import Draw, draw_from
 from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.finite import FiniteDynamics
+from maint_envs.core.index import ABSENT, Index
 from maint_envs.core.table import OpenTable, Table
 
 MAX_ACTIONS = 4096
@@ -35,6 +38,8 @@ class Joint(FiniteDynamics[Any]):
         )
         self.component_names = ensemble.component_names
         self.observation_names = ensemble.observation_names
+        self.observation_scale = ensemble.observation_scale
+        self.observation_steps = ensemble.observation_steps
         self.cost_names = (ensemble.shared_cost_name, *tables[0].dynamics.cost_names)
         self.state_sizes = tuple(len(table.states) for table in tables)
         self.afterstate_sizes = tuple(len(table.afterstates) for table in tables)
@@ -43,6 +48,42 @@ class Joint(FiniteDynamics[Any]):
     def chain(self, policy: Policy) -> Chain:
         """Of a policy for the ensemble, over just the states that it reaches."""
         return Chain(OpenTable(self), self.as_joint(policy))
+
+    def _tabulate(self) -> Table:
+        """Every combination of the parts' states, numbered in order: a Kronecker product."""
+        tables, actions = self.tables, len(self.combinations)
+        outcomes = math.prod(table.chance.nnz for table in tables)
+        size = limits.Size(
+            math.prod(self.state_sizes), math.prod(self.afterstate_sizes), outcomes, actions
+        )
+        price_rows = math.prod(len(table.prices) for table in tables)
+        target_rows = math.prod(len(table.targets) for table in tables)
+        shared_rows = actions * (8 * price_rows + 6 * target_rows)
+        limits.check(size, limits.memory() - shared_rows, "about", self.cure)
+
+        price_row = target_row = np.zeros(1, np.int32)
+        prices, targets = np.zeros((1, 1)), np.zeros((1, 1), np.int32)
+        for table in tables:
+            price_row = np.add.outer(price_row * len(table.prices), table.price_row).ravel()
+            target_row = np.add.outer(target_row * len(table.targets), table.target_row).ravel()
+            prices = _combined(np.add, prices, table.prices)
+            absent = _combined(np.logical_or, targets == ABSENT, table.targets == ABSENT)
+            targets = _combined(np.add, targets * len(table.afterstates), table.targets)
+            targets[absent] = ABSENT
+        prices += self.ensemble.shared_cost(self.combinations)
+        states, afterstates = _every_row(self.state_sizes), _every_row(self.afterstate_sizes)
+        return Table(
+            self,
+            states,
+            afterstates,
+            price_row=price_row,
+            prices=prices,
+            target_row=target_row,
+            targets=targets,
+            chance=reduce(partial(sparse.kron, format="csr"), [table.chance for table in tables]),
+            duration=self.duration(afterstates[:]),
+            running_cost=self.running_cost(afterstates[:]).sum(axis=1),
+        )
 
     def as_joint(self, policy: Policy) -> Policy:
         """A policy for the ensemble as one for this model."""
@@ -114,3 +155,15 @@ class Joint(FiniteDynamics[Any]):
 
     def describe(self, observation: Array) -> str:
         return self.ensemble.describe(observation)
+
+
+def _combined(operation: np.ufunc, first: Array, second: Array) -> Array:
+    """The operation on every pair of rows and pair of columns, laid out as `np.kron` does."""
+    combined = operation(first[:, None, :, None], second[None, :, None, :])
+    return combined.reshape(len(first) * len(second), -1)
+
+
+def _every_row(sizes: tuple[int, ...]) -> Index:
+    index = Index(sizes)
+    index.add(np.indices(sizes, np.int32).reshape(len(sizes), -1).T)
+    return index

@@ -1,15 +1,16 @@
 """Scoring a policy against the optimum."""
 
-import math
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from maint_baselines.baselines import baselines
+from maint_baselines import checks, flag
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.registry import baselines
 from maint_baselines.regret import Regret
 from maint_baselines.simulation import EPISODES
+from maint_baselines.solution import Optimum
 from maint_envs import InputError, Problem, TooLargeError
 from maint_envs.arrays import Policy
 
@@ -20,10 +21,11 @@ class Score:
 
     Attributes:
         cost: the problem's own criterion under the policy.
-        optimal_cost: that of the oracle's policy. None, like the next three, if the problem is
+        optimal_cost: that of the oracle's policy. None, like the next six, if the problem is
             too large to solve.
-        lower: the oracle's proven bound; no policy costs less.
-        gap: (cost - lower) / |lower|.
+        lower, upper, proven: the oracle's bounds on the optimum, and whether they are proven.
+        excess: cost - lower.
+        gap: excess / |lower|. None if the optimum cannot be told from 0, or a flag voids it.
         closed: the share of the way from the `minimal` policy (0) to the optimum (1). None if
             `minimal` is itself optimal and this policy is not.
         exact: False if `cost` is simulated.
@@ -31,6 +33,8 @@ class Score:
         failures: by component, per unit of time in the long run; over a horizon or an
             episode, their number.
         split: an exact cost by part; the parts add up to it.
+        substituted: the share of decisions in which the mask replaced the policy's action.
+        flags: each reason to doubt these figures, as a short name and its cause in words.
     """
 
     cost: float
@@ -42,11 +46,16 @@ class Score:
     ci: tuple[float, float] | None
     failures: dict[str, float]
     split: dict[str, float] | None
+    substituted: float = 0.0
+    excess: float | None = None
+    upper: float | None = None
+    proven: bool | None = None
+    flags: dict[str, str] = field(default_factory=dict)
     _regret: Callable[[], Regret | None] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def regret(self) -> Regret | None:
-        """The states whose wrong decisions cost most; None if simulated or over a horizon."""
+        """The states whose wrong decisions cost most; None unless they explain an exact cost."""
         return self._regret() if self._regret else None
 
     def summary(self) -> dict[str, Any]:
@@ -66,7 +75,7 @@ def score(
     episodes: int = EPISODES,
     seed: int = 0,
 ) -> Score:
-    """Score a policy, exactly where that is possible.
+    """Score a policy, exactly where that is possible. A flag on the score is also a warning.
 
     Args:
         policy: a name from `policy_names`, or a callable from batches of observations and masks
@@ -87,39 +96,46 @@ def score(
     if not callable(policy):
         raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
 
-    found = (known.simulate if simulate else known.assess)(policy, episodes, seed, horizon)
-
-    optimal = lower = gap = closed = None
+    evaluation = (known.simulate if simulate else known.assess)(policy, episodes, seed, horizon)
+    result = Score(
+        cost=evaluation.cost,
+        optimal_cost=None,
+        lower=None,
+        gap=None,
+        closed=None,
+        exact=evaluation.ci is None,
+        ci=evaluation.ci,
+        failures=evaluation.failures,
+        split=evaluation.split,
+        substituted=evaluation.substituted,
+    )
     try:
-        optimal, lower = known.reference(horizon)
+        optimum = known.reference(horizon)
     except TooLargeError as error:
-        warnings.warn(f"there is no optimum to compare with: {error}", stacklevel=2)
+        no_optimum = {flag.NO_OPTIMUM: f"there is no optimum to compare with: {error}"}
+        result = replace(result, flags=evaluation.flags | no_optimum)
     else:
-        minimal = known.minimal_cost(episodes, seed, horizon)
-        gap, closed = _gap(found.cost, lower), _closed(found.cost, optimal, minimal)
-    return Score(
-        cost=found.cost,
-        optimal_cost=optimal,
-        lower=lower,
+        minimal = known.assess_named("minimal", episodes, seed, horizon)
+        result = _against(optimum, minimal, evaluation, result)
+    flag.warn(result.flags)
+    return result
+
+
+def _against(optimum: Optimum, minimal: Evaluation, evaluation: Evaluation, result: Score) -> Score:
+    def regret() -> Regret | None:
+        mistakes = evaluation.regret() if evaluation.regret else None
+        return checks.check_regret(mistakes, evaluation.cost, optimum)
+
+    gap, closed, flags = checks.compare(evaluation, optimum, minimal)
+    return replace(
+        result,
+        optimal_cost=optimum.cost,
+        lower=optimum.lower,
+        upper=optimum.upper,
+        proven=optimum.proven,
+        excess=evaluation.cost - optimum.lower,
         gap=gap,
         closed=closed,
-        exact=found.ci is None,
-        ci=found.ci,
-        failures=found.failures,
-        split=found.split,
-        _regret=found.regret,
+        flags=flags,
+        _regret=regret,
     )
-
-
-def _gap(cost: float, lower: float) -> float:
-    if lower == 0:
-        return math.inf if cost > 0 else 0.0
-    return (cost - lower) / abs(lower)
-
-
-def _closed(cost: float, optimal: float, minimal: float) -> float | None:
-    if math.isclose(cost, optimal, rel_tol=1e-9):
-        return 1.0
-    if math.isclose(minimal, optimal, rel_tol=1e-9):
-        return None
-    return (minimal - cost) / (minimal - optimal)

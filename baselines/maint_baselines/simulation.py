@@ -2,41 +2,76 @@
 
 Over an endless horizon a plain average is biased twice: by the start from a new system, and by
 where the run cuts a maintenance cycle. Both biases can exceed the interval. So the long-run rate
-is averaged under a smooth taper after a burn-in, and the run is doubled until two halves of it
-agree. Under discounting, that rate stands in for the costs beyond the end of the run.
+is averaged under a smooth taper after a burn-in, and the run is lengthened until it has settled.
+Under discounting, that rate stands in for the costs beyond the end of the run.
 """
 
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
+from maint_baselines import flag, settling
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.policies import ask, has_memory
-from maint_envs.arrays import Array, Floats, Ints, Policy
+from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
 from maint_envs.core.dynamics import Dynamics
+from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.simulator import Step
 from maint_envs.progress import progress
 
 EPISODES = 1000
-_STEPS = (1000, 2000, 4000, 8000, 16000)
+_FIRST_STEPS, _MOST_STEPS = 1000, 128_000
+_PATIENT_STEPS = 16_000  # how long to wait for what may never pass
 _BURN_IN = 0.2
-_DRIFT = 1e-4  # relative to the cost; a smaller drift is accepted even where it is significant
+_NEGLIGIBLE = 1e-6  # a discount factor beyond which nothing counts
+_FAR_FROM_SETTLED = 0.5  # standard deviations of drift at which a doubling would not do
+_ROUNDING = 1e-12
+_HEAD, _WHOLE, _EARLY, _LATE = range(4)  # the weightings over the steps of a long run
 
 Seed = int | list[int]
 
 
+class Visit(NamedTuple):
+    """One decision of each system."""
+
+    states: Array
+    observations: Array
+    step: Step
+    substituted: Bools
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What a simulation saw.
+
+    Attributes:
+        costs: (systems,) independent estimates of the criterion.
+        failures: (components,) as in a `Score`.
+        bias: how far the mean of `costs` may be off, beyond chance.
+    """
+
+    costs: Floats
+    failures: Floats
+    substituted: float
+    steps: int = 0
+    bias: float = 0.0
+    flags: dict[str, str] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class _Sums:
-    """Totals per system under each of several weightings over the steps."""
+    """Totals under each of several weightings over the steps."""
 
-    cost: Floats
+    cost: Floats  # (weightings, systems), like the next two
     weight: Floats
     time: Floats
-    failures: Floats  # per component, summed over the systems
+    failures: Floats  # (weightings, components), summed over the systems
+    substituted: Floats  # (weightings,) the mean over systems and steps
+    observed: Floats  # (watched weightings, systems, entries) the mean over the steps
+    squares: Floats  # (watched weightings, entries) the mean over systems and steps
 
 
 def simulate(
@@ -44,19 +79,18 @@ def simulate(
 ) -> Evaluation:
     """Run `episodes` systems side by side. One seed gives every policy the same random numbers."""
     if dynamics.episodic:
-        world, dice = np.random.default_rng(seed).spawn(2)
-        costs, failures = play(
-            dynamics, policy, dynamics.simulator.reset(episodes, world), world, dice
-        )
-        return estimate(dynamics, costs, failures / episodes)
+        world_rng, policy_rng = np.random.default_rng(seed).spawn(2)
+        states = dynamics.simulator.reset(episodes, world_rng)
+        return estimate(dynamics, play(dynamics, policy, states, world_rng, policy_rng))
     if horizon is not None:
         sums = _run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
-        return estimate(dynamics, sums.cost[0], sums.failures[0] / episodes)
-    return estimate(dynamics, *_long_run(dynamics, policy, episodes, seed)[:2])
+        sample = Sample(sums.cost[0], sums.failures[0] / episodes, float(sums.substituted[0]))
+        return estimate(dynamics, sample)
+    return estimate(dynamics, _long_run(dynamics, policy, episodes, seed))
 
 
 def simulate_parts(
-    dynamics: Dynamics[Any], policy: Policy, systems: int, seed: int, width: float, budget: int
+    dynamics: Ensemble[Any], policy: Policy, systems: int, seed: int, width: float, budget: int
 ) -> Evaluation:
     """The long-run cost of systems whose states have a column for each independent part.
 
@@ -64,114 +98,188 @@ def simulate_parts(
     burn-in. Rounds are added while the interval is wider than `width`, as a share of the cost,
     until they have taken `budget` steps.
     """
-    rounds: list[tuple[Floats, Floats, int]] = []
+    rounds: list[Sample] = []
     while True:
         rounds.append(_long_run(dynamics, policy, systems, [seed, len(rounds)], staggered=True))
-        costs, failures, lengths = zip(*rounds, strict=True)
-        found = estimate(dynamics, np.concatenate(costs), np.mean(failures, axis=0))
-        assert found.ci
-        if found.ci[1] - found.ci[0] <= width * abs(found.cost) or sum(lengths) >= budget:
-            return found
+        pooled = Sample(
+            costs=np.concatenate([sample.costs for sample in rounds]),
+            failures=np.mean([sample.failures for sample in rounds], axis=0),
+            substituted=float(np.mean([sample.substituted for sample in rounds])),
+            steps=sum(sample.steps for sample in rounds),
+            bias=float(np.mean([sample.bias for sample in rounds])),
+            flags={name: cause for sample in rounds for name, cause in sample.flags.items()},
+        )
+        evaluation = estimate(dynamics, pooled)
+        assert evaluation.ci
+        low, high = evaluation.ci
+        if high - low <= width * abs(evaluation.cost) or pooled.steps >= budget:
+            return evaluation
 
 
 def _long_run(
-    dynamics: Dynamics[Any], policy: Policy, episodes: int, seed: Seed, staggered: bool = False
-) -> tuple[Floats, Floats, int]:
-    """A cost for each system, the failure rates, and the steps that were needed."""
-    for steps in _STEPS:
-        clock = (np.arange(steps) + 0.5) / steps
-        middle = (1 + _BURN_IN) / 2
-        fade = np.where(clock < middle, 1.0, _taper(clock, 2 * middle - 1, 1))
-        halves = _taper(clock, _BURN_IN, middle), _taper(clock, middle, 1)
-        weightings = np.array([fade, _taper(clock, _BURN_IN, 1), *halves])
-        sums = _run(dynamics, policy, episodes, seed, weightings, staggered)
-        rate, early, late = (_ratio(sums.cost[k], sums.weight[k]) for k in (1, 2, 3))
-        head, beyond = (sums.cost[0], 1 - sums.weight[0]) if dynamics.discount < 1 else (0.0, 1.0)
-        costs, drift = head + beyond * rate, beyond * (late - early)
-        if costs.any() and abs(drift.mean()) <= max(
-            3.5 * _error(drift), _DRIFT * abs(costs.mean())
-        ):
+    dynamics: Dynamics[Any], policy: Policy, systems: int, seed: Seed, staggered: bool = False
+) -> Sample:
+    steps = _FIRST_STEPS
+    while True:
+        sums = _run(dynamics, policy, systems, seed, _weightings(steps), staggered)
+        rate, early, late = (_ratio(sums.cost[k], sums.weight[k]) for k in (_WHOLE, _EARLY, _LATE))
+        head, beyond = np.zeros(systems), np.ones(systems)
+        if dynamics.discount < 1:
+            head, beyond = sums.cost[_HEAD], 1 - sums.weight[_HEAD]
+        costs = head + beyond * rate
+        bias, drifting = settling.cost_drift(costs, beyond * (late - early))
+
+        halves, names = _halves(dynamics, sums)
+        drift, memory = settling.state_drift(halves), settling.state_memory(halves)
+        tail_counts = beyond.mean() > _NEGLIGIBLE or not head.any()
+        doubt, longest = "", _MOST_STEPS
+        if tail_counts and drift.any():
+            doubt = f"`{names[drift.argmax()]}` still drifts"
+        elif drifting:
+            doubt = "the cost rate still drifts"
+        elif tail_counts and memory.any():
+            doubt = f"systems still keep their `{names[memory.argmax()]}` for half of the run"
+            longest = _PATIENT_STEPS
+        elif tail_counts and (not costs.any() or settling.rests_on_rare_costs(costs)):
+            longest = _PATIENT_STEPS
+        else:
             break
-    else:
-        if costs.any():
-            message = f"the cost rate still drifts after {steps} steps; the interval may miss it"
-            warnings.warn(message, stacklevel=2)
-    return costs, sums.failures[1] / sums.time[1].sum(), steps
+        if steps >= longest:
+            break
+        steps = min(steps * (4 if drift.max() > _FAR_FROM_SETTLED else 2), _MOST_STEPS)
+
+    cause = f"{doubt} after {steps:,} simulated steps, so the interval may miss the long-run cost"
+    return Sample(
+        costs=costs,
+        failures=sums.failures[_WHOLE] / sums.time[_WHOLE].sum(),
+        substituted=float(sums.substituted[_WHOLE] or sums.substituted[_HEAD]),
+        steps=steps,
+        bias=bias,
+        flags={flag.UNSETTLED: cause} if doubt else {},
+    )
+
+
+def _weightings(steps: int) -> Floats:
+    """(4, steps) the head, which fades out; all after the burn-in; and the two halves of that."""
+    clock = (np.arange(steps) + 0.5) / steps
+    middle = (1 + _BURN_IN) / 2
+    head = np.where(clock < middle, 1.0, _taper(clock, 2 * middle - 1, 1))
+    halves = _taper(clock, _BURN_IN, middle), _taper(clock, middle, 1)
+    return np.array([head, _taper(clock, _BURN_IN, 1), *halves])
+
+
+def _halves(dynamics: Dynamics[Any], sums: _Sums) -> tuple[settling.Halves, list[str]]:
+    """With the name of each entry. Those of like parts are pooled, which shows drift sooner."""
+    names = dynamics.observation_names
+    if isinstance(dynamics, Ensemble):
+        parts = zip(dynamics.kind.tolist(), dynamics.parts, strict=True)
+        kinds = dynamics.component_names
+        names = tuple(
+            f"{kinds[k]} {entry}" for k, part in parts for entry in part.observation_names
+        )
+    pooled_names, pool = np.unique(names, return_inverse=True)
+    averaging = sparse.csr_array((1 / np.bincount(pool)[pool], (np.arange(len(pool)), pool)))
+    early, late = (means @ averaging for means in sums.observed)
+    mean = (early + late).mean(axis=0) / 2
+    variance = sums.squares.mean(axis=0) @ averaging - mean**2
+    varies = variance > _ROUNDING * mean**2
+    return settling.Halves(early, late, variance * varies), pooled_names.tolist()
 
 
 def play(
     dynamics: Dynamics[Any],
     policy: Policy,
     states: Array,
-    world: np.random.Generator,
-    dice: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """The cost of one episode from each state, and all their failures by component."""
+    world_rng: np.random.Generator,
+    policy_rng: np.random.Generator,
+) -> Sample:
+    """One episode from each state."""
     simulator, running = dynamics.simulator, np.ones(len(states), bool)
     costs, failures = np.zeros(len(states)), np.zeros(len(dynamics.component_names))
+    decisions = substitutions = 0
     if has_memory(policy):
         policy.reset()  # type: ignore[attr-defined]
     while running.any():
-        step = simulator.step(states, _decide(dynamics, policy, states, dice), world)
+        _, _, step, substituted = _visit(dynamics, policy, states, world_rng, policy_rng)
         costs += running * step.cost
         failures += simulator.failures(step.states[running]).sum(axis=0)
+        decisions += int(running.sum())
+        substitutions += int(substituted[running].sum())
         # An ended episode stays in its last open state, so that the policy's rows keep their place.
         running &= ~step.terminated
         states = states.copy()
         states[running] = step.states[running]
-    return costs, failures
+    return Sample(costs, failures / len(states), substitutions / decisions)
 
 
-def _decide(
-    dynamics: Dynamics[Any], policy: Policy, states: Array, dice: np.random.Generator
-) -> Ints:
+def _visit(
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    states: Array,
+    world_rng: np.random.Generator,
+    policy_rng: np.random.Generator,
+) -> Visit:
     simulator, choices = dynamics.simulator, dynamics.choices
-    answer = ask(policy, simulator.observe(states), simulator.mask(states), choices)
-    return choices.sample(answer, dice) if answer.dtype.kind == "f" else answer
+    observations = simulator.observe(states)
+    answer = ask(policy, observations, simulator.mask(states), choices)
+    actions: Ints = choices.sample(answer, policy_rng) if answer.dtype.kind == "f" else answer
+    step = simulator.step(states, actions, world_rng)
+    changed = (step.actions != actions).reshape(len(states), -1)
+    return Visit(states, observations, step, changed.any(axis=1))
 
 
 def walk(
     dynamics: Dynamics[Any], policy: Policy, systems: int, seed: Seed, steps: int, staggered: bool
-) -> Iterator[tuple[Array, Step]]:
-    """From reset, the states at each decision and the step taken from them."""
-    simulator = dynamics.simulator
-    world, dice, clock = np.random.default_rng(seed).spawn(3)
+) -> Iterator[Visit]:
+    """Each decision from reset on."""
+    world_rng, policy_rng, delay_rng = np.random.default_rng(seed).spawn(3)
     if has_memory(policy):
         policy.reset()  # type: ignore[attr-defined]
-    states = simulator.reset(systems, world)
+    states = dynamics.simulator.reset(systems, world_rng)
     # A bell-shaped delay spreads the parts evenly over a cycle of any shorter length.
-    delays = 0.6 * _BURN_IN * steps * clock.beta(4, 4, states.shape) if staggered else None
+    delays = 0.6 * _BURN_IN * steps * delay_rng.beta(4, 4, states.shape) if staggered else None
     with progress("Simulating", steps) as advance:
         for number in range(steps):
-            step = simulator.step(states, _decide(dynamics, policy, states, dice), world)
-            yield states, step
-            states = (
-                step.states if delays is None else np.where(number < delays, states, step.states)
-            )
+            visit = _visit(dynamics, policy, states, world_rng, policy_rng)
+            yield visit
+            following = visit.step.states
+            states = following if delays is None else np.where(number < delays, states, following)
             advance(1)
 
 
 def _run(
     dynamics: Dynamics[Any],
     policy: Policy,
-    episodes: int,
+    systems: int,
     seed: Seed,
     weightings: Floats,
     staggered: bool = False,
 ) -> _Sums:
-    """Only the first weighting is also discounted."""
-    cost, weight, time = np.zeros((3, len(weightings), episodes))
-    failures = np.zeros((len(weightings), len(dynamics.component_names)))
-    discounts = np.ones((len(weightings), episodes))
-    steps = walk(dynamics, policy, episodes, seed, weightings.shape[1], staggered)
-    for factors, (states, step) in zip(weightings.T[:, :, None], steps, strict=True):
-        failures += factors * dynamics.simulator.failures(states).sum(axis=0)
+    """Only the first weighting is also discounted, and only the halves watch the observations."""
+    count, entries = len(weightings), len(dynamics.observation_names)
+    cost, weight, time = np.zeros((3, count, systems))
+    failures, substituted = np.zeros((count, len(dynamics.component_names))), np.zeros(count)
+    discounts, shares = (
+        np.ones((count, systems)),
+        weightings / weightings.sum(axis=1, keepdims=True),
+    )
+    watched = len(weightings[_EARLY:])
+    observed, squares = np.zeros((watched, systems, entries)), np.zeros((watched, entries))
+    visits = walk(dynamics, policy, systems, seed, weightings.shape[1], staggered)
+    for factors, share, visit in zip(weightings.T[:, :, None], shares.T, visits, strict=True):
+        step = visit.step
+        failures += factors * dynamics.simulator.failures(visit.states).sum(axis=0)
+        substituted += share * (np.count_nonzero(visit.substituted) / systems)
         decay, counts_for = dynamics.decay_and_weight(step.duration)
         cost += factors * discounts * step.cost
         weight += factors * discounts * counts_for
         time += factors * step.duration
         discounts[0] *= decay
-    return _Sums(cost, weight, time, failures)
+        for half in np.flatnonzero(share[_EARLY:]):
+            weighted = share[_EARLY + half] * visit.observations
+            observed[half] += weighted
+            squares[half] += np.einsum("ij,ij->j", weighted, visit.observations) / systems
+    return _Sums(cost, weight, time, failures, substituted, observed, squares)
 
 
 def _taper(clock: Floats, start: float, end: float) -> Floats:
@@ -186,11 +294,20 @@ def _ratio(cost: Floats, weight: Floats) -> Floats:
     return ratio + (cost - ratio * weight) / weight.mean()
 
 
-def _error(samples: Floats) -> float:
-    return float(samples.std(ddof=1) / np.sqrt(len(samples)))
-
-
-def estimate(dynamics: Dynamics[Any], costs: Floats, failures: Floats) -> Evaluation:
-    mean, reach = float(costs.mean()), float(special.stdtrit(len(costs) - 1, 0.975) * _error(costs))
-    by_component = dict(zip(dynamics.component_names, failures.tolist(), strict=True))
-    return Evaluation(mean, by_component, ci=(mean - reach, mean + reach))
+def estimate(dynamics: Dynamics[Any], sample: Sample) -> Evaluation:
+    costs, flags = sample.costs, dict(sample.flags)
+    mean = float(costs.mean())
+    by_chance = special.stdtrit(len(costs) - 1, 0.975) * settling.standard_error(costs)
+    reach = float(max(by_chance + sample.bias, _ROUNDING * abs(mean)))
+    if not costs.any() or settling.rests_on_rare_costs(costs):
+        flags[flag.RARE_COSTS] = (
+            "the simulation met few or none of the events that decide the cost, so the interval "
+            "may miss it; raise `episodes`"
+        )
+    return Evaluation(
+        cost=mean,
+        failures=dict(zip(dynamics.component_names, sample.failures.tolist(), strict=True)),
+        ci=(mean - reach, mean + reach),
+        substituted=sample.substituted,
+        flags=flags,
+    )

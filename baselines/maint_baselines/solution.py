@@ -3,35 +3,57 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from maint_envs.arrays import Floats, Policy
+from maint_envs.arrays import Floats, Ints, Policy
+
+CLOSE = 1e-3  # relative; bounds further apart are shown as a range
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
-    """An optimal policy and the proof of its cost: lower <= true optimum <= upper.
+class Optimum:
+    """What is known of the least possible cost: lower <= true optimum <= upper.
 
     Attributes:
-        cost: the problem's own criterion under `policy`.
+        cost: that of the oracle's policy.
         ci: a 95% interval for `cost`, if that had to be simulated.
-        states: how many states were enumerated.
-        proven: False if the bounds are only estimates, as for a continuous process.
+        proven: whether `lower` and `upper` are proven, however far apart they are. False if they
+            are only estimates, as for a continuous process.
         flags: each reason to doubt these figures, as a short name and its cause in words.
+        resolution: the difference in cost that may be rounding, where costs and incomes cancel.
+    """
+
+    cost: float
+    lower: float
+    upper: float
+    ci: tuple[float, float] | None = None
+    proven: bool = True
+    flags: dict[str, str] = field(default_factory=dict)
+    resolution: float = field(default=0.0, repr=False)
+
+    @property
+    def close(self) -> bool:
+        """Whether the bounds pin the optimum down, and the oracle's policy attains it."""
+        width = max(self.upper, self.cost) - self.lower
+        return width <= max(CLOSE * abs(self.cost), self.resolution)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution(Optimum):
+    """The oracle's policy, with the `cost`, `lower`, `upper`, `ci`, `proven` and `flags` above.
+
+    Attributes:
+        states: how many states were enumerated.
         details: further results, named on the model's page.
         seconds: the time taken, building the model included.
         values: one per state, in the order of `export`. Under discounting, the expected cost from
             that state; under the average criterion, its excess over that from reset.
     """
 
-    cost: float
-    lower: float
-    upper: float
     policy: Policy = field(repr=False)
     states: int
     method: str
-    ci: tuple[float, float] | None = None
-    proven: bool = True
-    flags: dict[str, str] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     values: Floats | None = field(default=None, repr=False)
+    # In the numbering of the table that was solved:
     worth: Floats | None = field(default=None, repr=False)  # per afterstate, up to a constant
+    actions: Ints | None = field(default=None, repr=False)  # per state

@@ -13,7 +13,7 @@ import maint_agents
 from maint_agents.agent import Trained
 from maint_agents.registry import agent_named, labelled, resolve_settings
 from maint_baselines import Score, make_policy, score
-from maint_baselines.baselines import baselines
+from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem, TooLargeError, load
 from maint_envs.errors import choose, unknown
 from maint_envs.files.reading import read_record, read_text

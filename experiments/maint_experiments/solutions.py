@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from maint_baselines import Solution, solve
-from maint_baselines.baselines import baselines
+from maint_baselines.registry import baselines
 from maint_envs import Problem
 from maint_experiments.outputs import staged, to_json, write_csv
 

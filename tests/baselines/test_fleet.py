@@ -12,8 +12,8 @@ from scipy import optimize, sparse
 
 import maint_envs
 from maint_baselines import export, make_policy, score, solve
-from maint_baselines.baselines import baselines
 from maint_baselines.models.fleet import relaxation
+from maint_baselines.registry import baselines
 from maint_envs import InputError
 from support import FIVE, FLEET, TRANSPORT, linear_program, one_part, small_transport
 
@@ -234,7 +234,7 @@ def test_bad_files_are_refused(overrides, message):
 
 
 def test_the_table_and_picture_cover_every_type():
-    problem = fleet(1, 40, (tiny(2.0), 2), (tiny(3.0), 1))
+    problem = fleet(5, 40, (tiny(2.0), 8), (tiny(3.0), 4))
     known, oracle = baselines(problem), solve(problem)
     _, *rows = known.tabulate(oracle)
     assert len(rows) == oracle.states and {row[0] for row in rows} == {"type 0", "type 1"}

@@ -7,7 +7,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_baselines.baselines import baselines
+from maint_baselines.registry import baselines
 from support import GROUPING
 
 TABLE_3 = "examples/verbert-table-3"

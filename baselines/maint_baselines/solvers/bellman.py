@@ -46,26 +46,29 @@ class Bellman:
         listed = sparse.issparse(table.chance)
         outcomes = np.diff(table.chance.indptr).max() if listed else table.chance.terms
         self._terms = 8 + int(outcomes)
-        self._never_negative = min(table.prices.min(), table.running_cost.min()) >= 0
+        self.never_negative = min(table.prices.min(), table.running_cost.min()) >= 0
 
     def margin(self, worth: Floats) -> float:
         """The difference below which two actions count as tied."""
         return float(64 * _EPSILON * np.abs(worth).max())
 
-    def improve(self, worth: Floats, actions: Ints) -> tuple[Floats, int]:
+    def improve(
+        self, worth: Floats, actions: Ints, margin: float | None = None
+    ) -> tuple[Floats, int]:
         """V, and the number of `actions` that were switched to better ones."""
-        values, margin = np.empty(len(actions)), self.margin(worth)
+        values = np.empty(len(actions))
+        margin = self.margin(worth) if margin is None else margin
         return values, kernels.improve(*self.decisions, worth, margin, actions, values)
 
     def backup(self, worth: Floats, actions: Ints) -> Backup:
         values, switches = self.improve(worth, actions)
         rates = self.rates(worth, values)
         magnitude = max(values.max(), -values.min()) + np.abs(worth).max()
-        magnitude += self.table.running_cost.max()
+        magnitude += np.abs(self.table.running_cost).max()
         rounding = self._terms * _EPSILON * magnitude / self.weight.min()
         start = self.at_reset(values) if self.discounted else 0.0
         lower, upper = start + rates.min() - rounding, start + rates.max() + rounding
-        lower = max(lower, 0.0) if self._never_negative else lower
+        lower = max(lower, 0.0) if self.never_negative else lower
         return Backup(values, rates, switches, float(lower), float(upper), rounding)
 
     def at_reset(self, values: Floats) -> float:

@@ -1,5 +1,7 @@
 """Linear algebra of Markov chains: expected visits, long-run shares and relative costs."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,11 +9,32 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from maint_baselines.solvers import krylov, linear
-from maint_envs.arrays import Floats, Ints
+from maint_baselines.solvers.elimination import (
+    Budget,
+    Elimination,
+    OutOfBudgetError,
+    decimals,
+    precision,
+)
+from maint_envs import InputError
+from maint_envs.arrays import Array, Floats, Ints
 
 EXACT = 1e-13  # the relative residual at which an iterative solution is final
 _DENSE = 1000  # states up to which elimination is the quickest
 _DENSE_IF_STUCK = 8000
+_ACCURATE = 1e-7  # a bound on the relative error that is accepted; the error is far smaller
+_HUGE = 1e140  # visits; their square still fits a float
+_EPSILON = float(np.finfo(float).eps)
+
+Solver = Callable[..., Floats]
+
+
+class SeveralClassesError(Exception):
+    """The chain has several recurrent classes, so no single rate fits it."""
+
+
+class SlowChainError(InputError, ArithmeticError):
+    """The chain is too large for exact elimination, and mixes too slowly for anything else."""
 
 
 def compose(first: Any, second: Any) -> Any:
@@ -21,44 +44,70 @@ def compose(first: Any, second: Any) -> Any:
     return linalg.aslinearoperator(first) @ linalg.aslinearoperator(second)
 
 
-def visits(moves: sparse.csr_array, leak: Floats, start: Floats) -> Floats:
-    """The expected visits to each state of a chain that ends from state i with chance leak[i]."""
+def visits(
+    moves: sparse.csr_array, leak: Floats, start: Floats, errors: list[float] | None = None
+) -> Floats:
+    """The expected visits to each state of a chain that ends from state i with chance leak[i].
+
+    Where no method gets them accurately, their possible relative error is added to `errors`.
+    """
     if not sparse.issparse(moves):
-        return krylov.visits(moves, start)
-    if len(start) > _DENSE:
-        for solver in (_iterate, _factorise):
-            x = solver(moves, start)
-            # The residual is a starting mass of its own, so it bounds the error.
-            if np.abs(start + x @ moves - x).sum() <= 1e-8 * start.sum():
-                return np.maximum(x, 0)
-        if len(start) > _DENSE_IF_STUCK:
-            raise ArithmeticError("the policy's chain mixes too slowly to be solved accurately")
-    return linear.eliminate(moves.toarray(), leak.copy(), start.copy())
+        try:
+            return krylov.visits(moves, start)
+        except ArithmeticError:
+            moves = _written_out(moves)
+    return _visits(moves, leak, start, errors).astype(float)
 
 
-def long_run(moves: sparse.csr_array, duration: Floats, start: Floats) -> Floats:
+def long_run(
+    moves: sparse.csr_array, duration: Floats, start: Floats, errors: list[float] | None = None
+) -> Floats:
     """The visits to each state per unit of time, in the long run, from the start distribution.
 
     The chain may be periodic and have several recurrent classes; each class counts with the
     probability of ending in it.
     """
     if not sparse.issparse(moves):
-        return krylov.long_run(moves, duration, start)
-    count, label = csgraph.connected_components(moves, connection="strong")
-    rows, columns = moves.nonzero()
-    closed = np.setdiff1d(np.arange(count), label[rows[label[rows] != label[columns]]])
-    recurrent = np.isin(label, closed)
+        try:
+            return krylov.long_run(moves, duration, start)
+        except ArithmeticError:
+            moves = _written_out(moves)
+    label, homes = recurrent_classes(moves)
+    recurrent = label >= 0
     arrivals = start * recurrent
-    if len(closed) > 1 and not recurrent.all():
+    if len(homes) > 1 and not recurrent.all():
         leaving = moves[~recurrent]
-        passing = visits(leaving[:, ~recurrent], leaving @ recurrent, start[~recurrent])
-        arrivals += (passing @ leaving) * recurrent
+        leak = leaving @ recurrent
+        passing = visits(leaving[:, ~recurrent], leak, start[~recurrent], errors)
+        arrivals += (np.where(leak > 0, passing, 0) @ leaving) * recurrent  # others may be infinite
+    chances = np.bincount(label[recurrent], arrivals[recurrent]) if len(homes) > 1 else np.ones(1)
+
+    # Cut at its home, each class yields its visits on one round trip from there.
+    within, label = moves[recurrent][:, recurrent], label[recurrent]
+    at_home = np.isin(np.flatnonzero(recurrent), homes).astype(float)
+    trips = _visits(within @ sparse.diags_array(1 - at_home), within @ at_home, at_home, errors)
+    longest = np.zeros(len(homes), trips.dtype)
+    np.maximum.at(longest, label, trips)
+    shares = (trips / longest[label]).astype(float)
+    times = np.bincount(label, shares * duration[recurrent])
     rates = np.zeros(len(start))
-    for members in (np.flatnonzero(label == one) for one in closed):
-        shares = _stationary(moves[members][:, members])
-        weight = arrivals[members].sum() / arrivals.sum() if len(closed) > 1 else 1.0
-        rates[members] = weight * shares / (shares @ duration[members])
+    rates[recurrent] = shares * (chances / chances.sum() / times)[label]
     return rates
+
+
+def recurrent_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
+    """Each state's class, or -1 if it is transient; and for each class a state it is often in."""
+    count, component = csgraph.connected_components(moves, connection="strong")
+    rows, columns = moves.nonzero()
+    closed = np.ones(count, bool)
+    closed[component[rows[component[rows] != component[columns]]]] = False
+    label = np.where(closed, closed.cumsum() - 1, -1)[component]
+    shares, inflow = 1.0 * (label >= 0), moves.T
+    for _ in range(30):
+        shares += inflow @ shares
+    by_class_then_share = np.lexsort((-shares, label))
+    firsts = np.searchsorted(label[by_class_then_share], np.arange(closed.sum()))
+    return label, by_class_then_share[firsts]
 
 
 def relative_costs(
@@ -76,36 +125,120 @@ def relative_costs(
     count = len(cost)
     h, arrays = guess.copy(), _arrays(moves)
     if not linear.gmres(*arrays, linear.upstream_order(*arrays), column, cost, h, tolerance):
-        # With several recurrent classes there is no solution. A vanishing discount gives one
-        # whose differences steer the next policy toward the cheapest class.
+        undiscounted = moves.sum(axis=1).min() > 1 - EXACT
+        if undiscounted and len(recurrent_classes(moves)[1]) > 1:
+            raise SeveralClassesError
         first = sparse.csr_array(column[:, None]) @ sparse.eye_array(1, count)
-        system = sparse.eye_array(count) - (1 - 1e-12) * moves + first
+        system = sparse.eye_array(count) - (1 - 1e-12) * moves + first  # never quite singular
         h = linalg.spsolve(system.tocsc(), cost)
     return h, float(h[0] / scale)
 
 
-def _stationary(moves: sparse.csr_array) -> Floats:
-    """An irreducible chain's visits between returns to a state that it is often in."""
-    shares = np.ones(moves.shape[0])
-    inflow = moves.T
-    for _ in range(30):
-        shares += inflow @ shares
-    home = (np.arange(len(shares)) == shares.argmax()).astype(float)
-    return visits(moves @ sparse.diags_array(1 - home), moves @ home, home)
+def totals(
+    rows: Ints, columns: Ints, probabilities: Floats, leak: Floats
+) -> Callable[[Floats], Floats]:
+    """`Elimination.totals` in floats: far quicker, and only as accurate as the chain allows."""
+    moving = rows != columns
+    rows, columns, probabilities = rows[moving], columns[moving], probabilities[moving]
+    leaving = leak + np.bincount(rows, probabilities, len(leak))
+    jumps = sparse.csr_array((probabilities / leaving[rows], (rows, columns)), (len(leak),) * 2)
+    arrays, untied = _arrays(jumps), np.zeros(len(leak))
+    order = linear.upstream_order(*arrays)
+    factors = None
+
+    def solve(amounts: Floats) -> Floats:
+        nonlocal factors
+        right, x = amounts / leaving, np.zeros(len(leak))
+        if factors is None:
+            if len(leak) > _DENSE and linear.gmres(*arrays, order, untied, right, x, EXACT):
+                return x
+            factors = _factors(jumps)
+        x = factors.solve(right)
+        if not np.isfinite(x).all():
+            raise ArithmeticError("the chain mixes too slowly for floats")
+        return x
+
+    return solve
 
 
-def _iterate(moves: sparse.csr_array, start: Floats) -> Floats:
-    downstream = linear.upstream_order(*_arrays(moves))[::-1].copy()
-    x, untied = np.zeros((2, len(start)))
-    linear.gmres(*_arrays(moves.T.tocsr()), downstream, untied, start, x, EXACT)
+def _visits(
+    moves: sparse.csr_array, leak: Floats, start: Floats, errors: list[float] | None
+) -> Array:
+    """By the quickest method that is accurate; in decimals if floats cannot hold the result."""
+    estimate, error = start, np.inf
+    if len(start) > _DENSE:
+        for solver in (_iterate, _factorise):
+            with suppress(ArithmeticError), np.errstate(all="ignore"):
+                x, its_error = _checked(solver, moves, leak, start)
+                if its_error <= _ACCURATE:
+                    return x
+                if its_error < error or estimate is start:
+                    estimate, error = x, its_error
+    if len(start) <= _DENSE_IF_STUCK:
+        x = linear.eliminate(moves.toarray(), leak.copy(), start.copy())
+        # Visits that underflowed are missed only if the chain would then have stayed for ages.
+        stays = x
+        if x.min() < 1 / _HUGE:
+            stays = linear.eliminate(moves.toarray(), leak.copy(), np.ones(len(x)))
+        if x.max() < _HUGE and stays.max() < _HUGE:
+            return x
+    with suppress(OutOfBudgetError), precision(30):
+        entries, budget = moves.tocoo(), Budget()
+        budget.spend(4 * entries.nnz)
+        chain = entries.row, entries.col, decimals(entries.data), decimals(leak)
+        return Elimination(*chain, budget).visits(decimals(start))
+    if errors is None or estimate is start:
+        raise SlowChainError("the policy's chain mixes too slowly to be solved accurately")
+    errors.append(error)
+    return estimate
+
+
+def _checked(
+    solver: Solver, moves: sparse.csr_array, leak: Floats, start: Floats
+) -> tuple[Floats, float]:
+    """The visits, and a bound on their relative error.
+
+    A residual acts as a starting mass of its own, which adds visits until the chain ends. So even
+    a tiny one matters in a state from which that takes ages.
+    """
+    x = np.maximum(solver(moves, start, forward=True), 0)
+    residual = np.abs(start + x @ moves - x) + _EPSILON * x
+    if not residual.sum() <= 1e-8 * start.sum():
+        raise ArithmeticError("not solved")
+    if residual.sum() <= _ACCURATE * leak.min() * x.sum():
+        return x, _ACCURATE
+    steps = solver(moves, np.ones(len(x)), forward=False)
+    # If each move shortens the supposed stay by this much, the true stay is within its inverse.
+    progress = (steps - moves @ steps - 4 * _EPSILON * np.abs(steps)).min()
+    return x, float(residual @ steps / progress / x.sum()) if progress > 0 else np.inf
+
+
+def _iterate(moves: sparse.csr_array, right: Floats, forward: bool) -> Floats:
+    """Solve x = right + x @ moves, or if not `forward`, roughly x = right + moves @ x."""
+    order = linear.upstream_order(*_arrays(moves))
+    x, untied = np.zeros((2, len(right)))
+    if forward:
+        linear.gmres(*_arrays(moves.T.tocsr()), order[::-1].copy(), untied, right, x, EXACT)
+    else:
+        linear.gmres(*_arrays(moves), order, untied, right, x, 0.5 / np.sqrt(len(right)))
     return x
 
 
-def _factorise(moves: sparse.csr_array, start: Floats) -> Floats:
+def _factorise(moves: sparse.csr_array, right: Floats, forward: bool) -> Floats:
+    return _factors(moves).solve(right, "T" if forward else "N")
+
+
+def _factors(moves: sparse.csr_array) -> Any:
     try:
-        return linalg.splu((sparse.eye_array(len(start)) - moves.T).tocsc()).solve(start)
-    except RuntimeError:  # singular to working precision
-        return np.zeros(len(start))
+        return linalg.splu((sparse.eye_array(moves.shape[0]) - moves).tocsc())
+    except RuntimeError:
+        raise ArithmeticError("the chain is singular to working precision") from None
+
+
+def _written_out(moves: linalg.LinearOperator) -> sparse.csr_array:
+    if moves.shape[0] > _DENSE_IF_STUCK:
+        raise SlowChainError("the policy's chain mixes too slowly to be solved accurately")
+    return sparse.csr_array(np.array([row @ moves for row in np.eye(moves.shape[0])]))
 
 
 def _arrays(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:

@@ -74,7 +74,10 @@ def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
         if settled or (not switched and accuracy == finest):
             break
         accuracy = max(finest, min(accuracy, 1e-2 * switched**2))
-        sweeper.evaluate(accuracy, sweeps=3 if switched > 0.01 else 30)
+        try:
+            sweeper.evaluate(accuracy, sweeps=3 if switched > 0.01 else 30)
+        except markov.SeveralClassesError:
+            break
     return sweeper.worth
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from maint_baselines import make_policy, score, solve
-from maint_baselines.baselines import baselines
+from maint_baselines.registry import baselines
 from maint_baselines.simulation import simulate
 from maint_envs import load
 from maint_experiments.papers.result import ERRORS, Result, claim, compare, printed

@@ -16,6 +16,8 @@ from scipy import sparse
 from maint_envs.arrays import Array, Bools, Floats, Ints, as_bytes
 from maint_envs.core.chance import Draw, draw_from
 from maint_envs.core.finite import FiniteDynamics
+from maint_envs.core.index import ABSENT, Index
+from maint_envs.core.table import Table
 from maint_envs.errors import InputError
 from maint_envs.models.arrays.process import Process, scaled
 
@@ -60,6 +62,28 @@ class ArraysDynamics(FiniteDynamics["ArraysProblem"]):
 
     def duration(self, afterstates: Ints) -> Floats:
         return self._process.duration.take(afterstates[:, 0] - 1)  # the start's never counts
+
+    def whole_table(self, start: Floats | None = None) -> Table:
+        """The table of all states, reachable or not, in the user's numbering."""
+        states, afterstates = Index(self.state_sizes), Index(self.afterstate_sizes)
+        rows = states.add(np.arange(self.state_sizes[0])[:, None])
+        afterstates.add(np.arange(self.afterstate_sizes[0])[:, None])
+        first = sparse.csr_array((self._process.start if start is None else start)[None])
+        moves = sparse.vstack([first, self._process.transition], "csr")
+        moves.data /= moves.sum(axis=1).repeat(np.diff(moves.indptr))
+        feasible = self._pair > 0
+        return Table(
+            self,
+            states,
+            afterstates,
+            price_row=rows,
+            prices=np.where(feasible, self._process.cost[self._pair - 1], np.inf),
+            target_row=rows,
+            targets=np.where(feasible, self._pair, ABSENT),
+            chance=moves,
+            duration=self.duration(afterstates[:]),
+            running_cost=np.zeros(len(afterstates)),
+        )
 
     def observe(self, states: Ints) -> Array:
         return self._seen.take(states[:, 0], axis=0)

@@ -1,21 +1,26 @@
-"""The fleet's oracle: a proven bound, and the policy that ranks vehicles at the bound's price."""
+"""The fleet's oracle: the joint optimum of a small one, and else a bound and a reference policy."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_baselines import simulation
+from maint_baselines import pictures, simulation
 from maint_baselines.baselines import TOLERANCE, Baselines
-from maint_baselines.evaluation import Evaluation, tally
+from maint_baselines.chain import Chain
+from maint_baselines.evaluation import Evaluation
 from maint_baselines.joint import Joint
-from maint_baselines.models.fleet import relaxation
-from maint_baselines.solution import Solution
+from maint_baselines.models.fleet import reference, relaxation
+from maint_baselines.models.fleet.policies import Independent, JointPolicy, Ranking
+from maint_baselines.regret import ChainRegret, Regret
+from maint_baselines.solution import Optimum, Solution
+from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
 from maint_envs import TooLargeError
-from maint_envs.arrays import Array, Floats, Ints, Policy, stack_padded
+from maint_envs.arrays import Policy
 from maint_envs.models.fleet.dynamics import FleetDynamics
 
 if TYPE_CHECKING:
@@ -26,59 +31,62 @@ _FEWEST_FLEETS = 8
 _EXACT_STATES = 200_000
 
 
-@dataclass
-class Ranking:
-    """Serves the vehicles that gain most from work, while the gain exceeds what the bay costs."""
-
-    fleet: FleetDynamics = field(repr=False)
-    totals: Floats = field(repr=False)  # by a vehicle's state and action
-    tuning: str
-
-    def __call__(self, observations: Array, masks: Array) -> Ints:
-        states = self.fleet.recover(np.atleast_2d(observations))
-        actions = self.fleet.choose(self.totals.take(states, axis=0))
-        return actions if np.ndim(observations) == 2 else actions[0]
-
-
-@dataclass
-class Independent:
-    """Each vehicle follows its own optimum, blind to the others."""
-
-    fleet: FleetDynamics = field(repr=False)
-    actions: Ints = field(repr=False)
-
-    def __call__(self, observations: Array, masks: Array) -> Ints:
-        return self.actions.take(self.fleet.recover(observations))
-
-
 class FleetBaselines(Baselines[FleetDynamics]):
+    promised_gap = reference.GOOD_GAP
+
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
         return {"independent": self._independent}
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        best, upper = relaxation.bounds(self.dynamics, method, tolerance)
-        policy = Ranking(self.dynamics, self._totals(best.solutions), f"price {best.price:,.6g}")
+        tried = relaxation.bounds(self.dynamics, method, tolerance)
+        tightest = max(tried, key=lambda priced: priced.lower)
+        details = {"bay_price": tightest.price}
+        with suppress(TooLargeError):
+            return replace(self._solve_jointly(method, tolerance), details=details)
+
+        upper = min(priced.independent for priced in tried)
+        policy: Policy
         if np.ptp(np.diff(self.dynamics.shared_costs)) == 0:  # every visit costs the same
-            found = Evaluation((best.lower + upper) / 2, {})
+            totals = reference.totals(self.dynamics, tightest.solutions)
+            policy = Ranking(self.dynamics, totals, f"price {tightest.price:,.6g}")
+            evaluation = Evaluation(upper, {})
         else:
-            found = self.assess(policy, simulation.EPISODES, 0, None)
-            upper = upper if found.ci else min(upper, found.cost * (1 + TOLERANCE))
+            assess = partial(self.assess, episodes=simulation.EPISODES, seed=0, horizon=None)
+            policy, evaluation = reference.find(self.dynamics, tried, self.tuning_cost, assess)
+        upper = upper if evaluation.ci else min(upper, evaluation.cost)
         return Solution(
-            cost=found.cost,
-            ci=found.ci,
-            lower=best.lower,
-            upper=upper,
+            cost=evaluation.cost,
+            ci=evaluation.ci,
+            lower=tightest.lower,
+            upper=upper * (1 + TOLERANCE),
+            flags=evaluation.flags,
             policy=policy,
-            states=sum(own.states for own in best.solutions),
+            states=sum(solution.states for solution in tightest.solutions),
             method=method,
-            details={"bay_price": best.price},
+            details=details,
         )
 
-    def solve_horizon(self, horizon: int) -> float:
-        raise TooLargeError("a fleet's bound holds for the long run only")
+    def solve_horizon(self, horizon: int) -> Optimum:
+        try:
+            return optimise_horizon(self._joint.table, horizon)
+        except TooLargeError:
+            raise TooLargeError("a large fleet's bound holds for the long run only") from None
 
-    def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
-        return tally(self._joint.chain(policy), horizon)
+    def rivals(self) -> dict[str, Evaluation]:
+        return {}  # the reference was chosen among them
+
+    def chain(self, policy: Policy) -> Chain:
+        return self._joint.chain(policy)
+
+    def regret(self, chain: Chain) -> Regret | None:
+        oracle, joint, table = self.oracle, self._joint, chain.table
+        if oracle.actions is None or oracle.worth is None:
+            return None
+        best = oracle.actions[joint.table.states.find(table.states[:])]
+        table.target(np.arange(len(best)), best)
+        return ChainRegret(
+            chain, best, oracle.worth[joint.table.afterstates.find(table.afterstates[:])]
+        )
 
     def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
         """In the long run, `episodes` sets the number of vehicles and the interval's width."""
@@ -94,16 +102,33 @@ class FleetBaselines(Baselines[FleetDynamics]):
         return figures.loads(self.dynamics, {**policies, "independent": self.policy("independent")})
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
+        if isinstance(solution.policy, JointPolicy):
+            table, policy = self._joint.table, self._joint.as_joint(solution.policy)
+            return pictures.policy_rows(table, np.arange(len(table.states)), policy)
+        return self._by_vehicle(solution.policy)
+
+    def _by_vehicle(self, policy: Policy) -> Iterable[list[Any]]:
         """Each vehicle's best work by state, and the gain by which it is ranked."""
-        assert isinstance(solution.policy, Ranking)
         yield ["type", "state", "gain from a visit", "action if it visits", "meaning"]
         lookup, names = self.dynamics.lookup, self.dynamics.component_names
         for name, table, first in zip(names, lookup.tables, lookup.first_states, strict=True):
-            vehicle, seen = table.dynamics, table.observe(np.arange(len(table.states)))
-            for observation, own in zip(seen, solution.policy.totals[first:], strict=False):
-                work = 1 + int(own[1:].argmin())
-                gain = float(own[0] - own[work])
+            vehicle, observations = table.dynamics, table.observe(np.arange(len(table.states)))
+            for state, observation in enumerate(observations, first):
+                if isinstance(policy, Ranking):
+                    work = 1 + int(policy.totals[state, 1:].argmin())
+                    gain = float(policy.totals[state, 0] - policy.totals[state, work])
+                else:  # it comes or stays away whatever the load
+                    assert isinstance(policy, Independent)
+                    work = int(policy.actions[state])
+                    gain = np.inf if work else -np.inf
                 yield [name, vehicle.describe(observation), gain, work, vehicle.action_names[work]]
+
+    def _solve_jointly(self, method: str, tolerance: float) -> Solution:
+        joint = self._joint
+        solution = optimise(joint.table, method, tolerance)
+        actions = joint.combinations.astype(np.int16)[np.asarray(solution.actions)]
+        policy = JointPolicy(self.dynamics, actions.reshape(*joint.state_sizes, -1))
+        return replace(solution, policy=policy, values=None)
 
     @cached_property
     def _joint(self) -> Joint:
@@ -114,8 +139,4 @@ class FleetBaselines(Baselines[FleetDynamics]):
 
     def _independent(self) -> Policy:
         free = relaxation.at_price(self.dynamics, 0.0, self.methods[0], TOLERANCE)
-        return Independent(self.dynamics, self._totals(free.solutions).argmin(axis=1))
-
-    def _totals(self, solutions: Sequence[Solution]) -> Floats:
-        own = map(relaxation.totals, self.dynamics.lookup.tables, solutions)
-        return stack_padded(list(own), np.inf)
+        return Independent(self.dynamics, free.actions)

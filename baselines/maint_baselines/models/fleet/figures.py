@@ -19,7 +19,7 @@ def loads(fleet: FleetDynamics, policies: Mapping[str, Policy]) -> Figure:
     axis = figure.subplots()
     for name, policy in policies.items():
         steps = walk(fleet, policy, -(-_VEHICLES // len(fleet.parts)), 0, _STEPS, staggered=True)
-        visits = np.array([np.count_nonzero(step.actions, axis=1) for _, step in steps])[_BURN_IN:]
+        visits = np.array([np.count_nonzero(one.step.actions, axis=1) for one in steps])[_BURN_IN:]
         shares = np.bincount(visits.ravel() - visits.min()) / visits.size
         counts = visits.min() + np.arange(len(shares))
         axis.plot(counts, shares, "o-", ms=4, label=literal(name))

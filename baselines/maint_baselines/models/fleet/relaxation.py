@@ -14,8 +14,8 @@ from any of the fleet's states to any other, so the optimum does not depend on t
 cost is an upper bound.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import signal, stats
@@ -23,7 +23,7 @@ from scipy import signal, stats
 from maint_baselines.chain import Chain
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_envs.arrays import Floats
+from maint_envs.arrays import Ints, Policy
 from maint_envs.core.table import Table
 from maint_envs.models.fleet.dynamics import FleetDynamics
 
@@ -41,13 +41,14 @@ class Priced:
     independent: float  # the true cost if each vehicle follows its solution
     solutions: list[Solution]
 
+    @property
+    def actions(self) -> Ints:
+        """(vehicle states,) those of the solutions, type after type."""
+        return np.concatenate([np.asarray(solution.actions) for solution in self.solutions])
 
-class Bounds(NamedTuple):
-    best: Priced
-    upper: float
 
-
-def bounds(fleet: FleetDynamics, method: str, tolerance: float) -> Bounds:
+def bounds(fleet: FleetDynamics, method: str, tolerance: float) -> list[Priced]:
+    """The fleet at each price on the way to the best."""
     tried = [at_price(fleet, p, method, tolerance) for p in (0.0, float(fleet.problem.surcharge))]
     left, right = tried
     while left.slope > 0 > right.slope and len(tried) < _TANGENTS:
@@ -59,38 +60,36 @@ def bounds(fleet: FleetDynamics, method: str, tolerance: float) -> Bounds:
             break
         tried.append(middle := at_price(fleet, price, method, tolerance))
         left, right = (middle, right) if middle.slope > 0 else (left, middle)
-    return Bounds(max(tried, key=lambda own: own.lower), min(own.independent for own in tried))
+    return tried
 
 
 def at_price(fleet: FleetDynamics, price: float, method: str, tolerance: float) -> Priced:
-    solutions, load = [], np.ones(1)
-    lower = upper = visits = 0.0
-    for table, members in zip(fleet.lookup.tables, fleet.members.values(), strict=True):
-        solution, count = optimise(_with_price(table, price), method, tolerance), len(members)
-        chain = Chain(table, solution.policy)
-        share = min(float(chain.long_run @ (chain.decisions.actions != 0)) * fleet.interval, 1.0)
-        load = signal.convolve(load, stats.binom.pmf(np.arange(count + 1), count, share))
-        lower += count * solution.lower
-        upper += count * (solution.upper - price * share / fleet.interval)
-        visits += count * share
-        solutions.append(solution)
-    rent, overtime = price * fleet.bays, max(float(load @ fleet.shared_costs), 0.0)
+    tables = fleet.lookup.tables
+    solutions = [optimise(with_price(table, price), method, tolerance) for table in tables]
+    independent, visits = blind_cost(fleet, [solution.policy for solution in solutions])
+    lower = np.bincount(fleet.kind) @ [solution.lower for solution in solutions]
     return Priced(
-        price,
-        lower * (1 - _ROUNDING) - rent / fleet.interval,
-        (visits - fleet.bays) / fleet.interval,
-        (upper + overtime / fleet.interval) * (1 + _ROUNDING),
-        solutions,
+        price=price,
+        lower=float(lower * (1 - _ROUNDING) - price * fleet.bays / fleet.interval),
+        slope=(visits - fleet.bays) / fleet.interval,
+        independent=independent,
+        solutions=solutions,
     )
 
 
-def totals(table: Table, solution: Solution) -> Floats:
-    """By state and action, the vehicle's own price plus the worth of what it leaves."""
-    assert solution.worth is not None
-    states = np.arange(len(table.states))
-    own = table.prices[table.price_row] + solution.worth[table.targets[table.target_row]]
-    return np.where(table.mask(states), own, np.inf)
+def blind_cost(fleet: FleetDynamics, policies: Sequence[Policy]) -> tuple[float, float]:
+    """The cost and the mean visits at an instant, if each type follows a policy of its own."""
+    load, cost, visits = np.ones(1), 0.0, 0.0
+    counts = np.bincount(fleet.kind).tolist()
+    for table, policy, count in zip(fleet.lookup.tables, policies, counts, strict=True):
+        chain = Chain(table, policy)
+        share = min(float(chain.long_run @ (chain.decisions.actions != 0)) * fleet.interval, 1.0)
+        load = signal.convolve(load, stats.binom.pmf(np.arange(count + 1), count, share))
+        cost += count * sum(chain.split(chain.long_run).values())
+        visits += count * share
+    overtime = max(float(load @ fleet.shared_costs), 0.0)
+    return cost + overtime / fleet.interval, visits
 
 
-def _with_price(table: Table, price: float) -> Table:
+def with_price(table: Table, price: float) -> Table:
     return replace(table, prices=table.prices + price * (np.arange(table.prices.shape[1]) != 0))

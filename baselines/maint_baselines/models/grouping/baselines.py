@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -96,10 +97,17 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         )
 
     def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
-        path = self._run(policy)
+        substituted: list[float] = []
+        path = self._run(policy, substituted=substituted)
         parts = self.dynamics.split(path[-1]).mean(axis=0).tolist()
         split = dict(zip(self.dynamics.cost_names, parts, strict=True))
-        return Evaluation(sum(parts), {}, split=split, regret=lambda: Regret(self._mistakes(path)))
+        return Evaluation(
+            sum(parts),
+            {},
+            split=split,
+            regret=lambda: Regret(self._mistakes(path)),
+            substituted=float(np.mean(substituted or 0)),
+        )
 
     def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
         """The whole set, several times over; the interval is for the policy's own randomness."""
@@ -108,10 +116,9 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         rounds = max(2, -(-episodes // len(self._instances)))
         world, dice = np.random.default_rng(seed).spawn(2)
         states = np.tile(self._instances, rounds)
-        costs = simulation.play(self.dynamics, policy, states, world, dice)[0]
-        return simulation.estimate(
-            self.dynamics, costs.reshape(rounds, -1).mean(axis=1), np.zeros(0)
-        )
+        sample = simulation.play(self.dynamics, policy, states, world, dice)
+        by_round = sample.costs.reshape(rounds, -1).mean(axis=1)
+        return simulation.estimate(self.dynamics, replace(sample, costs=by_round))
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         yield ["instance", *rendering.HEADER]
@@ -133,8 +140,13 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         jobs = self.dynamics.network.jobs(draw.scored if draw else 1, np.random.default_rng(SCORED))
         return self.dynamics.begin(jobs)
 
-    def _run(self, policy: Policy, states: Array | None = None) -> list[Array]:
-        """The states before each decision, and after the last."""
+    def _run(
+        self, policy: Policy, states: Array | None = None, substituted: list[float] | None = None
+    ) -> list[Array]:
+        """The states before each decision, and after the last.
+
+        `substituted` gets, for each decision, the share of instances in which it was masked.
+        """
         dynamics, rng = self.dynamics, np.random.default_rng(0)
         path = [self._instances if states is None else states]
         while path[-1]["next"][0] < len(dynamics.network.names):
@@ -146,7 +158,10 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
                 if (answer.max(axis=1) < 1).any():
                     raise TooLargeError("a stochastic policy has too many schedules to list")
                 answer = answer.argmax(axis=1)
-            path.append(dynamics.step(path[-1], answer, rng).states)
+            step = dynamics.step(path[-1], answer, rng)
+            path.append(step.states)
+            if substituted is not None:
+                substituted.append(float((step.actions != answer).mean()))
         return path
 
     def _mistakes(self, path: list[Array]) -> Iterator[Mistake]:

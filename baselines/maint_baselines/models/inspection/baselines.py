@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_baselines import pictures
+from maint_baselines import flag, pictures
 from maint_baselines.baselines import TOLERANCE, Baselines
 from maint_baselines.chain import Chain
 from maint_baselines.models.inspection.controllers import (
@@ -24,7 +24,7 @@ from maint_baselines.models.inspection.controllers import (
 from maint_baselines.models.inspection.relaxation import Relaxation
 from maint_baselines.policies import has_memory
 from maint_baselines.regret import ChainRegret, Regret
-from maint_baselines.solution import Solution
+from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
 from maint_envs import TooLargeError
 from maint_envs.arrays import Ints, Policy, distinct_rows
@@ -71,10 +71,15 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
             details={"fully_observed": self._fully_observed[1].cost},
             values=None,
             worth=None,
+            actions=None,
         )
 
-    def solve_horizon(self, horizon: int) -> float:
-        return optimise_horizon(self._relaxation.table if self._hidden else self.table, horizon)
+    def solve_horizon(self, horizon: int) -> Optimum:
+        if not self._hidden:
+            return super().solve_horizon(horizon)
+        relaxed = optimise_horizon(self._relaxation.table, horizon)
+        cause = "over a horizon the optimum shown is a bound below it, so gaps may overstate"
+        return replace(relaxed, upper=np.inf, flags={flag.BRACKET: cause})
 
     def chain(self, policy: Policy) -> Chain:
         if isinstance(policy, FromReadings):

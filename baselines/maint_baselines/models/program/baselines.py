@@ -19,7 +19,7 @@ from maint_baselines.evaluation import Evaluation, tally
 from maint_baselines.joint import Joint
 from maint_baselines.policies import has_memory
 from maint_baselines.regret import ChainRegret, Regret
-from maint_baselines.solution import Solution
+from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import METHODS
 from maint_envs import InputError, TooLargeError
 from maint_envs.arrays import Array, Floats, Ints, Policy
@@ -107,11 +107,12 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
             details=details,
         )
 
-    def solve_horizon(self, horizon: int) -> float:
-        own = sum(part.solve_horizon(horizon) for part in self._alone)
-        return own + horizon * self.dynamics.problem.down_cost
+    def solve_horizon(self, horizon: int) -> Optimum:
+        cost = sum(part.solve_horizon(horizon).cost for part in self._alone)
+        cost += horizon * self.dynamics.problem.down_cost
+        return Optimum(cost=cost, lower=cost, upper=cost)
 
-    def reference(self, horizon: int | None) -> tuple[float, float]:
+    def reference(self, horizon: int | None) -> Optimum:
         self._refuse_target(
             "it binds programs, not policies, so there is no optimum to score against; remove it "
             f"and set `interval = {self.dynamics.interval:g}`"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maint_baselines.baselines import Baselines
-from maint_baselines.solution import Solution
+from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs.arrays import Array, Ints, Policy
 from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
@@ -81,7 +81,7 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
             values=None,
         )
 
-    def solve_horizon(self, horizon: int) -> float:
+    def solve_horizon(self, horizon: int) -> Optimum:
         return self._grid.solve_horizon(horizon)
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":

@@ -1,0 +1,140 @@
+"""The check that every solution and every score passes before it is returned.
+
+A figure that fails is flagged with its cause, and withheld where it would mean nothing.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+from maint_baselines import flag
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.regret import Regret
+from maint_baselines.solution import Optimum
+
+_EQUAL = 1e-9  # relative; costs this near are the same
+_EXACT = 1e-7  # relative; the most that an exact cost can be off
+_CLEAR_OF_ZERO = 1000  # resolutions from zero at which a bound can be divided by
+
+T = TypeVar("T", bound=Optimum)
+Cost = Evaluation | Optimum
+
+
+class Comparison(NamedTuple):
+    gap: float | None
+    closed: float | None
+    flags: dict[str, str]
+
+
+def check_optimum(
+    optimum: T, promised: float, rivals: Callable[[], Mapping[str, Evaluation]] = dict
+) -> T:
+    """The optimum, with a flag for each way in which it falls short.
+
+    Args:
+        promised: how far above `lower`, as a share of it, the method's policy may be by design.
+        rivals: evaluates the other named policies, which matter only if the bounds are apart.
+    """
+    flags = _below_bound("the oracle's policy", optimum, optimum)
+    if not optimum.proven:
+        flags[flag.ESTIMATE] = (
+            f"the optimum is estimated at {optimum.lower:,.8g} to {optimum.upper:,.8g}, not proven"
+        )
+    if not optimum.close:
+        if optimum.proven and not optimum.flags.keys() & {flag.BOUNDS_APART, flag.BRACKET}:
+            as_promised = optimum.cost - optimum.lower <= promised * abs(optimum.lower)
+            name = flag.BRACKET if as_promised else flag.BOUNDS_APART
+            flags[name] = flag.apart(optimum.lower, optimum.upper, "")
+        for name, rival in sorted(rivals().items(), key=lambda item: -item[1].cost):
+            flags |= _beats_reference(f"`{name}`", rival, optimum)
+    return replace(optimum, flags=flags | optimum.flags)
+
+
+def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Comparison:
+    """A policy's gap and closed, and every reason to doubt them."""
+    flags = optimum.flags | evaluation.flags
+    if flag.UNSETTLED in minimal.flags.keys() - flags.keys():
+        flags[flag.UNSETTLED] = f"for `minimal`, and so for closed, {minimal.flags[flag.UNSETTLED]}"
+    if below := _below_bound("this policy", evaluation, optimum):
+        flags |= below
+        if not _by_chance(evaluation, optimum):
+            return Comparison(None, None, flags)
+    elif not optimum.close:
+        flags = _beats_reference("this policy", evaluation, optimum) | flags
+
+    # At a free end, or under loose bounds, to match the oracle's policy proves nothing.
+    decisive = optimum.close and flag.FREE_END not in flags
+    matches = abs(evaluation.cost - optimum.cost) <= _noise(optimum, _EQUAL)
+    saving = minimal.cost - optimum.cost
+    closed: float | None
+    if matches and flag.FREE_END in flags:
+        closed = None
+    elif saving > _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum):
+        closed = 1.0 if matches else (minimal.cost - evaluation.cost) / saving
+    else:
+        closed = 1.0 if matches and decisive else None
+
+    at_zero = abs(optimum.lower) <= _CLEAR_OF_ZERO * optimum.resolution
+    if not (at_zero or optimum.lower <= 0 <= optimum.upper):
+        return Comparison((evaluation.cost - optimum.lower) / abs(optimum.lower), closed, flags)
+    if matches and decisive:
+        return Comparison(0.0, closed, flags)
+    flags[flag.ZERO_OPTIMUM] = (
+        "the optimum cannot be told from 0, so there is no relative gap; `excess` is the "
+        "difference in money"
+    )
+    return Comparison(None, closed, flags)
+
+
+def check_regret(regret: Regret | None, cost: float, optimum: Optimum) -> Regret | None:
+    """The mistakes, if they explain the cost.
+
+    They do not where the best gain depends on the state, or the values lose digits in floats.
+    """
+    if regret is None:
+        return None
+    unexplained = abs(cost - optimum.cost - regret.total)
+    allowed = 10 * _EXACT * max(abs(cost), abs(optimum.cost)) + _CLEAR_OF_ZERO * optimum.resolution
+    return regret if unexplained <= allowed else None
+
+
+def _below_bound(whose: str, result: Cost, optimum: Optimum) -> dict[str, str]:
+    if result.cost + _reach(result) >= optimum.lower - _noise(optimum, _EXACT):
+        return {}
+    if _by_chance(result, optimum):
+        cause = "Chance does that to one run in 40 of an optimal policy; try another seed."
+    elif not optimum.proven:
+        cause = "So that estimate is wrong."
+    elif result.ci:
+        cause = "The simulation has missed costs that are rare or come late."
+    else:
+        cause = "No policy can; the model or the policy may not give the same answers each time."
+    what = "whole interval" if result.ci else "cost"
+    bound = "proven" if optimum.proven else "estimated"
+    return {
+        flag.BELOW_BOUND: f"the {what} of {whose}, at {result.cost:,.8g}, is below the {bound} "
+        f"bound of {optimum.lower:,.8g}. {cause}"
+    }
+
+
+def _by_chance(result: Cost, optimum: Optimum) -> bool:
+    """Whether a simulated cost is within about four standard errors of the bound."""
+    sound = not result.flags.keys() & {flag.UNSETTLED, flag.RARE_COSTS}
+    return sound and result.cost + 2 * _reach(result) >= optimum.lower
+
+
+def _beats_reference(whose: str, rival: Evaluation, optimum: Optimum) -> dict[str, str]:
+    if optimum.cost - rival.cost <= _reach(optimum) + _reach(rival) + _noise(optimum, _EXACT):
+        return {}
+    return {
+        flag.REFERENCE_BEATEN: f"{whose} costs {rival.cost:,.8g}, less than the oracle's policy at "
+        f"{optimum.cost:,.8g}. So that policy is not optimal, and closed is measured to it"
+    }
+
+
+def _reach(result: Cost) -> float:
+    return (result.ci[1] - result.ci[0]) / 2 if result.ci else 0.0
+
+
+def _noise(optimum: Optimum, share: float) -> float:
+    return share * abs(optimum.cost) + optimum.resolution

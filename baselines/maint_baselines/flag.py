@@ -1,0 +1,34 @@
+"""The names of the reasons to doubt a figure. A result's `flags` map them to causes in words."""
+
+import warnings
+from collections.abc import Mapping
+
+BRACKET = "bracket"  # the bounds are apart, as far as the method promises
+ESTIMATE = "estimate"  # the bounds are not proven
+BOUNDS_APART = "bounds-apart"
+BELOW_BOUND = "below-bound"
+REFERENCE_BEATEN = "reference-beaten"
+ZERO_OPTIMUM = "zero-optimum"
+FREE_END = "free-end"
+UNEVEN_HORIZON = "uneven-horizon"
+UNSETTLED = "unsettled"
+RARE_COSTS = "rare-costs"
+SLOW_CHAIN = "slow-chain"
+NO_OPTIMUM = "no-optimum"
+
+EXPECTED = frozenset({BRACKET, ESTIMATE})
+"""These describe an oracle that works as designed, so they raise no warning."""
+
+
+def warn(flags: Mapping[str, str]) -> None:
+    """Call this from a public function: the warnings point at that function's caller."""
+    for name, cause in flags.items():
+        if name not in EXPECTED:
+            warnings.warn(cause, stacklevel=3)
+
+
+def apart(lower: float, upper: float, cause: str) -> str:
+    return (
+        f"the optimum is only known to lie between {lower:,.8g} and {upper:,.8g}, so the policy "
+        f"is not proven optimal and gaps may overstate. {cause}"
+    ).strip()

@@ -1,0 +1,3 @@
+from maint_baselines.models.arrays.baselines import ArraysBaselines
+
+BASELINES = ArraysBaselines

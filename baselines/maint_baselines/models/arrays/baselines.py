@@ -1,0 +1,39 @@
+"""The oracle of a user's arrays, which answers for every state, in the user's numbering."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from maint_baselines.custom import CustomBaselines
+from maint_baselines.policies import TablePolicy
+from maint_baselines.solution import Solution
+from maint_baselines.solvers.dynamic_programming import optimise
+from maint_envs.arrays import Ints
+from maint_envs.core.table import Table
+from maint_envs.models.arrays.dynamics import ArraysDynamics
+
+
+class ArraysBaselines(CustomBaselines[ArraysDynamics]):
+    def solve(self, method: str, tolerance: float) -> Solution:
+        solution = super().solve(method, tolerance)
+        (states,) = self.dynamics.state_sizes
+        if solution.states == states:
+            return solution
+        # Solved apart, the states that the start never reaches cannot loosen the bounds. All
+        # count as starts there, or their values would be left rough.
+        table, reached = (
+            self.dynamics.whole_table(np.full(states, 1 / states)),
+            self.table.states[:][:, 0],
+        )
+        whole = optimise(table, method, tolerance)
+        assert whole.actions is not None and whole.values is not None
+        assert solution.actions is not None and solution.values is not None
+        actions, values, in_order = whole.actions, whole.values, np.sort(reached)
+        if self.dynamics.discount == 1:
+            values -= values[reached] @ self.table.first_states()
+        actions[reached], values[in_order] = solution.actions, solution.values
+        return replace(solution, policy=TablePolicy(table, actions), values=values)
+
+    def listing(self) -> tuple[Table, Ints]:
+        table = self.dynamics.whole_table()
+        return table, np.arange(len(table.states))

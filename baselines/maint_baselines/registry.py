@@ -1,0 +1,65 @@
+"""Finding a problem's baselines, and the public functions that ask them."""
+
+import importlib
+import importlib.util
+import time
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from maint_baselines import flag
+from maint_baselines.baselines import TOLERANCE, Baselines
+from maint_baselines.custom import CustomBaselines
+from maint_baselines.solution import Solution
+from maint_envs import InputError, Problem
+from maint_envs.arrays import Policy
+from maint_envs.core.dynamics import Dynamics
+from maint_envs.errors import choose
+
+
+def baselines(problem: Problem) -> Baselines[Any]:
+    """The problem's baselines, which remember its oracle and tuned heuristics."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a problem from maint_envs.load(), not {problem!r:.60}")
+    return _shared(problem.dynamics)
+
+
+@lru_cache(maxsize=2)
+def _shared(dynamics: Dynamics[Any]) -> Baselines[Any]:
+    module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
+    kind = importlib.import_module(module).BASELINES if importlib.util.find_spec(module) else None
+    return (kind or CustomBaselines)(dynamics)
+
+
+def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
+    """The optimal policy, with proven bounds on its cost. A flag on it is also a warning.
+
+    Args:
+        method: "policy-iteration", "value-iteration" or "modified-policy-iteration", unless
+            the model's page names others. The default is the fastest.
+        tolerance: how far apart the bounds may be, relative to the cost.
+    """
+    if not 0 <= tolerance < 1:
+        raise InputError(f"tolerance must be at least 0 and below 1, not {tolerance}")
+    start = time.perf_counter()
+    known = baselines(problem)
+    method = choose("method", method or known.methods[0], known.methods)
+    solution = known.checked_solution(method, tolerance)
+    if (method, tolerance) == (known.methods[0], TOLERANCE):
+        known.oracle = solution
+    flag.warn(solution.flags)
+    return replace(solution, flags=dict(solution.flags), seconds=time.perf_counter() - start)
+
+
+def policy_names(problem: Problem) -> tuple[str, ...]:
+    """The names that `make_policy` and `score` accept for this problem."""
+    return tuple(baselines(problem).makers())
+
+
+def make_policy(problem: Problem, name: str) -> Policy:
+    """The optimal policy or a heuristic, tuned to the problem."""
+    known = baselines(problem)
+    policy = known.policy(name)
+    if name.lower() == "optimal":
+        flag.warn(known.oracle.flags)
+    return policy

@@ -1,0 +1,75 @@
+"""Whether a simulation has run long enough for its interval to hold.
+
+The costs alone cannot tell: a part that has yet to wear out costs the same in both halves of a run,
+nothing. Its age gives it away. So every entry of the observation must have settled too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from maint_envs.arrays import Floats
+
+_COST_DRIFT = 1e-4  # relative to the cost; a smaller drift is accepted even where it is significant
+_STATE_DRIFT = 0.02  # likewise for an entry, relative to its standard deviation
+_FALSE_ALARM = 5e-4
+_SKEW = (
+    0.3  # of the mean; that of a count of about 11 events, below which intervals cover too little
+)
+_SAMPLES_FOR_SKEW = 50
+
+
+class Halves(NamedTuple):
+    """The observations of a run after its burn-in.
+
+    Attributes:
+        early, late: (systems, entries) each system's mean over one half of the run.
+        variance: (entries,) over all systems and steps.
+    """
+
+    early: Floats
+    late: Floats
+    variance: Floats
+
+
+def standard_error(samples: Floats) -> Floats:
+    return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def cost_drift(costs: Floats, drift: Floats) -> tuple[float, bool]:
+    """The change between the halves, or 0 if that may be chance; and whether it is too large."""
+    change = abs(float(drift.mean()))
+    if change <= 3.5 * standard_error(drift):
+        return 0.0, False
+    return change, bool(change > _COST_DRIFT * abs(costs.mean()))
+
+
+def state_drift(halves: Halves) -> Floats:
+    """(entries,) the change between the halves in standard deviations, or 0 if it is harmless."""
+    change = halves.late - halves.early
+    critical = special.stdtrit(len(change) - 1, 1 - _FALSE_ALARM / change.shape[1])
+    size, spread = np.abs(change.mean(axis=0)), np.sqrt(halves.variance)
+    matters = (size > critical * standard_error(change)) & (size > _STATE_DRIFT * spread)
+    return np.divide(size, spread, out=np.zeros_like(size), where=matters & (spread > 0))
+
+
+def state_memory(halves: Halves) -> Floats:
+    """(entries,) the share of the variance that a system keeps from one half to the next, or 0.
+
+    A process that remembers the first half for so long may also remember its start.
+    """
+    early, late = (means - means.mean(axis=0) for means in (halves.early, halves.late))
+    covariance = (early * late).mean(axis=0)
+    by_chance = early.std(axis=0) * late.std(axis=0) / np.sqrt(len(early))
+    critical = special.ndtri(1 - 10 * _FALSE_ALARM / early.shape[1])
+    matters = (covariance > critical * by_chance) & (covariance > _STATE_DRIFT * halves.variance)
+    kept = np.zeros_like(covariance)
+    return np.divide(covariance, halves.variance, out=kept, where=matters & (halves.variance > 0))
+
+
+def rests_on_rare_costs(costs: Floats) -> bool:
+    """Whether a handful of systems make most of the spread, which then says little."""
+    if len(costs) < _SAMPLES_FOR_SKEW or np.ptp(costs) <= 1e-9 * np.abs(costs).max():
+        return False
+    return bool(abs(stats.skew(costs / np.abs(costs).max())) > _SKEW * np.sqrt(len(costs)))

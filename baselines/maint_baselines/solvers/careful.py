@@ -1,0 +1,108 @@
+"""The solver of last resort, for tables on which the quick methods leave the bounds apart.
+
+That happens if the best average cost depends on the state, if the chain mixes very slowly, or if
+some costs dwarf the rest. The first needs `multichain`; the others need more digits than a float's.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from maint_baselines.solvers import certificates, elimination, multichain
+from maint_baselines.solvers.pairs import Pairs
+from maint_envs import limits
+from maint_envs.arrays import Floats, Ints
+from maint_envs.core.table import Table
+
+RESOLUTION = 1e-12  # of the turnover; a smaller difference in cost may be rounding
+_DIGITS = (50, 200, 800, 3200)
+_PAIR_BYTES = 200
+
+
+class Attempt(NamedTuple):
+    """A policy, and what is proven about it.
+
+    Attributes:
+        actions, values: (states,) as in `Solution`, but the values up to a constant.
+        worth: (afterstates,) likewise.
+        turnover: the policy's cost if every income counted as a cost too.
+    """
+
+    actions: Ints
+    cost: float
+    lower: float
+    upper: float
+    values: Floats
+    worth: Floats
+    turnover: float
+
+    def within(self, precision: float) -> bool:
+        """Whether the bounds agree to this share of the cost, or as far as they can near zero."""
+        allowed = max(precision * abs(self.cost), RESOLUTION * self.turnover)
+        return self.upper - self.lower <= allowed
+
+
+def fits(table: Table) -> bool:
+    cells = len(table.states) * table.prices.shape[1]
+    return sparse.issparse(table.chance) and _PAIR_BYTES * cells < limits.memory()
+
+
+def improve(table: Table, best: Attempt, precision: float) -> Attempt:
+    """Go on from an attempt with ever more digits, until it is precise or the work too long."""
+    pairs, budget = Pairs.of(table), elimination.Budget()
+    policy = pairs.least(pairs.action != best.actions[pairs.state])
+    # Floats may overflow here; what they fail to prove is left to the decimals.
+    with suppress(ArithmeticError), np.errstate(all="ignore"):
+        policy, attempt = _attempt(table, pairs, policy, multichain.FLOATS)
+        best = _better(best, attempt)
+    with suppress(elimination.OutOfBudgetError):
+        for digits in _DIGITS:
+            if best.within(precision):
+                break
+            with elimination.precision(digits):
+                exact, arithmetic = multichain.in_decimals(pairs, digits, budget)
+                policy, attempt = _attempt(table, exact, policy, arithmetic)
+            best = _better(best, attempt)
+    return best
+
+
+def _attempt(
+    table: Table, pairs: Pairs, policy: Ints, arithmetic: multichain.Arithmetic
+) -> tuple[Ints, Attempt]:
+    solved = multichain.iterate(pairs, policy, arithmetic)
+    lower, upper = map(float, certificates.bounds(pairs, solved, arithmetic))
+    cost = pairs.at_start(solved.relative_values if pairs.discounted else solved.gain)
+    if arithmetic is not multichain.FLOATS:  # elimination gets the cost right on any chain
+        upper = float(cost)
+        lower = upper if len(pairs.state) == len(policy) else lower  # it is the only policy
+    turnover = abs(float(solved.criterion(abs(pairs.cost[solved.policy]))))
+    # The table's costs and probabilities were themselves rounded to floats.
+    allowance = 64 * multichain.FLOATS.epsilon * turnover
+
+    values = solved.relative_values if pairs.discounted else solved.bias()
+    decay, weight = table.dynamics.decay_and_weight(table.duration)
+    ahead, gain = (_floats(pairs.expect(one)) for one in (solved.relative_values, solved.gain))
+    return solved.policy, Attempt(
+        actions=pairs.action[solved.policy].astype(np.int32),
+        cost=float(cost),
+        lower=lower - allowance,
+        upper=upper + allowance,
+        values=_floats(values - pairs.at_start(values)),
+        worth=table.running_cost - gain * weight + decay * ahead,
+        turnover=turnover,
+    )
+
+
+def _floats(numbers: Floats) -> Floats:
+    """With room left to add them up."""
+    return numbers.astype(float).clip(-1e300, 1e300)
+
+
+def _better(old: Attempt, new: Attempt) -> Attempt:
+    """A lower bound holds whatever policy it came with. An upper one belongs to its policy."""
+    if not np.isfinite([new.cost, new.lower, new.upper, new.turnover]).all():
+        return old
+    lower = max(old.lower, new.lower)
+    return (new if new.upper <= old.upper or new.within(RESOLUTION) else old)._replace(lower=lower)

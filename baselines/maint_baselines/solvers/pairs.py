@@ -1,0 +1,162 @@
+"""A table as a list of its feasible pairs of state and action, and the shape of its graph."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from maint_baselines.solvers.jit import kernel
+from maint_envs.arrays import Array, Bools, Ints
+from maint_envs.core.table import Table
+
+_BATCH_CELLS = 2**22
+
+
+class EndComponents(NamedTuple):
+    """The largest sets of states that some policy can stay in for ever, and roam all of."""
+
+    label: Ints  # (states,) the same within a component; a state outside them has its own
+    staying: Bools  # (pairs,) whether the pair keeps to its component
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The pairs are sorted by state. Costs, weights and probabilities are floats or decimals.
+
+    Attributes:
+        state, action, afterstate, cost, weight: (pairs,) with weight as in `bellman`.
+        chance: (afterstates, states) in floats. Afterstate 0 is the start.
+        probabilities: the entries of `chance`.
+    """
+
+    state: Ints
+    action: Ints
+    afterstate: Ints
+    cost: Array
+    weight: Array
+    chance: sparse.csr_array
+    probabilities: Array
+    discounted: bool
+
+    @classmethod
+    def of(cls, table: Table) -> "Pairs":
+        everywhere = np.arange(len(table.states))
+        batches = np.array_split(
+            everywhere, everywhere.size * table.prices.shape[1] // _BATCH_CELLS + 1
+        )
+        state, action = np.nonzero(np.vstack([table.mask(batch) for batch in batches]))
+        afterstate = table.target(state, action)
+        chance = table.chance.copy()
+        chance.sum_duplicates()
+        return cls(
+            state=state,
+            action=action,
+            afterstate=afterstate,
+            cost=table.price(state, action) + table.running_cost[afterstate],
+            weight=table.dynamics.decay_and_weight(table.duration)[1][afterstate],
+            chance=chance,
+            probabilities=chance.data,
+            discounted=table.dynamics.discount < 1,
+        )
+
+    def only(self, kept: Ints | Bools) -> "Pairs":
+        """With just these pairs, of which each state needs one."""
+        columns = "state", "action", "afterstate", "cost", "weight"
+        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
+
+    @cached_property
+    def firsts(self) -> Ints:
+        """(states,) each state's first pair."""
+        return np.flatnonzero(np.diff(self.state, prepend=-1))
+
+    @cached_property
+    def terms(self) -> int:
+        """At most how many roundings a backup of one pair makes."""
+        return 8 + int(np.diff(self.chance.indptr).max())
+
+    def expect(self, values: Array) -> Array:
+        """(afterstates,) the expectation of the next state's value."""
+        products = self.probabilities * values[self.chance.indices]
+        return np.add.reduceat(products, self.chance.indptr[:-1])
+
+    def ahead(self, values: Array) -> Array:
+        """(pairs,) the same for each pair, discounted."""
+        expected = self.expect(values)[self.afterstate]
+        return (1 - self.weight) * expected if self.discounted else expected
+
+    def at_start(self, values: Array) -> Any:
+        outcomes = slice(self.chance.indptr[1])
+        return (self.probabilities[outcomes] * values[self.chance.indices[outcomes]]).sum()
+
+    def least(self, amounts: Array) -> Ints:
+        """(states,) each state's first pair with the least of these (pairs,) amounts."""
+        lowest = np.minimum.reduceat(amounts, self.firsts)
+        candidates = np.flatnonzero(amounts == lowest[self.state])
+        return candidates[np.searchsorted(candidates, self.firsts)]
+
+    @cached_property
+    def reachable(self) -> Bools:
+        """(states,) whether the start can lead to each state."""
+        states = len(self.firsts)
+        graph = self._graph(np.ones(len(self.state), bool))
+        nodes = csgraph.breadth_first_order(graph, states, return_predecessors=False)
+        return np.bincount(nodes[nodes < states], minlength=states) > 0
+
+    @cached_property
+    def end_components(self) -> EndComponents:
+        """Drop the pairs that can leave their strongly connected part, until none can."""
+        states = len(self.firsts)
+        staying = np.ones(len(self.state), bool)
+        inflow = self.chance.tocsc()
+        by_afterstate = np.argsort(self.afterstate, kind="stable")
+        pair_starts = np.searchsorted(
+            self.afterstate[by_afterstate], np.arange(inflow.shape[0] + 1)
+        )
+        while True:
+            label = csgraph.connected_components(self._graph(staying), connection="strong")[1]
+            outcomes = label[self.chance.indices]
+            lowest = np.minimum.reduceat(outcomes, self.chance.indptr[:-1])[self.afterstate]
+            highest = np.maximum.reduceat(outcomes, self.chance.indptr[:-1])[self.afterstate]
+            inside = (lowest == label[self.state]) & (highest == lowest)
+            if inside[staying].all():
+                return EndComponents(np.unique(label[:states], return_inverse=True)[1], staying)
+            staying &= inside
+            leading_in = inflow.indptr.astype(np.intp), inflow.indices.astype(np.intp)
+            _drop_dead_ends(self.state, *leading_in, pair_starts, by_afterstate, staying)
+
+    def _graph(self, kept: Bools) -> sparse.csr_array:
+        """The states, then the afterstates, joined by the kept pairs and by chance."""
+        arcs = np.ones(kept.sum()), (self.state[kept], self.afterstate[kept])
+        choices = sparse.csr_array(arcs, shape=self.chance.shape[::-1])
+        return sparse.block_array([[None, choices], [self.chance, None]], format="csr")
+
+
+@kernel
+def _drop_dead_ends(
+    state: Ints,
+    source_starts: Ints,
+    sources: Ints,
+    pair_starts: Ints,
+    pairs: Ints,
+    staying: Bools,
+) -> None:
+    """Unmark every pair that can lead to a state with no staying pair, and so on backward.
+
+    `sources` lists the afterstates that lead to each state, and `pairs` those of each afterstate.
+    """
+    remaining = np.zeros(len(source_starts) - 1, np.intp)
+    for pair in range(len(state)):
+        remaining[state[pair]] += staying[pair]
+    dead = [dead_end for dead_end in range(len(remaining)) if remaining[dead_end] == 0]
+    while dead:
+        dead_end = dead.pop()
+        for afterstate in sources[source_starts[dead_end] : source_starts[dead_end + 1]]:
+            for pair in pairs[pair_starts[afterstate] : pair_starts[afterstate + 1]]:
+                if staying[pair]:
+                    staying[pair] = False
+                    remaining[state[pair]] -= 1
+                    if remaining[state[pair]] == 0:
+                        dead.append(state[pair])
