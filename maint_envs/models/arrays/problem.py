@@ -1,6 +1,7 @@
 """The keys of a file that names a user's arrays."""
 
 import hashlib
+import warnings
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -11,6 +12,7 @@ from maint_envs.files.reading import expanded, read_bytes
 from maint_envs.files.schema import Fraction, Name, Origin, validate
 from maint_envs.models.arrays import process
 from maint_envs.models.arrays.dynamics import ArraysDynamics
+from maint_envs.models.arrays.packing import pack
 from maint_envs.problem import Problem
 
 
@@ -70,6 +72,26 @@ def from_arrays(
         discount: per unit of time; 1 asks for the long-run average cost.
         actions, features: the names of the actions, and of the columns of `observations`.
     """
-    packed = process.pack(transition, cost, state, action, duration, start, observations)
+    packed = pack(
+        transition, cost, state, action, duration=duration, start=start, observations=observations
+    )
     keys = plain({"file": "given", "discount": discount, "actions": actions, "features": features})
-    return validate(ArraysProblem, keys, "arrays", Origin(Path(), {"given": packed}))
+    origin = Origin(Path(), {"given": packed.contents})
+    problem = validate(ArraysProblem, keys, "arrays", origin)
+
+    given = process.unpack(packed.contents)
+    if len(given.start) < packed.states:
+        warnings.warn(
+            f"arrays: from state {len(given.start)} on, the {packed.states} states have no "
+            "feasible action and cannot be reached, so they are left out; is that meant?",
+            stacklevel=2,
+        )
+    # Where the last actions are masked everywhere, their names keep them in the action space.
+    names = problem.actions or []
+    if packed.actions and packed.actions > max(len(names), given.action.max() + 1):
+        if names:
+            message = f"arrays: `actions` names {len(names)} of the {packed.actions} actions"
+            warnings.warn(f"{message}; the others go by their numbers", stacklevel=2)
+        keys["actions"] = names + [f"action {k}" for k in range(len(names), packed.actions)]
+        problem = validate(ArraysProblem, keys, "arrays", origin)
+    return problem

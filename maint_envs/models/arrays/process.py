@@ -1,24 +1,26 @@
-"""A decision process as arrays with a row for each feasible pair: packed, unpacked and checked."""
+"""A decision process as arrays with a row for each feasible pair: read and checked."""
 
 import io
 import zipfile
 import zlib
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from maint_envs.arrays import Array, Bools, Floats, Ints, distinct_rows
-from maint_envs.errors import InputError, unknown
+from maint_envs.errors import unknown
 
 MAX_BYTES = 2**30
 MAX_CELLS = 2**27  # states times actions
 MAX_STATES = 2**22  # so that a state's number survives as a float32 observation
 _SLACK = 1e-6  # by which a distribution's sum may miss 1
+_ROUNDING = 5e-7  # by which a probability may lie below 0: a few steps of float32
 _REQUIRED = ("state", "action", "cost", "data", "indices", "indptr")
 _OPTIONAL = ("duration", "start", "observations")
+_NOT_FINITE = "holds a NaN or an infinite number"
 
 
 class Process(NamedTuple):
@@ -29,48 +31,6 @@ class Process(NamedTuple):
     transition: sparse.csr_array
     start: Floats
     observations: Floats
-
-
-def pack(transition: Any, cost: Any, state: Any, action: Any, *optional: Any) -> bytes:
-    """An npz file of the arguments of `from_arrays`. Equal arrays give equal bytes."""
-    if (state is None) != (action is None):
-        raise InputError("arrays: give both `state` and `action`, or neither")
-    try:
-        arrays = {
-            k: np.asarray(v, float)
-            for k, v in zip(_OPTIONAL, optional, strict=True)
-            if v is not None
-        }
-        cost = np.asarray(cost, float)
-        if state is None:
-            matrices = [sparse.csr_array(one, dtype=float) for one in transition]
-            count = matrices[0].shape[0]
-            if any(one.shape != (count, count) for one in matrices):
-                raise ValueError("`transition` needs square matrices of one size")
-            shape = count, len(matrices)
-            if cost.shape != shape:
-                raise ValueError(f"`cost` must have the shape {shape}, not {cost.shape}")
-            state, action = np.nonzero(cost != np.inf)
-            transition, cost = (
-                sparse.vstack(matrices, "csr")[action * count + state],
-                cost[state, action],
-            )
-            if "duration" in arrays:
-                arrays["duration"] = np.broadcast_to(arrays["duration"], shape)[state, action]
-        rows = sparse.csr_array(transition, dtype=float)
-    except (ValueError, TypeError, IndexError) as error:
-        raise InputError(f"arrays: they do not fit together: {error}") from None
-    indices, starts = rows.indices.astype(np.int64), rows.indptr.astype(np.int64)
-    arrays |= zip(_REQUIRED, (state, action, cost, rows.data, indices, starts), strict=True)
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, array in arrays.items():
-            entry = zipfile.ZipInfo(f"{name}.npy")  # with no date
-            with archive.open(entry, "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, np.asarray(array))
-    if buffer.tell() > MAX_BYTES:
-        raise InputError(f"arrays: they take more than the limit of {MAX_BYTES >> 20} MiB")
-    return buffer.getvalue()
 
 
 @lru_cache(maxsize=1)  # a problem is checked on loading, and again as it is built
@@ -84,31 +44,35 @@ def unpack(contents: bytes) -> Process:
     if states > MAX_STATES or states * actions > MAX_CELLS:
         raise ValueError(f"the limits are {MAX_STATES:,} states and {MAX_CELLS:,} times actions")
     duration = _shaped(arrays, "duration", np.ones(len(cost)))
-    start = _shaped(arrays, "start", 1.0 * (np.arange(states) == 0))
+    start = _without_rounding(_shaped(arrays, "start", 1.0 * (np.arange(states) == 0)))
     if (idle := np.bincount(state) == 0).any():
         raise ValueError(f"state {idle.argmax()} has no feasible action; give it one")
-    if (beyond := arrays["indices"].max(initial=0)) >= states:
-        raise ValueError(f"state {beyond} can be reached but has no feasible action; give it one")
-    try:
-        parts = arrays["data"], arrays["indices"], arrays["indptr"]
-        transition = sparse.csr_array(parts, shape=(len(cost), states))
-        transition.check_format()
-    except ValueError as error:
-        raise ValueError(f"`transition` needs one row for each feasible pair: {error}") from None
-    transition.sum_duplicates()
-    transition.eliminate_zeros()
+    transition = _transition(arrays, states)
 
     def refuse(bad: Bools, cause: str) -> None:
         if bad.any():
             raise ValueError(f"state {state[bad.argmax()]}, action {action[bad.argmax()]}: {cause}")
 
+    def pairs_with(entries: Bools) -> Bools:
+        rows = transition.indptr.searchsorted(np.flatnonzero(entries), "right") - 1
+        return np.bincount(rows, minlength=len(cost)) > 0
+
     cells = state * actions + action
     refuse(np.bincount(cells)[cells] > 1, "it is listed twice")
+    masking = "only +inf in a table by state and action masks"
+    refuse(~np.isfinite(cost), f"`cost` {_NOT_FINITE}; {masking}")
     refuse(np.abs(cost) > 1e18, "its cost is beyond 1e18; leave out an infeasible pair")
+    refuse(~np.isfinite(duration), f"`duration` {_NOT_FINITE}")
     refuse(duration <= 0, "its duration must be above 0")
-    refuse(np.abs(transition.sum(axis=1) - 1) > _SLACK, "its probabilities do not add up to 1")
+    refuse(pairs_with(~np.isfinite(transition.data)), f"`transition` {_NOT_FINITE}")
+    refuse(pairs_with(transition.data < 0), "`transition` holds a negative number")
+    totals = transition.sum(axis=1)
+    off = np.abs(totals - 1) > _SLACK
+    refuse(off, f"its probabilities do not add up to 1, but to {totals[off.argmax()]:.9g}")
+    _refuse_state(~np.isfinite(start), f"`start` {_NOT_FINITE}")
+    _refuse_state(start < 0, "`start` holds a negative number")
     if abs(start.sum() - 1) > _SLACK:
-        raise ValueError(f"`start` adds up to {start.sum():g}; make it 1")
+        raise ValueError(f"`start` adds up to {start.sum():.9g}; make it 1")
     return Process(state, action, cost, duration, transition, start, _observations(arrays, states))
 
 
@@ -140,13 +104,37 @@ def _read(contents: bytes) -> dict[str, Array]:
         if array.dtype.kind not in ("iu" if whole else "biuf"):
             raise ValueError(f"`{name}` must hold {'integers' if whole else 'numbers'}")
         arrays[name] = array = array.astype(np.int64 if whole else float)
-        label = "transition" if name == "data" else name
-        if not np.isfinite(array).all():
-            cure = "; only +inf in a table by state and action masks" * (name == "cost")
-            raise ValueError(f"`{label}` holds a NaN or an infinite number{cure}")
-        if name not in ("cost", "observations") and (array < 0).any():
-            raise ValueError(f"`{label}` holds a negative number")
+        if whole and (array < 0).any():
+            raise ValueError(f"`{name}` holds a negative number, at entry {(array < 0).argmax()}")
     return arrays
+
+
+def _transition(arrays: Mapping[str, Array], states: int) -> sparse.csr_array:
+    """By pair and next state, with repeated entries summed and no stored zeros."""
+    pairs, columns = len(arrays["cost"]), max(states, int(arrays["indices"].max(initial=0)) + 1)
+    try:
+        parts = arrays["data"], arrays["indices"], arrays["indptr"]
+        transition = sparse.csr_array(parts, shape=(pairs, columns))
+        transition.check_format()
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"`transition` needs one row for each feasible pair: {error}") from None
+    transition.sum_duplicates()
+    transition.data = _without_rounding(transition.data)
+    transition.eliminate_zeros()
+    if (beyond := transition.indices.max(initial=0)) >= states:
+        raise ValueError(f"state {beyond} can be reached but has no feasible action; give it one")
+    transition.resize(pairs, states)
+    return transition
+
+
+def _without_rounding(probabilities: Floats) -> Floats:
+    """A remainder such as 1 - 0.9 - 0.1 lies just below 0, and means 0."""
+    return np.where((probabilities < 0) & (probabilities >= -_ROUNDING), 0.0, probabilities)
+
+
+def _refuse_state(bad: Bools, cause: str) -> None:
+    if bad.any():
+        raise ValueError(f"state {bad.argmax()}: {cause}")
 
 
 def _shaped(arrays: Mapping[str, Array], name: str, default: Floats) -> Floats:
@@ -156,9 +144,15 @@ def _shaped(arrays: Mapping[str, Array], name: str, default: Floats) -> Floats:
 
 
 def _observations(arrays: Mapping[str, Array], states: int) -> Floats:
-    seen = arrays.get("observations", np.arange(states, dtype=float)[:, None])
-    if seen.ndim != 2 or len(seen) != states or not seen.size:
+    rows = arrays.get("observations", np.arange(states, dtype=float)[:, None])
+    if rows.ndim != 2 or len(rows) != states or not rows.size:
         raise ValueError(f"`observations` needs a row for each of the {states:,} states")
-    if len(distinct_rows(scaled(seen)[0])[0]) < states:
-        raise ValueError("`observations` has two equal rows; each state needs its own")
-    return seen
+    _refuse_state(~np.isfinite(rows).all(axis=1), f"`observations` {_NOT_FINITE}")
+    firsts, groups = distinct_rows(scaled(rows)[0])
+    if len(firsts) < states:
+        twin = (firsts[groups] != np.arange(states)).argmax()
+        raise ValueError(
+            f"`observations` has two equal rows, to float32's precision: those of states "
+            f"{firsts[groups[twin]]} and {twin}; each state needs its own"
+        )
+    return rows

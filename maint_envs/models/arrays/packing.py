@@ -1,0 +1,123 @@
+"""The arguments of `from_arrays`, in any of their forms, as the npz file that `process` reads."""
+
+import io
+import warnings
+import zipfile
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from maint_envs.arrays import Array, Floats
+from maint_envs.errors import InputError
+from maint_envs.models.arrays.process import MAX_BYTES
+
+
+class Packed(NamedTuple):
+    """The file lists feasible pairs only, so it cannot tell the sizes that the shapes gave."""
+
+    contents: bytes
+    states: int
+    actions: int | None  # the form by pairs does not give it
+
+
+def pack(transition: Any, cost: Any, state: Any, action: Any, **optional: Any) -> Packed:
+    """Equal arrays give equal bytes. Runs are named after them, so their layout is fixed."""
+    if (state is None) != (action is None):
+        raise InputError("arrays: give both `state` and `action`, or neither")
+    by_pair = state is not None
+    vectors = ("start", "cost", "duration") if by_pair else ("start",)
+    try:
+        arrays = {
+            name: _dense(name, value, name in vectors)
+            for name, value in optional.items()
+            if value is not None
+        }
+        cost = _dense("cost", cost, by_pair)
+        if by_pair:
+            state, action, actions = np.asarray(state), np.asarray(action), None
+            rows = _matrix(transition)
+            if "duration" in arrays and not arrays["duration"].ndim:
+                arrays["duration"] = np.full(cost.shape, arrays["duration"])
+        else:
+            matrices = [_matrix(one) for one in transition]
+            count, actions = matrices[0].shape[0], len(matrices)
+            if any(one.shape != (count, count) for one in matrices):
+                raise ValueError("`transition` needs square matrices of one size")
+            if cost.shape != (count, actions):
+                raise ValueError(f"`cost` must have the shape {count, actions}, not {cost.shape}")
+            state, action = np.nonzero(cost != np.inf)
+            rows = sparse.csr_array(sparse.vstack(matrices, "csr")[action * count + state])
+            if "duration" in arrays:
+                arrays["duration"] = _spread(arrays["duration"], cost.shape)[state, action]
+            cost = cost[state, action]
+    except (ValueError, TypeError, IndexError) as error:
+        raise InputError(f"arrays: they do not fit together: {error}") from None
+    arrays |= {"state": state, "action": action, "cost": cost, "data": rows.data}
+    arrays |= {"indices": rows.indices.astype(np.int64), "indptr": rows.indptr.astype(np.int64)}
+    _check_states(arrays, rows.shape[-1])
+    return Packed(_npz(arrays), rows.shape[-1], actions)
+
+
+def _dense(name: str, value: Any, vector: bool) -> Floats:
+    if sparse.issparse(value):
+        value = value.toarray()
+        if vector and 1 in value.shape:  # most sparse formats have no single axis
+            value = value.ravel()
+    if np.ma.is_masked(value):
+        message = f"arrays: NumPy's mask on `{name}` is ignored; an infinite cost masks an action"
+        warnings.warn(message, stacklevel=2)
+    try:
+        return np.asarray(value, float)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"`{name}` is not an array of numbers: {error}") from None
+
+
+def _matrix(value: Any) -> sparse.csr_array:
+    if isinstance(value, tuple):  # SciPy would take rows for its (data, indices, indptr)
+        with suppress(ValueError):
+            value = np.asarray(value, float)
+    try:
+        return sparse.csr_array(value, dtype=float)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"`transition` does not hold matrices of numbers: {error}") from None
+
+
+def _spread(duration: Floats, shape: tuple[int, ...]) -> Floats:
+    try:
+        return np.broadcast_to(duration, shape)
+    except ValueError:
+        raise ValueError(f"`duration` must have the shape {shape}, not {duration.shape}") from None
+
+
+def _check_states(arrays: dict[str, Array], columns: int) -> None:
+    """The transition's columns say how many states there are."""
+    state, action = arrays["state"], arrays["action"]
+    if state.dtype.kind not in "iu" or not state.size or state.shape != action.shape:
+        return  # `unpack` names these faults
+    last = state.argmax()
+    if state.flat[last] >= columns:
+        raise InputError(
+            f"arrays: state {state.flat[last]}, action {action.flat[last]}: `transition` has "
+            f"{columns} columns, so the states are 0 to {columns - 1}; mend `state`, or give "
+            "`transition` a column for every state"
+        )
+    listed = int(state.flat[last]) + 1
+    for name in ("start", "observations"):
+        if listed < columns and name in arrays and arrays[name].shape[:1] == (columns,):
+            raise InputError(f"arrays: state {listed} has no feasible action; give it one")
+
+
+def _npz(arrays: dict[str, Array]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, array in arrays.items():
+            if array.dtype.hasobject:
+                raise InputError(f"arrays: `{name}` must hold integers")
+            entry = zipfile.ZipInfo(f"{name}.npy")  # with no date
+            with archive.open(entry, "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, array)
+    if buffer.tell() > MAX_BYTES:
+        raise InputError(f"arrays: they take more than the limit of {MAX_BYTES >> 20} MiB")
+    return buffer.getvalue()
