@@ -1,4 +1,5 @@
 import collections
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from scipy import integrate
 
 import maint_envs
+from maint_baselines import solve
 from maint_envs.core.chance import list_outcomes
 from maint_envs.core.table import tabulate
 from support import INSPECTION, ON_DEMAND, frozen
@@ -140,3 +142,37 @@ def test_wear_moves_independently_of_failure():
 def test_a_bad_problem_is_refused(task, keys, message):
     with pytest.raises(maint_envs.InputError, match=message):
         maint_envs.load(task, **keys)
+
+
+def lone_part(lifetime, **keys):
+    part = {"lifetime": lifetime, "stay": [0], "cost": 10, "failure_cost": 50} | keys
+    return maint_envs.load(INSPECTION, components={"part": part}, inspected=[], discount=1)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "shape"), [("weibull", 0.7), ("gamma", 0.7), ("lognormal", 2.5)]
+)
+def test_a_falling_hazard_is_named_and_its_cure_gives_the_renewal_cost(distribution, shape):
+    lifetime = {"distribution": distribution, "shape": shape, "scale": 200}
+    with pytest.raises(maint_envs.InputError, match=r"hazard falls.*`max_wear`") as caught:
+        lone_part(lifetime)
+    assert "`reliability`" not in str(caught.value) and "`interval`" not in str(caught.value)
+    # The part runs until it fails or reaches the limit; each renewal costs 60 + 10.
+    alive = frozen(lifetime).sf(np.arange(13))
+    rate = (70 + 50 * (1 - alive[12])) / alive[:12].sum()
+    assert solve(lone_part(lifetime, max_wear=12)).cost == pytest.approx(rate)
+
+
+def test_every_change_that_a_refusal_offers_helps():
+    with pytest.raises(maint_envs.InputError) as caught:
+        maint_envs.load(INSPECTION, interval=0.1)
+    offers = re.findall(r"`(interval|reliability)` to ([\d.]+)", str(caught.value))
+    assert len(offers) == 2
+    for key, value in offers:
+        maint_envs.load(INSPECTION, **{"interval": 0.1, key: float(value)})
+
+
+def test_a_memoryless_part_is_replaced_at_its_limit_too():
+    alive = np.exp(-np.arange(4) / 200)
+    problem = lone_part({"distribution": "exponential", "scale": 200}, max_wear=3)
+    assert solve(problem).cost == pytest.approx((70 + 50 * (1 - alive[3])) / alive[:3].sum())

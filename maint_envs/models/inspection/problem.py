@@ -10,7 +10,7 @@ from maint_envs.blocks.cost_graph import Work, check_graph
 from maint_envs.blocks.lifetimes import Lifetime
 from maint_envs.blocks.threshold import Threshold
 from maint_envs.errors import unknown
-from maint_envs.files.schema import Cost, Fraction, Name, choice, word_or
+from maint_envs.files.schema import Cost, Fraction, Name, Positive, choice, word_or
 from maint_envs.models.inspection.dynamics import InspectionDynamics
 from maint_envs.models.inspection.wear import hazards
 
@@ -23,6 +23,7 @@ class Component(Work):
     stay: Annotated[list[Fraction], Field(min_length=1)]
     failure_cost: Cost = 0.0
     inspection_cost: Cost = 0.0
+    max_wear: Positive | None = None
 
 
 class InspectionProblem(Threshold):
