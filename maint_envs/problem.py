@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import tomli_w
+from pydantic import ValidationError
 
 from maint_envs.arrays import Array
+from maint_envs.files.refusal import refusal
 from maint_envs.files.schema import Origin, Section
 
 if TYPE_CHECKING:
@@ -24,6 +26,15 @@ class Problem(Section):
 
     format: Literal[1] = 1
     model: str
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise refusal(error) from None
+
+    # Without this mark, pydantic would validate files through `__init__` and lose their context.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @abstractmethod
     def build(self) -> Dynamics[Any]:

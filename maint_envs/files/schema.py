@@ -139,8 +139,12 @@ def validate(
     try:
         return schema.model_validate(data, context=origin)
     except ValidationError as error:
-        faults = [f"{source}: {_explain(fault)}" for fault in error.errors()[:5]]
-        raise InputError("\n".join(faults)) from None
+        raise InputError(explain(error, source)) from None
+
+
+def explain(error: ValidationError, source: str) -> str:
+    """The first few faults, a line each."""
+    return "\n".join(f"{source}: {_explain(fault)}" for fault in error.errors()[:5])
 
 
 def _explain(fault: Mapping[str, Any]) -> str:

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from pydantic import ValidationError
 from quantecon.markov import DiscreteDP
 
 import maint_envs
@@ -127,3 +128,28 @@ def test_what_a_file_cannot_hold_is_solved_as_given_and_never_stored():
             problem.to_toml()
     with pytest.raises(InputError, match="discount must give a number from 0 to 1"):
         solve(Subsidised(discount=1.05))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [({"band": 5}, "Did you mean 'bands'"), ({"bands": 1}, "BusEngine: bands: must be greater")],
+)
+def test_a_bad_key_raises_our_error_which_is_also_pydantic_s(keys, message):
+    with pytest.raises(InputError, match=message) as caught:
+        BusEngine(**keys)
+    assert "pydantic" not in str(caught.value)
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    if ValidationError.__flags__ & (1 << 10):  # this pydantic allows subclasses
+        assert isinstance(caught.value, ValidationError) and caught.value.error_count() == 1
+        assert caught.value.errors()[0]["loc"] == (("bands",) if "bands" in keys else ())
+
+
+def test_a_model_with_a_constructor_of_its_own_is_refused_alike():
+    class Built(BusEngine):
+        def __init__(self, **keys):
+            super().__init__(**keys)
+
+    with pytest.raises(InputError, match="problem: bands: must be greater"):
+        maint_envs.load(Built(), bands=1)
+    with pytest.raises(InputError, match="Did you mean 'bands'"):
+        maint_envs.load(Built(), band=1)
