@@ -1,16 +1,31 @@
 """The Gymnasium environment, for any model."""
 
+import warnings
 from collections import deque
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from maint_envs.arrays import Array
 from maint_envs.errors import InputError, choose
 from maint_envs.files.loading import Source, load
 from maint_envs.registry import CUSTOM
 from maint_envs.rendering import HISTORY, RENDER_MODES, Frame, render
+from maint_envs.spec import PortableSpec, restored
+
+
+def warn_of_unknown_options(options: dict[str, Any] | None, *valid: str) -> None:
+    # Minari's recorder passes on an option that it has already acted on.
+    ignored = [repr(name) for name in options or () if name not in (*valid, "minari_autoseed")]
+    if ignored:
+        takes = f"only {', '.join(map(repr, valid))}" if valid else "no options"
+        warnings.warn(
+            f"reset ignores the option {', '.join(ignored)}: it takes {takes}, and an episode "
+            "always starts as its problem says",
+            stacklevel=3,
+        )
 
 
 class MaintenanceEnv(gym.Env[Array, Any]):
@@ -24,6 +39,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -33,7 +49,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self.problem = load(path, **overrides)
+        self.problem = load(restored(path), **overrides)
+        self.metadata = dict(self.metadata)  # a vector environment may write its mode here
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
         self._dynamics = self.problem.dynamics
@@ -45,9 +62,18 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self._time, self._end = 0.0, self._dynamics.episode_end
         self._history: deque[Frame] = deque(maxlen=HISTORY)
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and PortableSpec.of(spec)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        warn_of_unknown_options(options)
         super().reset(seed=seed)
         states = self._simulator.reset(1, self.np_random)
         self._state, self._time = states[0], 0.0

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import gymnasium as gym
 
+from maint_envs.spec import PortableSpec
+
 CUSTOM = "Maint/Custom-v0"
 EPISODE_STEPS = 1000
 
@@ -35,3 +37,5 @@ def register() -> None:
             max_episode_steps=step_limit(keys),
             kwargs={} if task == CUSTOM else {"path": task},
         )
+        # Gymnasium's sync and async vector environments take their spec from here.
+        gym.registry[task] = PortableSpec.of(gym.registry[task])

@@ -1,18 +1,22 @@
 """The native vector environment: a batch of systems stepped as arrays."""
 
+import warnings
 from collections import deque
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.env import warn_of_unknown_options
 from maint_envs.errors import InputError, choose
 from maint_envs.files.loading import Source, load
 from maint_envs.registry import CUSTOM
 from maint_envs.rendering import HISTORY, RENDER_MODES, Frame, render
+from maint_envs.spec import PortableSpec, restored
 
 
 class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
@@ -27,6 +31,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         "render_fps": 4,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -40,7 +45,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     ) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
-        self.problem = load(path, **overrides)
+        self.problem = load(restored(path), **overrides)
         self.num_envs = num_envs
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
@@ -60,9 +65,25 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         drawn = num_envs if render_mode else 0
         self._histories: list[deque[Frame]] = [deque(maxlen=HISTORY) for _ in range(drawn)]
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and PortableSpec.of(spec)
+        # Only the spec tells a None that was given to make_vec from this class's default.
+        if spec and spec.max_episode_steps and spec.kwargs.get("max_episode_steps", -1) is None:
+            warnings.warn(
+                "max_episode_steps=None lifts the limit here, but in gym.make it means "
+                f"{spec.max_episode_steps:,} steps; -1 or a number means the same in both",
+                stacklevel=3,
+            )
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        warn_of_unknown_options(options, "reset_mask")
         super().reset(seed=seed)
         chosen = (options or {}).get("reset_mask")
         if chosen is None:

@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from maint_envs.arrays import Array
+from maint_envs.files.loading import plain
 
 __all__ = ["MaskInObservation", "RelativeReward", "VectorMaskInObservation", "VectorRelativeReward"]
 
@@ -45,7 +46,7 @@ class RelativeReward(_Wrapper):
     """
 
     def __init__(self, env: gym.Env[Array, Any], memory: int = 20_000) -> None:
-        super().__init__(env, memory=memory)
+        super().__init__(env, memory=plain(memory))
         self._rate = _CostRate(memory)
 
     def step(self, action: Any) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -63,7 +64,10 @@ class VectorRelativeReward(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        rewards = self._rate.relative(rewards, info["duration"])
+        durations = info["duration"]
+        if "final_info" in info:  # a copy that restarted in this step reports its reset instead
+            durations = np.where(info["_final_info"], info["final_info"]["duration"], durations)
+        rewards = self._rate.relative(rewards, durations)
         return observations, rewards, terminated, truncated, info
 
 
@@ -72,36 +76,55 @@ class MaskInObservation(_Wrapper):
 
     def __init__(self, env: gym.Env[Array, Any]) -> None:
         super().__init__(env)
-        self.observation_space = _dict_space(env.observation_space, env.action_space)
+        self.observation_space = dict_space(env.observation_space, env.action_space)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        return _with_mask(*self.env.reset(seed=seed, options=options))
+        observation, info = self.env.reset(seed=seed, options=options)
+        return with_mask(observation, info["action_mask"]), info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        return _with_mask(*self.env.step(action))
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return with_mask(observation, info["action_mask"]), reward, terminated, truncated, info
 
 
 class VectorMaskInObservation(VectorWrapper):
-    """`MaskInObservation` for the native vector environment."""
+    """`MaskInObservation` for a vector environment."""
 
     def __init__(self, env: VectorEnv[Array, Array, Array]) -> None:
         super().__init__(env)
-        single = _dict_space(env.single_observation_space, env.single_action_space)
+        single = dict_space(env.single_observation_space, env.single_action_space)
         self.single_observation_space = single
         self.observation_space = batch_space(single, env.num_envs)
+        self._masks = np.zeros((env.num_envs, spaces.flatdim(env.single_action_space)), np.int8)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        return _with_mask(*self.env.reset(seed=seed, options=options))
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._masks = latest_masks(self._masks, info)
+        return with_mask(observations, self._masks), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        return _with_mask(*self.env.step(actions))
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        self._masks = latest_masks(self._masks, info)
+        if "final_obs" in info:
+            final, final_masks = info["final_obs"].copy(), info["final_info"]["action_mask"]
+            for copy in np.flatnonzero(info["_final_obs"]):
+                final[copy] = with_mask(final[copy], final_masks[copy])
+            info = info | {"final_obs": final}
+        return with_mask(observations, self._masks), rewards, terminated, truncated, info
 
 
-def _dict_space(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> spaces.Dict:
+def latest_masks(earlier: Array, info: dict[str, Any]) -> Array:
+    """Every copy's mask. After a partial reset, `info` may hold those of the reset copies only."""
+    reported = info.get("_action_mask")
+    if reported is None or reported.all():
+        return info["action_mask"].copy()
+    return np.where(reported[:, None], info["action_mask"], earlier)
+
+
+def dict_space(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> spaces.Dict:
     mask = spaces.Box(0.0, 1.0, (spaces.flatdim(actions),), np.float32)
     return spaces.Dict({"action_mask": mask, "observations": observations})
 
 
-def _with_mask(observation: Array, *rest: Any) -> Any:
-    mask = rest[-1]["action_mask"].astype(np.float32)
-    return {"action_mask": mask, "observations": observation}, *rest
+def with_mask(observation: Array, mask: Array) -> dict[str, Array]:
+    return {"action_mask": mask.astype(np.float32), "observations": observation}

@@ -1,48 +1,78 @@
 """A Gymnasium vector environment as Stable-Baselines3 expects one."""
 
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.wrappers.vector import DictInfoToList
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from maint_envs.arrays import Array
+from maint_agents.partial_reset import reset_copies
+from maint_envs import InputError
+from maint_envs.arrays import Array, Bools
+from maint_envs.wrappers import latest_masks
 
 __all__ = ["SB3VecEnv"]
 
+_LEFT_OUT = {"action_mask", "cost", "duration", "substituted", "final_obs", "final_info"}
+
 
 class SB3VecEnv(VecEnv):
-    """Adapts one of our vector environments, wrapped or not.
+    """Adapts a vector of our environments: native, sync or async, wrapped or not, in any mode.
 
     An episode that ends is reset in the same step, and its info holds `terminal_observation` and
-    `TimeLimit.truncated`. Other infos are empty: filling them would cost more than the step.
+    `TimeLimit.truncated`. Infos also hold what wrappers add, such as `episode`. The environment's
+    own entries are left out: filling them in would cost more than the step.
     """
 
-    def __init__(self, env: VectorEnv[Array, Array, Array]) -> None:
-        self.env = env
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        self.env = env.env if isinstance(env, DictInfoToList) else env
+        base = env.unwrapped
+        self._stock = base if isinstance(base, SyncVectorEnv | AsyncVectorEnv) else None
+        self._reuses_arrays = self._stock is not None and not self._stock.copy
+        unshared = isinstance(base, AsyncVectorEnv) and not base.shared_memory
+        if unshared and base.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP:
+            raise InputError(
+                "without shared memory, Gymnasium's async environment restarts an ended copy "
+                "again after its reset, and drops an action; give it shared_memory=True or "
+                "another autoreset_mode"
+            )
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
-    def reset(self) -> Array:
-        observations, info = self.env.reset(seed=self._seeds[0])
+    def reset(self) -> Any:
+        options = {name: value for given in self._options for name, value in given.items()}
+        observations, info = self.env.reset(seed=self._seeds[0], options=options or None)
         self._masks = info["action_mask"]
         self._reset_seeds()
-        return observations
+        self._reset_options()
+        return deepcopy(observations) if self._reuses_arrays else observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        if self._reuses_arrays:
+            observations = deepcopy(observations)
+        self._masks = info["action_mask"]
         ended = terminated | truncated
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        _distribute(info, infos)
         if ended.any():
+            restarted = "final_obs" in info  # the environment resets in the same step itself
+            if restarted:
+                _distribute(info["final_info"], infos)
             for copy in np.flatnonzero(ended):
-                infos[copy]["terminal_observation"] = observations[copy]
+                last = info["final_obs"][copy] if restarted else _row(observations, copy)
+                infos[copy]["terminal_observation"] = last
                 infos[copy]["TimeLimit.truncated"] = not terminated[copy]
-            observations, info = self.env.reset(options={"reset_mask": ended})
-        self._masks = info["action_mask"]
+            if not restarted:
+                first_observations, info = reset_copies(self.env, ended)
+                observations = _with_rows(observations, first_observations, ended)
+                self._masks = latest_masks(self._masks, info)
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> Array:
@@ -53,18 +83,27 @@ class SB3VecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Call a method that returns one result per copy."""
-        results = getattr(self._owner(method_name), method_name)(*args, **kwargs)
+        if copies := self._copies_with(method_name):
+            results = copies.call(method_name, *args, **kwargs)
+        else:
+            results = getattr(self._owner(method_name), method_name)(*args, **kwargs)
         if indices is None:
             return list(results)
         return [results[copy] for copy in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if copies := self._copies_with(attr_name):
+            values = copies.call("get_wrapper_attr", attr_name)
+            return [values[copy] for copy in self._get_indices(indices)]
         return [getattr(self._owner(attr_name), attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if indices is not None:
             raise ValueError("the copies share their attributes; set them for all at once")
-        setattr(self.env.unwrapped, attr_name, value)
+        if copies := self._copies_with(attr_name):
+            copies.set_attr(attr_name, [value] * self.num_envs)
+        else:
+            setattr(self.env.unwrapped, attr_name, value)
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
@@ -79,3 +118,42 @@ class SB3VecEnv(VecEnv):
 
     def _owner(self, name: str) -> Any:
         return self if name == "action_masks" else self.env.unwrapped
+
+    def _copies_with(self, name: str) -> Any:
+        """The sync or async environment, if `name` belongs to its copies and not to itself."""
+        if self._stock is None or hasattr(self._owner(name), name):
+            return None
+        # Asked first, because an AttributeError ends an async environment's workers.
+        return self._stock if all(self._stock.call("has_wrapper_attr", name)) else None
+
+
+def _distribute(info: dict[str, Any], infos: list[dict[str, Any]]) -> None:
+    """Hand each copy the entries that wrappers have added for it."""
+    for key, values in info.items():
+        if key in _LEFT_OUT or key.startswith("_"):
+            continue
+        present = info.get(f"_{key}")
+        for copy in range(len(infos)) if present is None else np.flatnonzero(present):
+            infos[copy][key] = _row(values, copy)
+
+
+def _row(batch: Any, copy: Any) -> Any:
+    """One copy's part of batched observations or infos."""
+    if isinstance(batch, dict):
+        # Gymnasium marks under "_key" which copies have `key`.
+        marks = {f"_{key}" for key in batch}
+        return {key: _row(part, copy) for key, part in batch.items() if key not in marks}
+    if isinstance(batch, tuple):
+        return tuple(_row(part, copy) for part in batch)
+    return batch[copy] if isinstance(batch, np.ndarray) and batch.ndim else batch
+
+
+def _with_rows(batch: Any, other: Any, chosen: Bools) -> Any:
+    """Batched observations, with those of the chosen copies taken from `other`."""
+    if isinstance(batch, dict):
+        return {key: _with_rows(part, other[key], chosen) for key, part in batch.items()}
+    if isinstance(batch, tuple):
+        return tuple(_with_rows(part, other[k], chosen) for k, part in enumerate(batch))
+    merged = batch.copy()
+    merged[chosen] = other[chosen]
+    return merged

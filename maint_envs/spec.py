@@ -1,0 +1,95 @@
+"""Environment specs that survive JSON, in which Minari stores them, whatever their arguments."""
+
+import base64
+import copy
+import importlib
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from pydantic import BaseModel
+
+from maint_envs.errors import InputError
+from maint_envs.files.models import find_model
+from maint_envs.files.reading import check_format, parse_toml
+from maint_envs.files.schema import Origin, validate
+from maint_envs.problem import FORMAT, Problem
+
+
+class PortableSpec(EnvSpec):
+    """Keeps its arguments as they were given, and converts them only when it is written."""
+
+    @classmethod
+    def of(cls, spec: EnvSpec) -> "PortableSpec":
+        portable = cls(spec.id)
+        vars(portable).update(vars(spec))
+        return portable
+
+    def to_json(self) -> str:
+        converted = copy.copy(self)
+        converted.kwargs = json.loads(json.dumps(self.kwargs, default=_to_json))
+        if self.max_episode_steps is not None:
+            converted.max_episode_steps = int(self.max_episode_steps)
+        return EnvSpec.to_json(converted)
+
+    def __eq__(self, other: object) -> bool:
+        # A dataclass would differ from the plain EnvSpec that `from_json` returns.
+        return isinstance(other, EnvSpec) and vars(self) == vars(other)
+
+
+def restored(path: Any) -> Any:
+    """The problem that a spec's JSON holds as its `path`. Any other source is returned as it is."""
+    if not (isinstance(path, Mapping) and "toml" in path):
+        return path
+    label = "the spec's problem"
+    try:
+        # Unlike a problem file, a spec names code to import in any case: its entry points.
+        if path["module"] != "__main__":
+            with suppress(ImportError):  # find_model says what to do
+                importlib.import_module(path["module"])
+        keys = parse_toml(path["toml"])
+        check_format(keys, FORMAT)
+        schema = find_model(keys["model"])[1]
+        attachments = {name: base64.b64decode(text) for name, text in path["attachments"].items()}
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{label} is damaged: {error!r}") from None
+    return validate(schema, keys, label, Origin(Path(), attachments))
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, Problem):
+        return _problem_to_json(value)
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        file = Path(value)
+        return str(file.absolute()) if file.exists() else os.fspath(value)
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"JSON cannot hold the argument {value!r:.60}")
+
+
+def _problem_to_json(problem: Problem) -> dict[str, Any]:
+    try:
+        text = problem.to_toml()
+    except InputError as error:
+        # On a TypeError, Minari warns and goes on recording without the spec.
+        raise TypeError(str(error)) from None
+    files = problem.attachments()
+    return {
+        "toml": text,
+        "attachments": {name: base64.b64encode(data).decode() for name, data in files.items()},
+        "module": type(problem).__module__,
+    }
