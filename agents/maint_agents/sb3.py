@@ -15,6 +15,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from maint_agents.adapter import SB3VecEnv
 from maint_agents.agent import ZIP_FILE, Agent, Settings, Trained, Watcher, one_choice
 from maint_agents.networks import Thermometer
+from maint_agents.normalisation import mark_raw
 from maint_agents.sb3_policy import as_policy, load_zip
 from maint_agents.training import learning_env, repeatable, step_discount
 from maint_envs import Problem
@@ -135,6 +136,9 @@ class _Updates(BaseCallback):
     def __init__(self, settings: SB3Settings, watch: Watcher) -> None:
         super().__init__()
         self._settings, self._watch = settings, watch
+
+    def _on_training_start(self) -> None:
+        mark_raw(self.model)
 
     def _on_rollout_start(self) -> None:
         if isinstance(self._settings, A2CSettings):

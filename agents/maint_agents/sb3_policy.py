@@ -1,32 +1,39 @@
 """A Stable-Baselines3 model as a policy, and the loading of its zip."""
 
-import json
-import pickle
-import zipfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from gymnasium import spaces
 from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
+from sb3_contrib.qrdqn.policies import QRDQNPolicy
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.dqn.policies import DQNPolicy
 
 from maint_agents.agent import ZIP_FILE, Trained
+from maint_agents.normalisation import STATISTICS_FILE, find_statistics
 from maint_agents.training import repeatable
 from maint_envs import InputError, Problem
 from maint_envs.arrays import Array
+from maint_envs.wrappers import dict_space, with_mask
 
-STATISTICS_FILE = "vecnormalize.pkl"
-
-# A zip does not name its algorithm. Each is known by its policy's package or by an attribute
-# that those after it lack.
-_ALGORITHMS: dict[str, type[BaseAlgorithm]] = {
-    "maskable": MaskablePPO,
-    "recurrent": RecurrentPPO,
-    "n_quantiles": QRDQN,
-    "exploration_rate": DQN,
+# A zip names its policy's class, but not its algorithm. The class decides how it acts.
+_BY_POLICY: dict[type, type[BaseAlgorithm]] = {
+    MaskableActorCriticPolicy: MaskablePPO,
+    RecurrentActorCriticPolicy: RecurrentPPO,
+    QRDQNPolicy: QRDQN,
+    DQNPolicy: DQN,
+}
+# The others take neither masks nor memory. Each has an attribute that those after it lack.
+_BY_ATTRIBUTE: dict[str, type[BaseAlgorithm]] = {
     "clip_range": PPO,
     "gae_lambda": A2C,
+    "exploration_rate": DQN,
 }
 
 
@@ -39,18 +46,23 @@ class SB3Policy(Trained):
 
     def __call__(self, observations: Array, masks: Array) -> Any:
         masked = isinstance(self.model, MaskablePPO)
-        return self._predict(observations, **({"action_masks": masks != 0} if masked else {}))[0]
+        options = {"action_masks": masks != 0} if masked else {}
+        return self._predict(observations, masks, **options)[0]
 
     def write(self, folder: Path) -> None:
         self.model.save(folder / ZIP_FILE)
         if self.statistics:
             self.statistics.save(str(folder / STATISTICS_FILE))
 
-    def _predict(self, observations: Array, **options: Any) -> Any:
-        seen = self.statistics.normalize_obs(observations) if self.statistics else observations
+    def _predict(self, observations: Array, masks: Array, **options: Any) -> Any:
+        inputs: Any = observations
+        if isinstance(self.model.observation_space, spaces.Dict):
+            inputs = with_mask(observations, masks)
+        if self.statistics:
+            inputs = self.statistics.normalize_obs(inputs)
         training = self.model.policy.training
         with repeatable():
-            answer = self.model.predict(seen, deterministic=True, **options)
+            answer = self.model.predict(inputs, deterministic=True, **options)
         self.model.policy.set_training_mode(training)
         return answer
 
@@ -64,7 +76,7 @@ class RecurrentPolicy(SB3Policy):
         self._memory = None
 
     def __call__(self, observations: Array, masks: Array) -> Any:
-        actions, self._memory = self._predict(observations, state=self._memory)
+        actions, self._memory = self._predict(observations, masks, state=self._memory)
         return actions
 
 
@@ -75,36 +87,47 @@ def as_policy(model: BaseAlgorithm, statistics: VecNormalize | None = None) -> S
 def load_zip(path: Path, problem: Problem) -> SB3Policy:
     """This unpickles the zip, and any statistics beside it, and so runs code from them."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        marks = {*data, *str(data["policy_class"].get("__module__")).split(".")}
-        kind = next(kind for mark, kind in _ALGORITHMS.items() if mark in marks)
         with repeatable():
-            model = kind.load(path, device="cpu")
-    except (OSError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile) as error:
+            model = _algorithm(path).load(path, device="cpu")
+    except InputError:
+        raise
+    except Exception as error:  # the zip's own code can raise anything
         raise InputError(f"{path}: not a model that Stable-Baselines3 can load: {error}") from None
-    except StopIteration:
-        raise InputError(f"{path}: its algorithm does not take discrete actions") from None
+    _check_spaces(path, model, problem)
+    return as_policy(model, find_statistics(path, model, problem))
 
-    dynamics = problem.dynamics
-    ours = dynamics.observation_space().shape, dynamics.choices.space()
-    if (model.observation_space.shape, model.action_space) != ours:
+
+def _algorithm(path: Path) -> type[BaseAlgorithm]:
+    data = load_from_zip_file(path, device="cpu")[0] or {}
+    if "policy_class" not in data:
+        raise InputError(f"{path}: its policy's class is missing, or cannot be imported here")
+    for policy_class, algorithm in _BY_POLICY.items():
+        if issubclass(data["policy_class"], policy_class):
+            return algorithm
+    for attribute, algorithm in _BY_ATTRIBUTE.items():
+        if attribute in data:
+            return algorithm
+    raise InputError(
+        f"{path}: we cannot load the algorithm of its {data['policy_class'].__name__}; load it "
+        "yourself, and score a function that calls it"
+    )
+
+
+def _check_spaces(path: Path, model: BaseAlgorithm, problem: Problem) -> None:
+    ours, actions = problem.dynamics.observation_space(), problem.dynamics.choices.space()
+    theirs = model.observation_space
+    if theirs == dict_space(ours, actions) and model.action_space == actions:
+        return
+    cure = "score a function that does what the wrapper did and then calls the model"
+    if (theirs.shape, model.action_space) != (ours.shape, actions):
+        observations = f"observations of shape {theirs.shape}" if theirs.shape else theirs
         raise InputError(
-            f"{path}: trained on observations of shape {model.observation_space.shape} with "
-            f"{model.action_space}, but this problem has {ours[0]} with {ours[1]}"
+            f"{path}: trained on {observations} with {model.action_space}, but this problem has "
+            f"{ours.shape} with {actions}; if a wrapper changed them, {cure}"
         )
-    return as_policy(model, _statistics(path, model))
-
-
-def _statistics(path: Path, model: Any) -> VecNormalize | None:
-    """The observation statistics, if the model was trained on normalised observations."""
-    # The zip does not say so, but it keeps the last observation, and ours lie in [0, 1].
-    if model._last_original_obs is None or 0 <= model._last_obs.min() <= model._last_obs.max() <= 1:
-        return None
-    file = path.with_name(STATISTICS_FILE)
-    if not file.is_file():
+    unit_box = isinstance(theirs, spaces.Box) and (theirs.low == 0).all() & (theirs.high == 1).all()
+    if not unit_box or theirs.dtype not in (np.float32, np.float64):
         raise InputError(
-            f"{path}: trained on normalised observations, whose statistics are part of the "
-            f"policy; save its VecNormalize as {file}"
+            f"{path}: trained on {theirs}, not this problem's {ours}, so a wrapper has normalised "
+            f"or transformed its observations, and the zip does not keep how; {cure}"
         )
-    return pickle.loads(file.read_bytes())
