@@ -24,15 +24,35 @@ def test_the_bootstrap_redraws_seeds_and_not_tasks():
     assert statistics.interquartile_mean([np.ones(1), np.ones(5)]).interval is None
 
 
-def test_the_interval_against_scipy():
+def test_with_many_seeds_the_interval_is_the_plain_bootstrap_s():
     rng = np.random.default_rng(0)
-    tasks = [rng.normal(mean, 1, 12) for mean in (0, 0.5, 2)]
+    tasks = [rng.normal(mean, 1, 200) for mean in (0, 0.5, 2)]
 
     def middle(*samples, axis):
         return stats.trim_mean(np.concatenate(samples, axis), 0.25, axis)
 
-    theirs = stats.bootstrap(tasks, middle, method="percentile", rng=rng).confidence_interval
-    assert statistics.interquartile_mean(tasks).interval == pytest.approx(theirs, abs=0.04)
+    theirs = stats.bootstrap(tasks, middle, method="percentile", random_state=rng)
+    ours = statistics.interquartile_mean(tasks).interval
+    assert ours == pytest.approx(theirs.confidence_interval, abs=0.02)
+
+
+@pytest.mark.parametrize("gaps", [[0.1, 0.2], [0.1, 0.2, 0.3, 0.4], [0.1] * 5])
+def test_the_report_says_why_it_has_no_interval(gaps, tmp_path):
+    rows = [result("a", "x", seed, gap) for seed, gap in enumerate(gaps)]
+    write_report(Results("few", rows), tmp_path, overwrite=False)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "fewer than 5 seeds" in page and "all runs scored the same" in page
+    assert "% [" not in page
+    assert (tmp_path / "summary.csv").read_text(encoding="utf-8").strip().endswith(",,")
+
+
+def test_a_gap_s_interval_is_negative_only_if_a_run_s_gap_is():
+    def low(gaps):
+        (cell,) = statistics.cells([result("a", "x", seed, gap) for seed, gap in enumerate(gaps)])
+        return cell.gap_iqm.interval[0]
+
+    assert low([0.01, 0.1, 0.2, 0.3, 0.4]) == 0
+    assert low([-0.01, 0.1, 0.2, 0.3, 0.4]) < 0
 
 
 def test_a_profile_weighs_tasks_alike():

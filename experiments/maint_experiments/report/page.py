@@ -7,7 +7,7 @@ from html import escape
 from maint_experiments.report import formats
 from maint_experiments.report.formats import SIMULATED, amount, percent, share, to_html
 from maint_experiments.report.results import Results, grouped
-from maint_experiments.report.statistics import RESAMPLES, Cell, Estimate, Overall, cells
+from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
@@ -24,6 +24,12 @@ td { white-space: nowrap }
 details { margin: .3rem 0 .3rem 1rem }
 summary { cursor: pointer }
 """
+_INTERVALS = (
+    "<p>Square brackets hold 95% intervals over the seeds. There is no interval where a task has "
+    f"fewer than {MIN_SEEDS} seeds, which are too few for one, or where all runs scored the same. "
+    "With fewer than 10 seeds, an interval can miss a kind of run that no seed happened to show."
+    "</p>"
+)
 
 
 def page(
@@ -60,8 +66,7 @@ def _sections(
     if summaries:
         yield (
             "<h2>Across tasks</h2><p>Interquartile means of all runs on the tasks that every "
-            f"agent ran: {escape('; '.join(shared))}. The 95% intervals come from {RESAMPLES:,} "
-            "redraws of the seeds within each task; with few seeds they tend to be too narrow.</p>"
+            f"agent ran: {escape('; '.join(shared))}.</p>{_INTERVALS}"
         )
         lines = [[s.policy, _spread(s.gap, percent), _spread(s.closed, share)] for s in summaries]
         yield to_html([["policy", "gap", "closed"], *lines])
@@ -70,7 +75,7 @@ def _sections(
     if "curves" in images:
         yield "<h2>Learning curves</h2><p>The median gap, and the range over the seeds.</p>"
         yield _image(images["curves"], "The gap over training, by task")
-    yield "<h2>By task</h2>"
+    yield "<h2>By task</h2>" + ("" if summaries else _INTERVALS)
     for task, rows in grouped(results.rows, lambda row: row.task).items():
         header = ["policy", "runs", "cost", "gap", "closed", "gap, interquartile mean", "training"]
         yield f"<h3>{escape(task)}</h3>" + to_html([header, *map(_line, cells(rows))])

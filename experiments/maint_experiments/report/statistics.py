@@ -1,4 +1,8 @@
-"""Summaries over seeds and tasks, as Agarwal et al. (2021) recommend."""
+"""Summaries over seeds and tasks, as Agarwal et al. (2021) recommend.
+
+Their percentile bootstrap is too narrow with few seeds, as it never draws a run beyond those at
+hand. Ours adds one to each task. docs/experiments.md has the method and its measured coverage.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,12 +14,14 @@ from maint_envs.arrays import Floats
 from maint_experiments.report.results import Result, grouped
 
 BEST_HEURISTIC = "best heuristic"
-RESAMPLES = 4000
+MIN_SEEDS = 5  # all of 4 seeds fall on one side of the median once in 8 times
+_REDRAWS = 2000
+_REACH = 4  # of the added run beyond the highest, in distances from the median to the highest
 
 
 class Estimate(NamedTuple):
     value: float
-    interval: tuple[float, float] | None  # 95%; absent unless every task has several runs
+    interval: tuple[float, float] | None  # 95%; absent if the runs cannot support one
 
 
 class Cell(NamedTuple):
@@ -41,14 +47,59 @@ class Overall(NamedTuple):
 
 
 def interquartile_mean(tasks: Sequence[Floats]) -> Estimate:
-    """Of all runs. The bootstrap redraws seeds within each task, and never the tasks."""
-    value = float(stats.trim_mean(np.concatenate(tasks), 0.25))
-    if min(map(len, tasks)) < 2:
+    """Of all runs, given as one array for each task. The seeds are random; the tasks are not.
+
+    There is no interval if a task has fewer than `MIN_SEEDS` runs, or if all runs are equal.
+    """
+    runs = np.concatenate(tasks)
+    value = float(stats.trim_mean(runs, 0.25))
+    if min(map(len, tasks)) < MIN_SEEDS or runs.min() == runs.max():
         return Estimate(value, None)
+    low = -_upper_limit([-task for task in tasks])
+    high = _upper_limit(tasks)
+    # `value` trims whole runs and the limits trim exact quarters, so it can lie outside them.
+    return Estimate(value, (min(low, value), max(high, value)))
+
+
+def _upper_limit(tasks: Sequence[Floats]) -> float:
+    """The 97.5% point of a Bayesian bootstrap within tasks, each with one high run added."""
     rng = np.random.default_rng(0)
-    redrawn = np.hstack([rng.choice(own, (RESAMPLES, len(own))) for own in tasks])
-    low, high = np.quantile(stats.trim_mean(redrawn, 0.25, axis=1), [0.025, 0.975])
-    return Estimate(value, (float(low), float(high)))
+    # Chance errors average out over tasks and the added runs do not, so these count for less.
+    added_weight = min(1.0, np.sqrt(2 / len(tasks)))
+    scores, weights = [], []
+    for task in tasks:
+        if task.min() == task.max():  # nothing to redraw
+            scores.append(task)
+            weights.append(np.ones((_REDRAWS, len(task))))
+        else:
+            scores.append(np.append(task, _beyond_highest(task, _REACH)))
+            concentration = np.append(np.ones(len(task)), added_weight)
+            weights.append(len(task) * rng.dirichlet(concentration, _REDRAWS))
+    redrawn = _weighted_interquartile_means(np.concatenate(scores), np.hstack(weights))
+    # The added runs stand for a long tail, most of which the interquartile mean trims away.
+    ceiling = _beyond_highest(np.concatenate(tasks), reach=1)
+    return min(float(np.quantile(redrawn, 0.975)), ceiling)
+
+
+def _beyond_highest(runs: Floats, reach: float) -> float:
+    return float(runs.max() + reach * (runs.max() - np.median(runs)))
+
+
+def _weighted_interquartile_means(scores: Floats, weights: Floats) -> Floats:
+    """One for each row of `weights`, which has the shape (redraws, scores)."""
+    order = np.argsort(scores)
+    cumulative = weights[:, order].cumsum(axis=1)
+    quarter = cumulative[:, -1:] / 4
+    middle_weights = np.diff(cumulative.clip(quarter, 3 * quarter), axis=1, prepend=quarter)
+    return middle_weights @ scores[order] / middle_weights.sum(axis=1)
+
+
+def _gap_estimate(tasks: Sequence[Floats]) -> Estimate:
+    """No policy beats the bound, so the interval stops at 0 unless a score has crossed it."""
+    value, interval = interquartile_mean(tasks)
+    if interval and np.concatenate(tasks).min() >= 0:
+        interval = max(0.0, interval[0]), interval[1]
+    return Estimate(value, interval)
 
 
 def profile(tasks: Sequence[Floats], gaps: Floats) -> Floats:
@@ -92,7 +143,7 @@ def overall(rows: Sequence[Result]) -> tuple[list[str], list[Overall]]:
             )
             known = not np.isnan(np.concatenate(closed)).any()
             share = interquartile_mean(closed) if known else None
-            summaries.append(Overall(policy, interquartile_mean(gaps), share, gaps))
+            summaries.append(Overall(policy, _gap_estimate(gaps), share, gaps))
     return list(shared), summaries
 
 
@@ -112,5 +163,5 @@ def _cell(rows: list[Result]) -> Cell:
         closed=median("closed"),
         exact=all(row.exact for row in rows),
         seconds=median("seconds"),
-        gap_iqm=None if gap is None else interquartile_mean([np.array([row.gap for row in rows])]),
+        gap_iqm=None if gap is None else _gap_estimate([np.array([row.gap for row in rows])]),
     )
