@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from maint_baselines.solvers import kernel_cache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 unsigned: Any = np.uintp
@@ -16,9 +18,11 @@ def kernel(function: F, **options: Any) -> F:
     # Sums may be reordered so that they vectorise; infinities keep their meaning.
     options |= {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc"}}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the cache: compile on each run
         return cast(F, numba.njit(**options)(function))
+    kernel_cache.guard(compiled)
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:
