@@ -9,7 +9,7 @@ from functools import partial
 from maint_envs import InputError, limits
 from maint_envs.progress import progress
 from maint_experiments import runs
-from maint_experiments.sweep import workers
+from maint_experiments.sweep import cluster, workers
 from maint_experiments.sweep.experiment import Plan
 from maint_experiments.sweep.jobs import execute
 from maint_experiments.sweep.store import Planned, Store, StoredPlan
@@ -46,7 +46,7 @@ def run(
         log(folder)
     work = partial(execute, limits=limits.current().model_dump())
     if scheduler and missing:
-        outcomes = workers.on_cluster(work, missing, scheduler)
+        outcomes = cluster.on_cluster(work, missing, scheduler)
     else:
         outcomes = workers.locally(work, missing, processes or workers.cores())
     with closing(outcomes), progress("Running", len(missing)) as advance:

@@ -1,4 +1,4 @@
-"""Where runs are carried out: local processes, or a Dask cluster."""
+"""Carrying out runs in local processes."""
 
 import multiprocessing
 import os
@@ -10,7 +10,6 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
-from maint_envs import InputError
 from maint_experiments.sweep.jobs import Job, Outcome
 
 Work = Callable[[Job], Outcome]
@@ -54,30 +53,6 @@ def locally(work: Work, jobs: Sequence[Job], workers: int) -> Outcomes:
             process.kill()
             process.join()
             line.close()
-
-
-def on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Outcomes:
-    """The scheduler hands the job of a lost worker to another."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install maint-envs with [cluster]") from None
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
-    with client:
-        futures = {
-            client.submit(work, job, pure=False, priority=-place): job
-            for place, job in enumerate(jobs)
-        }
-        for future in as_completed(list(futures), loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = Outcome({}, f"the cluster lost it: {error!r}")
-            yield futures.pop(future), outcome
-            future.release()
 
 
 def _start(work: Work) -> tuple[Any, Any]:
