@@ -107,7 +107,7 @@ class Baselines(Generic[D]):
 
     def figures(self, solution: Solution) -> "dict[str, Figure | None]":
         """Pictures of a solution, by name."""
-        return {"policy": self.draw({"optimal": solution.policy})}
+        return {"policy": self.draw({solution.title: solution.policy})}
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         """The optimal policy as a header and rows."""

@@ -1,5 +1,6 @@
 """The names of the reasons to doubt a figure. A result's `flags` map them to causes in words."""
 
+import re
 import warnings
 from collections.abc import Mapping
 
@@ -32,3 +33,13 @@ def apart(lower: float, upper: float, cause: str) -> str:
         f"the optimum is only known to lie between {lower:,.8g} and {upper:,.8g}, so the policy "
         f"is not proven optimal and gaps may overstate. {cause}"
     ).strip()
+
+
+def as_text(flags: Mapping[str, str]) -> str:
+    """For one cell of a table."""
+    return " | ".join(f"{name}: {cause}" for name, cause in flags.items())
+
+
+def from_text(text: str) -> dict[str, str]:
+    entries = (entry.partition(": ") for entry in re.split(r" \| (?=[a-z-]+: )", text) if entry)
+    return {name: cause for name, _, cause in entries}

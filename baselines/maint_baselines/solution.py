@@ -57,3 +57,8 @@ class Solution(Optimum):
     # In the numbering of the table that was solved:
     worth: Floats | None = field(default=None, repr=False)  # per afterstate, up to a constant
     actions: Ints | None = field(default=None, repr=False)  # per state
+
+    @property
+    def title(self) -> str:
+        """What a picture may call the policy."""
+        return "optimal" if self.proven and self.close else "reference, not proven optimal"

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from maint_agents.registry import AGENTS, labelled, resolve_settings
-from maint_baselines import Score, make_policy, policy_names, score
+from maint_baselines import Score, flag, make_policy, policy_names, score
 from maint_envs import Problem
 from maint_envs.drawing import save
 from maint_envs.errors import choose
@@ -15,6 +15,7 @@ from maint_experiments.runs import draw_policy, train_run
 from maint_experiments.tables import VISIBLE_GAP
 
 _COLUMNS = ("cost", "optimal_cost", "gap", "closed", "exact")
+_CHECKS = ("lower", "upper", "proven", "excess", "substituted")
 
 
 @dataclass(frozen=True)
@@ -46,16 +47,20 @@ def bench(
     entries.append(Entry(agent, effort, run.score))
     entries.sort(key=lambda entry: entry.score.cost)
 
-    rows = (
-        [
-            e.policy,
-            e.detail,
-            *(getattr(e.score, key) for key in _COLUMNS),
-            *(e.score.ci or ("", "")),
-        ]
-        for e in entries
-    )
-    write_csv(folder / "scores.csv", [["policy", "detail", *_COLUMNS, "ci_low", "ci_high"], *rows])
+    header = ["policy", "detail", *_COLUMNS, "ci_low", "ci_high", *_CHECKS, "flags"]
+    write_csv(folder / "scores.csv", [header, *map(_row, entries)])
     save(plots.learning_curve(title, labelled(agent), run.curve, heuristics), folder / "curve.png")
     draw_policy(problem, agent, run.policy, folder)
     return entries
+
+
+def _row(entry: Entry) -> list[Any]:
+    result = entry.score
+    return [
+        entry.policy,
+        entry.detail,
+        *(getattr(result, key) for key in _COLUMNS),
+        *(result.ci or ("", "")),
+        *(getattr(result, key) for key in _CHECKS),
+        flag.as_text(result.flags),
+    ]

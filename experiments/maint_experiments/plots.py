@@ -34,8 +34,9 @@ def gap_scale(axis: Axes, which: str) -> None:
 def learning_curve(
     title: str, agent: str, curve: Sequence[Point], heuristics: Mapping[str, Score]
 ) -> Figure:
-    """The agent's gap over training, against the heuristics; its cost if there is no optimum."""
-    measure = "cost" if curve[-1].gap is None else "gap"
+    """The agent's gap over training, against the heuristics; its cost if a gap is unknown."""
+    gaps = [point.gap for point in curve] + [result.gap for result in heuristics.values()]
+    measure = "cost" if None in gaps else "gap"
     figure = Figure(figsize=(8, 4.5), dpi=110, layout="constrained")
     axis = figure.subplots()
     values = [getattr(point, measure) for point in curve]

@@ -3,6 +3,7 @@
 import csv
 import platform
 import time
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import maint_agents
 from maint_agents.agent import Trained
 from maint_agents.registry import agent_named, labelled, resolve_settings
-from maint_baselines import Score, make_policy, score
+from maint_baselines import Score, score
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem, TooLargeError, load
 from maint_envs.errors import choose, unknown
@@ -88,7 +89,8 @@ def train_run(
             taken = steps
             passed = curve[-1].steps * checkpoints // settings.steps if curve else -1
             if passed < steps * checkpoints // settings.steps < checkpoints:
-                curve.append(point(score(problem, policy, episodes=min(episodes, 100))))
+                with warnings.catch_warnings(action="ignore"):  # the final score has the flags
+                    curve.append(point(score(problem, policy, episodes=min(episodes, 100))))
             resumed = time.perf_counter()
 
         policy = maint_agents.train(problem, agent, seed=seed, watch=watch, **overrides)
@@ -118,7 +120,8 @@ def draw_policy(problem: Problem, agent: str, policy: Trained, folder: Path) -> 
     from maint_envs.drawing import save  # matplotlib is slow to import
 
     with suppress(TooLargeError):
-        pair: dict[str, Any] = {"optimal": make_policy(problem, "optimal"), labelled(agent): policy}
+        oracle = baselines(problem).oracle
+        pair: dict[str, Any] = {oracle.title: oracle.policy, labelled(agent): policy}
         if picture := baselines(problem).draw(pair):
             save(picture, folder / PICTURE)
 

@@ -10,7 +10,7 @@ from maint_experiments.outputs import staged, to_json, write_csv
 
 
 def summary(solution: Solution) -> dict[str, Any]:
-    keys = "cost", "lower", "upper", "states", "seconds", "method", "proven", "ci"
+    keys = "cost", "lower", "upper", "states", "seconds", "method", "proven", "ci", "flags"
     return {key: getattr(solution, key) for key in keys} | solution.details
 
 

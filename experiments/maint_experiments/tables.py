@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -37,7 +37,7 @@ def show(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], right
 
 
 def solution(title: str, criterion: str, found: Solution) -> None:
-    whose = " of the reference policy" * (_apart(found.lower, found.cost) or bool(found.ci))
+    whose = " of the reference policy" * (not found.close or bool(found.ci))
     cost = f"{_cost(found)} (simulated, 95% interval)" if found.ci else f"{found.cost:,.10g}"
     rows = [
         (criterion + whose, cost),
@@ -48,6 +48,7 @@ def solution(title: str, criterion: str, found: Solution) -> None:
         *((name.replace("_", " "), _detail(value)) for name, value in found.details.items()),
         ("states", f"{found.states:,}"),
         ("method", f"{found.method}, {found.seconds:.2f} s"),
+        *_flags(found.flags),
     ]
     show(title, ("", ""), rows)
 
@@ -57,12 +58,15 @@ def score(title: str, criterion: str, result: Score, horizon: int | None, mistak
     rows = [
         (f"cost of {horizon} decisions" if horizon else criterion, _cost(result)),
         *((f"  {part}", _number(cost)) for part, cost in (result.split or {}).items()),
-        ("optimum", optimum(result.lower, result.optimal_cost, _number)),
-        ("gap", _gap(result.gap)),
+        ("optimum", optimum(result.lower, result.optimal_cost, result.proven, _number)),
+        ("gap", _gap(result)),
         ("closed", _closed(result.closed)),
         ("scored", "exactly" if result.exact else "by simulation, with a 95% interval"),
+        *[("masked and replaced", f"{rate(result.substituted)} of its decisions")]
+        * bool(result.substituted),
         *[("failures" if counted else "failures per unit of time", "")] * bool(result.failures),
-        *((f"  {name}", f"{rate:.4g}") for name, rate in result.failures.items()),
+        *((f"  {name}", f"{count:.4g}") for name, count in result.failures.items()),
+        *_flags(result.flags),
     ]
     show(title, ("", ""), rows)
     if mistakes and (regret := result.regret) and abs(regret.total) > 1e-9 * abs(result.cost):
@@ -76,13 +80,25 @@ def score(title: str, criterion: str, result: Score, horizon: int | None, mistak
 
 
 def bench(title: str, criterion: str, entries: Sequence[Entry]) -> None:
-    rows = [
-        (e.policy, _cost(e.score), _gap(e.score.gap), _closed(e.score.closed), e.detail)
-        for e in entries
-    ]
+    rows, first = [], entries[0].score
+    shared = {
+        name: cause
+        for name, cause in first.flags.items()
+        if all(name in e.score.flags for e in entries)
+    }
+    for entry in entries:
+        result = entry.score
+        notes = (
+            entry.detail,
+            caveats(result.substituted, [name for name in result.flags if name not in shared]),
+        )
+        remarks = "; ".join(filter(None, notes))
+        rows.append((entry.policy, _cost(result), _gap(result), _closed(result.closed), remarks))
     show(f"{title}: {criterion}", ("policy", "cost", "gap", "closed", ""), rows, " rrr")
     if not all(entry.score.exact for entry in entries):
         console().print("A cost with ± is simulated (95% interval); the others are exact.")
+    for label, cause in _flags(shared):
+        console().print(f"All scores have the {label}, {cause}")
 
 
 def reproduction(paper: str, results: Sequence[Result]) -> None:
@@ -97,13 +113,25 @@ def reproduction(paper: str, results: Sequence[Result]) -> None:
     console().print(f"{paper}: {', '.join(counts)}\n", style="bold")
 
 
-def optimum(lower: float | None, cost: float | None, written: Callable[[Any], str]) -> str:
+def optimum(
+    lower: float | None, cost: float | None, proven: bool | None, written: Callable[[Any], str]
+) -> str:
     """The oracle's cost; from the bound up to it, if that is visibly lower."""
-    return f"{written(lower)} to {written(cost)}" if _apart(lower, cost) else written(cost)
+    text = written(cost)
+    if lower is not None and cost is not None and cost - lower > VISIBLE_GAP * abs(cost):
+        text = f"{written(lower)} to {text}"
+    return text + " (estimate)" * (proven is False)
 
 
-def _apart(lower: float | None, cost: float | None) -> bool:
-    return lower is not None and cost is not None and cost - lower > VISIBLE_GAP * abs(cost) > 0
+def caveats(substituted: float | None, flags: Iterable[str]) -> str:
+    """In brief, why a score may not be what it seems."""
+    masked = [f"{rate(substituted)} masked"] if substituted else []
+    return ", ".join([*masked, *flags])
+
+
+def rate(share: float) -> str:
+    """A percentage that never rounds to 0."""
+    return f"{100 * share:.3g}%"
 
 
 def _pair(result: Result | None) -> Text:
@@ -147,8 +175,14 @@ def _cost(result: Score | Solution) -> str:
     return _number(result.cost) + reach
 
 
-def _gap(gap: float | None) -> str:
-    return "unknown" if gap is None else f"{gap:z.3%}"
+def _gap(result: Score) -> str:
+    if result.gap is not None:
+        return f"{result.gap:z.3%}"
+    return "unknown" if result.excess is None else f"withheld; excess {_number(result.excess)}"
+
+
+def _flags(flags: Mapping[str, str]) -> list[tuple[str, str]]:
+    return [(f"flag {name}", printable(cause)) for name, cause in flags.items()]
 
 
 def _closed(closed: float | None) -> str:

@@ -4,9 +4,10 @@ import html
 import re
 from collections.abc import Sequence
 
+from maint_baselines import flag
 from maint_experiments.report.results import Result, grouped
 from maint_experiments.report.statistics import BEST_HEURISTIC, Cell, best_heuristic, cells
-from maint_experiments.tables import optimum
+from maint_experiments.tables import caveats, optimum
 
 Rows = Sequence[Sequence[str]]
 SIMULATED = "†"
@@ -45,16 +46,27 @@ def headline(rows: Sequence[Result]) -> Rows:
         if cell is None:
             return "-"
         figures = f"{percent(cell.gap)} ({share(cell.closed)})"
-        return (amount(cell.cost) if cell.gap is None else figures) + SIMULATED * (not cell.exact)
+        figures = amount(cell.cost) if cell.gap is None else figures
+        # The optimum's column shows the expected flags, as a range or as an estimate.
+        doubts = caveats(
+            cell.substituted, [name for name in cell.flags if name not in flag.EXPECTED]
+        )
+        return figures + SIMULATED * (not cell.exact) + f" [{doubts}]" * bool(doubts)
 
     lines = [["task", "optimum", BEST_HEURISTIC, *agents]]
     for task, own in grouped(rows, lambda row: row.task).items():
         best = best_heuristic(own)
         rule = f"{best.policy}: {text(found[task, best.policy])}" if best else "-"
-        cost, gap = own[0].cost, own[0].gap
-        span = optimum(cost / (1 + gap) if gap and cost > 0 else None, own[0].optimal_cost, amount)
-        lines.append([task, span, rule, *(text(found.get((task, a))) for a in agents)])
+        lines.append([task, _optimum(own), rule, *(text(found.get((task, a))) for a in agents)])
     return lines
+
+
+def _optimum(rows: Sequence[Result]) -> str:
+    row = next((row for row in rows if row.proven is not None), rows[0])
+    lower = row.lower
+    if lower is None and row.gap and row.cost > 0:  # an older file
+        lower = row.cost / (1 + row.gap)
+    return optimum(lower, row.optimal_cost, row.proven, amount)
 
 
 def to_html(rows: Rows, left: int = 1) -> str:

@@ -8,6 +8,7 @@ from maint_experiments.report import formats
 from maint_experiments.report.formats import SIMULATED, amount, percent, share, to_html
 from maint_experiments.report.results import Results, grouped
 from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
+from maint_experiments.tables import rate
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
@@ -58,7 +59,9 @@ def _sections(
         "<p>Each cell has the median gap of the final policies, with <i>closed</i> in brackets. "
         "The gap is the excess over the oracle's lower bound. Closed is the share of the way from "
         f"the minimal policy to the optimum. Scores are exact unless marked {SIMULATED} for "
-        "simulated. Where no optimum is known, the cost is shown.</p>"
+        "simulated. Where a gap is unknown or withheld, the cost is shown. Square brackets hold "
+        "the share of decisions that the mask replaced, and any flags, whose causes are under each "
+        "task below.</p>"
     )
     yield to_html(formats.headline(results.rows))
     if "gaps" in images:
@@ -78,11 +81,15 @@ def _sections(
     yield "<h2>By task</h2>" + ("" if summaries else _INTERVALS)
     for task, rows in grouped(results.rows, lambda row: row.task).items():
         header = ["policy", "runs", "cost", "gap", "closed", "gap, interquartile mean", "training"]
+        header.append("masked")
         yield f"<h3>{escape(task)}</h3>" + to_html([header, *map(_line, cells(rows))])
+        yield from _flags(cells(rows))
         for policy, own in grouped(rows, lambda row: row.policy).items():
             middle = sorted(own, key=lambda row: row.cost)[len(own) // 2]
             if picture := results.picture(middle):
-                caption = f"{policy} beside the optimal policy (the median run, seed {middle.seed})"
+                caption = (
+                    f"{policy} beside the oracle's policy (the median run, seed {middle.seed})"
+                )
                 yield f"<details><summary>{escape(caption)}</summary>"
                 yield _image(picture, caption) + "</details>"
 
@@ -96,7 +103,19 @@ def _line(cell: Cell) -> list[str]:
         share(cell.closed),
         _spread(cell.gap_iqm, percent) if cell.agent else "",
         "" if cell.seconds is None else f"{cell.seconds:.0f} s",
+        rate(cell.substituted) if cell.substituted else "",
     ]
+
+
+def _flags(task_cells: Sequence[Cell]) -> Iterator[str]:
+    """Each cause once, with the policies that it concerns."""
+    concerned: dict[tuple[str, str], list[str]] = {}
+    for cell in task_cells:
+        for name_and_cause in cell.flags.items():
+            concerned.setdefault(name_and_cause, []).append(cell.policy)
+    for (name, cause), policies in concerned.items():
+        whom = "all policies" if len(policies) == len(task_cells) else ", ".join(policies)
+        yield f'<p class="note"><strong>{escape(name)}</strong> ({escape(whom)}): {escape(cause)}</p>'
 
 
 def _spread(estimate: Estimate | None, written: Callable[[float], str]) -> str:

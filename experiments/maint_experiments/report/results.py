@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import TypeAdapter
 
 from maint_agents.registry import labelled
+from maint_baselines import flag
 from maint_envs import InputError
 from maint_envs.files.reading import expanded, read_record, read_text
 from maint_envs.files.schema import Name
@@ -22,7 +23,7 @@ _MAX_CSV_BYTES = 2**27
 
 
 class Result(NamedTuple):
-    """A baseline has no seed, steps or seconds."""
+    """A baseline has no seed, steps or seconds. Older files lack the fields after `run`."""
 
     task: Name
     policy: Name
@@ -37,6 +38,15 @@ class Result(NamedTuple):
     steps: int | None
     seconds: float | None
     run: str
+    lower: float | None = None
+    upper: float | None = None
+    proven: bool | None = None
+    substituted: float | None = None
+    flags: str | None = None  # as `flag.as_text` writes them
+
+    @property
+    def causes(self) -> dict[str, str]:
+        return flag.from_text(self.flags or "")
 
 
 @dataclass
@@ -71,6 +81,11 @@ def read(source: Path) -> Results:
     results = _from_csv(source) if source.is_file() else _from_store(Store(source))
     if not results.rows:
         raise InputError(f"{source}: no run has finished; start them with `maint run`")
+    if unchecked := sum(row.substituted is None for row in results.rows):
+        results.notes.append(
+            f"{unchecked:,} of {len(results.rows):,} runs were stored without flags or the share "
+            "of masked actions; to get those, run them again in a new folder."
+        )
     return results
 
 
@@ -88,13 +103,14 @@ def _result(store: Store, run: Planned) -> Result:
     try:
         found = read_record(path, runs.FORMAT)["result"]
         low, high = found["ci"] or (None, None)
+        flags = flag.as_text(found.get("flags", {})) or None
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: the record is damaged; restore it") from None
     own: dict[str, Any] = {key: found.get(key) for key in Result._fields}
     own |= {"task": run.task, "policy": labelled(run.policy, run.label), "seed": run.seed}
-    own |= {"ci_low": low, "ci_high": high, "run": run.folder}
+    own |= {"ci_low": low, "ci_high": high, "run": run.folder, "flags": flags}
     return Result(**own)
 
 
@@ -103,6 +119,7 @@ def _from_csv(path: Path) -> Results:
     adapter, rows = TypeAdapter(Result), []
     try:
         for line in lines:
+            line = Result._field_defaults | line
             cells = [as_typed(line[key] or "") or None for key in Result._fields]
             rows.append(adapter.validate_python(cells))
     except (KeyError, ValueError, csv.Error):

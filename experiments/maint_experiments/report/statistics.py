@@ -37,6 +37,8 @@ class Cell(NamedTuple):
     exact: bool
     seconds: float | None
     gap_iqm: Estimate | None
+    substituted: float | None  # the mean, so that one run's is not lost
+    flags: dict[str, str]  # of any run
 
 
 class Overall(NamedTuple):
@@ -153,6 +155,7 @@ def _cell(rows: list[Result]) -> Cell:
         return None if None in values else float(np.median(values))
 
     first, gap = rows[0], median("gap")
+    substituted = [row.substituted for row in rows if row.substituted is not None]
     return Cell(
         task=first.task,
         policy=first.policy,
@@ -163,5 +166,7 @@ def _cell(rows: list[Result]) -> Cell:
         closed=median("closed"),
         exact=all(row.exact for row in rows),
         seconds=median("seconds"),
+        substituted=float(np.mean(substituted)) if substituted else None,
+        flags={name: cause for row in rows for name, cause in row.causes.items()},
         gap_iqm=None if gap is None else _gap_estimate([np.array([row.gap for row in rows])]),
     )

@@ -4,6 +4,7 @@ import hashlib
 import json
 from pathlib import Path
 
+from maint_baselines import flag
 from maint_envs.drawing import save
 from maint_envs.files.reading import expanded
 from maint_experiments.outputs import staged, to_json, write_csv
@@ -42,10 +43,13 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
 
 def _write_summary(results: Results, path: Path) -> None:
     medians = "task", "policy", "runs", "cost", "gap", "closed", "exact"
-    rows: list[list[object]] = [[*medians, "gap_iqm", "gap_iqm_low", "gap_iqm_high"]]
+    rows: list[list[object]] = [
+        [*medians, "gap_iqm", "gap_iqm_low", "gap_iqm_high", "substituted", "flags"]
+    ]
     for cell in statistics.cells(results.rows):
         value, interval = cell.gap_iqm or (None, None)
         rows.append([*(getattr(cell, key) for key in medians), value, *(interval or (None, None))])
+        rows[-1] += [cell.substituted, flag.as_text(cell.flags)]
     write_csv(path, rows)
 
 

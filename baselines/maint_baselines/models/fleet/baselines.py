@@ -15,6 +15,7 @@ from maint_baselines.chain import Chain
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.joint import Joint
 from maint_baselines.models.fleet import reference, relaxation
+from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, JointPolicy, Ranking
 from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.solution import Optimum, Solution
@@ -47,7 +48,7 @@ class FleetBaselines(Baselines[FleetDynamics]):
         upper = min(priced.independent for priced in tried)
         policy: Policy
         if np.ptp(np.diff(self.dynamics.shared_costs)) == 0:  # every visit costs the same
-            totals = reference.totals(self.dynamics, tightest.solutions)
+            totals = relaxation.totals(self.dynamics, tightest.solutions)
             policy = Ranking(self.dynamics, totals, f"price {tightest.price:,.6g}")
             evaluation = Evaluation(upper, {})
         else:
@@ -105,22 +106,17 @@ class FleetBaselines(Baselines[FleetDynamics]):
         if isinstance(solution.policy, JointPolicy):
             table, policy = self._joint.table, self._joint.as_joint(solution.policy)
             return pictures.policy_rows(table, np.arange(len(table.states)), policy)
+        assert isinstance(solution.policy, Ranking | Forecasting | Independent)
         return self._by_vehicle(solution.policy)
 
-    def _by_vehicle(self, policy: Policy) -> Iterable[list[Any]]:
+    def _by_vehicle(self, policy: Ranking | Forecasting | Independent) -> Iterable[list[Any]]:
         """Each vehicle's best work by state, and the gain by which it is ranked."""
         yield ["type", "state", "gain from a visit", "action if it visits", "meaning"]
         lookup, names = self.dynamics.lookup, self.dynamics.component_names
         for name, table, first in zip(names, lookup.tables, lookup.first_states, strict=True):
             vehicle, observations = table.dynamics, table.observe(np.arange(len(table.states)))
             for state, observation in enumerate(observations, first):
-                if isinstance(policy, Ranking):
-                    work = 1 + int(policy.totals[state, 1:].argmin())
-                    gain = float(policy.totals[state, 0] - policy.totals[state, work])
-                else:  # it comes or stays away whatever the load
-                    assert isinstance(policy, Independent)
-                    work = int(policy.actions[state])
-                    gain = np.inf if work else -np.inf
+                gain, work = policy.visit(state)
                 yield [name, vehicle.describe(observation), gain, work, vehicle.action_names[work]]
 
     def _solve_jointly(self, method: str, tolerance: float) -> Solution:

@@ -21,6 +21,11 @@ class Ranking:
         actions = self.fleet.choose(self.totals.take(states, axis=0))
         return actions if np.ndim(observations) == 2 else actions[0]
 
+    def visit(self, state: int) -> tuple[float, int]:
+        """A vehicle's gain from a visit, and the work that it would get."""
+        work = 1 + int(self.totals[state, 1:].argmin())
+        return float(self.totals[state, 0] - self.totals[state, work]), work
+
 
 @dataclass
 class Independent:
@@ -33,6 +38,11 @@ class Independent:
     def __call__(self, observations: Array, masks: Array) -> Ints:
         actions = self.actions.take(self.fleet.recover(np.atleast_2d(observations)))
         return actions if np.ndim(observations) == 2 else actions[0]
+
+    def visit(self, state: int) -> tuple[float, int]:
+        """It comes or stays away whatever the load, as if its gain were infinite."""
+        work = int(self.actions[state])
+        return np.inf if work else -np.inf, work
 
 
 @dataclass

@@ -23,7 +23,7 @@ from scipy import signal, stats
 from maint_baselines.chain import Chain
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_envs.arrays import Ints, Policy
+from maint_envs.arrays import Floats, Ints, Policy, stack_padded
 from maint_envs.core.table import Table
 from maint_envs.models.fleet.dynamics import FleetDynamics
 
@@ -89,6 +89,17 @@ def blind_cost(fleet: FleetDynamics, policies: Sequence[Policy]) -> tuple[float,
         visits += count * share
     overtime = max(float(load @ fleet.shared_costs), 0.0)
     return cost + overtime / fleet.interval, visits
+
+
+def totals(fleet: FleetDynamics, solutions: Sequence[Solution]) -> Floats:
+    """(vehicle states, actions) a vehicle's price plus the value of what it leaves."""
+    by_type = []
+    for table, solution in zip(fleet.lookup.tables, solutions, strict=True):
+        assert solution.worth is not None
+        ahead = solution.worth[table.targets[table.target_row]]
+        feasible = table.mask(np.arange(len(table.states)))
+        by_type.append(np.where(feasible, table.prices[table.price_row] + ahead, np.inf))
+    return stack_padded(by_type, np.inf)
 
 
 def with_price(table: Table, price: float) -> Table:
