@@ -48,9 +48,9 @@ def solution(title: str, criterion: str, found: Solution) -> None:
         *((name.replace("_", " "), _detail(value)) for name, value in found.details.items()),
         ("states", f"{found.states:,}"),
         ("method", f"{found.method}, {found.seconds:.2f} s"),
-        *_flags(found.flags),
     ]
     show(title, ("", ""), rows)
+    _show_flags(found.flags)
 
 
 def score(title: str, criterion: str, result: Score, horizon: int | None, mistakes: int) -> None:
@@ -66,9 +66,9 @@ def score(title: str, criterion: str, result: Score, horizon: int | None, mistak
         * bool(result.substituted),
         *[("failures" if counted else "failures per unit of time", "")] * bool(result.failures),
         *((f"  {name}", f"{count:.4g}") for name, count in result.failures.items()),
-        *_flags(result.flags),
     ]
     show(title, ("", ""), rows)
+    _show_flags(result.flags)
     if mistakes and (regret := result.regret) and abs(regret.total) > 1e-9 * abs(result.cost):
         worst = regret[:mistakes]
         lines = [(m.state, m.action, m.best, _number(m.regret)) for m in worst]
@@ -97,8 +97,7 @@ def bench(title: str, criterion: str, entries: Sequence[Entry]) -> None:
     show(f"{title}: {criterion}", ("policy", "cost", "gap", "closed", ""), rows, " rrr")
     if not all(entry.score.exact for entry in entries):
         console().print("A cost with ± is simulated (95% interval); the others are exact.")
-    for label, cause in _flags(shared):
-        console().print(f"All scores have the {label}, {cause}")
+    _show_flags(shared)
 
 
 def reproduction(paper: str, results: Sequence[Result]) -> None:
@@ -181,8 +180,9 @@ def _gap(result: Score) -> str:
     return "unknown" if result.excess is None else f"withheld; excess {_number(result.excess)}"
 
 
-def _flags(flags: Mapping[str, str]) -> list[tuple[str, str]]:
-    return [(f"flag {name}", printable(cause)) for name, cause in flags.items()]
+def _show_flags(flags: Mapping[str, str]) -> None:
+    for name, cause in flags.items():
+        console().print(f"Flag {name}: {printable(cause)}\n", style="yellow", soft_wrap=True)
 
 
 def _closed(closed: float | None) -> str:

@@ -11,8 +11,9 @@ import pytest
 from scipy import optimize, sparse
 
 import maint_envs
-from maint_baselines import export, make_policy, score, solve
-from maint_baselines.models.fleet import relaxation
+from maint_baselines import export, make_policy, score, simulation, solve
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.models.fleet import reference, relaxation
 from maint_baselines.registry import baselines
 from maint_envs import InputError
 from support import FIVE, FLEET, TRANSPORT, linear_program, one_part, small_transport
@@ -64,14 +65,14 @@ def few(request):
     return fleet(bays, surcharge, *((tiny(scale), count) for scale, count in types))
 
 
-def test_the_joint_optimum_lies_between_the_bound_and_the_reference(few):
+def test_a_small_fleet_is_solved_exactly_and_its_relaxation_brackets_that(few):
     optimum, oracle = linear_program(joint_arrays(few)), solve(few)
     assert oracle.ci is None and score(few, "optimal").cost == pytest.approx(oracle.cost, rel=1e-12)
     assert oracle.lower <= optimum * (1 + 1e-8)
-    assert optimum <= min(oracle.cost, oracle.upper) * (1 + 1e-8)
+    assert (oracle.lower, oracle.upper) == pytest.approx((optimum, optimum), rel=1e-7)
     for price in (0, few.surcharge):
         priced = relaxation.at_price(few.dynamics, price, "policy-iteration", 1e-9)
-        assert optimum <= priced.independent * (1 + 1e-8)
+        assert priced.lower * (1 - 1e-8) <= optimum <= priced.independent * (1 + 1e-8)
 
 
 @pytest.mark.parametrize(("bays", "surcharge"), [(7, 300), (8, 300), (9, 2), (3, 50), (30, 50)])
@@ -90,7 +91,8 @@ def test_the_bound_is_that_of_the_relaxed_linear_program(bays, surcharge):
         visits += list(arrays.action > 0)
     balance = sparse.hstack([sparse.block_diag(blocks), np.zeros((len(right), 1))])
     relaxed = optimize.linprog([*costs, surcharge], [[*visits, -1]], [bays], balance, right)
-    assert solve(fleet(bays, surcharge, *types)).lower == pytest.approx(relaxed.fun / 0.5, rel=1e-7)
+    tried = relaxation.bounds(fleet(bays, surcharge, *types).dynamics, "policy-iteration", 1e-9)
+    assert max(priced.lower for priced in tried) == pytest.approx(relaxed.fun / 0.5, rel=1e-7)
 
 
 def test_with_ample_bays_the_bound_is_the_sum_of_the_vehicles_optima():
@@ -240,3 +242,40 @@ def test_the_table_and_picture_cover_every_type():
     assert len(rows) == oracle.states and {row[0] for row in rows} == {"type 0", "type 1"}
     assert all(row[2] == np.inf for row in rows if "failed" in row[1])
     assert len(known.draw({"minimal": make_policy(problem, "minimal")}).axes[0].lines) == 3
+
+
+def clashing(count, bays):
+    """Vehicles that would all come at the same age, on fewer visits than the bays can take."""
+    lifetime = {"distribution": "weibull", "shape": 6, "scale": 6}
+    vehicle = one_part(lifetime, 80, 20, interval=1, reliability=0.8, setup_cost=10)
+    return fleet(bays, 300, (vehicle, count))
+
+
+def test_three_vehicles_that_clash_at_one_bay():
+    problem = clashing(3, 1)
+    oracle, minimal = solve(problem), score(problem, "minimal")
+    assert oracle.cost == pytest.approx(linear_program(joint_arrays(problem)), rel=1e-7)
+    assert (round(oracle.cost, 4), round(minimal.cost, 2), minimal.closed) == (71.5541, 121.03, 0)
+    assert minimal.regret.total == pytest.approx(minimal.cost - oracle.cost)
+    assert 0 <= score(problem, "optimal", horizon=30).gap < 0.05
+    header, *rows = baselines(problem).tabulate(oracle)
+    assert len(rows) == oracle.states == 8**3 and header[0] == "type 0 #1 part age"
+
+
+def test_a_larger_fleet_s_reference_uses_idle_bays(monkeypatch):
+    monkeypatch.setattr(simulation, "EPISODES", 50)
+    problem = clashing(9, 3)
+    oracle = solve(problem)
+    alone = relaxation.at_price(problem.dynamics, 0, "policy-iteration", 1e-9).independent
+    assert oracle.details["bay_price"] == 0 and oracle.ci[1] < 1.03 * oracle.lower < 0.8 * alone
+    assert len(list(baselines(problem).tabulate(oracle))) == 1 + 8
+
+
+@pytest.mark.parametrize("name", ["independent", "minimal"])
+def test_a_reference_that_simulates_worse_gives_way_to_a_blind_policy(name):
+    problem = fleet(1, 6, (tiny(2.0), 2), (tiny(3.0), 1))
+    tried = relaxation.bounds(problem.dynamics, "policy-iteration", 1e-9)
+    poor = Evaluation(1e6, {}, ci=(9e5, 11e5))
+    policy, evaluation = reference.find(problem.dynamics, tried, lambda _: 0, lambda _: poor)
+    assert score(problem, policy).cost == pytest.approx(evaluation.cost)
+    assert evaluation.cost <= score(problem, name).cost * (1 + 1e-12)

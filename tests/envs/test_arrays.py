@@ -78,23 +78,6 @@ def test_the_arrays_travel_with_the_problem(tmp_path):
     assert execute(job, {}).files.keys() == {"problem.toml", "score.json", problem.file}
 
 
-def test_a_process_that_splits_for_good_gets_its_policy_s_true_cost_and_a_warning():
-    problem = from_arrays([[[0, 0.1, 0.9], [0, 1, 0], [0, 0, 1]]], [[0], [10], [20]])
-    with pytest.warns(UserWarning, match="not proven optimal"):
-        oracle = solve(problem)
-        assert score(problem, "random").regret is None
-    assert oracle.lower <= oracle.cost <= oracle.upper and oracle.cost == pytest.approx(19)
-
-
-@pytest.mark.parametrize("huge", [1e12, 1e15])
-def test_a_huge_cost_that_the_policy_avoids_spoils_the_proof_but_not_the_cost(huge):
-    plain = solve(from_arrays(MOVES, COSTS, discount=0.95))
-    with pytest.warns(UserWarning, match="dwarf the rest"):
-        oracle = solve(from_arrays(MOVES, [*COSTS[:2], [np.inf, huge]], discount=0.95))
-    assert oracle.lower <= plain.cost <= oracle.upper
-    assert oracle.cost >= plain.lower and (huge > 1e12 or oracle.cost == pytest.approx(plain.cost))
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -115,7 +115,7 @@ def _flags(task_cells: Sequence[Cell]) -> Iterator[str]:
             concerned.setdefault(name_and_cause, []).append(cell.policy)
     for (name, cause), policies in concerned.items():
         whom = "all policies" if len(policies) == len(task_cells) else ", ".join(policies)
-        yield f'<p class="note"><strong>{escape(name)}</strong> ({escape(whom)}): {escape(cause)}</p>'
+        yield f'<p class="note">{escape(f"Flag {name} ({whom}): {cause}")}</p>'
 
 
 def _spread(estimate: Estimate | None, written: Callable[[float], str]) -> str:

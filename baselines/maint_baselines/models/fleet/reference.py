@@ -44,7 +44,8 @@ def find(
     # At a price of 0, a ranking sees no reason to use an idle bay.
     good_gap = GOOD_GAP if tightest.price else _GOOD_GAP_WITH_IDLE_BAYS
     if best.evaluation.cost > (1 + good_gap) * tightest.lower:
-        tuned = min([ranking, *_forecasting(fleet, tried)], key=tuning_cost)
+        candidates: list[Policy] = [ranking, *_forecasting(fleet, tried)]
+        tuned = min(candidates, key=tuning_cost)
         best = best if tuned is ranking else Reference(tuned, assess(tuned))
 
     cost, policy = min(_blind_policies(fleet, tried), key=lambda pair: pair[0])

@@ -1,0 +1,72 @@
+"""Simulated intervals on problems whose time scales differ a thousandfold."""
+
+import numpy as np
+import pytest
+
+import maint_envs
+from maint_baselines import score, simulation, solve
+from maint_envs import from_arrays
+from support import FIVE, FLEET
+
+
+def gearbox_and_fuse(discount=1):
+    """The fuse lasts 2 steps and the gearbox 2,000, so early halves agree on the wrong cost."""
+    gearbox = {"distribution": "weibull", "shape": 8, "scale": 2000}
+    fuse = {"distribution": "exponential", "scale": 2}
+    components = {
+        "gearbox": {"lifetime": gearbox, "cost": 50_000, "failure_cost": 100_000},
+        "fuse": {"lifetime": fuse, "cost": 5},
+    }
+    return maint_envs.load(
+        FIVE, components=components, steps={}, interval=1, reliability=0.5, discount=discount
+    )
+
+
+def regimes(switch):
+    """A coin that is tossed at each step, and a dear regime that comes and goes slowly."""
+    moves = np.kron([[1 - switch, switch], [switch, 1 - switch]], np.full((2, 2), 0.5))
+    return from_arrays([moves], [[0], [40], [10], [50]], observations=list(np.ndindex(2, 2)))
+
+
+@pytest.mark.parametrize("discount", [1, 0.9997])
+def test_a_slow_part_beside_a_fast_one(discount):
+    problem = gearbox_and_fuse(discount)
+    exact, simulated = (score(problem, "minimal", simulate=s, episodes=60) for s in (False, True))
+    assert simulated.ci[0] < exact.cost < simulated.ci[1] < 1.05 * exact.cost
+    assert not simulated.flags
+
+
+@pytest.mark.filterwarnings("ignore:the whole interval")
+def test_a_slow_regime_behind_fast_noise():
+    problem = regimes(1e-3)
+    runs = [score(problem, "minimal", simulate=True, episodes=100, seed=s) for s in range(10)]
+    assert sum(run.ci[0] < 25 < run.ci[1] for run in runs) >= 8
+
+
+@pytest.mark.parametrize("period", [7, 37, 330])
+def test_the_interval_covers_a_cycle_that_has_no_chance_in_it(period):
+    problem = from_arrays([np.roll(np.eye(period), 1, axis=1)], np.eye(period, 1))
+    low, high = score(problem, "minimal", simulate=True, episodes=2).ci
+    assert low <= 1 / period <= high < 1.001 / period
+
+
+def test_a_run_that_never_settles_says_so_and_has_no_gap(monkeypatch):
+    monkeypatch.setattr(simulation, "_MOST_STEPS", 1000)
+    with pytest.warns(UserWarning):
+        result = score(gearbox_and_fuse(), "optimal", simulate=True, episodes=20)
+    assert "`gearbox age` still drifts" in result.flags["unsettled"]
+    assert "below-bound" in result.flags and result.gap is None
+
+
+def test_an_interval_that_rests_on_a_few_events_says_so():
+    problem = from_arrays([[[1 - 1e-4, 1e-4], [1, 0]]], [[1], [1e6]])
+    with pytest.warns(UserWarning, match="few or none of the events"):
+        score(problem, "minimal", simulate=True, horizon=100, episodes=300)
+
+
+@pytest.mark.filterwarnings("ignore:the optimum is only known")
+def test_a_fleet_of_slow_vehicles_costs_no_less_than_its_bound():
+    vehicles = {"van": {"count": 30, "problem": gearbox_and_fuse()}}
+    problem = maint_envs.load(FLEET, bays=30, vehicles=vehicles)
+    low, high = score(problem, "independent", episodes=30).ci
+    assert low < solve(problem).lower < high
