@@ -1,15 +1,22 @@
 """Heuristics for the replacement model, each tuned to the problem at hand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import count, pairwise
 
 import numpy as np
 from scipy import optimize
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.replacement.renewal import NEVER, best_period
+from maint_baselines.tuning import Setting, first_cheapest, searching, spread
+from maint_envs import TooLargeError
 from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.blocks.lifetimes import Distribution
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
+
+_SHARE_DIGITS = 6  # replacement ages are good to about 8; the rest must not break ties
+_MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
 
 
 @dataclass
@@ -27,7 +34,7 @@ class Opportunistic:
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         portfolios, states = self.dynamics.portfolios, self.dynamics.recover(observations)
-        worn = states[:, :-1] * self.dynamics.problem.interval / self.ages
+        worn = _share_of_age(states[:, :-1] * self.dynamics.problem.interval, self.ages)
         work = (worn > 1).any(axis=1) | (masks[:, 0] == 0)
         wanted = work[:, None] & (worn > 1 - self.p) | self.dynamics.failures(states)
         rows = np.arange(len(states))
@@ -82,6 +89,8 @@ class BlockReplacement:
 
     @property
     def tuning(self) -> str:
+        if self.period == NEVER:
+            return "never"
         return f"every {self.period * self.dynamics.problem.interval:g}"
 
 
@@ -109,11 +118,39 @@ def _best_age(lifetime: Distribution, preventive: float, corrective: float, unit
         return (preventive + corrective * np.minimum(lifetime.cumulative_hazard(age), 1e99)) / age
 
     ages = unit * np.geomspace(1e-2, 1e5, 1000)
-    best = len(ages) - 1 - int(rate(ages)[::-1].argmin())
+    best = len(ages) - 1 - first_cheapest(rate(ages)[::-1])
     if best == len(ages) - 1:
         return np.inf
     bounds = ages[max(best - 1, 0)], ages[best + 1]
     return float(optimize.minimize_scalar(rate, bounds=bounds, options={"xatol": 1e-9 * unit}).x)
+
+
+def _share_of_age(ages: Floats, replacement_ages: Floats | float) -> Floats:
+    return np.round(ages / replacement_ages, _SHARE_DIGITS)
+
+
+def _distinct_p(dynamics: ReplacementDynamics, ages: Floats) -> list[float]:
+    """One p, ascending, for each distinct opportunistic rule with these replacement ages.
+
+    The rule changes only where 1 - p crosses the share of its replacement age that a part can have.
+    """
+    if len(ages) == 1:
+        return [0.0]  # there is nothing to take along
+    shares = [
+        _share_of_age(np.arange(1, size) * dynamics.problem.interval, age)
+        for size, age in zip(dynamics.afterstate_sizes, ages, strict=True)
+    ]
+    crossings = np.unique(1 - np.concatenate(shares))
+    crossings = crossings[(crossings >= 0) & (crossings < 1)]
+    stretches = pairwise([*crossings.tolist(), 1.0])
+    return [0.0, *(_roundest_between(low, high) for low, high in stretches)]
+
+
+def _roundest_between(low: float, high: float) -> float:
+    """The number with the fewest decimals that is clear of both ends."""
+    margin = (high - low) / 100
+    middles = (round((low + high) / 2, digits) for digits in count(1))
+    return next(middle for middle in middles if low + margin < middle < high - margin)
 
 
 class ReplacementBaselines(Baselines[ReplacementDynamics]):
@@ -121,29 +158,60 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
         return {"opportunistic": self._opportunistic, "age": self._age, "block": self._block}
 
     def _opportunistic(self) -> Policy:
+        """Every distinct rule if they are few; else downhill from the best of p = 0, 0.05, ..."""
         ages = replacement_ages(self.dynamics)
-        variants = (Opportunistic(self.dynamics, ages, step / 20) for step in range(21))
-        return self.best_of("opportunistic", variants)
+        choices = _distinct_p(self.dynamics, ages)
+
+        def rule(setting: Setting) -> Policy:
+            return Opportunistic(self.dynamics, ages, choices[setting[0]])
+
+        axis = range(len(choices))
+        starts = list(axis)
+        if len(choices) > _MOST_P_TRIED:
+            starts = np.searchsorted(choices, np.linspace(0, 1, 21) + 1e-9).tolist()
+        with searching("opportunistic", self._cost_of(rule), [axis]) as search:
+            return rule(search.tune(search.cheapest((start,) for start in starts)))
 
     def _age(self) -> Policy:
-        """The best common limit, then one part's limit at a time until none improves."""
-        never = np.array(self.dynamics.afterstate_sizes)
-        common = (np.minimum(limit, never) for limit in _spread(never.max()))
-        best = self.best_of("age", (AgeReplacement(self.dynamics, limits) for limits in common))
-        while True:
-            before = best
-            for part, own in enumerate(np.eye(len(never), dtype=bool)):
-                options = (np.where(own, limit, best.limits) for limit in _spread(never[part]))
-                variants = [AgeReplacement(self.dynamics, limits) for limits in options]
-                best = self.best_of("age", [best, *variants])
-            if best is before:
-                return best
+        """From the best common limit, and from each part's stand-alone replacement age."""
+        problem = self.dynamics.problem
+
+        def rule(limits: Setting) -> Policy:
+            return AgeReplacement(self.dynamics, np.array(limits))
+
+        # A limit past a part's oldest age means never.
+        never = self.dynamics.afterstate_sizes
+        axes = [range(1, size + 1) for size in never]
+        common = [(limit,) * len(axes) for limit in spread(range(1, max(never) + 1))]
+        alone = np.minimum(replacement_ages(self.dynamics) / problem.interval, never)
+        with searching("age", self._cost_of(rule), axes) as search:
+            starts = search.cheapest(common), tuple(np.floor(alone + 0.501).astype(int))
+            best = search.cheapest(search.descend(start) for start in starts)
+            return rule(search.tune(best, _joint_moves))
 
     def _block(self) -> Policy:
-        periods = _spread(max(self.dynamics.afterstate_sizes))
-        return self.best_of("block", (BlockReplacement(self.dynamics, int(n)) for n in periods))
+        """By renewal; by simulation only if the states cannot be enumerated."""
+
+        def rule(setting: Setting) -> Policy:
+            return BlockReplacement(self.dynamics, setting[0])
+
+        minimal = self.policy("minimal")
+        try:
+            return rule((best_period(self.chain(minimal), self.evaluate(minimal).cost),))
+        except TooLargeError:
+            axis = range(1, 2 * max(self.dynamics.afterstate_sizes) + 1)
+        with searching("block", self._cost_of(rule), [axis]) as search:
+            return rule(search.tune(search.cheapest((period,) for period in spread(axis))))
+
+    def _cost_of(self, rule: Callable[[Setting], Policy]) -> Callable[[Setting], float]:
+        return lambda setting: self.tuning_cost(rule(setting))
 
 
-def _spread(largest: int) -> Ints:
-    """The numbers from 1 to `largest`, thinned evenly to at most 24."""
-    return np.unique(np.linspace(1, largest, 24).round().astype(int))
+def _joint_moves(limits: Setting) -> Iterator[Setting]:
+    """Parts with one limit share their set-ups, which moving any of them alone would give up."""
+    for shared in sorted(set(limits)):
+        others = set(limits) - {shared}
+        for new in sorted({shared - 1, shared + 1} | others):
+            yield tuple(new if limit == shared else limit for limit in limits)
+    for step in (-1, 1):
+        yield tuple(limit + step for limit in limits)

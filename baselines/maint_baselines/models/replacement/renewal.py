@@ -1,0 +1,71 @@
+"""The exact cost of block replacement, for every period at once.
+
+Between two block replacements the system starts new and follows `minimal`. So a cycle of n
+intervals costs what `minimal` does at its first n - 1 decisions, plus the full portfolio and the
+surplus of any failure at the n-th. With a discount b per interval, the criterion is that cycle's
+cost over 1 - b^n; without one, over the cycle's length.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from maint_baselines.chain import Chain
+from maint_baselines.tuning import first_cheapest
+from maint_envs.arrays import Floats
+
+NEVER = 10**9  # intervals; the period of a calendar that does not pay
+_LIVES = 8  # of the oldest part, that the periods span at least
+_FEWEST_PERIODS = 1000
+_MOST_PERIODS = 400_000
+_SETTLED = 1e-13
+
+
+def best_period(minimal: Chain, minimal_cost: float) -> int:
+    """The cheapest period, in intervals, or NEVER if none beats `minimal` itself."""
+    dynamics = minimal.table.dynamics
+    decisions = _expected_prices(minimal)
+    count = max(_FEWEST_PERIODS, _LIVES * max(dynamics.afterstate_sizes))
+    prices: list[tuple[float, float]] = []
+    while True:
+        prices += islice(decisions, count - len(prices))
+        costs = _block_costs(np.array(prices), dynamics.discount, dynamics.problem.interval)
+        period = first_cheapest(np.r_[minimal_cost, costs])
+        if 2 * period <= count or count >= _MOST_PERIODS:
+            return period or NEVER
+        count *= 2
+
+
+def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
+    """At each decision from reset, the expected price of `minimal` and of replacing everything.
+
+    It ends once the chain has settled or the discount has left nothing. From then on a longer
+    period only moves the cost toward that of `minimal`.
+    """
+    table, states, actions = minimal.table, minimal.decisions.states, minimal.decisions.actions
+    everything = np.full(len(states), len(table.dynamics.action_names) - 1)
+    prices = np.array([table.price(states, actions), table.price(states, everything)])
+    afterstates, targets = np.unique(table.target(states, actions), return_inverse=True)
+    inflow = sparse.csr_array(table.chance[afterstates][:, states].T)
+    decay = table.dynamics.discount**table.dynamics.problem.interval
+    shares, discount = table.first_states()[states], 1.0
+    while True:
+        least, full = prices @ shares
+        yield least, full
+        following = inflow @ np.bincount(targets, shares)
+        discount *= decay
+        if discount * np.abs(following - shares).sum() < _SETTLED:
+            return
+        shares = following
+
+
+def _block_costs(prices: Floats, discount: float, interval: float) -> Floats:
+    """The criterion for periods 1, 2, ..., from `_expected_prices` as an array (decision, 2)."""
+    periods = np.arange(1, len(prices) + 1)
+    least, full = prices.T * discount ** (interval * (periods - 1))
+    cycle = np.r_[0, least.cumsum()[:-1]] + full
+    if discount == 1:
+        return cycle / (periods * interval)
+    return cycle / -np.expm1(periods * interval * np.log(discount)) if discount else cycle
