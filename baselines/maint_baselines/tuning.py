@@ -73,7 +73,9 @@ class Search:
         while left:
             yield left.pop(left.index(self.cheapest(left)))
 
-    def descend(self, start: Setting, leaps: Leaps | None = None, fixed: int | None = None) -> Setting:
+    def descend(
+        self, start: Setting, leaps: Leaps | None = None, fixed: int | None = None
+    ) -> Setting:
         """The local optimum downhill from `start`.
 
         Args:

@@ -13,7 +13,7 @@ from maint_baselines.tuning import Setting, first_cheapest, searching, spread
 from maint_envs import TooLargeError
 from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.blocks.lifetimes import Distribution
-from maint_envs.models.replacement.dynamics import ReplacementDynamics
+from maint_envs.models.replacement.dynamics import ReplacementDynamics, failure_odds
 
 _SHARE_DIGITS = 6  # replacement ages are good to about 8; the rest must not break ties
 _MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
@@ -179,8 +179,7 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
         def rule(limits: Setting) -> Policy:
             return AgeReplacement(self.dynamics, np.array(limits))
 
-        # A limit past a part's oldest age means never.
-        never = self.dynamics.afterstate_sizes
+        never = _idle_limits(self.dynamics)
         axes = [range(1, size + 1) for size in never]
         common = [(limit,) * len(axes) for limit in spread(range(1, max(never) + 1))]
         alone = np.minimum(replacement_ages(self.dynamics) / problem.interval, never)
@@ -205,6 +204,12 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
 
     def _cost_of(self, rule: Callable[[Setting], Policy]) -> Callable[[Setting], float]:
         return lambda setting: self.tuning_cost(rule(setting))
+
+
+def _idle_limits(dynamics: ReplacementDynamics) -> list[int]:
+    """Each part's least limit that does nothing: its oldest age if that is forced, else beyond."""
+    odds = dict(zip(dynamics.component_names, failure_odds(dynamics.problem), strict=True))
+    return [len(forced) - int(forced[-1]) for forced in dynamics.problem.forced(odds).values()]
 
 
 def _joint_moves(limits: Setting) -> Iterator[Setting]:

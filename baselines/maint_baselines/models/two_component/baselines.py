@@ -1,51 +1,40 @@
-"""The two-component model's heuristic, and the reference for its continuous process."""
+"""The two-component model's oracle, and the grids that stand in for its continuous process."""
 
-import warnings
+import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.chain import Chain
+from maint_baselines.models.two_component.control_limit import ControlLimit, tune
+from maint_baselines.models.two_component.resolution import Levels, Resolution
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_envs.arrays import Array, Ints, Policy
+from maint_envs import TooLargeError
+from maint_envs.arrays import Policy
 from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LIMITS = np.arange(11) / 10
-_TUNING_LEVELS = 22
+__all__ = ["ControlLimit", "TwoComponentBaselines"]
 
+# Misstatements of the wear, as `Resolution` measures them.
+_TOLERATED = 0.03  # also the most by which a grid's optimum may differ from a sound grid's
+_ROUGH = 0.1  # enough to estimate an error, or to search widely
+_GROSS = 0.3  # flagged even where the optimum happens to be right
 
-@dataclass
-class ControlLimit:
-    """Inspect at a fixed period. Once a part's wear passes its limit, replace it, and the other
-    too if that has passed its lower, opportunistic limit. Limits are shares of the threshold.
-    """
+# The most afterstates of a grid that the problem did not ask for.
+_FOR_A_CHECK = 2**19
+_FOR_A_NARROW_ESTIMATE = 2**21
+_FOR_A_REFERENCE = 2**22
 
-    dynamics: TwoComponentDynamics = field(repr=False)
-    steps: int
-    limit1: float
-    limit2: float
-    opportunity1: float
-    opportunity2: float
-
-    def __call__(self, observations: Array, masks: Array) -> Ints:
-        worn, failed = np.split(observations, 2, axis=1)
-        due = (worn > [self.limit1, self.limit2]) | (failed > 0)
-        due |= due.any(axis=1, keepdims=True) & (worn > [self.opportunity1, self.opportunity2])
-        return due @ [1, 2] * len(self.dynamics.waits) + self.steps - 1
-
-    @property
-    def tuning(self) -> str:
-        return (
-            f"every {self.dynamics.waits[self.steps - 1]:g}, limits {self.limit1:g} and "
-            f"{self.limit2:g}, opportunistic {self.opportunity1:g} and {self.opportunity2:g}"
-        )
+_ROUGH_LEVELS = 22, 22
+_TUNING_LEVELS = 82, 82  # on continuous wear; finer limits gain about 0.01%
 
 
 class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
@@ -55,29 +44,21 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
         return {"control-limit": self._control_limit}
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        grid, problem = self._grid, self.dynamics.problem
-        solution = optimise(grid.table, method, tolerance)
-        chain = grid.chain(solution.policy)
-        if (
-            problem.max_steps > 1
-            and problem.max_steps - 1 in grid.dynamics.wait[chain.decisions.actions]
-        ):
-            warnings.warn(
-                f"the optimum uses the longest allowed interval, {self.dynamics.waits[-1]:g}; a "
-                "larger `max_steps` may cost less",
-                stacklevel=2,
-            )
-        if grid.dynamics is self.dynamics:
+        solution = optimise(self._grid.table, method, tolerance)
+        chain = self._grid.chain(solution.policy)
+        flags = solution.flags | self._longest_interval(chain)
+        if self._too_coarse(solution.cost):
+            flags["coarse-grid"] = self._resolution.cause(self._levels)
+        solution = replace(solution, flags=flags)
+        if not self._continuous:
             return solution
-        # Halving the bins cuts the error to about a third, so the change exceeds what is left.
-        coarse = self._on_grid(problem.reference_levels // 2 + 1)
-        error = abs(solution.cost - optimise(coarse.table, method, tolerance).cost)
+        error = self._discretisation_error(solution.cost, chain, method, tolerance)
         return replace(
             solution,
             lower=max(solution.lower - error, 0.0),
             upper=solution.upper + error,
             proven=False,
-            details={"reference_levels": problem.reference_levels, "discretisation_error": error},
+            details={"reference_levels": max(self._levels), "discretisation_error": error},
             values=None,
         )
 
@@ -90,39 +71,120 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         return self._grid.tabulate(solution)
 
-    def tuning_cost(self, policy: Policy) -> float:
-        return self._tuning_grid.evaluate(policy).cost
+    def _longest_interval(self, chain: Chain) -> dict[str, str]:
+        waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
+        if len(waits) == 1 or len(waits) - 1 not in used:
+            return {}
+        return {
+            "longest-interval": f"the optimum uses the longest allowed interval, {waits[-1]:g}; "
+            "a larger `max_steps` may cost less"
+        }
+
+    def _too_coarse(self, optimum: float) -> bool:
+        """Between a small misstatement and a gross one, a sound grid's optimum decides."""
+        misstatement = self._misstatement(self._levels)
+        if misstatement <= _TOLERATED:
+            return False
+        if self._continuous or misstatement > _GROSS:
+            return True
+        sound = self._affordable(self._resolution.needed(self._levels), _FOR_A_CHECK)
+        if sound is None:
+            return True
+        truth = optimise(sound.table, self.methods[0], _TOLERATED / 1000).cost
+        return abs(optimum - truth) > _TOLERATED * truth
+
+    def _discretisation_error(
+        self, optimum: float, chain: Chain, method: str, tolerance: float
+    ) -> float:
+        """The change from half as many bins, which as a rule exceeds the error that is left.
+
+        Two grids can agree by chance, or because both freeze the wear. So the error is no less
+        than the misstatement at the waits that the optimum, whose `chain` this is, makes use of.
+        """
+        misstatement = self._misstatement(self._levels)
+        if misstatement > _GROSS:
+            return misstatement * optimum
+        waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
+        time_shares = waits * np.bincount(used, chain.long_run, len(waits))
+        error = optimum * self._resolution.mean_misstatement(self._levels, time_shares)
+        halved = _halved(self._levels)
+        if self._misstatement(halved) > _GROSS:
+            return error
+        coarse = optimise(self._on_grid(halved).table, method, tolerance)
+        return max(error, abs(optimum - coarse.cost))
 
     def _control_limit(self) -> Policy:
-        """One setting at a time, until none improves."""
-        steps = np.unique(np.linspace(1, len(self.dynamics.waits), 20).round().astype(int))
-        options: dict[str, list[Any]] = {"steps": steps.tolist()}
-        for key in ("limit1", "limit2", "opportunity1", "opportunity2"):
-            options[key] = _LIMITS.tolist()
-        best = ControlLimit(self.dynamics, 1, 0.7, 0.7, 0.4, 0.4)
-        while True:
-            before = best
-            for key, values in options.items():
-                variants = (replace(best, **{key: value}) for value in values)
-                best = self.best_of("control-limit", [best, *variants])
-            if best is before:
-                return best
+        resolution, fine, skipped = self._resolution, self._levels, 0
+        if self._continuous:
+            fine = _lesser(fine, resolution.needed(_TUNING_LEVELS))
+            # A wait at which even this grid freezes the wear would look cheap, and is not.
+            misstated = np.flatnonzero(resolution.misstatement(fine)[:-1] > _ROUGH)
+            skipped = int(misstated.max(initial=-1)) + 1
+        rough = _lesser(fine, resolution.needed(_ROUGH_LEVELS, _ROUGH, skipped))
+        fine_grid = self._grid if fine == self._levels else self._on_grid(fine)
+        rough_grid = fine_grid if rough == fine else self._on_grid(rough)
+        steps = range(1 + skipped, 1 + len(self.dynamics.waits))
+        return tune(self.dynamics, rough_grid, fine_grid, steps)
+
+    @property
+    def _continuous(self) -> bool:
+        return not isinstance(self.dynamics, GridDynamics)
 
     @cached_property
     def _grid(self) -> Baselines[GridDynamics]:
+        """The problem's grid. On continuous wear the reference grid, refined if need be."""
         if isinstance(self.dynamics, GridDynamics):
             return Baselines(self.dynamics)
-        return self._on_grid(self.dynamics.problem.reference_levels)
+        stated = (self.dynamics.problem.reference_levels,) * 2
+        halved = _halved(stated)
+        if self._misstatement(stated) <= _TOLERATED and self._misstatement(halved) <= _ROUGH:
+            return self._on_grid(stated)
+        # Best is a grid whose half is sound too, since that one estimates the error.
+        doubled = tuple(2 * levels - 2 for levels in self._resolution.needed(halved))
+        return (
+            self._affordable(doubled, _FOR_A_NARROW_ESTIMATE)
+            or self._affordable(self._resolution.needed(stated), _FOR_A_REFERENCE)
+            or self._on_grid(stated)
+        )
+
+    @property
+    def _levels(self) -> Levels:
+        return self._grid.dynamics.state_sizes
 
     @cached_property
-    def _tuning_grid(self) -> Baselines[GridDynamics]:
-        coarse = max(self._grid.dynamics.state_sizes) <= _TUNING_LEVELS
-        return self._grid if coarse else self._on_grid(_TUNING_LEVELS)
+    def _resolution(self) -> Resolution:
+        return Resolution(self.dynamics)
 
-    def _on_grid(self, levels: int) -> Baselines[GridDynamics]:
+    def _misstatement(self, levels: Levels) -> float:
+        """At the worst wait."""
+        return float(self._resolution.misstatement(levels).max())
+
+    def _affordable(self, levels: Levels, afterstates: int) -> Baselines[GridDynamics] | None:
+        """That grid, unless it has more afterstates than these or passes the user's limits."""
+        size = math.prod(levels) * len(self.dynamics.waits)
+        if size > afterstates or max(levels) > self._resolution.most_levels:
+            return None
+        grid = self._on_grid(levels)
+        try:
+            _ = grid.table
+        except TooLargeError:
+            return None
+        return grid
+
+    def _on_grid(self, levels: Levels) -> Baselines[GridDynamics]:
         problem = self.dynamics.problem
         parts = {
-            n: part.model_copy(update={"levels": None}) for n, part in problem.components.items()
+            name: part.model_copy(update={"levels": count})
+            for (name, part), count in zip(problem.components.items(), levels, strict=True)
         }
-        on_grid = problem.model_copy(update={"levels": levels, "components": parts})
+        on_grid = problem.model_copy(update={"levels": max(levels), "components": parts})
         return Baselines(GridDynamics(on_grid))
+
+
+def _halved(levels: Levels) -> Levels:
+    """With half as many bins."""
+    return tuple(count // 2 + 1 for count in levels)
+
+
+def _lesser(first: Levels, second: Levels) -> Levels:
+    return tuple(map(min, first, second))

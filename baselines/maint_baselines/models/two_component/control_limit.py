@@ -1,0 +1,122 @@
+"""The control-limit rule, and its tuning.
+
+A setting is (steps, limit 1, limit 2, opportunistic limit 1, opportunistic limit 2), with the
+limits counted in the bins of a grid: no other limit makes a different policy on that grid.
+"""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice, product
+
+import numpy as np
+
+from maint_baselines.baselines import Baselines
+from maint_baselines.tuning import Search, Setting, searching, spread
+from maint_envs.arrays import Array, Ints
+from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
+
+_STEPS = 0  # the axis
+_MARGINS = 0.0, 2.0  # standard deviations of one wait's growth that a first guess leaves room for
+_GUESSES_FOLLOWED = 2
+
+
+@dataclass
+class ControlLimit:
+    """Inspect at a fixed period. Once a part's wear passes its limit, replace it, and the other
+    too if that has passed its lower, opportunistic limit. Limits are shares of the threshold.
+    """
+
+    dynamics: TwoComponentDynamics = field(repr=False)
+    steps: int
+    limit1: float
+    limit2: float
+    opportunity1: float
+    opportunity2: float
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        worn, failed = np.split(observations, 2, axis=1)
+        due = (worn > [self.limit1, self.limit2]) | (failed > 0)
+        due |= due.any(axis=1, keepdims=True) & (worn > [self.opportunity1, self.opportunity2])
+        return due @ [1, 2] * len(self.dynamics.waits) + self.steps - 1
+
+    @property
+    def tuning(self) -> str:
+        return (
+            f"every {self.dynamics.waits[self.steps - 1]:g}, limits {self.limit1:.4g} and "
+            f"{self.limit2:.4g}, opportunistic {self.opportunity1:.4g} and {self.opportunity2:.4g}"
+        )
+
+
+def tune(
+    dynamics: TwoComponentDynamics,
+    rough: Baselines[GridDynamics],
+    fine: Baselines[GridDynamics],
+    steps: range,
+) -> ControlLimit:
+    """Search widely on the `rough` grid, then end at a local optimum of the `fine` one."""
+    with _searching(rough, steps) as search:
+        guesses = (search.cheapest(_guesses(rough.dynamics, wait)) for wait in spread(steps))
+        starts = list(islice(search.ranked(guesses), _GUESSES_FOLLOWED))
+        best = search.cheapest(search.descend(start) for start in starts)
+        best = search.tune(best, partial(_leaps, search))
+    if fine is not rough:
+        limits = np.array(best[1:]) * _bins(fine.dynamics) / _bins(rough.dynamics)
+        with _searching(fine, steps) as search:
+            start = (best[_STEPS], *np.rint(limits).astype(int).tolist())
+            best = search.descend(start, _paired_moves)
+    return _rule(dynamics, _bins(fine.dynamics), best)
+
+
+def _searching(grid: Baselines[GridDynamics], steps: range) -> AbstractContextManager[Search]:
+    bins = _bins(grid.dynamics)
+
+    def cost(setting: Setting) -> float:
+        try:
+            return grid.evaluate(_rule(grid.dynamics, bins, setting)).cost
+        except ArithmeticError:  # wear that the grid has frozen has no long run
+            return np.inf
+
+    axes = [steps, *(range(count + 1) for count in bins)]
+    return searching("control-limit", cost, axes, _canonical)
+
+
+def _bins(grid: GridDynamics) -> Ints:
+    """For each of the four limits, the bins of its component."""
+    return np.tile(np.array(grid.state_sizes) - 2, 2)
+
+
+def _rule(dynamics: TwoComponentDynamics, bins: Ints, setting: Setting) -> ControlLimit:
+    return ControlLimit(dynamics, setting[_STEPS], *(np.array(setting[1:]) / bins).tolist())
+
+
+def _canonical(setting: Setting) -> Setting:
+    """An opportunistic limit above the part's own limit adds nothing."""
+    steps, limit1, limit2, opportunity1, opportunity2 = setting
+    return steps, limit1, limit2, min(opportunity1, limit1), min(opportunity2, limit2)
+
+
+def _guesses(grid: GridDynamics, steps: int) -> Iterator[Setting]:
+    """Limits that leave room for one more wait's growth."""
+    shapes = np.array([part.wear.shape for part in grid.parts]) * grid.waits[steps - 1]
+    scales = np.array([part.wear.scale / part.threshold for part in grid.parts])
+    for margin in _MARGINS:
+        limits = np.maximum(1 - (shapes + margin * np.sqrt(shapes)) * scales, 0)
+        # The offset keeps round figures away from where rounding noise would pick the bin.
+        edges = np.floor(np.r_[limits, 0.6 * limits] * _bins(grid) + 0.501)
+        yield (steps, *edges.astype(int).tolist())
+
+
+def _paired_moves(setting: Setting) -> Iterator[Setting]:
+    """Both limits of one part, or the like limits of both parts, by one bin."""
+    for step, pair in product((-1, 1), ((1, 3), (2, 4), (1, 2), (3, 4))):
+        yield tuple(value + step * (axis in pair) for axis, value in enumerate(setting))
+
+
+def _leaps(search: Search, setting: Setting) -> Iterator[Setting]:
+    """A longer wait pays only with lower limits, so each neighbouring wait gets its own."""
+    yield from _paired_moves(setting)
+    for steps in (setting[_STEPS] - 1, setting[_STEPS] + 1):
+        if steps in search.axes[_STEPS]:
+            yield search.descend((steps, *setting[1:]), fixed=_STEPS)
