@@ -23,7 +23,7 @@ def test_the_independently_computed_rates(levels, rate):
     )
 
 
-@pytest.mark.filterwarnings("ignore:the optimum uses the longest")
+@pytest.mark.filterwarnings("ignore:the optimum uses the longest", "ignore:the grid is too")
 @pytest.mark.parametrize("seed", range(8))
 def test_the_solvers_agree_with_a_linear_program(seed):
     rng = np.random.default_rng(seed)
@@ -70,13 +70,13 @@ def test_the_continuous_reference_is_an_estimate_that_finer_grids_and_roll_outs_
 
 def test_using_the_longest_interval_draws_a_warning():
     with pytest.warns(UserWarning, match="longest allowed interval, 1;"):
-        solve(maint_envs.load(TWO, max_steps=5))
+        assert list(solve(maint_envs.load(TWO, max_steps=5)).flags) == ["longest-interval"]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         solve(maint_envs.load(TWO))
 
 
-@pytest.mark.filterwarnings("ignore:the optimum uses the longest")
+@pytest.mark.filterwarnings("ignore:the optimum uses the longest", "ignore:the grid is too")
 def test_a_step_discounting_learner_needs_the_wrapper_to_find_the_optimum():
     keys = {"levels": 3, "inspection_step": 0.5, "max_steps": 3, "inspection_cost": 8}
     problem = maint_envs.load(TWO, **keys)

@@ -29,6 +29,17 @@ def test_the_grid_follows_equations_4_to_7():
     assert cost == pytest.approx(10 * downtime([1.5, 0.6], 1.4), rel=1e-9)
 
 
+@pytest.mark.parametrize("shape", [1e4, 1e6, 1e8])
+def test_nearly_certain_wear_is_down_from_when_it_reaches_the_threshold(shape):
+    wear = {"components.first.wear": {"shape": shape, "scale": 1 / shape}}
+    never = {"components.second.threshold": 1e6}
+    model = maint_envs.load(TWO, inspection_step=2.9, max_steps=1, **wear, **never).dynamics
+    afterstates = np.column_stack([np.arange(1, 11), np.zeros((10, 2), int)])
+    rooms = 2 - (np.arange(10) + 0.5) / 5
+    down = model.running_cost(afterstates).sum(axis=1) / 10
+    assert down == pytest.approx(2.9 - rooms, abs=2e-4 * 2.9)
+
+
 def test_the_factors_act_as_the_listed_matrix_does():
     model = maint_envs.load(TWO, levels=7, **UNEQUAL, **{"components.second.levels": 5}).dynamics
     product, listed = model.table, tabulate(model)

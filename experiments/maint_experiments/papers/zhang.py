@@ -46,7 +46,8 @@ def structure() -> Iterator[Result]:
 
 def grid_study() -> Iterator[Result]:
     """Each grid's policy on the continuous process: simulated, and evaluated on a fine grid."""
-    solutions = {levels: solve(_problem("4", levels=levels)) for levels in LEVELS}
+    # The coarsest grid is too coarse on purpose, so `solve`'s warning about it is not wanted.
+    solutions = {levels: baselines(_problem("4", levels=levels)).oracle for levels in LEVELS}
     continuous = _problem("4", levels="continuous").dynamics
     for levels, published in PRINTED["simulated"].items():
         ours = simulate(continuous, solutions[int(levels)].policy, episodes=1000, seed=0)

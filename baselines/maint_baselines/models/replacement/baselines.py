@@ -173,7 +173,7 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
             return rule(search.tune(search.cheapest((start,) for start in starts)))
 
     def _age(self) -> Policy:
-        """From the best common limit, and from each part's stand-alone replacement age."""
+        """From the best common limit, the stand-alone ages, and limits that fall in step."""
         problem = self.dynamics.problem
 
         def rule(limits: Setting) -> Policy:
@@ -186,7 +186,8 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
         with searching("age", self._cost_of(rule), axes) as search:
             starts = search.cheapest(common), tuple(np.floor(alone + 0.501).astype(int))
             best = search.cheapest(search.descend(start) for start in starts)
-            return rule(search.tune(best, _joint_moves))
+            in_step = search.descend(search.cheapest(_in_step(best, never)))
+            return rule(search.tune(search.cheapest([best, in_step]), _joint_moves))
 
     def _block(self) -> Policy:
         """By renewal; by simulation only if the states cannot be enumerated."""
@@ -210,6 +211,14 @@ def _idle_limits(dynamics: ReplacementDynamics) -> list[int]:
     """Each part's least limit that does nothing: its oldest age if that is forced, else beyond."""
     odds = dict(zip(dynamics.component_names, failure_odds(dynamics.problem), strict=True))
     return [len(forced) - int(forced[-1]) for forced in dynamics.problem.forced(odds).values()]
+
+
+def _in_step(limits: Setting, never: list[int]) -> Iterator[Setting]:
+    """The limits as multiples of one base, so that the work on different parts coincides."""
+    for base in sorted({2, *limits, *(limit // 2 for limit in limits)} - {0, 1}):
+        for upward in (0, base // 2):
+            multiples = np.maximum((np.array(limits) + upward) // base, 1) * base
+            yield tuple(np.minimum(multiples, never).tolist())
 
 
 def _joint_moves(limits: Setting) -> Iterator[Setting]:

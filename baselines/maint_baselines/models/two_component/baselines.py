@@ -98,20 +98,26 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
     ) -> float:
         """The change from half as many bins, which as a rule exceeds the error that is left.
 
-        Two grids can agree by chance, or because both freeze the wear. So the error is no less
-        than the misstatement at the waits that the optimum, whose `chain` this is, makes use of.
+        Two grids can agree by chance. So the error is no less than the misstatement at the
+        waits that the optimum, whose `chain` this is, makes use of.
         """
-        misstatement = self._misstatement(self._levels)
-        if misstatement > _GROSS:
-            return misstatement * optimum
+        if self._misstatement(self._levels) > _GROSS:
+            return max(optimum, self._most_cost() - optimum)  # the grid tells nothing
         waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
-        time_shares = waits * np.bincount(used, chain.long_run, len(waits))
+        time_shares = np.bincount(used, chain.long_run, len(waits)).astype(float) * waits
         error = optimum * self._resolution.mean_misstatement(self._levels, time_shares)
         halved = _halved(self._levels)
         if self._misstatement(halved) > _GROSS:
             return error
         coarse = optimise(self._on_grid(halved).table, method, tolerance)
         return max(error, abs(optimum - coarse.cost))
+
+    def _most_cost(self) -> float:
+        """No more than this is spent by renewing both components after each longest wait."""
+        problem, parts = self.dynamics.problem, self.dynamics.parts
+        work = sum(max(part.preventive_cost, part.corrective_cost) for part in parts)
+        visit = problem.inspection_cost + problem.setup_cost + work
+        return float(visit / self.dynamics.waits[-1] + problem.downtime_cost)
 
     def _control_limit(self) -> Policy:
         resolution, fine, skipped = self._resolution, self._levels, 0

@@ -43,8 +43,9 @@ class Resolution:
         """Of the pace or the scatter, under a policy that spends these shares on each wait."""
         worst = 0.0
         for errors in self._roundings(levels).values():
-            worst = max(worst, np.abs(errors.pace) @ time_shares, errors.scatter @ time_shares)
-        return float(worst)
+            pace, scatter = np.abs(errors.pace) @ time_shares, errors.scatter @ time_shares
+            worst = max(worst, float(pace), float(scatter))
+        return worst
 
     def needed(self, fewest: Levels, tolerance: float = SOUND, skipped: int = 0) -> Levels:
         """The levels, from `fewest` up, that state all waits but the `skipped` shortest."""
