@@ -105,12 +105,11 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
             return max(optimum, self._most_cost() - optimum)  # the grid tells nothing
         waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
         time_shares = np.bincount(used, chain.long_run, len(waits)).astype(float) * waits
-        error = optimum * self._resolution.mean_misstatement(self._levels, time_shares)
         halved = _halved(self._levels)
-        if self._misstatement(halved) > _GROSS:
-            return error
-        coarse = optimise(self._on_grid(halved).table, method, tolerance)
-        return max(error, abs(optimum - coarse.cost))
+        if self._misstatement(halved) > _GROSS:  # nothing to compare with, so count the bins too
+            return optimum * float(self._resolution.misstatement(self._levels) @ time_shares)
+        change = abs(optimum - optimise(self._on_grid(halved).table, method, tolerance).cost)
+        return max(change, optimum * self._resolution.mean_misstatement(self._levels, time_shares))
 
     def _most_cost(self) -> float:
         """No more than this is spent by renewing both components after each longest wait."""
