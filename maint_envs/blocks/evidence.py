@@ -95,8 +95,8 @@ class Lattice:
         mass = np.where(z[:, 1:] > 0, np.diff(special.ndtr(-z)), -np.diff(special.ndtr(z)))
         density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         first, second = np.diff(density), mass + np.diff(z * density)
-        likeliest = prior.argmax()
-        median = way[likeliest, 0] / max(rate[likeliest, 0], 1e-300)
+        medians = way / np.maximum(rate, way * 1e-300)
+        median = medians[prior == prior.max()].min()  # of equally likely faults, the soonest
         squares = rate**2 * mass + 2 * rate * spread * first + spread**2 * second
         moments = (prior / prior.sum() * m for m in (mass, rate * mass + spread * first, squares))
         return (*moments, min(median, edges[-2]))

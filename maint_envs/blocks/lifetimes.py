@@ -1,5 +1,6 @@
 """Lifetime distributions, each defined by its cumulative hazard H(t) = -log P(lifetime > t)."""
 
+import math
 from abc import abstractmethod
 from typing import Annotated, Literal
 
@@ -31,10 +32,8 @@ class Distribution(Section):
         return np.where(np.isnan(growth), np.inf, growth)
 
     @property
-    def median(self) -> float:
-        """To within a percent."""
-        ages = np.geomspace(1e-15, 1e15, 8000)
-        return float(ages[:-1][self.cumulative_hazard(ages[:-1]) <= np.log(2)].max(initial=0))
+    @abstractmethod
+    def median(self) -> float: ...
 
     @property
     def memoryless(self) -> bool:
@@ -49,7 +48,13 @@ class Linear(Distribution):
     max_age: Positive
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
-        return -np.log1p(-(np.minimum(age / self.max_age, 1) ** 2))
+        # A multiple of an interval that equals `max_age` may fall short of it by rounding.
+        share = np.where(age < self.max_age * (1 - 1e-14), age / self.max_age, 1.0)
+        return -np.log1p(-(share**2))
+
+    @property
+    def median(self) -> float:
+        return self.max_age / math.sqrt(2)
 
 
 class Weibull(Distribution):
@@ -59,6 +64,10 @@ class Weibull(Distribution):
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
         return (age / self.scale) ** self.shape
+
+    @property
+    def median(self) -> float:
+        return self.scale * math.pow(math.log(2), 1 / self.shape)
 
     @property
     def memoryless(self) -> bool:
@@ -77,6 +86,10 @@ class Gamma(Distribution):
         return np.where(failed < 0.5, -np.log1p(-failed), -np.log(alive))
 
     @property
+    def median(self) -> float:
+        return self.scale * float(special.gammaincinv(self.shape, 0.5))
+
+    @property
     def memoryless(self) -> bool:
         return self.shape == 1
 
@@ -91,6 +104,10 @@ class Lognormal(Distribution):
     def _cumulative_hazard(self, age: Floats) -> Floats:
         return -special.log_ndtr(-np.log(age / self.scale) / self.shape)
 
+    @property
+    def median(self) -> float:
+        return self.scale
+
 
 class Exponential(Distribution):
     """`scale` is the mean."""
@@ -100,6 +117,10 @@ class Exponential(Distribution):
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
         return age / self.scale
+
+    @property
+    def median(self) -> float:
+        return self.scale * math.log(2)
 
     @property
     def memoryless(self) -> bool:

@@ -130,7 +130,10 @@ class Railway(Problem):
         downtime = np.where(days % 1, self.downtime_cost.day, self.downtime_cost.night)
         outlay = np.array(work)[:, None] + self.crew_cost + self.indirect_cost + downtime
         wrong = diagnosis * [fault.wrong_cost for fault in faults]
-        wrong = wrong.sum(axis=1, keepdims=True) - wrong
+        # An action risks the other faults. Taking a huge risk from the total would lose them.
+        huge = wrong > 1e3 * outlay.min()
+        others = wrong @ (1 - np.eye(len(faults)))
+        wrong = np.where(huge, others, wrong.sum(axis=1, keepdims=True) - wrong)
         risk = np.array([failure_cost.get(name, 0.0) for name in self.faults]) @ failed
         return outlay * (YEAR / (served[:, None, None] + days)) + wrong[..., None] + risk[:, None]
 

@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.core.choices import Choices
+from maint_envs.core.rounding import tidy
 from maint_envs.core.simulator import Simulator
 from maint_envs.problem import Problem
 
@@ -112,7 +113,7 @@ class Dynamics(Simulator, Generic[P]):
         if steps is None:
             values = self.observation_offset + values * self.observation_scale
         else:  # undo float32's error, so that ages compare equal to multiples of the interval
-            values = (np.rint(values * steps) * (self.observation_scale / steps)).round(12)
+            values = tidy(np.rint(values * steps) * (self.observation_scale / steps))
         return dict(zip(self.observation_names, np.moveaxis(values, -1, 0), strict=True))
 
     def describe(self, observation: Array) -> str:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints
+from maint_envs.arrays import Array, Bools, Floats, Ints
 from maint_envs.core.dynamics import Dynamics, Preview
 from maint_envs.core.simulator import Step
 from maint_envs.errors import InputError
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from maint_envs.models.grouping.problem import GroupingProblem
 
 MAX_OBSERVATION = 500_000
+_FLOAT32 = float(np.finfo(np.float32).eps)
+_ORDINARY = 1e-2, 1e7  # stakes beside which one unit of money neither dominates nor vanishes
 
 
 class GroupingDynamics(Dynamics["GroupingProblem"]):
@@ -57,8 +59,14 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
             [[group in loss.groups for group in problem.groups] for loss in problem.losses], bool
         ).reshape(len(problem.losses), len(problem.groups))
         self._saving = problem.crew_cost + self.shared.max() + self.downtime.max()
-        # No option that is dearer than a request's cheapest by this much can be worth taking.
-        self.reach = 1 + self._saving + self.loss_costs.max(initial=0)
+        # No option that is dearer than a request's cheapest by the stake can be worth taking.
+        dearest_loss = self.loss_costs.max(initial=0)
+        stake = self._saving + dearest_loss
+        self.dearest_extra = stake + stake / 125
+        """A little above the stake, by the same share in every unit of money."""
+        ordinary = stake == 0 or _ORDINARY[0] <= stake <= _ORDINARY[1]
+        self.reach = 1 + self._saving + dearest_loss if ordinary else self.dearest_extra
+        """The extra cost that is observed as 1. Learnt policies depend on it."""
         self._name()
 
     def begin(self, jobs: Jobs) -> Array:
@@ -161,7 +169,12 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
         return np.where(masks, np.abs(days - days[actions, None]), np.inf).argmin(axis=1)
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
-        return np.where(masks, self.fields(observations)[0], np.inf).argmin(axis=1)
+        added = np.where(masks, self.fields(observations)[0], np.inf)
+        best = added == added.min(axis=1, keepdims=True)
+        tied = best.sum(axis=1) > 1
+        if tied.any():
+            best[tied] = self._break_ties(observations[tied], best[tied])
+        return best.argmax(axis=1)
 
     def depict(self, mode: str, times: Floats, states: Array, actions: Ints) -> str | Array:
         state = states[-1]
@@ -171,7 +184,26 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
 
         return drawing.pixels(rendering.figure(self, {"": state}))
 
+    def _break_ties(self, observations: Array, tied: Bools) -> Bools:
+        """Of the (rows, columns) options whose added costs look alike, those that add least.
+
+        Beside a huge saving, float32 blurs the added costs. The other fields still tell them.
+        """
+        _, extra, action, group, groups, actions = self.fields(observations)
+        first = extra[:, :1], action[:, :1], group[:, :1]
+        added = np.where(tied, self._added_cost(*first, groups > 0, actions > 0)[:, 0], np.inf)
+        least = added.min(axis=1, keepdims=True)
+        largest_extra = (extra[:, 0] * tied).max(axis=1, keepdims=True) * self.reach
+        return added <= least + _FLOAT32 * largest_extra + 1e-14 * np.abs(least)
+
     def _added(
+        self, extra: Array, action: Array, group: Array, groups: Array, actions: Array
+    ) -> Floats:
+        """The same as `_added_cost`, on the scale of an observation."""
+        added = self._added_cost(extra, action, group, groups, actions)
+        return np.where(extra < 1, (added + self._saving) / (2 * self.reach), 1)
+
+    def _added_cost(
         self, extra: Array, action: Array, group: Array, groups: Array, actions: Array
     ) -> Floats:
         """From an observation's fields: what each request's options would add if it came next."""
@@ -181,10 +213,8 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
         saved = groups.any(axis=2) * (self.problem.crew_cost + self.downtime)
         each = np.eye(groups.shape[2], dtype=bool)[:, None]
         by_group = self._loss(groups[:, None] | each) - (self._loss(groups) + saved)[:, None]
-        added = (
-            extra * self.reach + by_group[rows[..., 0], group.argmax(axis=2)][..., slot] - joined
-        )
-        return np.where(extra < 1, (added + self._saving) / (2 * self.reach), 1)
+        by_slot = by_group[rows[..., 0], group.argmax(axis=2)]
+        return extra * self.reach + by_slot[..., slot] - joined
 
     def _booked(self, states: Array) -> tuple[Ints, Ints, Ints]:
         """By state and slot, the number of jobs: in all, by group and by action."""

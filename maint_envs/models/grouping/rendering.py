@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maint_envs.arrays import Array
+from maint_envs.core.rounding import cost_text
 from maint_envs.rendering import aligned
 
 if TYPE_CHECKING:
@@ -36,11 +37,16 @@ def rows(dynamics: GroupingDynamics, state: Any) -> list[list[Any]]:
                 status,
                 action,
                 slot_name(network.columns[column]),
-                round(float(state["cost"][job, column]), 2),
+                _rounded(float(state["cost"][job, column])),
             )
         found.append(row)
     parts = problem.components or {}
     return found + [[name, parts[name].group, "postpone", "", "", ""] for name in network.postponed]
+
+
+def _rounded(cost: float) -> float:
+    """To cents, or to five digits in a unit of money so large that cents would hide it."""
+    return round(cost, 2) if cost >= 1 else float(f"{cost:.5g}")
 
 
 def text(dynamics: GroupingDynamics, state: Array) -> str:
@@ -63,7 +69,7 @@ def figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
         jobs, columns = np.nonzero(np.isfinite(state["cost"]))
         if len(names) <= 24 and width <= 18:
             for job, column in zip(jobs.tolist(), columns.tolist(), strict=True):
-                cost = f"{state['cost'][job, column]:.0f}"
+                cost = cost_text(state["cost"][job, column], 0)
                 axis.text(column, job, cost, ha="center", va="center", fontsize=9)
         else:
             axis.plot(columns, jobs, ".", color="grey", ms=2)
@@ -76,7 +82,7 @@ def figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
         labels = dynamics.action_names[::stride]
         axis.set_xticks(range(0, width, stride), labels, rotation=45, ha="right", fontsize=9)
         axis.set(xlim=(-0.6, width - 0.4), ylim=(len(names) - 0.4, -0.6))
-        axis.set_title(literal(f"{title}: " * bool(title)) + f"cost {total:,.1f}")
+        axis.set_title(literal(f"{title}: " * bool(title)) + f"cost {cost_text(total, 1, ',')}")
     stride = len(names) // _NAMED + 1
     axes[0].set_yticks(range(0, len(names), stride), list(map(literal, names[::stride])))
     handles = [

@@ -20,6 +20,7 @@ from maint_envs.blocks.evidence import Lattice
 from maint_envs.core.chance import Draw
 from maint_envs.core.dynamics import Plane, Trace
 from maint_envs.core.finite import FiniteDynamics, Slice
+from maint_envs.core.rounding import cost_text
 
 if TYPE_CHECKING:
     from maint_envs.models.plan_or_postpone.problem import PlanOrPostponeProblem
@@ -118,10 +119,9 @@ class PlanOrPostponeDynamics(FiniteDynamics["PlanOrPostponeProblem"]):
     def describe(self, observation: Array) -> str:
         day, bad, _ = self.recover(observation[None])[0]
         shares = zip(self.lattice.faults, self.lattice.diagnosis[day, bad], strict=True)
-        return (
-            f"day {self.problem.today + day}, {bad} bad readings: best cost "
-            f"{self.lattice.cost[day, bad]:.1f}, " + ", ".join(f"{n} {p:.1%}" for n, p in shares)
-        )
+        diagnosis = ", ".join(f"{fault} {share:.1%}" for fault, share in shares)
+        cost = cost_text(self.lattice.cost[day, bad], 1)
+        return f"day {self.problem.today + day}, {bad} bad readings: best cost {cost}, {diagnosis}"
 
     def trace(self, states: Ints, actions: Ints) -> Trace:
         seen, rows = super().trace(states, actions), slice(2, -2)

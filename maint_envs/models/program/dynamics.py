@@ -11,6 +11,7 @@ Source: Arts and Basten (2018), sections 3 to 5.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +23,7 @@ from maint_envs.core.dynamics import Trace
 from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.models.program import renewal
-from maint_envs.models.program.search import best_interval
+from maint_envs.models.program.search import Program, choose_program
 
 if TYPE_CHECKING:
     from maint_envs.models.program.problem import ProgramProblem
@@ -134,11 +135,16 @@ class ProgramDynamics(Ensemble["ProgramProblem"]):
     shared_cost_name = "down"
 
     def __init__(self, problem: ProgramProblem) -> None:
+        self.problem = problem
         searched = problem.interval == "best"
-        self.interval = best_interval(problem) if searched else float(problem.interval)
+        self.interval = self.program.interval if searched else float(problem.interval)
         parts = (SampledComponent(problem, name, self.interval) for name in problem.components)
         super().__init__(problem, {part.component_names[0]: (part, 1) for part in parts})
         self.shared_costs = np.full(len(self.parts) + 1, float(problem.down_cost))
+
+    @cached_property
+    def program(self) -> Program:
+        return choose_program(self.problem)
 
     def describe(self, observation: Array) -> str:
         own = zip(self.parts, observation.reshape(-1, 2), strict=True)

@@ -10,7 +10,7 @@ from maint_envs.blocks.lifetimes import Distribution, Lifetime
 from maint_envs.files.schema import Cost, Fraction, Name, Positive, Section, choice, one_of, word_or
 from maint_envs.models.program.dynamics import ProgramDynamics
 from maint_envs.models.program.renewal import MAX_REPAIRS
-from maint_envs.models.program.search import candidate_intervals
+from maint_envs.models.program.search import candidate_intervals, default_step
 from maint_envs.problem import Problem
 
 MAX_COMPONENTS = 5000
@@ -86,6 +86,8 @@ class ProgramProblem(Problem):
             )
         if self.availability is not None and self.search == "quick":
             raise ValueError('search: an availability target needs "enumeration"')
+        if self.interval == "best" and "interval_step" not in self.model_fields_set:
+            vars(self)["interval_step"] = default_step(self)  # so that copies and files keep it
         key = "interval_step" if self.interval == "best" else "interval"
         shortest = candidate_intervals(self)[0] if self.interval == "best" else float(self.interval)
         for name, part in self.components.items():

@@ -5,13 +5,15 @@ It lives with the model because `interval = "best"` defines the environment.
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from maint_envs.arrays import Floats, Ints
+from maint_envs.core.rounding import tidy
 from maint_envs.errors import InputError
+from maint_envs.models.program import knapsack
 from maint_envs.models.program.renewal import rates
 from maint_envs.progress import progress
 
@@ -24,23 +26,45 @@ _BLOCK = 1024  # intervals times downs evaluated at once
 
 class Program(NamedTuple):
     interval: float
-    downs: Ints
+    downs: Ints  # (components,)
     cost: float
     availability: float
+    lower: float  # no program at the intervals tried costs less
 
 
 def candidate_intervals(problem: ProgramProblem) -> Floats:
     """The multiples of the step up to `max_interval`: by default twice the longest median life."""
-    step, longest = problem.interval_step, problem.max_interval
-    if longest is None:
-        laws = (part.law for part in problem.components.values())
-        longest = 2 * max(mean + delay.median for mean, delay in laws)
-    if not longest / step <= MAX_INTERVALS:
+    step = problem.interval_step
+    longest = _longest_interval(problem, MAX_INTERVALS * step)
+    if not longest / step <= MAX_INTERVALS * (1 + 1e-9):
         raise InputError(
             f"interval_step: it has over {MAX_INTERVALS:,} multiples up to {longest:.4g}; "
             "lengthen it, or set a smaller `max_interval`"
         )
-    return (step * np.arange(1.0, max(1, int(longest / step + 1e-9)) + 1)).round(12)
+    count = max(1, int(longest / step + 1e-9))
+    return tidy(step * np.arange(1.0, count + 1))
+
+
+def default_step(problem: ProgramProblem) -> float:
+    """1, unless the unit of time leaves it no multiple to try, or too many.
+
+    Then it is the power of ten that has from 100 to 1,000 of them.
+    """
+    if 1 <= _longest_interval(problem, MAX_INTERVALS) <= MAX_INTERVALS:
+        return 1.0
+    shortest_life = _longest_interval(problem, 0)
+    longest = _longest_interval(problem, 100 * shortest_life)
+    exponent = math.floor(math.log10(max(longest, 1e-16)) + 1e-9) - 2
+    return float(f"1e{min(exponent, 18)}")
+
+
+def _longest_interval(problem: ProgramProblem, limit: float) -> float:
+    """Components that outlast the limit are passed over, as if they never failed."""
+    if problem.max_interval is not None:
+        return problem.max_interval
+    laws = (part.law for part in problem.components.values())
+    ends = [2 * (mean + delay.median) for mean, delay in laws]
+    return max((end for end in ends if end <= limit), default=min(ends))
 
 
 def survey(problem: ProgramProblem, intervals: Floats) -> tuple[Floats, Floats]:
@@ -59,27 +83,44 @@ def survey(problem: ProgramProblem, intervals: Floats) -> tuple[Floats, Floats]:
 
 def best_program(problem: ProgramProblem, intervals: Floats) -> Program:
     """The cheapest program that meets the availability target, by enumeration."""
+    best = cheaper_program(problem, intervals, np.inf)
+    if best is None:
+        most = _most_available(problem, intervals, *survey(problem, intervals))
+        raise InputError(f"availability: no program reaches it; the most is {most.max():.6g}")
+    return best
+
+
+def cheaper_program(problem: ProgramProblem, intervals: Floats, ceiling: float) -> Program | None:
+    """The same among the programs that cost less than the ceiling, if there are any."""
     cost, lost = survey(problem, intervals)
     bounds = problem.down_cost / intervals + cost.min(axis=2).sum(axis=1)
     uptime = 1 - problem.down_time / intervals
-    most = uptime - np.where(np.isfinite(cost), lost, np.inf).min(axis=2).sum(axis=1)
+    most = _most_available(problem, intervals, cost, lost)
     target = -np.inf if problem.availability is None else problem.availability
-    best, parts = None, np.arange(cost.shape[1])
+    best, lower, parts = None, np.inf, np.arange(cost.shape[1])
     for row in np.argsort(bounds, kind="stable"):
-        if best and bounds[row] >= best.cost:
+        if bounds[row] >= ceiling:
             break
         if most[row] < target:
             continue
-        chosen = cost[row].argmin(axis=1)
-        if uptime[row] - lost[row, parts, chosen].sum() < target:
-            chosen = _knapsack(cost[row], lost[row], uptime[row] - target)
-        total = problem.down_cost / intervals[row] + cost[row, parts, chosen].sum()
-        if not best or total < best.cost:
-            available = uptime[row] - lost[row, parts, chosen].sum()
-            best = Program(float(intervals[row]), chosen + 1, float(total), float(available))
-    if best is None:
-        raise InputError(f"availability: no program reaches it; the most is {most.max():.6g}")
-    return best
+        chosen, slack = cost[row].argmin(axis=1), 0.0
+        if knapsack.availability(lost[row], chosen, uptime[row]) < target:
+            chosen, slack = knapsack.cheapest_within(cost[row], lost[row], uptime[row], target)
+        total = float(problem.down_cost / intervals[row] + cost[row, parts, chosen].sum())
+        lower = min(lower, total - slack)
+        if total < ceiling:
+            available = knapsack.availability(lost[row], chosen, uptime[row])
+            best = Program(float(intervals[row]), chosen + 1, total, available, lower)
+            ceiling = total
+    return None if best is None else best._replace(lower=lower)
+
+
+def _most_available(
+    problem: ProgramProblem, intervals: Floats, cost: Floats, lost: Floats
+) -> Floats:
+    """By interval, from the arrays of `survey`."""
+    least_lost = np.where(np.isfinite(cost), lost, np.inf).min(axis=2)
+    return 1 - problem.down_time / intervals - least_lost.sum(axis=1)
 
 
 def quick_search(part: Component, intervals: Floats, max_downs: int) -> tuple[Ints, Floats]:
@@ -99,27 +140,13 @@ def quick_search(part: Component, intervals: Floats, max_downs: int) -> tuple[In
     return np.array(downs), np.array(costs)
 
 
-def best_interval(problem: ProgramProblem) -> float:
+def choose_program(problem: ProgramProblem) -> Program:
+    """The best program at the problem's interval, or at the one that its search picks."""
+    if problem.interval != "best":
+        return best_program(problem, np.array([float(problem.interval)]))
     intervals = candidate_intervals(problem)
-    if problem.search == "enumeration":
-        return best_program(problem, intervals).interval
-    own = [quick_search(p, intervals, problem.max_downs)[1] for p in problem.components.values()]
-    return float(intervals[np.argmin(problem.down_cost / intervals + sum(own))])
-
-
-def _knapsack(cost: Floats, lost: Floats, spare: float) -> Ints:
-    """One column per row, cheapest in all, losing no more than `spare`."""
-    from scipy import optimize  # slow to import
-
-    usable = np.isfinite(cost) & (lost <= spare)
-    rows, columns = np.nonzero(usable)
-    one_each = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
-    scale = 1e4 / max(spare, 1e-12)  # so that the solver's tolerance is negligible
-    result = optimize.milp(
-        cost[usable],
-        integrality=1,
-        bounds=optimize.Bounds(0, 1),
-        constraints=[(one_each, 1, 1), (scale * lost[usable], -np.inf, scale * spare)],
-        options={"mip_rel_gap": 0},
-    )
-    return columns[result.x > 0.5]
+    if problem.search == "quick":
+        parts = problem.components.values()
+        costs = sum(quick_search(part, intervals, problem.max_downs)[1] for part in parts)
+        intervals = intervals[[np.argmin(problem.down_cost / intervals + costs)]]
+    return best_program(problem, intervals)

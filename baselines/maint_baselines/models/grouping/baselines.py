@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # An environment's seed has no spawn key, so no episode draws from this stream.
 SCORED = np.random.SeedSequence(2017, spawn_key=(25,))
 _MEMORY = 2**28  # bytes of observations whose completions are kept
+_ROUNDING = 64 * float(np.finfo(float).eps)  # of a schedule's cost, relative to its terms
 
 
 class Planner:
@@ -65,16 +66,22 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         return {"greedy": lambda: self.dynamics.cheapest, "own-best": lambda: self._own_best}
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        dynamics, planner, slack = self.dynamics, Planner(self.dynamics), 0.0
+        dynamics, planner = self.dynamics, Planner(self.dynamics)
+        slack = objective = 0.0
         if dynamics.requests:
             with progress("Grouping", len(self._instances)) as advance:
                 for observation in dynamics.observe(self._instances):
-                    slack += planner.plan(observation).slack / len(self._instances)
+                    plan = planner.plan(observation)
+                    slack += plan.slack / len(self._instances)
+                    objective = max(objective, plan.objective)
                     advance(1)
         final = self._run(planner)[-1]
-        cost = float(dynamics.split(final).sum(axis=1).mean())
-        # The program sees each option's cost in float32.
-        slack += 2 * dynamics.requests * dynamics.reach * float(np.finfo(np.float32).eps)
+        terms = dynamics.split(final)
+        cost = float(terms.sum(axis=1).mean())
+        slack += _ROUNDING * np.abs(terms).sum(axis=1).mean()
+        # The program sees each option's extra cost in float32.
+        dearest = min(dynamics.dearest_extra, objective)
+        blur = dynamics.requests * dearest * float(np.finfo(np.float32).eps)
         details: dict[str, Any] = {"instances": len(final)}
         if not dynamics.problem.draw:
             rows = rendering.rows(dynamics, final[0])
@@ -87,7 +94,7 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             }
         return Solution(
             cost=cost,
-            lower=float(cost - slack),
+            lower=float(cost - 2 * max(slack, blur)),
             upper=cost,
             policy=planner,
             states=len(final) * (dynamics.requests + 1),
@@ -157,9 +164,12 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             for states in path:
                 best.append(self._run(self.oracle.policy, states)[-1])
                 advance(1)
-        losses = np.diff([dynamics.split(states).sum(axis=1) for states in best], axis=0)
+        terms = np.array([dynamics.split(states) for states in best])  # (step, instance, term)
+        losses = np.diff(terms.sum(axis=2), axis=0)
+        sizes = np.abs(terms).sum(axis=2)
+        rounding = _ROUNDING * np.maximum(sizes[:-1], sizes[1:])
         share = 1 / len(path[0])
-        for step, instance in zip(*np.nonzero(np.abs(losses) > 1e-9), strict=True):
+        for step, instance in zip(*np.nonzero(np.abs(losses) > rounding), strict=True):
             job = network.fixed + step
             where = f"instance {instance + 1}, " * bool(dynamics.problem.draw) + network.names[job]
             taken, better = (best[k]["column"][instance, job] for k in (step + 1, step))

@@ -4,53 +4,55 @@ Each job is credited with everything it could share. Each slot in use then pays 
 and the downtime, once for each action in it, and for the dearest loss whose groups it holds.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
-from maint_envs import InputError
-from maint_envs.arrays import Array, Ints
+from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.blocks.integer_program import minimise
 from maint_envs.models.grouping.dynamics import GroupingDynamics
 
 
 class Completion(NamedTuple):
     columns: Ints  # one for each waiting request
     slack: float  # the solver's proven bound on how much less the best completion may cost
+    objective: float  # no option of the best completion has a larger extra cost
 
 
 def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
     _, extra, action, group, has_group, has_action = (
-        f[0] for f in dynamics.fields(observation[None])
+        field[0] for field in dynamics.fields(observation[None])
     )
     action = np.rint(action * len(dynamics.shared)).astype(int) - 1
     jobs, columns = np.nonzero((action >= 0) & (extra < 1))
     if not len(jobs):
-        return Completion(jobs, 0.0)
-    slot, action, group = (
-        dynamics.network.slot[columns],
-        action[jobs, columns],
-        group.argmax(1)[jobs],
-    )
-    opening = dynamics.problem.crew_cost + dynamics.downtime
-    in_use = has_group.any(axis=1)
-    options = (
-        extra[jobs, columns].astype(float) * dynamics.reach
-        - opening[slot]
-        - dynamics.shared[action]
-    )
-    blocks = [  # the costs and the lower bounds of: options, slots, their actions, groups, losses
-        (options, np.zeros(len(jobs))),
+        return Completion(jobs, 0.0, 0.0)
+    slot, action = dynamics.network.slot[columns], action[jobs, columns]
+    group = group.argmax(axis=1)[jobs]
+    in_use, has_group, has_action = has_group.any(axis=1), has_group > 0, has_action > 0
+
+    # What cannot be shared is neither credited nor paid: a huge cost would only cancel itself.
+    opening = (dynamics.problem.crew_cost + dynamics.downtime) * _sharable(in_use, jobs, slot)
+    cells = np.ravel_multi_index((slot, action), has_action.shape)
+    shared = np.tile(dynamics.shared, len(in_use)) * _sharable(has_action.ravel(), jobs, cells)
+    options = extra[jobs, columns].astype(float) * dynamics.reach - opening[slot] - shared[cells]
+    # A slot that pays a loss pays all cheaper ones too, each for its rise over the one before.
+    by_cost = np.argsort(dynamics.loss_costs, kind="stable")
+    rises = np.tile(np.diff(dynamics.loss_costs[by_cost], prepend=0), len(in_use))
+
+    blocks = [  # the costs, and which are already due, of: options, slots, actions, groups, losses
+        (_above_cheapest(options, jobs), np.zeros(len(jobs), bool)),
         (opening, in_use),
-        (np.tile(dynamics.shared, len(opening)), has_action.ravel()),
+        (shared, has_action.ravel()),
         (np.zeros(has_group.size), has_group.ravel()),
-        (np.ones(len(opening)), np.zeros(len(opening))),
+        (rises, np.zeros(len(rises), bool)),
     ]
-    cost, least = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    option, used, actions, groups, loss = np.split(
-        np.arange(len(cost)), np.cumsum([len(c) for c, _ in blocks])[:-1]
-    )
-    actions, groups = actions.reshape(has_action.shape), groups.reshape(has_group.shape)
+    cost, required = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    ends = np.cumsum([len(costs) for costs, _ in blocks])
+    option, used, actions, groups, losses = np.split(np.arange(len(cost)), ends[:-1])
+    groups, losses = groups.reshape(has_group.shape), losses.reshape(len(used), len(by_cost))
 
     def rows(*terms: tuple[Ints, float]) -> Any:
         """One row for each place in the terms' arrays of variables."""
@@ -61,25 +63,27 @@ def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
         )
 
     at_most_zero = [
-        rows((option, 1), (flag, -1))
-        for flag in (used[slot], actions[slot, action], groups[slot, group])
+        rows((option, 1), (flag, -1)) for flag in (used[slot], actions[cells], groups[slot, group])
     ]
-    at_most_zero += [rows((own, 1), (used, -1)) for own in groups.T]
-    for members, penalty in zip(dynamics.loss_groups, dynamics.loss_costs, strict=True):
-        present = ((own, penalty) for own in groups.T[members])
-        at_most_zero.append(rows(*present, (used, -penalty * (members.sum() - 1)), (loss, -1)))
+    at_most_zero += [rows((at_work, 1), (used, -1)) for at_work in groups.T]
+    for members, paid in zip(dynamics.loss_groups[by_cost], losses.T, strict=True):
+        present = ((at_work, 1) for at_work in groups.T[members])
+        at_most_zero.append(rows(*present, (used, 1 - members.sum()), (paid, -1)))
+    at_most_zero += [rows((dearer, 1), (cheaper, -1)) for cheaper, dearer in pairwise(losses.T)]
     one_each = sparse.csr_array((np.ones(len(jobs)), (jobs, option)), (jobs.max() + 1, len(cost)))
-    continuous = np.arange(len(cost)) >= loss[0]
-    result = optimize.milp(
-        cost,
-        integrality=~continuous,
-        bounds=optimize.Bounds(least, np.where(continuous, np.inf, 1)),
-        constraints=[(one_each, 1, 1), (sparse.vstack(at_most_zero), -np.inf, 0)],
-        options={"mip_rel_gap": 0},
-    )
-    if not result.success:
-        raise InputError(
-            f"the integer program was not solved ({result.message}); are some costs many orders "
-            "of magnitude above the rest?"
-        )
-    return Completion(columns[result.x[option] > 0.5], result.fun - result.mip_dual_bound)
+    constraints = [(one_each, 1, 1), (sparse.vstack(at_most_zero), -np.inf, 0)]
+    best = minimise(cost, constraints, required)
+    return Completion(columns[best.chosen[option]], best.cost - best.lower, best.cost)
+
+
+def _sharable(booked: Bools, jobs: Ints, places: Ints) -> Bools:
+    """For each place, whether two jobs can meet there. `jobs` and `places` are by option."""
+    offered = np.unique(np.column_stack([jobs, places]), axis=0)[:, 1]
+    return booked + np.bincount(offered, minlength=len(booked)) >= 2
+
+
+def _above_cheapest(costs: Floats, jobs: Ints) -> Floats:
+    """Each option's cost, less the least among its job's."""
+    cheapest = np.full(jobs.max() + 1, np.inf)
+    np.minimum.at(cheapest, jobs, costs)
+    return costs - cheapest[jobs]

@@ -4,7 +4,6 @@ The components share nothing but the downs, which happen anyway. So each is solv
 policy that treats each alone is scored one component at a time.
 """
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -17,10 +16,11 @@ from maint_baselines.baselines import Baselines
 from maint_baselines.chain import Chain
 from maint_baselines.evaluation import Evaluation, tally
 from maint_baselines.joint import Joint
+from maint_baselines.models.program import intervals
 from maint_baselines.policies import has_memory
 from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.solution import Solution
-from maint_baselines.solvers.dynamic_programming import METHODS
+from maint_baselines.solvers.dynamic_programming import METHODS, PRECISION
 from maint_envs import InputError, TooLargeError
 from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.models.program import search
@@ -76,12 +76,16 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
 
     def solve(self, method: str, tolerance: float) -> Solution:
         problem, interval = self.dynamics.problem, self.dynamics.interval
-        if problem.interval == "best" and interval == search.candidate_intervals(problem)[-1]:
-            message = f"the best interval is the longest tried, {interval:g}; raise `max_interval`"
-            warnings.warn(message, stacklevel=2)
-        program = search.best_program(problem, np.array([interval]))
+        program = self.dynamics.program
         cost, downs = program.cost, program.downs
-        lower, upper = cost * (1 - _QUADRATURE), cost * (1 + _QUADRATURE)
+        lower, upper = program.lower * (1 - _QUADRATURE), cost * (1 + _QUADRATURE)
+        flags = {doubt.name: doubt.cause for doubt in self._doubts}
+        proven = not any(doubt.disproves for doubt in self._doubts)
+        if cost - program.lower > PRECISION * cost:
+            flags["availability-margin"] = (
+                "many programs miss the availability target by a hair, so this one is not proven "
+                "the cheapest; round the target"
+            )
         if method != "renewal":
             self._refuse_target(f"{method} cannot keep to it; use the method renewal")
             solved = [part.solve(method, tolerance) for part in self._alone]
@@ -89,6 +93,8 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
                 problem.down_cost / interval + sum(getattr(own, key) for own in solved)
                 for key in ("cost", "lower", "upper")
             )
+            for solution in solved:
+                flags, proven = flags | solution.flags, proven and solution.proven
             downs = np.array(
                 [_first_attendance(*own) for own in zip(self._alone, solved, strict=True)]
             )
@@ -104,6 +110,8 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
             policy=Separate.at(downs, problem.max_downs),
             states=(problem.max_downs + 1) * len(downs),
             method=method,
+            proven=proven,
+            flags=flags,
             details=details,
         )
 
@@ -171,6 +179,10 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
         from maint_baselines.models.program import figures
 
         return super().figures(solution) | {"interval": figures.costs(self.dynamics, solution.cost)}
+
+    @cached_property
+    def _doubts(self) -> list[intervals.Doubt]:
+        return intervals.doubts(self.dynamics.problem, self.dynamics.program)
 
     @cached_property
     def _alone(self) -> list[Baselines[ComponentDynamics]]:
