@@ -62,7 +62,7 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
         # No option that is dearer than a request's cheapest by the stake can be worth taking.
         dearest_loss = self.loss_costs.max(initial=0)
         stake = self._saving + dearest_loss
-        self.dearest_extra = stake + stake / 125
+        self.dearest_extra = stake + stake / 75
         """A little above the stake, by the same share in every unit of money."""
         ordinary = stake == 0 or _ORDINARY[0] <= stake <= _ORDINARY[1]
         self.reach = 1 + self._saving + dearest_loss if ordinary else self.dearest_extra
@@ -170,8 +170,9 @@ class GroupingDynamics(Dynamics["GroupingProblem"]):
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         added = np.where(masks, self.fields(observations)[0], np.inf)
-        best = added == added.min(axis=1, keepdims=True)
-        tied = best.sum(axis=1) > 1
+        least = added.min(axis=1)
+        best = added == least[:, None]
+        tied = (best.sum(axis=1) > 1) & (least < 1)  # once all are assigned, all show 1
         if tied.any():
             best[tied] = self._break_ties(observations[tied], best[tied])
         return best.argmax(axis=1)

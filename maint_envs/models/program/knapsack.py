@@ -5,10 +5,11 @@ from scipy import sparse
 
 from maint_envs.arrays import Bools, Floats, Ints
 from maint_envs.blocks.integer_program import Constraint, minimise
+from maint_envs.errors import InputError
 
-_CAPACITY = 1e4  # the spare availability, as the solver sees it
-_ROUNDING = 8 * float(np.finfo(float).eps)  # of an availability
-_NEAR_MISSES = 30  # programs that are ruled out one by one
+ROUNDING = 1e-14  # an availability this close to the target meets it
+_BASE = 2**12
+_MAX_DIGITS = 5  # with these, the digits left off thousands of loads add up to less than ROUNDING
 
 
 def availability(lost: Floats, columns: Ints, uptime: float) -> float:
@@ -25,35 +26,39 @@ def cheapest_within(cost: Floats, lost: Floats, uptime: float, target: float) ->
         uptime: the availability if nothing ever failed.
     """
     safest = np.where(np.isfinite(cost), lost, np.inf).argmin(axis=1)
-    spare = availability(lost, safest, uptime) - target + _ROUNDING
-    extra_lost = lost - lost[np.arange(len(lost)), safest, None]
+    spare = max(availability(lost, safest, uptime) - target, 0) + ROUNDING / 4
+    extra_lost = np.maximum(lost - lost[np.arange(len(lost)), safest, None], 0)
     usable = _undominated(cost, lost) & (extra_lost <= spare)
     extra_cost = cost - np.where(usable, cost, np.inf).min(axis=1, keepdims=True)
-
     components, columns = np.nonzero(usable)
-    variables = np.arange(len(components))
-    one_each = sparse.csr_array((np.ones(len(variables)), (components, variables)))
-    loads = sparse.csr_array(extra_lost[usable][None] * (_CAPACITY / spare))
-    rules: list[Constraint] = [(one_each, 1, 1)]
+    choices = np.arange(len(components))
 
-    # The solver accepts a program that misses the target by a hair, so each answer is checked.
-    for attempt in range(_NEAR_MISSES):
-        best = minimise(extra_cost[usable], [*rules, (loads, -np.inf, _CAPACITY)])
-        chosen = columns[best.chosen]
-        if availability(lost, chosen, uptime) >= target:
+    # Loads that are rounded down shut out no program. So the first answer that fits is the best.
+    for digits in range(1, _MAX_DIGITS + 1):
+        costs = np.r_[extra_cost[usable], np.zeros(digits - 1)]
+        most = np.r_[np.ones(len(choices), int), np.full(digits - 1, len(cost))]
+        one_each = sparse.csr_array(
+            (np.ones(len(choices)), (components, choices)), (len(cost), len(costs))
+        )
+        fitting = _add_up_to_one(extra_lost[usable] / spare, digits)
+        best = minimise(costs, [(one_each, 1, 1), fitting], most=most)
+        chosen = columns[best.counts[choices] == 1]
+        if availability(lost, chosen, uptime) >= target - ROUNDING:
             return chosen, best.cost - best.lower
-        no_safer = lost[usable] >= lost[components, chosen[components]]
-        rules.append((sparse.csr_array(no_safer[None] * 1.0), -np.inf, len(cost) - 1))
-        if attempt == 0:
-            rules += _twins_in_order(cost, lost, one_each.multiply(columns).tocsr())
+    raise InputError("availability: rounding decides which programs reach it; change it slightly")
 
-    # Too many miss by a hair. One that clears the target is returned, with the bound so far.
-    for margin in (1e-8, 1e-6, 1e-4, 1e-2):
-        capacity = _CAPACITY * (1 - margin)
-        clear = minimise(extra_cost[usable], [*rules, (loads, -np.inf, capacity)])
-        if availability(lost, columns[clear.chosen], uptime) >= target:
-            return columns[clear.chosen], max(clear.cost - best.lower, 0.0)
-    return safest, float(extra_cost[np.arange(len(cost)), safest].sum() - best.lower)
+
+def _add_up_to_one(loads: Floats, digits: int) -> Constraint:
+    """That the chosen of these (choices,) loads add up to at most 1, to so many digits.
+
+    The solver is exact only on small integers, so this is long addition: a row for each digit,
+    and after the choices a variable for each carry.
+    """
+    rows = np.empty((digits, len(loads)))
+    for digit in range(digits):
+        rows[digit], loads = np.divmod(loads * _BASE, 1)
+    carries = np.eye(digits, digits - 1) - _BASE * np.eye(digits, digits - 1, k=-1)
+    return sparse.csr_array(np.hstack([rows, carries])), -np.inf, _BASE * (np.arange(digits) == 0)
 
 
 def _undominated(cost: Floats, lost: Floats) -> Bools:
@@ -64,16 +69,3 @@ def _undominated(cost: Floats, lost: Floats) -> Bools:
     undominated = np.zeros(cost.shape, bool)
     np.put_along_axis(undominated, order, ordered < cheapest_before, axis=1)
     return undominated
-
-
-def _twins_in_order(cost: Floats, lost: Floats, column_of: sparse.csr_array) -> list[Constraint]:
-    """Like components take ascending columns, or a near miss would return in every permutation.
-
-    `column_of` is (components, variables), and turns a selection into each component's column.
-    """
-    kinds = np.unique(np.hstack([cost, lost]), axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(kinds, kind="stable")
-    twins = np.flatnonzero(np.diff(kinds[order]) == 0)
-    if not len(twins):
-        return []
-    return [(column_of[order[twins]] - column_of[order[twins + 1]], -np.inf, 0)]

@@ -41,7 +41,7 @@ def cycle(part: Component, intervals: Floats, downs: int) -> Cycle:
     mean, delay = part.law
     times = intervals[:, None] * np.arange(1, downs + 1)
     sound = np.exp(-times / mean) if mean else np.zeros_like(times)
-    found = expect(part, intervals, downs, lambda rise: [np.exp(-rise), -np.expm1(-rise), rise])
+    found = expect(part, intervals, downs, _outcomes)
     reached = delay.cumulative_hazard(times) < MAX_REPAIRS
     reached[:, 1:] &= (sound + found[0])[:, :-1] > _GONE
     return Cycle(sound, found[0], found[1], found[2], reached)
@@ -64,6 +64,25 @@ def expect(
 
     They count the components that began the interval unfailed and have a defect by its end.
     """
+    return _integrate(part, intervals, downs, of)[0]
+
+
+def converges(part: Component, interval: float, downs: int) -> bool:
+    """Whether the quadrature settles, at the downs that the component may be left until."""
+    hazard = part.law[1].cumulative_hazard(interval * np.arange(1, downs + 1))
+    reached = max(1, int((hazard < MAX_REPAIRS).sum()))
+    return bool(_integrate(part, np.array([interval]), reached, _outcomes)[1][0])
+
+
+def _outcomes(rise: Floats) -> list[Floats]:
+    """P(no failure), P(a failure) and the expected repairs, given the growth of H."""
+    return [np.exp(-rise), -np.expm1(-rise), rise]
+
+
+def _integrate(
+    part: Component, intervals: Floats, downs: int, of: Callable[[Floats], list[Floats]]
+) -> tuple[Floats, Bools]:
+    """The result of `expect`, and for each interval length whether it has converged."""
     mean, delay = part.law
 
     def terms(lengths: Floats, shares: Floats) -> Floats:
@@ -75,7 +94,7 @@ def expect(
         return np.exp(-before) * np.array(of(rise))
 
     if not mean:
-        return terms(intervals, np.ones(1))[..., 0]
+        return terms(intervals, np.ones(1))[..., 0], np.ones(len(intervals), bool)
 
     def nodes(rows: Bools, points: Floats) -> Floats:
         """The tanh-sinh rule, which is at home with the steep ends that hazards have."""
@@ -85,7 +104,8 @@ def expect(
         return np.einsum("fidn,in->fid", terms(intervals[rows], shares), density)
 
     rough = np.ones(len(intervals), bool)
-    step, count = 1 / 8, 26
+    # A defect that comes almost at once needs nodes nearer still to the interval's start.
+    step, count = 1 / 8, 26 if intervals.max() < 1e5 * mean else 36
     found = step * nodes(rough, step * np.arange(-count, count + 1))
     while rough.any() and step > 2**-12:
         finer = (found[:, rough] + step * nodes(rough, step * (np.arange(-count, count) + 0.5))) / 2
@@ -97,4 +117,4 @@ def expect(
     # The defect may have arisen in any earlier interval.
     for down in range(1, downs):
         found[..., down] += np.exp(-intervals / mean) * found[..., down - 1]
-    return found
+    return found, ~rough

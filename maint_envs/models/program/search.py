@@ -101,10 +101,10 @@ def cheaper_program(problem: ProgramProblem, intervals: Floats, ceiling: float) 
     for row in np.argsort(bounds, kind="stable"):
         if bounds[row] >= ceiling:
             break
-        if most[row] < target:
+        if most[row] < target - knapsack.ROUNDING:
             continue
         chosen, slack = cost[row].argmin(axis=1), 0.0
-        if knapsack.availability(lost[row], chosen, uptime[row]) < target:
+        if knapsack.availability(lost[row], chosen, uptime[row]) < target - knapsack.ROUNDING:
             chosen, slack = knapsack.cheapest_within(cost[row], lost[row], uptime[row], target)
         total = float(problem.down_cost / intervals[row] + cost[row, parts, chosen].sum())
         lower = min(lower, total - slack)

@@ -15,7 +15,7 @@ from maint_baselines.policies import ask, check_repeatable, has_memory
 from maint_baselines.regret import Mistake, Regret
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
-from maint_envs.arrays import Array, Ints, Policy
+from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.models.grouping import rendering
 from maint_envs.models.grouping.dynamics import GroupingDynamics
 from maint_envs.progress import progress
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 SCORED = np.random.SeedSequence(2017, spawn_key=(25,))
 _MEMORY = 2**28  # bytes of observations whose completions are kept
 _ROUNDING = 64 * float(np.finfo(float).eps)  # of a schedule's cost, relative to its terms
+_LOOSE = 1e-5  # relative; float32 alone does not part the bounds this far
 
 
 class Planner:
@@ -67,21 +68,22 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
 
     def solve(self, method: str, tolerance: float) -> Solution:
         dynamics, planner = self.dynamics, Planner(self.dynamics)
-        slack = objective = 0.0
+        plans = []
         if dynamics.requests:
             with progress("Grouping", len(self._instances)) as advance:
                 for observation in dynamics.observe(self._instances):
-                    plan = planner.plan(observation)
-                    slack += plan.slack / len(self._instances)
-                    objective = max(objective, plan.objective)
+                    plans.append(planner.plan(observation))
                     advance(1)
         final = self._run(planner)[-1]
         terms = dynamics.split(final)
         cost = float(terms.sum(axis=1).mean())
-        slack += _ROUNDING * np.abs(terms).sum(axis=1).mean()
-        # The program sees each option's extra cost in float32.
-        dearest = min(dynamics.dearest_extra, objective)
-        blur = dynamics.requests * dearest * float(np.finfo(np.float32).eps)
+        slack = self._slack(plans, terms)
+        flags = {}
+        if slack > _LOOSE * abs(cost):
+            flags["cancelling-costs"] = (
+                "costs and savings far larger than the total nearly cancel, so the schedule is "
+                f"proven optimal only to within {slack:.3g}"
+            )
         details: dict[str, Any] = {"instances": len(final)}
         if not dynamics.problem.draw:
             rows = rendering.rows(dynamics, final[0])
@@ -94,11 +96,12 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             }
         return Solution(
             cost=cost,
-            lower=float(cost - 2 * max(slack, blur)),
+            lower=cost - slack,
             upper=cost,
             policy=planner,
             states=len(final) * (dynamics.requests + 1),
             method=method,
+            flags=flags,
             details=details,
         )
 
@@ -139,6 +142,21 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         draw = self.dynamics.problem.draw
         jobs = self.dynamics.network.jobs(draw.scored if draw else 1, np.random.default_rng(SCORED))
         return self.dynamics.begin(jobs)
+
+    def _slack(self, plans: list[Completion], terms: Floats) -> float:
+        """How much less the best schedules may cost, in the mean. `terms` is (instances, terms)."""
+        dynamics, costs = self.dynamics, self._instances["cost"]
+        solving = sum(plan.slack for plan in plans) / len(terms)
+        solving += _ROUNDING * np.abs(terms).sum(axis=1).mean()
+        # The program sees extra costs in float32. Each of these exceeds any in a best schedule.
+        extras = costs - costs.min(axis=2, keepdims=True)
+        dearest = min(
+            dynamics.dearest_extra,
+            max((plan.objective for plan in plans), default=0),
+            2 * extras[np.isfinite(extras)].max(initial=0),
+        )
+        seeing = dynamics.requests * dearest * float(np.finfo(np.float32).eps)
+        return float(2 * max(solving, seeing))
 
     def _run(self, policy: Policy, states: Array | None = None) -> list[Array]:
         """The states before each decision, and after the last."""

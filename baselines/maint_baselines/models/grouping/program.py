@@ -72,8 +72,8 @@ def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
     at_most_zero += [rows((dearer, 1), (cheaper, -1)) for cheaper, dearer in pairwise(losses.T)]
     one_each = sparse.csr_array((np.ones(len(jobs)), (jobs, option)), (jobs.max() + 1, len(cost)))
     constraints = [(one_each, 1, 1), (sparse.vstack(at_most_zero), -np.inf, 0)]
-    best = minimise(cost, constraints, required)
-    return Completion(columns[best.chosen[option]], best.cost - best.lower, best.cost)
+    best = minimise(cost, constraints, least=required.astype(int))
+    return Completion(columns[best.counts[option] == 1], best.cost - best.lower, best.cost)
 
 
 def _sharable(booked: Bools, jobs: Ints, places: Ints) -> Bools:

@@ -20,10 +20,10 @@ from maint_baselines.models.program import intervals
 from maint_baselines.policies import has_memory
 from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.solution import Solution
-from maint_baselines.solvers.dynamic_programming import METHODS, PRECISION
+from maint_baselines.solvers.dynamic_programming import METHODS
 from maint_envs import InputError, TooLargeError
 from maint_envs.arrays import Array, Floats, Ints, Policy
-from maint_envs.models.program import search
+from maint_envs.models.program import renewal, search
 from maint_envs.models.program.dynamics import ComponentDynamics, ProgramDynamics
 
 if TYPE_CHECKING:
@@ -81,11 +81,13 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
         lower, upper = program.lower * (1 - _QUADRATURE), cost * (1 + _QUADRATURE)
         flags = {doubt.name: doubt.cause for doubt in self._doubts}
         proven = not any(doubt.disproves for doubt in self._doubts)
-        if cost - program.lower > PRECISION * cost:
-            flags["availability-margin"] = (
-                "many programs miss the availability target by a hair, so this one is not proven "
-                "the cheapest; round the target"
-            )
+        for name, part in problem.components.items():
+            if not renewal.converges(part, interval, problem.max_downs):
+                proven = False
+                flags["quadrature"] = (
+                    f"the delay of {name} is too nearly certain to be integrated precisely, so the "
+                    "bounds are estimates; give it more spread"
+                )
         if method != "renewal":
             self._refuse_target(f"{method} cannot keep to it; use the method renewal")
             solved = [part.solve(method, tolerance) for part in self._alone]
