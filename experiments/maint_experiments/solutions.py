@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from maint_baselines import Solution, solve
-from maint_baselines.baselines import baselines
+from maint_baselines.registry import baselines
 from maint_envs import Problem
 from maint_experiments.outputs import staged, to_json, write_csv
 
 
 def summary(solution: Solution) -> dict[str, Any]:
-    keys = "cost", "lower", "upper", "states", "seconds", "method", "proven", "ci"
+    keys = "cost", "lower", "upper", "states", "seconds", "method", "proven", "ci", "flags"
     return {key: getattr(solution, key) for key in keys} | solution.details
 
 

@@ -1,0 +1,78 @@
+"""The best policy that we can find for a fleet that is too large to solve.
+
+Ranking vehicles at the bound's price suits a large fleet, whose load is steady. In a smaller one
+the bays are full at some instants and idle at others, and a vehicle does well to come early while
+one is idle. That takes a forecast of the load.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from maint_baselines.baselines import TOLERANCE
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.models.fleet import relaxation
+from maint_baselines.models.fleet.forecast import Forecasting
+from maint_baselines.models.fleet.policies import Independent, Ranking
+from maint_envs.arrays import Policy
+from maint_envs.models.fleet.dynamics import FleetDynamics
+
+GOOD_GAP = 0.02  # to the bound, within which no better policy is sought
+_GOOD_GAP_WITH_IDLE_BAYS = 0.001
+_FADINGS = (0.3, 0.6, 0.85)
+
+
+class Reference(NamedTuple):
+    policy: Policy
+    evaluation: Evaluation
+
+
+def find(
+    fleet: FleetDynamics,
+    tried: Sequence[relaxation.Priced],
+    tuning_cost: Callable[[Policy], float],
+    assess: Callable[[Policy], Evaluation],
+) -> Reference:
+    """The best of these, unless vehicles that ignore each other do as well."""
+    tightest = max(tried, key=lambda priced: priced.lower)
+    ranking = Ranking(
+        fleet, relaxation.totals(fleet, tightest.solutions), f"price {tightest.price:,.6g}"
+    )
+    best = Reference(ranking, assess(ranking))
+    # At a price of 0, a ranking sees no reason to use an idle bay.
+    good_gap = GOOD_GAP if tightest.price else _GOOD_GAP_WITH_IDLE_BAYS
+    if best.evaluation.cost > (1 + good_gap) * tightest.lower:
+        tuned = min([ranking, *_forecasting(fleet, tried)], key=tuning_cost)
+        best = best if tuned is ranking else Reference(tuned, assess(tuned))
+
+    cost, policy = min(_blind_policies(fleet, tried), key=lambda pair: pair[0])
+    return Reference(policy, Evaluation(cost, {})) if cost < best.evaluation.cost else best
+
+
+def _blind_policies(
+    fleet: FleetDynamics, tried: Sequence[relaxation.Priced]
+) -> Iterator[tuple[float, Policy]]:
+    """`independent`, its like at each other price, and `minimal`, with their exact costs."""
+    for priced in tried:
+        tuning = f"each vehicle alone, at price {priced.price:,.6g}"
+        yield priced.independent, Independent(fleet, priced.actions, tuning)
+    cheapest = [table.dynamics.cheapest for table in fleet.lookup.tables]
+    actions = []
+    for table, policy in zip(fleet.lookup.tables, cheapest, strict=True):
+        states = np.arange(len(table.states))
+        actions.append(policy(table.observe(states), table.mask(states)))
+    minimal = Independent(fleet, np.concatenate(actions), "as minimal")
+    yield relaxation.blind_cost(fleet, cheapest)[0], minimal
+
+
+def _forecasting(fleet: FleetDynamics, tried: Sequence[relaxation.Priced]) -> Iterator[Policy]:
+    """At the price of 0, and at the best price or else half the surcharge."""
+    free, tightest = tried[0], max(tried, key=lambda priced: priced.lower)
+    if tightest is free:
+        tightest = relaxation.at_price(
+            fleet, fleet.problem.surcharge / 2, "policy-iteration", TOLERANCE
+        )
+    for priced, fading in product((free, tightest), _FADINGS):
+        yield Forecasting.at(fleet, priced, fading)
