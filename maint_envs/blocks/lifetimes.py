@@ -49,7 +49,7 @@ class Linear(Distribution):
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
         # A multiple of an interval that equals `max_age` may fall short of it by rounding.
-        share = np.where(age < self.max_age * (1 - 1e-14), age / self.max_age, 1.0)
+        share = np.where(age < self.max_age * (1 - 1e-12), age / self.max_age, 1.0)
         return -np.log1p(-(share**2))
 
     @property

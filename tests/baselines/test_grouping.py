@@ -8,6 +8,8 @@ import pytest
 import maint_envs
 from maint_baselines import make_policy, score, solve
 from maint_baselines.registry import baselines
+from properties.changes import in_money
+from properties.instances import build
 from support import GROUPING
 
 TABLE_3 = "examples/verbert-table-3"
@@ -182,3 +184,43 @@ def test_a_file_with_nothing_to_assign_is_solved_but_is_no_environment():
 def test_a_bad_problem_is_refused(source, keys, message):
     with pytest.raises(maint_envs.InputError, match=message):
         maint_envs.load(source, **keys)
+
+
+@pytest.mark.parametrize("money", [1e-9, 1e-6, 1e-3, 1e9])
+def test_table_3_in_other_units_of_money(money):
+    problem = build(in_money(maint_envs.load(TABLE_3).model_dump(exclude_none=True), money))
+    solution, greedy = solve(problem), score(problem, "greedy")
+    assert 1165.899 < solution.lower / money <= 1165.9 == pytest.approx(solution.cost / money)
+    assert greedy.regret.total / money == pytest.approx(1168.8 - 1165.9)
+    assert solution.details["schedule"]["A section 1"]["cost"] / money == pytest.approx(181.6, 1e-2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_huge_loss_forbids_a_pair_of_groups_and_blurs_nothing(seed):
+    parts = instance(4 * seed, 5, 4, 5)
+    losses = [{"groups": ["A", "B"], "cost": 1e15}, {"groups": ["A", "C"], "cost": 20}]
+
+    def allowed(jobs):
+        at_work = {(group, job["day"], job["daytime"]) for group, job in jobs}
+        return not any(("B", *slot) in at_work for group, *slot in at_work if group == "A")
+
+    choices = ([(part["group"], job) for job in part["options"]] for part in parts.values())
+    best = min(map(criterion, filter(allowed, itertools.product(*choices))))
+    solution = solve(maint_envs.load(TABLE_3, components=parts, losses=losses))
+    assert best * (1 - 1e-6) < solution.lower <= best == pytest.approx(solution.cost, rel=1e-12)
+
+
+def test_a_huge_saving_that_no_job_can_have_changes_nothing():
+    """Only one request offers the slot by day, so its downtime is never shared."""
+    by_day = {"action": "switch", "day": 151, "daytime": True, "cost": 900}
+    parts = maint_envs.load(TABLE_3).model_dump(exclude_none=True)["components"]
+    parts["C switch 1"]["options"].append(by_day)
+    problem = maint_envs.load(TABLE_3, components=parts, **{"downtime_cost.day": 1e15})
+    solution = solve(problem)
+    assert 1165.89 < solution.lower <= 1165.9 == pytest.approx(solution.cost)
+    assert score(problem, "greedy").cost == pytest.approx(1168.8)
+
+
+def test_ordinary_problems_are_observed_on_the_scale_that_policies_learnt():
+    assert maint_envs.load(GROUPING).dynamics.reach == 1 + (5 + 15 + 20) + 35
+    assert maint_envs.load(GROUPING, crew_cost=900).dynamics.reach == 1 + (900 + 15 + 20) + 35

@@ -1,3 +1,6 @@
+import functools
+from fractions import Fraction
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -147,3 +150,34 @@ def test_a_switch_has_one_action_and_the_grouping_stage_decides_as_the_oracle_do
 def test_a_bad_problem_is_refused(keys, message):
     with pytest.raises(maint_envs.InputError, match=message):
         maint_envs.load(PLAN, **keys)
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e15, 1e18])
+def test_a_penalty_that_dwarfs_the_optimum_blurs_neither_bounds_nor_policy(penalty):
+    problem = maint_envs.load(PLAN, planning={"failure_penalty": penalty, "max_days": 40})
+    lattice = problem.dynamics.lattice
+
+    @functools.cache
+    def value(day, bad):
+        """In exact fractions."""
+        now = Fraction(lattice.cost[day, bad]) - Fraction(lattice.utility[day])
+        if lattice.forced[day, bad]:
+            return now
+        good, worse, failing = map(Fraction, lattice.moves[day, bad])
+        ahead = good * value(day + 1, bad) + worse * value(day + 1, bad + 1)
+        return min(now, ahead + failing * Fraction(penalty))
+
+    solution, optimal = solve(problem), score(problem, "optimal")
+    assert solution.lower <= value(0, 0) <= solution.upper < solution.lower + 1e-8
+    assert optimal.cost == pytest.approx(float(value(0, 0)), rel=1e-12) and not optimal.flags
+    assert score(problem, "look-ahead").gap < 0.01
+
+
+def test_a_huge_cost_of_being_wrong_leaves_the_other_fault_s_alone():
+    """To cure the defect risks only the contamination, however dear the defect is to miss."""
+
+    def cures(wrong_cost):
+        problem = maint_envs.load(PLAN, **{"faults.defect.wrong_cost": wrong_cost})
+        return [one.cost for one in problem.strategies(problem.component) if one.action == "defect"]
+
+    assert cures(1e18) == pytest.approx(cures(500), rel=1e-12)

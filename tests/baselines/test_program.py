@@ -2,12 +2,17 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from pydantic import TypeAdapter
+from scipy import integrate, optimize, sparse, stats
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_envs.models.program import renewal, search
+from maint_envs.blocks.integer_program import minimise
+from maint_envs.blocks.lifetimes import Lifetime
+from maint_envs.models.program import knapsack, renewal, search
 from maint_experiments.papers.result import printed
+from properties.changes import in_money, in_time
+from properties.instances import build
 from support import BOGIE, frozen, rolled_cost
 
 FAMILIES = [
@@ -189,3 +194,145 @@ def test_two_hundred_components_are_solved_and_scored_one_by_one():
 def test_a_lifetime_that_ends_within_the_interval_is_refused():
     with pytest.raises(maint_envs.InputError, match=r"bearings: it would fail without end"):
         maint_envs.load(BOGIE, interval=40, **{"components.bearings.lifetime": FAMILIES[-1]})
+
+
+def bogie_with_target(money=1, **keys):
+    parts = {
+        name: part.model_dump() | {"repair_time": 1.0}
+        for name, part in maint_envs.load(BOGIE).components.items()
+    }
+    keys = {"components": parts, "down_cost": 6000, "interval": 10, "max_downs": 12} | keys
+    return maint_envs.load(BOGIE, **in_money({"availability": 0.9788} | keys, money))
+
+
+def every_program(problem):
+    """The cost and the availability of each, in no order."""
+    cost, lost = problem.down_cost / problem.interval, 0.0
+    for part in problem.components.values():
+        rates, repairs = renewal.rates(part, np.array([problem.interval]), problem.max_downs)
+        cost = np.add.outer(cost, rates[0]).ravel()
+        lost = np.add.outer(lost, part.repair_time * repairs[0]).ravel()
+    return cost, 1 - lost
+
+
+@pytest.mark.parametrize("money", [1e-9, 1e-6, 1, 1e9])
+def test_a_target_costs_the_same_in_every_unit_of_money(money):
+    costs, available = every_program(bogie_with_target())
+    best, solution = costs[available >= 0.9788].min(), solve(bogie_with_target(money))
+    assert best == pytest.approx(826.763, abs=5e-4)
+    assert best * (1 - 1e-8) < solution.lower / money <= best <= solution.upper / money
+    assert solution.cost / money == pytest.approx(best, rel=1e-12) and solution.proven
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_knapsack_with_twins_a_dwarfing_cost_and_targets_missed_by_a_hair(seed):
+    rng = np.random.default_rng(seed)
+    cost, lost = rng.uniform(1, 10, (5, 4)), rng.uniform(0, 1e-2, (5, 4))
+    if seed % 2:
+        cost[1:], lost[1:] = cost[0], lost[0]
+    if seed % 3 == 0:
+        cost[0, lost[0].argmin()] = 1e15
+    programs = np.arange(5), np.array(list(itertools.product(range(4), repeat=5)))
+    costs, available = cost[programs].sum(axis=1), 1 - lost[programs].sum(axis=1)
+    reached = available[np.where(available >= np.quantile(available, 0.8), costs, np.inf).argmin()]
+    for target in reached + np.array([0, 1e-13, 1e-11, 1e-9]):
+        if target <= available.max():
+            columns, slack = knapsack.cheapest_within(cost, lost, 1.0, target)
+            best = costs[available >= target - 1e-15].min()
+            assert cost[np.arange(5), columns].sum() == pytest.approx(best, rel=1e-12)
+            assert 0 <= slack < 1e-7 * best
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        {"status": 1, "message": "Time limit reached."},
+        {"mip_dual_bound": None},
+        {"x": np.array([1.0, 1.0])},
+    ],
+)
+def test_an_integer_program_that_is_not_solved_gives_no_figure(answer, monkeypatch):
+    solved = {"status": 0, "message": "", "x": np.array([1.0, 0]), "fun": 1, "mip_dual_bound": 1}
+    monkeypatch.setattr(optimize, "milp", lambda *_, **__: optimize.OptimizeResult(solved | answer))
+    with pytest.raises(maint_envs.InputError, match="not solved"):
+        minimise(np.array([1.0, 2.0]), [(sparse.csr_array([[1, 1]]), 1, 1)])
+
+
+def bogie_without_a_step(time, **keys):
+    bogie = in_time(maint_envs.load(BOGIE).model_dump(exclude_none=True), time)
+    del bogie["interval_step"]
+    return build(bogie | {"interval": "best"} | keys)
+
+
+@pytest.mark.parametrize("time", [1e-9, 1e-3, 1, 1e3, 1e9])
+def test_the_default_step_follows_an_extreme_unit_of_time(time):
+    solution = solve(bogie_without_a_step(time))
+    assert solution.details["interval"] / time == pytest.approx(47, rel=1e-13)
+    assert solution.cost * time == pytest.approx(362.346, abs=5e-4) and not solution.flags
+
+
+@pytest.mark.parametrize(
+    ("time", "keys", "name", "proven"),
+    [
+        (1 / 30, {}, "coarse-interval", True),
+        (1 / 100, {}, "coarse-interval", False),
+        (1, {"max_interval": 30}, "longest-interval", True),
+    ],
+)
+def test_a_search_that_misses_the_best_interval_says_why(time, keys, name, proven):
+    with pytest.warns(UserWarning, match="interval"):
+        solution = solve(bogie_without_a_step(time, **keys))
+    assert solution.cost * time > 362.35 and name in solution.flags and solution.proven == proven
+
+
+def test_a_quick_search_that_misses_is_not_proven():
+    def solved(how):
+        keys = {"interval": "best", "interval_step": 4, "max_downs": 30, "down_cost": 100}
+        return solve(maint_envs.load(BOGIE, search=how, **keys))
+
+    with pytest.warns(UserWarning, match="quick search missed"):
+        quick = solved("quick")
+    assert quick.cost > solved("enumeration").upper and not quick.proven
+
+
+def test_an_interval_beyond_the_default_range_is_noticed():
+    """The cost dips before the mean life, but minimal repairs for ever are cheaper still."""
+    law = {"distribution": "lognormal", "shape": 0.4, "scale": 20}
+    parts = {"part": {"policy": "usage", "lifetime": law, **COSTS}}
+    with pytest.warns(UserWarning, match="beyond the longest tried"):
+        solution = solve(maint_envs.load(BOGIE, components=parts, down_cost=0, interval="best"))
+    far = 20_000
+    assert (170 - 60 * frozen(law).logsf(far)) / far < solution.cost and not solution.proven
+
+
+@pytest.mark.parametrize("law", FAMILIES, ids=lambda law: law["distribution"])
+@pytest.mark.parametrize("time", [1e-17, 1, 1e16])
+def test_the_median_in_any_unit(law, time):
+    law = in_time({"lifetime": law}, time)["lifetime"]
+    median = TypeAdapter(Lifetime).validate_python(law).median
+    assert frozen(law).cdf(median) == pytest.approx(0.5, rel=1e-12)
+
+
+def test_a_life_that_ends_at_a_down_ends_there_despite_rounding():
+    """3 * 0.7 is just under 2.1."""
+    law = {"distribution": "linear", "max_age": 2.1}
+    parts = {"part": {"policy": "usage", "lifetime": law, **COSTS}}
+    part = maint_envs.load(BOGIE, components=parts, interval=0.7).components["part"]
+    assert renewal.cycle(part, np.array([0.7]), 3).reached.tolist() == [[True, True, False]]
+
+
+def watched(mean, delay):
+    part = {"policy": "condition", "mean_time_to_defect": mean, "delay": delay, **COSTS}
+    return maint_envs.load(BOGIE, components={"part": part}, interval=6, down_cost=0)
+
+
+def test_a_defect_that_comes_at_once_costs_what_usage_does():
+    parts = {"part": {"policy": "usage", "lifetime": FAMILIES[2], **COSTS}}
+    usage = solve(maint_envs.load(BOGIE, components=parts, interval=6, down_cost=0))
+    assert solve(watched(1e-13, FAMILIES[2])).cost == pytest.approx(usage.cost, rel=1e-10)
+
+
+def test_a_quadrature_that_does_not_converge_proves_nothing():
+    with pytest.warns(UserWarning, match="too nearly certain"):
+        solution = solve(watched(12, {"distribution": "lognormal", "shape": 1e-7, "scale": 8}))
+    assert not solution.proven

@@ -2,6 +2,7 @@
 
 import warnings
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -20,7 +21,8 @@ class Answer(NamedTuple):
 
 def answer(keys, without=()):
     problem = build(keys)
-    with warnings.catch_warnings():
+    # Where bounds are apart, `solve` simulates the named policies too; these runs can be short.
+    with warnings.catch_warnings(), mock.patch("maint_baselines.baselines.EPISODES", EPISODES):
         warnings.simplefilter("ignore", UserWarning)  # the flags are compared instead
         solution = solve(problem)
         names = () if "availability" in keys else policy_names(problem)  # a target has no scores

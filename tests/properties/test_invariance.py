@@ -16,7 +16,18 @@ from properties.instances import INSTANCES, build, instance
 IN_DAYS = ("plan-or-postpone", "grouping")  # their unit of time is not free
 WITH_UNIT_OF_TIME = [name for name in INSTANCES if not name.startswith(IN_DAYS)]
 
-pytestmark = pytest.mark.parametrize("seed", range(int(os.environ.get("PROPERTY_SEEDS", 1))))
+SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 1)))
+# Instances with something that the first seed lacks.
+SPECIAL = [
+    ("replacement", 4),  # lognormal lives, which have no best replacement age
+    ("program, best interval", 1),  # a life that ends exactly at a down
+]
+
+
+def cases(names):
+    pairs = [(name, seed) for name in names for seed in SEEDS]
+    pairs += [pair for pair in SPECIAL if pair[0] in names and pair not in pairs]
+    return pytest.mark.parametrize(("name", "seed"), pairs)
 
 
 @cache
@@ -33,7 +44,7 @@ def every_value(keys):
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
-@pytest.mark.parametrize("name", INSTANCES)
+@cases(INSTANCES)
 def test_the_unit_of_money(name, factor, seed):
     keys = instance(name, seed)
     converted = changes.in_money(keys, factor)
@@ -44,14 +55,16 @@ def test_the_unit_of_money(name, factor, seed):
     for entry, values in decoded.items():
         new_values = new_decoded[entry] / (factor if entry.endswith("cost") else 1)
         if keys["model"] == "grouping" and entry.endswith("cost"):
-            # Options too dear to be worth taking are clipped, a margin above this.
-            stake = build(keys).dynamics.reach - 1
-            values, new_values = np.minimum(values, stake), np.minimum(new_values, stake)
+            # Options too dear to take are clipped at a margin that is 1 in ordinary units only.
+            stake, extra = build(keys).dynamics.reach - 1, entry.replace("added", "extra")
+            too_dear = decoded[extra] > stake
+            assert (new_decoded[extra][too_dear] / factor > stake).all(), entry
+            values, new_values = values[~too_dear], new_values[~too_dear]
         np.testing.assert_allclose(new_values, values, rtol=1e-6, atol=1e-4, err_msg=entry)
 
 
 @pytest.mark.parametrize("factor", [1e-9 / 3, 7e8])
-@pytest.mark.parametrize("name", WITH_UNIT_OF_TIME)
+@cases(WITH_UNIT_OF_TIME)
 def test_the_unit_of_time(name, factor, seed):
     keys = instance(name, seed)
     discounted = keys.get("discount", 1) < 1
@@ -69,7 +82,7 @@ def test_the_unit_of_time(name, factor, seed):
         np.testing.assert_allclose(new_decoded[entry] / unit, values, rtol=1e-12, err_msg=entry)
 
 
-@pytest.mark.parametrize("name", INSTANCES)
+@cases(INSTANCES)
 def test_other_names(name, seed):
     keys = instance(name, seed)
     assert_same(original(name, seed), answer(changes.renamed(keys)))
@@ -77,7 +90,7 @@ def test_other_names(name, seed):
     np.testing.assert_array_equal(list(new_decoded.values()), list(decoded.values()))
 
 
-@pytest.mark.parametrize("name", INSTANCES)
+@cases(INSTANCES)
 def test_another_order(name, seed):
     keys = instance(name, seed)
     backwards = changes.reordered(keys)
@@ -92,7 +105,7 @@ def test_another_order(name, seed):
             np.testing.assert_allclose(new_values[entry], values, 1e-6, 1e-9, err_msg=entry)
 
 
-@pytest.mark.parametrize("name", [name for name in INSTANCES if "two-component" not in name])
+@cases([name for name in INSTANCES if "two-component" not in name])
 def test_a_component_that_never_fails(name, seed):
     keys = instance(name, seed)
     # These pay for replacing it too.

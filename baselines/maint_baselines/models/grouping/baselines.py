@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_baselines import simulation
+from maint_baselines import flag, simulation
 from maint_baselines.baselines import Baselines
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.grouping.program import Completion, complete
@@ -81,10 +81,8 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         slack = self._slack(plans, terms)
         flags = {}
         if slack > _LOOSE * abs(cost):
-            flags["cancelling-costs"] = (
-                "costs and savings far larger than the total nearly cancel, so the schedule is "
-                f"proven optimal only to within {slack:.3g}"
-            )
+            cause = "Costs and savings far larger than the total nearly cancel."
+            flags[flag.BOUNDS_APART] = flag.apart(cost - slack, cost, cause)
         details: dict[str, Any] = {"instances": len(final)}
         if not dynamics.problem.draw:
             rows = rendering.rows(dynamics, final[0])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines import pictures
+from maint_baselines import flag, pictures
 from maint_baselines.baselines import Baselines
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
@@ -76,11 +76,15 @@ class PlanOrPostponeBaselines(Baselines[PlanOrPostponeDynamics]):
         totals[states, actions] = table.price(states, actions) + ahead
         size = abs(solution.cost) + 2 * lattice.utility[0]
         rounding = float(8 * (lattice.days + 2) * np.finfo(float).eps * size)
+        best = totals.argmin(axis=1).astype(np.int32)
         return replace(
             solution,
             lower=solution.cost - rounding,
             upper=solution.cost + rounding,
-            policy=TablePolicy(table, totals.argmin(axis=1).astype(np.int32)),
+            resolution=2 * rounding,
+            flags={name: why for name, why in solution.flags.items() if name != flag.BOUNDS_APART},
+            policy=TablePolicy(table, best),
+            actions=best,
         )
 
     def _fixed_day(self) -> Policy:
