@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_baselines import simulation
+from maint_baselines import flag, simulation
 from maint_baselines.baselines import Baselines
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.grouping.program import Completion, complete
@@ -16,7 +16,7 @@ from maint_baselines.policies import ask, check_repeatable, has_memory
 from maint_baselines.regret import Mistake, Regret
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
-from maint_envs.arrays import Array, Ints, Policy
+from maint_envs.arrays import Array, Floats, Ints, Policy
 from maint_envs.models.grouping import rendering
 from maint_envs.models.grouping.dynamics import GroupingDynamics
 from maint_envs.progress import progress
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 # An environment's seed has no spawn key, so no episode draws from this stream.
 SCORED = np.random.SeedSequence(2017, spawn_key=(25,))
 _MEMORY = 2**28  # bytes of observations whose completions are kept
+_ROUNDING = 64 * float(np.finfo(float).eps)  # of a schedule's cost, relative to its terms
+_LOOSE = 1e-5  # relative; float32 alone does not part the bounds this far
 
 
 class Planner:
@@ -66,16 +68,21 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         return {"greedy": lambda: self.dynamics.cheapest, "own-best": lambda: self._own_best}
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        dynamics, planner, slack = self.dynamics, Planner(self.dynamics), 0.0
+        dynamics, planner = self.dynamics, Planner(self.dynamics)
+        plans = []
         if dynamics.requests:
             with progress("Grouping", len(self._instances)) as advance:
                 for observation in dynamics.observe(self._instances):
-                    slack += planner.plan(observation).slack / len(self._instances)
+                    plans.append(planner.plan(observation))
                     advance(1)
         final = self._run(planner)[-1]
-        cost = float(dynamics.split(final).sum(axis=1).mean())
-        # The program sees each option's cost in float32.
-        slack += 2 * dynamics.requests * dynamics.reach * float(np.finfo(np.float32).eps)
+        terms = dynamics.split(final)
+        cost = float(terms.sum(axis=1).mean())
+        slack = self._slack(plans, terms)
+        flags = {}
+        if slack > _LOOSE * abs(cost):
+            cause = "Costs and savings far larger than the total nearly cancel."
+            flags[flag.BOUNDS_APART] = flag.apart(cost - slack, cost, cause)
         details: dict[str, Any] = {"instances": len(final)}
         if not dynamics.problem.draw:
             rows = rendering.rows(dynamics, final[0])
@@ -88,11 +95,12 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             }
         return Solution(
             cost=cost,
-            lower=float(cost - slack),
+            lower=cost - slack,
             upper=cost,
             policy=planner,
             states=len(final) * (dynamics.requests + 1),
             method=method,
+            flags=flags,
             details=details,
         )
 
@@ -140,6 +148,21 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         jobs = self.dynamics.network.jobs(draw.scored if draw else 1, np.random.default_rng(SCORED))
         return self.dynamics.begin(jobs)
 
+    def _slack(self, plans: list[Completion], terms: Floats) -> float:
+        """How much less the best schedules may cost, in the mean. `terms` is (instances, terms)."""
+        dynamics, costs = self.dynamics, self._instances["cost"]
+        solving = sum(plan.slack for plan in plans) / len(terms)
+        solving += _ROUNDING * np.abs(terms).sum(axis=1).mean()
+        # The program sees extra costs in float32. Each of these exceeds any in a best schedule.
+        extras = costs - costs.min(axis=2, keepdims=True)
+        dearest = min(
+            dynamics.dearest_extra,
+            max((plan.objective for plan in plans), default=0),
+            2 * extras[np.isfinite(extras)].max(initial=0),
+        )
+        seeing = dynamics.requests * dearest * float(np.finfo(np.float32).eps)
+        return float(2 * max(solving, seeing))
+
     def _run(
         self, policy: Policy, states: Array | None = None, substituted: list[float] | None = None
     ) -> list[Array]:
@@ -172,9 +195,12 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             for states in path:
                 best.append(self._run(self.oracle.policy, states)[-1])
                 advance(1)
-        losses = np.diff([dynamics.split(states).sum(axis=1) for states in best], axis=0)
+        terms = np.array([dynamics.split(states) for states in best])  # (step, instance, term)
+        losses = np.diff(terms.sum(axis=2), axis=0)
+        sizes = np.abs(terms).sum(axis=2)
+        rounding = _ROUNDING * np.maximum(sizes[:-1], sizes[1:])
         share = 1 / len(path[0])
-        for step, instance in zip(*np.nonzero(np.abs(losses) > 1e-9), strict=True):
+        for step, instance in zip(*np.nonzero(np.abs(losses) > rounding), strict=True):
             job = network.fixed + step
             where = f"instance {instance + 1}, " * bool(dynamics.problem.draw) + network.names[job]
             taken, better = (best[k]["column"][instance, job] for k in (step + 1, step))
