@@ -27,7 +27,6 @@ from maint_envs.core.dynamics import Dynamics
 from maint_envs.core.finite import FiniteDynamics, Slice
 from maint_envs.core.table import Table
 from maint_envs.errors import choose
-from maint_envs.progress import progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +35,6 @@ TOLERANCE = 1e-9
 TUNING_SEED = 2**40  # apart from the seeds that scores are reported on
 
 D = TypeVar("D", bound=Dynamics[Any])
-T = TypeVar("T", bound=Policy)
 
 
 class Baselines(Generic[D]):
@@ -166,12 +164,3 @@ class Baselines(Generic[D]):
 
     def tuning_cost(self, policy: Policy) -> float:
         return self.assess(policy, 100, TUNING_SEED, None).cost
-
-    def best_of(self, name: str, candidates: Iterable[T]) -> T:
-        """The cheapest of a heuristic's variants."""
-        candidates, costs = list(candidates), []
-        with progress(f"Tuning {name}", len(candidates)) as advance:
-            for candidate in candidates:
-                costs.append(self.tuning_cost(candidate))
-                advance(1)
-        return candidates[costs.index(min(costs))]

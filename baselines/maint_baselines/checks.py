@@ -40,8 +40,8 @@ def check_optimum(
         flags[flag.ESTIMATE] = (
             f"the optimum is estimated at {optimum.lower:,.8g} to {optimum.upper:,.8g}, not proven"
         )
-    if not optimum.close:
-        if optimum.proven and not optimum.flags.keys() & {flag.BOUNDS_APART, flag.BRACKET}:
+    elif not optimum.close:
+        if not optimum.flags.keys() & {flag.BOUNDS_APART, flag.BRACKET}:
             as_promised = optimum.cost - optimum.lower <= promised * abs(optimum.lower)
             name = flag.BRACKET if as_promised else flag.BOUNDS_APART
             flags[name] = flag.apart(optimum.lower, optimum.upper, "")

@@ -15,6 +15,11 @@ UNEVEN_HORIZON = "uneven-horizon"
 UNSETTLED = "unsettled"
 RARE_COSTS = "rare-costs"
 SLOW_CHAIN = "slow-chain"
+COARSE_GRID = "coarse-grid"
+LONGEST_INTERVAL = "longest-interval"
+COARSE_INTERVAL = "coarse-interval"
+QUICK_SEARCH = "quick-search"
+QUADRATURE = "quadrature"
 NO_OPTIMUM = "no-optimum"
 
 EXPECTED = frozenset({BRACKET, ESTIMATE})

@@ -165,7 +165,7 @@ def _number(value: float | None) -> str:
         if abs(value) >= 1000
         else f"{value:,.4f}"
         if abs(value) >= 0.01
-        else f"{value:.3g}"
+        else f"{value:.6g}"
     )
 
 

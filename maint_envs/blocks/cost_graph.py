@@ -17,6 +17,7 @@ from maint_envs.errors import unknown
 from maint_envs.files.schema import Cost, Name, Section
 
 MAX_NODES = 18
+_TIE = 1e-14  # relative; the most by which rounding can part two equal sums of arcs
 
 
 class Work(Section):
@@ -90,6 +91,8 @@ class Portfolios:
         self.work_cost: Floats = work[self._bits]
         self.setup_cost: Floats = np.where(self._bits > 0, setup_cost, 0.0)
         self.cost: Floats = self.setup_cost + self.work_cost
+        self.rank = _ranks(self.cost)
+        """By cost. Equally cheap portfolios share one, whatever rounding did to their sums."""
         self.names = portfolio_names(list(components), self.members)
 
     def __len__(self) -> int:
@@ -110,12 +113,18 @@ class Portfolios:
 
     def cheapest(self, masks: Array, wanted: Bools) -> Ints:
         """For each set of components, the cheapest unmasked portfolio that holds it."""
-        return np.where(self.containing(wanted) & (masks != 0), self.cost, np.inf).argmin(axis=1)
+        return np.where(self.containing(wanted) & (masks != 0), self.rank, np.inf).argmin(axis=1)
 
     def smallest(self, wanted: Bools) -> Ints:
         """For each set of components, the portfolio that adds fewest others, then the cheapest."""
-        order = np.lexsort((self.cost, self.members.sum(axis=1)))
+        order = np.lexsort((self.rank, self.members.sum(axis=1)))
         return order[self.containing(wanted)[:, order].argmax(axis=1)]
+
+
+def _ranks(costs: Floats) -> Ints:
+    ascending = np.sort(costs)
+    steps = ascending[1:][np.diff(ascending) > _TIE * ascending[1:]]
+    return np.searchsorted(steps, costs, side="right")
 
 
 def _arborescences(nodes: Mapping[str, Work]) -> Floats:

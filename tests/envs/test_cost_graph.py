@@ -53,3 +53,26 @@ def test_the_thesis_s_worked_examples(task, name, cost):
 
 def test_structure_leaves_as_many_portfolios_as_in_the_thesis():
     assert [len(maint_envs.load(task).action_names) for task in (FIVE, SEVEN)] == [24, 96]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 0.01, 0.1, 1 / 3])
+def test_equally_cheap_portfolios_tie_in_any_unit_of_money(unit):
+    def chosen(unit):
+        problem = maint_envs.load("Maint/SevenComponent-v0")
+        components, steps = (
+            {
+                name: Work(
+                    cost=work.cost and work.cost * unit,
+                    cost_with={other: cost * unit for other, cost in work.cost_with.items()},
+                )
+                for name, work in nodes.items()
+            }
+            for nodes in (problem.components, problem.steps)
+        )
+        portfolios = Portfolios(components, steps, problem.setup_cost * unit)
+        masks = np.random.default_rng(0).random((500, len(portfolios))) < 0.3
+        return portfolios.cheapest(masks, np.zeros((500, 7), bool)), portfolios.cost, masks
+
+    whole_numbers, costs, masks = chosen(1)
+    assert np.array_equal(whole_numbers, np.where(masks, costs, np.inf).argmin(axis=1))
+    assert np.array_equal(chosen(unit)[0], whole_numbers)

@@ -97,6 +97,8 @@ def long_run(
 
 def recurrent_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
     """Each state's class, or -1 if it is transient; and for each class a state it is often in."""
+    moves = moves.copy()
+    moves.sum_duplicates()  # on a repeated entry, SciPy's search never returns
     count, component = csgraph.connected_components(moves, connection="strong")
     rows, columns = moves.nonzero()
     closed = np.ones(count, bool)

@@ -76,18 +76,22 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
         return states[:, :-1] * self._kept.take(actions, axis=0)
 
     def admissible(self, afterstates: Ints) -> Bools:
-        total = sum(odds[ages] for odds, ages in zip(self._odds, afterstates.T, strict=True))
-        return self.problem.reliable(np.asarray(total))
+        return self.problem.reliable(np.asarray(sum(self.odds(afterstates))))
+
+    def odds(self, ages: Ints) -> list[Floats]:
+        """For each component, its odds of failing in the next interval at these rows of ages."""
+        return [by_age[column] for by_age, column in zip(self._odds, ages.T, strict=True)]
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         setup, work = self.portfolios.setup_cost[actions], self.portfolios.work_cost[actions]
         return np.column_stack([setup, work, self._surplus[states[:, -1]]])
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
-        odds = [odds[ages] for odds, ages in zip(self._odds, afterstates.T, strict=True)]
         states: Ints = np.empty((len(afterstates), len(self.state_sizes)), np.int32)
         states[:, :-1] = np.minimum(afterstates + 1, self._oldest)
-        states, failed = draw(states, np.column_stack([np.ones(len(states)), *odds]))
+        states, failed = draw(
+            states, np.column_stack([np.ones(len(states)), *self.odds(afterstates)])
+        )
         states[:, -1] = failed
         return states
 
@@ -99,7 +103,7 @@ class ReplacementDynamics(FiniteDynamics["ReplacementProblem"]):
         return self.portfolios.cheapest(masks, self.portfolios.members[actions])
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
-        return np.where(masks, self.portfolios.cost, np.inf).argmin(axis=1)
+        return np.where(masks, self.portfolios.rank, np.inf).argmin(axis=1)
 
     def failures(self, states: Ints) -> Bools:
         return self._failed.take(states[:, -1], axis=0)

@@ -34,7 +34,7 @@ class Controller:
         # Where that problem never gets, as on wear that cannot occur, do the least.
         cost = np.where(
             (numbers == ABSENT)[:, None],
-            np.resize(self.dynamics.portfolios.cost, ahead.shape[1]),
+            np.resize(self.dynamics.portfolios.rank, ahead.shape[1]),
             table.prices[table.price_row[numbers]] + ahead,
         )
         cost[masks[:, self.first : self.first + cost.shape[1]] == 0] = np.inf

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from maint_baselines import flag
 from maint_baselines.baselines import Baselines
 from maint_baselines.chain import Chain
 from maint_baselines.evaluation import Evaluation, tally
@@ -84,7 +85,7 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
         for name, part in problem.components.items():
             if not renewal.converges(part, interval, problem.max_downs):
                 proven = False
-                flags["quadrature"] = (
+                flags[flag.QUADRATURE] = (
                     f"the delay of {name} is too nearly certain to be integrated precisely, so the "
                     "bounds are estimates; give it more spread"
                 )

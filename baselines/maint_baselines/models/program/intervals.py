@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maint_baselines import flag
 from maint_envs.arrays import Floats
 from maint_envs.models.program import search
 from maint_envs.models.program.problem import ProgramProblem
@@ -38,7 +39,7 @@ def _quick_search(problem: ProgramProblem, chosen: Program, tried: Floats) -> Do
         f"the quick search missed the best interval: {_compare(better, chosen)}; "
         'use `search = "enumeration"`'
     )
-    return Doubt("quick-search", cause, disproves=True)
+    return Doubt(flag.QUICK_SEARCH, cause, disproves=True)
 
 
 def _coarse_step(problem: ProgramProblem, chosen: Program, tried: Floats) -> Doubt | None:
@@ -57,14 +58,14 @@ def _coarse_step(problem: ProgramProblem, chosen: Program, tried: Floats) -> Dou
         f"steps of 1 are coarse in this unit of time: {_compare(better, chosen)}; "
         "shorten `interval_step`"
     )
-    return Doubt("coarse-interval", cause, disproves=shortest)
+    return Doubt(flag.COARSE_INTERVAL, cause, disproves=shortest)
 
 
 def _short_range(problem: ProgramProblem, chosen: Program, tried: Floats) -> Doubt | None:
     by_default = problem.max_interval is None
     if chosen.interval == tried[-1]:
         cause = f"the best interval is the longest tried, {chosen.interval:g}; raise `max_interval`"
-        return Doubt("longest-interval", cause, disproves=by_default)
+        return Doubt(flag.LONGEST_INTERVAL, cause, disproves=by_default)
     if not by_default:
         return None
     # The cost can rise with the interval, and then fall again.
@@ -77,7 +78,7 @@ def _short_range(problem: ProgramProblem, chosen: Program, tried: Floats) -> Dou
         f"the best interval is beyond the longest tried, {tried[-1]:g}: "
         f"{_compare(better, chosen)}; raise `max_interval`"
     )
-    return Doubt("longest-interval", cause, disproves=True)
+    return Doubt(flag.LONGEST_INTERVAL, cause, disproves=True)
 
 
 def _compare(better: Program, chosen: Program) -> str:

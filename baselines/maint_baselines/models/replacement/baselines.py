@@ -38,6 +38,9 @@ class Opportunistic:
         work = (worn > 1).any(axis=1) | (masks[:, 0] == 0)
         wanted = work[:, None] & (worn > 1 - self.p) | self.dynamics.failures(states)
         rows = np.arange(len(states))
+        # Parts that have no replacement age come last, the likeliest to fail first.
+        odds = np.column_stack(self.dynamics.odds(states[:, :-1]))
+        urgency = np.where(np.isfinite(self.ages), worn, -1 / (1 + odds))
         for _ in range(len(self.ages) + 1):
             # The cost graph may force further parts on us.
             actions = portfolios.smallest(wanted)
@@ -45,7 +48,7 @@ class Opportunistic:
             short = rows[masks[rows, actions] == 0]
             if not len(short):
                 break
-            wanted[short, np.where(wanted, -1, worn)[short].argmax(axis=1)] = True
+            wanted[short, np.where(wanted, -np.inf, urgency)[short].argmax(axis=1)] = True
         return actions
 
     @property

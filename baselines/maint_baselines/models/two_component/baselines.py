@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from maint_baselines import flag
 from maint_baselines.baselines import Baselines
 from maint_baselines.chain import Chain
-from maint_baselines.models.two_component.control_limit import ControlLimit, tune
+from maint_baselines.models.two_component.control_limit import tune
 from maint_baselines.models.two_component.resolution import Levels, Resolution
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise
@@ -20,8 +21,6 @@ from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentD
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__ = ["ControlLimit", "TwoComponentBaselines"]
 
 # Misstatements of the wear, as `Resolution` measures them.
 _TOLERATED = 0.03  # also the most by which a grid's optimum may differ from a sound grid's
@@ -48,7 +47,7 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
         chain = self._grid.chain(solution.policy)
         flags = solution.flags | self._longest_interval(chain)
         if self._too_coarse(solution.cost):
-            flags["coarse-grid"] = self._resolution.cause(self._levels)
+            flags[flag.COARSE_GRID] = self._resolution.cause(self._levels)
         solution = replace(solution, flags=flags)
         if not self._continuous:
             return solution
@@ -63,7 +62,11 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
         )
 
     def solve_horizon(self, horizon: int) -> Optimum:
-        return self._grid.solve_horizon(horizon)
+        optimum = self._grid.solve_horizon(horizon)
+        flags = dict(optimum.flags)
+        if flag.COARSE_GRID in self.oracle.flags:
+            flags[flag.COARSE_GRID] = self._resolution.cause(self._levels)
+        return replace(optimum, flags=flags, proven=not self._continuous)
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         return self._grid.draw(policies)
@@ -76,7 +79,7 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
         if len(waits) == 1 or len(waits) - 1 not in used:
             return {}
         return {
-            "longest-interval": f"the optimum uses the longest allowed interval, {waits[-1]:g}; "
+            flag.LONGEST_INTERVAL: f"the optimum uses the longest allowed interval, {waits[-1]:g}; "
             "a larger `max_steps` may cost less"
         }
 
