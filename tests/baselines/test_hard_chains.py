@@ -14,7 +14,7 @@ WEAR = [[[0.7, 0.3, 0], [0, 0.6, 0.4], [0, 0, 1]], [[1, 0, 0]] * 3]
 
 
 def two_wells(states, barrier, slope):
-    """A birth-death chain that drifts away from `barrier`, and its mean state by detailed balance."""
+    """A chain that drifts away from `barrier`, and its mean state by detailed balance."""
     up = np.where(np.arange(states - 1) < barrier, slope, 1.0) / 2.5
     down = np.where(np.arange(states - 1) < barrier, 1.0, slope) / 2.5
     stay = 1 - np.r_[up, 0] - np.r_[0, down]
