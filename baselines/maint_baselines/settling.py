@@ -13,11 +13,13 @@ from maint_envs.arrays import Floats
 
 _COST_DRIFT = 1e-4  # relative to the cost; a smaller drift is accepted even where it is significant
 _STATE_DRIFT = 0.02  # likewise for an entry, relative to its standard deviation
+_LASTING = 0.25  # of an entry's variance; the burn-in is then about five times its memory
+_FORETOLD = 1e-3  # likewise
 _FALSE_ALARM = 5e-4
 _SKEW = (
     0.3  # of the mean; that of a count of about 11 events, below which intervals cover too little
 )
-_SAMPLES_FOR_SKEW = 50
+_SAMPLES_FOR_SPREAD, _SAMPLES_FOR_SKEW = 20, 50
 
 
 class Halves(NamedTuple):
@@ -55,17 +57,29 @@ def state_drift(halves: Halves) -> Floats:
 
 
 def state_memory(halves: Halves) -> Floats:
-    """(entries,) the share of the variance that a system keeps from one half to the next, or 0.
+    """(entries,) the share of the variance that lasts for half of the run, or 0 if it is harmless.
 
-    A process that remembers the first half for so long may also remember its start.
+    A process that remembers for so long may also remember its start. It shows as a large share,
+    or, where fast changes hide a slow one, as a first half that foretells the second.
     """
     early, late = (means - means.mean(axis=0) for means in (halves.early, halves.late))
+    lasting = (early.var(axis=0, ddof=1) + late.var(axis=0, ddof=1)) / 2
     covariance = (early * late).mean(axis=0)
     by_chance = early.std(axis=0) * late.std(axis=0) / np.sqrt(len(early))
     critical = special.ndtri(1 - 10 * _FALSE_ALARM / early.shape[1])
-    matters = (covariance > critical * by_chance) & (covariance > _STATE_DRIFT * halves.variance)
-    kept = np.zeros_like(covariance)
-    return np.divide(covariance, halves.variance, out=kept, where=matters & (halves.variance > 0))
+    foretells = (covariance > critical * by_chance) & (covariance > _FORETOLD * halves.variance)
+    matters = (foretells | (lasting > _LASTING * halves.variance)) & (halves.variance > 0)
+    return np.divide(lasting, halves.variance, out=np.zeros_like(lasting), where=matters)
+
+
+def cost_memory(early: Floats, late: Floats, brief: Floats) -> bool:
+    """Whether the systems' cost rates differ nearly as much over half the run as over a glimpse.
+
+    That shows a slow process which the observation mixes up with a fast one.
+    """
+    lasting = (early.var() + late.var()) / 2
+    negligible = lasting <= (_COST_DRIFT * late.mean()) ** 2
+    return len(late) >= _SAMPLES_FOR_SPREAD and not negligible and lasting > _LASTING * brief.var()
 
 
 def rests_on_rare_costs(costs: Floats) -> bool:

@@ -24,12 +24,12 @@ from maint_envs.progress import progress
 
 EPISODES = 1000
 _FIRST_STEPS, _MOST_STEPS = 1000, 128_000
-_PATIENT_STEPS = 16_000  # how long to wait for what may never pass
+_STEPS_TO_FORGET, _STEPS_FOR_RARE_COSTS = 32_000, 16_000  # how long to wait for what may not come
 _BURN_IN = 0.2
 _NEGLIGIBLE = 1e-6  # a discount factor beyond which nothing counts
 _FAR_FROM_SETTLED = 0.5  # standard deviations of drift at which a doubling would not do
 _ROUNDING = 1e-12
-_HEAD, _WHOLE, _EARLY, _LATE = range(4)  # the weightings over the steps of a long run
+_HEAD, _WHOLE, _BRIEF, _EARLY, _LATE = range(5)  # the weightings over the steps of a long run
 
 Seed = int | list[int]
 
@@ -122,7 +122,7 @@ def _long_run(
     steps = _FIRST_STEPS
     while True:
         sums = _run(dynamics, policy, systems, seed, _weightings(steps), staggered)
-        rate, early, late = (_ratio(sums.cost[k], sums.weight[k]) for k in (_WHOLE, _EARLY, _LATE))
+        rate, brief, early, late = map(_ratio, sums.cost[_WHOLE:], sums.weight[_WHOLE:])
         head, beyond = np.zeros(systems), np.ones(systems)
         if dynamics.discount < 1:
             head, beyond = sums.cost[_HEAD], 1 - sums.weight[_HEAD]
@@ -139,9 +139,15 @@ def _long_run(
             doubt = "the cost rate still drifts"
         elif tail_counts and memory.any():
             doubt = f"systems still keep their `{names[memory.argmax()]}` for half of the run"
-            longest = _PATIENT_STEPS
+            longest = _STEPS_TO_FORGET
+        elif tail_counts and not staggered and settling.cost_memory(early, late, brief):
+            # Staggered parts start well mixed, and show their ages one by one.
+            doubt, longest = (
+                "systems still keep their cost rates for half of the run",
+                _STEPS_TO_FORGET,
+            )
         elif tail_counts and (not costs.any() or settling.rests_on_rare_costs(costs)):
-            longest = _PATIENT_STEPS
+            longest = _STEPS_FOR_RARE_COSTS
         else:
             break
         if steps >= longest:
@@ -160,12 +166,13 @@ def _long_run(
 
 
 def _weightings(steps: int) -> Floats:
-    """(4, steps) the head, which fades out; all after the burn-in; and the two halves of that."""
+    """(5, steps) the head, which fades out; all after the burn-in; a glimpse; and two halves."""
     clock = (np.arange(steps) + 0.5) / steps
     middle = (1 + _BURN_IN) / 2
     head = np.where(clock < middle, 1.0, _taper(clock, 2 * middle - 1, 1))
     halves = _taper(clock, _BURN_IN, middle), _taper(clock, middle, 1)
-    return np.array([head, _taper(clock, _BURN_IN, 1), *halves])
+    brief = _taper(clock, 1 - (1 - middle) / 16, 1)
+    return np.array([head, _taper(clock, _BURN_IN, 1), brief, *halves])
 
 
 def _halves(dynamics: Dynamics[Any], sums: _Sums) -> tuple[settling.Halves, list[str]]:

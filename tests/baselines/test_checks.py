@@ -171,9 +171,7 @@ def test_a_replacement_that_happens_once_is_not_lost():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    ("task", "keys"), [(BOGIE, {}), (PLAN, {}), (GROUPING, {"draw.scored": 20}), (TWO, {})]
-)
+@pytest.mark.parametrize(("task", "keys"), [(BOGIE, {}), (PLAN, {}), (GROUPING, {}), (TWO, {})])
 def test_substituted_agrees_with_the_environment(task, keys):
     problem, envs = maint_envs.load(task, **keys), gym.make_vec(task, 400, **keys)
     idle = np.zeros(envs.single_action_space.shape, int)

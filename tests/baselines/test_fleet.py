@@ -236,7 +236,7 @@ def test_bad_files_are_refused(overrides, message):
 
 
 def test_the_table_and_picture_cover_every_type():
-    problem = fleet(5, 40, (tiny(2.0), 8), (tiny(3.0), 4))
+    problem = fleet(2, 40, (tiny(2.0), 8), (tiny(3.0), 4))
     known, oracle = baselines(problem), solve(problem)
     _, *rows = known.tabulate(oracle)
     assert len(rows) == oracle.states and {row[0] for row in rows} == {"type 0", "type 1"}

@@ -8,11 +8,11 @@ import pytest
 
 import maint_envs
 from maint_baselines import export, make_policy
-from maint_baselines.baselines import baselines
 from maint_baselines.models.program.baselines import Separate
 from maint_baselines.models.replacement.baselines import replacement_ages
 from maint_baselines.models.replacement.renewal import NEVER
 from maint_baselines.models.two_component.control_limit import ControlLimit
+from maint_baselines.registry import baselines
 from maint_baselines.tuning import Search
 from support import BOGIE, CONTINUOUS, FIVE, SEVEN, TWO, frozen, one_part, random_problem
 

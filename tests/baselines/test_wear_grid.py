@@ -6,7 +6,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import solve
-from maint_baselines.baselines import baselines
+from maint_baselines.registry import baselines
 from support import CONTINUOUS, TWO
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

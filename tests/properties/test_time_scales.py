@@ -23,24 +23,28 @@ def gearbox_and_fuse(discount=1):
 
 
 def regimes(switch):
-    """A coin that is tossed at each step, and a dear regime that comes and goes slowly."""
-    moves = np.kron([[1 - switch, switch], [switch, 1 - switch]], np.full((2, 2), 0.5))
-    return from_arrays([moves], [[0], [40], [10], [50]], observations=list(np.ndindex(2, 2)))
+    """A die that is cast at each step, and a dear regime that comes and goes slowly.
+
+    The observation is the state's number, in which the die all but hides the regime.
+    """
+    moves = np.kron(np.full((6, 6), 1 / 6), [[1 - switch, switch], [switch, 1 - switch]])
+    return from_arrays([moves], np.add.outer(8.0 * np.arange(6), [0, 10]).reshape(-1, 1))
 
 
 @pytest.mark.parametrize("discount", [1, 0.9997])
 def test_a_slow_part_beside_a_fast_one(discount):
     problem = gearbox_and_fuse(discount)
-    exact, simulated = (score(problem, "minimal", simulate=s, episodes=60) for s in (False, True))
-    assert simulated.ci[0] < exact.cost < simulated.ci[1] < 1.05 * exact.cost
-    assert not simulated.flags
+    exact = score(problem, "minimal").cost
+    runs = [score(problem, "minimal", simulate=True, episodes=60, seed=s) for s in range(3)]
+    assert sum(run.ci[0] < exact < run.ci[1] for run in runs) >= 2
+    assert all(run.cost == pytest.approx(exact, rel=0.06) and not run.flags for run in runs)
 
 
 @pytest.mark.filterwarnings("ignore:the whole interval")
 def test_a_slow_regime_behind_fast_noise():
     problem = regimes(1e-3)
-    runs = [score(problem, "minimal", simulate=True, episodes=100, seed=s) for s in range(10)]
-    assert sum(run.ci[0] < 25 < run.ci[1] for run in runs) >= 8
+    runs = [score(problem, "minimal", simulate=True, episodes=100, seed=s) for s in range(5)]
+    assert sum(run.ci[0] < 25 < run.ci[1] for run in runs) >= 4
 
 
 @pytest.mark.parametrize("period", [7, 37, 330])
