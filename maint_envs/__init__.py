@@ -1,13 +1,12 @@
 """Gymnasium environments for maintenance optimisation. Importing the package registers them."""
 
-from maint_envs.core.chance import Draw
-from maint_envs.errors import InputError, TooLargeError
-from maint_envs.files.loading import load
+from maint_envs.base import InputError, TooLargeError
+from maint_envs.core import Draw
+from maint_envs.custom import Model
 from maint_envs.limits import set_limits
-from maint_envs.modelling import Model
-from maint_envs.models.arrays.problem import from_arrays
-from maint_envs.problem import Problem
-from maint_envs.registry import TASKS, register
+from maint_envs.models.arrays import from_arrays
+from maint_envs.problems import TASKS, Problem, load
+from maint_envs.registration import register
 
 __all__ = [
     "TASKS",

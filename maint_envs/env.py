@@ -8,11 +8,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from maint_envs.arrays import Array
-from maint_envs.errors import InputError, choose
-from maint_envs.files.loading import Source, load
-from maint_envs.registry import CUSTOM
-from maint_envs.rendering import HISTORY, RENDER_MODES, Frame, render
+from maint_envs.base import Array, InputError, choose
+from maint_envs.core import HISTORY, episode_end, simulator_of
+from maint_envs.history import RENDER_MODES, Frame, render
+from maint_envs.problems import CUSTOM, Source, load
 from maint_envs.spec import PortableSpec, restored
 
 
@@ -54,12 +53,12 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
         self._dynamics = self.problem.dynamics
-        self._simulator = self._dynamics.simulator
-        self.observation_space = self._dynamics.observation_space()
+        self._simulator = simulator_of(self._dynamics)
+        self.observation_space = self._dynamics.view.space()
         self._choices = self._dynamics.choices
         self.action_space = self._choices.space()
         self._state: Any = None
-        self._time, self._end = 0.0, self._dynamics.episode_end
+        self._time, self._end = 0.0, episode_end(self._dynamics)
         self._history: deque[Frame] = deque(maxlen=HISTORY)
 
     @property

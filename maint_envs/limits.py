@@ -7,8 +7,8 @@ from typing import Annotated, Any, NamedTuple
 import psutil
 from pydantic import Field
 
-from maint_envs.errors import TooLargeError
-from maint_envs.files.schema import Count, Positive, Section, validate
+from maint_envs.base import TooLargeError
+from maint_envs.files import Count, Positive, Section, validate
 
 _CONTAINER_CAPS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 

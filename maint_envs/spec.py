@@ -15,11 +15,9 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from pydantic import BaseModel
 
-from maint_envs.errors import InputError
-from maint_envs.files.models import find_model
-from maint_envs.files.reading import check_format, parse_toml
-from maint_envs.files.schema import Origin, validate
-from maint_envs.problem import FORMAT, Problem
+from maint_envs.base import InputError
+from maint_envs.files import Origin, check_format, parse_toml, validate
+from maint_envs.problems import FORMAT, Problem, find_model
 
 
 class PortableSpec(EnvSpec):

@@ -10,12 +10,11 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, InputError, Ints, choose
+from maint_envs.core import HISTORY, episode_end, simulator_of
 from maint_envs.env import warn_of_unknown_options
-from maint_envs.errors import InputError, choose
-from maint_envs.files.loading import Source, load
-from maint_envs.registry import CUSTOM
-from maint_envs.rendering import HISTORY, RENDER_MODES, Frame, render
+from maint_envs.history import RENDER_MODES, Frame, render
+from maint_envs.problems import CUSTOM, Source, load
 from maint_envs.spec import PortableSpec, restored
 
 
@@ -50,8 +49,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
         self._dynamics = self.problem.dynamics
-        self._simulator = self._dynamics.simulator
-        self.single_observation_space = self._dynamics.observation_space()
+        self._simulator = simulator_of(self._dynamics)
+        self.single_observation_space = self._dynamics.view.space()
         self.single_action_space = self._dynamics.choices.space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -115,7 +114,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         if ended.any():
             cost[ended] = duration[ended] = substituted[ended] = terminated[ended] = 0
             self._restart(ended)
-        truncated = (self._steps >= self._max_steps) | (self._times >= self._dynamics.episode_end)
+        truncated = (self._steps >= self._max_steps) | (self._times >= episode_end(self._dynamics))
         self._ended = terminated | truncated
         info = self._info(cost, duration, substituted)
         return self._simulator.observe(self._states), 0.0 - cost, terminated, truncated, info

@@ -8,8 +8,8 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from maint_envs.arrays import Array
-from maint_envs.files.loading import plain
+from maint_envs.base import Array
+from maint_envs.problems import plain
 
 __all__ = ["MaskInObservation", "RelativeReward", "VectorMaskInObservation", "VectorRelativeReward"]
 

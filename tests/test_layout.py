@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from maint_envs.files.models import SHIPPED
+from maint_envs.problems.catalog import SHIPPED
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs/api.md").read_text(encoding="utf-8")

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from maint_agents.partial_reset import reset_copies
 from maint_envs import InputError
-from maint_envs.arrays import Array, Bools
+from maint_envs.base import Array, Bools
 from maint_envs.wrappers import latest_masks
 
 __all__ = ["SB3VecEnv"]

@@ -28,10 +28,12 @@ from maint_agents.agent import Agent, Settings, Trained, Watcher
 from maint_agents.experience import Experience, load_arrays, save_arrays
 from maint_agents.networks import thermometer
 from maint_agents.training import repeatable
-from maint_envs import Problem
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.files.schema import Count, Fraction, Positive
+from maint_envs import InputError, Problem
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.core import Ensemble, Previews, ability
+from maint_envs.files import Count, Fraction, Positive
 
+_BLIND = "the observations do not tell what an action does and costs"
 _LOAD_STEP, _TOLL_STEP = 0.2, 0.05  # an update's share in their running means
 
 
@@ -66,6 +68,7 @@ class AfterstatePolicy(Trained):
 
     def __init__(self, problem: Problem, widths: list[int], levels: int, scale: float) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
+        self._previews = _previews_of(problem)
         self.widths, self.levels, self.scale = widths, levels, scale
         layers: list[nn.Module] = []
         for before, after in pairwise([widths[0] * levels, *widths[1:], 1]):
@@ -76,6 +79,8 @@ class AfterstatePolicy(Trained):
     def __call__(self, observations: Array, masks: Array) -> Ints:
         with repeatable():
             totals = self.options(observations, masks).totals
+        if not isinstance(self._dynamics, Ensemble):
+            return totals.argmin(axis=1)
         return self._dynamics.choose(totals.reshape(len(masks), -1, totals.shape[1]))
 
     def worth(self, features: torch.Tensor) -> torch.Tensor:
@@ -84,8 +89,7 @@ class AfterstatePolicy(Trained):
 
     def options(self, observations: Array, masks: Array) -> Options:
         rows, columns = np.nonzero(masks)
-        preview = self._dynamics.preview(observations, rows, columns)
-        assert preview is not None
+        preview = self._previews.preview(observations, rows, columns)
         # Many decisions share an afterstate, and a random projection tells them apart.
         keys = np.einsum("ij,j->i", preview.features, self._mixer)
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
@@ -111,8 +115,7 @@ class AfterstateLearning(Agent[AfterstateSettings]):
     schema = AfterstateSettings
 
     def misfit(self, problem: Problem) -> str | None:
-        blind = "the observations do not tell what an action does and costs"
-        return None if _width(problem) else blind
+        return None if ability(problem.dynamics, Previews) else _BLIND
 
     def train(
         self, problem: Problem, settings: AfterstateSettings, seed: int, watch: Watcher
@@ -190,7 +193,10 @@ class _Learner:
         return features[real], (worth + errors)[real] / policy.scale
 
     def _follow_load(self, busy: float) -> None:
-        marginal = np.diff(self.policy.problem.dynamics.shared_costs)
+        dynamics = self.policy.problem.dynamics
+        if not isinstance(dynamics, Ensemble):
+            return
+        marginal = np.diff(dynamics.shared_costs)
         self._load += _LOAD_STEP * (busy - self._load)
         self._toll += _TOLL_STEP * (marginal[min(int(self._load), len(marginal) - 1)] - self._toll)
 
@@ -210,11 +216,18 @@ class _Learner:
             slow.data.lerp_(fast.data, settings.averaging)
 
 
+def _previews_of(problem: Problem) -> Previews:
+    previews = ability(problem.dynamics, Previews)
+    if previews is None:
+        raise InputError(f"afterstate does not fit this problem: {_BLIND}")
+    return previews
+
+
 def _width(problem: Problem) -> int:
-    """The number of features of an afterstate; 0 if the model shows none."""
+    """The number of features of an afterstate."""
     seen = Experience(problem, 1, 0)
-    preview = problem.dynamics.preview(seen.observations, *np.nonzero(seen.masks))
-    return preview.features.shape[1] if preview else 0
+    preview = _previews_of(problem).preview(seen.observations, *np.nonzero(seen.masks))
+    return preview.features.shape[1]
 
 
 def _spread(problem: Problem, seed: int) -> float:
@@ -225,7 +238,6 @@ def _spread(problem: Problem, seed: int) -> float:
     for _ in range(8):
         actions = choices.sample(seen.masks * 1.0, rng)
         columns = (actions.reshape(256, -1) + choices.starts).ravel()
-        preview = problem.dynamics.preview(seen.observations, rows, columns)
-        assert preview is not None
+        preview = _previews_of(problem).preview(seen.observations, rows, columns)
         prices.append(preview.prices[seen.step(actions).real[rows]])
     return float(np.concatenate(prices).std()) or 1.0

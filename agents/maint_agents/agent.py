@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from maint_envs import Problem
-from maint_envs.arrays import Array
-from maint_envs.files.schema import Count, Section
+from maint_envs.base import Array
+from maint_envs.files import Count, Section
 
 ZIP_FILE, ARRAYS_FILE = "model.zip", "model.npz"
 

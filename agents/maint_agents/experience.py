@@ -8,8 +8,9 @@ import numpy as np
 
 from maint_agents.agent import ARRAYS_FILE
 from maint_envs import InputError, Problem
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.registry import step_limit
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.core import Dynamics, Ensemble
+from maint_envs.problems import step_limit
 from maint_envs.vector import MaintenanceVectorEnv
 
 
@@ -44,7 +45,9 @@ class Experience:
         if self._dynamics.episodic:
             return Sample(info["cost"], np.zeros(len(real)), 1.0 - terminated, real)
         with np.errstate(invalid="ignore"):  # a restart takes no time, which 0 ** 0 cannot discount
-            decay, weight = np.nan_to_num(self._dynamics.decay_and_weight(info["duration"]))
+            decay, weight = np.nan_to_num(
+                self._dynamics.criterion.decay_and_weight(info["duration"])
+            )
         return Sample(info["cost"], weight, decay, real)
 
 
@@ -53,8 +56,16 @@ def fading(first: float, last: float, done: float) -> float:
     return first * (last / first) ** done
 
 
+def signature(dynamics: Dynamics[Any]) -> list[int]:
+    """The entries and actions that a learnt model must fit, with like parts counted once."""
+    if isinstance(dynamics, Ensemble):
+        kinds = dict(zip(dynamics.component_names, dynamics.members, strict=True))
+        return [size for name in sorted(kinds) for size in signature(kinds[name])]
+    return [len(dynamics.view.names), len(dynamics.action_names)]
+
+
 def save_arrays(folder: Path, problem: Problem, arrays: dict[str, Any]) -> None:
-    np.savez_compressed(folder / ARRAYS_FILE, spaces=problem.dynamics.signature, **arrays)
+    np.savez_compressed(folder / ARRAYS_FILE, spaces=signature(problem.dynamics), **arrays)
 
 
 def load_arrays(path: Path, problem: Problem) -> dict[str, Array]:
@@ -64,9 +75,9 @@ def load_arrays(path: Path, problem: Problem) -> dict[str, Array]:
         spaces = arrays.pop("spaces").tolist()
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: not a stored model: {error}") from None
-    if spaces != problem.dynamics.signature:
+    if spaces != signature(problem.dynamics):
         raise InputError(
             f"{path}: trained with {spaces} observation entries and actions, but this problem "
-            f"has {problem.dynamics.signature}; each type of part counts once"
+            f"has {signature(problem.dynamics)}; each type of part counts once"
         )
     return arrays

@@ -23,8 +23,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from maint_agents.networks import Thermometer
 from maint_envs import InputError, Problem
-from maint_envs.arrays import Array, Floats
-from maint_envs.core.finite import FiniteDynamics
+from maint_envs.base import Array, Floats
+from maint_envs.core import FiniteDynamics
 
 STATISTICS_FILE = "vecnormalize.pkl"
 _RAW_MARK = "raw_observations_since"
@@ -202,7 +202,7 @@ def _restores(raw: Floats, telling: Array, problem: Problem) -> bool:
     """Whether the telling entries came out as values that other statistics would miss."""
     if not telling.any() or np.abs(raw[telling] - 0.5).max() > 0.5 + _TOLERANCE:
         return False
-    steps = problem.dynamics.observation_steps
+    steps = problem.dynamics.view.steps
     if steps is None:  # only 0 and 1 stand out
         return bool(np.abs(raw - np.rint(raw))[telling].min() < _TOLERANCE / 10)
     return bool(_off_grid(raw, steps)[telling].max() < _TOLERANCE)
@@ -211,13 +211,13 @@ def _restores(raw: Floats, telling: Array, problem: Problem) -> bool:
 def _possible(rows: Floats, problem: Problem) -> bool | None:
     """Whether the problem can give these observations; None where any value in range may occur."""
     dynamics = problem.dynamics
-    rows = rows[:, : len(dynamics.observation_names)]
-    if dynamics.observation_steps is not None:
-        return bool(_off_grid(rows, dynamics.observation_steps).max() < _TOLERANCE)
+    rows = rows[:, : len(dynamics.view.names)]
+    if dynamics.view.steps is not None:
+        return bool(_off_grid(rows, dynamics.view.steps).max() < _TOLERANCE)
     if not isinstance(dynamics, FiniteDynamics):
         return None
     try:
-        return _same(dynamics.observe(dynamics.recover(rows)), rows)
+        return _same(dynamics.view.observe(dynamics.view.recover(rows)), rows)
     except (InputError, IndexError):
         return False
 

@@ -14,7 +14,7 @@ from typing import Any
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward
 
-from maint_envs.arrays import Bools
+from maint_envs.base import Bools
 
 
 def reset_copies(env: VectorEnv[Any, Any, Any], chosen: Bools) -> tuple[Any, dict[str, Any]]:

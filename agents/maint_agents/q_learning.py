@@ -13,10 +13,9 @@ import numpy as np
 from maint_agents.agent import Agent, Settings, Trained, Watcher, one_choice
 from maint_agents.experience import Experience, fading, load_arrays, save_arrays
 from maint_envs import Problem, TooLargeError, limits
-from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.index import ABSENT, Growing, Index
-from maint_envs.files.schema import Fraction, Positive
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import ABSENT, FiniteDynamics, Growing, Index
+from maint_envs.files import Fraction, Positive
 
 _UNTRIED = 1e300
 _RATE_STEP = 0.01

@@ -8,10 +8,9 @@ from typing import Any
 from maint_agents.agent import ARRAYS_FILE, ZIP_FILE, Agent, Settings, Trained, Watcher
 from maint_agents.experience import load_arrays
 from maint_envs import InputError, Problem
-from maint_envs.errors import choose
-from maint_envs.files.loading import override
-from maint_envs.files.reading import expanded, read_toml
-from maint_envs.files.schema import validate
+from maint_envs.base import choose
+from maint_envs.files import expanded, read_toml, validate
+from maint_envs.problems import override
 
 _HOMES = {
     "maskable-ppo": "sb3:MaskablePPOAgent",

@@ -19,7 +19,7 @@ from maint_agents.normalisation import mark_raw
 from maint_agents.sb3_policy import as_policy, load_zip
 from maint_agents.training import learning_env, repeatable, step_discount
 from maint_envs import Problem
-from maint_envs.files.schema import Count, Fraction, Positive
+from maint_envs.files import Count, Fraction, Positive
 
 Several = Annotated[int, Field(ge=2)]
 

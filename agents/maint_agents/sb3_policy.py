@@ -19,7 +19,7 @@ from maint_agents.agent import ZIP_FILE, Trained
 from maint_agents.normalisation import STATISTICS_FILE, find_statistics
 from maint_agents.training import repeatable
 from maint_envs import InputError, Problem
-from maint_envs.arrays import Array
+from maint_envs.base import Array
 from maint_envs.wrappers import dict_space, with_mask
 
 # A zip names its policy's class, but not its algorithm. The class decides how it acts.
@@ -114,7 +114,7 @@ def _algorithm(path: Path) -> type[BaseAlgorithm]:
 
 
 def _check_spaces(path: Path, model: BaseAlgorithm, problem: Problem) -> None:
-    ours, actions = problem.dynamics.observation_space(), problem.dynamics.choices.space()
+    ours, actions = problem.dynamics.view.space(), problem.dynamics.choices.space()
     theirs = model.observation_space
     if theirs == dict_space(ours, actions) and model.action_space == actions:
         return

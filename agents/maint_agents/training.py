@@ -10,7 +10,7 @@ from gymnasium.vector import VectorEnv
 
 from maint_agents.experience import native_env
 from maint_envs import Problem
-from maint_envs.arrays import Array
+from maint_envs.base import Array
 from maint_envs.vector import MaintenanceVectorEnv
 from maint_envs.wrappers import VectorRelativeReward
 

@@ -22,11 +22,8 @@ from maint_baselines.solvers.dynamic_programming import (
     optimise_horizon,
 )
 from maint_envs import TooLargeError
-from maint_envs.arrays import Ints, Policy
-from maint_envs.core.dynamics import Dynamics
-from maint_envs.core.finite import FiniteDynamics, Slice
-from maint_envs.core.table import Table
-from maint_envs.errors import choose
+from maint_envs.base import Ints, Policy, choose
+from maint_envs.core import Dynamics, FiniteDynamics, Slice, Table, slices_of, table_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,10 +95,10 @@ class Baselines(Generic[D]):
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """A picture of these policies side by side, if the model has one."""
         drawable = {name: policy for name, policy in policies.items() if not has_memory(policy)}
-        return pictures.policy_map(self.table, drawable, self.slices())
+        return pictures.draw_policies(self.table, drawable, self.slices())
 
     def slices(self) -> list[Slice]:
-        return self.table.dynamics.slices()
+        return slices_of(self.table.dynamics)
 
     def figures(self, solution: Solution) -> "dict[str, Figure | None]":
         """Pictures of a solution, by name."""
@@ -119,7 +116,7 @@ class Baselines(Generic[D]):
     def table(self) -> Table:
         if not isinstance(self.dynamics, FiniteDynamics):
             raise TooLargeError("this problem's states cannot be enumerated")
-        return self.dynamics.table
+        return table_of(self.dynamics)
 
     @cached_property
     def oracle(self) -> Solution:

@@ -10,8 +10,8 @@ from scipy import sparse
 from maint_baselines.policies import ask, check_repeatable
 from maint_baselines.solvers import markov
 from maint_envs import TooLargeError, limits
-from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
-from maint_envs.core.table import OpenTable, Table
+from maint_envs.base import Array, Bools, Floats, Ints, Policy
+from maint_envs.core import OpenTable, Table, ended
 
 _BATCH = 2**16
 _MAX_OPEN_DECISIONS = 4_000_000
@@ -45,7 +45,7 @@ class Chain:
             shape=(len(table.states), len(self._afterstates)),
         )
         self._duration = table.duration[self._afterstates]
-        self._decay, self._weight = table.dynamics.decay_and_weight(self._duration)
+        self._decay, self._weight = table.dynamics.criterion.decay_and_weight(self._duration)
         self._first_states = table.first_states()
 
     @cached_property
@@ -103,7 +103,7 @@ class Chain:
         if not taken.substituted.any():
             return 0.0
         # The table has a step after an episode's end, which is nobody's decision.
-        weights = weights * ~self.table.dynamics.ended(self.table.states[taken.states])
+        weights = weights * ~ended(self.table.dynamics, self.table.states[taken.states])
         return float(weights @ taken.substituted / weights.sum())
 
     def _per_decision(self, per_state: Floats) -> Floats:

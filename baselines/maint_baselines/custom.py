@@ -14,8 +14,8 @@ from maint_baselines.solution import Solution
 from maint_baselines.solvers import careful, markov
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_baselines.solvers.pairs import Pairs
-from maint_envs.arrays import Ints
-from maint_envs.core.table import Table
+from maint_envs.base import Ints
+from maint_envs.core import Table
 
 
 class CustomBaselines(Baselines[D]):
@@ -48,7 +48,7 @@ class CustomBaselines(Baselines[D]):
         ends = np.flatnonzero((least == most) & ((least == 0) | is_optimum))
         if not len(ends):
             return {}
-        state = self.dynamics.describe(self.table.observe(homes[ends[:1]])[0])
+        state = self.dynamics.view.describe(self.table.observe(homes[ends[:1]])[0])
         cost = f"costs {least[ends[0]]:g} per unit of time" if least[ends[0]] else "is free"
         return {
             flag.FREE_END: f"the process can reach an absorbing end ({state}) that {cost} for "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from maint_baselines import flag
 from maint_baselines.chain import Chain
 from maint_baselines.regret import Regret
-from maint_envs.registry import EPISODE_STEPS
+from maint_envs.problems import EPISODE_STEPS
 
 _DOUBTFUL = 1e-6  # a possible relative error from which a cost is no longer called exact
 

@@ -7,9 +7,8 @@ from scipy import sparse
 
 from maint_baselines.registry import baselines
 from maint_envs import Problem, limits
-from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.core.chance import list_outcomes
-from maint_envs.core.table import Table
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import Table, hints_of, list_outcomes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,7 +51,7 @@ def export(problem: Problem) -> Arrays:
         action=action,
         cost=table.price(listed[state], action) + table.running_cost[afterstate],
         duration=table.duration[afterstate],
-        step_discount=table.dynamics.decay_and_weight(table.duration)[0][afterstate],
+        step_discount=table.dynamics.criterion.decay_and_weight(table.duration)[0][afterstate],
         transition=chance[:, listed].sorted_indices()[afterstate],
         start=table.first_states()[listed],
         state_labels=problem.decode(observations),
@@ -65,7 +64,7 @@ def _listed_chance(table: Table) -> sparse.csr_array:
     """The matrix of a table that only applies its chance, in that table's numbering."""
     afterstates, states = table.chance.shape
     size = limits.Size(states, afterstates, afterstates * states, table.prices.shape[1])
-    limits.check(size, limits.memory(), "about", table.dynamics.cure)
+    limits.check(size, limits.memory(), "about", hints_of(table.dynamics).advice)
     outcomes = list_outcomes(table.dynamics.chance, table.afterstates[:])
     places = outcomes.origins, table.states.find(outcomes.states)
     return sparse.csr_array((outcomes.probabilities, places), table.chance.shape)

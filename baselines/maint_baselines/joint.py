@@ -11,14 +11,45 @@ from scipy import sparse
 from maint_baselines.chain import Chain
 from maint_baselines.policies import ask
 from maint_envs import TooLargeError, limits
-from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
-from maint_envs.core.chance import Draw, draw_from
-from maint_envs.core.ensemble import Ensemble
-from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.index import ABSENT, Index
-from maint_envs.core.table import OpenTable, Table
+from maint_envs.base import Array, Bools, Floats, Ints, Policy
+from maint_envs.core import (
+    ABSENT,
+    Draw,
+    Ensemble,
+    FiniteDynamics,
+    Index,
+    OpenTable,
+    StateView,
+    Table,
+    carried_out,
+    draw_from,
+    hints_of,
+)
 
 MAX_ACTIONS = 4096
+
+
+class JointView(StateView):
+    """The ensemble's own view, of states in which each part has its number in its own table."""
+
+    def __init__(self, ensemble: Ensemble[Any], tables: Sequence[Table]) -> None:
+        self._view, self._tables = ensemble.view, tables
+        self.names, self.scale, self.steps = self._view.names, self._view.scale, self._view.steps
+        self._observations = [table.observe(np.arange(len(table.states))) for table in tables]
+
+    def observe(self, states: Ints) -> Array:
+        by_part = zip(self._observations, states.T, strict=True)
+        return np.hstack([observations[numbers] for observations, numbers in by_part])
+
+    def recover(self, observations: Array) -> Ints:
+        parts = np.split(observations, self._view.entries.starts[1:], axis=1)
+        by_part = zip(self._tables, parts, strict=True)
+        return np.column_stack(
+            [table.states.find(table.dynamics.view.recover(part)) for table, part in by_part]
+        )
+
+    def describe(self, observation: Array) -> str:
+        return self._view.describe(observation)
 
 
 class Joint(FiniteDynamics[Any]):
@@ -37,9 +68,7 @@ class Joint(FiniteDynamics[Any]):
             for row in self.combinations
         )
         self.component_names = ensemble.component_names
-        self.observation_names = ensemble.observation_names
-        self.observation_scale = ensemble.observation_scale
-        self.observation_steps = ensemble.observation_steps
+        self.view = JointView(ensemble, tables)
         self.cost_names = (ensemble.shared_cost_name, *tables[0].dynamics.cost_names)
         self.state_sizes = tuple(len(table.states) for table in tables)
         self.afterstate_sizes = tuple(len(table.afterstates) for table in tables)
@@ -49,7 +78,7 @@ class Joint(FiniteDynamics[Any]):
         """Of a policy for the ensemble, over just the states that it reaches."""
         return Chain(OpenTable(self), self.as_joint(policy))
 
-    def _tabulate(self) -> Table:
+    def tabulate(self) -> Table:
         """Every combination of the parts' states, numbered in order: a Kronecker product."""
         tables, actions = self.tables, len(self.combinations)
         outcomes = math.prod(table.chance.nnz for table in tables)
@@ -59,7 +88,7 @@ class Joint(FiniteDynamics[Any]):
         price_rows = math.prod(len(table.prices) for table in tables)
         target_rows = math.prod(len(table.targets) for table in tables)
         shared_rows = actions * (8 * price_rows + 6 * target_rows)
-        limits.check(size, limits.memory() - shared_rows, "about", self.cure)
+        limits.check(size, limits.memory() - shared_rows, "about", hints_of(self).advice)
 
         price_row = target_row = np.zeros(1, np.int32)
         prices, targets = np.zeros((1, 1)), np.zeros((1, 1), np.int32)
@@ -141,20 +170,13 @@ class Joint(FiniteDynamics[Any]):
         for j, table in enumerate(self.tables):
             options = self.combinations[:, [j]] == np.arange(table.prices.shape[1])
             own = (masks @ options.astype(np.float32) > 0).view(np.int8)
-            chosen[:, j] = table.dynamics.feasible(own, chosen[:, j])
+            chosen[:, j] = carried_out(table.dynamics, own, chosen[:, j])
         return np.ravel_multi_index(tuple(chosen.T), self.ensemble.choices.sizes.tolist())
 
     def failures(self, states: Ints) -> Array:
         columns = zip(self.tables, self._rows, states.T, strict=True)
         counts = [table.dynamics.failures(rows).sum(axis=1)[own] for table, rows, own in columns]
         return self.ensemble.by_kind(np.column_stack(counts))
-
-    def observe(self, states: Ints) -> Array:
-        columns = zip(self.tables, self._rows, states.T, strict=True)
-        return np.hstack([table.dynamics.observe(rows)[own] for table, rows, own in columns])
-
-    def describe(self, observation: Array) -> str:
-        return self.ensemble.describe(observation)
 
 
 def _combined(operation: np.ufunc, first: Array, second: Array) -> Array:

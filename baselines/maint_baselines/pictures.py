@@ -7,10 +7,8 @@ import numpy as np
 
 from maint_baselines.chain import Chain
 from maint_baselines.policies import ask
-from maint_envs.arrays import Array, Bools, Ints, Policy
-from maint_envs.core.finite import Slice
-from maint_envs.core.index import ABSENT
-from maint_envs.core.table import OpenTable, Table
+from maint_envs.base import Array, Bools, Ints, Policy
+from maint_envs.core import ABSENT, OpenTable, Slice, Table, carried_out, legend_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,11 +17,11 @@ OFTEN = 1e-3  # of all decisions
 _BATCH = 2**16
 
 
-def policy_map(
+def draw_policies(
     table: Table, policies: Mapping[str, Policy], slices: Sequence[Slice]
 ) -> "Figure | None":
     """Each policy's likeliest action on these slices, or None if there are none."""
-    from maint_envs import drawing  # matplotlib is slow to import
+    from maint_envs.figures import policy_map  # matplotlib is slow to import
 
     if not slices or not policies:
         return None
@@ -45,18 +43,16 @@ def policy_map(
                 seen[real] = often[grid[real]]
             actions[name].append(chosen)
             visited[name].append(seen)
-    return drawing.policy_map(
-        [cut.plane for cut in slices], table.dynamics.legend, actions, visited
-    )
+    return policy_map([cut.plane for cut in slices], legend_of(table.dynamics), actions, visited)
 
 
 def policy_rows(table: Table | OpenTable, states: Ints, policy: Policy) -> Iterator[list[Any]]:
     """A header, then each state in the problem's units with the policy's action."""
     dynamics = table.dynamics
-    yield [*dynamics.observation_names, "action", "meaning"]
+    yield [*dynamics.view.names, "action", "meaning"]
     for start in range(0, len(states), _BATCH):
         batch = states[start : start + _BATCH]
-        values = np.column_stack(list(dynamics.decode(table.observe(batch)).values())).tolist()
+        values = np.column_stack(list(dynamics.view.decode(table.observe(batch)).values())).tolist()
         for row, action in zip(values, _carried_out(table, policy, batch).tolist(), strict=True):
             yield [*row, action, dynamics.action_names[action]]
 
@@ -64,7 +60,7 @@ def policy_rows(table: Table | OpenTable, states: Ints, policy: Policy) -> Itera
 def _carried_out(table: Table | OpenTable, policy: Policy, states: Ints) -> Ints:
     masks = table.mask(states)
     answer = ask(policy, table.observe(states), masks, table.dynamics.choices)
-    return table.dynamics.feasible(masks, answer if answer.ndim == 1 else answer.argmax(axis=1))
+    return carried_out(table.dynamics, masks, answer if answer.ndim == 1 else answer.argmax(axis=1))
 
 
 def _often_seen(chain: Chain) -> Bools:

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from maint_envs import InputError
-from maint_envs.arrays import Array, Floats, Ints, Policy
-from maint_envs.core.choices import Choices
-from maint_envs.core.index import ABSENT
-from maint_envs.core.table import Table
+from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs.core import ABSENT, Choices, Table
 
 
 class TablePolicy:
@@ -20,11 +18,11 @@ class TablePolicy:
 
     def __call__(self, observations: Array, masks: Array | None = None) -> Any:
         batch = np.atleast_2d(observations)
-        if batch.shape[1] != len(self._dynamics.observation_names):
+        if batch.shape[1] != len(self._dynamics.view.names):
             raise InputError("these observations are not from the problem that was solved")
-        states = self._states.find(self._dynamics.recover(batch))
+        states = self._states.find(self._dynamics.view.recover(batch))
         if (states == ABSENT).any():
-            stranger = self._dynamics.describe(batch[states.argmin()])
+            stranger = self._dynamics.view.describe(batch[states.argmin()])
             raise InputError(f"the problem that was solved never reaches this state: {stranger}")
         actions = self.actions[states].astype(np.int64)
         return actions if np.ndim(observations) == 2 else actions[0]

@@ -12,9 +12,8 @@ from maint_baselines.baselines import TOLERANCE, Baselines
 from maint_baselines.custom import CustomBaselines
 from maint_baselines.solution import Solution
 from maint_envs import InputError, Problem
-from maint_envs.arrays import Policy
-from maint_envs.core.dynamics import Dynamics
-from maint_envs.errors import choose
+from maint_envs.base import Policy, choose
+from maint_envs.core import Dynamics
 
 
 def baselines(problem: Problem) -> Baselines[Any]:

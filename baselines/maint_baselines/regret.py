@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maint_baselines.chain import Chain
-from maint_envs.arrays import Floats, Ints, distinct_rows
+from maint_envs.base import Floats, Ints, distinct_rows
 
 
 class Mistake(NamedTuple):
@@ -76,7 +76,7 @@ class ChainRegret(Regret):
         if isinstance(place, slice):
             return [self[one] for one in range(len(self))[place]]
         return Mistake(
-            self._dynamics.describe(self._observations[place]),
+            self._dynamics.view.describe(self._observations[place]),
             self._dynamics.action_names[self._actions[place]],
             self._dynamics.action_names[self._best[place]],
             float(self._visits[place]),

@@ -12,7 +12,7 @@ from maint_baselines.regret import Regret
 from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import Optimum
 from maint_envs import InputError, Problem, TooLargeError
-from maint_envs.arrays import Policy
+from maint_envs.base import Policy
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from maint_envs.arrays import Floats
+from maint_envs.base import Floats
 
 _COST_DRIFT = 1e-4  # relative to the cost; a smaller drift is accepted even where it is significant
 _STATE_DRIFT = 0.02  # likewise for an entry, relative to its standard deviation

@@ -16,11 +16,8 @@ from scipy import sparse, special
 from maint_baselines import flag, settling
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.policies import ask, has_memory
-from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
-from maint_envs.core.dynamics import Dynamics
-from maint_envs.core.ensemble import Ensemble
-from maint_envs.core.simulator import Step
-from maint_envs.progress import progress
+from maint_envs.base import Array, Bools, Floats, Ints, Policy, progress
+from maint_envs.core import Dynamics, Ensemble, Step, simulator_of
 
 EPISODES = 1000
 _FIRST_STEPS, _MOST_STEPS = 1000, 128_000
@@ -80,7 +77,7 @@ def simulate(
     """Run `episodes` systems side by side. One seed gives every policy the same random numbers."""
     if dynamics.episodic:
         world_rng, policy_rng = np.random.default_rng(seed).spawn(2)
-        states = dynamics.simulator.reset(episodes, world_rng)
+        states = simulator_of(dynamics).reset(episodes, world_rng)
         return estimate(dynamics, play(dynamics, policy, states, world_rng, policy_rng))
     if horizon is not None:
         sums = _run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
@@ -177,13 +174,11 @@ def _weightings(steps: int) -> Floats:
 
 def _halves(dynamics: Dynamics[Any], sums: _Sums) -> tuple[settling.Halves, list[str]]:
     """With the name of each entry. Those of like parts are pooled, which shows drift sooner."""
-    names = dynamics.observation_names
+    names = dynamics.view.names
     if isinstance(dynamics, Ensemble):
         parts = zip(dynamics.kind.tolist(), dynamics.parts, strict=True)
         kinds = dynamics.component_names
-        names = tuple(
-            f"{kinds[k]} {entry}" for k, part in parts for entry in part.observation_names
-        )
+        names = tuple(f"{kinds[k]} {entry}" for k, part in parts for entry in part.view.names)
     pooled_names, pool = np.unique(names, return_inverse=True)
     averaging = sparse.csr_array((1 / np.bincount(pool)[pool], (np.arange(len(pool)), pool)))
     early, late = (means @ averaging for means in sums.observed)
@@ -201,7 +196,7 @@ def play(
     policy_rng: np.random.Generator,
 ) -> Sample:
     """One episode from each state."""
-    simulator, running = dynamics.simulator, np.ones(len(states), bool)
+    simulator, running = simulator_of(dynamics), np.ones(len(states), bool)
     costs, failures = np.zeros(len(states)), np.zeros(len(dynamics.component_names))
     decisions = substitutions = 0
     if has_memory(policy):
@@ -226,7 +221,7 @@ def _visit(
     world_rng: np.random.Generator,
     policy_rng: np.random.Generator,
 ) -> Visit:
-    simulator, choices = dynamics.simulator, dynamics.choices
+    simulator, choices = simulator_of(dynamics), dynamics.choices
     observations = simulator.observe(states)
     answer = ask(policy, observations, simulator.mask(states), choices)
     actions: Ints = choices.sample(answer, policy_rng) if answer.dtype.kind == "f" else answer
@@ -242,7 +237,7 @@ def walk(
     world_rng, policy_rng, delay_rng = np.random.default_rng(seed).spawn(3)
     if has_memory(policy):
         policy.reset()  # type: ignore[attr-defined]
-    states = dynamics.simulator.reset(systems, world_rng)
+    states = simulator_of(dynamics).reset(systems, world_rng)
     # A bell-shaped delay spreads the parts evenly over a cycle of any shorter length.
     delays = 0.6 * _BURN_IN * steps * delay_rng.beta(4, 4, states.shape) if staggered else None
     with progress("Simulating", steps) as advance:
@@ -263,7 +258,7 @@ def _run(
     staggered: bool = False,
 ) -> _Sums:
     """Only the first weighting is also discounted, and only the halves watch the observations."""
-    count, entries = len(weightings), len(dynamics.observation_names)
+    count, entries = len(weightings), len(dynamics.view.names)
     cost, weight, time = np.zeros((3, count, systems))
     failures, substituted = np.zeros((count, len(dynamics.component_names))), np.zeros(count)
     discounts, shares = (
@@ -275,9 +270,9 @@ def _run(
     visits = walk(dynamics, policy, systems, seed, weightings.shape[1], staggered)
     for factors, share, visit in zip(weightings.T[:, :, None], shares.T, visits, strict=True):
         step = visit.step
-        failures += factors * dynamics.simulator.failures(visit.states).sum(axis=0)
+        failures += factors * simulator_of(dynamics).failures(visit.states).sum(axis=0)
         substituted += share * (np.count_nonzero(visit.substituted) / systems)
-        decay, counts_for = dynamics.decay_and_weight(step.duration)
+        decay, counts_for = dynamics.criterion.decay_and_weight(step.duration)
         cost += factors * discounts * step.cost
         weight += factors * discounts * counts_for
         time += factors * step.duration

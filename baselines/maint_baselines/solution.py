@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from maint_envs.arrays import Floats, Ints, Policy
+from maint_envs.base import Floats, Ints, Policy
 
 CLOSE = 1e-3  # relative; bounds further apart are shown as a range
 

@@ -10,8 +10,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from maint_envs.arrays import Floats
-from maint_envs.progress import progress
+from maint_envs.base import Floats, progress
 
 TIE = 1e-10  # relative; costs that are closer differ by rounding alone
 _SCANNED_IN_FULL = 24  # values of one axis

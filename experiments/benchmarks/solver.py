@@ -12,7 +12,7 @@ from quantecon.markov import DiscreteDP
 from benchmarks.measure import medians, seconds, table
 from maint_baselines import Arrays, export, solve
 from maint_envs import Problem, load
-from maint_envs.arrays import Floats
+from maint_envs.base import Floats
 
 ACCURACY = 1e-6
 SWEEPS = (50, 100, 200)

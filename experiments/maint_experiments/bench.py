@@ -7,8 +7,8 @@ from typing import Any
 from maint_agents.registry import AGENTS, labelled, resolve_settings
 from maint_baselines import Score, flag, make_policy, policy_names, score
 from maint_envs import Problem
-from maint_envs.drawing import save
-from maint_envs.errors import choose
+from maint_envs.base import choose
+from maint_envs.figures import save
 from maint_experiments import plots
 from maint_experiments.outputs import write_csv
 from maint_experiments.runs import draw_policy, train_run

@@ -44,7 +44,7 @@ def list_tasks(json: options.Json = False) -> None:
     from maint_agents.registry import AGENTS, labelled
     from maint_baselines import policy_names
     from maint_envs import TASKS, load
-    from maint_envs.registry import CUSTOM, EXAMPLES
+    from maint_envs.problems import CUSTOM, EXAMPLES
     from maint_experiments import tables
     from maint_experiments.sweep.experiment import SHIPPED
 
@@ -70,8 +70,8 @@ def show(
     json: options.Json = False,
 ) -> None:
     """Print a problem's file, ready to copy and edit."""
-    from maint_envs.files.loading import locate
-    from maint_envs.files.reading import read_text
+    from maint_envs.files import read_text
+    from maint_envs.problems import locate
     from maint_experiments.terminal import working
 
     with working():
@@ -112,7 +112,7 @@ def solve(
     if json:
         _print(summary(solution))
     else:
-        tables.solution(name, problem.dynamics.criterion, solution)
+        tables.solution(name, problem.dynamics.criterion.name, solution)
         _written(out)
 
 
@@ -156,7 +156,7 @@ def score(
         _print(result.summary() | {"mistakes": worst})
     else:
         title = f"{policy_title(policy, found)} on {name}"
-        tables.score(title, problem.dynamics.criterion, result, horizon, mistakes)
+        tables.score(title, problem.dynamics.criterion.name, result, horizon, mistakes)
 
 
 @app.command()
@@ -188,7 +188,7 @@ def train(
         _print(run.summary())
     else:
         title = f"{labelled(agent)} on {name} after {run.curve[-1].steps:,} steps"
-        tables.score(title, problem.dynamics.criterion, run.score, None, 5)
+        tables.score(title, problem.dynamics.criterion.name, run.score, None, 5)
         _written(out)
 
 
@@ -222,7 +222,7 @@ def bench(
     if json:
         _print([{"policy": e.policy, "detail": e.detail} | e.score.summary() for e in entries])
     else:
-        tables.bench(name, problem.dynamics.criterion, entries)
+        tables.bench(name, problem.dynamics.criterion.name, entries)
         _written(out)
 
 

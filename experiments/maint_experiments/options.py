@@ -29,7 +29,7 @@ Limits = Annotated[
 
 def _add_models(modules: list[str] | None) -> None:
     if modules:
-        from maint_envs.files.models import VARIABLE
+        from maint_envs.problems import VARIABLE
 
         os.environ[VARIABLE] = os.pathsep.join([os.environ.get(VARIABLE, ""), *modules])
 
@@ -48,7 +48,7 @@ Models = Annotated[
 def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
     """KEY=VALUE pairs with TOML values. A bare word is a string, as shells drop the quotes."""
     from maint_envs import InputError
-    from maint_envs.files.reading import parse_toml
+    from maint_envs.files import parse_toml
 
     values = {}
     for text in texts or ():

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from maint_envs import InputError
-from maint_envs.files.reading import expanded
+from maint_envs.files import expanded
 
 PARTIAL = ".partial-"
 _FORMULA = re.compile(r"['\s]*[-=+@]")  # a spreadsheet would run such text, or hide its apostrophe

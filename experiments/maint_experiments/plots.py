@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, SymmetricalLogLocator
 
 from maint_baselines import Score
-from maint_envs.drawing import BLUE, literal
+from maint_envs.figures import BLUE, literal
 from maint_experiments.runs import Point
 
 GAP = "gap to the oracle's bound"

@@ -7,10 +7,9 @@ from maint_agents.agent import Trained
 from maint_agents.registry import labelled
 from maint_baselines import make_policy, policy_names
 from maint_envs import InputError, Problem
-from maint_envs.arrays import Policy
-from maint_envs.errors import unknown
-from maint_envs.files.models import import_code
-from maint_envs.files.reading import expanded
+from maint_envs.base import Policy, unknown
+from maint_envs.files import expanded
+from maint_envs.problems import import_code
 
 
 def find_policy(problem: Problem, name: str) -> Policy:

@@ -16,10 +16,8 @@ from maint_agents.registry import agent_named, labelled, resolve_settings
 from maint_baselines import Score, score
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem, TooLargeError, load
-from maint_envs.errors import choose, unknown
-from maint_envs.files.reading import read_record, read_text
-from maint_envs.files.schema import dotted
-from maint_envs.progress import progress
+from maint_envs.base import choose, progress, unknown
+from maint_envs.files import dotted, read_record, read_text
 from maint_experiments.outputs import to_json, write_csv
 
 FORMAT = 1
@@ -117,7 +115,7 @@ def versions() -> dict[str, str]:
 
 def draw_policy(problem: Problem, agent: str, policy: Trained, folder: Path) -> None:
     """The agent's policy beside the optimal one, if the model has such a picture."""
-    from maint_envs.drawing import save  # matplotlib is slow to import
+    from maint_envs.figures import save  # matplotlib is slow to import
 
     with suppress(TooLargeError):
         oracle = baselines(problem).oracle

@@ -16,7 +16,7 @@ def summary(solution: Solution) -> dict[str, Any]:
 
 def solve_into(problem: Problem, method: str | None, out: Path, overwrite: bool) -> Solution:
     """Solve, and write the problem, the figures, and the policy as a table and a picture."""
-    from maint_envs.drawing import save  # matplotlib is slow to import
+    from maint_envs.figures import save  # matplotlib is slow to import
 
     with staged(out, overwrite) as folder:
         solution, known = solve(problem, method=method), baselines(problem)

@@ -9,7 +9,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from maint_envs.errors import printable
+from maint_envs.base import printable
 from maint_experiments.terminal import console
 
 if TYPE_CHECKING:

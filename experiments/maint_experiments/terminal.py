@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 from maint_envs import InputError
-from maint_envs.progress import Advance, listener
+from maint_envs.base import Advance, listener
 
 _PATIENCE = 0.4  # seconds before work gets a bar
 

@@ -1,1 +1,42 @@
 """What several models are built from."""
+
+from maint_envs.blocks.cost_graph import Portfolios, Work, check_graph, portfolio_names, subsets
+from maint_envs.blocks.counting import sample_within
+from maint_envs.blocks.evidence import Lattice
+from maint_envs.blocks.integer_program import Constraint, minimise
+from maint_envs.blocks.lifetimes import NEGLIGIBLE, Distribution, Lifetime
+from maint_envs.blocks.railway import (
+    URGENT,
+    Condition,
+    Day,
+    Growth,
+    Railway,
+    Strategy,
+    check_names,
+    distance,
+)
+from maint_envs.blocks.threshold import Threshold
+
+__all__ = [
+    "NEGLIGIBLE",
+    "URGENT",
+    "Condition",
+    "Constraint",
+    "Day",
+    "Distribution",
+    "Growth",
+    "Lattice",
+    "Lifetime",
+    "Portfolios",
+    "Railway",
+    "Strategy",
+    "Threshold",
+    "Work",
+    "check_graph",
+    "check_names",
+    "distance",
+    "minimise",
+    "portfolio_names",
+    "sample_within",
+    "subsets",
+]

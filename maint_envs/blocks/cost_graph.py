@@ -12,9 +12,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs import limits
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.errors import unknown
-from maint_envs.files.schema import Cost, Name, Section
+from maint_envs.base import Array, Bools, Floats, Ints, unknown
+from maint_envs.files import Cost, Name, Section
 
 MAX_NODES = 18
 _TIE = 1e-14  # relative; the most by which rounding can part two equal sums of arcs

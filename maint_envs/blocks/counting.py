@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maint_envs.arrays import Floats, Ints
+from maint_envs.base import Floats, Ints
 
 _SAMPLES = 4000
 

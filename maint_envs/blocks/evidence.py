@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from maint_envs.arrays import Floats
+from maint_envs.base import Floats
 from maint_envs.blocks.railway import URGENT, Condition, Railway, distance, slots
 
 

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maint_envs.arrays import Floats, Ints
-from maint_envs.errors import InputError
+from maint_envs.base import Floats, InputError, Ints
 
 # A sparse (rows, variables) matrix, and the least and the most that its rows may add up to.
 Constraint = tuple[Any, Any, Any]

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import SerializeAsAny
 from scipy import special
 
-from maint_envs.arrays import Floats
-from maint_envs.files.schema import Positive, Section, one_of
+from maint_envs.base import Floats
+from maint_envs.files import Positive, Section, one_of
 
 NEGLIGIBLE = 1e-9  # an age that so few parts reach is not counted further
 

@@ -10,10 +10,9 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from maint_envs.arrays import Array, Floats
-from maint_envs.errors import unknown
-from maint_envs.files.schema import Cost, Fraction, Name, Number, Positive, Section, choice
-from maint_envs.problem import Problem
+from maint_envs.base import Array, Floats, unknown
+from maint_envs.files import Cost, Fraction, Name, Number, Positive, Section, choice
+from maint_envs.problems import Problem
 
 YEAR = 365
 URGENT = 0.2  # the one slot by day is this long after now

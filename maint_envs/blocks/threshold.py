@@ -4,9 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from maint_envs.arrays import Bools, Floats
-from maint_envs.files.schema import Cost, Fraction, Positive
-from maint_envs.problem import Problem
+from maint_envs.base import Bools, Floats
+from maint_envs.files import Cost, Fraction, Positive
+from maint_envs.problems import Problem
 
 
 class Threshold(Problem):

@@ -1,1 +1,74 @@
 """The shape that all models share, and the tables and samplers that are derived from it."""
+
+from maint_envs.core.abilities import Provider, ability, opt_in
+from maint_envs.core.chance import Draw, draw_from, list_outcomes
+from maint_envs.core.choices import Choices
+from maint_envs.core.dynamics import Dynamics, SampledDynamics, carried_out, episode_end
+from maint_envs.core.ensemble import Ensemble
+from maint_envs.core.ensemble_view import EnsembleView
+from maint_envs.core.figures import (
+    HISTORY,
+    Plane,
+    Renders,
+    Slice,
+    Trace,
+    Traces,
+    legend_of,
+    observed_trace,
+    slices_of,
+)
+from maint_envs.core.finite import FiniteDynamics, ended
+from maint_envs.core.hints import TableHints, hints_of
+from maint_envs.core.index import ABSENT, Growing, Index
+from maint_envs.core.previews import FinitePreviews, Preview, Previews, scaled_afterstates
+from maint_envs.core.product import ProductDynamics
+from maint_envs.core.sampling import simulator_of
+from maint_envs.core.simulator import Step
+from maint_envs.core.table import OpenTable, Table, table_of, tabulate
+from maint_envs.core.view import ColumnView, StateView, View
+
+__all__ = [
+    "ABSENT",
+    "HISTORY",
+    "Choices",
+    "ColumnView",
+    "Draw",
+    "Dynamics",
+    "Ensemble",
+    "EnsembleView",
+    "FiniteDynamics",
+    "FinitePreviews",
+    "Growing",
+    "Index",
+    "OpenTable",
+    "Plane",
+    "Preview",
+    "Previews",
+    "ProductDynamics",
+    "Provider",
+    "Renders",
+    "SampledDynamics",
+    "Slice",
+    "StateView",
+    "Step",
+    "Table",
+    "TableHints",
+    "Trace",
+    "Traces",
+    "View",
+    "ability",
+    "carried_out",
+    "draw_from",
+    "ended",
+    "episode_end",
+    "hints_of",
+    "legend_of",
+    "list_outcomes",
+    "observed_trace",
+    "opt_in",
+    "scaled_afterstates",
+    "simulator_of",
+    "slices_of",
+    "table_of",
+    "tabulate",
+]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maint_envs.arrays import Floats, Ints
+from maint_envs.base import Floats, Ints
 
 Draw = Callable[[Ints, Floats], tuple[Ints, Ints]]
 

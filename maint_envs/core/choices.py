@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints
 
 
 class Choices:

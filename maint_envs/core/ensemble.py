@@ -6,28 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints
+from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.choices import Choices
-from maint_envs.core.dynamics import Dynamics, P
+from maint_envs.core.dynamics import P, SampledDynamics, carried_out
+from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.index import ABSENT
 from maint_envs.core.lookup import Lookup, small_table
 from maint_envs.core.simulator import Step
-from maint_envs.errors import InputError
 
 _FEW = 24  # parts up to which a loop beats arrays
 
 
-class Ensemble(Dynamics[P]):
+class Ensemble(SampledDynamics[P]):
     """A state holds each part's number in one stacked lookup. All steps are equally long.
 
     `kinds` gives each kind of part with its number. A part's action 0 leaves it alone. Failures
     are counted by kind.
     """
 
+    view: EnsembleView
     shared_cost_name: str
+    shared_costs: Floats
+    """(parts + 1,) what the parts cost together, by how many have work. Convex."""
 
-    def __init__(self, problem: P, kinds: Mapping[str, tuple[FiniteDynamics[Any], int]]) -> None:
+    def __init__(
+        self,
+        problem: P,
+        kinds: Mapping[str, tuple[FiniteDynamics[Any], int]],
+        view: type[EnsembleView] = EnsembleView,
+    ) -> None:
         super().__init__(problem)
         self.component_names = tuple(kinds)
         parts = [
@@ -39,19 +46,13 @@ class Ensemble(Dynamics[P]):
         self.action_names = tuple(
             f"{name}: {action}" for name, part in parts for action in part.action_names
         )
-        self.observation_names = tuple(
-            f"{name} {entry}" for name, part in parts for entry in part.observation_names
-        )
-        self.observation_scale = np.concatenate([part.observation_scale for part in self.parts])
-        self.observation_steps = np.hstack([part.observation_steps for part in self.parts])  # type: ignore[misc]
         counts = np.array([count for _, count in kinds.values()])
         self.kind, self._firsts = np.arange(len(kinds)).repeat(counts), counts.cumsum() - counts
         self.members = {
             kind: first + np.arange(count)
             for (kind, count), first in zip(kinds.values(), self._firsts, strict=True)
         }
-        self.entries = Choices([len(part.observation_names) for part in self.parts])
-        """The layout of an observation, as `choices` is that of a mask."""
+        self.view = view(parts, self.members, lambda: self.lookup)
 
     def shared_cost(self, actions: Ints) -> Floats:
         busy = (actions != 0) @ np.ones(actions.shape[1], np.float32)  # quicker than sum()
@@ -99,29 +100,11 @@ class Ensemble(Dynamics[P]):
         following, taken, costs, durations, _ = zip(*steps, strict=True)
         states = np.array([following])
         cost = sum(costs) + self.shared_costs.item(len(taken) - taken.count(0))
-        seen = self.observe(states)[0]
+        seen = self.view.observe(states)[0]
         return states[0], list(taken), cost, durations[0], False, seen, self.mask(states)[0]
 
-    def observe(self, states: Ints) -> Array:
-        return self._side_by_side(self.lookup.observe(states), self.entries)
-
-    def recover(self, observations: Array) -> Ints:
-        """The states behind observations, for parts that hide nothing."""
-        if observations.shape[1] != self.entries.width:
-            raise InputError(
-                "this policy is for another problem; move a learnt one with `load_policy`"
-            )
-        states = np.empty((len(observations), len(self.parts)), np.intp)
-        tables = zip(self.lookup.tables, self.lookup.first_states, strict=True)
-        for (kind, members), (table, first) in zip(self.members.items(), tables, strict=True):
-            found = table.states.find(kind.recover(self.entries.of(members, observations)))
-            if (found == ABSENT).any():
-                raise InputError("this problem never reaches the state behind an observation")
-            states[:, members] = first + found.reshape(len(states), -1)
-        return states
-
     def mask(self, states: Ints) -> Array:
-        return self._side_by_side(self.lookup.mask(states), self.choices)
+        return side_by_side(self.lookup.mask(states), self.choices)
 
     def failures(self, states: Ints) -> Array:
         return self.by_kind(self.part_failures(states))
@@ -129,15 +112,13 @@ class Ensemble(Dynamics[P]):
     def part_failures(self, states: Ints) -> Array:
         return self._failures.take(states)
 
-    @property
-    def signature(self) -> list[int]:
-        by_name = sorted(zip(self.component_names, self.members, strict=True))
-        return [size for _, kind in by_name for size in kind.signature]
-
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         actions = np.empty((len(masks), len(self.parts)), np.int64)
         for kind, members in self.members.items():
-            seen, allowed = self.entries.of(members, observations), self.choices.of(members, masks)
+            seen, allowed = (
+                self.view.entries.of(members, observations),
+                self.choices.of(members, masks),
+            )
             actions[:, members] = kind.cheapest(seen, allowed).reshape(len(masks), -1)
         return actions
 
@@ -145,7 +126,7 @@ class Ensemble(Dynamics[P]):
         """Each part by its own rule."""
         actions = actions.copy()
         for kind, members in self.members.items():
-            own = kind.feasible(self.choices.of(members, masks), actions[:, members].ravel())
+            own = carried_out(kind, self.choices.of(members, masks), actions[:, members].ravel())
             actions[:, members] = own.reshape(len(masks), len(members))
         return actions
 
@@ -153,9 +134,3 @@ class Ensemble(Dynamics[P]):
     def _failures(self) -> Floats:
         counts = (table.dynamics.failures(table.states[:]) for table in self.lookup.tables)
         return np.concatenate([own.sum(axis=1) for own in counts]).astype(float)
-
-    @staticmethod
-    def _side_by_side(padded: Array, layout: Choices) -> Array:
-        if padded.shape[2] * len(layout.sizes) == layout.width:
-            return padded.reshape(len(padded), -1)
-        return np.ascontiguousarray(padded[:, np.arange(padded.shape[2]) < layout.sizes[:, None]])

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from maint_envs.arrays import Array, Bools, Ints
-from maint_envs.errors import TooLargeError
+from maint_envs.base import Array, Bools, Ints, TooLargeError
 
 ABSENT = -1
 _UNSEEN = -2

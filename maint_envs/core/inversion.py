@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maint_envs.arrays import Floats, Ints
+from maint_envs.base import Floats, Ints
 
 _BITS = 40  # probabilities are resolved to 2^-40, which leaves room for 2^23 rows
 _GUIDE_CELLS = 2**20

@@ -1,21 +1,17 @@
 """Fast sampling of small finite dynamics, by looking everything up in their table."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints, distinct_rows, stack_padded
+from maint_envs.base import Array, Floats, Ints, TooLargeError, distinct_rows, stack_padded
+from maint_envs.core.dynamics import carried_out
+from maint_envs.core.finite import FiniteDynamics, arrival_cost, ended
 from maint_envs.core.inversion import Inversion
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.table import Table, tabulate
-from maint_envs.errors import TooLargeError
-
-if TYPE_CHECKING:
-    from maint_envs.core.finite import FiniteDynamics
 
 MAX_DECISIONS = 2**22  # states times actions; each takes about 20 bytes
 _MAX_ACTIONS = 2**12
@@ -27,14 +23,6 @@ def small_table(dynamics: FiniteDynamics[Any]) -> Table:
     if len(dynamics.action_names) > _MAX_ACTIONS:
         raise TooLargeError(f"the problem has more than {_MAX_ACTIONS:,} actions")
     return tabulate(dynamics, MAX_DECISIONS // len(dynamics.action_names))
-
-
-def fastest_simulator(dynamics: FiniteDynamics[Any]) -> Simulator:
-    """A lookup if the problem is small enough, else the dynamics themselves."""
-    try:
-        return Lookup([small_table(dynamics)])
-    except TooLargeError:
-        return dynamics
 
 
 class Lookup(Simulator):
@@ -75,9 +63,6 @@ class Lookup(Simulator):
                 *(chance.starts, chance.cumulative, chance.values),
             )
         ]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return getattr, (self.tables[0].dynamics, "simulator")
 
     def reset(self, count: int, rng: np.random.Generator) -> Ints:
         return self.draw(np.zeros(count, np.intp), rng)
@@ -129,7 +114,7 @@ class Lookup(Simulator):
 def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, Array]:
     states = np.arange(len(table.states))
     masks, rows = table.mask(states), table.states[:]
-    taken = _carried_out(table.dynamics, masks)
+    taken = _substitutions(table.dynamics, masks)
     afterstate = table.target(states[:, None], taken)
     return {
         "observations": table.observe(states),
@@ -138,19 +123,19 @@ def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, 
         "afterstate": (afterstate + first_afterstate).astype(np.int32),
         "cost": table.price(states[:, None], taken) + table.running_cost[afterstate],
         "duration": table.duration.astype(float),
-        "ended": table.dynamics.ended(rows),
-        "arrival": table.dynamics.arrival_cost(rows),
+        "ended": ended(table.dynamics, rows),
+        "arrival": arrival_cost(table.dynamics, rows),
         "next_state": table.chance.indices.astype(np.intp) + first_state,
         "probability": table.chance.data,
         "outcomes": np.diff(table.chance.indptr),
     }
 
 
-def _carried_out(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
+def _substitutions(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
     """For each state and action, the action carried out. Few masks are distinct."""
     first, which = distinct_rows(np.packbits(masks, axis=1))
     columns = [
-        dynamics.feasible(masks[first], np.full(len(first), action))
+        carried_out(dynamics, masks[first], np.full(len(first), action))
         for action in range(masks.shape[1])
     ]
     return np.stack(columns, axis=1).astype(np.int16)[which]

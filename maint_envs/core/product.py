@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from maint_envs.arrays import Array, Floats, Ints
+from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.chance import Draw
 from maint_envs.core.dynamics import P
 from maint_envs.core.finite import FiniteDynamics
@@ -30,7 +30,7 @@ class ProductDynamics(FiniteDynamics[P]):
             afterstates[:, column] = reached
         return afterstates[:, :-1]
 
-    def _tabulate(self) -> Table:
+    def tabulate(self) -> Table:
         return _ProductBuilder(self).build()
 
 

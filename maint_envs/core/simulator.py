@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints
 
 
 class Step(NamedTuple):

@@ -1,22 +1,20 @@
 """Finite dynamics as arrays: all that a new system can reach, or just what one policy reaches."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
 
 from maint_envs import limits
-from maint_envs.arrays import Array, Bools, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints, TooLargeError, progress
+from maint_envs.core.abilities import ability
 from maint_envs.core.chance import list_outcomes
+from maint_envs.core.dynamics import derived
+from maint_envs.core.finite import FiniteDynamics
+from maint_envs.core.hints import EstimatesSize, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
-from maint_envs.errors import TooLargeError
-from maint_envs.progress import progress
-
-if TYPE_CHECKING:
-    from maint_envs.core.finite import FiniteDynamics
 
 _OUTCOMES_PER_STATE = 4  # an outcome takes about a quarter of a state's memory
 _BATCH_CELLS = 2**18
@@ -51,7 +49,7 @@ class Table:
         return np.ones(len(afterstates)) @ self.chance[afterstates] > 0
 
     def observe(self, states: Ints) -> Array:
-        return self.dynamics.observe(self.states[states])
+        return self.dynamics.view.observe(self.states[states])
 
     def mask(self, states: Ints) -> Array:
         allowed = np.isfinite(self.prices[self.price_row[states]])
@@ -72,6 +70,7 @@ class OpenTable:
 
     def __init__(self, dynamics: FiniteDynamics[Any], max_states: int | None = None) -> None:
         self.dynamics = dynamics
+        self._hints = hints_of(dynamics)
         self.states = Index(dynamics.state_sizes)
         self.afterstates = Index(dynamics.afterstate_sizes)
         self.afterstates.add(dynamics.start()[None])
@@ -91,7 +90,7 @@ class OpenTable:
         return np.ones(len(self.states), bool)
 
     def observe(self, states: Ints) -> Array:
-        return self.dynamics.observe(self.states[states])
+        return self.dynamics.view.observe(self.states[states])
 
     def mask(self, states: Ints) -> Array:
         return self.dynamics.mask(self.states[states])
@@ -141,10 +140,10 @@ class OpenTable:
 
     def _check(self, size: limits.Size, qualifier: str) -> None:
         if self._max_states is None:
-            limits.check(size, self._memory, qualifier, self.dynamics.cure)
+            limits.check(size, self._memory, qualifier, self._hints.advice)
         elif max(size.states, self._outcomes // _OUTCOMES_PER_STATE) > self._max_states:
             raise TooLargeError(
-                f"the problem has more than {self._max_states:,} states; {self.dynamics.cure}"
+                f"the problem has more than {self._max_states:,} states; {self._hints.advice}"
             )
 
     def _record_chance(self, afterstates: Ints) -> int:
@@ -176,10 +175,11 @@ class TableBuilder(OpenTable):
     """Takes every feasible decision."""
 
     def build(self) -> Table:
-        if size := self.dynamics.estimate():
+        estimator = ability(self.dynamics, EstimatesSize)
+        if size := estimator.estimate() if estimator else None:
             self._check(size, "about")
-        self._carried = Index(self.dynamics.state_sizes[self.dynamics.carried])
-        self._priced = Index(self.dynamics.state_sizes[self.dynamics.priced])
+        self._carried = Index(self.dynamics.state_sizes[self._hints.carried])
+        self._priced = Index(self.dynamics.state_sizes[self._hints.priced])
         decided = 0
         with progress("Enumerating states", size.states if size else None) as advance:
             while self._expanded < len(self.afterstates):
@@ -196,13 +196,13 @@ class TableBuilder(OpenTable):
         """Record the price and the afterstate of every decision in these states."""
         dynamics = self.dynamics
 
-        price_row, fresh = _share(self._priced, states, dynamics.priced)
+        price_row, fresh = _share(self._priced, states, self._hints.priced)
         allowed = dynamics.allowed(fresh)
         rows, actions = np.nonzero(allowed)
         prices = np.full(allowed.shape, np.inf)
         prices[rows, actions] = dynamics.price(fresh[rows], actions).sum(axis=1)
 
-        target_row, fresh = _share(self._carried, states, dynamics.carried)
+        target_row, fresh = _share(self._carried, states, self._hints.carried)
         allowed = dynamics.allowed(fresh)
         rows, actions = np.nonzero(allowed)
         targets = np.full(allowed.shape, ABSENT, np.int32)
@@ -210,6 +210,27 @@ class TableBuilder(OpenTable):
         targets[allowed] = self.afterstates.add(afterstates, keep=dynamics.admissible)
 
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
+
+
+@runtime_checkable
+class Tabulates(Protocol):
+    def tabulate(self) -> Table:
+        """The model's table, made in a way of its own."""
+
+
+def table_of(dynamics: FiniteDynamics[Any]) -> Table:
+    """The table, made once. A TooLargeError too is remembered, until the limits change."""
+    refusals = derived(dynamics, TooLargeError, dict[limits.Limits, str])
+    tabulator = ability(dynamics, Tabulates)
+    make = tabulator.tabulate if tabulator else partial(tabulate, dynamics)
+    if limits.current() not in refusals:
+        try:
+            table = derived(dynamics, Table, make)
+            refusals.clear()  # a table that exists is within any limits
+            return table
+        except TooLargeError as error:  # its frames hold the partial table
+            refusals[limits.current()] = str(error)
+    raise TooLargeError(refusals[limits.current()])
 
 
 def tabulate(dynamics: FiniteDynamics[Any], max_states: int | None = None) -> Table:

@@ -1,1 +1,53 @@
 """Reading and checking the files that users write."""
+
+from maint_envs.files.reading import (
+    check_format,
+    expanded,
+    parse_toml,
+    read_bytes,
+    read_record,
+    read_text,
+    read_toml,
+)
+from maint_envs.files.refusal import refusal
+from maint_envs.files.schema import (
+    Cost,
+    Count,
+    Fraction,
+    Name,
+    Number,
+    Origin,
+    Positive,
+    Section,
+    choice,
+    dotted,
+    find_key,
+    one_of,
+    validate,
+    word_or,
+)
+
+__all__ = [
+    "Cost",
+    "Count",
+    "Fraction",
+    "Name",
+    "Number",
+    "Origin",
+    "Positive",
+    "Section",
+    "check_format",
+    "choice",
+    "dotted",
+    "expanded",
+    "find_key",
+    "one_of",
+    "parse_toml",
+    "read_bytes",
+    "read_record",
+    "read_text",
+    "read_toml",
+    "refusal",
+    "validate",
+    "word_or",
+]

@@ -15,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from maint_envs.errors import InputError
+from maint_envs.base import InputError
 from maint_envs.files.schema import find_key
 
 MAX_BYTES = 2**20

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import PydanticCustomError
 
-from maint_envs.errors import InputError
+from maint_envs.base import InputError
 from maint_envs.files.schema import explain
 
 

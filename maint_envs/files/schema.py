@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from maint_envs.errors import CONTROL, InputError, choose
+from maint_envs.base import CONTROL, InputError, choose
 
 
 def _check_fraction(value: float) -> float:

@@ -53,7 +53,7 @@ def test_masks_endings_and_episode_statistics_over_any_vector_environment(kind, 
     returns, lengths, lone_endings, restarts = np.zeros(3), np.zeros(3), 0, 0
     for _ in range(60):
         both, rewards, ended, infos = env.step(rng.integers(60, size=3))
-        masks = dynamics.mask(dynamics.recover(both["observations"]))
+        masks = dynamics.mask(dynamics.view.recover(both["observations"]))
         assert np.array_equal(get_action_masks(env), masks)
         assert np.array_equal(both["action_mask"], masks)
         assert (rewards < 0).all()  # every inspection costs, so no step was spent on a reset
@@ -63,7 +63,7 @@ def test_masks_endings_and_episode_statistics_over_any_vector_environment(kind, 
             episode, last = infos[copy]["episode"], infos[copy]["terminal_observation"]
             assert (episode["r"], episode["l"]) == pytest.approx((returns[copy], lengths[copy]))
             assert last in env.observation_space
-            last_state = dynamics.recover(last["observations"][None])
+            last_state = dynamics.view.recover(last["observations"][None])
             assert np.array_equal(last["action_mask"], dynamics.mask(last_state)[0])
             restarts += not np.array_equal(last["observations"], both["observations"][copy])
             returns[copy] = lengths[copy] = 0

@@ -7,7 +7,9 @@ from maint_agents import AGENTS, load_policy, train
 from maint_agents.registry import resolve_settings
 from maint_baselines import score
 from maint_envs import TASKS, InputError
+from maint_envs.core.abilities import ability
 from maint_envs.core.finite import FiniteDynamics
+from maint_envs.core.previews import Previews
 from support import FIVE, FLEET, INSPECTION, TWO, small_transport
 
 MISFITS = {
@@ -30,16 +32,16 @@ def sample(problem, steps=3):
     model, rng = problem.dynamics, np.random.default_rng(0)
     states = model.reset(64, rng)
     for _ in range(steps):
-        states = model.step(states, model.cheapest(model.observe(states), model.mask(states)), rng)[
-            0
-        ]
+        states = model.step(
+            states, model.cheapest(model.view.observe(states), model.mask(states)), rng
+        )[0]
     return states
 
 
 def answers(problem, policy):
     states = sample(problem, 0 if problem.dynamics.episodic else 3)
     getattr(policy, "reset", int)()
-    return policy(problem.dynamics.observe(states), problem.dynamics.mask(states))
+    return policy(problem.dynamics.view.observe(states), problem.dynamics.mask(states))
 
 
 @pytest.mark.parametrize("agent", AGENTS)
@@ -106,7 +108,7 @@ def test_a_fleet_s_policy_knows_the_types_by_name(tmp_path):
     )
     train(first, "afterstate", steps=800).save(tmp_path)
     states = sample(first)
-    seen = first.dynamics.observe(states), first.dynamics.mask(states)
+    seen = first.dynamics.view.observe(states), first.dynamics.mask(states)
     swapped = [np.roll(rows, rows.shape[1] // 2, axis=1) for rows in seen]
     totals = load_policy(first, tmp_path).options(*seen).totals.reshape(64, 2, -1)
     again = load_policy(second, tmp_path).options(*swapped).totals.reshape(64, 2, -1)
@@ -124,11 +126,13 @@ def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
     model = problem.dynamics
     states = sample(problem, 0 if "Postpone" in task else 3)
     rows, actions = np.nonzero(model.mask(states))
-    features, prices, _ = model.preview(model.observe(states), rows, actions)
+    features, prices, _ = ability(model, Previews).preview(
+        model.view.observe(states), rows, actions
+    )
     assert features.min() >= 0 and features.max() <= 1
     if "Grouping" in task:
         base = model.step(states[rows], actions, None).cost - prices
-        usable = model.observe(states)[rows, actions] < 1
+        usable = model.view.observe(states)[rows, actions] < 1
         assert base[usable] == pytest.approx(states["cost"][rows, 4].min(axis=1)[usable], abs=1e-3)
     else:
         assert prices == pytest.approx(model.price(states[rows], actions).sum(axis=1))

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 PROBLEM = small_transport()
 OBSERVATIONS = export(PROBLEM).observations
-MASKS = PROBLEM.dynamics.mask(PROBLEM.dynamics.recover(OBSERVATIONS))
+MASKS = PROBLEM.dynamics.mask(PROBLEM.dynamics.view.recover(OBSERVATIONS))
 # One state after another, so that the last observation lies a little above the mean.
 LADDER = maint_envs.from_arrays([np.eye(8)[[1, 2, 3, 4, 5, 6, 7, 0]]] * 2, np.ones((8, 2)))
 
@@ -200,7 +200,7 @@ def test_a_released_zip_saved_again_acts_the_same(tmp_path):
     problem = maint_envs.load(run / "problem.toml")
     again = MaskablePPO.load(shutil.copy(run / "model.zip", tmp_path), env=single(problem))
     observations = export(problem).observations
-    masks = problem.dynamics.mask(problem.dynamics.recover(observations))
+    masks = problem.dynamics.mask(problem.dynamics.view.recover(observations))
     expected = load_policy(problem, run)(observations, masks)
     assert np.array_equal(
         load_policy(problem, store(tmp_path, again))(observations, masks), expected

@@ -16,6 +16,7 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import reference, relaxation
 from maint_baselines.registry import baselines
 from maint_envs import InputError
+from maint_envs.core.dynamics import carried_out
 from support import FIVE, FLEET, TRANSPORT, linear_program, one_part, small_transport
 
 
@@ -194,10 +195,10 @@ def test_a_step_costs_what_the_vehicles_do_plus_overtime():
         )
         seen, masks = list(observation), list(info["action_mask"])
         for vehicle, own in zip(vehicles, action, strict=True):
-            state = vehicle.recover(np.array([[seen.pop(0) for _ in vehicle.observation_names]]))
+            state = vehicle.view.recover(np.array([[seen.pop(0) for _ in vehicle.view.names]]))
             mask = np.array([[masks.pop(0) for _ in vehicle.action_names]])
             assert np.array_equal(mask, vehicle.mask(state))
-            taken = vehicle.feasible(mask, np.array([own]))
+            taken = carried_out(vehicle, mask, np.array([own]))
             expected, visits = expected + vehicle.price(state, taken).sum(), visits + (taken[0] > 0)
         observation, reward, *_, info = env.step(action)
         assert -reward == pytest.approx(expected + 77 * max(visits - 4, 0))

@@ -131,7 +131,7 @@ def test_drawn_options_are_those_of_the_component_level():
 
 def test_scores_use_a_fixed_set_that_no_seed_draws():
     problem = maint_envs.load(GROUPING, **{"draw.scored": 20})
-    known = {bytes(row) for row in problem.dynamics.observe(baselines(problem)._instances)}
+    known = {bytes(row) for row in problem.dynamics.view.observe(baselines(problem)._instances)}
     envs = gym.make_vec(GROUPING, 20)
     assert not any(
         bytes(row) in known for seed in (0, 25, 2017) for row in envs.reset(seed=seed)[0]
@@ -222,5 +222,5 @@ def test_a_huge_saving_that_no_job_can_have_changes_nothing():
 
 
 def test_ordinary_problems_are_observed_on_the_scale_that_policies_learnt():
-    assert maint_envs.load(GROUPING).dynamics.reach == 1 + (5 + 15 + 20) + 35
-    assert maint_envs.load(GROUPING, crew_cost=900).dynamics.reach == 1 + (900 + 15 + 20) + 35
+    assert maint_envs.load(GROUPING).dynamics.view.reach == 1 + (5 + 15 + 20) + 35
+    assert maint_envs.load(GROUPING, crew_cost=900).dynamics.view.reach == 1 + (900 + 15 + 20) + 35

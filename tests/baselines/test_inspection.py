@@ -44,7 +44,7 @@ def belief_tree_optimum(problem, horizon):
         return model.price(row, actions).sum(), branches(found)
 
     def branches(found):
-        seen = map(bytes, model.observe(found.states))
+        seen = map(bytes, model.view.observe(found.states))
         return list(zip(seen, map(tuple, found.states.tolist()), found.probabilities, strict=True))
 
     @functools.cache

@@ -68,7 +68,7 @@ def test_the_optimum_is_what_hidden_faults_and_real_readings_cost():
     for day in range(301):
         nodes, which = np.unique(bad, return_inverse=True)
         states = np.column_stack([np.full_like(nodes, day), nodes, 0 * nodes])
-        plans = oracle.policy(model.observe(states), model.mask(states))[which] == 1
+        plans = oracle.policy(model.view.observe(states), model.mask(states))[which] == 1
         fails = ~plans & (life < day + 1)
         costs += [model.lattice.cost[day, bad[plans]] - 100 * 0.99**day, np.full(fails.sum(), 5000)]
         life, bad = life[~plans & ~fails], bad[~plans & ~fails]

@@ -8,6 +8,7 @@ from maint_baselines.models.replacement.baselines import (
     Opportunistic,
     replacement_ages,
 )
+from maint_envs.core.table import table_of
 from support import FIVE, frozen, one_part, random_problem, small_transport
 
 WEIBULL = {"distribution": "weibull", "shape": 3, "scale": 12}
@@ -23,11 +24,11 @@ def test_replacement_ages_equal_the_weibull_closed_form():
 @pytest.mark.parametrize("seed", range(10))
 def test_the_opportunistic_rule_is_always_feasible(seed):
     dynamics = (random_problem(seed) if seed else maint_envs.load(FIVE)).dynamics
-    states = np.arange(len(dynamics.table.states))
-    masks = dynamics.table.mask(states)
+    states = np.arange(len(table_of(dynamics).states))
+    masks = table_of(dynamics).mask(states)
     for p in (0, 0.5, 1):
         rule = Opportunistic(dynamics, replacement_ages(dynamics), p)
-        assert masks[states, rule(dynamics.table.observe(states), masks)].all()
+        assert masks[states, rule(table_of(dynamics).observe(states), masks)].all()
 
 
 def test_tuning_does_no_worse_than_the_thesis_s_choices_of_p():

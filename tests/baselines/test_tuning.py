@@ -150,7 +150,7 @@ def test_rounding_does_not_decide_whether_a_part_is_past_its_replacement_age(tim
     # The stand-alone age is exactly 5 intervals, and work starts only past it.
     keys = {"interval": time, "reliability": 0, "setup_cost": 0}
     problem = one_part(weibull(2, 10 * time), 1, 3, **keys)
-    observations = problem.dynamics.observe(np.array([[5, 0], [6, 0]]))
+    observations = problem.dynamics.view.observe(np.array([[5, 0], [6, 0]]))
     rule = make_policy(problem, "opportunistic")
     assert rule(observations, np.ones((2, 2), np.int8)).tolist() == [0, 1]
     free = one_part({"distribution": "exponential", "scale": 9 * time}, 0, 3, **keys)

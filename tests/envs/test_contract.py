@@ -14,7 +14,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import maint_envs
-from maint_envs.registry import CUSTOM, FILES
+from maint_envs.core.dynamics import carried_out
+from maint_envs.problems.shipped import CUSTOM, FILES
 from support import FIVE
 
 IDS = sorted(name for name in gym.registry if name.startswith("Maint/"))
@@ -69,9 +70,9 @@ def masked_action(env):
     raise AssertionError("no action was ever masked")
 
 
-def carried_out(env, action):
+def as_carried_out(env, action):
     dynamics = env.unwrapped.problem.dynamics
-    return dynamics.feasible(env.unwrapped.action_masks()[None], action[None])[0]
+    return carried_out(dynamics, env.unwrapped.action_masks()[None], action[None])[0]
 
 
 def test_the_ids_are_the_tasks_and_custom():
@@ -135,7 +136,7 @@ def test_names_cover_observations_and_actions(task):
 def test_a_masked_action_is_replaced_and_flagged(task):
     env = make(task)
     action = masked_action(env)
-    twin, feasible = copy.deepcopy(env), carried_out(env, action)
+    twin, feasible = copy.deepcopy(env), as_carried_out(env, action)
     replaced, chosen = env.step(action), twin.step(feasible)
     assert replaced[4]["substituted"] is True and chosen[4]["substituted"] is False
     assert same(replaced[:4], chosen[:4])
@@ -148,7 +149,7 @@ def test_strict_mode_raises_and_loses_nothing(task):
     env.unwrapped.strict = True
     with pytest.raises(maint_envs.InputError, match="masked"):
         env.step(action)
-    feasible = carried_out(env, action)
+    feasible = as_carried_out(env, action)
     assert same(env.step(feasible), lenient.step(feasible))
 
 

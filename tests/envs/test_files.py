@@ -4,7 +4,8 @@ import pytest
 
 import maint_envs
 from maint_envs import InputError, load
-from maint_envs.registry import CUSTOM
+from maint_envs.core.table import table_of
+from maint_envs.problems.shipped import CUSTOM
 from support import FIVE, TRANSPORT
 
 
@@ -26,8 +27,8 @@ def test_overrides_replace_keys_at_any_depth():
 
 def test_an_edited_copy_gets_dynamics_of_its_own():
     problem = load(FIVE)
-    assert len(problem.dynamics.table.states) == 15582
-    assert len(problem.model_copy(update={"reliability": 0.92}).dynamics.table.states) == 5460
+    assert len(table_of(problem.dynamics).states) == 15582
+    assert len(table_of(problem.model_copy(update={"reliability": 0.92}).dynamics).states) == 5460
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def test_nothing_hidden_leaks_through_observations_masks_or_costs(task, observat
             np.arange(3), known, since, known + rng.integers(since + 1)
         ]
         differing += (other != states).sum()
-        assert np.array_equal(model.observe(states), model.observe(other))
+        assert np.array_equal(model.view.observe(states), model.view.observe(other))
         assert np.array_equal(model.mask(states), model.mask(other))
         actions = rng.integers(len(model.action_names), size=500) * (rng.random(500) < 0.15)
         step = model.step(states, actions, rng)

@@ -9,6 +9,7 @@ import maint_envs
 from maint_baselines import score, solve
 from maint_envs import TooLargeError, set_limits
 from maint_envs.blocks.counting import sample_within
+from maint_envs.core.table import table_of
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT
 
 
@@ -27,7 +28,11 @@ def test_counting_by_sampling_against_listing():
 @pytest.mark.parametrize("task", [FIVE, SEVEN, TRANSPORT])
 def test_the_estimate_is_near_the_count(task):
     dynamics = maint_envs.load(task).dynamics
-    counted = len(dynamics.table.states), len(dynamics.table.afterstates), dynamics.table.chance.nnz
+    counted = (
+        len(table_of(dynamics).states),
+        len(table_of(dynamics).afterstates),
+        table_of(dynamics).chance.nnz,
+    )
     assert dynamics.estimate()[:3] == pytest.approx(counted, rel=0.05)
 
 

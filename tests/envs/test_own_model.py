@@ -15,7 +15,7 @@ import maint_envs
 from maint_agents import train
 from maint_baselines import score, solve
 from maint_envs import InputError
-from maint_envs.files.models import import_code
+from maint_envs.problems.catalog import import_code
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "bus_engine.py"
 TICKS = itertools.count()

@@ -5,6 +5,8 @@ import pytest
 import maint_envs
 from maint_baselines import score, solve
 from maint_envs.core.chance import list_outcomes
+from maint_envs.core.dynamics import carried_out
+from maint_envs.core.table import table_of
 from support import FIVE, TRANSPORT, frozen, one_part, random_problem
 
 
@@ -28,8 +30,8 @@ def test_chance_and_threshold_follow_the_thesis_s_equations(seed):
 def test_a_masked_portfolio_becomes_the_cheapest_feasible_superset():
     dynamics = maint_envs.load(FIVE).dynamics
     members, cost = dynamics.portfolios.members, dynamics.portfolios.cost
-    for mask in dynamics.table.mask(np.arange(0, 15582, 211)):
-        taken = dynamics.feasible(np.tile(mask, (24, 1)), np.arange(24))
+    for mask in table_of(dynamics).mask(np.arange(0, 15582, 211)):
+        taken = carried_out(dynamics, np.tile(mask, (24, 1)), np.arange(24))
         for asked, done in enumerate(taken):
             supersets = [a for a in np.flatnonzero(mask) if (members[a] >= members[asked]).all()]
             assert done == (asked if mask[asked] else min(supersets, key=cost.__getitem__))

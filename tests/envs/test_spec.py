@@ -16,8 +16,8 @@ from minari import DataCollector
 
 import maint_envs
 from maint_envs import InputError, from_arrays
-from maint_envs.files.models import import_code
-from maint_envs.registry import CUSTOM, FILES
+from maint_envs.problems.catalog import import_code
+from maint_envs.problems.shipped import CUSTOM, FILES
 from maint_envs.wrappers import MaskInObservation, RelativeReward
 from support import FLEET, TRANSPORT, small_transport
 

@@ -4,7 +4,8 @@ import pytest
 import maint_envs
 from maint_envs.core import index
 from maint_envs.core.inversion import Inversion
-from maint_envs.core.table import tabulate
+from maint_envs.core.sampling import simulator_of
+from maint_envs.core.table import table_of, tabulate
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT, TWO, small_transport
 
 FINITE = [FIVE, SEVEN, TRANSPORT, INSPECTION, TWO]
@@ -18,7 +19,7 @@ def test_sampling_the_model_or_its_lookup_follows_the_listed_outcomes(task):
         states = np.full(count, state)
         actions = np.full(count, rng.choice(np.flatnonzero(table.mask(states[:1])[0])))
         expected = count * table.chance[table.target(states[:1], actions[:1])].toarray()[0]
-        for simulator, start in ((model, table.states[states]), (model.simulator, states)):
+        for simulator, start in ((model, table.states[states]), (simulator_of(model), states)):
             reached = simulator.unpack(simulator.step(start, actions, rng).states)
             met = np.bincount(table.states.find(reached), minlength=len(expected))
             assert (np.abs(met - expected) <= 5 * np.sqrt(expected) + 3 * (expected > 0)).all()
@@ -28,7 +29,7 @@ def test_sampling_the_model_or_its_lookup_follows_the_listed_outcomes(task):
 def test_the_fast_simulator_follows_the_model_seed_for_seed(task):
     model = maint_envs.load(task).dynamics
     paths = []
-    for simulator in (model, model.simulator):
+    for simulator in (model, simulator_of(model)):
         rng = np.random.default_rng(0)
         states, path = simulator.reset(100, rng), []
         for _ in range(60):
@@ -47,7 +48,7 @@ def test_the_fast_simulator_follows_the_model_seed_for_seed(task):
 @pytest.mark.parametrize("task", FINITE)
 def test_the_table_agrees_with_the_model(task):
     model = maint_envs.load(task).dynamics
-    table = model.table
+    table = table_of(model)
     numbers = np.random.default_rng(0).integers(len(table.states), size=2000)
     rows = table.states[numbers]
     assert np.array_equal(table.mask(numbers), model.mask(rows))

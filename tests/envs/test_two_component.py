@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import maint_envs
-from maint_envs.core.table import tabulate
+from maint_envs.core.table import table_of, tabulate
 from support import CONTINUOUS, TWO
 
 UNEQUAL = {
@@ -42,7 +42,7 @@ def test_nearly_certain_wear_is_down_from_when_it_reaches_the_threshold(shape):
 
 def test_the_factors_act_as_the_listed_matrix_does():
     model = maint_envs.load(TWO, levels=7, **UNEQUAL, **{"components.second.levels": 5}).dynamics
-    product, listed = model.table, tabulate(model)
+    product, listed = table_of(model), tabulate(model)
     rows = product.afterstates.find(listed.afterstates[:])
     columns = product.states.find(listed.states[:])
     rng = np.random.default_rng(0)

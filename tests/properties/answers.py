@@ -70,10 +70,10 @@ def history(keys):
     dynamics = problem.dynamics
     states, observations, costs, durations = dynamics.reset(20, rng), [], [], []
     for _ in range(1 if keys["model"] == "plan-or-postpone" else 3 if dynamics.episodic else 12):
-        observations.append(dynamics.observe(states))
+        observations.append(dynamics.view.observe(states))
         actions = dynamics.cheapest(observations[-1], dynamics.mask(states))
         states, _, cost, duration, _ = dynamics.step(states, actions, rng)
         costs.append(cost)
         durations.append(duration)
-    observations.append(dynamics.observe(states))
+    observations.append(dynamics.view.observe(states))
     return problem.decode(np.array(observations)), np.array(costs), np.array(durations)

@@ -6,7 +6,7 @@ Every name that a user chooses starts with "my ", so that a change can find them
 import numpy as np
 
 import maint_envs
-from maint_envs.files.models import find_model
+from maint_envs.problems.catalog import find_model
 
 
 class Pump(maint_envs.Model):

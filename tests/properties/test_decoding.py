@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from maint_envs.core.rounding import cost_text, tidy
+from maint_envs.base.rounding import cost_text, tidy
 
 
 @pytest.mark.parametrize("exponent", range(-18, 18))

@@ -18,8 +18,8 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.solvers import kernels, markov
-from maint_envs.arrays import Floats, Ints
-from maint_envs.core.table import Table
+from maint_envs.base import Floats, Ints
+from maint_envs.core import Table
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -40,7 +40,7 @@ class Bellman:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.discounted = table.dynamics.discount < 1
-        self.decay, self.weight = table.dynamics.decay_and_weight(table.duration)
+        self.decay, self.weight = table.dynamics.criterion.decay_and_weight(table.duration)
         self.decisions = table.price_row, table.prices, table.target_row, table.targets
         self._first = table.chance[:1]
         listed = sparse.issparse(table.chance)

@@ -13,8 +13,8 @@ from scipy import sparse
 from maint_baselines.solvers import certificates, elimination, multichain
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs import limits
-from maint_envs.arrays import Floats, Ints
-from maint_envs.core.table import Table
+from maint_envs.base import Floats, Ints
+from maint_envs.core import Table
 
 RESOLUTION = 1e-12  # of the turnover; a smaller difference in cost may be rounding
 _DIGITS = (50, 200, 800, 3200)
@@ -82,7 +82,7 @@ def _attempt(
     allowance = 64 * multichain.FLOATS.epsilon * turnover
 
     values = solved.relative_values if pairs.discounted else solved.bias()
-    decay, weight = table.dynamics.decay_and_weight(table.duration)
+    decay, weight = table.dynamics.criterion.decay_and_weight(table.duration)
     ahead, gain = (_floats(pairs.expect(one)) for one in (solved.relative_values, solved.gain))
     return solved.policy, Attempt(
         actions=pairs.action[solved.policy].astype(np.int32),

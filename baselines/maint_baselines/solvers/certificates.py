@@ -13,7 +13,7 @@ import numpy as np
 
 from maint_baselines.solvers.multichain import Arithmetic, PolicyValues, iterate
 from maint_baselines.solvers.pairs import Pairs
-from maint_envs.arrays import Array, Ints
+from maint_envs.base import Array, Ints
 
 
 def bounds(pairs: Pairs, values: PolicyValues, arithmetic: Arithmetic) -> tuple[Any, Any]:

@@ -20,10 +20,8 @@ from maint_baselines.solvers.bellman import Backup, Bellman
 from maint_baselines.solvers.careful import Attempt
 from maint_baselines.solvers.sweeps import Sweeper, head_start
 from maint_envs import InputError
-from maint_envs.arrays import Floats, Ints
-from maint_envs.core.index import ABSENT
-from maint_envs.core.table import Table
-from maint_envs.progress import progress
+from maint_envs.base import Floats, Ints, progress
+from maint_envs.core import ABSENT, Table
 
 PRECISION = 1e-6  # relative; bounds further apart do not pin down the optimum
 _FINE, _SMALL = 1e-8, 1000  # a closer goal, and the states up to which it is cheap to reach

@@ -12,7 +12,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints
+from maint_envs.base import Array, Floats, Ints
 
 _OPERATIONS = 30_000_000
 _SHORT = 300  # digits up to which an operation takes about the same time

@@ -3,7 +3,7 @@
 import numpy as np
 
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
-from maint_envs.arrays import Floats, Ints
+from maint_envs.base import Floats, Ints
 
 
 @inlined

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from maint_envs.arrays import Floats
+from maint_envs.base import Floats
 
 _BASIS_CELLS = 2**25
 

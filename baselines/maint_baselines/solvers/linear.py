@@ -8,7 +8,7 @@ almost exactly, and leaves GMRES only the rare events to deal with.
 import numpy as np
 
 from maint_baselines.solvers.jit import kernel, unsigned
-from maint_envs.arrays import Floats, Ints
+from maint_envs.base import Floats, Ints
 
 _RESTART = 100
 _RESTARTS = 6

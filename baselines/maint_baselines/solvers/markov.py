@@ -17,7 +17,7 @@ from maint_baselines.solvers.elimination import (
     precision,
 )
 from maint_envs import InputError
-from maint_envs.arrays import Array, Floats, Ints
+from maint_envs.base import Array, Floats, Ints
 
 EXACT = 1e-13  # the relative residual at which an iterative solution is final
 _DENSE = 1000  # states up to which elimination is the quickest

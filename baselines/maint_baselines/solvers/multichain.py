@@ -17,8 +17,7 @@ from scipy import sparse
 from maint_baselines.solvers import markov
 from maint_baselines.solvers.elimination import Budget, Elimination, decimals
 from maint_baselines.solvers.pairs import Pairs
-from maint_envs.arrays import Array, Ints
-from maint_envs.progress import progress
+from maint_envs.base import Array, Ints, progress
 
 Totals = Callable[[Array], Array]
 """From an amount for each state, to its expected sum from each state until a chain ends."""

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from maint_baselines.solvers.jit import kernel
-from maint_envs.arrays import Array, Bools, Ints
-from maint_envs.core.table import Table
+from maint_envs.base import Array, Bools, Ints
+from maint_envs.core import Table
 
 _BATCH_CELLS = 2**22
 
@@ -56,7 +56,7 @@ class Pairs:
             action=action,
             afterstate=afterstate,
             cost=table.price(state, action) + table.running_cost[afterstate],
-            weight=table.dynamics.decay_and_weight(table.duration)[1][afterstate],
+            weight=table.dynamics.criterion.decay_and_weight(table.duration)[1][afterstate],
             chance=chance,
             probabilities=chance.data,
             discounted=table.dynamics.discount < 1,

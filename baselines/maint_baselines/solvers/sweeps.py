@@ -13,8 +13,7 @@ from maint_baselines.solvers import markov
 from maint_baselines.solvers.bellman import Bellman
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
 from maint_baselines.solvers.kernels import least, look_ahead
-from maint_envs.arrays import Floats, Ints
-from maint_envs.progress import Advance
+from maint_envs.base import Advance, Floats, Ints
 
 _ITERATIONS = 40
 _OUTCOMES_PER_STATE = 3  # a sweep decides once per outcome, which beyond this costs too much

@@ -3,8 +3,7 @@
 import importlib
 from pathlib import Path
 
-from maint_envs.errors import choose
-from maint_envs.progress import progress
+from maint_envs.base import choose, progress
 from maint_experiments.papers.result import Result
 
 PAPERS = tuple(sorted(file.stem for file in Path(__file__).parent.glob("*.toml")))

@@ -7,8 +7,8 @@ import numpy as np
 
 from maint_baselines import solve
 from maint_envs import load
-from maint_envs.arrays import Floats
-from maint_envs.models.program import renewal, search
+from maint_envs.base import Floats
+from maint_envs.models.program import quick_search, rates, survey
 from maint_experiments.papers.result import Result, claim, compare, printed
 
 TASK = "Maint/Bogie-v0"
@@ -45,7 +45,7 @@ def bogie() -> Iterator[Result]:
     ):
         yield compare(("Section 5.3", f"n of {name}", "best"), downs, ours)
 
-    downs = search.survey(load(problem, max_downs=40), np.arange(5.0, 61))[0].argmin(axis=2)  # type: ignore[arg-type]
+    downs = survey(load(problem, max_downs=40), np.arange(5.0, 61))[0].argmin(axis=2)  # type: ignore[arg-type]
     yield claim(
         "Figure 7", "no component's n rises with the interval", (np.diff(downs, axis=0) <= 0).all()
     )
@@ -59,13 +59,13 @@ def single_components() -> Iterator[Result]:
     problem: Any = load(TASK, components=PRINTED["components"])
     intervals = np.arange(20, 600) / 10
     for name, part in problem.components.items():
-        cost = renewal.rates(part, intervals, 5)[0]
+        cost = rates(part, intervals, 5)[0]
         yield claim(name, "the least cost is at n = 1", cost.min(axis=0).argmin() == 0)
         cycles = intervals[cost.argmin(axis=0)] * np.arange(1, 6)
         yield claim(
             name, "n times its best interval stays within 25%", cycles.max() < 1.25 * cycles.min()
         )
-        found = search.quick_search(part, intervals, 5)[1].min()
+        found = quick_search(part, intervals, 5)[1].min()
         yield claim(
             name, "the algorithm finds the optimum", bool(np.isclose(found, cost.min(), 1e-9))
         )
@@ -73,7 +73,7 @@ def single_components() -> Iterator[Result]:
 
 def _with_stray_z(problem: Any, weeks: Floats) -> Floats:
     """The bogie's cost by Proposition 2 as printed. The inspected parts have n = 1 here."""
-    cost = search.survey(problem, weeks)[0]
+    cost = survey(problem, weeks)[0]
     total = problem.down_cost / weeks
     shares = (np.arange(200) + 0.5) / 200
     for j, part in enumerate(problem.components.values()):

@@ -15,9 +15,8 @@ from maint_baselines.models.replacement.baselines import Opportunistic, replacem
 from maint_baselines.registry import baselines
 from maint_baselines.simulation import simulate
 from maint_envs import Problem, load
-from maint_envs.arrays import Policy
-from maint_envs.core.chance import list_outcomes
-from maint_envs.core.index import ABSENT
+from maint_envs.base import Policy
+from maint_envs.core import ABSENT, list_outcomes
 from maint_experiments.papers.result import ERRORS, Result, compare, printed
 
 FIVE, SEVEN, TRANSPORT = (f"Maint/{n}-v0" for n in ("FiveComponent", "SevenComponent", "Transport"))

@@ -15,7 +15,7 @@ import numpy as np
 from maint_baselines.baselines import Baselines
 from maint_baselines.registry import baselines
 from maint_envs import load
-from maint_envs.core.chance import list_outcomes
+from maint_envs.core import list_outcomes
 from maint_experiments.papers.result import Result, claim, compare, printed
 
 TASK = "Maint/Inspection-v0"

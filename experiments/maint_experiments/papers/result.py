@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from maint_envs.files.reading import read_toml
+from maint_envs.files import read_toml
 
 ERRORS = 4  # standard errors by which a simulated figure may miss
 

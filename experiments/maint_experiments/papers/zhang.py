@@ -40,7 +40,7 @@ def structure() -> Iterator[Result]:
     # Figure 2 replaces in state 9 whatever the other's state, and then waits as Figure 1 does.
     monotone, width = actions.copy(), len(dynamics.waits)
     monotone[8, :8], monotone[:8, 8] = width + actions[0, :8], 2 * width + actions[:8, 0]
-    rate = score(problem, lambda seen, masks: monotone[tuple(dynamics.recover(seen).T)]).cost
+    rate = score(problem, lambda seen, masks: monotone[tuple(dynamics.view.recover(seen).T)]).cost
     yield compare(("Optimal rates", "Figure 2, monotone", "rate"), PRINTED["monotone"], rate, 4)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from maint_envs.drawing import literal
+from maint_envs.figures import literal
 from maint_experiments.plots import GAP, GAP_FLOOR, gap_scale
 from maint_experiments.report.results import Results, grouped
 from maint_experiments.report.statistics import BEST_HEURISTIC, Overall, best_heuristic, profile

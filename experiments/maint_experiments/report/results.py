@@ -11,8 +11,7 @@ from pydantic import TypeAdapter
 from maint_agents.registry import labelled
 from maint_baselines import flag
 from maint_envs import InputError
-from maint_envs.files.reading import expanded, read_record, read_text
-from maint_envs.files.schema import Name
+from maint_envs.files import Name, expanded, read_record, read_text
 from maint_experiments import runs
 from maint_experiments.outputs import as_typed, write_csv
 from maint_experiments.sweep.jobs import BASELINE_RECORD

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from maint_envs.arrays import Floats
+from maint_envs.base import Floats
 from maint_experiments.report.results import Result, grouped
 
 BEST_HEURISTIC = "best heuristic"

@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 
 from maint_baselines import flag
-from maint_envs.drawing import save
-from maint_envs.files.reading import expanded
+from maint_envs.figures import save
+from maint_envs.files import expanded
 from maint_experiments.outputs import staged, to_json, write_csv
 from maint_experiments.report import figures, formats, statistics
 from maint_experiments.report.page import page

@@ -12,10 +12,19 @@ from pydantic import BeforeValidator, Field
 from maint_agents.registry import AGENTS, MAX_SEED, agent_named, resolve_settings
 from maint_baselines import policy_names
 from maint_envs import InputError, Problem, load
-from maint_envs.errors import choose, printable, unknown
-from maint_envs.files.loading import seen_from
-from maint_envs.files.reading import check_format, expanded, read_toml
-from maint_envs.files.schema import Count, Name, Section, choice, dotted, validate
+from maint_envs.base import choose, printable, unknown
+from maint_envs.files import (
+    Count,
+    Name,
+    Section,
+    check_format,
+    choice,
+    dotted,
+    expanded,
+    read_toml,
+    validate,
+)
+from maint_envs.problems import seen_from
 from maint_experiments.sweep.jobs import Job
 
 FORMAT = 1

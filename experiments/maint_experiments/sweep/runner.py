@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from maint_envs import InputError, limits
-from maint_envs.progress import progress
+from maint_envs.base import progress
 from maint_experiments import runs
 from maint_experiments.sweep import cluster, workers
 from maint_experiments.sweep.experiment import Plan

@@ -13,8 +13,7 @@ from typing import Literal
 from pydantic import Field
 
 from maint_envs import InputError
-from maint_envs.files.reading import expanded, read_record
-from maint_envs.files.schema import Section, validate
+from maint_envs.files import Section, expanded, read_record, validate
 from maint_experiments.outputs import PARTIAL, scratch_in, to_json
 
 FORMAT = 1

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maint_envs.arrays import Array, Floats
-from maint_envs.errors import InputError
+from maint_envs.base import Array, Floats, InputError
 from maint_envs.models.arrays.process import MAX_BYTES
 
 

@@ -7,13 +7,10 @@ from typing import Any, Literal, Self
 
 from pydantic import ValidationInfo, model_validator
 
-from maint_envs.files.loading import plain
-from maint_envs.files.reading import expanded, read_bytes
-from maint_envs.files.schema import Fraction, Name, Origin, validate
+from maint_envs.files import Fraction, Name, Origin, expanded, read_bytes, validate
 from maint_envs.models.arrays import process
-from maint_envs.models.arrays.dynamics import ArraysDynamics
 from maint_envs.models.arrays.packing import pack
-from maint_envs.problem import Problem
+from maint_envs.problems import Problem, plain
 
 
 class ArraysProblem(Problem):
@@ -43,8 +40,8 @@ class ArraysProblem(Problem):
     def attachments(self) -> dict[str, bytes]:
         return {self.file: self._contents}
 
-    def build(self) -> ArraysDynamics:
-        return ArraysDynamics(self, process.unpack(self._contents))
+    def unpacked(self) -> process.Process:
+        return process.unpack(self._contents)
 
 
 def from_arrays(

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maint_envs.arrays import Array, Bools, Floats, Ints, distinct_rows
-from maint_envs.errors import unknown
+from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows, unknown
 
 MAX_BYTES = 2**30
 MAX_CELLS = 2**27  # states times actions

@@ -6,13 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from maint_envs.errors import choose
-from maint_envs.files.loading import locate, override, seen_from
-from maint_envs.files.reading import check_format, read_toml
-from maint_envs.files.schema import Cost, Count, Name, Section, dotted, find_key
-from maint_envs.models.fleet.dynamics import FleetDynamics
-from maint_envs.models.replacement.problem import ReplacementProblem
-from maint_envs.problem import FORMAT, Problem
+from maint_envs.base import choose
+from maint_envs.files import Cost, Count, Name, Section, check_format, dotted, find_key, read_toml
+from maint_envs.models.replacement import ReplacementProblem
+from maint_envs.problems import FORMAT, Problem, locate, override, seen_from
 
 MAX_VEHICLES = 100_000
 
@@ -66,6 +63,3 @@ class FleetProblem(Problem):
                     f"{first} is {one.problem.interval:g}; `set` them to the same"
                 )
         return self
-
-    def build(self) -> FleetDynamics:
-        return FleetDynamics(self)

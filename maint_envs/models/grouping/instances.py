@@ -1,20 +1,14 @@
 """Instances of the grouping problem, from a file's components or drawn at random."""
 
-from __future__ import annotations
-
 from collections import Counter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from maint_envs.arrays import Floats, Ints
-from maint_envs.blocks.evidence import Lattice
-from maint_envs.blocks.railway import URGENT, Strategy, distance
-from maint_envs.progress import progress
-
-if TYPE_CHECKING:
-    from maint_envs.models.grouping.problem import Draw, GroupingProblem, Option
+from maint_envs.base import Floats, Ints, progress
+from maint_envs.blocks import URGENT, Lattice, Strategy, distance
+from maint_envs.models.grouping.problem import Draw, GroupingProblem, Option
 
 
 class Jobs(NamedTuple):
@@ -46,6 +40,14 @@ class Network:
         if self._problem.draw:
             return self._draw(self._problem.draw, count, rng)
         return Jobs._make(array.repeat(count, axis=0) for array in self._given)
+
+    def column_names(self) -> tuple[str, ...]:
+        """Each column's slot, numbered where the slot has several."""
+        repeats = np.arange(len(self.slot)) - np.searchsorted(self.slot, self.slot)
+        return tuple(
+            slot_name(day) + f" ({repeat + 1})" * bool(repeat)
+            for day, repeat in zip(self.columns, repeats, strict=True)
+        )
 
     def _read(self) -> None:
         """The first stage: a component with a condition joins only if it is time to plan it."""
@@ -125,3 +127,7 @@ def _within(ends: list[float], points: Floats) -> Floats:
 
 def _strategy(option: Option) -> Strategy:
     return Strategy(option.action, round(option.day + URGENT * option.daytime, 6), option.cost)
+
+
+def slot_name(day: float) -> str:
+    return f"day {np.floor(day):.0f}" if day % 1 else f"night {day:.0f}"

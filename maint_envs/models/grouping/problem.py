@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from maint_envs.blocks.railway import Condition, Day, Growth, Railway, check_names
-from maint_envs.files.schema import Cost, Count, Fraction, Name, Number, Positive, Section
-from maint_envs.models.grouping.dynamics import GroupingDynamics
+from maint_envs.blocks import Condition, Day, Growth, Railway, check_names
+from maint_envs.files import Cost, Count, Fraction, Name, Number, Positive, Section
 
 MAX_REQUESTS = 1000
 
@@ -105,6 +104,3 @@ class GroupingProblem(Railway):
                 raise ValueError(f"draw.faults.{fault}: this key is required; add it")
         if draw.level[1] >= self.threshold:
             raise ValueError("draw.level: must stay below `threshold`")
-
-    def build(self) -> GroupingDynamics:
-        return GroupingDynamics(self)

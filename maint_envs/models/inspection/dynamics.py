@@ -10,27 +10,17 @@ Cost:   set-up, the portfolio's cheapest arborescence, the failed component's su
 Source: Paljakka (2023), chapter 3.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.blocks.cost_graph import Portfolios, subsets
-from maint_envs.core.chance import Draw
-from maint_envs.core.dynamics import Preview, Trace
-from maint_envs.core.finite import FiniteDynamics
-from maint_envs.models.inspection.view import View
-from maint_envs.models.inspection.wear import Conditions, Risks
-
-if TYPE_CHECKING:
-    from maint_envs.models.inspection.problem import InspectionProblem
-
-CLOCK, FAILED = -2, -1
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.blocks import Portfolios, subsets
+from maint_envs.core import Draw, FiniteDynamics
+from maint_envs.models.inspection.problem import InspectionProblem
+from maint_envs.models.inspection.view import InspectionView
+from maint_envs.models.inspection.wear import CLOCK, FAILED, Conditions, Risks
 
 
-class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
+class InspectionDynamics(FiniteDynamics[InspectionProblem]):
     """A state is each component's condition, the clock, then 0 or 1 + the failed component.
 
     The clock counts the instants to skip before the next inspection. An afterstate is the
@@ -38,9 +28,6 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
     """
 
     cost_names = ("setup", "replacement", "failure", "inspection")
-    carried = slice(FAILED)
-    priced = slice(CLOCK, None)
-    cure = "lengthen `interval`, raise `reliability`, inspect fewer components or merge some"
 
     def __init__(self, problem: InspectionProblem) -> None:
         super().__init__(problem)
@@ -65,13 +52,13 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
             self.next_clock = np.where(clock == 0, every, clock).astype(np.int32) - 1
 
         orders = self.inspects if self.on_demand else np.zeros((1, len(names)), bool)
-        self._order, self.portfolio = np.divmod(
+        self.order, self.portfolio = np.divmod(
             np.arange(len(orders) * len(self.portfolios)), len(self.portfolios)
         )
-        self._ordered = [[n for n, on in zip(names, row, strict=True) if on] for row in orders]
+        self.ordered = [[n for n, on in zip(names, row, strict=True) if on] for row in orders]
         self.action_names = tuple(
             f"{work}; inspect {', '.join(ordered)}" if ordered else work
-            for ordered in self._ordered
+            for ordered in self.ordered
             for work in self.portfolios.names
         )
         parts = problem.components.values()
@@ -84,9 +71,7 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
         counts = self.conditions.counts.tolist()
         self.afterstate_sizes = (*counts, len(self.inspects))
         self.state_sizes = (*counts, int(self.next_clock.max()) + 1, len(names) + 1)
-        self._view = view = View(problem, self.conditions, self.state_sizes[CLOCK])
-        self.observation_names = view.names
-        self.observation_steps, self.observation_scale = view.steps, view.steps * view.units
+        self.view = InspectionView(problem, self.conditions, self.state_sizes[CLOCK])
 
     def start(self) -> Ints:
         return np.array([0] * len(self.component_names) + [self._first_plan], np.int32)
@@ -97,7 +82,7 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
     def act(self, states: Ints, actions: Ints) -> Ints:
         afterstates = states[:, :FAILED].copy()
         afterstates[:, :-1] *= self._kept.take(actions, axis=0)
-        afterstates[:, -1] += self._order[actions]
+        afterstates[:, -1] += self.order[actions]
         return afterstates
 
     def admissible(self, afterstates: Ints) -> Bools:
@@ -105,7 +90,7 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
         return self.problem.reliable(total)
 
     def price(self, states: Ints, actions: Ints) -> Floats:
-        chosen, plans = self.portfolio[actions], states[:, CLOCK] + self._order[actions]
+        chosen, plans = self.portfolio[actions], states[:, CLOCK] + self.order[actions]
         setup, work = self.portfolios.setup_cost[chosen], self.portfolios.work_cost[chosen]
         return np.column_stack([setup, work, self._surplus[states[:, FAILED]], self._fees[plans]])
 
@@ -148,36 +133,3 @@ class InspectionDynamics(FiniteDynamics["InspectionProblem"]):
 
     def failures(self, states: Ints) -> Bools:
         return self._failed.take(states[:, FAILED], axis=0)
-
-    def observe(self, states: Ints) -> Array:
-        return self._view.observe(self.places(states), self.failures(states), states[:, CLOCK])
-
-    def recover(self, observations: Array) -> Ints:
-        return self._view.recover(observations)
-
-    def features(self, afterstates: Ints) -> Array:
-        own, plans = self.conditions, afterstates[:, -1]
-        wear = own.wear if self.problem.observation == "wear" else own.known
-        top, places = np.maximum(own.oldest, 1)[own.part], self.places(afterstates)
-        plan = self.inspects if self.on_demand else np.linspace(0, 1, len(self.inspects))
-        levels = ((values / top).take(places) for values in (wear, own.since, own.assumed))
-        return np.column_stack([*levels, plan.take(plans, axis=0)])
-
-    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview | None:
-        raw = self.problem.observation == "readings"
-        return None if raw else super().preview(observations, rows, actions)
-
-    def describe(self, observation: Array) -> str:
-        if self.problem.observation == "readings":
-            return super().describe(observation)
-        return self._view.describe(self.decode(observation))
-
-    def legend(self, action: int) -> tuple[str, str]:
-        initials = "".join(name[0].upper() for name in self._ordered[self._order[action]])
-        return self.portfolios.names[self.portfolio[action]], initials
-
-    def trace(self, states: Ints, actions: Ints) -> Trace:
-        wear = self.conditions.wear[self.places(states)] * float(self.problem.interval)
-        renewed = self._kept[actions] == 0
-        names, failed = self.component_names, self.failures(states)
-        return Trace("True wear", names, wear, wear * ~renewed, renewed, failed)

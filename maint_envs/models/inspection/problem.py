@@ -5,15 +5,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from maint_envs.arrays import Floats
-from maint_envs.blocks.cost_graph import Work, check_graph
-from maint_envs.blocks.lifetimes import Lifetime
-from maint_envs.blocks.threshold import Threshold
-from maint_envs.errors import unknown
-from maint_envs.files.schema import Cost, Fraction, Name, Positive, choice, word_or
-from maint_envs.models.inspection.dynamics import InspectionDynamics
-from maint_envs.models.inspection.wear import hazards
+from maint_envs.base import Floats, unknown
+from maint_envs.blocks import NEGLIGIBLE, Lifetime, Threshold, Work, check_graph
+from maint_envs.files import Cost, Fraction, Name, Positive, choice, word_or
 
+MAX_LEVELS = 100
 MAX_ON_DEMAND = 14  # components and inspected ones together: each doubles the actions
 Period = Annotated[int, Field(ge=1, le=1000)]
 
@@ -58,5 +54,66 @@ class InspectionProblem(Threshold):
         """Equation (4): the risk is the hazard."""
         return np.exp(-risk)
 
-    def build(self) -> InspectionDynamics:
-        return InspectionDynamics(self)
+
+def hazards(problem: InspectionProblem) -> list[Floats]:
+    """Each component's hazard over the next interval, from new to its highest level.
+
+    That level is the first at which the threshold or `max_wear` forces a replacement, or that
+    hardly any part reaches; its hazard counts as infinite. A memoryless part with no `max_wear`
+    has the one level 0.
+    """
+    by_level = _bounded_hazards(problem)
+    for name in problem.components:
+        if name not in by_level:
+            raise ValueError(f"components.{name}: {_why_unbounded(problem, name)}")
+    return list(by_level.values())
+
+
+def _levels(problem: InspectionProblem) -> Floats:
+    """The wear at each level that may be counted, and at the one after."""
+    return problem.interval * np.arange(MAX_LEVELS + 2)
+
+
+def _bounded_hazards(problem: InspectionProblem) -> dict[str, Floats]:
+    """As `hazards`, by name, for the components whose wear stays within the levels."""
+    wear, parts = _levels(problem), problem.components
+    hazard = {name: part.lifetime.hazard_between(wear) for name, part in parts.items()}
+    bounded = {}
+    for name, forced in problem.forced(hazard).items():
+        part = parts[name]
+        if part.lifetime.memoryless and part.max_wear is None:
+            bounded[name] = hazard[name][:1]
+            continue
+        if not part.lifetime.memoryless:
+            forced |= part.lifetime.cumulative_hazard(wear[:-1]) > -np.log(NEGLIGIBLE)
+        forced |= wear[:-1] >= (part.max_wear or np.inf) * (1 - 1e-12)
+        if forced.any():
+            bounded[name] = np.append(hazard[name][: forced.argmax()], np.inf)
+    return bounded
+
+
+def _why_unbounded(problem: InspectionProblem, name: str) -> str:
+    """The cause, and the changes that have been tried and do bound the wear."""
+    wear = _levels(problem)
+    hazard = problem.components[name].lifetime.hazard_between(wear)
+    cause = f"its wear can pass {MAX_LEVELS} levels within the reliability threshold"
+    if hazard[-1] < hazard.max() * (1 - 1e-9):
+        cause = f"its hazard falls as it wears, so {cause}"
+    cures = [f"give it a `max_wear` of at most {wear[-2]:.12g}, at which it must be replaced"]
+
+    longer = [float(f"{problem.interval * factor:.3g}") for factor in (1.5, 2, 3, 5, 10, 30, 100)]
+    shares = (0.5, 0.2, 0.1, 0.01)  # of the risk that the threshold allows
+    higher = [round(1 - (1 - problem.reliability) * share, 9) for share in shares]
+    for verb, key, values in (("lengthen", "interval", longer), ("raise", "reliability", higher)):
+        for value in values:
+            if _all_bounded(problem.model_copy(update={key: value})):
+                cures.append(f"{verb} `{key}` to {value:.12g}")
+                break
+    return f"{cause}; {', or '.join(cures)}"
+
+
+def _all_bounded(problem: InspectionProblem) -> bool:
+    try:
+        return len(_bounded_hazards(problem)) == len(problem.components)
+    except ValueError:  # even a new system is too weak
+        return False

@@ -1,28 +1,25 @@
 """What the agent sees of an inspection problem, for each choice of `observation`."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from maint_envs.arrays import Array, Bools, Ints
-from maint_envs.models.inspection.wear import Conditions
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import StateView
+from maint_envs.models.inspection.problem import InspectionProblem
+from maint_envs.models.inspection.wear import CLOCK, FAILED, Conditions
 
-if TYPE_CHECKING:
-    from maint_envs.models.inspection.problem import InspectionProblem
 
-
-class View:
+class InspectionView(StateView):
     """Groups with an entry per component: two or three from its condition, then its failure.
 
     The clock, if there is one, follows those; the true wear, if it is shown, comes last.
     """
 
+    steps: Floats
+
     def __init__(self, problem: InspectionProblem, conditions: Conditions, clocks: int) -> None:
         self._components, self._conditions = tuple(problem.components), conditions
-        self._clocks = clocks
+        self._clocks, self._raw = clocks, problem.observation == "readings"
+        self._failed = np.eye(len(self._components) + 1, len(self._components), k=-1, dtype=bool)
         top, ones = np.maximum(conditions.oldest, 1), np.ones_like(conditions.oldest)
         read = conditions.since == 0
         entries: list[tuple[str, int, float]] = []  # name, steps, unit
@@ -50,9 +47,12 @@ class View:
         if problem.observation == "wear":
             self._last = [group("true wear", conditions.wear, top, problem.interval)]
         self.names, steps, units = zip(*entries, strict=True)
-        self.steps, self.units = np.array(steps, float), np.array(units, float)
+        self.steps = np.array(steps, float)
+        self.scale = self.steps * np.array(units, float)
 
-    def observe(self, places: Ints, failed: Bools, clock: Ints) -> Array:
+    def observe(self, states: Ints) -> Array:
+        places, clock = states[:, :CLOCK] + self._conditions.offsets, states[:, CLOCK]
+        failed = self._failed.take(states[:, FAILED], axis=0)
         groups = [*(values.take(places) for values in self._first), failed]
         groups += [(clock[:, None] + 1) / self._clocks] if self._timed else []
         return np.hstack(
@@ -71,7 +71,11 @@ class View:
             np.int32
         )
 
-    def describe(self, seen: Mapping[str, Array]) -> str:
+    def describe(self, observation: Array) -> str:
+        if self._raw:
+            return super().describe(observation)
+        seen = self.decode(observation)
+
         def words(name: str) -> str:
             since, wear = seen[f"{name} intervals since"], seen.get(f"{name} true wear")
             notes = [f"{since:g} ago"] if since else []

@@ -4,8 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from maint_envs.blocks.railway import Condition, Railway
-from maint_envs.models.plan_or_postpone.dynamics import PlanOrPostponeDynamics
+from maint_envs.blocks import Condition, Railway
 
 
 class PlanOrPostponeProblem(Railway):
@@ -16,6 +15,3 @@ class PlanOrPostponeProblem(Railway):
     def _check(self) -> Self:
         self.check_condition("component", self.component)
         return self
-
-    def build(self) -> PlanOrPostponeDynamics:
-        return PlanOrPostponeDynamics(self)

@@ -9,38 +9,30 @@ Cost:   the down, replacements, inspections, and the repairs until the next down
 Source: Arts and Basten (2018), sections 3 to 5.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.core.chance import Draw
-from maint_envs.core.dynamics import Trace
-from maint_envs.core.ensemble import Ensemble
-from maint_envs.core.finite import FiniteDynamics
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.core import Draw, Ensemble, FiniteDynamics
 from maint_envs.models.program import renewal
+from maint_envs.models.program.problem import ProgramProblem
 from maint_envs.models.program.search import Program, choose_program
-
-if TYPE_CHECKING:
-    from maint_envs.models.program.problem import ProgramProblem
+from maint_envs.models.program.view import ComponentView, ProgramView
 
 _COUNTED = 12  # repairs in one interval; larger numbers are drawn as their mean
 
 
-class ComponentDynamics(FiniteDynamics["ProgramProblem"]):
+class ComponentDynamics(FiniteDynamics[ProgramProblem]):
     """One component as the agent knows it, at the mean costs of what it cannot see.
 
     A state is the downs since the last attendance, then 0; or 0, then 1 if it has failed.
     """
 
     action_names = ("leave", "attend")
-    observation_names = ("downs", "failed")
     cost_names = ("preventive", "corrective", "repair", "inspection")
-    carried = slice(1)
+    _sound_outcomes = 1  # how many values of a state's second column mean that it has not failed
 
     def __init__(self, problem: ProgramProblem, name: str, interval: float) -> None:
         super().__init__(problem)
@@ -53,7 +45,7 @@ class ComponentDynamics(FiniteDynamics["ProgramProblem"]):
         self._defective = _ratio(own.defective, own.alive)
         self._repairs = _ratio(own.repairs, own.alive + own.failing)
         self.afterstate_sizes, self.state_sizes = (downs,), (downs + 1, 2)
-        self.observation_scale = self.observation_steps = np.array([downs, 1.0])
+        self.view = ComponentView(name, downs, self._sound_outcomes)
 
     def allowed(self, states: Ints) -> Bools:
         leave = ~self.failures(states) & (states[:, :1] < self._last)
@@ -79,20 +71,10 @@ class ComponentDynamics(FiniteDynamics["ProgramProblem"]):
         return np.full(len(afterstates), self._interval)
 
     def failures(self, states: Ints) -> Bools:
-        return states[:, 1:] == 1
+        return states[:, 1:] >= self._sound_outcomes
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return masks.argmax(axis=1)
-
-    def observe(self, states: Ints) -> Array:
-        failed = self.failures(states)
-        return np.hstack(
-            [states[:, :1] * ~failed / self.problem.max_downs, failed], dtype=np.float32
-        )
-
-    def describe(self, observation: Array) -> str:
-        downs, failed = self.decode(observation).values()
-        return f"{self.component_names[0]} {'failed' if failed else f'{downs:g}'}"
 
     def _found(self, states: Ints) -> Array:
         """The probability that attending finds a defect."""
@@ -104,6 +86,8 @@ class SampledComponent(ComponentDynamics):
 
     A state is the downs, then the last interval's outcome: sound, defective, or 1, 2, ... repairs.
     """
+
+    _sound_outcomes = 2
 
     def __init__(self, problem: ProgramProblem, name: str, interval: float) -> None:
         super().__init__(problem, name, interval)
@@ -124,14 +108,11 @@ class SampledComponent(ComponentDynamics):
         afterstates, outcomes = draw(afterstates, self._weights[afterstates[:, 0]])
         return np.column_stack([afterstates + 1, outcomes])
 
-    def failures(self, states: Ints) -> Bools:
-        return states[:, 1:] > 1
-
     def _found(self, states: Ints) -> Array:
         return states[:, 1] == 1
 
 
-class ProgramDynamics(Ensemble["ProgramProblem"]):
+class ProgramDynamics(Ensemble[ProgramProblem]):
     shared_cost_name = "down"
 
     def __init__(self, problem: ProgramProblem) -> None:
@@ -139,23 +120,14 @@ class ProgramDynamics(Ensemble["ProgramProblem"]):
         searched = problem.interval == "best"
         self.interval = self.program.interval if searched else float(problem.interval)
         parts = (SampledComponent(problem, name, self.interval) for name in problem.components)
-        super().__init__(problem, {part.component_names[0]: (part, 1) for part in parts})
+        super().__init__(
+            problem, {part.component_names[0]: (part, 1) for part in parts}, ProgramView
+        )
         self.shared_costs = np.full(len(self.parts) + 1, float(problem.down_cost))
 
     @cached_property
     def program(self) -> Program:
         return choose_program(self.problem)
-
-    def describe(self, observation: Array) -> str:
-        own = zip(self.parts, observation.reshape(-1, 2), strict=True)
-        return "downs since attended: " + ", ".join(part.describe(seen) for part, seen in own)
-
-    def trace(self, states: Ints, actions: Ints) -> Trace:
-        downs = (
-            np.concatenate([table.states[:][:, 0] for table in self.lookup.tables])[states] * 1.0
-        )
-        names, attended, failed = self.component_names, actions == 1, self.failures(states) > 0
-        return Trace("Downs since attended", names, downs, downs * ~attended, attended, failed)
 
 
 def _poisson(mean: Floats) -> list[Floats]:

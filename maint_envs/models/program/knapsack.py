@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from maint_envs.arrays import Bools, Floats, Ints
-from maint_envs.blocks.integer_program import Constraint, minimise
-from maint_envs.errors import InputError
+from maint_envs.base import Bools, Floats, InputError, Ints
+from maint_envs.blocks import Constraint, minimise
 
 ROUNDING = 1e-14  # an availability this close to the target meets it
 _BASE = 2**12

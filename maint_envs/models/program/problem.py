@@ -1,19 +1,20 @@
 """The keys of a program's file."""
 
+import math
 from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, SerializeAsAny, model_validator
 
-from maint_envs.blocks.lifetimes import Distribution, Lifetime
-from maint_envs.files.schema import Cost, Fraction, Name, Positive, Section, choice, one_of, word_or
-from maint_envs.models.program.dynamics import ProgramDynamics
-from maint_envs.models.program.renewal import MAX_REPAIRS
-from maint_envs.models.program.search import candidate_intervals, default_step
-from maint_envs.problem import Problem
+from maint_envs.base import Floats, InputError, tidy
+from maint_envs.blocks import Distribution, Lifetime
+from maint_envs.files import Cost, Fraction, Name, Positive, Section, choice, one_of, word_or
+from maint_envs.problems import Problem
 
 MAX_COMPONENTS = 5000
+MAX_INTERVALS = 20_000
+MAX_REPAIRS = 1e100  # per interval; beyond it their number counts as infinite
 Duration = Annotated[float, Field(ge=0, le=1e18)]
 
 
@@ -98,5 +99,37 @@ class ProgramProblem(Problem):
                 )
         return self
 
-    def build(self) -> ProgramDynamics:
-        return ProgramDynamics(self)
+
+def candidate_intervals(problem: ProgramProblem) -> Floats:
+    """The multiples of the step up to `max_interval`: by default twice the longest median life."""
+    step = problem.interval_step
+    longest = _longest_interval(problem, MAX_INTERVALS * step)
+    if not longest / step <= MAX_INTERVALS * (1 + 1e-9):
+        raise InputError(
+            f"interval_step: it has over {MAX_INTERVALS:,} multiples up to {longest:.4g}; "
+            "lengthen it, or set a smaller `max_interval`"
+        )
+    count = max(1, int(longest / step + 1e-9))
+    return tidy(step * np.arange(1.0, count + 1))
+
+
+def default_step(problem: ProgramProblem) -> float:
+    """1, unless the unit of time leaves it no multiple to try, or too many.
+
+    Then it is the power of ten that has from 100 to 1,000 of them.
+    """
+    if 1 <= _longest_interval(problem, MAX_INTERVALS) <= MAX_INTERVALS:
+        return 1.0
+    shortest_life = _longest_interval(problem, 0)
+    longest = _longest_interval(problem, 100 * shortest_life)
+    exponent = math.floor(math.log10(max(longest, 1e-16)) + 1e-9) - 2
+    return float(f"1e{min(exponent, 18)}")
+
+
+def _longest_interval(problem: ProgramProblem, limit: float) -> float:
+    """Components that outlast the limit are passed over, as if they never failed."""
+    if problem.max_interval is not None:
+        return problem.max_interval
+    laws = (part.law for part in problem.components.values())
+    ends = [2 * (mean + delay.median) for mean, delay in laws]
+    return max((end for end in ends if end <= limit), default=min(ends))

@@ -5,20 +5,15 @@ defect arose, all that matters about an interval is the growth of H over it, and
 expectation of some function of that growth.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from maint_envs.arrays import Bools, Floats
+from maint_envs.base import Bools, Floats
+from maint_envs.models.program.problem import MAX_REPAIRS, Component
 
-if TYPE_CHECKING:
-    from maint_envs.models.program.problem import Component
-
-MAX_REPAIRS = 1e100  # per interval; beyond it their number counts as infinite
 _GONE = 1e-100  # a component that so few outlive is always attended
 _TOLERANCE = 1e-8  # between two rules; the finer is then good to about its square
 

@@ -3,24 +3,15 @@
 It lives with the model because `interval = "best"` defines the environment.
 """
 
-from __future__ import annotations
-
-import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from maint_envs.arrays import Floats, Ints
-from maint_envs.core.rounding import tidy
-from maint_envs.errors import InputError
+from maint_envs.base import Floats, InputError, Ints, progress
 from maint_envs.models.program import knapsack
+from maint_envs.models.program.problem import Component, ProgramProblem, candidate_intervals
 from maint_envs.models.program.renewal import rates
-from maint_envs.progress import progress
 
-if TYPE_CHECKING:
-    from maint_envs.models.program.problem import Component, ProgramProblem
-
-MAX_INTERVALS = 20_000
 _BLOCK = 1024  # intervals times downs evaluated at once
 
 
@@ -30,41 +21,6 @@ class Program(NamedTuple):
     cost: float
     availability: float
     lower: float  # no program at the intervals tried costs less
-
-
-def candidate_intervals(problem: ProgramProblem) -> Floats:
-    """The multiples of the step up to `max_interval`: by default twice the longest median life."""
-    step = problem.interval_step
-    longest = _longest_interval(problem, MAX_INTERVALS * step)
-    if not longest / step <= MAX_INTERVALS * (1 + 1e-9):
-        raise InputError(
-            f"interval_step: it has over {MAX_INTERVALS:,} multiples up to {longest:.4g}; "
-            "lengthen it, or set a smaller `max_interval`"
-        )
-    count = max(1, int(longest / step + 1e-9))
-    return tidy(step * np.arange(1.0, count + 1))
-
-
-def default_step(problem: ProgramProblem) -> float:
-    """1, unless the unit of time leaves it no multiple to try, or too many.
-
-    Then it is the power of ten that has from 100 to 1,000 of them.
-    """
-    if 1 <= _longest_interval(problem, MAX_INTERVALS) <= MAX_INTERVALS:
-        return 1.0
-    shortest_life = _longest_interval(problem, 0)
-    longest = _longest_interval(problem, 100 * shortest_life)
-    exponent = math.floor(math.log10(max(longest, 1e-16)) + 1e-9) - 2
-    return float(f"1e{min(exponent, 18)}")
-
-
-def _longest_interval(problem: ProgramProblem, limit: float) -> float:
-    """Components that outlast the limit are passed over, as if they never failed."""
-    if problem.max_interval is not None:
-        return problem.max_interval
-    laws = (part.law for part in problem.components.values())
-    ends = [2 * (mean + delay.median) for mean, delay in laws]
-    return max((end for end in ends if end <= limit), default=min(ends))
 
 
 def survey(problem: ProgramProblem, intervals: Floats) -> tuple[Floats, Floats]:

@@ -2,14 +2,14 @@
 
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from maint_envs.arrays import Floats
-from maint_envs.blocks.cost_graph import Work, check_graph
-from maint_envs.blocks.lifetimes import Lifetime
-from maint_envs.blocks.threshold import Threshold
-from maint_envs.files.schema import Cost, Name, Positive
-from maint_envs.models.replacement.dynamics import ReplacementDynamics, failure_odds
+from maint_envs.base import Floats
+from maint_envs.blocks import NEGLIGIBLE, Lifetime, Threshold, Work, check_graph
+from maint_envs.files import Cost, Name, Positive
+
+MAX_AGE = 10_000  # intervals
 
 
 class Component(Work):
@@ -26,12 +26,35 @@ class ReplacementProblem(Threshold):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_graph(self.components, self.steps)
-        failure_odds(self)  # raises if a new system is too weak or an age has no bound
+        self.failure_odds()  # raises if a new system is too weak or an age has no bound
         return self
 
     def survival(self, risk: Floats) -> Floats:
         """Equation (3.8): the risk is the odds of failing."""
         return 1 / (1 + risk)
 
-    def build(self) -> ReplacementDynamics:
-        return ReplacementDynamics(self)
+    def failure_odds(self) -> list[Floats]:
+        """Each component's odds of failing in the next interval, from new to its oldest age.
+
+        The oldest age is the first at which the threshold forces a replacement. Where none does,
+        the age stops counting: at `age_cap`, at once if it has no bearing, or when few parts live
+        longer.
+        """
+        ages = self.interval * np.arange(MAX_AGE + 2)
+        odds = {}
+        for name, part in self.components.items():
+            caps = part.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
+            caps |= part.lifetime.memoryless | (ages >= (part.age_cap or np.inf) * (1 - 1e-12))
+            caps[0], caps[-1] = False, True
+            with np.errstate(over="ignore"):
+                odds[name] = np.expm1(part.lifetime.hazard_between(ages))[: caps.argmax() + 1]
+
+        for name, forced in self.forced(odds).items():
+            odds[name] = odds[name][: forced.argmax() + 1] if forced.any() else odds[name]
+            if len(odds[name]) > MAX_AGE:
+                raise ValueError(
+                    f"components.{name}: its age can pass {MAX_AGE:,} intervals within the "
+                    "reliability threshold; lengthen `interval`, or give it an `age_cap` past "
+                    "which its hazard stays constant"
+                )
+        return list(odds.values())

@@ -8,32 +8,24 @@ Cost:   set-up, preventive and corrective replacement, the inspection, and the t
 Source: Zhang, Zhou, Sun and Ma, sections 2 and 3.
 """
 
-from __future__ import annotations
-
-from abc import abstractmethod
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.blocks.cost_graph import portfolio_names, subsets
-from maint_envs.core.dynamics import Dynamics, Plane, Preview, Trace
-from maint_envs.core.finite import Slice
-from maint_envs.core.product import ProductDynamics
-from maint_envs.core.simulator import Step
-
-if TYPE_CHECKING:
-    from maint_envs.models.two_component.problem import Component, TwoComponentProblem
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.blocks import portfolio_names, subsets
+from maint_envs.core import Dynamics, ProductDynamics, SampledDynamics, Step, carried_out
+from maint_envs.models.two_component.problem import Component, TwoComponentProblem
+from maint_envs.models.two_component.view import GridView, WearView
 
 
-class TwoComponentDynamics(Dynamics["TwoComponentProblem"]):
+class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
     """The decisions, which are the same whether wear is on a grid or continuous.
 
     Action = portfolio * max_steps + steps to wait - 1, where component j is bit j of a portfolio.
     """
 
     cost_names: tuple[str, ...] = ("setup", "preventive", "corrective", "inspection", "downtime")
+    view: WearView
 
     def __init__(self, problem: TwoComponentProblem) -> None:
         super().__init__(problem)
@@ -44,23 +36,13 @@ class TwoComponentDynamics(Dynamics["TwoComponentProblem"]):
         self.waits = problem.inspection_step * np.arange(1.0, problem.max_steps + 1)
         self.portfolio, self.wait = np.divmod(np.arange(4 * len(self.waits)), len(self.waits))
         self.renews = subsets(2)[self.portfolio]
-        self._work = portfolio_names(names, subsets(2))
+        self.work_names = portfolio_names(names, subsets(2))
         self.action_names = tuple(
-            f"{work}; inspect in {wait:.6g}" for work in self._work for wait in self.waits
+            f"{work}; inspect in {wait:.6g}" for work in self.work_names for wait in self.waits
         )
-        self.observation_names = tuple(f"{n} {what}" for what in ("wear", "failed") for n in names)
-        self.observation_scale = np.r_[self.thresholds, 1, 1]
-
-    @abstractmethod
-    def worn(self, states: Array) -> Floats:
-        """Each component's wear as a share of its threshold; exactly 1 once it has failed."""
-
-    @abstractmethod
-    def recover(self, observations: Array) -> Array:
-        """The states behind observations."""
 
     def failures(self, states: Array) -> Bools:
-        return self.worn(states) == 1
+        return self.view.worn(states) == 1
 
     def allowed(self, states: Array) -> Bools:
         return ~(self.failures(states) @ ~self.renews.T)
@@ -82,53 +64,22 @@ class TwoComponentDynamics(Dynamics["TwoComponentProblem"]):
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return masks.argmax(axis=1)
 
-    def observe(self, states: Array) -> Array:
-        return np.hstack([self.worn(states), self.failures(states)], dtype=np.float32)
 
-    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
-        states = self.recover(observations).take(rows, axis=0)
-        worn, wait = self.worn(states) * ~self.renews[actions], self.waits[self.wait[actions]]
-        features = np.column_stack([worn, wait / self.waits[-1]])
-        return Preview(features, self.price(states, actions).sum(axis=1))
-
-    def describe(self, observation: Array) -> str:
-        wear, failed = np.split(np.array(list(self.decode(observation).values())), 2)
-        return "wear: " + ", ".join(
-            f"{name} {'failed' if broke else f'{level:.4g}'}"
-            for name, level, broke in zip(self.component_names, wear, failed, strict=True)
-        )
-
-    def legend(self, action: int) -> tuple[str, str]:
-        work = self._work[self.portfolio[action]]
-        return work, f"{self.waits[self.wait[action]]:.3g}"
-
-    def trace(self, states: Array, actions: Ints) -> Trace:
-        wear, renewed = self.worn(states) * self.thresholds, self.renews[actions]
-        return Trace(
-            "Wear", self.component_names, wear, wear * ~renewed, renewed, self.failures(states)
-        )
-
-
-class GridDynamics(TwoComponentDynamics, ProductDynamics["TwoComponentProblem"]):
+class GridDynamics(TwoComponentDynamics, ProductDynamics[TwoComponentProblem]):
     """A state is the two levels: 0 is new, the last is failed, and a bin counts as its midpoint.
 
     An afterstate adds the wait. The cost of downtime is its expectation, by (7).
     """
 
+    view: GridView
+
     def __init__(self, problem: TwoComponentProblem) -> None:
         super().__init__(problem)
         self.state_sizes = tuple(part.levels or int(problem.levels) for part in self.parts)
         self.afterstate_sizes = (*self.state_sizes, len(self.waits))
-        self._bins = np.array(self.state_sizes) - 2
-        self._points = [np.r_[0, (np.arange(bins) + 0.5) / bins, 1] for bins in self._bins]
-        self.observation_steps = np.r_[2 * self._bins, 1, 1]
-        self.moves = [self._moves(*pair) for pair in zip(self.parts, self._points, strict=True)]
+        self.view = GridView(self.component_names, self.thresholds, self.state_sizes)
+        self.moves = [self._moves(*pair) for pair in zip(self.parts, self.view.points, strict=True)]
         self._downtime = self._expected_downtime()
-
-    def worn(self, states: Ints) -> Floats:
-        return np.column_stack(
-            [points[x] for points, x in zip(self._points, states.T, strict=True)]
-        )
 
     def act(self, states: Ints, actions: Ints) -> Ints:
         return np.column_stack([states * ~self.renews[actions], self.wait[actions]]).astype(
@@ -142,20 +93,6 @@ class GridDynamics(TwoComponentDynamics, ProductDynamics["TwoComponentProblem"])
         costs = np.zeros((len(afterstates), len(self.cost_names)))
         costs[:, -1] = self.problem.downtime_cost * self._downtime[tuple(afterstates.T)]
         return costs
-
-    def recover(self, observations: Array) -> Ints:
-        """Any wear is put in its bin, so a policy for one grid also runs on others."""
-        worn, failed = np.split(observations.astype(float), 2, axis=1)
-        return np.where(failed > 0, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)
-
-    def slices(self) -> list[Slice]:
-        labels = [f"wear of {name}" for name in self.component_names]
-        ticks = [
-            ["new", *(f"{wear:.3g}" for wear in points[1:-1] * threshold), "failed"]
-            for points, threshold in zip(self._points, self.thresholds, strict=True)
-        ]
-        plane = Plane("With the time until the next inspection", labels[0], labels[1], *ticks)
-        return [Slice(plane, np.indices(self.state_sizes).T)]
 
     def _moves(self, part: Component, points: Floats) -> Floats:
         edges = np.linspace(0, 1, len(points) - 1)
@@ -180,25 +117,22 @@ class GridDynamics(TwoComponentDynamics, ProductDynamics["TwoComponentProblem"])
                     part.wear.shape * (start + times),
                     (1 - points[:, None]) * part.threshold / part.wear.scale,
                 )
-                for part, points in zip(self.parts, self._points, strict=True)
+                for part, points in zip(self.parts, self.view.points, strict=True)
             )
             spells.append((first @ weights)[:, None] + ((1 - first) * weights) @ second.T)
         return np.stack(spells, axis=-1).cumsum(axis=-1)
 
 
-class ContinuousDynamics(TwoComponentDynamics):
+class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProblem]):
     """A state is the two shares of the thresholds. The cost of downtime is the one incurred.
 
     Wear only grows, so P(failed by t) = P(growth over t > room). One uniform number therefore
     gives the growth by inversion or, if it is beyond the room, the instant of failure.
     """
 
-    def worn(self, states: Array) -> Floats:
-        return states
-
-    def recover(self, observations: Array) -> Floats:
-        worn, failed = np.split(observations.astype(float), 2, axis=1)
-        return np.where(failed > 0, 1.0, np.minimum(worn, np.nextafter(1, 0)))
+    def __init__(self, problem: TwoComponentProblem) -> None:
+        super().__init__(problem)
+        self.view = WearView(self.component_names, self.thresholds)
 
     def mask(self, states: Array) -> Array:
         return self.allowed(states).view(np.int8)
@@ -207,7 +141,7 @@ class ContinuousDynamics(TwoComponentDynamics):
         return self._wear(np.zeros((count, 2)), np.full(count, self.waits[0]), rng)[0]
 
     def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> Step:
-        actions = self.feasible(self.mask(states), actions)
+        actions = carried_out(self, self.mask(states), actions)
         waits = self.waits[self.wait[actions]]
         following, downtime = self._wear(states * ~self.renews[actions], waits, rng)
         cost = self.price(states, actions).sum(axis=1) + self.problem.downtime_cost * downtime
@@ -223,3 +157,7 @@ class ContinuousDynamics(TwoComponentDynamics):
         shapes = np.full(worn.shape, np.inf)
         shapes[failed] = special.gdtrib(1, draws[failed], ((1 - worn) * spans)[failed])
         return following, np.maximum(waits - (shapes / rates).min(axis=1), 0)
+
+
+def build(problem: TwoComponentProblem) -> TwoComponentDynamics:
+    return ContinuousDynamics(problem) if problem.levels == "continuous" else GridDynamics(problem)

@@ -4,9 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from maint_envs.files.schema import Cost, Name, Positive, Section, word_or
-from maint_envs.models.two_component.dynamics import ContinuousDynamics, GridDynamics
-from maint_envs.problem import Problem
+from maint_envs.files import Cost, Name, Positive, Section, word_or
+from maint_envs.problems import Problem
 
 MAX_CELLS = 2**24  # levels squared times max_steps: the transition matrices of one component
 Levels = Annotated[int, Field(ge=3)]
@@ -56,6 +55,3 @@ class TwoComponentProblem(Problem):
                 most = int((MAX_CELLS / self.max_steps) ** 0.5)
                 raise ValueError(f"{key}: at most {most} with this `max_steps`; lower either")
         return self
-
-    def build(self) -> ContinuousDynamics | GridDynamics:
-        return (ContinuousDynamics if self.levels == "continuous" else GridDynamics)(self)

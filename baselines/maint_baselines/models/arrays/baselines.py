@@ -8,9 +8,9 @@ from maint_baselines.custom import CustomBaselines
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_envs.arrays import Ints
-from maint_envs.core.table import Table
-from maint_envs.models.arrays.dynamics import ArraysDynamics
+from maint_envs.base import Ints
+from maint_envs.core import Table
+from maint_envs.models.arrays import ArraysDynamics, whole_table
 
 
 class ArraysBaselines(CustomBaselines[ArraysDynamics]):
@@ -22,7 +22,7 @@ class ArraysBaselines(CustomBaselines[ArraysDynamics]):
         # Solved apart, the states that the start never reaches cannot loosen the bounds. All
         # count as starts there, or their values would be left rough.
         table, reached = (
-            self.dynamics.whole_table(np.full(states, 1 / states)),
+            whole_table(self.dynamics, np.full(states, 1 / states)),
             self.table.states[:][:, 0],
         )
         whole = optimise(table, method, tolerance)
@@ -35,5 +35,5 @@ class ArraysBaselines(CustomBaselines[ArraysDynamics]):
         return replace(solution, policy=TablePolicy(table, actions), values=values)
 
     def listing(self) -> tuple[Table, Ints]:
-        table = self.dynamics.whole_table()
+        table = whole_table(self.dynamics)
         return table, np.arange(len(table.states))

@@ -21,8 +21,9 @@ from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
 from maint_envs import TooLargeError
-from maint_envs.arrays import Policy
-from maint_envs.models.fleet.dynamics import FleetDynamics
+from maint_envs.base import Policy
+from maint_envs.core import table_of
+from maint_envs.models.fleet import FleetDynamics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +70,7 @@ class FleetBaselines(Baselines[FleetDynamics]):
 
     def solve_horizon(self, horizon: int) -> Optimum:
         try:
-            return optimise_horizon(self._joint.table, horizon)
+            return optimise_horizon(table_of(self._joint), horizon)
         except TooLargeError:
             raise TooLargeError("a large fleet's bound holds for the long run only") from None
 
@@ -83,10 +84,10 @@ class FleetBaselines(Baselines[FleetDynamics]):
         oracle, joint, table = self.oracle, self._joint, chain.table
         if oracle.actions is None or oracle.worth is None:
             return None
-        best = oracle.actions[joint.table.states.find(table.states[:])]
+        best = oracle.actions[table_of(joint).states.find(table.states[:])]
         table.target(np.arange(len(best)), best)
         return ChainRegret(
-            chain, best, oracle.worth[joint.table.afterstates.find(table.afterstates[:])]
+            chain, best, oracle.worth[table_of(joint).afterstates.find(table.afterstates[:])]
         )
 
     def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
@@ -104,7 +105,7 @@ class FleetBaselines(Baselines[FleetDynamics]):
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
         if isinstance(solution.policy, JointPolicy):
-            table, policy = self._joint.table, self._joint.as_joint(solution.policy)
+            table, policy = table_of(self._joint), self._joint.as_joint(solution.policy)
             return pictures.policy_rows(table, np.arange(len(table.states)), policy)
         assert isinstance(solution.policy, Ranking | Forecasting | Independent)
         return self._by_vehicle(solution.policy)
@@ -117,11 +118,17 @@ class FleetBaselines(Baselines[FleetDynamics]):
             vehicle, observations = table.dynamics, table.observe(np.arange(len(table.states)))
             for state, observation in enumerate(observations, first):
                 gain, work = policy.visit(state)
-                yield [name, vehicle.describe(observation), gain, work, vehicle.action_names[work]]
+                yield [
+                    name,
+                    vehicle.view.describe(observation),
+                    gain,
+                    work,
+                    vehicle.action_names[work],
+                ]
 
     def _solve_jointly(self, method: str, tolerance: float) -> Solution:
         joint = self._joint
-        solution = optimise(joint.table, method, tolerance)
+        solution = optimise(table_of(joint), method, tolerance)
         actions = joint.combinations.astype(np.int16)[np.asarray(solution.actions)]
         policy = JointPolicy(self.dynamics, actions.reshape(*joint.state_sizes, -1))
         return replace(solution, policy=policy, values=None)

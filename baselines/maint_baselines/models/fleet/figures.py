@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from maint_baselines.simulation import walk
-from maint_envs.arrays import Policy
-from maint_envs.drawing import literal
-from maint_envs.models.fleet.dynamics import FleetDynamics
+from maint_envs.base import Policy
+from maint_envs.figures import literal
+from maint_envs.models.fleet import FleetDynamics
 
 _STEPS, _BURN_IN, _VEHICLES = 1000, 400, 1000
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from maint_baselines.models.fleet import relaxation
-from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.models.fleet.dynamics import FleetDynamics
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.models.fleet import FleetDynamics
 
 _FADED = 0.05  # the weight below which an instant is left out of the forecast
 _MOST_CHANGES = 24  # at one decision
@@ -68,7 +68,7 @@ class Forecasting:
         )
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        states = self.fleet.recover(np.atleast_2d(observations))
+        states = self.fleet.view.recover(np.atleast_2d(observations))
         gains = (self.totals[:, 0] - self.totals[:, 1]).take(states)
         visiting = gains > self.price
         changing = np.arange(len(states))

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.models.fleet.dynamics import FleetDynamics
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.models.fleet import FleetDynamics
 
 
 @dataclass
@@ -17,7 +17,7 @@ class Ranking:
     tuning: str
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        states = self.fleet.recover(np.atleast_2d(observations))
+        states = self.fleet.view.recover(np.atleast_2d(observations))
         actions = self.fleet.choose(self.totals.take(states, axis=0))
         return actions if np.ndim(observations) == 2 else actions[0]
 
@@ -36,7 +36,7 @@ class Independent:
     tuning: str = ""
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        actions = self.actions.take(self.fleet.recover(np.atleast_2d(observations)))
+        actions = self.actions.take(self.fleet.view.recover(np.atleast_2d(observations)))
         return actions if np.ndim(observations) == 2 else actions[0]
 
     def visit(self, state: int) -> tuple[float, int]:
@@ -53,7 +53,7 @@ class JointPolicy:
     actions: Ints = field(repr=False)  # with an axis for each vehicle's state, then (vehicles,)
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        states = self.fleet.recover(np.atleast_2d(observations))
+        states = self.fleet.view.recover(np.atleast_2d(observations))
         states -= self.fleet.lookup.first_states[self.fleet.kind]
         actions = self.actions[tuple(states.T)].astype(np.int64)
         return actions if np.ndim(observations) == 2 else actions[0]

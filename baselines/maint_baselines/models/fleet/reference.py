@@ -16,8 +16,8 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import relaxation
 from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, Ranking
-from maint_envs.arrays import Policy
-from maint_envs.models.fleet.dynamics import FleetDynamics
+from maint_envs.base import Policy
+from maint_envs.models.fleet import FleetDynamics
 
 GOOD_GAP = 0.02  # to the bound, within which no better policy is sought
 _GOOD_GAP_WITH_IDLE_BAYS = 0.001

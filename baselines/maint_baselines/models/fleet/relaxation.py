@@ -23,9 +23,9 @@ from scipy import signal, stats
 from maint_baselines.chain import Chain
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_envs.arrays import Floats, Ints, Policy, stack_padded
-from maint_envs.core.table import Table
-from maint_envs.models.fleet.dynamics import FleetDynamics
+from maint_envs.base import Floats, Ints, Policy, stack_padded
+from maint_envs.core import Table
+from maint_envs.models.fleet import FleetDynamics
 
 _TANGENTS = 60
 _ROUNDING = 1e-12  # relative; allowed for in the sums below

@@ -16,10 +16,8 @@ from maint_baselines.policies import ask, check_repeatable, has_memory
 from maint_baselines.regret import Mistake, Regret
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
-from maint_envs.arrays import Array, Floats, Ints, Policy
-from maint_envs.models.grouping import rendering
-from maint_envs.models.grouping.dynamics import GroupingDynamics
-from maint_envs.progress import progress
+from maint_envs.base import Array, Floats, Ints, Policy, progress
+from maint_envs.models.grouping import HEADER, GroupingDynamics, schedule_figure, schedule_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,14 +44,14 @@ class Planner:
 
     def plan(self, observation: Array) -> Completion:
         dynamics, seen = self._dynamics, observation.copy()
-        dynamics.fields(seen[None])[0][:] = 0  # the added costs follow from the rest
+        dynamics.view.fields(seen[None])[0][:] = 0  # the added costs follow from the rest
         if seen.tobytes() not in self._known:
             if len(self._known) * seen.nbytes > _MEMORY:
                 self._known.clear()
             found = complete(dynamics, seen)
             self._known[seen.tobytes()] = found
             for step, column in enumerate(found.columns[:-1], 1):
-                seen = dynamics.book(seen[None], np.array([column]))[0]
+                seen = dynamics.view.book(seen[None], np.array([column]))[0]
                 self._known[seen.tobytes()] = found._replace(columns=found.columns[step:])
             return found
         return self._known[seen.tobytes()]
@@ -72,7 +70,7 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         plans = []
         if dynamics.requests:
             with progress("Grouping", len(self._instances)) as advance:
-                for observation in dynamics.observe(self._instances):
+                for observation in dynamics.view.observe(self._instances):
                     plans.append(planner.plan(observation))
                     advance(1)
         final = self._run(planner)[-1]
@@ -85,8 +83,8 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             flags[flag.BOUNDS_APART] = flag.apart(cost - slack, cost, cause)
         details: dict[str, Any] = {"instances": len(final)}
         if not dynamics.problem.draw:
-            rows = rendering.rows(dynamics, final[0])
-            keys = rendering.HEADER[2:]
+            rows = schedule_rows(dynamics, final[0])
+            keys = HEADER[2:]
             details = {
                 "schedule": {
                     row[0]: {k: v for k, v in zip(keys, row[2:], strict=True) if v != ""}
@@ -129,9 +127,9 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         return simulation.estimate(self.dynamics, replace(sample, costs=by_round))
 
     def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
-        yield ["instance", *rendering.HEADER]
+        yield ["instance", *HEADER]
         for number, state in enumerate(self._run(solution.policy)[-1], 1):
-            yield from ([number, *row] for row in rendering.rows(self.dynamics, state))
+            yield from ([number, *row] for row in schedule_rows(self.dynamics, state))
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """The schedules of the first instance."""
@@ -140,7 +138,7 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             with suppress(TooLargeError):
                 if not has_memory(policy):
                     states[name] = self._run(policy)[-1][0]
-        return rendering.figure(self.dynamics, states) if states else None
+        return schedule_figure(self.dynamics, states) if states else None
 
     @cached_property
     def _instances(self) -> Array:
@@ -156,7 +154,7 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         # The program sees extra costs in float32. Each of these exceeds any in a best schedule.
         extras = costs - costs.min(axis=2, keepdims=True)
         dearest = min(
-            dynamics.dearest_extra,
+            dynamics.view.dearest_extra,
             max((plan.objective for plan in plans), default=0),
             2 * extras[np.isfinite(extras)].max(initial=0),
         )
@@ -173,7 +171,12 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
         dynamics, rng = self.dynamics, np.random.default_rng(0)
         path = [self._instances if states is None else states]
         while path[-1]["next"][0] < len(dynamics.network.names):
-            question = policy, dynamics.observe(path[-1]), dynamics.mask(path[-1]), dynamics.choices
+            question = (
+                policy,
+                dynamics.view.observe(path[-1]),
+                dynamics.mask(path[-1]),
+                dynamics.choices,
+            )
             answer = ask(*question)
             if len(path) == 1:
                 check_repeatable(answer, ask(*question))
@@ -208,4 +211,6 @@ class GroupingBaselines(Baselines[GroupingDynamics]):
             yield Mistake(where, *names, share, share * float(losses[step, instance]))
 
     def _own_best(self, observations: Array, masks: Array) -> Ints:
-        return np.where(masks, self.dynamics.fields(observations)[1][:, 0], np.inf).argmin(axis=1)
+        return np.where(masks, self.dynamics.view.fields(observations)[1][:, 0], np.inf).argmin(
+            axis=1
+        )

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.blocks.integer_program import minimise
-from maint_envs.models.grouping.dynamics import GroupingDynamics
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.blocks import minimise
+from maint_envs.models.grouping import GroupingDynamics
 
 
 class Completion(NamedTuple):
@@ -23,9 +23,9 @@ class Completion(NamedTuple):
 
 def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
     _, extra, action, group, has_group, has_action = (
-        field[0] for field in dynamics.fields(observation[None])
+        field[0] for field in dynamics.view.fields(observation[None])
     )
-    action = np.rint(action * len(dynamics.shared)).astype(int) - 1
+    action = np.rint(action * len(dynamics.sharing.shared)).astype(int) - 1
     jobs, columns = np.nonzero((action >= 0) & (extra < 1))
     if not len(jobs):
         return Completion(jobs, 0.0, 0.0)
@@ -34,13 +34,19 @@ def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
     in_use, has_group, has_action = has_group.any(axis=1), has_group > 0, has_action > 0
 
     # What cannot be shared is neither credited nor paid: a huge cost would only cancel itself.
-    opening = (dynamics.problem.crew_cost + dynamics.downtime) * _sharable(in_use, jobs, slot)
+    opening = (dynamics.problem.crew_cost + dynamics.sharing.downtime) * _sharable(
+        in_use, jobs, slot
+    )
     cells = np.ravel_multi_index((slot, action), has_action.shape)
-    shared = np.tile(dynamics.shared, len(in_use)) * _sharable(has_action.ravel(), jobs, cells)
-    options = extra[jobs, columns].astype(float) * dynamics.reach - opening[slot] - shared[cells]
+    shared = np.tile(dynamics.sharing.shared, len(in_use)) * _sharable(
+        has_action.ravel(), jobs, cells
+    )
+    options = (
+        extra[jobs, columns].astype(float) * dynamics.view.reach - opening[slot] - shared[cells]
+    )
     # A slot that pays a loss pays all cheaper ones too, each for its rise over the one before.
-    by_cost = np.argsort(dynamics.loss_costs, kind="stable")
-    rises = np.tile(np.diff(dynamics.loss_costs[by_cost], prepend=0), len(in_use))
+    by_cost = np.argsort(dynamics.sharing.loss_costs, kind="stable")
+    rises = np.tile(np.diff(dynamics.sharing.loss_costs[by_cost], prepend=0), len(in_use))
 
     blocks = [  # the costs, and which are already due, of: options, slots, actions, groups, losses
         (_above_cheapest(options, jobs), np.zeros(len(jobs), bool)),
@@ -66,7 +72,7 @@ def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
         rows((option, 1), (flag, -1)) for flag in (used[slot], actions[cells], groups[slot, group])
     ]
     at_most_zero += [rows((at_work, 1), (used, -1)) for at_work in groups.T]
-    for members, paid in zip(dynamics.loss_groups[by_cost], losses.T, strict=True):
+    for members, paid in zip(dynamics.sharing.loss_groups[by_cost], losses.T, strict=True):
         present = ((at_work, 1) for at_work in groups.T[members])
         at_most_zero.append(rows(*present, (used, 1 - members.sum()), (paid, -1)))
     at_most_zero += [rows((dearer, 1), (cheaper, -1)) for cheaper, dearer in pairwise(losses.T)]

@@ -27,12 +27,9 @@ from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
 from maint_envs import TooLargeError
-from maint_envs.arrays import Ints, Policy, distinct_rows
-from maint_envs.core.dynamics import Plane
-from maint_envs.core.index import ABSENT
-from maint_envs.core.table import OpenTable, Table
-from maint_envs.models.inspection.dynamics import FAILED, InspectionDynamics
-from maint_envs.models.inspection.problem import InspectionProblem
+from maint_envs.base import Ints, Policy, distinct_rows
+from maint_envs.core import ABSENT, OpenTable, Plane, Table, legend_of, table_of
+from maint_envs.models.inspection import FAILED, InspectionDynamics, InspectionProblem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +44,9 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
         super().__init__(dynamics)
         kind = dynamics.problem.observation
         self._hidden, self._raw = kind != "wear", kind == "readings"
-        self._informed = self._variant(observation="information").build() if self._raw else dynamics
+        self._informed = (
+            InspectionDynamics(self._variant(observation="information")) if self._raw else dynamics
+        )
 
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
         makers: dict[str, Callable[[], Policy]] = {"conservative": self._conservative}
@@ -59,8 +58,8 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
     def solve(self, method: str, tolerance: float) -> Solution:
         if not self._hidden:
             return super().solve(method, tolerance)
-        relaxed = optimise(self._relaxation.table, method, tolerance)
-        controller = self._controller(self._relaxation.table, relaxed, as_known)
+        relaxed = optimise(table_of(self._relaxation), method, tolerance)
+        controller = self._controller(table_of(self._relaxation), relaxed, as_known)
         table = OpenTable(self._informed, _MAX_HIDDEN_STATES)
         real = self._follow(table, controller, tolerance)[1]
         return replace(
@@ -77,7 +76,7 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
     def solve_horizon(self, horizon: int) -> Optimum:
         if not self._hidden:
             return super().solve_horizon(horizon)
-        relaxed = optimise_horizon(self._relaxation.table, horizon)
+        relaxed = optimise_horizon(table_of(self._relaxation), horizon)
         cause = "over a horizon the optimum shown is a bound below it, so gaps may overstate"
         return replace(relaxed, upper=np.inf, flags={flag.BRACKET: cause})
 
@@ -107,7 +106,7 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """By assumed wear, for each pair of components, the action most often taken there."""
-        from maint_envs import drawing  # matplotlib is slow to import
+        from maint_envs.figures import policy_map  # matplotlib is slow to import
 
         dynamics, names = self.dynamics, self.dynamics.component_names
         pairs = list(islice(combinations(range(len(names)), 2), 6)) or [(0, 0)]
@@ -135,7 +134,7 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
             totals = tallies.sum(axis=-1)
             actions[name] = list(np.where(totals > 1e-9, tallies.argmax(axis=-1), ABSENT))
             visited[name] = list(totals >= pictures.OFTEN)
-        return drawing.policy_map(planes, dynamics.legend, actions, visited) if actions else None
+        return policy_map(planes, legend_of(dynamics), actions, visited) if actions else None
 
     def _follow(
         self, table: OpenTable, controller: Controller, tolerance: float
@@ -163,7 +162,7 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
         seen = self._variant(
             inspected=list(parts), inspect_every=1, first_inspection=1, components=free
         )
-        table = seen.build().table
+        table = table_of(InspectionDynamics(seen))
         return table, optimise(table, self.methods[0], TOLERANCE)
 
     def _conservative(self) -> Policy:
@@ -172,9 +171,9 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
     def _without_choice(self, inspect: bool) -> Policy:
         """The best replacements for one who buys every inspection, or none."""
         inspected = self.dynamics.problem.inspected if inspect else []
-        table = Relaxation(
-            self._variant(inspected=inspected, inspect_every=1, first_inspection=2)
-        ).table
+        table = table_of(
+            Relaxation(self._variant(inspected=inspected, inspect_every=1, first_inspection=2))
+        )
         controller = self._controller(table, optimise(table, self.methods[0], TOLERANCE), as_known)
         controller.first = inspect * (len(self.dynamics.action_names) - table.prices.shape[1])
         return self._policy(controller)

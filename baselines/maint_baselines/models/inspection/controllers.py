@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.core.index import ABSENT
-from maint_envs.core.table import Table
-from maint_envs.models.inspection.dynamics import CLOCK, InspectionDynamics
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import ABSENT, Table
+from maint_envs.models.inspection import CLOCK, InspectionDynamics
 
 
 @dataclass(repr=False)
@@ -25,7 +24,7 @@ class Controller:
     first: int = 0
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        return self.decide(self.dynamics.recover(observations), masks)
+        return self.decide(self.dynamics.view.recover(observations), masks)
 
     def decide(self, states: Ints, masks: Array) -> Ints:
         table = self.table

@@ -12,12 +12,11 @@ is allowed no less, so it can do whatever a real one does. Its states are the in
 
 import numpy as np
 
-from maint_envs.arrays import Floats, Ints
-from maint_envs.blocks.counting import sample_within
-from maint_envs.core.chance import Draw, list_outcomes
+from maint_envs.base import Floats, Ints
+from maint_envs.blocks import sample_within
+from maint_envs.core import Draw, list_outcomes
 from maint_envs.limits import Size
-from maint_envs.models.inspection.dynamics import CLOCK, FAILED, InspectionDynamics
-from maint_envs.models.inspection.problem import InspectionProblem
+from maint_envs.models.inspection import CLOCK, FAILED, InspectionDynamics, InspectionProblem
 
 _HIDDEN = -1
 

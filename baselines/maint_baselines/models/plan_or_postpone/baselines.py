@@ -10,9 +10,9 @@ from maint_baselines import flag, pictures
 from maint_baselines.baselines import Baselines
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
-from maint_envs.arrays import Array, Bools, Floats, Ints, Policy
-from maint_envs.core.finite import Slice
-from maint_envs.models.plan_or_postpone.dynamics import PLAN, POSTPONE, PlanOrPostponeDynamics
+from maint_envs.base import Array, Bools, Floats, Ints, Policy
+from maint_envs.core import Slice
+from maint_envs.models.plan_or_postpone import PLAN, POSTPONE, PlanOrPostponeDynamics
 
 _LOOSE = 1e-8  # relative; bounds further apart are due to a cost that dwarfs the optimum
 
@@ -26,7 +26,7 @@ class Region:
     tuning: str = ""
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        day, bad, _ = self.dynamics.recover(observations).T
+        day, bad, _ = self.dynamics.view.recover(observations).T
         return (self.marked[day, bad] | (masks[:, POSTPONE] == 0)) * masks[:, PLAN].astype(np.int64)
 
 

@@ -23,9 +23,8 @@ from maint_baselines.regret import ChainRegret, Regret
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import METHODS
 from maint_envs import InputError, TooLargeError
-from maint_envs.arrays import Array, Floats, Ints, Policy
-from maint_envs.models.program import renewal, search
-from maint_envs.models.program.dynamics import ComponentDynamics, ProgramDynamics
+from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs.models.program import ComponentDynamics, ProgramDynamics, converges, survey
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +82,7 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
         flags = {doubt.name: doubt.cause for doubt in self._doubts}
         proven = not any(doubt.disproves for doubt in self._doubts)
         for name, part in problem.components.items():
-            if not renewal.converges(part, interval, problem.max_downs):
+            if not converges(part, interval, problem.max_downs):
                 proven = False
                 flags[flag.QUADRATURE] = (
                     f"the delay of {name} is too nearly certain to be integrated precisely, so the "
@@ -213,7 +212,7 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
     def _common(self) -> Policy:
         """Every component at the same down."""
         problem = self.dynamics.problem
-        cost = search.survey(problem, np.array([self.dynamics.interval]))[0][0]
+        cost = survey(problem, np.array([self.dynamics.interval]))[0][0]
         down = 1 + int(cost.sum(axis=0).argmin())
         return Separate.at(np.full(len(cost), down), problem.max_downs, f"all at down {down}")
 

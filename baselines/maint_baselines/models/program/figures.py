@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from maint_envs.arrays import Floats
-from maint_envs.drawing import BLUE, RED, literal
-from maint_envs.models.program import search
-from maint_envs.models.program.dynamics import ProgramDynamics
+from maint_envs.base import Floats
+from maint_envs.figures import BLUE, RED, literal
+from maint_envs.models.program import ProgramDynamics, survey
 
 _NAMED = 10  # components up to which each gets a label
 
@@ -19,7 +18,7 @@ def costs(dynamics: ProgramDynamics, cost: float) -> Figure:
     problem = dynamics.problem
     longest = problem.max_interval or 3 * dynamics.interval
     intervals = np.linspace(longest / 200, longest, 200)
-    own = search.survey(problem, intervals)[0].min(axis=2)
+    own = survey(problem, intervals)[0].min(axis=2)
     total = problem.down_cost / intervals + own.sum(axis=1)
     figure = Figure(figsize=(11, 4.5), dpi=110, layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_baselines import flag
-from maint_envs.arrays import Floats
-from maint_envs.models.program import search
-from maint_envs.models.program.problem import ProgramProblem
-from maint_envs.models.program.search import Program
+from maint_envs.base import Floats
+from maint_envs.models.program import Program, ProgramProblem, candidate_intervals, cheaper_program
 
 _ROUNDING = 1e-9  # relative; a smaller saving is none
 _MATERIAL = 1e-3  # relative; some interval off the grid nearly always saves a little
@@ -24,7 +22,7 @@ class Doubt(NamedTuple):
 def doubts(problem: ProgramProblem, chosen: Program) -> list[Doubt]:
     if problem.interval != "best":
         return []
-    tried = search.candidate_intervals(problem)
+    tried = candidate_intervals(problem)
     checks = _quick_search, _coarse_step, _short_range
     return [doubt for check in checks if (doubt := check(problem, chosen, tried))]
 
@@ -32,7 +30,7 @@ def doubts(problem: ProgramProblem, chosen: Program) -> list[Doubt]:
 def _quick_search(problem: ProgramProblem, chosen: Program, tried: Floats) -> Doubt | None:
     if problem.search != "quick":
         return None
-    better = search.cheaper_program(problem, tried, chosen.cost * (1 - _ROUNDING))
+    better = cheaper_program(problem, tried, chosen.cost * (1 - _ROUNDING))
     if better is None:
         return None
     cause = (
@@ -51,7 +49,7 @@ def _coarse_step(problem: ProgramProblem, chosen: Program, tried: Floats) -> Dou
     shortest = chosen.interval == tried[0]
     if shortest:
         between = np.r_[np.geomspace(1e-12, 0.1, 45), between]
-    better = search.cheaper_program(problem, between, chosen.cost * (1 - _MATERIAL))
+    better = cheaper_program(problem, between, chosen.cost * (1 - _MATERIAL))
     if better is None:
         return None
     cause = (
@@ -71,7 +69,7 @@ def _short_range(problem: ProgramProblem, chosen: Program, tried: Floats) -> Dou
     # The cost can rise with the interval, and then fall again.
     multiples = np.unique(np.ceil(len(tried) * np.geomspace(1.05, 1000, 40)))
     longer = problem.interval_step * multiples
-    better = search.cheaper_program(problem, longer, chosen.cost * (1 - _ROUNDING))
+    better = cheaper_program(problem, longer, chosen.cost * (1 - _ROUNDING))
     if better is None:
         return None
     cause = (

@@ -11,9 +11,9 @@ from maint_baselines.baselines import Baselines
 from maint_baselines.models.replacement.renewal import NEVER, best_period
 from maint_baselines.tuning import Setting, first_cheapest, searching, spread
 from maint_envs import TooLargeError
-from maint_envs.arrays import Array, Floats, Ints, Policy
-from maint_envs.blocks.lifetimes import Distribution
-from maint_envs.models.replacement.dynamics import ReplacementDynamics, failure_odds
+from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs.blocks import Distribution
+from maint_envs.models.replacement import ReplacementDynamics
 
 _SHARE_DIGITS = 6  # replacement ages are good to about 8; the rest must not break ties
 _MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
@@ -33,7 +33,7 @@ class Opportunistic:
     p: float
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        portfolios, states = self.dynamics.portfolios, self.dynamics.recover(observations)
+        portfolios, states = self.dynamics.portfolios, self.dynamics.view.recover(observations)
         worn = _share_of_age(states[:, :-1] * self.dynamics.problem.interval, self.ages)
         work = (worn > 1).any(axis=1) | (masks[:, 0] == 0)
         wanted = work[:, None] & (worn > 1 - self.p) | self.dynamics.failures(states)
@@ -64,7 +64,7 @@ class AgeReplacement:
     limits: Ints
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        due = self.dynamics.recover(observations)[:, :-1] >= self.limits
+        due = self.dynamics.view.recover(observations)[:, :-1] >= self.limits
         return self.dynamics.portfolios.cheapest(masks, due)
 
     @property
@@ -212,7 +212,7 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
 
 def _idle_limits(dynamics: ReplacementDynamics) -> list[int]:
     """Each part's least limit that does nothing: its oldest age if that is forced, else beyond."""
-    odds = dict(zip(dynamics.component_names, failure_odds(dynamics.problem), strict=True))
+    odds = dict(zip(dynamics.component_names, dynamics.odds_by_age, strict=True))
     return [len(forced) - int(forced[-1]) for forced in dynamics.problem.forced(odds).values()]
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from maint_baselines.chain import Chain
 from maint_baselines.tuning import first_cheapest
-from maint_envs.arrays import Floats
+from maint_envs.base import Floats
 
 NEVER = 10**9  # intervals; the period of a calendar that does not pay
 _LIVES = 8  # of the oldest part, that the periods span at least

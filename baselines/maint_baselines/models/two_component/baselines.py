@@ -16,8 +16,8 @@ from maint_baselines.models.two_component.resolution import Levels, Resolution
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs import TooLargeError
-from maint_envs.arrays import Policy
-from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
+from maint_envs.base import Policy
+from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,8 +14,8 @@ import numpy as np
 
 from maint_baselines.baselines import Baselines
 from maint_baselines.tuning import Search, Setting, searching, spread
-from maint_envs.arrays import Array, Ints
-from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
+from maint_envs.base import Array, Ints
+from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 _STEPS = 0  # the axis
 _MARGINS = 0.0, 2.0  # standard deviations of one wait's growth that a first guess leaves room for

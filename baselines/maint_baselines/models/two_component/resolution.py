@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from maint_envs.arrays import Floats
-from maint_envs.models.two_component.dynamics import TwoComponentDynamics
-from maint_envs.models.two_component.problem import MAX_CELLS, Component
+from maint_envs.base import Floats
+from maint_envs.models.two_component import MAX_CELLS, Component, TwoComponentDynamics
 
 SOUND = 0.02  # the misstatement that advice, and a grid that we choose, keep within
 _RUNGS_PER_DOUBLING = 6

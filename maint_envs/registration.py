@@ -1,29 +1,11 @@
-"""The shipped tasks: one problem file each, named after its Gymnasium id."""
+"""The environments' ids."""
 
 import tomllib
-from collections.abc import Container
-from pathlib import Path
 
 import gymnasium as gym
 
+from maint_envs.problems import CUSTOM, FILES, TASKS, step_limit
 from maint_envs.spec import PortableSpec
-
-CUSTOM = "Maint/Custom-v0"
-EPISODE_STEPS = 1000
-
-FILES = {
-    f"Maint/{file.stem}": file for file in sorted(Path(__file__).with_name("tasks").glob("*.toml"))
-}
-TASKS = tuple(FILES)
-EXAMPLES = {
-    f"examples/{file.stem}": file
-    for file in sorted(Path(__file__).with_name("examples").glob("*.toml"))
-}
-
-
-def step_limit(keys: Container[str]) -> int | None:
-    """The steps after which to truncate, unless a problem with these keys ends its own episodes."""
-    return None if "episode_time" in keys else EPISODE_STEPS
 
 
 def register() -> None:

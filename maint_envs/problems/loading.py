@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.errors import InputError, unknown
-from maint_envs.files.models import SHIPPED, find_model
-from maint_envs.files.reading import check_format, expanded, read_toml
-from maint_envs.files.schema import Origin, find_key, validate
-from maint_envs.problem import FORMAT, Problem
-from maint_envs.registry import CUSTOM, EXAMPLES, FILES
+from maint_envs.base import InputError, unknown
+from maint_envs.files import Origin, check_format, expanded, find_key, read_toml, validate
+from maint_envs.problems.catalog import SHIPPED, find_model
+from maint_envs.problems.problem import FORMAT, Problem
+from maint_envs.problems.shipped import CUSTOM, EXAMPLES, FILES
 
 Source = str | os.PathLike[str] | Problem
 

@@ -1,4 +1,4 @@
-"""A model of the user's own, as one class."""
+"""The class that users subclass."""
 
 import pickle
 import re
@@ -12,15 +12,10 @@ import numpy as np
 import tomli_w
 from pydantic import ConfigDict
 
-from maint_envs.arrays import Bools, Floats, Ints
-from maint_envs.core.chance import Draw
-from maint_envs.core.checked import Checked
-from maint_envs.core.dynamics import Dynamics
-from maint_envs.core.finite import FiniteDynamics
-from maint_envs.errors import InputError
-from maint_envs.files.models import define, find_model
-from maint_envs.files.schema import Fraction, validate
-from maint_envs.problem import Problem
+from maint_envs.base import Bools, Floats, InputError, Ints
+from maint_envs.core import Draw, Dynamics
+from maint_envs.files import Fraction, validate
+from maint_envs.problems import Problem, define, find_model
 
 
 class Model(Problem):
@@ -80,9 +75,6 @@ class Model(Problem):
     def duration(self, afterstates: Ints) -> Floats:
         """The time until the next decision; by default 1."""
         return np.ones(len(afterstates))
-
-    def build(self) -> FiniteDynamics["Model"]:
-        return Checked(self)
 
     @property
     def dynamics(self) -> Dynamics[Any]:

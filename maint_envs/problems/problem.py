@@ -1,22 +1,17 @@
 """A problem: the validated contents of a problem file."""
 
-from __future__ import annotations
-
 import os
-from abc import abstractmethod
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, TypeVar
 
 import tomli_w
 from pydantic import ValidationError
 
-from maint_envs.arrays import Array
-from maint_envs.files.refusal import refusal
-from maint_envs.files.schema import Origin, Section
-
-if TYPE_CHECKING:
-    from maint_envs.core.dynamics import Dynamics
+from maint_envs.base import Array, InputError
+from maint_envs.core import Dynamics
+from maint_envs.files import Origin, Section, refusal
 
 FORMAT = 1
 
@@ -36,9 +31,12 @@ class Problem(Section):
     # Without this mark, pydantic would validate files through `__init__` and lose their context.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
-    @abstractmethod
     def build(self) -> Dynamics[Any]:
-        """State the dynamics. Callers use `dynamics`, which shares the result."""
+        """New dynamics of this problem. Callers use `dynamics`, which shares the result."""
+        for base in type(self).__mro__:
+            if base in _builders:
+                return _builders[base](self)
+        raise InputError(f"{type(self).__name__} has no dynamics; subclass `maint_envs.Model`")
 
     @property
     def dynamics(self) -> Dynamics[Any]:
@@ -49,7 +47,7 @@ class Problem(Section):
     @property
     def observation_names(self) -> tuple[str, ...]:
         """What each entry of an observation holds."""
-        return self.dynamics.observation_names
+        return self.dynamics.view.names
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -58,7 +56,7 @@ class Problem(Section):
 
     def decode(self, observations: Array) -> dict[str, Array]:
         """One observation or a batch, by name and in the problem's own units."""
-        return self.dynamics.decode(observations)
+        return self.dynamics.view.decode(observations)
 
     def to_toml(self) -> str:
         """A problem file that loads to this problem."""
@@ -75,6 +73,15 @@ class Problem(Section):
         for name, data in self.attachments().items():
             Path(path).with_name(name).write_bytes(data)
         Path(path).write_text(text, encoding="utf-8")
+
+
+P = TypeVar("P", bound=Problem)
+_builders: dict[type, Callable[[Any], Dynamics[Any]]] = {}
+
+
+def define_dynamics(problem: type[P], build: Callable[[P], Dynamics[Any]]) -> None:
+    """Say what builds the dynamics of a class of problems, which thus need not import them."""
+    _builders[problem] = build
 
 
 @lru_cache(maxsize=4)

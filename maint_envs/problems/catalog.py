@@ -7,13 +7,13 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
-from maint_envs import models
-from maint_envs.errors import InputError, choose
-from maint_envs.files.reading import expanded
-from maint_envs.problem import Problem
+from maint_envs.base import InputError, choose
+from maint_envs.files import expanded
+from maint_envs.problems.problem import Problem
 
 VARIABLE = "MAINT_MODELS"
-SHIPPED = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules(models.__path__))
+_FOLDER = str(Path(__file__).parents[1] / "models")
+SHIPPED = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules([_FOLDER]))
 _defined: dict[str, type[Problem]] = {}
 
 
@@ -36,7 +36,7 @@ def find_model(name: object) -> tuple[str, type[Problem]]:
         if lacking := sorted(_defined[name].__abstractmethods__):
             raise InputError(f"{_defined[name].__name__} needs the methods: {', '.join(lacking)}")
         return name, _defined[name]
-    return name, importlib.import_module(f"{models.__name__}.{name.replace('-', '_')}").PROBLEM
+    return name, importlib.import_module(f"maint_envs.models.{name.replace('-', '_')}").PROBLEM
 
 
 def import_code(name: str) -> ModuleType:

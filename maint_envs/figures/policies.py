@@ -1,109 +1,19 @@
-"""Figures of episodes and of policies. They need no display and leave pyplot's state alone."""
+"""Which action a policy takes, over planes of states."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from functools import lru_cache
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.core.dynamics import Plane, Trace
-
-BLUE, GREEN, RED, GREY = "#0072B2", "#009E73", "#D55E00", "#E4E4E4"
-_MAX_ROWS = 12
-
-
-def literal(text: str) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
-
-
-def pixels(figure: Figure) -> Array:
-    canvas = FigureCanvasAgg(figure)
-    with _fonts_for(figure):
-        canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
-
-
-def save(figure: Figure, path: Path) -> None:
-    with _fonts_for(figure):
-        figure.savefig(path)
-
-
-@contextmanager
-def _fonts_for(figure: Figure) -> Iterator[None]:
-    """Fall back on installed fonts for names in scripts that the usual font lacks."""
-    texts = figure.findobj(Text)
-    foreign = frozenset(c for text in texts for c in text.get_text() if not c.isascii())
-    families, missing = _covering(foreign)
-    if families:
-        for text in texts:  # ticks are still blank; few such fonts have a bold face
-            if text.get_fontweight() == "normal" or not text.get_text().isascii():
-                text.set_fontfamily([*text.get_fontfamily(), *families])
-    if missing:
-        warnings.warn(
-            f"matplotlib knows no font for {missing:.20}; install one, and delete the font list in "
-            f"{mpl.get_cachedir()}",
-            stacklevel=1,
-        )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
-@lru_cache(maxsize=16)
-def _covering(characters: frozenset[str]) -> tuple[list[str], str]:
-    """Fonts for the characters that the usual one lacks, and those that none has."""
-
-    def lacking(wanted: set[int], file: str) -> set[int]:
-        return wanted - font_manager.get_font(file).get_charmap().keys()
-
-    families = []
-    missing = lacking(
-        set(map(ord, characters)), font_manager.findfont(font_manager.FontProperties())
-    )
-    for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
-        if missing and font.style == "normal" and not font.name.startswith("Last Resort"):
-            with suppress(OSError, RuntimeError):  # removed since it was listed
-                if (rest := lacking(missing, font.fname)) != missing:
-                    families.append(font.name)
-                    missing = rest
-    return families, "".join(map(chr, sorted(missing)))
-
-
-def timeline(times: Floats, trace: Trace) -> Figure:
-    """The condition of the first components over time, with failures and replacements."""
-    names, failed = trace.names[:_MAX_ROWS], trace.failed
-    figure = Figure(figsize=(8, 1.2 + 0.8 * len(names)), dpi=80, layout="constrained")
-    axes = figure.subplots(len(names), 1, sharex=True, squeeze=False)[:, 0]
-    for j, (axis, name) in enumerate(zip(axes, names, strict=True)):
-        before, after = trace.before[:, j], trace.after[:, j]
-        axis.plot(times.repeat(2), np.column_stack([before, after]).ravel(), color=BLUE)
-        axis.plot(times[-1], before[-1], ".", color=BLUE)
-        planned = trace.renewed[:, j] & ~failed[:, j]
-        axis.plot(times[planned], before[planned], "o", color=GREEN, label="attended")
-        axis.plot(times[failed[:, j]], before[failed[:, j]], "X", color=RED, ms=9, label="failed")
-        axis.set_ylabel(literal(name), rotation=0, ha="right", va="center")
-        axis.set_ylim(min(0, before.min()), 1.25 * max(0, before.max()) or 1)
-        axis.spines[["top", "right"]].set_visible(False)
-    axes[-1].set_xlabel("time since the first decision")
-    figure.suptitle(trace.quantity, x=0.01, ha="left")
-    if trace.renewed.any() or failed.any():
-        marks = axes[0].get_legend_handles_labels()
-        figure.legend(*marks, loc="upper right", ncols=2, frameon=False)
-    return figure
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import Plane
+from maint_envs.figures.canvas import GREY, literal
 
 
 def policy_map(

@@ -1,26 +1,17 @@
 """A user's `Model` as finite dynamics."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from maint_envs.arrays import Array, Bools, Floats, Ints
-from maint_envs.core.chance import Draw, list_outcomes
-from maint_envs.core.dynamics import Plane
-from maint_envs.core.finite import FiniteDynamics, Slice
-from maint_envs.core.table import Table
-from maint_envs.errors import InputError
+from maint_envs.base import Array, Bools, Floats, InputError, Ints
+from maint_envs.core import ColumnView, Draw, FiniteDynamics, Table, list_outcomes, tabulate
+from maint_envs.custom.model import Model
 
-if TYPE_CHECKING:
-    from maint_envs.modelling import Model
-
-_DRAWN = 400  # values of a column that a policy's picture shows
 _REPEATED = 1000  # states on which the methods are checked to be repeatable
 
 
-class Checked(FiniteDynamics["Model"]):
+class ModelDynamics(FiniteDynamics[Model]):
     """Calls the user's methods, and refuses answers that would otherwise give a wrong number."""
 
     cost_names = ("cost",)
@@ -28,14 +19,13 @@ class Checked(FiniteDynamics["Model"]):
     def __init__(self, problem: Model) -> None:
         super().__init__(problem)
         self.discount, self.action_names = problem.discount, tuple(problem.actions())
-        self.observation_names = tuple(problem.columns())
         self.state_sizes = tuple(problem.columns().values())
         self.afterstate_sizes = tuple(problem.afterstate_columns().values())
         for sizes in (self.state_sizes, self.afterstate_sizes):
             self._require(min(sizes, default=0) >= 1, "columns", "sizes of at least 1")
         self._require(len(self.action_names) >= 1, "actions", "at least one name")
         self._require(0 <= self.discount <= 1, "discount", "a number from 0 to 1")
-        self.observation_scale = self.observation_steps = self._spans * 1.0
+        self.view = ColumnView(problem.columns())
 
     def allowed(self, states: Ints) -> Bools:
         shape = len(states), len(self.action_names)
@@ -82,8 +72,8 @@ class Checked(FiniteDynamics["Model"]):
         self._require((np.isfinite(times) & (times > 0)).all(), "duration", "times above 0")
         return times
 
-    def _tabulate(self) -> Table:
-        table = super()._tabulate()
+    def tabulate(self) -> Table:
+        table = tabulate(self)
         afterstates, states = table.afterstates[:_REPEATED], table.states[:_REPEATED]
         rows, actions = np.nonzero(table.mask(np.arange(len(states))))
         for method, call in {
@@ -96,15 +86,6 @@ class Checked(FiniteDynamics["Model"]):
             same = np.array_equal(call(), call())  # type: ignore[no-untyped-call]
             self._require(same, method, "the same answer each time; only `draw` may be random")
         return table
-
-    def slices(self) -> list[Slice]:
-        """The first two columns, with the others at 0."""
-        sizes = [min(size, _DRAWN) for size in (*self.state_sizes, 1)[:2]]
-        states = np.zeros((sizes[1], sizes[0], len(self.state_sizes)), np.int32)
-        states[..., :2] = np.indices(sizes).T[..., : len(self.state_sizes)]
-        x, y, *others = *self.observation_names, ""
-        ticks = [[str(n) for n in range(size)] if size > 1 else [""] for size in sizes]
-        return [Slice(Plane(", ".join(f"{name} 0" for name in others[:-1]), x, y, *ticks), states)]
 
     def _rows(self, method: str, rows: Array, count: int, sizes: tuple[int, ...]) -> Ints:
         rows = self._shaped(method, rows, (count, len(sizes)))

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats
-from maint_envs.core.dynamics import Dynamics, Trace
+from maint_envs.base import Array, Floats, aligned
+from maint_envs.core import Dynamics, Renders, Trace, Traces, ability, observed_trace, simulator_of
 
 RENDER_MODES = ["ansi", "rgb_array"]
-HISTORY = 40  # decisions
 
 
 class Frame(NamedTuple):
@@ -25,22 +24,25 @@ def render(
     mode: str, dynamics: Dynamics[Any], history: Sequence[Frame], time: float, state: Any
 ) -> str | Array:
     """Draw the past decisions and the state that awaits the next one."""
-    states = dynamics.simulator.unpack(np.array([*(frame.state for frame in history), state]))
+    states = simulator_of(dynamics).unpack(np.array([*(frame.state for frame in history), state]))
     times = np.array([*(frame.time for frame in history), time])
     actions = np.array([frame.action for frame in history], int)
     actions = actions.reshape(len(history), *dynamics.choices.shape)
-    if (own := dynamics.depict(mode, times, states, actions)) is not None:
-        return own
-    # The pending decision has no action yet: trace it with any, then undo the effect.
-    pending = dynamics.cheapest(dynamics.observe(states[-1:]), dynamics.mask(states[-1:]))
-    trace = dynamics.trace(states, np.concatenate([actions, pending]))
+    if renderer := ability(dynamics, Renders):
+        return renderer.render(mode, times, states, actions)
+    if tracer := ability(dynamics, Traces):
+        # The pending decision has no action yet: trace it with any, then undo the effect.
+        pending = dynamics.cheapest(dynamics.view.observe(states[-1:]), dynamics.mask(states[-1:]))
+        trace = tracer.trace(states, np.concatenate([actions, pending]))
+    else:
+        trace = observed_trace(dynamics, states)
     trace.after[-1], trace.renewed[-1] = trace.before[-1], False
     if mode == "ansi":
         return _text(times, trace, history, () if dynamics.choices.shape else dynamics.action_names)
 
-    from maint_envs import drawing  # matplotlib is slow to import
+    from maint_envs.figures import pixels, timeline  # matplotlib is slow to import
 
-    return drawing.pixels(drawing.timeline(times, trace))
+    return pixels(timeline(times, trace))
 
 
 def _text(times: Floats, trace: Trace, history: Sequence[Frame], actions: Sequence[str]) -> str:
@@ -56,9 +58,3 @@ def _text(times: Floats, trace: Trace, history: Sequence[Frame], actions: Sequen
         ):
             row.append(name)
     return aligned(f"{trace.quantity} at each decision (* attended, X failed)", rows)
-
-
-def aligned(title: str, rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-    return "\n".join([title, *lines, ""])

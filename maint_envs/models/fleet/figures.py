@@ -1,21 +1,33 @@
 """The workshop's load and the first vehicles' histories, as text or as an image."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
-from maint_envs.arrays import Array, Floats, Ints
-from maint_envs.rendering import HISTORY, aligned
-
-if TYPE_CHECKING:
-    from maint_envs.models.fleet.dynamics import FleetDynamics
+from maint_envs.base import Array, Floats, Ints, aligned
+from maint_envs.core import HISTORY, Provider, scaled_afterstates
+from maint_envs.models.fleet.dynamics import FleetDynamics
 
 SHOWN = 60  # vehicles
 
 
-def text(fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints) -> str:
+class FleetFigures(Provider[FleetDynamics]):
+    def render(self, mode: str, times: Floats, states: Ints, actions: Ints) -> str | Array:
+        if mode == "ansi":
+            return _text(self.dynamics, times, states, actions)
+        return _image(self.dynamics, self._wear, times, states, actions)
+
+    @cached_property
+    def _wear(self) -> Floats:
+        """For each state, the largest share of its greatest age that any component has reached."""
+        ages = (
+            scaled_afterstates(t.dynamics, t.states[:][:, :-1]).max(axis=1)
+            for t in self.dynamics.lookup.tables
+        )
+        return np.concatenate(list(ages))
+
+
+def _text(fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints) -> str:
     failed, visits = fleet.part_failures(states) > 0, np.count_nonzero(actions, axis=1)
     marks = np.where(failed, "X", np.where(np.pad(actions, ((0, 1), (0, 0))), "*", "."))
     loads = [*((str(n), str(max(n - fleet.bays, 0))) for n in visits), ("", "")]
@@ -27,11 +39,13 @@ def text(fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints) -> st
     return aligned(title, [["time", "visits", "overtime", _heading(fleet)], *rows])
 
 
-def image(fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints) -> Array:
+def _image(
+    fleet: FleetDynamics, wear_by_state: Floats, times: Floats, states: Ints, actions: Ints
+) -> Array:
     from matplotlib.figure import Figure  # slow to import
     from matplotlib.ticker import MaxNLocator
 
-    from maint_envs.drawing import BLUE, GREEN, RED, pixels
+    from maint_envs.figures import BLUE, GREEN, RED, pixels
 
     figure = Figure(figsize=(8, 6.4), dpi=80, layout="constrained")
     load, grid = figure.subplots(2, sharex=True, height_ratios=(1, 3))
@@ -46,7 +60,9 @@ def image(fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints) -> A
     states, actions = states[:, :SHOWN], actions[:, :SHOWN]
     left = times[0] - step / 2
     edges = left, times[-1] + step / 2, states.shape[1] + 0.5, 0.5
-    wear = grid.imshow(fleet.wear[states].T, "Greys", vmin=0, vmax=1.3, aspect="auto", extent=edges)
+    wear = grid.imshow(
+        wear_by_state[states].T, "Greys", vmin=0, vmax=1.3, aspect="auto", extent=edges
+    )
     failed = fleet.part_failures(states) > 0
     for marked, marker, colour, label in (
         ((actions != 0) & ~failed[:-1], "o", GREEN, "attended"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maint_envs.arrays import Floats
+from maint_envs.base.types import Floats
 
 _DIGITS = 14  # a few roundings of float64 leave these intact
 _EXACT_POWERS = np.array([float(10**n) for n in range(23)])  # no larger one is a float64

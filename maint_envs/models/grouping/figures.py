@@ -7,24 +7,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_envs.arrays import Array
-from maint_envs.core.rounding import cost_text
-from maint_envs.rendering import aligned
+from maint_envs.base import Array, Floats, Ints, aligned, cost_text
+from maint_envs.core import Provider
+from maint_envs.models.grouping.dynamics import GroupingDynamics
+from maint_envs.models.grouping.instances import slot_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from maint_envs.models.grouping.dynamics import GroupingDynamics
 
 HEADER = ("component", "group", "status", "action", "slot", "cost")
 _NAMED = 40  # jobs or slots up to which each gets a label
 
 
-def slot_name(day: float) -> str:
-    return f"day {np.floor(day):.0f}" if day % 1 else f"night {day:.0f}"
+class GroupingFigures(Provider[GroupingDynamics]):
+    def render(self, mode: str, times: Floats, states: Array, actions: Ints) -> str | Array:
+        state = states[-1]
+        if mode == "ansi":
+            return schedule_text(self.dynamics, state)
+        from maint_envs.figures import pixels  # matplotlib is slow to import
+
+        return pixels(schedule_figure(self.dynamics, {"": state}))
 
 
-def rows(dynamics: GroupingDynamics, state: Any) -> list[list[Any]]:
+def schedule_rows(dynamics: GroupingDynamics, state: Any) -> list[list[Any]]:
     network, problem = dynamics.network, dynamics.problem
     found = []
     for job, name in enumerate(network.names):
@@ -49,16 +54,18 @@ def _rounded(cost: float) -> float:
     return round(cost, 2) if cost >= 1 else float(f"{cost:.5g}")
 
 
-def text(dynamics: GroupingDynamics, state: Array) -> str:
-    return aligned("Schedule", [HEADER, *(list(map(str, row)) for row in rows(dynamics, state))])
+def schedule_text(dynamics: GroupingDynamics, state: Array) -> str:
+    return aligned(
+        "Schedule", [HEADER, *(list(map(str, row)) for row in schedule_rows(dynamics, state))]
+    )
 
 
-def figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
+def schedule_figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
     """Jobs by slots: each option's cost, with the chosen one in its group's colour."""
     from matplotlib.figure import Figure  # slow to import
     from matplotlib.patches import Patch
 
-    from maint_envs.drawing import literal
+    from maint_envs.figures import literal
 
     network, groups = dynamics.network, dynamics.problem.groups
     names, width = [*network.names, *network.postponed], len(network.columns)

@@ -1,18 +1,10 @@
-"""The array types that pass between the packages."""
+"""Comparing and stacking the rows of arrays."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-Bools = NDArray[np.bool_]
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-
-Policy = Callable[[Array, Array], Any]
-"""Maps batches of observations and masks to actions, or to rows of action probabilities."""
+from maint_envs.base.types import Array, Ints
 
 
 def as_bytes(rows: Array) -> Array:

@@ -1,0 +1,31 @@
+"""What every other module uses: array types, errors, progress and rounding."""
+
+from maint_envs.base.errors import CONTROL, InputError, TooLargeError, choose, printable, unknown
+from maint_envs.base.reporting import Advance, listener, progress
+from maint_envs.base.rounding import cost_text, tidy
+from maint_envs.base.rows import as_bytes, distinct_rows, stack_padded
+from maint_envs.base.text import aligned
+from maint_envs.base.types import Array, Bools, Floats, Ints, Policy
+
+__all__ = [
+    "CONTROL",
+    "Advance",
+    "Array",
+    "Bools",
+    "Floats",
+    "InputError",
+    "Ints",
+    "Policy",
+    "TooLargeError",
+    "aligned",
+    "as_bytes",
+    "choose",
+    "cost_text",
+    "distinct_rows",
+    "listener",
+    "printable",
+    "progress",
+    "stack_padded",
+    "tidy",
+    "unknown",
+]

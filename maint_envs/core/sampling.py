@@ -1,0 +1,68 @@
+"""Choosing how to sample a model."""
+
+from typing import Any
+
+import numpy as np
+
+from maint_envs.base import Array, Ints, TooLargeError
+from maint_envs.core.chance import sampler
+from maint_envs.core.dynamics import Dynamics, derived
+from maint_envs.core.finite import FiniteDynamics, arrival_cost, ended
+from maint_envs.core.lookup import Lookup, small_table
+from maint_envs.core.simulator import Simulator, Step
+
+
+def simulator_of(dynamics: Dynamics[Any]) -> Simulator:
+    """The fastest way to sample these dynamics."""
+    if isinstance(dynamics, Simulator):
+        return dynamics
+    assert isinstance(dynamics, FiniteDynamics)
+    return derived(dynamics, Simulator, lambda: _fastest(dynamics))
+
+
+def _fastest(dynamics: FiniteDynamics[Any]) -> Simulator:
+    try:
+        return _SharedLookup([small_table(dynamics)])
+    except TooLargeError:
+        return Sampler(dynamics)
+
+
+class _SharedLookup(Lookup):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return simulator_of, (self.tables[0].dynamics,)
+
+
+class Sampler(Simulator):
+    """Samples finite dynamics by running their own array code, which needs no table."""
+
+    def __init__(self, dynamics: FiniteDynamics[Any]) -> None:
+        self._dynamics = dynamics
+
+    def reset(self, count: int, rng: np.random.Generator) -> Ints:
+        return self._dynamics.chance(np.tile(self._dynamics.start(), (count, 1)), sampler(rng))
+
+    def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
+        dynamics, actions = self._dynamics, actions.astype(np.int64)
+        feasible = dynamics.allowed(states)[np.arange(len(states)), actions]
+        feasible[feasible] = dynamics.admissible(dynamics.act(states[feasible], actions[feasible]))
+        if not feasible.all():  # only these need their whole masks
+            actions[~feasible] = dynamics.substitute(
+                self.mask(states[~feasible]), actions[~feasible]
+            )
+        afterstates = dynamics.act(states, actions)
+        cost = dynamics.price(states, actions).sum(axis=1) + dynamics.running_cost(afterstates).sum(
+            axis=1
+        )
+        duration = dynamics.duration(afterstates)
+        following = dynamics.chance(afterstates, sampler(rng))
+        cost += arrival_cost(dynamics, following)
+        return Step(following, actions, cost, duration, ended(dynamics, following))
+
+    def observe(self, states: Ints) -> Array:
+        return self._dynamics.view.observe(states)
+
+    def mask(self, states: Ints) -> Array:
+        return self._dynamics.mask(states)
+
+    def failures(self, states: Ints) -> Array:
+        return self._dynamics.failures(states)

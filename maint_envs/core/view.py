@@ -1,0 +1,65 @@
+"""What an agent observes of a state."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+from gymnasium import spaces
+
+from maint_envs.base import Array, Floats, Ints, tidy
+
+
+class View(ABC):
+    """An observation is a row of float32 entries in [0, 1].
+
+    Attributes:
+        scale, offset: (entries,) an entry x stands for offset + x * scale, in the problem's units.
+        steps: (entries,) into how many equal steps each divides [0, 1], if it takes only those.
+    """
+
+    names: tuple[str, ...]
+    scale: Floats
+    offset: Floats | float = 0.0
+    steps: Floats | None = None
+
+    @abstractmethod
+    def observe(self, states: Array) -> Array:
+        """(states, entries)"""
+
+    def space(self) -> spaces.Box:
+        return spaces.Box(0.0, 1.0, (len(self.names),), np.float32)
+
+    def decode(self, observations: Array) -> dict[str, Array]:
+        """One observation or a batch, by name and in the problem's units."""
+        values, steps = np.asarray(observations, dtype=float), self.steps
+        if steps is None:
+            values = self.offset + values * self.scale
+        else:  # undo float32's error, so that ages compare equal to multiples of the interval
+            values = tidy(np.rint(values * steps) * (self.scale / steps))
+        return dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True))
+
+    def describe(self, observation: Array) -> str:
+        """One observation in the problem's own words."""
+        return ", ".join(f"{name} {value:g}" for name, value in self.decode(observation).items())
+
+
+class StateView(View):
+    """A view from which a state can be read back."""
+
+    @abstractmethod
+    def recover(self, observations: Array) -> Array:
+        """The states behind observations; where some of a state is hidden, any that fits."""
+
+
+class ColumnView(StateView):
+    """Shows each column of a state, which counts from 0 to below its size."""
+
+    def __init__(self, sizes: Mapping[str, int]) -> None:
+        self.names = tuple(sizes)
+        self.scale = self.steps = np.maximum(np.array(list(sizes.values())) - 1.0, 1)
+
+    def observe(self, states: Ints) -> Array:
+        return (states / self.scale).astype(np.float32)
+
+    def recover(self, observations: Array) -> Ints:
+        return np.rint(observations * self.scale).astype(np.int32)

@@ -1,0 +1,76 @@
+"""What all figures share. They need no display and leave pyplot's state alone."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from maint_envs.base import Array
+
+BLUE, GREEN, RED, GREY = "#0072B2", "#009E73", "#D55E00", "#E4E4E4"
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def pixels(figure: Figure) -> Array:
+    canvas = FigureCanvasAgg(figure)
+    with _fonts_for(figure):
+        canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def save(figure: Figure, path: Path) -> None:
+    with _fonts_for(figure):
+        figure.savefig(path)
+
+
+@contextmanager
+def _fonts_for(figure: Figure) -> Iterator[None]:
+    """Fall back on installed fonts for names in scripts that the usual font lacks."""
+    texts = figure.findobj(Text)
+    foreign = frozenset(c for text in texts for c in text.get_text() if not c.isascii())
+    families, missing = _covering(foreign)
+    if families:
+        for text in texts:  # ticks are still blank; few such fonts have a bold face
+            if text.get_fontweight() == "normal" or not text.get_text().isascii():
+                text.set_fontfamily([*text.get_fontfamily(), *families])
+    if missing:
+        warnings.warn(
+            f"matplotlib knows no font for {missing:.20}; install one, and delete the font list in "
+            f"{mpl.get_cachedir()}",
+            stacklevel=1,
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+@lru_cache(maxsize=16)
+def _covering(characters: frozenset[str]) -> tuple[list[str], str]:
+    """Fonts for the characters that the usual one lacks, and those that none has."""
+
+    def lacking(wanted: set[int], file: str) -> set[int]:
+        return wanted - font_manager.get_font(file).get_charmap().keys()
+
+    families = []
+    missing = lacking(
+        set(map(ord, characters)), font_manager.findfont(font_manager.FontProperties())
+    )
+    for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
+        if missing and font.style == "normal" and not font.name.startswith("Last Resort"):
+            with suppress(OSError, RuntimeError):  # removed since it was listed
+                if (rest := lacking(missing, font.fname)) != missing:
+                    families.append(font.name)
+                    missing = rest
+    return families, "".join(map(chr, sorted(missing)))

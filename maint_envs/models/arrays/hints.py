@@ -1,0 +1,16 @@
+"""What a learner may be told of a user's arrays."""
+
+import numpy as np
+
+from maint_envs.base import Array, Ints
+from maint_envs.core import FinitePreviews
+from maint_envs.models.arrays.dynamics import ArraysDynamics
+
+
+class ArraysPreviews(FinitePreviews[ArraysDynamics]):
+    def features(self, afterstates: Ints) -> Array:
+        """The pair's observation, then a flag for each action."""
+        dynamics, pairs = self.dynamics, afterstates[:, 0] - 1
+        states, actions = dynamics.process.state[pairs], dynamics.process.action[pairs]
+        taken = actions[:, None] == np.arange(len(dynamics.action_names))
+        return np.hstack([dynamics.view.observe(states[:, None]), taken], dtype=float)

@@ -1,0 +1,10 @@
+"""What a learner may be told of a component that awaits planning."""
+
+from maint_envs.base import Array, Ints
+from maint_envs.core import FinitePreviews
+from maint_envs.models.plan_or_postpone.dynamics import PlanOrPostponeDynamics
+
+
+class PlanOrPostponePreviews(FinitePreviews[PlanOrPostponeDynamics]):
+    def features(self, afterstates: Ints) -> Array:
+        return self.dynamics.view.by_node[afterstates[:, 0], afterstates[:, 1]]

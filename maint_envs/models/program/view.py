@@ -1,0 +1,36 @@
+"""What the agent sees of a program: the downs and the failures, but no defect."""
+
+import numpy as np
+
+from maint_envs.base import Array, Ints
+from maint_envs.core import EnsembleView, StateView
+
+
+class ComponentView(StateView):
+    """A state's second column is an outcome, of which the first `sound_outcomes` are no failure."""
+
+    names = ("downs", "failed")
+
+    def __init__(self, component: str, max_downs: int, sound_outcomes: int) -> None:
+        self._component, self._max_downs = component, max_downs
+        self._sound_outcomes = sound_outcomes
+        self.scale = self.steps = np.array([max_downs, 1.0])
+
+    def observe(self, states: Ints) -> Array:
+        failed = states[:, 1:] >= self._sound_outcomes
+        return np.hstack([states[:, :1] * ~failed / self._max_downs, failed], dtype=np.float32)
+
+    def recover(self, observations: Array) -> Ints:
+        return np.rint(observations * [self._max_downs, self._sound_outcomes]).astype(np.int32)
+
+    def describe(self, observation: Array) -> str:
+        downs, failed = self.decode(observation).values()
+        return f"{self._component} {'failed' if failed else f'{downs:g}'}"
+
+
+class ProgramView(EnsembleView):
+    def describe(self, observation: Array) -> str:
+        by_component = zip(self.parts, observation.reshape(-1, 2), strict=True)
+        return "downs since attended: " + ", ".join(
+            view.describe(row) for view, row in by_component
+        )

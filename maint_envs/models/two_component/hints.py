@@ -1,0 +1,19 @@
+"""What a learner may be told of two components."""
+
+import numpy as np
+
+from maint_envs.base import Array, Ints
+from maint_envs.core import Preview, Provider
+from maint_envs.models.two_component.dynamics import TwoComponentDynamics
+
+
+class TwoComponentPreviews(Provider[TwoComponentDynamics]):
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        dynamics = self.dynamics
+        states = dynamics.view.recover(observations).take(rows, axis=0)
+        worn, wait = (
+            dynamics.view.worn(states) * ~dynamics.renews[actions],
+            dynamics.waits[dynamics.wait[actions]],
+        )
+        features = np.column_stack([worn, wait / dynamics.waits[-1]])
+        return Preview(features, dynamics.price(states, actions).sum(axis=1))

@@ -1,0 +1,55 @@
+"""What the agent sees of two components: their wear as shares of the thresholds, and failures."""
+
+import numpy as np
+
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import StateView
+
+
+class WearView(StateView):
+    """Of continuous wear, whose state is those two shares."""
+
+    def __init__(self, components: tuple[str, ...], thresholds: Floats) -> None:
+        self._components = components
+        self.names = tuple(f"{name} {entry}" for entry in ("wear", "failed") for name in components)
+        self.scale = np.r_[thresholds, 1, 1]
+
+    def worn(self, states: Array) -> Floats:
+        """(states, 2) the wear as a share of the threshold; exactly 1 once it has failed."""
+        return states
+
+    def observe(self, states: Array) -> Array:
+        worn = self.worn(states)
+        return np.hstack([worn, worn == 1], dtype=np.float32)
+
+    def recover(self, observations: Array) -> Array:
+        worn, failed = np.split(observations.astype(float), 2, axis=1)
+        return np.where(failed > 0, 1.0, np.minimum(worn, np.nextafter(1, 0)))
+
+    def describe(self, observation: Array) -> str:
+        wear, failed = np.split(np.array(list(self.decode(observation).values())), 2)
+        return "wear: " + ", ".join(
+            f"{name} {'failed' if broke else f'{level:.4g}'}"
+            for name, level, broke in zip(self._components, wear, failed, strict=True)
+        )
+
+
+class GridView(WearView):
+    """Of wear in levels. `points` has, for each component, the share that each level stands for."""
+
+    def __init__(
+        self, components: tuple[str, ...], thresholds: Floats, levels: tuple[int, ...]
+    ) -> None:
+        super().__init__(components, thresholds)
+        self._bins = np.array(levels) - 2
+        self.points = [np.r_[0, (np.arange(bins) + 0.5) / bins, 1] for bins in self._bins]
+        self.steps = np.r_[2 * self._bins, 1, 1]
+
+    def worn(self, states: Ints) -> Floats:
+        by_component = zip(self.points, states.T, strict=True)
+        return np.column_stack([points[levels] for points, levels in by_component])
+
+    def recover(self, observations: Array) -> Ints:
+        """Any wear is put in its bin, so a policy for one grid also runs on others."""
+        worn, failed = np.split(observations.astype(float), 2, axis=1)
+        return np.where(failed > 0, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)

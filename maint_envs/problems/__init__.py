@@ -1,0 +1,28 @@
+"""Problems: their base class, the shipped ones, and loading any from a file."""
+
+from maint_envs.problems.catalog import VARIABLE, define, find_model, import_code
+from maint_envs.problems.loading import Source, load, locate, override, plain, seen_from
+from maint_envs.problems.problem import FORMAT, Problem, define_dynamics
+from maint_envs.problems.shipped import CUSTOM, EPISODE_STEPS, EXAMPLES, FILES, TASKS, step_limit
+
+__all__ = [
+    "CUSTOM",
+    "EPISODE_STEPS",
+    "EXAMPLES",
+    "FILES",
+    "FORMAT",
+    "TASKS",
+    "VARIABLE",
+    "Problem",
+    "Source",
+    "define",
+    "define_dynamics",
+    "find_model",
+    "import_code",
+    "load",
+    "locate",
+    "override",
+    "plain",
+    "seen_from",
+    "step_limit",
+]
