@@ -80,8 +80,8 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     if matches and decisive:
         return Comparison(0.0, closed, flags)
     flags[flag.ZERO_OPTIMUM] = (
-        "the optimum cannot be told from 0, so there is no relative gap; `excess` is the "
-        "difference in money"
+        "the optimum cannot be told from 0, so there is no relative gap; the `excess`, "
+        "cost - lower, is the difference in money"
     )
     return Comparison(None, closed, flags)
 

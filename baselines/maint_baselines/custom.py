@@ -30,7 +30,7 @@ class CustomBaselines(Baselines[D]):
         return self.table, np.lexsort(self.table.states[:].T[::-1])
 
     def _end_flags(self, solution: Solution) -> dict[str, str]:
-        """An end is a set of states that no action leaves, and where all cost at one rate."""
+        """An end is a set of states that no action leaves, and whose least cost rates are equal."""
         if self.dynamics.discount < 1 or not careful.fits(self.table):
             return {}
         pairs = Pairs.of(self.table)
@@ -40,12 +40,16 @@ class CustomBaselines(Baselines[D]):
         arcs = np.ones(len(rates)), (pairs.state, pairs.afterstate)
         choices = sparse.csr_array(arcs, shape=pairs.chance.shape[::-1])
         label, homes = markov.recurrent_classes(choices @ pairs.chance)
-        closed = label[pairs.state] >= 0
+        cheapest, closed = rates[pairs.least(rates)], label >= 0
         least, most = np.full(len(homes), np.inf), np.full(len(homes), -np.inf)
-        np.minimum.at(least, label[pairs.state][closed], rates[closed])
-        np.maximum.at(most, label[pairs.state][closed], rates[closed])
+        np.minimum.at(least, label[closed], cheapest[closed])
+        np.maximum.at(most, label[closed], cheapest[closed])
+        optimal = pairs.only(pairs.action == np.asarray(solution.actions)[pairs.state])
+        reached = np.isin(np.arange(len(homes)), label[optimal.reachable])
         is_optimum = np.isclose(least, solution.cost, rtol=PRECISION, atol=0)
-        ends = np.flatnonzero((least == most) & ((least == 0) | is_optimum))
+        ends = np.flatnonzero((least == most) & (is_optimum | (least == 0) & reached))
+        if closed.all():  # nothing comes before the end
+            return {}
         if not len(ends):
             return {}
         state = self.dynamics.describe(self.table.observe(homes[ends[:1]])[0])

@@ -47,6 +47,13 @@ def cost_drift(costs: Floats, drift: Floats) -> tuple[float, bool]:
     return change, bool(change > _COST_DRIFT * abs(costs.mean()))
 
 
+def differ(first: Floats, second: Floats) -> bool:
+    """Whether two independent samples of the cost disagree, beyond chance and materially."""
+    change = abs(first.mean() - second.mean())
+    by_chance = 4 * np.hypot(standard_error(first), standard_error(second))
+    return bool(change > max(by_chance, _COST_DRIFT * abs(first.mean())))
+
+
 def state_drift(halves: Halves) -> Floats:
     """(entries,) the change between the halves in standard deviations, or 0 if it is harmless."""
     change = halves.late - halves.early

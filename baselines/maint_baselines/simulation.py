@@ -25,6 +25,8 @@ from maint_envs.progress import progress
 EPISODES = 1000
 _FIRST_STEPS, _MOST_STEPS = 1000, 128_000
 _STEPS_TO_FORGET, _STEPS_FOR_RARE_COSTS = 32_000, 16_000  # how long to wait for what may not come
+_SCOUTS, _SCOUT_STEPS = 16, 16_000
+_SCOUTED_FROM = 100  # episodes; a rougher score, as on a learning curve, is not worth the time
 _BURN_IN = 0.2
 _NEGLIGIBLE = 1e-6  # a discount factor beyond which nothing counts
 _FAR_FROM_SETTLED = 0.5  # standard deviations of drift at which a doubling would not do
@@ -86,7 +88,34 @@ def simulate(
         sums = _run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
         sample = Sample(sums.cost[0], sums.failures[0] / episodes, float(sums.substituted[0]))
         return estimate(dynamics, sample)
-    return estimate(dynamics, _long_run(dynamics, policy, episodes, seed))
+    sample = _long_run(dynamics, policy, episodes, seed)
+    if (
+        has_memory(policy)
+        and episodes > _SCOUTED_FROM
+        and _changes_later(dynamics, policy, seed, sample)
+    ):
+        sample = _long_run(dynamics, policy, episodes, seed, steps=_SCOUT_STEPS)
+    return estimate(dynamics, sample)
+
+
+def _changes_later(dynamics: Dynamics[Any], policy: Policy, seed: int, sample: Sample) -> bool:
+    """A policy's own clock shows in no observation. So a few systems run on, to see if it strikes."""
+    if sample.steps >= _SCOUT_STEPS:
+        return False
+    try:
+        sums = _run(dynamics, policy, _SCOUTS, [seed, 1], _weightings(_SCOUT_STEPS))
+    except (ValueError, IndexError, RuntimeError):  # its memory may fit only `episodes` rows
+        return False
+    head, beyond = _head_and_beyond(dynamics, sums)
+    return settling.differ(
+        sample.costs, head + beyond * _ratio(sums.cost[_WHOLE], sums.weight[_WHOLE])
+    )
+
+
+def glance(dynamics: Ensemble[Any], policy: Policy, systems: int, seed: int) -> float:
+    """The cost rate of one short staggered run: enough to rank policies, but with no guarantee."""
+    sums = _run(dynamics, policy, systems, seed, _weightings(2 * _FIRST_STEPS), staggered=True)
+    return float(sums.cost[_WHOLE].sum() / sums.weight[_WHOLE].sum())
 
 
 def simulate_parts(
@@ -117,17 +146,21 @@ def simulate_parts(
 
 
 def _long_run(
-    dynamics: Dynamics[Any], policy: Policy, systems: int, seed: Seed, staggered: bool = False
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    systems: int,
+    seed: Seed,
+    staggered: bool = False,
+    steps: int = _FIRST_STEPS,
 ) -> Sample:
-    steps = _FIRST_STEPS
     while True:
         sums = _run(dynamics, policy, systems, seed, _weightings(steps), staggered)
         rate, brief, early, late = map(_ratio, sums.cost[_WHOLE:], sums.weight[_WHOLE:])
-        head, beyond = np.zeros(systems), np.ones(systems)
-        if dynamics.discount < 1:
-            head, beyond = sums.cost[_HEAD], 1 - sums.weight[_HEAD]
+        head, beyond = _head_and_beyond(dynamics, sums)
         costs = head + beyond * rate
         bias, drifting = settling.cost_drift(costs, beyond * (late - early))
+        # The halves meet where the whole weighs most, so an event there shows only in the whole.
+        drifting |= settling.cost_drift(costs, beyond * (rate - (early + late) / 2))[1]
 
         halves, names = _halves(dynamics, sums)
         drift, memory = settling.state_drift(halves), settling.state_memory(halves)
@@ -154,6 +187,9 @@ def _long_run(
             break
         steps = min(steps * (4 if drift.max() > _FAR_FROM_SETTLED else 2), _MOST_STEPS)
 
+    if doubt and longest == _STEPS_TO_FORGET:
+        # Systems that have parted for good each have a rate, however much time their steps take.
+        costs = head + beyond * sums.cost[_WHOLE] / sums.weight[_WHOLE]
     cause = f"{doubt} after {steps:,} simulated steps, so the interval may miss the long-run cost"
     return Sample(
         costs=costs,
@@ -163,6 +199,13 @@ def _long_run(
         bias=bias,
         flags={flag.UNSETTLED: cause} if doubt else {},
     )
+
+
+def _head_and_beyond(dynamics: Dynamics[Any], sums: _Sums) -> tuple[Floats, Floats]:
+    """(systems,) the discounted cost of the run, and the weight left for the long-run rate."""
+    if dynamics.discount < 1:
+        return sums.cost[_HEAD], 1 - sums.weight[_HEAD]
+    return np.zeros_like(sums.cost[_HEAD]), np.ones_like(sums.cost[_HEAD])
 
 
 def _weightings(steps: int) -> Floats:
@@ -235,6 +278,12 @@ def _visit(
     return Visit(states, observations, step, changed.any(axis=1))
 
 
+def drift_apart(ensemble: Ensemble[Any]) -> Bools:
+    """(parts,) whether chance acts on each. Those without it stay in step for ever."""
+    by_kind = [table.chance.nnz > len(table.afterstates) for table in ensemble.lookup.tables]
+    return np.array(by_kind)[ensemble.kind]
+
+
 def walk(
     dynamics: Dynamics[Any], policy: Policy, systems: int, seed: Seed, steps: int, staggered: bool
 ) -> Iterator[Visit]:
@@ -245,6 +294,9 @@ def walk(
     states = dynamics.simulator.reset(systems, world_rng)
     # A bell-shaped delay spreads the parts evenly over a cycle of any shorter length.
     delays = 0.6 * _BURN_IN * steps * delay_rng.beta(4, 4, states.shape) if staggered else None
+    if delays is not None:
+        assert isinstance(dynamics, Ensemble)
+        delays *= drift_apart(dynamics)
     with progress("Simulating", steps) as advance:
         for number in range(steps):
             visit = _visit(dynamics, policy, states, world_rng, policy_rng)

@@ -189,3 +189,15 @@ def test_substituted_agrees_with_the_environment(task, keys):
     simulated = score(problem, policy, simulate=True, episodes=200)
     assert simulated.substituted == pytest.approx(masked / decisions, rel=0.15)
     assert score(problem, make_policy(problem, "optimal")).substituted == 0
+
+
+def test_an_end_is_free_if_one_action_there_is():
+    walk, taxi = np.eye(3)[[1, 2, 2]], np.eye(3)[[2, 2, 2]]
+    with pytest.warns(UserWarning):
+        assert "free-end" in solve(from_arrays([walk, taxi], [[1, 100], [1, 100], [0, 100]])).flags
+
+
+def test_a_free_end_that_the_optimum_never_takes_is_no_fault():
+    run, retire = np.eye(3)[[1, 0, 2]], np.eye(3)[[2, 2, 2]]
+    result = score(from_arrays([run, retire], [[-9, 0], [1, 0], [0, 0]]), "optimal")
+    assert (result.cost, result.closed, result.flags) == (pytest.approx(-4), 1, {})

@@ -59,3 +59,10 @@ def test_two_components_values_solve_the_exported_equation():
     totals = arrays.cost - oracle.cost * arrays.duration + arrays.transition @ oracle.values
     least = np.minimum.reduceat(totals, np.flatnonzero(np.diff(arrays.state, prepend=-1)))
     assert oracle.values == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["policy-iteration", "value-iteration"])
+def test_an_unreachable_state_s_value_is_right_beside_a_huge_one(method):
+    moves = [np.eye(4)[[0, 1, 0, 2]], np.eye(4)[[0, 1, 2, 3]]]
+    problem = from_arrays(moves, [[1, 1], [1e15, 1e15], [10, 10], [9, 9]], discount=0.9)
+    assert solve(problem, method=method).values == pytest.approx([10, 1e16, 19, 26.1], rel=1e-8)

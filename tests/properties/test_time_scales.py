@@ -6,7 +6,7 @@ import pytest
 import maint_envs
 from maint_baselines import score, simulation, solve
 from maint_envs import from_arrays
-from support import FIVE, FLEET
+from support import FIVE, FLEET, one_part
 
 
 def gearbox_and_fuse(discount=1):
@@ -74,3 +74,33 @@ def test_a_fleet_of_slow_vehicles_costs_no_less_than_its_bound():
     problem = maint_envs.load(FLEET, bays=30, vehicles=vehicles)
     low, high = score(problem, "independent", episodes=30).ci
     assert low < solve(problem).lower < high
+
+
+@pytest.mark.parametrize("period", [600, 1825])
+def test_a_policy_s_own_slow_clock(period):
+    class Overhaul:
+        def reset(self):
+            self.clock = 0
+
+        def __call__(self, observations, masks):
+            self.clock += 1
+            return np.full(len(masks), int(self.clock % period == 0))
+
+    low, high = score(from_arrays([[[1]]] * 2, [[1, 3001]]), Overhaul(), episodes=101).ci
+    assert low <= 1 + 3000 / period <= high < 1.01 * low
+
+
+def test_systems_that_part_for_good_count_alike_whatever_their_steps_take(monkeypatch):
+    monkeypatch.setattr(simulation, "_STEPS_TO_FORGET", 2000)
+    problem = from_arrays([np.eye(2)], [[2], [20]], duration=[[1], [100]], start=[0.5, 0.5])
+    with pytest.warns(UserWarning, match="systems still keep"):
+        low, high = score(problem, "minimal", simulate=True).ci
+    assert low < (2 + 0.2) / 2 < high
+
+
+def test_vehicles_that_never_fail_stay_in_step():
+    lifetime = {"distribution": "weibull", "shape": 50_000, "scale": 4.5}
+    vehicles = {"van": {"count": 3, "problem": one_part(lifetime, interval=1)}}
+    problem = maint_envs.load(FLEET, bays=1, surcharge=300, vehicles=vehicles)
+    simulated = score(problem, "minimal", simulate=True, episodes=20)
+    assert simulated.cost == pytest.approx((3 * 70 + 2 * 300) / 4, rel=1e-4)

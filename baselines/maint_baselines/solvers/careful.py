@@ -68,6 +68,17 @@ def improve(table: Table, best: Attempt, precision: float) -> Attempt:
     return best
 
 
+def everywhere(table: Table, actions: Ints) -> Attempt:
+    """Go on from these actions until each state's value is right, however small beside others."""
+    pairs = Pairs.of(table)
+    policy = pairs.least(pairs.action != actions[pairs.state])
+    with suppress(elimination.OutOfBudgetError), elimination.precision(_DIGITS[0]):
+        exact, arithmetic = multichain.in_decimals(pairs, _DIGITS[0], elimination.Budget())
+        return _attempt(table, exact, policy, arithmetic)[1]
+    with np.errstate(all="ignore"):
+        return _attempt(table, pairs, policy, multichain.FLOATS)[1]
+
+
 def _attempt(
     table: Table, pairs: Pairs, policy: Ints, arithmetic: multichain.Arithmetic
 ) -> tuple[Ints, Attempt]:
@@ -89,7 +100,7 @@ def _attempt(
         cost=float(cost),
         lower=lower - allowance,
         upper=upper + allowance,
-        values=_floats(values - pairs.at_start(values)),
+        values=_floats(values if pairs.discounted else values - pairs.at_start(values)),
         worth=table.running_cost - gain * weight + decay * ahead,
         turnover=turnover,
     )

@@ -226,7 +226,7 @@ def optimise_horizon(table: Table, horizon: int) -> Optimum:
     if np.ptp(durations) > 1e-9 * durations.max():
         flags[flag.UNEVEN_HORIZON] = (
             f"a horizon counts decisions, and here their durations run from {durations.min():g} to "
-            f"{durations.max():g}. So it rewards letting little time pass, and a good long-run "
+            f"{durations.max():g}. So it can reward letting little time pass, and a good long-run "
             "policy can have a large gap; leave out `horizon` to compare costs over the same time"
         )
     resolution = careful.RESOLUTION * bellman.at_reset(turnover)

@@ -46,7 +46,7 @@ def headline(rows: Sequence[Result]) -> Rows:
         if cell is None:
             return "-"
         figures = f"{percent(cell.gap)} ({share(cell.closed)})"
-        figures = amount(cell.cost) if cell.gap is None else figures
+        figures = f"cost {amount(cell.cost)}" if cell.gap is None else figures
         # The optimum's column shows the expected flags, as a range or as an estimate.
         doubts = caveats(
             cell.substituted, [name for name in cell.flags if name not in flag.EXPECTED]

@@ -7,10 +7,13 @@ import numpy as np
 from maint_baselines.custom import CustomBaselines
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
+from maint_baselines.solvers import careful
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs.arrays import Ints
 from maint_envs.core.table import Table
 from maint_envs.models.arrays.dynamics import ArraysDynamics
+
+_DWARFING = 100
 
 
 class ArraysBaselines(CustomBaselines[ArraysDynamics]):
@@ -29,6 +32,10 @@ class ArraysBaselines(CustomBaselines[ArraysDynamics]):
         assert whole.actions is not None and whole.values is not None
         assert solution.actions is not None and solution.values is not None
         actions, values, in_order = whole.actions, whole.values, np.sort(reached)
+        if whole.flags or np.abs(values).max() > _DWARFING * np.abs(solution.values).max():
+            # The tolerance was relative to the largest values, which has left the others rough.
+            attempt = careful.everywhere(self.dynamics.whole_table(), actions)
+            actions, values = attempt.actions, attempt.values
         if self.dynamics.discount == 1:
             values -= values[reached] @ self.table.first_states()
         actions[reached], values[in_order] = solution.actions, solution.values

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maint_baselines import pictures, simulation
-from maint_baselines.baselines import TOLERANCE, Baselines
+from maint_baselines.baselines import TOLERANCE, TUNING_SEED, Baselines
 from maint_baselines.chain import Chain
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.joint import Joint
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 WIDTH = 0.002  # of a score's whole interval, as a share of the cost
 _FEWEST_FLEETS = 8
+_TUNING_VEHICLES = 400
 _EXACT_STATES = 200_000
 
 
@@ -72,6 +73,10 @@ class FleetBaselines(Baselines[FleetDynamics]):
             return optimise_horizon(self._joint.table, horizon)
         except TooLargeError:
             raise TooLargeError("a large fleet's bound holds for the long run only") from None
+
+    def tuning_cost(self, policy: Policy) -> float:
+        fleets = max(_FEWEST_FLEETS, _TUNING_VEHICLES // len(self.dynamics.parts))
+        return simulation.glance(self.dynamics, policy, fleets, TUNING_SEED)
 
     def rivals(self) -> dict[str, Evaluation]:
         return {}  # the reference was chosen among them

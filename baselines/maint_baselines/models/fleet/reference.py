@@ -16,6 +16,8 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import relaxation
 from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, Ranking
+from maint_baselines.simulation import drift_apart
+from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_envs.arrays import Policy
 from maint_envs.models.fleet.dynamics import FleetDynamics
 
@@ -37,6 +39,14 @@ def find(
 ) -> Reference:
     """The best of these, unless vehicles that ignore each other do as well."""
     tightest = max(tried, key=lambda priced: priced.lower)
+    # A blind policy's exact cost is that of vehicles out of step, which some never get.
+    blind = None
+    if drift_apart(fleet).all():
+        cost, policy = min(_blind_policies(fleet, tried), key=lambda pair: pair[0])
+        blind = Reference(policy, Evaluation(cost, {}))
+        if cost <= (1 + PRECISION) * tightest.lower:
+            return blind
+
     ranking = Ranking(
         fleet, relaxation.totals(fleet, tightest.solutions), f"price {tightest.price:,.6g}"
     )
@@ -46,10 +56,14 @@ def find(
     if best.evaluation.cost > (1 + good_gap) * tightest.lower:
         candidates: list[Policy] = [ranking, *_forecasting(fleet, tried)]
         tuned = min(candidates, key=tuning_cost)
-        best = best if tuned is ranking else Reference(tuned, assess(tuned))
-
-    cost, policy = min(_blind_policies(fleet, tried), key=lambda pair: pair[0])
-    return Reference(policy, Evaluation(cost, {})) if cost < best.evaluation.cost else best
+        if tuned is not ranking:
+            best = min(best, Reference(tuned, assess(tuned)), key=lambda one: one.evaluation.cost)
+    if blind is None:
+        alone = Independent(fleet, tried[0].actions, "each vehicle alone")
+        rivals = [Reference(policy, assess(policy)) for policy in (alone, _minimal(fleet))]
+        return min(best, *rivals, key=lambda one: one.evaluation.cost)
+    unsound = best.evaluation.flags and best.evaluation.cost < tightest.lower
+    return blind if unsound or blind.evaluation.cost < best.evaluation.cost else best
 
 
 def _blind_policies(
@@ -60,12 +74,15 @@ def _blind_policies(
         tuning = f"each vehicle alone, at price {priced.price:,.6g}"
         yield priced.independent, Independent(fleet, priced.actions, tuning)
     cheapest = [table.dynamics.cheapest for table in fleet.lookup.tables]
+    yield relaxation.blind_cost(fleet, cheapest)[0], _minimal(fleet)
+
+
+def _minimal(fleet: FleetDynamics) -> Independent:
     actions = []
-    for table, policy in zip(fleet.lookup.tables, cheapest, strict=True):
+    for table in fleet.lookup.tables:
         states = np.arange(len(table.states))
-        actions.append(policy(table.observe(states), table.mask(states)))
-    minimal = Independent(fleet, np.concatenate(actions), "as minimal")
-    yield relaxation.blind_cost(fleet, cheapest)[0], minimal
+        actions.append(table.dynamics.cheapest(table.observe(states), table.mask(states)))
+    return Independent(fleet, np.concatenate(actions), "as minimal")
 
 
 def _forecasting(fleet: FleetDynamics, tried: Sequence[relaxation.Priced]) -> Iterator[Policy]:
