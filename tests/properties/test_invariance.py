@@ -6,6 +6,7 @@ PROPERTY_SEEDS=50 tries that many instances of each model instead of one.
 import os
 from functools import cache
 
+from maint_envs.core import table_of
 import numpy as np
 import pytest
 
@@ -38,7 +39,7 @@ def original(name, seed):
 def every_value(keys):
     """For each entry of the observation, the values that it takes in any state."""
     problem = build(keys)
-    table = problem.dynamics.table
+    table = table_of(problem.dynamics)
     decoded = problem.decode(table.observe(np.arange(len(table.states))))
     return {entry: np.sort(values) for entry, values in decoded.items()}
 
@@ -56,7 +57,7 @@ def test_the_unit_of_money(name, factor, seed):
         new_values = new_decoded[entry] / (factor if entry.endswith("cost") else 1)
         if keys["model"] == "grouping" and entry.endswith("cost"):
             # Options too dear to take are clipped at a margin that is 1 in ordinary units only.
-            stake, extra = build(keys).dynamics.reach - 1, entry.replace("added", "extra")
+            stake, extra = build(keys).dynamics.view.reach - 1, entry.replace("added", "extra")
             too_dear = decoded[extra] > stake
             assert (new_decoded[extra][too_dear] / factor > stake).all(), entry
             values, new_values = values[~too_dear], new_values[~too_dear]
