@@ -104,7 +104,11 @@ def _below_bound(whose: str, result: Cost, optimum: Optimum) -> dict[str, str]:
     if _by_chance(result, optimum):
         cause = "Chance does that to one run in 40 of an optimal policy; try another seed."
     elif not optimum.proven:
-        cause = "So that estimate is wrong."
+        cause = (
+            "That estimate is wrong"
+            + ", or the simulation missed some costs" * bool(result.ci)
+            + "."
+        )
     elif result.ci:
         cause = "The simulation has missed costs that are rare or come late."
     else:

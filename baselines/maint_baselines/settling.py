@@ -40,11 +40,14 @@ def standard_error(samples: Floats) -> Floats:
 
 
 def cost_drift(costs: Floats, drift: Floats) -> tuple[float, bool]:
-    """The change between the halves, or 0 if that may be chance; and whether it is too large."""
+    """How far the change between the halves may bias the cost, and whether that is too far."""
     change = abs(float(drift.mean()))
+    accepted = _COST_DRIFT * abs(float(costs.mean()))
+    if standard_error(costs) < accepted / 100:  # a cycle without chance, whose halves may agree
+        return max(change, accepted), change > max(accepted, 3.5 * float(standard_error(drift)))
     if change <= 3.5 * standard_error(drift):
         return 0.0, False
-    return change, bool(change > _COST_DRIFT * abs(costs.mean()))
+    return change, change > accepted
 
 
 def differ(first: Floats, second: Floats) -> bool:

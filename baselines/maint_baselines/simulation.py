@@ -99,7 +99,7 @@ def simulate(
 
 
 def _changes_later(dynamics: Dynamics[Any], policy: Policy, seed: int, sample: Sample) -> bool:
-    """A policy's own clock shows in no observation. So a few systems run on, to see if it strikes."""
+    """A policy's own clock shows in no observation. So a few systems run on, to meet it."""
     if sample.steps >= _SCOUT_STEPS:
         return False
     try:

@@ -45,6 +45,8 @@ def uneven(kind, mode, **options):
 
 @pytest.mark.parametrize(("kind", "mode"), STACKS)
 def test_masks_endings_and_episode_statistics_over_any_vector_environment(kind, mode):
+    if mode == AutoresetMode.SAME_STEP and gym.__version__ < "1.4":
+        pytest.skip("Gymnasium's episode statistics drop the first step in this mode")
     env = SB3VecEnv(VectorMaskInObservation(vector.RecordEpisodeStatistics(uneven(kind, mode))))
     dynamics, rng = env.get_attr("problem")[0].dynamics, np.random.default_rng(0)
     assert not env.has_attr("nothing")

@@ -108,7 +108,8 @@ def _attempt(
 
 def _floats(numbers: Floats) -> Floats:
     """With room left to add them up."""
-    return numbers.astype(float).clip(-1e300, 1e300)
+    with np.errstate(over="ignore"):
+        return numbers.astype(float).clip(-1e300, 1e300)
 
 
 def _better(old: Attempt, new: Attempt) -> Attempt:

@@ -56,7 +56,8 @@ def visits(
             return krylov.visits(moves, start)
         except ArithmeticError:
             moves = _written_out(moves)
-    return _visits(moves, leak, start, errors).astype(float)
+    with np.errstate(over="ignore"):
+        return _visits(moves, leak, start, errors).astype(float)
 
 
 def long_run(

@@ -55,7 +55,8 @@ def text(dynamics: GroupingDynamics, state: Array) -> str:
 
 def figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
     """Jobs by slots: each option's cost, with the chosen one in its group's colour."""
-    from matplotlib.figure import Figure  # slow to import
+    from matplotlib.colors import to_rgba  # slow to import
+    from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
     from maint_envs.drawing import literal
@@ -75,7 +76,9 @@ def figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
             axis.plot(columns, jobs, ".", color="grey", ms=2)
         for job in range(state["next"]):
             colour, edge = f"C{state['group'][job]}", "black" if job < network.fixed else "none"
-            axis.barh(job, 0.9, 0.8, state["column"][job] - 0.45, color=(colour, 0.55), ec=edge)
+            axis.barh(
+                job, 0.9, 0.8, state["column"][job] - 0.45, color=to_rgba(colour, 0.55), ec=edge
+            )
         for row in range(len(network.names), len(names)):
             axis.text((width - 1) / 2, row, "postponed", ha="center", va="center", color="grey")
         stride, total = width // _NAMED + 1, dynamics.split(np.asarray(state)[None]).sum()
@@ -86,7 +89,8 @@ def figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
     stride = len(names) // _NAMED + 1
     axes[0].set_yticks(range(0, len(names), stride), list(map(literal, names[::stride])))
     handles = [
-        Patch(color=(f"C{k}", 0.55), label=f"group {literal(g)}") for k, g in enumerate(groups[:10])
+        Patch(color=to_rgba(f"C{k}", 0.55), label=f"group {literal(g)}")
+        for k, g in enumerate(groups[:10])
     ]
     handles.append(Patch(fc="white", ec="black", label="fixed"))
     drawn.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
