@@ -6,10 +6,10 @@ PROPERTY_SEEDS=50 tries that many instances of each model instead of one.
 import os
 from functools import cache
 
-from maint_envs.core import table_of
 import numpy as np
 import pytest
 
+from maint_envs.core import table_of
 from properties import changes
 from properties.answers import answer, assert_same, history
 from properties.instances import INSTANCES, build, instance
