@@ -24,7 +24,8 @@ def render(
     mode: str, dynamics: Dynamics[Any], history: Sequence[Frame], time: float, state: Any
 ) -> str | Array:
     """Draw the past decisions and the state that awaits the next one."""
-    states = simulator_of(dynamics).unpack(np.array([*(frame.state for frame in history), state]))
+    packed = np.array([*(frame.state for frame in history), state])
+    states = simulator_of(dynamics).unpack(packed)
     times = np.array([*(frame.time for frame in history), time])
     actions = np.array([frame.action for frame in history], int)
     actions = actions.reshape(len(history), *dynamics.choices.shape)
@@ -53,8 +54,7 @@ def _text(times: Floats, trace: Trace, history: Sequence[Frame], actions: Sequen
         cells = (f"{level:.4g}{mark}" for level, mark in zip(levels, row_marks, strict=True))
         rows.append([f"{time:.6g}", *cells, cost])
     if actions:
-        for row, name in zip(
-            rows, ["action", *(actions[f.action] for f in history), ""], strict=True
-        ):
+        column = ["action", *(actions[frame.action] for frame in history), ""]
+        for row, name in zip(rows, column, strict=True):
             row.append(name)
     return aligned(f"{trace.quantity} at each decision (* attended, X failed)", rows)

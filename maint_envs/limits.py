@@ -56,7 +56,7 @@ class Size(NamedTuple):
         return 50 * self.states + 24 * self.outcomes + (120 + 6 * self.actions) * self.afterstates
 
 
-def check(size: Size, memory: float, qualifier: str, cure: str) -> None:
+def check(size: Size, memory: float, qualifier: str, advice: str) -> None:
     """Raise TooLargeError unless `size` is within the limit of states and `memory` bytes."""
     if size.states > _current.states:
         excess, key = f"the limit is {_current.states:,} states", "states"
@@ -64,12 +64,12 @@ def check(size: Size, memory: float, qualifier: str, cure: str) -> None:
         source = "are free" if _current.gigabytes is None else "is the limit"
         excess, key = f"{memory / 1e9:.2g} GB {source}", "gigabytes"
     elif size.outcomes >= 2**31:
-        raise TooLargeError(f"the problem has over 2^31 transitions, too many to number; {cure}")
+        raise TooLargeError(f"the problem has over 2^31 transitions, too many to number; {advice}")
     else:
         return
     raise TooLargeError(
         f"the problem has {qualifier} {_rounded(size.states)} states and needs {qualifier} "
-        f"{_rounded(size.bytes / 1e9)} GB, but {excess}; {cure}, or {how_to_raise(key)}"
+        f"{_rounded(size.bytes / 1e9)} GB, but {excess}; {advice}, or {how_to_raise(key)}"
     )
 
 

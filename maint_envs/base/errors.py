@@ -20,7 +20,7 @@ class TooLargeError(InputError):
 
 
 def printable(text: str) -> str:
-    return CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+    return CONTROL.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:

@@ -18,7 +18,8 @@ def tidy(values: Floats) -> Floats:
     extreme = (decimals < 0) | (decimals >= len(_EXACT_POWERS))
     if extreme.any():
         distinct, places = np.unique(values[extreme], return_inverse=True)
-        rounded[extreme] = np.array([float(f"{one:.{_DIGITS}g}") for one in distinct])[places]
+        through_text = np.array([float(f"{value:.{_DIGITS}g}") for value in distinct])
+        rounded[extreme] = through_text[places]
     return rounded
 
 

@@ -19,9 +19,9 @@ Draw = Callable[[Ints, Floats], tuple[Ints, Ints]]
 class Outcomes(NamedTuple):
     """Where chance can lead from a batch of afterstates, in the order of the afterstates."""
 
-    origins: Ints
-    states: Ints
-    probabilities: Floats
+    origins: Ints  # (outcomes,) the row of the afterstate
+    states: Ints  # (outcomes, columns)
+    probabilities: Floats  # (outcomes,)
     cells: int  # the size of the largest array on the way
 
 
@@ -29,7 +29,8 @@ def sampler(rng: np.random.Generator) -> Draw:
     def draw(rows: Ints, weights: Floats) -> tuple[Ints, Ints]:
         cumulative = weights.cumsum(axis=1)
         point = rng.random((len(rows), 1))
-        return rows, (cumulative / cumulative[:, -1:] <= point).sum(axis=1)
+        passed = cumulative / cumulative[:, -1:] <= point
+        return rows, passed.sum(axis=1)
 
     return draw
 
@@ -39,20 +40,24 @@ def draw_from(matrix: Any, rows: Ints, column: int, draw: Draw) -> Ints:
     first = matrix.indptr[rows[:, column, None]]
     counts = matrix.indptr[rows[:, column, None] + 1] - first
     places = np.arange(counts.max(initial=1))
-    rows, outcomes = draw(rows, matrix.data.take(first + places, mode="clip") * (places < counts))
+    weights = matrix.data.take(first + places, mode="clip") * (places < counts)
+    rows, outcomes = draw(rows, weights)
     rows[:, column] = matrix.indices[matrix.indptr[rows[:, column]] + outcomes]
     return rows
 
 
 def list_outcomes(chance: Callable[[Ints, Draw], Ints], afterstates: Ints) -> Outcomes:
-    origins, probabilities, cells = np.arange(len(afterstates)), np.ones(len(afterstates)), 1
+    """Every outcome of a model's `chance` from these (afterstates, columns)."""
+    origins, probabilities = np.arange(len(afterstates)), np.ones(len(afterstates))
+    cells = 1
 
     def draw(rows: Ints, weights: Floats) -> tuple[Ints, Ints]:
         nonlocal origins, probabilities, cells
         joint = weights * (probabilities / weights.sum(axis=1))[:, None]
         possible = joint > 0
         which, outcomes = np.nonzero(possible)
-        origins, probabilities, cells = origins[which], joint[possible], max(cells, joint.size)
+        origins, probabilities = origins[which], joint[possible]
+        cells = max(cells, joint.size)
         return rows.take(which, axis=0), outcomes
 
     states = chance(afterstates.copy(), draw)

@@ -55,12 +55,14 @@ class Choices:
 
     def totals(self, weights: Array) -> Floats:
         """Beside each entry, the sum of its own part's entries."""
-        return np.add.reduceat(weights, self.starts, axis=-1, dtype=float).repeat(self.sizes, -1)
+        by_part = np.add.reduceat(weights, self.starts, axis=-1, dtype=float)
+        return by_part.repeat(self.sizes, axis=-1)
 
     def of(self, parts: Ints, rows: Array) -> Array:
         """The entries of these equally wide parts, as one row for each row and part."""
         width = self.sizes[parts[0]]
-        return rows.take(self.starts[parts, None] + np.arange(width), axis=1).reshape(-1, width)
+        columns = self.starts[parts, None] + np.arange(width)
+        return rows.take(columns, axis=1).reshape(-1, width)
 
     def by_part(self, rows: Array, fill: float) -> Floats:
         """Rows as (row, part, option), with `fill` where a part has fewer options."""
@@ -70,6 +72,8 @@ class Choices:
         return padded
 
     def sample(self, probabilities: Floats, rng: np.random.Generator) -> Ints:
+        """An action for each row of the (rows, width) probabilities."""
         cumulative = self.by_part(probabilities, 0).cumsum(axis=2)
         points = rng.random((*cumulative.shape[:2], 1))
-        return (cumulative / cumulative[..., -1:] <= points).sum(axis=2).reshape(-1, *self.shape)
+        passed = cumulative / cumulative[..., -1:] <= points
+        return passed.sum(axis=2).reshape(-1, *self.shape)

@@ -22,6 +22,10 @@ class Ensemble(SampledDynamics[P]):
 
     `kinds` gives each kind of part with its number. A part's action 0 leaves it alone. Failures
     are counted by kind.
+
+    Attributes:
+        parts, kind: (parts,) each part's dynamics, and the number of its kind.
+        members: for each kind's dynamics, the numbers of its parts.
     """
 
     view: EnsembleView
@@ -47,7 +51,8 @@ class Ensemble(SampledDynamics[P]):
             f"{name}: {action}" for name, part in parts for action in part.action_names
         )
         counts = np.array([count for _, count in kinds.values()])
-        self.kind, self._firsts = np.arange(len(kinds)).repeat(counts), counts.cumsum() - counts
+        self.kind = np.arange(len(kinds)).repeat(counts)
+        self._firsts = counts.cumsum() - counts
         self.members = {
             kind: first + np.arange(count)
             for (kind, count), first in zip(kinds.values(), self._firsts, strict=True)
@@ -55,21 +60,27 @@ class Ensemble(SampledDynamics[P]):
         self.view = view(parts, self.members, lambda: self.lookup)
 
     def shared_cost(self, actions: Ints) -> Floats:
+        """(systems,) from the (systems, parts) actions."""
         busy = (actions != 0) @ np.ones(actions.shape[1], np.float32)  # quicker than sum()
         return self.shared_costs.take(busy.astype(np.intp))
 
     def choose(self, totals: Floats) -> Ints:
-        """Rank the parts by what work gains them, and take those that outbid the shared cost."""
+        """Rank the parts by what work gains them, and take those that outbid the shared cost.
+
+        `totals` is (systems, parts, options): each option's price plus the value of what it leaves.
+        """
         work = 1 + totals[..., 1:].argmin(axis=2)
-        gains = totals[..., 0] - np.take_along_axis(totals, work[..., None], axis=2)[..., 0]
+        with_work = np.take_along_axis(totals, work[..., None], axis=2)[..., 0]
+        gains = totals[..., 0] - with_work
         order = np.argsort(-gains, axis=1, kind="stable")
-        ranked, extra = np.take_along_axis(gains, order, axis=1), np.diff(self.shared_costs)
+        ranked_gains = np.take_along_axis(gains, order, axis=1)
+        marginal_costs = np.diff(self.shared_costs)
         served = np.empty(gains.shape, bool)
-        np.put_along_axis(served, order, ranked > extra, axis=1)
+        np.put_along_axis(served, order, ranked_gains > marginal_costs, axis=1)
         return work * served
 
     def by_kind(self, counts: Array) -> Array:
-        """Columns by part, summed to columns by kind."""
+        """(systems, parts) counts, summed to (systems, kinds)."""
         return np.add.reduceat(counts, self._firsts, axis=1)
 
     @cached_property
@@ -87,7 +98,8 @@ class Ensemble(SampledDynamics[P]):
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
         step, count = self.lookup.step(states.ravel(), actions.ravel(), rng), len(self.parts)
         taken = step.actions.reshape(states.shape)
-        cost = step.cost.reshape(states.shape) @ np.ones(count) + self.shared_cost(taken)
+        part_costs = step.cost.reshape(states.shape)
+        cost = part_costs @ np.ones(count) + self.shared_cost(taken)
         duration, ended = step.duration[::count].copy(), np.zeros(len(cost), bool)
         return Step(step.states.reshape(states.shape), taken, cost, duration, ended)
 
@@ -100,8 +112,8 @@ class Ensemble(SampledDynamics[P]):
         following, taken, costs, durations, _ = zip(*steps, strict=True)
         states = np.array([following])
         cost = sum(costs) + self.shared_costs.item(len(taken) - taken.count(0))
-        seen = self.view.observe(states)[0]
-        return states[0], list(taken), cost, durations[0], False, seen, self.mask(states)[0]
+        observation, mask = self.view.observe(states)[0], self.mask(states)[0]
+        return states[0], list(taken), cost, durations[0], False, observation, mask
 
     def mask(self, states: Ints) -> Array:
         return side_by_side(self.lookup.mask(states), self.choices)
@@ -115,22 +127,21 @@ class Ensemble(SampledDynamics[P]):
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         actions = np.empty((len(masks), len(self.parts)), np.int64)
         for kind, members in self.members.items():
-            seen, allowed = (
-                self.view.entries.of(members, observations),
-                self.choices.of(members, masks),
-            )
-            actions[:, members] = kind.cheapest(seen, allowed).reshape(len(masks), -1)
+            part_observations = self.view.entries.of(members, observations)
+            part_actions = kind.cheapest(part_observations, self.choices.of(members, masks))
+            actions[:, members] = part_actions.reshape(len(masks), -1)
         return actions
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """Each part by its own rule."""
         actions = actions.copy()
         for kind, members in self.members.items():
-            own = carried_out(kind, self.choices.of(members, masks), actions[:, members].ravel())
-            actions[:, members] = own.reshape(len(masks), len(members))
+            part_masks = self.choices.of(members, masks)
+            part_actions = carried_out(kind, part_masks, actions[:, members].ravel())
+            actions[:, members] = part_actions.reshape(len(masks), len(members))
         return actions
 
     @cached_property
     def _failures(self) -> Floats:
         counts = (table.dynamics.failures(table.states[:]) for table in self.lookup.tables)
-        return np.concatenate([own.sum(axis=1) for own in counts]).astype(float)
+        return np.concatenate([by_component.sum(axis=1) for by_component in counts]).astype(float)

@@ -46,10 +46,11 @@ class EnsembleView(StateView):
         states = np.empty((len(observations), len(self.parts)), np.intp)
         tables = zip(self._lookup.tables, self._lookup.first_states, strict=True)
         for (kind, members), (table, first) in zip(self._members.items(), tables, strict=True):
-            found = table.states.find(kind.view.recover(self.entries.of(members, observations)))
-            if (found == ABSENT).any():
+            part_states = kind.view.recover(self.entries.of(members, observations))
+            numbers = table.states.find(part_states)
+            if (numbers == ABSENT).any():
                 raise InputError("this problem never reaches the state behind an observation")
-            states[:, members] = first + found.reshape(len(states), -1)
+            states[:, members] = first + numbers.reshape(len(states), -1)
         return states
 
 

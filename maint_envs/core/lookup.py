@@ -35,7 +35,7 @@ class Lookup(Simulator):
         self.tables = tables
         self.first_states = np.cumsum([0, *(len(table.states) for table in tables)])[:-1]
         self.starts = np.cumsum([0, *(len(table.afterstates) for table in tables)])[:-1]
-        pieces = [_arrays(*own) for own in zip(tables, self.first_states, self.starts, strict=True)]
+        pieces = list(map(_arrays, tables, self.first_states, self.starts))
 
         def stacked(name: str) -> Array:
             blocks = [piece[name] for piece in pieces]
@@ -92,11 +92,19 @@ class Lookup(Simulator):
 
     def advance(self, state: int, action: int, draw: float) -> tuple[Any, Any, Any, Any, Any]:
         """`step` for one system and one uniform number."""
-        taken, afterstates, cost, duration, ended, extra, first, cumulative, following = self._views
+        taken, afterstates, cost, duration, ended, arrival, first, cumulative, following = (
+            self._views
+        )
         decision = state * self._width + action
         after = afterstates[decision]
         state = following[bisect_right(cumulative, draw, first[after], first[after + 1])]
-        return state, taken[decision], cost[decision] + extra[state], duration[after], ended[state]
+        return (
+            state,
+            taken[decision],
+            cost[decision] + arrival[state],
+            duration[after],
+            ended[state],
+        )
 
     def observe(self, states: Ints) -> Array:
         return self._observations.take(states, axis=0)
@@ -132,7 +140,7 @@ def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, 
 
 
 def _substitutions(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
-    """For each state and action, the action carried out. Few masks are distinct."""
+    """(states, actions) the action that is carried out for each. Few masks are distinct."""
     first, which = distinct_rows(np.packbits(masks, axis=1))
     columns = [
         carried_out(dynamics, masks[first], np.full(len(first), action))

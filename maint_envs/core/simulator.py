@@ -9,7 +9,7 @@ from maint_envs.base import Array, Bools, Floats, Ints
 
 
 class Step(NamedTuple):
-    """One decision, and the chance after it, for a batch of systems."""
+    """One decision, and the chance after it, for a batch of systems. Each has a row a system."""
 
     states: Array
     actions: Ints  # as carried out: a masked action is replaced by a feasible one

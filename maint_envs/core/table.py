@@ -27,6 +27,12 @@ class Table:
     Action a in state s costs `prices[price_row[s], a]` and leads to the afterstate
     `targets[target_row[s], a]`. It is feasible if the price is finite and the target is not
     ABSENT. States share these rows, so no array is as large as states times actions.
+
+    Attributes:
+        price_row, target_row: (states,)
+        prices, targets: (shared rows, actions)
+        chance: (afterstates, states) a sparse matrix, or a `Product` that acts like one.
+        duration, running_cost: (afterstates,)
     """
 
     dynamics: FiniteDynamics[Any]
@@ -36,16 +42,16 @@ class Table:
     prices: Floats
     target_row: Ints
     targets: Ints
-    chance: Any  # afterstate by next state: a sparse matrix, or a `Product` that acts like one
+    chance: Any
     duration: Floats
     running_cost: Floats
 
     def first_states(self) -> Floats:
-        """The distribution of the state at reset."""
+        """(states,) the distribution of the state at reset."""
         return np.ones(1) @ self.chance[:1]
 
     def successors(self, afterstates: Ints) -> Bools:
-        """Which states can follow any of these afterstates."""
+        """(states,) which can follow any of these afterstates."""
         return np.ones(len(afterstates)) @ self.chance[afterstates] > 0
 
     def observe(self, states: Ints) -> Array:
@@ -147,14 +153,14 @@ class OpenTable:
             )
 
     def _record_chance(self, afterstates: Ints) -> int:
-        found = list_outcomes(self.dynamics.chance, afterstates)
-        self._outcomes += len(found.origins)
+        outcomes = list_outcomes(self.dynamics.chance, afterstates)
+        self._outcomes += len(outcomes.origins)
         self._record(
-            next_state=self.states.add(found.states),
-            probability=found.probabilities,
-            outcomes=np.bincount(found.origins, minlength=len(afterstates)).astype(np.int32),
+            next_state=self.states.add(outcomes.states),
+            probability=outcomes.probabilities,
+            outcomes=np.bincount(outcomes.origins, minlength=len(afterstates)).astype(np.int32),
         )
-        return found.cells
+        return outcomes.cells
 
     def _record(self, **parts: Array) -> None:
         for name, part in parts.items():
@@ -176,7 +182,8 @@ class TableBuilder(OpenTable):
 
     def build(self) -> Table:
         estimator = ability(self.dynamics, EstimatesSize)
-        if size := estimator.estimate() if estimator else None:
+        size = estimator.estimate() if estimator else None
+        if size:
             self._check(size, "about")
         self._carried = Index(self.dynamics.state_sizes[self._hints.carried])
         self._priced = Index(self.dynamics.state_sizes[self._hints.priced])
@@ -190,7 +197,8 @@ class TableBuilder(OpenTable):
                     self._decide(states)
                     decided += len(states)
                     advance(len(states))
-        return self._table(*map(self._joined, ("price_row", "prices", "target_row", "targets")))
+        decisions = map(self._joined, ("price_row", "prices", "target_row", "targets"))
+        return self._table(*decisions)
 
     def _decide(self, states: Ints) -> None:
         """Record the price and the afterstate of every decision in these states."""
@@ -240,8 +248,8 @@ def tabulate(dynamics: FiniteDynamics[Any], max_states: int | None = None) -> Ta
 
 def _share(index: Index, states: Ints, columns: slice) -> tuple[Ints, Ints]:
     """Number the states by these columns alone, and make one state for each new number."""
-    known = len(index)
+    numbered = len(index)
     numbers = index.add(states[:, columns])
-    fresh = np.zeros((len(index) - known, states.shape[1]), np.int32)
-    fresh[:, columns] = index[known:]
+    fresh = np.zeros((len(index) - numbered, states.shape[1]), np.int32)
+    fresh[:, columns] = index[numbered:]
     return numbers, fresh

@@ -38,7 +38,7 @@ _QUOTED = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _WORD = re.compile(r"[^\s\x00-,./:-@\[-^`{-\x7f\u2018-\u201f]+")
-_CURES = {
+_ADVICE = {
     r"[\u2018-\u201f]": 'write quotes as plain ", not as a word processor does',
     r"=\s*-?\d+[,'\s]\d": "write decimals with a point, and thousands with no separator",
     r"\d\s*%": "write a percentage as a fraction, such as 0.95",
@@ -100,7 +100,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     """TOML, whose keys may also be bare words in any script."""
     pieces = _QUOTED.split(text)
     bare = (re.sub(r"[^\S\n]", " ", piece) for piece in pieces[::2])
-    pieces[::2] = [_WORD.sub(lambda w: w[0] if w[0].isascii() else f'"{w[0]}"', p) for p in bare]
+    pieces[::2] = [_WORD.sub(_quoted_unless_ascii, piece) for piece in bare]
     too_deep = InputError(f"tables or arrays are nested too deeply; the limit is {MAX_DEPTH}")
     # Checked first, as the parser takes quadratic time over a dotted key.
     if any(key.count(".") > MAX_DEPTH for key in re.split(r"[=,\n]", "".join(pieces[::2]))):
@@ -110,14 +110,18 @@ def parse_toml(text: str) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}{_cure(text, str(error))}") from None
+        raise InputError(f"not valid TOML: {error}{_advice(text, str(error))}") from None
     level: list[Any] = [data]
     for _ in range(MAX_DEPTH + 1):
-        inner = (own.values() if isinstance(own, dict) else own for own in level)
-        level = [item for own in inner for item in own if isinstance(item, dict | list)]
+        contents = (nest.values() if isinstance(nest, dict) else nest for nest in level)
+        level = [item for items in contents for item in items if isinstance(item, dict | list)]
     if level:
         raise too_deep
     return data
+
+
+def _quoted_unless_ascii(word: re.Match[str]) -> str:
+    return word[0] if word[0].isascii() else f'"{word[0]}"'
 
 
 def read_record(path: Path, newest: int) -> dict[str, Any]:
@@ -150,8 +154,8 @@ def _instead(path: Path) -> str:
         if (path / "problem.toml").is_file():
             return f". Did you mean {path / 'problem.toml'}?"
         names = {file.name for file in islice(path.parent.iterdir(), 1000)} - {path.name}
-        for name in difflib.get_close_matches(path.name, names, n=1, cutoff=0.75):
-            return f". Did you mean {path.with_name(name)}?"
+        if nearest := difflib.get_close_matches(path.name, names, n=1, cutoff=0.75):
+            return f". Did you mean {path.with_name(nearest[0])}?"
     return ""
 
 
@@ -188,9 +192,10 @@ def _undecodable(path: Path, before: bytes, encoding: str) -> InputError:
     return InputError(f"{path}: line {line} is not {encoding} text; save the file as UTF-8")
 
 
-def _cure(text: str, message: str) -> str:
+def _advice(text: str, message: str) -> str:
     if "(at end of document)" in message:
         return "; is the file cut off?"
     place = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1].partition("#")[0] if place else ""
-    return next((f"; {cure}" for pattern, cure in _CURES.items() if re.search(pattern, line)), "")
+    fitting = [advice for pattern, advice in _ADVICE.items() if re.search(pattern, line)]
+    return f"; {fitting[0]}" if fitting else ""

@@ -20,8 +20,8 @@ from maint_envs.base import CONTROL, InputError, choose
 
 def _check_fraction(value: float) -> float:
     if not 0 <= value <= 1:
-        cure = f"; for {value:g}% write {value / 100:g}" if 2 <= value <= 100 else ""
-        raise ValueError(f"must be between 0 and 1, not {value:g}{cure}")
+        advice = f"; for {value:g}% write {value / 100:g}" if 2 <= value <= 100 else ""
+        raise ValueError(f"must be between 0 and 1, not {value:g}{advice}")
     return value
 
 
@@ -122,7 +122,7 @@ def find_key(table: Mapping[str, Any], key: str) -> str | None:
     """How `table` spells `key`, whatever the letter case."""
     if key in table:
         return key
-    return next((found for found in table if str(found).lower() == key.lower()), None)
+    return next((spelling for spelling in table if str(spelling).lower() == key.lower()), None)
 
 
 class Origin(NamedTuple):

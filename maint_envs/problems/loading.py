@@ -64,8 +64,9 @@ def locate(source: str | os.PathLike[str]) -> Path:
 def seen_from(folder: Path, name: str) -> str | Path:
     """What a file in `folder` means by a task id or a path."""
     file = folder / expanded(name)
-    known = name in (*FILES, *EXAMPLES, CUSTOM)
-    return file if not known and (file.suffix or os.path.exists(file)) else name  # noqa: PTH110
+    shipped = name in (*FILES, *EXAMPLES, CUSTOM)
+    is_path = file.suffix or os.path.exists(file)  # noqa: PTH110
+    return file if is_path and not shipped else name
 
 
 def override(data: dict[str, Any], dotted: str, value: Any) -> None:
@@ -79,7 +80,7 @@ def override(data: dict[str, Any], dotted: str, value: Any) -> None:
         if key is None and name.lower() == "set":
             data[key := name] = {}
         if key is None or not isinstance(data[key], dict):
-            valid = [found for found in data if isinstance(data[found], dict)]
+            valid = [table for table in data if isinstance(data[table], dict)]
             raise InputError(f"{dotted}: {unknown('table', name, valid)}")
         data = data[key]
     data[find_key(data, last) or last] = plain(value)

@@ -9,6 +9,7 @@ from scipy import integrate
 import maint_envs
 from maint_baselines import solve
 from maint_envs.core.chance import list_outcomes
+from maint_envs.core.sampling import Sampler
 from maint_envs.core.table import tabulate
 from support import INSPECTION, ON_DEMAND, frozen
 
@@ -36,7 +37,7 @@ def test_failures_follow_the_competing_risks_integral(wear):
 def test_nothing_hidden_leaks_through_observations_masks_or_costs(task, observation):
     model = maint_envs.load(task, observation=observation).dynamics
     rng, conditions = np.random.default_rng(0), model.conditions
-    states, differing = model.reset(500, rng), 0
+    states, differing = Sampler(model).reset(500, rng), 0
     for _ in range(25):
         places = model.places(states)
         known, since = conditions.known[places], conditions.since[places]
@@ -48,8 +49,8 @@ def test_nothing_hidden_leaks_through_observations_masks_or_costs(task, observat
         assert np.array_equal(model.view.observe(states), model.view.observe(other))
         assert np.array_equal(model.mask(states), model.mask(other))
         actions = rng.integers(len(model.action_names), size=500) * (rng.random(500) < 0.15)
-        step = model.step(states, actions, rng)
-        assert np.array_equal(step.cost, model.step(other, actions, rng).cost)
+        step = Sampler(model).step(states, actions, rng)
+        assert np.array_equal(step.cost, Sampler(model).step(other, actions, rng).cost)
         states = step.states
     assert differing > 10_000
 

@@ -4,7 +4,7 @@ import pytest
 import maint_envs
 from maint_envs.core import index
 from maint_envs.core.inversion import Inversion
-from maint_envs.core.sampling import simulator_of
+from maint_envs.core.sampling import Sampler, simulator_of
 from maint_envs.core.table import table_of, tabulate
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT, TWO, small_transport
 
@@ -19,7 +19,10 @@ def test_sampling_the_model_or_its_lookup_follows_the_listed_outcomes(task):
         states = np.full(count, state)
         actions = np.full(count, rng.choice(np.flatnonzero(table.mask(states[:1])[0])))
         expected = count * table.chance[table.target(states[:1], actions[:1])].toarray()[0]
-        for simulator, start in ((model, table.states[states]), (simulator_of(model), states)):
+        for simulator, start in (
+            (Sampler(model), table.states[states]),
+            (simulator_of(model), states),
+        ):
             reached = simulator.unpack(simulator.step(start, actions, rng).states)
             met = np.bincount(table.states.find(reached), minlength=len(expected))
             assert (np.abs(met - expected) <= 5 * np.sqrt(expected) + 3 * (expected > 0)).all()
@@ -29,7 +32,7 @@ def test_sampling_the_model_or_its_lookup_follows_the_listed_outcomes(task):
 def test_the_fast_simulator_follows_the_model_seed_for_seed(task):
     model = maint_envs.load(task).dynamics
     paths = []
-    for simulator in (model, simulator_of(model)):
+    for simulator in (Sampler(model), simulator_of(model)):
         rng = np.random.default_rng(0)
         states, path = simulator.reset(100, rng), []
         for _ in range(60):
