@@ -5,7 +5,7 @@ SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo test test-lowest benchmark
+.PHONY: install demo lint check test test-lowest benchmark
 
 install: $(VENV)/installed
 
@@ -17,11 +17,16 @@ $(VENV)/installed: pyproject.toml constraints.txt
 demo: install
 	$(BIN)/maint bench Maint/Transport-v0
 
-test: install
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check: lint
+	$(BIN)/$(PYTEST) -m "not slow"
+
+test: lint
 	$(BIN)/$(PYTEST)
 
 # Needs Python 3.11: some of the lowest versions have no wheels for later ones.
