@@ -1,11 +1,13 @@
 """Writing out an optimum."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from maint_baselines import Solution, solve
 from maint_baselines.registry import baselines
 from maint_envs import Problem
+from maint_envs.blocks import PortfolioProblem
 from maint_experiments.outputs import staged, to_json, write_csv
 
 
@@ -15,16 +17,30 @@ def summary(solution: Solution) -> dict[str, Any]:
 
 
 def solve_into(problem: Problem, method: str | None, out: Path, overwrite: bool) -> Solution:
-    """Solve, and write the problem, the figures, and the policy as a table and a picture."""
-    from maint_envs.figures import save  # matplotlib is slow to import
+    """Solve, and write the problem, the summary, the policy, and any cost graph and its work."""
+    from maint_envs.figures import cost_diagram, save  # matplotlib is slow to import
 
     with staged(out, overwrite) as folder:
-        solution, known = solve(problem, method=method), baselines(problem)
+        solution = solve(problem, method=method)
+        model_baselines = baselines(problem)
         problem.save(folder / "problem.toml")
         record = to_json({"format": 1} | summary(solution))
         (folder / "solution.json").write_text(record + "\n", encoding="utf-8")
-        write_csv(folder / "policy.csv", known.tabulate(solution))
-        for name, figure in known.figures(solution).items():
+        write_csv(folder / "policy.csv", model_baselines.tabulate(solution))
+        for name, figure in model_baselines.figures(solution).items():
             if figure:
                 save(figure, folder / f"{name}.png")
+        if isinstance(problem, PortfolioProblem):
+            save(cost_diagram(problem.cost_graph()), folder / "cost-graph.png")
+            write_csv(folder / "work.csv", _work_rows(problem))
     return solution
+
+
+def _work_rows(problem: PortfolioProblem) -> Iterator[tuple[Any, ...]]:
+    """Each portfolio's set-up and then its jobs, so that its rows add up to its price."""
+    yield "portfolio", "meaning", "order", "name", "kind", "after", "cost"
+    portfolios = problem.portfolios
+    for number, meaning in enumerate(portfolios.names):
+        yield number, meaning, 0, None, "setup", None, float(portfolios.setup_cost[number])
+        for order, job in enumerate(portfolios.jobs(number), start=1):
+            yield number, meaning, order, job.name, job.kind, job.after, job.cost

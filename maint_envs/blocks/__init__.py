@@ -1,10 +1,12 @@
 """What several models are built from."""
 
-from maint_envs.blocks.cost_graph import Portfolios, Work, check_graph, portfolio_names, subsets
+from maint_envs.blocks.cost_graph import Work, check_graph
 from maint_envs.blocks.counting import sample_within
 from maint_envs.blocks.evidence import Lattice
 from maint_envs.blocks.integer_program import Constraint, minimise
 from maint_envs.blocks.lifetimes import NEGLIGIBLE, Distribution, Lifetime
+from maint_envs.blocks.portfolio_problem import PortfolioProblem
+from maint_envs.blocks.portfolios import Job, Portfolios, portfolio_names, subsets
 from maint_envs.blocks.railway import (
     URGENT,
     Condition,
@@ -25,8 +27,10 @@ __all__ = [
     "Day",
     "Distribution",
     "Growth",
+    "Job",
     "Lattice",
     "Lifetime",
+    "PortfolioProblem",
     "Portfolios",
     "Railway",
     "Strategy",

@@ -1,22 +1,23 @@
-"""What it costs to replace a set of components together (Leppinen 2020, section 3.3).
+"""The graph of what work costs, given other work (Leppinen 2020, section 3.3).
 
-Components and optional steps are the nodes of a graph. A node's `cost` is its arc from the root,
-and `cost_with` gives its arcs from other nodes. A portfolio costs the cheapest arborescence that
-spans it, over every choice of optional steps.
+Components and optional steps are the nodes. A node's `cost` is its arc from the root, and
+`cost_with` gives its arcs from other nodes.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs import limits
-from maint_envs.base import Array, Bools, Floats, Ints, unknown
+from maint_envs.base import unknown
 from maint_envs.files import Cost, Name, Section
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 MAX_NODES = 18
-_TIE = 1e-14  # relative; the most by which rounding can part two equal sums of arcs
+ROOT = ""  # no name in a file is blank
 
 
 class Work(Section):
@@ -32,8 +33,51 @@ class Work(Section):
         return self
 
 
+def arcs_into(work: Work) -> dict[str, float]:
+    """The cost of each arc into a node, by where it starts. The root's comes first."""
+    from_root = {} if work.cost is None else {ROOT: work.cost}
+    return from_root | work.cost_with
+
+
+def build_graph(components: Mapping[str, Work], steps: Mapping[str, Work]) -> "nx.DiGraph":
+    """Nodes have a `kind`, and arcs their cost as both `cost` and `weight`."""
+    import networkx as nx  # slow to import
+
+    graph = nx.DiGraph(root=ROOT)
+    graph.add_node(ROOT, kind="root")
+    graph.add_nodes_from(components, kind="component")
+    graph.add_nodes_from(steps, kind="step")
+    for name, work in {**components, **steps}.items():
+        for source, cost in arcs_into(work).items():
+            graph.add_edge(source, name, cost=cost, weight=cost)
+    return graph
+
+
 def check_graph(components: Mapping[str, Work], steps: Mapping[str, Work]) -> None:
     """Raise ValueError unless the arcs name real nodes and reach every one of them."""
+    import networkx as nx  # slow to import
+
+    _check_nodes(components, steps)
+    graph = build_graph(components, steps)
+    names = [*components, *steps]
+    keys = {name: f"{graph.nodes[name]['kind']}s.{name}" for name in names}
+
+    for name in names:
+        others = [other for other in names if other != name]
+        strays = [source for source in graph.predecessors(name) if source not in (ROOT, *others)]
+        if strays:
+            raise ValueError(f"{keys[name]}.cost_with: {unknown('other work', strays[0], others)}")
+
+    reached = nx.descendants(graph, ROOT)
+    unreached = [name for name in names if name not in reached]
+    if unreached:
+        raise ValueError(
+            f"{keys[unreached[0]]}: no path reaches it; give it, or work in its `cost_with`, "
+            "a `cost`"
+        )
+
+
+def _check_nodes(components: Mapping[str, Work], steps: Mapping[str, Work]) -> None:
     if not components:
         raise ValueError("components: give at least one")
     if len(components) > limits.current().components:
@@ -44,107 +88,6 @@ def check_graph(components: Mapping[str, Work], steps: Mapping[str, Work]) -> No
         )
     if len(components) + len(steps) > MAX_NODES:
         raise ValueError(f"steps: at most {MAX_NODES} components and steps together; merge some")
-    for name in components.keys() & steps.keys():
-        raise ValueError(f"steps.{name}: a component has the same name; rename one")
-    nodes = {**components, **steps}
-    keys = {name: f"{'steps' if name in steps else 'components'}.{name}" for name in nodes}
-    for name, node in nodes.items():
-        others = [other for other in nodes if other != name]
-        for other in node.cost_with.keys() - set(others):
-            raise ValueError(f"{keys[name]}.cost_with: {unknown('other work', other, others)}")
-    reached = {name for name, node in nodes.items() if node.cost is not None}
-    for _ in nodes:
-        reached |= {name for name, node in nodes.items() if reached & node.cost_with.keys()}
-    for name in nodes:
-        if name not in reached:
-            raise ValueError(
-                f"{keys[name]}: no path reaches it; give it, or work in its `cost_with`, a `cost`"
-            )
-
-
-def subsets(count: int) -> Bools:
-    """Every subset of `count` things as a row, in the order of their bit patterns."""
-    return (np.arange(2**count)[:, None] >> np.arange(count)) & 1 == 1
-
-
-def portfolio_names(components: Sequence[str], members: Bools) -> tuple[str, ...]:
-    names = np.array(components)
-    return tuple(
-        f"replace {', '.join(names[row])}" if row.any() else "do nothing" for row in members
-    )
-
-
-class Portfolios:
-    """The sets of components that the graph allows, in the order of their bit patterns.
-
-    Component j is bit j, so the first portfolio is empty and the last holds everything.
-    """
-
-    def __init__(
-        self, components: Mapping[str, Work], steps: Mapping[str, Work], setup_cost: float
-    ) -> None:
-        count = len(components)
-        work = _arborescences({**components, **steps}).reshape(-1, 2**count).min(axis=0)
-        self._bits = np.flatnonzero(np.isfinite(work))
-        self.members = subsets(count)[self._bits]
-        self.work_cost: Floats = work[self._bits]
-        self.setup_cost: Floats = np.where(self._bits > 0, setup_cost, 0.0)
-        self.cost: Floats = self.setup_cost + self.work_cost
-        self.rank = _ranks(self.cost)
-        """By cost. Equally cheap portfolios share one, whatever rounding did to their sums."""
-        self.names = portfolio_names(list(components), self.members)
-
-    def __len__(self) -> int:
-        return len(self._bits)
-
-    def can_leave(self, ages: Ints) -> Bools:
-        """Whether portfolios can produce each row of ages.
-
-        The parts up to any age were all replaced since then, so together they are a portfolio.
-        """
-        bits = (ages[:, None] <= ages[..., None]) @ (1 << np.arange(ages.shape[1]))
-        return np.asarray(np.isin(bits, self._bits).all(axis=1))
-
-    def containing(self, wanted: Bools) -> Bools:
-        """For each set of components, which portfolios hold all of it."""
-        bits = wanted @ (1 << np.arange(wanted.shape[1]))
-        return (bits[:, None] & ~self._bits) == 0
-
-    def cheapest(self, masks: Array, wanted: Bools) -> Ints:
-        """For each set of components, the cheapest unmasked portfolio that holds it."""
-        return np.where(self.containing(wanted) & (masks != 0), self.rank, np.inf).argmin(axis=1)
-
-    def smallest(self, wanted: Bools) -> Ints:
-        """For each set of components, the portfolio that adds fewest others, then the cheapest."""
-        order = np.lexsort((self.rank, self.members.sum(axis=1)))
-        return order[self.containing(wanted)[:, order].argmax(axis=1)]
-
-
-def _ranks(costs: Floats) -> Ints:
-    ascending = np.sort(costs)
-    steps = ascending[1:][np.diff(ascending) > _TIE * ascending[1:]]
-    return np.searchsorted(steps, costs, side="right")
-
-
-def _arborescences(nodes: Mapping[str, Work]) -> Floats:
-    """For every subset of nodes, as a bit pattern, the cheapest arborescence that spans it.
-
-    Every arborescence has a leaf, so it is one on a smaller subset plus that leaf's cheapest arc.
-    """
-    entry = []  # entry[j][subset]: the cheapest arc into node j from the subset or the root
-    for node in nodes.values():
-        cheapest = np.array([np.inf if node.cost is None else node.cost])
-        for other in nodes:
-            with_other = np.minimum(cheapest, node.cost_with.get(other, np.inf))
-            cheapest = np.concatenate([cheapest, with_other])
-        entry.append(cheapest)
-
-    patterns = np.arange(2 ** len(nodes))
-    best = np.where(patterns == 0, 0.0, np.inf)
-    for size in range(len(nodes)):
-        layer = patterns[np.bitwise_count(patterns) == size]
-        for leaf in range(len(nodes)):
-            rest = layer[layer & (1 << leaf) == 0]
-            grown = rest | (1 << leaf)
-            best[grown] = np.minimum(best[grown], best[rest] + entry[leaf][rest])
-    return best
+    clashes = [name for name in steps if name in components]
+    if clashes:
+        raise ValueError(f"steps.{clashes[0]}: a component has the same name; rename one")

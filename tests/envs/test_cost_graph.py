@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import maint_envs
-from maint_envs.blocks.cost_graph import Portfolios, Work
+from maint_envs.blocks import Portfolios, Work
 from support import FIVE, SEVEN, TRANSPORT, brute_force_cost, random_graph
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs.base import Floats, unknown
-from maint_envs.blocks import NEGLIGIBLE, Lifetime, Threshold, Work, check_graph
+from maint_envs.blocks import NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
 from maint_envs.files import Cost, Fraction, Name, Positive, choice, word_or
 
 MAX_LEVELS = 100
@@ -22,7 +22,7 @@ class Component(Work):
     max_wear: Positive | None = None
 
 
-class InspectionProblem(Threshold):
+class InspectionProblem(PortfolioProblem):
     model: Literal["inspection"] = "inspection"
     inspected: list[Name]
     inspect_every: Annotated[int | str, word_or("on-demand", Period)] = 1
@@ -49,6 +49,9 @@ class InspectionProblem(Threshold):
                 )
         hazards(self)  # raises if a new system is too weak or some wear has no bound
         return self
+
+    def _nodes(self) -> tuple[dict[str, Component], dict[str, Work]]:
+        return self.components, self.steps
 
     def survival(self, risk: Floats) -> Floats:
         """Equation (4): the risk is the hazard."""

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs.base import Floats
-from maint_envs.blocks import NEGLIGIBLE, Lifetime, Threshold, Work, check_graph
+from maint_envs.blocks import NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
 from maint_envs.files import Cost, Name, Positive
 
 MAX_AGE = 10_000  # intervals
@@ -18,7 +18,7 @@ class Component(Work):
     age_cap: Positive | None = None
 
 
-class ReplacementProblem(Threshold):
+class ReplacementProblem(PortfolioProblem):
     model: Literal["replacement"] = "replacement"
     steps: dict[Name, Work] = Field(default_factory=dict)
     components: dict[Name, Component]
@@ -28,6 +28,9 @@ class ReplacementProblem(Threshold):
         check_graph(self.components, self.steps)
         self.failure_odds()  # raises if a new system is too weak or an age has no bound
         return self
+
+    def _nodes(self) -> tuple[dict[str, Component], dict[str, Work]]:
+        return self.components, self.steps
 
     def survival(self, risk: Floats) -> Floats:
         """Equation (3.8): the risk is the odds of failing."""

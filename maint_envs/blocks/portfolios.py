@@ -1,0 +1,167 @@
+"""What it costs to replace a set of components together (Leppinen 2020, section 3.3).
+
+A portfolio costs the cheapest arborescence of the cost graph that spans it, over every choice of
+optional steps. One recursion over the subsets of nodes prices them all. A subset is a bit pattern:
+the components are the low bits, and the steps the high ones.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.blocks.cost_graph import ROOT, Work, arcs_into
+
+_TIE = 1e-14  # relative; the most by which rounding can part two equal sums of arcs
+
+
+class Job(NamedTuple):
+    """One piece of the work behind a portfolio."""
+
+    name: str
+    kind: str  # "component" or "step"
+    after: str | None  # the earlier job that gives it this cost; None if it needs none
+    cost: float
+
+
+def subsets(count: int) -> Bools:
+    """(2 ** count, count): every subset of `count` things, in the order of their bit patterns."""
+    patterns = np.arange(2**count)
+    bits = (patterns[:, None] >> np.arange(count)) & 1
+    return bits == 1
+
+
+def portfolio_names(components: Sequence[str], members: Bools) -> tuple[str, ...]:
+    """A name for each row of `members`, (portfolios, components)."""
+    names = np.array(components)
+    return tuple(
+        f"replace {', '.join(names[row])}" if row.any() else "do nothing" for row in members
+    )
+
+
+class Portfolios:
+    """The sets of components that the graph allows, in the order of their bit patterns.
+
+    Component j is bit j, so the first portfolio is empty and the last holds everything.
+    `members` is (portfolios, components); the costs, ranks and names are (portfolios,).
+    """
+
+    def __init__(
+        self, components: Mapping[str, Work], steps: Mapping[str, Work], setup_cost: float
+    ) -> None:
+        count = len(components)
+        self._nodes = {**components, **steps}
+        self._subset_cost = _arborescences(self._nodes)
+        work_cost = self._subset_cost.reshape(-1, 2**count).min(axis=0)  # over the sets of steps
+        self._bits = np.flatnonzero(np.isfinite(work_cost))
+        self.members = subsets(count)[self._bits]
+        self.work_cost: Floats = work_cost[self._bits]
+        self.setup_cost: Floats = np.where(self._bits > 0, setup_cost, 0.0)
+        self.cost: Floats = self.setup_cost + self.work_cost
+        self.rank = _ranks(self.cost)
+        """By cost. Equally cheap portfolios share one, whatever rounding did to their sums."""
+        self.names = portfolio_names(list(components), self.members)
+
+    def __len__(self) -> int:
+        return len(self._bits)
+
+    def can_leave(self, ages: Ints) -> Bools:
+        """(rows,): whether portfolios can produce each row of `ages`, (rows, components).
+
+        The parts up to any age were all replaced since then, so together they are a portfolio.
+        """
+        no_older = ages[:, None] <= ages[..., None]
+        is_portfolio = np.isin(_patterns(no_older), self._bits)
+        return np.asarray(is_portfolio.all(axis=1))
+
+    def containing(self, wanted: Bools) -> Bools:
+        """(sets, portfolios): which hold all of each set in `wanted`, (sets, components)."""
+        left_out = _patterns(wanted)[:, None] & ~self._bits
+        return left_out == 0
+
+    def cheapest(self, masks: Array, wanted: Bools) -> Ints:
+        """(sets,): the cheapest unmasked portfolio that holds each set.
+
+        Args:
+            masks: (sets, portfolios).
+            wanted: (sets, components).
+        """
+        eligible = self.containing(wanted) & (masks != 0)
+        return np.where(eligible, self.rank, np.inf).argmin(axis=1)
+
+    def smallest(self, wanted: Bools) -> Ints:
+        """(sets,): the portfolio that adds fewest others to each set, then the cheapest.
+
+        Args:
+            wanted: (sets, components).
+        """
+        order = np.lexsort((self.rank, self.members.sum(axis=1)))
+        first_holding = self.containing(wanted)[:, order].argmax(axis=1)
+        return order[first_holding]
+
+    def jobs(self, portfolio: int) -> list[Job]:
+        """The arborescence that gives a portfolio its price, each job after the one it needs.
+
+        It retraces the recursion, leaf by leaf. networkx's `minimum_spanning_arborescence` would
+        not choose the steps, and in 3.6.1 it raises on some graphs that have a solution.
+        """
+        with_steps = np.arange(
+            self._bits[portfolio], len(self._subset_cost), 2 ** self.members.shape[1]
+        )
+        # Of equally cheap sets of steps, the first has none to spare.
+        subset = int(with_steps[self._subset_cost[with_steps].argmin()])
+        backwards = []
+        while subset:
+            subset, job = self._last_job(subset)
+            backwards.append(job)
+        return backwards[::-1]
+
+    def _last_job(self, subset: int) -> tuple[int, Job]:
+        """The subset without a leaf of its cheapest arborescence, and that leaf's job."""
+        bits = {name: bit for bit, name in enumerate(self._nodes) if subset & (1 << bit)}
+        for name, bit in reversed(bits.items()):  # so that ties keep the file's order
+            rest = subset & ~(1 << bit)
+            for source, cost in arcs_into(self._nodes[name]).items():
+                available = source == ROOT or source in bits
+                # The recursion made this very sum, so it is equal to the last bit.
+                if available and self._subset_cost[rest] + cost == self._subset_cost[subset]:
+                    kind = "component" if bit < self.members.shape[1] else "step"
+                    return rest, Job(name, kind, None if source == ROOT else source, cost)
+        raise AssertionError("every arborescence has a leaf")
+
+
+def _patterns(members: Bools) -> Ints:
+    """(...,): the bit pattern of each set in `members`, (..., components)."""
+    return members @ (1 << np.arange(members.shape[-1]))
+
+
+def _ranks(costs: Floats) -> Ints:
+    """(portfolios,): how many distinct costs lie below each of `costs`, (portfolios,)."""
+    ascending = np.sort(costs)
+    rises = np.diff(ascending) > _TIE * ascending[1:]
+    return np.searchsorted(ascending[1:][rises], costs, side="right")
+
+
+def _arborescences(nodes: Mapping[str, Work]) -> Floats:
+    """(2 ** nodes,): for every subset of nodes, the cost of the cheapest arborescence on it.
+
+    Every arborescence has a leaf, so it is one on a smaller subset plus that leaf's cheapest arc.
+    """
+    entry = []  # entry[j][subset]: the cheapest arc into node j from the subset or the root
+    for node in nodes.values():
+        cheapest = np.array([np.inf if node.cost is None else node.cost])
+        for other in nodes:
+            with_other = np.minimum(cheapest, node.cost_with.get(other, np.inf))
+            cheapest = np.concatenate([cheapest, with_other])
+        entry.append(cheapest)
+
+    patterns = np.arange(2 ** len(nodes))
+    best = np.where(patterns == 0, 0.0, np.inf)
+    for size in range(len(nodes)):
+        layer = patterns[np.bitwise_count(patterns) == size]
+        for leaf in range(len(nodes)):
+            rest = layer[layer & (1 << leaf) == 0]
+            grown = rest | (1 << leaf)
+            best[grown] = np.minimum(best[grown], best[rest] + entry[leaf][rest])
+    return best
