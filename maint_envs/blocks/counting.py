@@ -14,14 +14,24 @@ def sample_within(loads: Sequence[Floats], budget: float) -> tuple[Ints, Floats]
 
     Each pick is uniform among those that still fit, so the product of their numbers is an
     unbiased estimate of the count (Knuth 1975). The sample is the same every time.
+
+    Args:
+        loads: for each column, (choices,).
+
+    Returns:
+        The picks, (samples, columns), and their weights, (samples,).
     """
     rng = np.random.default_rng(0)
-    rows, weights = np.zeros((_SAMPLES, len(loads)), np.int32), np.full(_SAMPLES, 1 / _SAMPLES)
-    room = np.full(_SAMPLES, min(budget, 1e300) - sum(own.min() for own in loads))
-    for column, own in enumerate(loads):
-        order = np.argsort(own, kind="stable")
-        extra = own[order] - own.min()
+    rows = np.zeros((_SAMPLES, len(loads)), np.int32)
+    weights = np.full(_SAMPLES, 1 / _SAMPLES)
+    least_load = sum(choices.min() for choices in loads)
+    room = np.full(_SAMPLES, min(budget, 1e300) - least_load)
+    for column, choices in enumerate(loads):
+        order = np.argsort(choices, kind="stable")
+        extra = choices[order] - choices.min()
         fitting = np.searchsorted(extra, np.maximum(room, 0), side="right")
         picks = rng.integers(fitting)
-        rows[:, column], room, weights = order[picks], room - extra[picks], weights * fitting
+        rows[:, column] = order[picks]
+        room = room - extra[picks]
+        weights = weights * fitting
     return rows, weights

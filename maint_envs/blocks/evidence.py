@@ -9,6 +9,7 @@ and the number of bad readings: a finite lattice.
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,121 +17,196 @@ from scipy import special
 from maint_envs.base import Floats
 from maint_envs.blocks.railway import URGENT, Condition, Railway, distance, slots
 
+_FAR = 38  # standard deviations, beyond which a normal tail underflows
+
+
+class _Prior(NamedTuple):
+    """Today's belief. The arrays are (faults, bins of the failure time)."""
+
+    mass: Floats
+    rate: Floats  # the rate's expectation in the cell, times the cell's mass
+    rate_squared: Floats  # likewise for its square
+    typical_time: float
+
 
 class Lattice:
-    """Arrays by (days from today, bad readings so far), then by fault where that applies."""
+    """A node is a day, counted from today, and the number of bad readings so far.
+
+    With frozen evidence there are no readings, and each day has one node.
+
+    Attributes:
+        days: the last day on which planning can be done.
+        diagnosis: (days + 1, nodes, faults), the probability of each fault.
+        rate, deviation: (days + 1, nodes, faults), the rate's mean and standard deviation.
+        cost, best_day: (days + 1, nodes), of the best strategy.
+        moves: (days + 1, nodes, 3), the probabilities of a good reading, a bad one, and a
+            failure before the next.
+        forced: (days + 1, nodes), whether planning can be postponed no longer.
+        utility: (days + 1,), the reward for planning on each day.
+    """
 
     def __init__(self, railway: Railway, condition: Condition) -> None:
         self._railway, self._condition = railway, condition
         planning, span = railway.planning, railway.last_day - railway.today
         self.days = min(planning.max_days, span - 1)
         self.frozen = planning.evidence == "frozen"
-        shape = self.days + 1, 1 if self.frozen else self.days + 1
         self.faults = tuple(condition.faults)
         self._columns = [list(railway.faults).index(name) for name in self.faults]
 
+        shape = self.days + 1, 1 if self.frozen else self.days + 1
         self.diagnosis, self.rate, self.deviation = np.zeros((3, *shape, len(self.faults)))
         self.cost, self.best_day = np.zeros((2, *shape))
-        """Of the best strategy."""
         self.moves = np.zeros((*shape, 3))
-        """The probabilities of a good reading, a bad one, and a failure before the next."""
         self.forced = np.ones(shape, bool)
 
         # Failure times are binned by day up to the last slot, and ever more coarsely beyond.
         edges = np.r_[np.arange(span), span * np.geomspace(1, 100, 60), np.inf]
-        masses, firsts, seconds, typical = self._prior(edges)
-        middles = (edges[:-1] + edges[1:]) / 2
-        odds = planning.sharpness * np.log(typical / np.minimum(middles, 1e3 * span))
-        bad = np.zeros(len(odds)) if self.frozen else special.expit(odds)
-        for day, weights in enumerate(self._weights(masses, odds)):
-            nodes = slice(weights.shape[0])
-            self._plan(day, nodes, weights * masses[:, day:])
-            belief = (weights * masses[:, day:]).sum(axis=1)
-            alive = belief[:, 1:]
-            self.moves[day, nodes] = np.column_stack(
-                [alive @ (1 - bad[day + 1 :]), alive @ bad[day + 1 :], belief[:, 0]]
-            )
-            seen = 0 if self.frozen else day
-            if seen == day:
-                share, first, second = (
-                    np.einsum("nfb,fb->nf", weights, moment[:, day:])
-                    for moment in (masses, firsts, seconds)
-                )
-                mean, square = np.array([first, second]) / np.maximum(share, 1e-300)
-                estimates = share, mean, np.sqrt(np.maximum(square - mean**2, 0))
-            self.diagnosis[day, nodes], self.rate[day, nodes], self.deviation[day, nodes] = (
-                estimates
-            )
+        prior = self._prior(edges)
+        middles = np.minimum((edges[:-1] + edges[1:]) / 2, 1e3 * span)
+        log_odds = planning.sharpness * np.log(prior.typical_time / middles)  # of a bad reading
+        bad_chance = np.zeros(len(log_odds)) if self.frozen else special.expit(log_odds)
 
-        waited = railway.today - (railway.today if condition.noticed is None else condition.noticed)
+        for day, weights in enumerate(self._weights(prior.mass, log_odds)):
+            nodes = slice(len(weights))
+            posterior = weights * prior.mass[:, day:]
+            self._plan(day, nodes, posterior)
+            self.moves[day, nodes] = _moves(posterior, bad_chance[day:])
+            if day == 0 or not self.frozen:
+                diagnosis, rate, deviation = _estimates(prior, weights, day)
+            self.diagnosis[day, nodes] = diagnosis
+            self.rate[day, nodes] = rate
+            self.deviation[day, nodes] = deviation
+
+        waited = 0 if condition.noticed is None else railway.today - condition.noticed
         self.utility = planning.reward * planning.decay ** (waited + np.arange(self.days + 1.0))
 
     def expect(self, day: int, tomorrow: Floats, failure: float = 0.0) -> Floats:
-        """For each node of this day, the expectation of values given on the next day's nodes."""
+        """(..., nodes): for each node of this day, the expected value a day later.
+
+        Args:
+            tomorrow: (..., nodes), the values of the next day's nodes.
+            failure: the value of a failure before then.
+        """
         good, bad, failing = self.moves[day].T
-        return good * tomorrow + bad * np.roll(tomorrow, -1, axis=-1) + failing * failure
+        after_bad = np.roll(tomorrow, -1, axis=-1)
+        return good * tomorrow + bad * after_bad + failing * failure
 
     @cached_property
     def plan_now(self) -> bool:
         """Whether planning today is optimal; the grouping stage takes only such components."""
-        ahead = self.cost[-1] - self.utility[-1]
+        values = self.cost[-1] - self.utility[-1]
         for day in reversed(range(self.days)):
-            now = self.cost[day] - self.utility[day]
-            later = self.expect(day, ahead, self._railway.planning.failure_penalty)
-            ahead = np.where(self.forced[day], now, np.minimum(now, later))
-        return bool(ahead[0] == self.cost[0, 0] - self.utility[0])
+            plan = self.cost[day] - self.utility[day]
+            postpone = self.expect(day, values, self._railway.planning.failure_penalty)
+            values = np.where(self.forced[day], plan, np.minimum(plan, postpone))
+        return bool(values[0] == self.cost[0, 0] - self.utility[0])
 
-    def _prior(self, edges: Floats) -> tuple[Floats, Floats, Floats, float]:
-        """By fault and bin, the probability and the rate's partial moments; the typical T."""
-        own = list(self._condition.faults.values())
+    def _prior(self, edges: Floats) -> _Prior:
+        """Today's belief over the bins of failure time between `edges`, (bins + 1,)."""
+        prognoses = self._condition.faults.values()
         room = self._railway.threshold - self._condition.level
-        way = np.array([[distance(p.growth, room, p.amplitude)] for p in own])
-        prior, rate, spread = np.array(
-            [[[p.probability], [p.rate], [p.deviation]] for p in own]
-        ).swapaxes(0, 1)
+        # Each of these is (faults, 1).
+        to_failure = np.array([[distance(each.growth, room, each.amplitude)] for each in prognoses])
+        probability = np.array([[each.probability] for each in prognoses])
+        rate = np.array([[each.rate] for each in prognoses])
+        deviation = np.array([[each.deviation] for each in prognoses])
+
+        # z is the standard score of the rate that brings failure at each edge; it falls with time.
         with np.errstate(divide="ignore"):
-            z = np.clip((way / edges - rate) / spread, -38, 38)
-        z[:, -1] = -38  # a rate of 0 or less never brings failure
+            z = np.clip((to_failure / edges - rate) / deviation, -_FAR, _FAR)
+        z[:, -1] = -_FAR  # a rate of 0 or less never brings failure
         # Each tail is accurate only where it is the small one.
         mass = np.where(z[:, 1:] > 0, np.diff(special.ndtr(-z)), -np.diff(special.ndtr(z)))
-        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-        first, second = np.diff(density), mass + np.diff(z * density)
-        medians = way / np.maximum(rate, way * 1e-300)
-        median = medians[prior == prior.max()].min()  # of equally likely faults, the soonest
-        squares = rate**2 * mass + 2 * rate * spread * first + spread**2 * second
-        moments = (prior / prior.sum() * m for m in (mass, rate * mass + spread * first, squares))
-        return (*moments, min(median, edges[-2]))
 
-    def _weights(self, masses: Floats, odds: Floats) -> Iterator[Floats]:
-        """For each day, by (node, fault, bin from that day on), the posterior over the prior."""
-        prior = masses.sum(axis=1, keepdims=True)
+        # The partial moments within each bin: of z, and from them of the rate.
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        z_first = np.diff(density)
+        z_second = mass + np.diff(z * density)
+        rate_first = rate * mass + deviation * z_first
+        rate_second = rate**2 * mass + 2 * rate * deviation * z_first + deviation**2 * z_second
+
+        medians = to_failure / np.maximum(rate, to_failure * 1e-300)
+        likeliest = probability == probability.max()
+        typical_time = min(medians[likeliest].min(), edges[-2])  # of equals, the soonest
+        share = probability / probability.sum()
+        return _Prior(share * mass, share * rate_first, share * rate_second, typical_time)
+
+    def _weights(self, mass: Floats, log_odds: Floats) -> Iterator[Floats]:
+        """For each day, the posterior divided by the prior: (nodes, faults, bins from that day).
+
+        Args:
+            mass: (faults, bins), the prior.
+            log_odds: (bins,), of a bad reading.
+        """
+        diagnosis = mass.sum(axis=1, keepdims=True)
         for day in range(self.days + 1):
-            left = masses[:, day:]
+            surviving = mass[:, day:]
             if self.frozen:  # only the failure time within each fault learns from survival
-                scale = prior / np.maximum(left.sum(axis=1, keepdims=True), 1e-300)
-                yield np.broadcast_to(scale, (1, *left.shape))
+                scale = diagnosis / np.maximum(surviving.sum(axis=1, keepdims=True), 1e-300)
+                yield np.broadcast_to(scale, (1, *surviving.shape))
                 continue
-            total = left.sum(axis=0)
-            logs = np.arange(day + 1)[:, None] * odds[day:] + day * special.log_expit(-odds[day:])
-            peak = (logs + np.log(np.maximum(total, 1e-250))).max(axis=1, keepdims=True)
-            likelihood = np.exp(logs - peak)
-            likelihood /= np.maximum(likelihood @ total, 1e-30)[:, None]
-            yield np.broadcast_to(likelihood[:, None], (day + 1, *left.shape))
+            bin_mass = surviving.sum(axis=0)
+            bad_readings = np.arange(day + 1)[:, None]
+            log_all_good = day * special.log_expit(-log_odds[day:])
+            log_likelihood = bad_readings * log_odds[day:] + log_all_good
+            log_joint = log_likelihood + np.log(np.maximum(bin_mass, 1e-250))
+            likelihood = np.exp(log_likelihood - log_joint.max(axis=1, keepdims=True))
+            likelihood /= np.maximum(likelihood @ bin_mass, 1e-30)[:, None]
+            yield np.broadcast_to(likelihood[:, None], (day + 1, *surviving.shape))
 
     def _plan(self, day: int, nodes: slice, posterior: Floats) -> None:
-        """The best strategy of each node, and whether the horizon has been reached."""
+        """Fill in the best strategy of each node, and whether the horizon has been reached.
+
+        Args:
+            posterior: (nodes, faults, bins from this day).
+        """
         railway, condition = self._railway, self._condition
-        ahead = slots(railway.last_day - railway.today - day)
+        date = railway.today + day
+        ahead = slots(railway.last_day - date)
         diagnosis = np.zeros((len(posterior), len(railway.faults)))
-        failed = np.zeros((*diagnosis.shape, len(ahead)))
         diagnosis[:, self._columns] = posterior.sum(axis=2)
+        failed = np.zeros((*diagnosis.shape, len(ahead)))
         failed[:, self._columns, 1:] = posterior[..., : len(ahead) - 1].cumsum(axis=2)
         failed[..., 0] = URGENT * failed[..., 1]
-        served = np.array([railway.today + day - condition.last_maintained])
-        cost = railway.costs(condition.kind, served, ahead, diagnosis, failed).min(axis=1)
-        self.cost[day, nodes] = cost.min(axis=1)
-        self.best_day[day, nodes] = railway.today + day + ahead[cost.argmin(axis=1)]
-        soon = failed[..., min(railway.planning.lead_time + 1, len(ahead) - 1)].sum(axis=1)
+
+        served = np.array([date - condition.last_maintained])
+        slot_cost = railway.costs(condition.kind, served, ahead, diagnosis, failed).min(axis=1)
+        self.cost[day, nodes] = slot_cost.min(axis=1)
+        self.best_day[day, nodes] = date + ahead[slot_cost.argmin(axis=1)]
+
+        slot_after_lead = min(railway.planning.lead_time + 1, len(ahead) - 1)
+        fails_soon = failed[..., slot_after_lead].sum(axis=1)
+        late = fails_soon >= special.ndtr(-railway.planning.caution)
         impossible = diagnosis.sum(axis=1) < 0.5
-        late = soon >= special.ndtr(-railway.planning.caution)
         self.forced[day, nodes] = late | impossible | (day == self.days)
+
+
+def _moves(posterior: Floats, bad_chance: Floats) -> Floats:
+    """(nodes, 3): the probabilities of a good reading, a bad one, and a failure before either.
+
+    Args:
+        posterior: (nodes, faults, bins from this day).
+        bad_chance: (bins from this day,), of a bad reading.
+    """
+    belief = posterior.sum(axis=1)
+    failing, surviving = belief[:, 0], belief[:, 1:]
+    good = surviving @ (1 - bad_chance[1:])
+    bad = surviving @ bad_chance[1:]
+    return np.column_stack([good, bad, failing])
+
+
+def _estimates(prior: _Prior, weights: Floats, day: int) -> tuple[Floats, Floats, Floats]:
+    """The diagnosis, and the rate's mean and standard deviation: each (nodes, faults).
+
+    Args:
+        weights: (nodes, faults, bins from this day), the posterior divided by the prior.
+    """
+
+    def weigh(moment: Floats) -> Floats:
+        return np.einsum("nfb,fb->nf", weights, moment[:, day:])
+
+    diagnosis = weigh(prior.mass)
+    divisor = np.maximum(diagnosis, 1e-300)
+    mean = weigh(prior.rate) / divisor
+    variance = weigh(prior.rate_squared) / divisor - mean**2
+    return diagnosis, mean, np.sqrt(np.maximum(variance, 0))

@@ -53,7 +53,10 @@ def minimise(
 def _solve(
     costs: Floats, constraints: Sequence[Constraint], least: Ints, most: Ints
 ) -> tuple[Ints, float]:
-    """The best values, and a proven bound on what any cost beyond the least values."""
+    """The best values, and a proven bound on what any cost beyond the least values.
+
+    The arrays, given and returned, are (variables,).
+    """
     from scipy import optimize  # slow to import
 
     unit = costs.max() / _DEAREST or 1.0
@@ -82,7 +85,8 @@ def _solve(
 def _round_up(lower: float, costs: Floats, most: Ints) -> float:
     """The bound, raised to the next total that the costs can make if they have a common divisor.
 
-    The solver stops on this argument, but reports the bound as it was.
+    The solver stops on this argument, but reports the bound as it was. `costs` and `most` are
+    (variables,).
     """
     divisor = 0.0
     for cost in np.unique(costs).tolist():
@@ -91,5 +95,7 @@ def _round_up(lower: float, costs: Floats, most: Ints) -> float:
         divisor = cost
     if divisor == 0:
         return lower
-    misfit = float(np.abs(costs - divisor * np.rint(costs / divisor)) @ most)
-    return max(lower, divisor * math.ceil((lower - misfit) / divisor) - misfit)
+    nearest_multiples = divisor * np.rint(costs / divisor)
+    misfit = float(np.abs(costs - nearest_multiples) @ most)
+    next_total = divisor * math.ceil((lower - misfit) / divisor)
+    return max(lower, next_total - misfit)

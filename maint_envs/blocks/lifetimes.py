@@ -21,12 +21,12 @@ class Distribution(Section):
     def _cumulative_hazard(self, age: Floats) -> Floats: ...
 
     def cumulative_hazard(self, age: Floats) -> Floats:
-        """H(age); infinite at ages that no part reaches."""
+        """H(age), in the shape of `age`; infinite at ages that no part reaches."""
         with np.errstate(divide="ignore", over="ignore"):
             return self._cumulative_hazard(np.asarray(age, dtype=float))
 
     def hazard_between(self, ages: Floats) -> Floats:
-        """The growth of H from each of these ascending ages to the next."""
+        """(ages - 1,): the growth of H from each of the ascending `ages`, (ages,), to the next."""
         with np.errstate(invalid="ignore"):
             growth = np.diff(self.cumulative_hazard(ages))
         return np.where(np.isnan(growth), np.inf, growth)

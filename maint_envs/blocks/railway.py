@@ -109,63 +109,78 @@ class Railway(Problem):
         if condition.level >= self.threshold:
             raise ValueError(f"{key}.level: it has already failed; give one below `threshold`")
         for name in ("last_maintained", "noticed"):
-            if (day := getattr(condition, name)) is not None and day > self.today:
+            day = getattr(condition, name)
+            if day is not None and day > self.today:
                 raise ValueError(f"{key}.{name}: must not be after `today`, day {self.today}")
 
     def costs(
         self, kind: str, served: Array, days: Floats, diagnosis: Floats, failed: Floats
     ) -> Floats:
-        """Equations (2) to (5), by (case, action, day); infinite for another kind's actions.
+        """(cases, actions, days): equations (2) to (5); infinite for another kind's actions.
 
-        `served` is the days in service by today, and `days` count from today; a fraction marks
-        the slot by day. `diagnosis` is by (case, fault), and `failed` holds the probability of
-        each fault and a failure by each day. Faults and actions are in the order of `faults`.
+        Faults and actions are in the order of `faults`.
+
+        Args:
+            served: (cases,), the days in service by today.
+            days: (days,), counted from today; a fraction marks the slot by day.
+            diagnosis: (cases, faults), the probability of each.
+            failed: (cases, faults, days), the probability of the fault and a failure by that day.
         """
-        failure_cost, faults = self.kinds[kind].failure_cost, self.faults.values()
+        failure_cost = self.kinds[kind].failure_cost
         work = [
             fault.cost + fault.shared_cost if name in failure_cost else np.inf
             for name, fault in self.faults.items()
         ]
         downtime = np.where(days % 1, self.downtime_cost.day, self.downtime_cost.night)
         outlay = np.array(work)[:, None] + self.crew_cost + self.indirect_cost + downtime
-        wrong = diagnosis * [fault.wrong_cost for fault in faults]
+        times_a_year = YEAR / (served[:, None, None] + days)
+
         # An action risks the other faults. Taking a huge risk from the total would lose them.
-        huge = wrong > 1e3 * outlay.min()
-        others = wrong @ (1 - np.eye(len(faults)))
-        wrong = np.where(huge, others, wrong.sum(axis=1, keepdims=True) - wrong)
-        risk = np.array([failure_cost.get(name, 0.0) for name in self.faults]) @ failed
-        return outlay * (YEAR / (served[:, None, None] + days)) + wrong[..., None] + risk[:, None]
+        fault_risk = diagnosis * [fault.wrong_cost for fault in self.faults.values()]
+        huge = fault_risk > 1e3 * outlay.min()
+        sum_of_others = fault_risk @ (1 - np.eye(len(self.faults)))
+        rest_of_total = fault_risk.sum(axis=1, keepdims=True) - fault_risk
+        wrong_action_risk = np.where(huge, sum_of_others, rest_of_total)
+
+        failure_risk = np.array([failure_cost.get(name, 0.0) for name in self.faults]) @ failed
+        return outlay * times_a_year + wrong_action_risk[..., None] + failure_risk[:, None]
 
     def strategies(self, condition: Condition, days: Floats | None = None) -> list[Strategy]:
-        """Every action at every slot, or on the given days, cheapest first."""
+        """Every action at every slot, or on the given `days`, (days,); cheapest first."""
         ahead = slots(self.last_day - self.today) if days is None else days - self.today
-        diagnosis, failed = np.zeros(len(self.faults)), np.zeros((len(self.faults), len(ahead)))
-        for name, own in condition.faults.items():
-            j, room = list(self.faults).index(name), self.threshold - condition.level
-            needed = distance(own.growth, room, own.amplitude) / ahead
-            diagnosis[j] = own.probability
-            failed[j] = own.probability * special.ndtr((own.rate - needed) / own.deviation)
+        room = self.threshold - condition.level
+        diagnosis = np.zeros(len(self.faults))
+        failed = np.zeros((len(self.faults), len(ahead)))
+        for name, prognosis in condition.faults.items():
+            row = list(self.faults).index(name)
+            failing_rate = distance(prognosis.growth, room, prognosis.amplitude) / ahead
+            failure_chance = special.ndtr((prognosis.rate - failing_rate) / prognosis.deviation)
+            diagnosis[row] = prognosis.probability
+            failed[row] = prognosis.probability * failure_chance
+
         served = np.array([self.today - condition.last_maintained])
-        cost = self.costs(condition.kind, served, ahead, diagnosis[None], failed[None])[0]
-        found = (
-            Strategy(name, round(self.today + day, 6), total)
-            for name, totals in zip(self.faults, cost.tolist(), strict=True)
-            for day, total in zip(ahead.tolist(), totals, strict=True)
-        )
-        return sorted((one for one in found if one.cost < np.inf), key=lambda one: one.cost)
+        costs = self.costs(condition.kind, served, ahead, diagnosis[None], failed[None])[0]
+        possible = [
+            Strategy(action, round(self.today + day, 6), cost)
+            for action, costs_by_day in zip(self.faults, costs.tolist(), strict=True)
+            for day, cost in zip(ahead.tolist(), costs_by_day, strict=True)
+            if cost < np.inf
+        ]
+        return sorted(possible, key=lambda strategy: strategy.cost)
 
 
 def slots(days: int) -> Floats:
-    """The times from now at which work can be done: at once by day, or on each coming night."""
+    """(days + 1,): when from now work can be done: at once by day, or on each coming night."""
     return np.r_[URGENT, np.arange(1, days + 1)]
 
 
 def distance(growth: str, room: Array | float, amplitude: float) -> Floats:
-    """The product of rate and time at which the degradation has risen by `room`."""
+    """The product of rate and time at which the degradation has risen by `room`, of any shape."""
     return np.asarray(room, float) if growth == "linear" else np.log1p(room / amplitude)
 
 
 def check_names(key: str, what: str, names: Iterable[str], valid: Collection[str]) -> None:
-    for name in names:
-        if name not in valid:
-            raise ValueError(f"{key}: {unknown(what, name, valid)}")
+    """Raise ValueError for the first of `names` that is not valid."""
+    strays = [name for name in names if name not in valid]
+    if strays:
+        raise ValueError(f"{key}: {unknown(what, strays[0], valid)}")

@@ -17,22 +17,29 @@ class Threshold(Problem):
 
     @abstractmethod
     def survival(self, risk: Floats) -> Floats:
-        """The probability that a system survives an interval, from its components' summed risk."""
+        """The probability that a system survives an interval, from its components' summed risk.
+
+        The result has the shape of `risk`.
+        """
 
     def reliable(self, risk: Floats) -> Bools:
-        """With room for rounding when the threshold is met with equality."""
+        """Whether each summed risk meets the threshold, with room for rounding at equality."""
         return np.isfinite(risk) & (self.survival(risk) >= self.reliability - 1e-14)
 
     def forced(self, risks: dict[str, Floats]) -> dict[str, Bools]:
         """From each component's risk by age, the ages that no system can be left with.
 
-        Raises ValueError if even a new system is too weak.
+        Each risk and its result are (ages,). Raises ValueError if even a new system is too weak.
         """
-        new = np.asarray(sum(own[0] for own in risks.values()))
-        if not self.reliable(new):
+        new_risk = np.asarray(sum(risk[0] for risk in risks.values()))
+        if not self.reliable(new_risk):
             raise ValueError(
                 f"reliability: even a new system survives an interval with probability "
-                f"{self.survival(new):.6g} only; lower `reliability` or shorten `interval`"
+                f"{self.survival(new_risk):.6g} only; lower `reliability` or shorten `interval`"
             )
-        least = sum(own.min() for own in risks.values())
-        return {name: ~self.reliable(own + (least - own.min())) for name, own in risks.items()}
+        least_total = sum(risk.min() for risk in risks.values())
+        too_old = {}
+        for name, risk in risks.items():
+            least_of_others = least_total - risk.min()
+            too_old[name] = ~self.reliable(risk + least_of_others)
+        return too_old

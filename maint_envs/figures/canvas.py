@@ -24,6 +24,7 @@ def literal(text: str) -> str:
 
 
 def pixels(figure: Figure) -> Array:
+    """(height, width, 3): the figure in RGB."""
     canvas = FigureCanvasAgg(figure)
     with _fonts_for(figure):
         canvas.draw()
@@ -39,7 +40,8 @@ def save(figure: Figure, path: Path) -> None:
 def _fonts_for(figure: Figure) -> Iterator[None]:
     """Fall back on installed fonts for names in scripts that the usual font lacks."""
     texts = figure.findobj(Text)
-    foreign = frozenset(c for text in texts for c in text.get_text() if not c.isascii())
+    characters = "".join(text.get_text() for text in texts)
+    foreign = frozenset(character for character in characters if not character.isascii())
     families, missing = _covering(foreign)
     if families:
         for text in texts:  # ticks are still blank; few such fonts have a bold face
@@ -64,13 +66,13 @@ def _covering(characters: frozenset[str]) -> tuple[list[str], str]:
         return wanted - font_manager.get_font(file).get_charmap().keys()
 
     families = []
-    missing = lacking(
-        set(map(ord, characters)), font_manager.findfont(font_manager.FontProperties())
-    )
+    usual_font = font_manager.findfont(font_manager.FontProperties())
+    missing = lacking(set(map(ord, characters)), usual_font)
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
         if missing and font.style == "normal" and not font.name.startswith("Last Resort"):
             with suppress(OSError, RuntimeError):  # removed since it was listed
-                if (rest := lacking(missing, font.fname)) != missing:
+                still_missing = lacking(missing, font.fname)
+                if still_missing != missing:
                     families.append(font.name)
-                    missing = rest
+                    missing = still_missing
     return families, "".join(map(chr, sorted(missing)))

@@ -22,8 +22,15 @@ def policy_map(
     actions: Mapping[str, Sequence[Ints]],
     visited: Mapping[str, Sequence[Array]],
 ) -> Figure:
-    """Each policy's panels. `actions` has a grid per plane, negative where blank."""
-    used = np.unique(np.concatenate([grid.ravel() for row in actions.values() for grid in row]))
+    """Each policy's panels.
+
+    Args:
+        legend: for an action, the name of its colour and the text in its cells.
+        actions: by policy, a (y, x) grid for each plane; negative where blank.
+        visited: likewise, whether the policy often comes to the cell.
+    """
+    cells = [grid.ravel() for grids in actions.values() for grid in grids]
+    used = np.unique(np.concatenate(cells))
     looks = {action: legend(action) for action in used[used >= 0].tolist()}
     names = list(dict.fromkeys(name for name, _ in looks.values()))
     palette = dict(zip(names, _palette(len(names)), strict=True))
@@ -33,47 +40,61 @@ def policy_map(
     texts = {action: text for action, (_, text) in looks.items() if text}
 
     alone = len(planes) == 1  # then the policies stand side by side, and large
-    side = 6.2 if alone else 3.8 if texts else 2.9
-    shape = (1, len(actions)) if alone else (len(actions), 1)
-    width = max(side * len(planes) * shape[1], 7.5 if alone else 9)
-    columns = max(1, int(width / (0.8 + 0.075 * max(map(len, names), default=0))))
-    height = (side + 0.2) * shape[0] + 0.25 * (len(names) // columns + 2)
+    if alone:
+        side, rows, columns, least_width = 6.2, 1, len(actions), 7.5
+    else:
+        side = 3.8 if texts else 2.9
+        rows, columns, least_width = len(actions), 1, 9
+    width = max(side * len(planes) * columns, least_width)
+    entry_width = 0.8 + 0.075 * max(map(len, names), default=0)
+    legend_columns = max(1, int(width / entry_width))
+    legend_height = 0.25 * (len(names) // legend_columns + 2)
+    height = (side + 0.2) * rows + legend_height
     figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
-    for part, name in zip(figure.subfigures(*shape, squeeze=False).flat, actions, strict=True):
-        part.suptitle(literal(name), fontweight="bold")
-        axes = part.subplots(1, len(planes), squeeze=False)[0]
-        for axis, plane, grid, seen in zip(axes, planes, actions[name], visited[name], strict=True):
+    subfigures = figure.subfigures(rows, columns, squeeze=False)
+    for subfigure, name in zip(subfigures.flat, actions, strict=True):
+        subfigure.suptitle(literal(name), fontweight="bold")
+        axes = subfigure.subplots(1, len(planes), squeeze=False)[0]
+        panels = zip(axes, planes, actions[name], visited[name], strict=True)
+        for axis, plane, grid, often_visited in panels:
             _panel(axis, plane, colours[grid], grid >= 0)
-            _marks(axis, grid, texts, seen, side)
+            _marks(axis, grid, texts, often_visited, side)
     handles: list[Any] = [Patch(color=tuple(palette[name]), label=literal(name)) for name in names]
     handles.append(Line2D([], [], marker=".", ls="", color="black", label="often visited"))
     figure.legend(
-        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        handles=handles, loc="outside lower center", ncols=legend_columns, frameon=False, fontsize=9
     )
     return figure
 
 
 def _marks(axis: Axes, grid: Ints, texts: Mapping[int, str], visited: Array, side: float) -> None:
-    """Dots on the cells often visited, and the actions' texts: in every cell while they fit."""
+    """Dots on the cells often visited, and the actions' texts: in every cell while they fit.
+
+    `grid` and `visited` are (y, x), and `side` is the panel's, in inches.
+    """
     rows, columns = np.nonzero(grid >= 0)
     cells = max(rows.max(initial=0), columns.max(initial=0)) + 1
     y, x = np.nonzero(visited)
     corner = 0.36 if texts else 0
     axis.plot(x - corner, y + corner, ".", color="black", ms=min(3, 20 * side / cells))
+    if not texts:
+        return
     stride = int(np.ceil(cells / (5.2 * side)))
     size = min(10, 24 * side * stride / cells)
-    for row, column in zip(rows.tolist(), columns.tolist(), strict=True) if texts else ():
-        if row % stride == column % stride == stride // 2 and grid[row, column] in texts:
+    for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+        on_stride = row % stride == column % stride == stride // 2
+        if on_stride and grid[row, column] in texts:
             text = literal(texts[grid[row, column]])
             axis.text(column, row, text, ha="center", va="center", fontsize=size)
 
 
-def _panel(axis: Axes, cut: Plane, image: Floats, shown: Array) -> None:
+def _panel(axis: Axes, plane: Plane, image: Floats, shown: Array) -> None:
+    """Draw `image`, (y, x, 3), as far as the last cell that is `shown`, (y, x)."""
     axis.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
-    axis.set_title(literal(cut.title), fontsize=9)
+    axis.set_title(literal(plane.title), fontsize=9)
     for ruler, label, ticks, filled, limit in (
-        (axis.xaxis, cut.x_label, cut.x_ticks, shown.any(axis=0), axis.set_xlim),
-        (axis.yaxis, cut.y_label, cut.y_ticks, shown.any(axis=1), axis.set_ylim),
+        (axis.xaxis, plane.x_label, plane.x_ticks, shown.any(axis=0), axis.set_xlim),
+        (axis.yaxis, plane.y_label, plane.y_ticks, shown.any(axis=1), axis.set_ylim),
     ):
         names = dict(enumerate(map(literal, ticks)))
         last = np.flatnonzero(filled).max(initial=0)
@@ -87,7 +108,7 @@ def _panel(axis: Axes, cut: Plane, image: Floats, shown: Array) -> None:
 
 
 def _palette(count: int) -> Floats:
-    """Distinct colours; the first, for the most passive action, is grey."""
+    """(count, 3): distinct colours; the first, for the most passive action, is grey."""
     vivid = np.delete(mpl.colormaps["tab20"](np.arange(20)), [14, 15], axis=0)
     rest = mpl.colormaps["tab20b"](np.arange(20))
     colours = np.vstack([mpl.colors.to_rgba(GREY), vivid[::2], vivid[1::2], rest])[:, :3]

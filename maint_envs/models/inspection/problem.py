@@ -63,17 +63,17 @@ def hazards(problem: InspectionProblem) -> list[Floats]:
 
     That level is the first at which the threshold or `max_wear` forces a replacement, or that
     hardly any part reaches; its hazard counts as infinite. A memoryless part with no `max_wear`
-    has the one level 0.
+    has the one level 0. Each array is (levels,).
     """
     by_level = _bounded_hazards(problem)
-    for name in problem.components:
-        if name not in by_level:
-            raise ValueError(f"components.{name}: {_why_unbounded(problem, name)}")
+    unbounded = [name for name in problem.components if name not in by_level]
+    if unbounded:
+        raise ValueError(f"components.{unbounded[0]}: {_why_unbounded(problem, unbounded[0])}")
     return list(by_level.values())
 
 
 def _levels(problem: InspectionProblem) -> Floats:
-    """The wear at each level that may be counted, and at the one after."""
+    """(MAX_LEVELS + 2,): the wear at each level that may be counted, and at the one after."""
     return problem.interval * np.arange(MAX_LEVELS + 2)
 
 
@@ -102,7 +102,7 @@ def _why_unbounded(problem: InspectionProblem, name: str) -> str:
     cause = f"its wear can pass {MAX_LEVELS} levels within the reliability threshold"
     if hazard[-1] < hazard.max() * (1 - 1e-9):
         cause = f"its hazard falls as it wears, so {cause}"
-    cures = [f"give it a `max_wear` of at most {wear[-2]:.12g}, at which it must be replaced"]
+    remedies = [f"give it a `max_wear` of at most {wear[-2]:.12g}, at which it must be replaced"]
 
     longer = [float(f"{problem.interval * factor:.3g}") for factor in (1.5, 2, 3, 5, 10, 30, 100)]
     shares = (0.5, 0.2, 0.1, 0.01)  # of the risk that the threshold allows
@@ -110,9 +110,9 @@ def _why_unbounded(problem: InspectionProblem, name: str) -> str:
     for verb, key, values in (("lengthen", "interval", longer), ("raise", "reliability", higher)):
         for value in values:
             if _all_bounded(problem.model_copy(update={key: value})):
-                cures.append(f"{verb} `{key}` to {value:.12g}")
+                remedies.append(f"{verb} `{key}` to {value:.12g}")
                 break
-    return f"{cause}; {', or '.join(cures)}"
+    return f"{cause}; {', or '.join(remedies)}"
 
 
 def _all_bounded(problem: InspectionProblem) -> bool:

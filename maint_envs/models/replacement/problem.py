@@ -41,19 +41,22 @@ class ReplacementProblem(PortfolioProblem):
 
         The oldest age is the first at which the threshold forces a replacement. Where none does,
         the age stops counting: at `age_cap`, at once if it has no bearing, or when few parts live
-        longer.
+        longer. Each array is (ages,).
         """
         ages = self.interval * np.arange(MAX_AGE + 2)
         odds = {}
         for name, part in self.components.items():
-            caps = part.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
-            caps |= part.lifetime.memoryless | (ages >= (part.age_cap or np.inf) * (1 - 1e-12))
-            caps[0], caps[-1] = False, True
+            hardly_reached = part.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
+            capped = ages >= (part.age_cap or np.inf) * (1 - 1e-12)
+            stops_counting = hardly_reached | capped | part.lifetime.memoryless
+            stops_counting[0], stops_counting[-1] = False, True
+            oldest = stops_counting.argmax()
             with np.errstate(over="ignore"):
-                odds[name] = np.expm1(part.lifetime.hazard_between(ages))[: caps.argmax() + 1]
+                odds[name] = np.expm1(part.lifetime.hazard_between(ages))[: oldest + 1]
 
         for name, forced in self.forced(odds).items():
-            odds[name] = odds[name][: forced.argmax() + 1] if forced.any() else odds[name]
+            if forced.any():
+                odds[name] = odds[name][: forced.argmax() + 1]
             if len(odds[name]) > MAX_AGE:
                 raise ValueError(
                     f"components.{name}: its age can pass {MAX_AGE:,} intervals within the "
