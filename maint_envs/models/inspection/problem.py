@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs.base import Floats, unknown
-from maint_envs.blocks import NEGLIGIBLE, Lifetime, Threshold, Work, check_graph
+from maint_envs.blocks import NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
 from maint_envs.files import Cost, Fraction, Name, Positive, choice, word_or
 
 MAX_LEVELS = 100
@@ -22,7 +22,7 @@ class Component(Work):
     max_wear: Positive | None = None
 
 
-class InspectionProblem(Threshold):
+class InspectionProblem(PortfolioProblem):
     model: Literal["inspection"] = "inspection"
     inspected: list[Name]
     inspect_every: Annotated[int | str, word_or("on-demand", Period)] = 1
@@ -50,6 +50,9 @@ class InspectionProblem(Threshold):
         hazards(self)  # raises if a new system is too weak or some wear has no bound
         return self
 
+    def _nodes(self) -> tuple[dict[str, Component], dict[str, Work]]:
+        return self.components, self.steps
+
     def survival(self, risk: Floats) -> Floats:
         """Equation (4): the risk is the hazard."""
         return np.exp(-risk)
@@ -60,17 +63,17 @@ def hazards(problem: InspectionProblem) -> list[Floats]:
 
     That level is the first at which the threshold or `max_wear` forces a replacement, or that
     hardly any part reaches; its hazard counts as infinite. A memoryless part with no `max_wear`
-    has the one level 0.
+    has the one level 0. Each array is (levels,).
     """
     by_level = _bounded_hazards(problem)
-    for name in problem.components:
-        if name not in by_level:
-            raise ValueError(f"components.{name}: {_why_unbounded(problem, name)}")
+    unbounded = [name for name in problem.components if name not in by_level]
+    if unbounded:
+        raise ValueError(f"components.{unbounded[0]}: {_why_unbounded(problem, unbounded[0])}")
     return list(by_level.values())
 
 
 def _levels(problem: InspectionProblem) -> Floats:
-    """The wear at each level that may be counted, and at the one after."""
+    """(MAX_LEVELS + 2,): the wear at each level that may be counted, and at the one after."""
     return problem.interval * np.arange(MAX_LEVELS + 2)
 
 
@@ -99,7 +102,7 @@ def _why_unbounded(problem: InspectionProblem, name: str) -> str:
     cause = f"its wear can pass {MAX_LEVELS} levels within the reliability threshold"
     if hazard[-1] < hazard.max() * (1 - 1e-9):
         cause = f"its hazard falls as it wears, so {cause}"
-    cures = [f"give it a `max_wear` of at most {wear[-2]:.12g}, at which it must be replaced"]
+    remedies = [f"give it a `max_wear` of at most {wear[-2]:.12g}, at which it must be replaced"]
 
     longer = [float(f"{problem.interval * factor:.3g}") for factor in (1.5, 2, 3, 5, 10, 30, 100)]
     shares = (0.5, 0.2, 0.1, 0.01)  # of the risk that the threshold allows
@@ -107,9 +110,9 @@ def _why_unbounded(problem: InspectionProblem, name: str) -> str:
     for verb, key, values in (("lengthen", "interval", longer), ("raise", "reliability", higher)):
         for value in values:
             if _all_bounded(problem.model_copy(update={key: value})):
-                cures.append(f"{verb} `{key}` to {value:.12g}")
+                remedies.append(f"{verb} `{key}` to {value:.12g}")
                 break
-    return f"{cause}; {', or '.join(cures)}"
+    return f"{cause}; {', or '.join(remedies)}"
 
 
 def _all_bounded(problem: InspectionProblem) -> bool:

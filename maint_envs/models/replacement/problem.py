@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs.base import Floats
-from maint_envs.blocks import NEGLIGIBLE, Lifetime, Threshold, Work, check_graph
+from maint_envs.blocks import NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
 from maint_envs.files import Cost, Name, Positive
 
 MAX_AGE = 10_000  # intervals
@@ -18,7 +18,7 @@ class Component(Work):
     age_cap: Positive | None = None
 
 
-class ReplacementProblem(Threshold):
+class ReplacementProblem(PortfolioProblem):
     model: Literal["replacement"] = "replacement"
     steps: dict[Name, Work] = Field(default_factory=dict)
     components: dict[Name, Component]
@@ -29,6 +29,9 @@ class ReplacementProblem(Threshold):
         self.failure_odds()  # raises if a new system is too weak or an age has no bound
         return self
 
+    def _nodes(self) -> tuple[dict[str, Component], dict[str, Work]]:
+        return self.components, self.steps
+
     def survival(self, risk: Floats) -> Floats:
         """Equation (3.8): the risk is the odds of failing."""
         return 1 / (1 + risk)
@@ -38,19 +41,22 @@ class ReplacementProblem(Threshold):
 
         The oldest age is the first at which the threshold forces a replacement. Where none does,
         the age stops counting: at `age_cap`, at once if it has no bearing, or when few parts live
-        longer.
+        longer. Each array is (ages,).
         """
         ages = self.interval * np.arange(MAX_AGE + 2)
         odds = {}
         for name, part in self.components.items():
-            caps = part.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
-            caps |= part.lifetime.memoryless | (ages >= (part.age_cap or np.inf) * (1 - 1e-12))
-            caps[0], caps[-1] = False, True
+            hardly_reached = part.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
+            capped = ages >= (part.age_cap or np.inf) * (1 - 1e-12)
+            stops_counting = hardly_reached | capped | part.lifetime.memoryless
+            stops_counting[0], stops_counting[-1] = False, True
+            oldest = stops_counting.argmax()
             with np.errstate(over="ignore"):
-                odds[name] = np.expm1(part.lifetime.hazard_between(ages))[: caps.argmax() + 1]
+                odds[name] = np.expm1(part.lifetime.hazard_between(ages))[: oldest + 1]
 
         for name, forced in self.forced(odds).items():
-            odds[name] = odds[name][: forced.argmax() + 1] if forced.any() else odds[name]
+            if forced.any():
+                odds[name] = odds[name][: forced.argmax() + 1]
             if len(odds[name]) > MAX_AGE:
                 raise ValueError(
                     f"components.{name}: its age can pass {MAX_AGE:,} intervals within the "
