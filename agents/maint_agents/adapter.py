@@ -31,8 +31,8 @@ class SB3VecEnv(VecEnv):
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         self.env = env.env if isinstance(env, DictInfoToList) else env
         base = env.unwrapped
-        self._stock = base if isinstance(base, SyncVectorEnv | AsyncVectorEnv) else None
-        self._reuses_arrays = self._stock is not None and not self._stock.copy
+        self._sync_or_async = base if isinstance(base, SyncVectorEnv | AsyncVectorEnv) else None
+        self._reuses_arrays = self._sync_or_async is not None and not self._sync_or_async.copy
         unshared = isinstance(base, AsyncVectorEnv) and not base.shared_memory
         if unshared and base.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP:
             raise InputError(
@@ -76,7 +76,7 @@ class SB3VecEnv(VecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> Array:
-        """The masks that go with the latest observations, so after any reset."""
+        """(copies, columns) the masks that go with the latest observations, so after any reset."""
         return self._masks.astype(bool)
 
     def env_method(
@@ -121,10 +121,11 @@ class SB3VecEnv(VecEnv):
 
     def _copies_with(self, name: str) -> Any:
         """The sync or async environment, if `name` belongs to its copies and not to itself."""
-        if self._stock is None or hasattr(self._owner(name), name):
+        if self._sync_or_async is None or hasattr(self._owner(name), name):
             return None
         # Asked first, because an AttributeError ends an async environment's workers.
-        return self._stock if all(self._stock.call("has_wrapper_attr", name)) else None
+        all_have_it = all(self._sync_or_async.call("has_wrapper_attr", name))
+        return self._sync_or_async if all_have_it else None
 
 
 def _distribute(info: dict[str, Any], infos: list[dict[str, Any]]) -> None:
@@ -133,7 +134,8 @@ def _distribute(info: dict[str, Any], infos: list[dict[str, Any]]) -> None:
         if key in _LEFT_OUT or key.startswith("_"):
             continue
         present = info.get(f"_{key}")
-        for copy in range(len(infos)) if present is None else np.flatnonzero(present):
+        copies = range(len(infos)) if present is None else np.flatnonzero(present)
+        for copy in copies:
             infos[copy][key] = _row(values, copy)
 
 
@@ -149,11 +151,11 @@ def _row(batch: Any, copy: Any) -> Any:
 
 
 def _with_rows(batch: Any, other: Any, chosen: Bools) -> Any:
-    """Batched observations, with those of the chosen copies taken from `other`."""
+    """Batched observations, with those of the (copies,) chosen ones taken from `other`."""
     if isinstance(batch, dict):
         return {key: _with_rows(part, other[key], chosen) for key, part in batch.items()}
     if isinstance(batch, tuple):
-        return tuple(_with_rows(part, other[k], chosen) for k, part in enumerate(batch))
+        return tuple(_with_rows(part, other[index], chosen) for index, part in enumerate(batch))
     merged = batch.copy()
     merged[chosen] = other[chosen]
     return merged

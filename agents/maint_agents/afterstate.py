@@ -1,40 +1,40 @@
-"""A value network on afterstates.
+"""The training of a value network on afterstates.
 
 The agent is told what each action does at once and what it costs. It learns from sampled steps
-alone what follows, as the worth of the afterstate:
+alone what follows, as the value of the afterstate:
 
     W(u) = E[further cost - rate * weight + decay * min over a of (price(s, a) + W(after(s, a)))].
 
 Targets are lambda-returns that add up one-step errors, so exploration does not bias them. The rate
 is the one that makes those errors average zero; it serves both discounted and average costs.
 
-Where an action has a choice for each of several parts, one network serves them all, and a system is
-worth the sum of its parts. In training each part acts alone and pays a toll for work, which follows
-the marginal shared cost at the parts' mean load. The policy then chooses for them jointly. So the
-network does not depend on how many parts there are.
+Where an action has a choice for each of several parts, one network serves them all, and a system's
+value is the sum of its parts' values. In training each part acts alone and pays a toll for work,
+which follows the marginal shared cost at the parts' mean load. The policy then chooses for them
+jointly. So the network does not depend on how many parts there are.
 """
 
+import math
 from copy import copy, deepcopy
-from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, NamedTuple, cast
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import torch
 from pydantic import Field
 from torch import nn
 
+from maint_agents.afterstate_policy import NO_PREVIEWS, AfterstatePolicy, previews_of
 from maint_agents.agent import Agent, Settings, Trained, Watcher
-from maint_agents.experience import Experience, load_arrays, save_arrays
-from maint_agents.networks import thermometer
-from maint_agents.training import repeatable
-from maint_envs import InputError, Problem
+from maint_agents.experience import Experience
+from maint_agents.repeatability import repeatable
+from maint_envs import Problem
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core import Ensemble, Previews, ability
 from maint_envs.files import Count, Fraction, Positive
 
-_BLIND = "the observations do not tell what an action does and costs"
 _LOAD_STEP, _TOLL_STEP = 0.2, 0.05  # an update's share in their running means
+_PROBE_COPIES, _PROBE_STEPS = 256, 8  # of the random play that measures the spread of prices
 
 
 class AfterstateSettings(Settings):
@@ -51,71 +51,11 @@ class AfterstateSettings(Settings):
     averaging: Annotated[float, Field(gt=0, le=1)]
 
 
-class Options(NamedTuple):
-    """What is open to each part of some systems. `place` points into the arrays after it."""
-
-    totals: Floats  # price plus worth, by part and option; infinite where masked
-    place: Ints
-    features: Array
-    prices: Floats
-    final: Bools
-
-
-class AfterstatePolicy(Trained):
-    """The feasible action with the least price plus learnt worth."""
-
-    agent = "afterstate"
-
-    def __init__(self, problem: Problem, widths: list[int], levels: int, scale: float) -> None:
-        self.problem, self._dynamics = problem, problem.dynamics
-        self._previews = _previews_of(problem)
-        self.widths, self.levels, self.scale = widths, levels, scale
-        layers: list[nn.Module] = []
-        for before, after in pairwise([widths[0] * levels, *widths[1:], 1]):
-            layers += [nn.Linear(before, after), nn.ReLU(inplace=True)]
-        self.network = nn.Sequential(*layers[:-1])
-        self._mixer = np.random.default_rng(0).random(widths[0])
-
-    def __call__(self, observations: Array, masks: Array) -> Ints:
-        with repeatable():
-            totals = self.options(observations, masks).totals
-        if not isinstance(self._dynamics, Ensemble):
-            return totals.argmin(axis=1)
-        return self._dynamics.choose(totals.reshape(len(masks), -1, totals.shape[1]))
-
-    def worth(self, features: torch.Tensor) -> torch.Tensor:
-        """In units of `scale`."""
-        return self.network(thermometer(features, self.levels).sub_(0.5))[:, 0]
-
-    def options(self, observations: Array, masks: Array) -> Options:
-        rows, columns = np.nonzero(masks)
-        preview = self._previews.preview(observations, rows, columns)
-        # Many decisions share an afterstate, and a random projection tells them apart.
-        keys = np.einsum("ij,j->i", preview.features, self._mixer)
-        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-        with torch.no_grad():
-            worth = self.worth(torch.from_numpy(preview.features[first]).float()).numpy()
-        worth = self.scale * np.where(preview.final, 0, worth[which])
-        choices, final = self._dynamics.choices, np.broadcast_to(preview.final, len(keys))
-        shape = len(masks), len(choices.sizes), choices.sizes.max()
-        totals, place = np.full(shape, np.inf), np.zeros(shape, np.intp)
-        parts = choices.parts[columns]
-        cells = (rows * shape[1] + parts) * shape[2] + columns - choices.starts[parts]
-        totals.ravel()[cells], place.ravel()[cells] = preview.prices + worth, np.arange(len(keys))
-        totals, place = totals.reshape(-1, shape[2]), place.reshape(-1, shape[2])
-        return Options(totals, place, preview.features, preview.prices, final)
-
-    def write(self, folder: Path) -> None:
-        arrays = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
-        shape = {"widths": self.widths, "levels": self.levels, "scale": self.scale}
-        save_arrays(folder, self.problem, arrays | shape)
-
-
 class AfterstateLearning(Agent[AfterstateSettings]):
     schema = AfterstateSettings
 
     def misfit(self, problem: Problem) -> str | None:
-        return None if ability(problem.dynamics, Previews) else _BLIND
+        return None if ability(problem.dynamics, Previews) else NO_PREVIEWS
 
     def train(
         self, problem: Problem, settings: AfterstateSettings, seed: int, watch: Watcher
@@ -123,121 +63,191 @@ class AfterstateLearning(Agent[AfterstateSettings]):
         with repeatable():
             torch.manual_seed(seed)
             learner = _Learner(problem, settings, seed)
-            stride = settings.envs * settings.n_steps
+            steps_per_update = settings.envs * settings.n_steps
             watch(0, learner.policy)
-            for taken in range(0, settings.steps, stride):
-                done = taken / settings.steps
-                learner.fit(*learner.collect(), done)
-                watch(taken + stride, learner.policy)
+            for steps_taken in range(0, settings.steps, steps_per_update):
+                features, targets = learner.collect()
+                learner.fit(features, targets, progress=steps_taken / settings.steps)
+                watch(steps_taken + steps_per_update, learner.policy)
         return learner.policy
 
     def load(self, file: Path, problem: Problem) -> Trained:
-        arrays = load_arrays(file, problem)
-        with repeatable():
-            shape = (arrays.pop(name).tolist() for name in ("widths", "levels", "scale"))
-            policy = AfterstatePolicy(problem, *shape)
-        policy.network.load_state_dict({name: torch.tensor(own) for name, own in arrays.items()})
-        return policy
+        return AfterstatePolicy.read(file, problem)
+
+
+class _Rollout(NamedTuple):
+    """What happened to each part of each copy, in (steps, copies * parts) arrays.
+
+    Attributes:
+        actions: the part's option; 0 is no work.
+        features: of the afterstate, along a third axis.
+        values: of the afterstate, by the policy's network.
+        errors: the one-step errors of these values, before the rate is charged.
+        final: whether the decision ended the episode.
+        weight, decay, real: as in `Sample`.
+    """
+
+    actions: Ints
+    features: Array
+    values: Floats
+    errors: Floats
+    final: Bools
+    weight: Floats
+    decay: Floats
+    real: Bools
 
 
 class _Learner:
+    """Fits an online network to the targets. The policy's network follows that one."""
+
     def __init__(self, problem: Problem, settings: AfterstateSettings, seed: int) -> None:
-        self._settings, self._episodic = settings, problem.dynamics.episodic
+        self._settings, self._dynamics = settings, problem.dynamics
         self._experience = Experience(problem, settings.envs, seed)
         self._rng = np.random.default_rng([seed, 1])
-        widths = [_width(problem), *settings.net_arch]
-        self.policy = AfterstatePolicy(problem, widths, settings.levels, _spread(problem, seed))
-        self._eager = copy(self.policy)
-        self._eager.network = deepcopy(self.policy.network)
-        self._optimiser = torch.optim.Adam(self._eager.network.parameters(), fused=True)
+        widths = [_feature_count(problem), *settings.net_arch]
+        scale = _price_spread(problem, seed)
+        self.policy = AfterstatePolicy(problem, widths, settings.levels, scale)
+        self._online = copy(self.policy)
+        self._online.network = deepcopy(self.policy.network)
+        self._optimiser = torch.optim.Adam(self._online.network.parameters(), fused=True)
         self._load = self._toll = 0.0
 
-    def collect(self) -> tuple[Array, Floats]:
-        """Act by softmax; return the afterstates met and their targets."""
-        settings, seen, policy = self._settings, self._experience, self.policy
-        choices, busy = policy.problem.dynamics.choices, 0.0
-        parts = len(choices.sizes)
-        rows, steps, finals = np.arange(settings.envs * parts), [], []
         # Cool parts keep to what the policy meets; hot ones try the rest.
-        heat = policy.scale * np.geomspace(settings.coolest, settings.hottest, len(rows))
-        heat = heat.reshape(parts, -1).T.reshape(-1, 1)
-        tolls = self._toll * (np.arange(choices.sizes.max()) != 0)
-        options = policy.options(seen.observations, seen.masks)
-        totals = options.totals + tolls
-        for _ in range(settings.n_steps):
-            odds = np.exp((totals.min(axis=1, keepdims=True) - totals) / heat).cumsum(axis=1)
-            actions = (odds <= self._rng.random((len(rows), 1)) * odds[:, -1:]).sum(axis=1)
-            place = options.place[rows, actions]
-            features, price = options.features[place], options.prices[place]
-            finals.append(options.final[place])
-            worth = options.totals[rows, actions] - price
-            busy += np.count_nonzero(actions) / (settings.envs * settings.n_steps)
-            cost, *others = seen.step(actions.reshape(-1, *choices.shape))
-            weight, decay, real = cast(list[Array], [own.repeat(parts) for own in others])
-            options = policy.options(seen.observations, seen.masks)
-            totals = options.totals + tolls
-            further = (cost - price.reshape(-1, parts).sum(axis=1)).repeat(parts) / parts
-            error = further * settings.further_costs + decay * totals.min(axis=1) - worth
-            steps.append((features, worth, error, weight, decay, real))
+        parts = len(self._dynamics.choices.sizes)
+        ladder = scale * np.geomspace(settings.coolest, settings.hottest, settings.envs * parts)
+        by_copy = ladder.reshape(parts, settings.envs).T  # each copy gets cool and hot parts
+        self._temperatures = by_copy.reshape(-1, 1)
 
-        self._follow_load(busy)
-        columns: list[Array] = [np.array(column) for column in zip(*steps, strict=True)]
-        features, worth, errors, weight, decay, real = columns
-        if not self._episodic and real.any():
-            errors -= weight * errors[real].sum() / weight[real].sum()
-            worth -= worth[real].mean()  # only differences matter, so keep them near zero
-        errors *= real
-        for step in reversed(range(len(errors) - 1)):
-            errors[step] += settings.trace_decay * real[step] * decay[step] * errors[step + 1]
-        real = real & ~np.array(finals)
-        return features[real], (worth + errors)[real] / policy.scale
+    def collect(self) -> tuple[Array, Floats]:
+        """Act; return the (samples, features) afterstates met and their (samples,) targets."""
+        rollout = self._roll_out()
+        self._update_toll(rollout.actions)
+        targets = self._lambda_returns(rollout)
+        usable = rollout.real & ~rollout.final
+        return rollout.features[usable], targets[usable] / self.policy.scale
 
-    def _follow_load(self, busy: float) -> None:
-        dynamics = self.policy.problem.dynamics
-        if not isinstance(dynamics, Ensemble):
-            return
-        marginal = np.diff(dynamics.shared_costs)
-        self._load += _LOAD_STEP * (busy - self._load)
-        self._toll += _TOLL_STEP * (marginal[min(int(self._load), len(marginal) - 1)] - self._toll)
-
-    def fit(self, features: Array, targets: Floats, done: float) -> None:
+    def fit(self, features: Array, targets: Floats, progress: float) -> None:
+        """Learn from what `collect` returned. `progress` is the share of training that is done."""
         settings = self._settings
-        self._optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - done)
-        inputs, wanted = (torch.from_numpy(array).float() for array in (features, targets))
-        for _ in range(settings.n_epochs if len(wanted) else 0):
-            for batch in torch.randperm(len(wanted)).chunk(-(-len(wanted) // settings.batch_size)):
-                loss = nn.functional.mse_loss(self._eager.worth(inputs[batch]), wanted[batch])
+        self._optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - progress)
+        if len(targets):
+            self._descend(torch.from_numpy(features).float(), torch.from_numpy(targets).float())
+        # The policy follows slowly, as the least of many noisy values is biased downward.
+        averaged, online = self.policy.network.parameters(), self._online.network.parameters()
+        for slow, fast in zip(averaged, online, strict=True):
+            slow.data.lerp_(fast.data, settings.averaging)
+
+    def _roll_out(self) -> _Rollout:
+        experience, choices = self._experience, self._dynamics.choices
+        parts = len(choices.sizes)
+        rows = np.arange(self._settings.envs * parts)
+        is_work = np.arange(choices.sizes.max()) != 0
+        tolls = self._toll * is_work
+
+        steps = []
+        options = self.policy.options(experience.observations, experience.masks)
+        for _ in range(self._settings.n_steps):
+            actions = self._draw_by_softmax(options.totals + tolls)
+            decisions = options.decision[rows, actions]
+            prices = options.prices[decisions]
+            values = options.totals[rows, actions] - prices
+
+            sample = experience.step(actions.reshape(-1, *choices.shape))
+            next_options = self.policy.options(experience.observations, experience.masks)
+            next_values = (next_options.totals + tolls).min(axis=1)
+            decay = sample.decay.repeat(parts)
+            errors = self._further_costs(sample.cost, prices) + decay * next_values - values
+
+            steps.append(
+                _Rollout(
+                    actions=actions,
+                    features=options.features[decisions],
+                    values=values,
+                    errors=errors,
+                    final=options.final[decisions],
+                    weight=sample.weight.repeat(parts),
+                    decay=decay,
+                    real=sample.real.repeat(parts),
+                )
+            )
+            options = next_options
+        return _Rollout._make(np.array(field) for field in zip(*steps, strict=True))
+
+    def _draw_by_softmax(self, totals: Floats) -> Ints:
+        """(rows,) an option for each row of the (rows, options) totals; low ones are likelier."""
+        advantages = totals.min(axis=1, keepdims=True) - totals
+        cumulative_odds = np.exp(advantages / self._temperatures).cumsum(axis=1)
+        points = self._rng.random((len(totals), 1)) * cumulative_odds[:, -1:]
+        return (cumulative_odds <= points).sum(axis=1)
+
+    def _further_costs(self, costs: Floats, prices: Floats) -> Floats:
+        """(copies * parts,) each part's equal share of what a step cost beyond its prices.
+
+        Args:
+            costs: (copies,)
+            prices: (copies * parts,)
+        """
+        if not self._settings.further_costs:
+            return np.zeros(len(prices))
+        parts = len(self._dynamics.choices.sizes)
+        further = costs - prices.reshape(-1, parts).sum(axis=1)
+        return further.repeat(parts) / parts
+
+    def _lambda_returns(self, rollout: _Rollout) -> Floats:
+        """(steps, copies * parts) each afterstate's value, plus the fading errors from there on."""
+        values, errors, weight, real = rollout.values, rollout.errors, rollout.weight, rollout.real
+        if not self._dynamics.episodic and real.any():
+            charged_at_rate = weight * errors[real].sum() / weight[real].sum()
+            errors = errors - charged_at_rate
+            values = values - values[real].mean()  # only differences matter, so keep them near zero
+        corrections = errors * real
+        carried_back = self._settings.trace_decay * real * rollout.decay
+        for step in reversed(range(len(corrections) - 1)):
+            corrections[step] += carried_back[step] * corrections[step + 1]
+        return values + corrections
+
+    def _update_toll(self, actions: Ints) -> None:
+        """Follow the marginal shared cost at the load of these (steps, copies * parts) actions."""
+        if not isinstance(self._dynamics, Ensemble):
+            return
+        system_steps = self._settings.envs * self._settings.n_steps
+        busy_parts = np.count_nonzero(actions, axis=1)
+        mean_load = sum(busy_parts / system_steps)
+        self._load += _LOAD_STEP * (mean_load - self._load)
+        marginal_costs = np.diff(self._dynamics.shared_costs)
+        marginal_cost = marginal_costs[min(int(self._load), len(marginal_costs) - 1)]
+        self._toll += _TOLL_STEP * (marginal_cost - self._toll)
+
+    def _descend(self, features: torch.Tensor, targets: torch.Tensor) -> None:
+        batch_count = math.ceil(len(targets) / self._settings.batch_size)
+        for _ in range(self._settings.n_epochs):
+            for batch in torch.randperm(len(targets)).chunk(batch_count):
+                values = self._online.scaled_values(features[batch])
+                loss = nn.functional.mse_loss(values, targets[batch])
                 self._optimiser.zero_grad()
                 loss.backward()
                 self._optimiser.step()
-        # The policy follows slowly, as the least of many noisy values is biased downward.
-        pairs = zip(self.policy.network.parameters(), self._eager.network.parameters(), strict=True)
-        for slow, fast in pairs:
-            slow.data.lerp_(fast.data, settings.averaging)
 
 
-def _previews_of(problem: Problem) -> Previews:
-    previews = ability(problem.dynamics, Previews)
-    if previews is None:
-        raise InputError(f"afterstate does not fit this problem: {_BLIND}")
-    return previews
-
-
-def _width(problem: Problem) -> int:
+def _feature_count(problem: Problem) -> int:
     """The number of features of an afterstate."""
-    seen = Experience(problem, 1, 0)
-    preview = _previews_of(problem).preview(seen.observations, *np.nonzero(seen.masks))
+    experience = Experience(problem, copies=1, seed=0)
+    rows, columns = np.nonzero(experience.masks)
+    preview = previews_of(problem).preview(experience.observations, rows, columns)
     return preview.features.shape[1]
 
 
-def _spread(problem: Problem, seed: int) -> float:
+def _price_spread(problem: Problem, seed: int) -> float:
     """The standard deviation of prices under random actions: the network's unit of cost."""
-    seen, rng, prices = Experience(problem, 256, seed), np.random.default_rng([seed, 2]), []
-    choices = problem.dynamics.choices
-    rows = np.arange(256).repeat(len(choices.sizes))
-    for _ in range(8):
-        actions = choices.sample(seen.masks * 1.0, rng)
-        columns = (actions.reshape(256, -1) + choices.starts).ravel()
-        preview = _previews_of(problem).preview(seen.observations, rows, columns)
-        prices.append(preview.prices[seen.step(actions).real[rows]])
+    experience = Experience(problem, _PROBE_COPIES, seed)
+    rng = np.random.default_rng([seed, 2])
+    choices, previews = problem.dynamics.choices, previews_of(problem)
+    rows = np.arange(_PROBE_COPIES).repeat(len(choices.sizes))
+    prices = []
+    for _ in range(_PROBE_STEPS):
+        actions = choices.sample(experience.masks.astype(float), rng)
+        columns = (actions.reshape(_PROBE_COPIES, -1) + choices.starts).ravel()
+        preview = previews.preview(experience.observations, rows, columns)
+        real = experience.step(actions).real
+        prices.append(preview.prices[real[rows]])
     return float(np.concatenate(prices).std()) or 1.0

@@ -29,10 +29,12 @@ class Trained(ABC):
     agent = ""  # its name, where the kind of policy tells
 
     @abstractmethod
-    def __call__(self, observations: Array, masks: Array) -> Any: ...
+    def __call__(self, observations: Array, masks: Array) -> Any:
+        """The actions for (batch, entries) observations and their (batch, columns) masks."""
 
     @abstractmethod
-    def write(self, folder: Path) -> None: ...
+    def write(self, folder: Path) -> None:
+        """Write the policy's files into a folder that exists."""
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Store the policy in a folder, for `load_policy`."""
@@ -61,7 +63,7 @@ class Agent(ABC, Generic[S]):
         """Read what `Trained.write` wrote."""
 
 
-def one_choice(problem: Problem) -> str | None:
+def needs_discrete_actions(problem: Problem) -> str | None:
     """The misfit of an agent that needs a value for every action."""
     if problem.dynamics.choices.shape:
         return "it needs a Discrete action space, and this one is MultiDiscrete"

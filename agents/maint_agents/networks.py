@@ -17,4 +17,6 @@ class Thermometer(BaseFeaturesExtractor):
 
 
 def thermometer(values: torch.Tensor, levels: int) -> torch.Tensor:
-    return (values[..., None] * levels - torch.arange(levels)).clamp_(0, 1).flatten(-2)
+    """(..., entries * levels) the ramps of (..., entries) values, which fill one after another."""
+    ramps = values[..., None] * levels - torch.arange(levels)
+    return ramps.clamp_(0, 1).flatten(-2)

@@ -9,6 +9,7 @@ usually settle the matter; where they do not, the zip is refused.
                                                 one before
 
 Loading a model with an environment clears `_last_obs`, so a zip saved again has less to tell.
+Below, `shown` is `_last_obs` and `original` is `_last_original_obs`, both as (copies, entries).
 """
 
 import pickle
@@ -39,16 +40,18 @@ def mark_raw(model: Any) -> None:
 def find_statistics(path: Path, model: Any, problem: Problem) -> VecNormalize | None:
     """The statistics that the model's observations were normalised by, or None if they were raw."""
     file = path.with_name(STATISTICS_FILE)
-    shown, original = _rows(model._last_obs), _rows(model._last_original_obs)
+    shown, original = _kept_observations(model)
     in_range = shown is None or _in_range(shown)
     if getattr(model, _RAW_MARK, None) == model.start_time and in_range:
         return None
     if original is None and file.is_file():
         # Training that goes on behind a VecNormalize without a reset leaves no raw observations.
         with suppress(InputError):
-            if (statistics := _read(file)).norm_obs and _belongs(statistics, model, problem):
+            statistics = _read(file)
+            if statistics.norm_obs and _belongs(statistics, model, problem):
                 return statistics
-    if not (in_range if original is None else _in_range(original)):
+    raw_in_range = in_range if original is None else _in_range(original)
+    if not raw_in_range:
         raise InputError(
             f"{path}: trained on observations outside [0, 1], which a wrapper has normalised or "
             "transformed; score a function that does the same and then calls the model"
@@ -129,10 +132,10 @@ def _warn_if_foreign(path: Path, shown: Floats | None, problem: Problem) -> None
 
 def _trained_by_us(model: Any, problem: Problem) -> bool:
     """Our zips from before the mark: they have our network, and we normalise rewards only."""
-    ours = model.policy_kwargs.get("features_extractor_class") is Thermometer
-    if not ours or hasattr(model, _RAW_MARK):
+    has_our_network = model.policy_kwargs.get("features_extractor_class") is Thermometer
+    if not has_our_network or hasattr(model, _RAW_MARK):
         return False
-    shown, original = _rows(model._last_obs), _rows(model._last_original_obs)
+    shown, original = _kept_observations(model)
     if shown is None or original is None:
         return True
     # Trained further on normalised observations, it would have only the raw ones right.
@@ -156,7 +159,7 @@ def _read(file: Path) -> VecNormalize:
 
 def _belongs(stored: VecNormalize, model: Any, problem: Problem) -> bool:
     """Whether these are the statistics with which the model's training ended."""
-    shown, original = _rows(model._last_obs), _rows(model._last_original_obs)
+    shown, original = _kept_observations(model)
     latest = _rows(vars(stored).get("old_obs"))
     if latest is None or stored.observation_space != model.observation_space:
         return False
@@ -188,23 +191,30 @@ def _belongs(stored: VecNormalize, model: Any, problem: Problem) -> bool:
 
 
 def _recent_moments(running: Any, latest: Floats) -> list[tuple[Floats, Floats]]:
-    """The running mean and variance, and what they were before the latest batch."""
+    """The (entries,) running mean and variance, now and before the latest batch."""
     moments = [(running.mean, running.var)]
-    earlier = running.count - len(latest)
-    if earlier >= 1:
-        mean = (running.mean * running.count - latest.sum(axis=0)) / earlier
+    earlier_count = running.count - len(latest)
+    if earlier_count >= 1:
+        mean = (running.mean * running.count - latest.sum(axis=0)) / earlier_count
         squares = (running.var + running.mean**2) * running.count - (latest**2).sum(axis=0)
-        moments.append((mean, np.maximum(squares / earlier - mean**2, 0)))
+        variance = np.maximum(squares / earlier_count - mean**2, 0)
+        moments.append((mean, variance))
     return moments
 
 
 def _restores(raw: Floats, telling: Array, problem: Problem) -> bool:
-    """Whether the telling entries came out as values that other statistics would miss."""
+    """Whether the telling entries came out as values that other statistics would miss.
+
+    Args:
+        raw: (copies, entries) the observations with their normalisation undone.
+        telling: (copies, entries) where that can be done exactly enough.
+    """
     if not telling.any() or np.abs(raw[telling] - 0.5).max() > 0.5 + _TOLERANCE:
         return False
     steps = problem.dynamics.view.steps
     if steps is None:  # only 0 and 1 stand out
-        return bool(np.abs(raw - np.rint(raw))[telling].min() < _TOLERANCE / 10)
+        off_integer = np.abs(raw - np.rint(raw))
+        return bool(off_integer[telling].min() < _TOLERANCE / 10)
     return bool(_off_grid(raw, steps)[telling].max() < _TOLERANCE)
 
 
@@ -217,12 +227,14 @@ def _possible(rows: Floats, problem: Problem) -> bool | None:
     if not isinstance(dynamics, FiniteDynamics):
         return None
     try:
-        return _same(dynamics.view.observe(dynamics.view.recover(rows)), rows)
+        states = dynamics.view.recover(rows)
+        return _same(dynamics.view.observe(states), rows)
     except (InputError, IndexError):
         return False
 
 
 def _off_grid(rows: Floats, steps: Floats) -> Floats:
+    """(copies, entries) the distance to a grid that cuts [0, 1] into (entries,) steps."""
     steps = np.maximum(steps, 1)
     return np.abs(rows - np.rint(rows * steps) / steps)
 
@@ -235,6 +247,11 @@ def _same(rows: Floats | None, shown: Floats) -> bool:
 
 def _in_range(rows: Floats) -> bool:
     return bool(0 <= rows.min() <= rows.max() <= 1)
+
+
+def _kept_observations(model: Any) -> tuple[Floats | None, Floats | None]:
+    """`shown` and `original`."""
+    return _rows(model._last_obs), _rows(model._last_original_obs)
 
 
 def _rows(batch: Any) -> Floats | None:

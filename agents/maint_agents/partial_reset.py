@@ -18,7 +18,7 @@ from maint_envs.base import Bools
 
 
 def reset_copies(env: VectorEnv[Any, Any, Any], chosen: Bools) -> tuple[Any, dict[str, Any]]:
-    """What `reset` returns. Only the rows of the chosen copies are sure to be meaningful."""
+    """What `reset` returns. Only the rows of the (copies,) chosen ones are sure to be right."""
     with ExitStack() as adjustments:
         layer = env
         while isinstance(layer, VectorWrapper):
@@ -38,7 +38,8 @@ def _adjusted(layer: VectorEnv[Any, Any, Any], chosen: Bools) -> Iterator[None]:
             undo.callback(setattr, layer, "update_running_mean", layer.update_running_mean)
             layer.update_running_mean = False
         if isinstance(layer, NormalizeReward):
-            undo.callback(setattr, layer, "accumulated_reward", layer.accumulated_reward * ~chosen)
+            running_returns = layer.accumulated_reward * ~chosen
+            undo.callback(setattr, layer, "accumulated_reward", running_returns)
 
         def reset_with_copied_options(*, seed: Any = None, options: Any = None) -> Any:
             return reset(seed=seed, options=options and dict(options))

@@ -10,15 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from maint_agents.agent import Agent, Settings, Trained, Watcher, one_choice
-from maint_agents.experience import Experience, fading, load_arrays, save_arrays
+from maint_agents.agent import Agent, Settings, Trained, Watcher, needs_discrete_actions
+from maint_agents.experience import Experience, Sample
+from maint_agents.storage import load_arrays, save_arrays
 from maint_envs import Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import ABSENT, FiniteDynamics, Growing, Index
 from maint_envs.files import Fraction, Positive
 
-_UNTRIED = 1e300
+_UNTRIED = 1e300  # the value of an action that was never taken; a masked one's is infinite
 _RATE_STEP = 0.01
+_HASH_RANGE = 2**31 - 1  # of each of a hash's two halves
 _CELL_BYTES = 40  # a value and a count, with room for them to be copied as they grow
 
 
@@ -34,7 +36,7 @@ class QPolicy(Trained):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._known = Index((2**31 - 1, 2**31 - 1))
+        self._hashes = Index((_HASH_RANGE, _HASH_RANGE))
         self._values = Growing(np.zeros((0, len(problem.action_names))))
         width = len(problem.observation_names)
         # PCG64's raw stream is fixed across NumPy versions, so stored tables stay readable.
@@ -42,85 +44,130 @@ class QPolicy(Trained):
 
     @property
     def values(self) -> Floats:
+        """(observations met, actions) Q."""
         return self._values.rows
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        numbers, values = self._known.find(self._hash(observations)), np.full(masks.shape, _UNTRIED)
-        values[numbers != ABSENT] = self.values[numbers[numbers != ABSENT]]
+        rows = self._hashes.find(self._hash(observations))
+        in_table = rows != ABSENT
+        values = np.full(masks.shape, _UNTRIED)
+        values[in_table] = self.values[rows[in_table]]
         return np.where(masks, values, np.inf).argmin(axis=1)
 
     def meet(self, observations: Array) -> Ints:
-        """The observations' rows in `values`; new ones have no action tried."""
-        numbers = self._known.add(self._hash(observations))
-        new = len(self._known) - len(self.values)
-        self._values.extend(np.full((new, self.values.shape[1]), _UNTRIED))
-        return numbers
+        """(batch,) the observations' rows in `values`; new ones have no action tried."""
+        rows = self._hashes.add(self._hash(observations))
+        new_rows = len(self._hashes) - len(self.values)
+        self._values.extend(np.full((new_rows, self.values.shape[1]), _UNTRIED))
+        return rows
 
     def write(self, folder: Path) -> None:
-        save_arrays(folder, self.problem, {"hashes": self._known[:], "values": self.values})
+        save_arrays(folder, self.problem, {"hashes": self._hashes[:], "values": self.values})
 
     def restore(self, hashes: Ints, values: Floats) -> None:
-        self._values = Growing(values[np.argsort(self._known.add(hashes))])
+        """Take over a stored table: (observations, 2) hashes and (observations, actions) values."""
+        rows = self._hashes.add(hashes)
+        self._values = Growing(values[np.argsort(rows)])
 
     def _hash(self, observations: Array) -> Ints:
+        """(batch, 2) the halves of a 64-bit hash of each of the (batch, entries) observations."""
         bits = np.asarray(observations, np.float32).view(np.uint32).astype(np.uint64)
-        mixed = (bits ^ bits >> np.uint64(16)) @ self._mixer
-        return (mixed.view(np.uint32).reshape(-1, 2) % (2**31 - 1)).astype(np.int64)
+        folded = bits ^ (bits >> np.uint64(16))
+        halves = (folded @ self._mixer).view(np.uint32).reshape(-1, 2)
+        return (halves % _HASH_RANGE).astype(np.int64)
 
 
 class QLearning(Agent[QSettings]):
     schema = QSettings
 
     def misfit(self, problem: Problem) -> str | None:
-        finite = isinstance(problem.dynamics, FiniteDynamics)
-        return one_choice(problem) or (
-            None if finite else "a table needs finitely many observations"
-        )
+        if reason := needs_discrete_actions(problem):
+            return reason
+        if not isinstance(problem.dynamics, FiniteDynamics):
+            return "a table needs finitely many observations"
+        return None
 
     def train(self, problem: Problem, settings: QSettings, seed: int, watch: Watcher) -> Trained:
-        policy, seen = QPolicy(problem), Experience(problem, settings.envs, seed)
-        rng, width = np.random.default_rng([seed, 1]), len(problem.action_names)
-        visits, rate, most = Growing(np.zeros(0)), 0.0, limits.memory() / _CELL_BYTES
-
-        def look() -> tuple[Ints, Floats]:
-            states = policy.meet(seen.observations)
-            if policy.values.size > most:
-                raise TooLargeError("q-learning's table outgrows the memory; choose another agent")
-            visits.extend(np.zeros(policy.values.size - len(visits.rows)))
-            return states, np.where(seen.masks, policy.values[states], np.inf)
-
-        watch(0, policy)
-        states, values = look()
-        for taken in range(0, settings.steps, settings.envs):
-            actions, done = values.argmin(axis=1), taken / settings.steps
-            epsilon = fading(settings.first_epsilon, settings.last_epsilon, done)
-            untried = values == _UNTRIED
-            roaming = (rng.random(len(actions)) < epsilon) | untried.any(axis=1)
-            urge = seen.masks[roaming] + untried[roaming]
-            actions[roaming] = (rng.random(urge.shape) + urge).argmax(axis=1)
-            cost, weight, decay, real = seen.step(actions)
-            cells = states * width + actions
-            states, values = look()
-
-            table = policy.values.reshape(-1)
-            ahead, before = values.min(axis=1), table[cells]
-            # In an episode, a guess of zero for the untried would lure the agent ever deeper.
-            learnt = real & ((ahead < _UNTRIED) | (decay == 0) | (weight > 0))
-            table[cells[learnt & (before == _UNTRIED)]] = 0
-            ahead[ahead == _UNTRIED] = 0
-            errors = (cost - rate * weight + decay * ahead - table[cells])[learnt]
-            cells, which, counts = np.unique(cells[learnt], return_inverse=True, return_counts=True)
-            visits.rows[cells] += counts
-            # Copies in one state share one update, as large as theirs would be in turn.
-            size = settings.patience / (settings.patience + visits.rows[cells] - 1)
-            size = 1 - (1 - settings.learning_rate * size) ** counts
-            table[cells] += size * np.bincount(which, errors, len(cells)) / counts
-            if weight.any():
-                rate += _RATE_STEP * (1 - done) * errors.sum() / weight.sum()
-            watch(taken + settings.envs, policy)
-        return policy
+        learner = _Learner(problem, settings, seed)
+        watch(0, learner.policy)
+        states, values = learner.look_up()
+        for steps_taken in range(0, settings.steps, settings.envs):
+            progress = steps_taken / settings.steps
+            actions = learner.explore(values, progress)
+            sample = learner.experience.step(actions)
+            next_states, values = learner.look_up()
+            learner.update(states, actions, sample, values.min(axis=1), progress)
+            states = next_states
+            watch(steps_taken + settings.envs, learner.policy)
+        return learner.policy
 
     def load(self, file: Path, problem: Problem) -> Trained:
         policy = QPolicy(problem)
         policy.restore(**load_arrays(file, problem))
         return policy
+
+
+class _Learner:
+    """The table as it is learnt. `progress` is the share of training that is done."""
+
+    def __init__(self, problem: Problem, settings: QSettings, seed: int) -> None:
+        self.policy = QPolicy(problem)
+        self.experience = Experience(problem, settings.envs, seed)
+        self._settings = settings
+        self._rng = np.random.default_rng([seed, 1])
+        self._visits = Growing(np.zeros(0))  # of each cell of the flattened table
+        self._rate = 0.0
+        self._max_cells = limits.memory() / _CELL_BYTES
+
+    def look_up(self) -> tuple[Ints, Floats]:
+        """The (copies,) current rows of the table, and their masked (copies, actions) values."""
+        states = self.policy.meet(self.experience.observations)
+        table = self.policy.values
+        if table.size > self._max_cells:
+            raise TooLargeError("q-learning's table outgrows the memory; choose another agent")
+        self._visits.extend(np.zeros(table.size - len(self._visits.rows)))
+        return states, np.where(self.experience.masks, table[states], np.inf)
+
+    def explore(self, values: Floats, progress: float) -> Ints:
+        """(copies,) epsilon-greedy actions by the (copies, actions) values, untried ones first."""
+        first, last = self._settings.first_epsilon, self._settings.last_epsilon
+        epsilon = first * (last / first) ** progress
+        actions = values.argmin(axis=1)
+        untried = values == _UNTRIED
+        exploring = (self._rng.random(len(actions)) < epsilon) | untried.any(axis=1)
+        priority = self.experience.masks[exploring] + untried[exploring]
+        tie_breaks = self._rng.random(priority.shape)
+        actions[exploring] = (tie_breaks + priority).argmax(axis=1)
+        return actions
+
+    def update(
+        self, states: Ints, actions: Ints, sample: Sample, next_values: Floats, progress: float
+    ) -> None:
+        """Learn from one step of each copy. All arrays are (copies,)."""
+        cost, weight, decay, real = sample
+        table = self.policy.values.reshape(-1)
+        cells = states * self.policy.values.shape[1] + actions
+
+        # In an episode, a guess of zero for the untried would lure the agent ever deeper.
+        next_tried = next_values < _UNTRIED
+        usable = real & (next_tried | (decay == 0) | (weight > 0))
+        first_tries = usable & (table[cells] == _UNTRIED)
+        table[cells[first_tries]] = 0
+        next_values = np.where(next_values == _UNTRIED, 0, next_values)
+        targets = cost - self._rate * weight + decay * next_values
+        errors = (targets - table[cells])[usable]
+
+        self._correct(table, cells[usable], errors)
+        if weight.any():
+            self._rate += _RATE_STEP * (1 - progress) * errors.sum() / weight.sum()
+
+    def _correct(self, table: Floats, cells: Ints, errors: Floats) -> None:
+        """Move the (samples,) cells of the flattened table by a share of their errors."""
+        settings, visits = self._settings, self._visits.rows
+        distinct, cell_of_sample, counts = np.unique(cells, return_inverse=True, return_counts=True)
+        visits[distinct] += counts
+        slowing = settings.patience / (settings.patience + visits[distinct] - 1)
+        # Copies in one state share one update, as large as theirs would be in turn.
+        step_size = 1 - (1 - settings.learning_rate * slowing) ** counts
+        summed_errors = np.bincount(cell_of_sample, errors, len(distinct))
+        table[distinct] += step_size * summed_errors / counts

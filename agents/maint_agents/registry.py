@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from maint_agents.agent import ARRAYS_FILE, ZIP_FILE, Agent, Settings, Trained, Watcher
-from maint_agents.experience import load_arrays
+from maint_agents.storage import load_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import choose
 from maint_envs.files import expanded, read_toml, validate
 from maint_envs.problems import override
 
-_HOMES = {
+_CLASSES = {
     "maskable-ppo": "sb3:MaskablePPOAgent",
     "ppo": "sb3:PPOAgent",
     "a2c": "sb3:A2CAgent",
@@ -23,19 +23,22 @@ _HOMES = {
     "afterstate": "afterstate:AfterstateLearning",
 }
 _ADVANTAGES = {"afterstate": "knows action effects and prices"}
-AGENTS = tuple(_HOMES)
+AGENTS = tuple(_CLASSES)
 MAX_SEED = 2**32 - 1
 
 
 def agent_named(name: str) -> Agent[Any]:
-    module, _, kind = _HOMES[choose("agent", name, AGENTS)].partition(":")
-    return getattr(importlib.import_module(f"maint_agents.{module}"), kind)()
+    location = _CLASSES[choose("agent", name, AGENTS)]
+    module_name, class_name = location.split(":")
+    module = importlib.import_module(f"maint_agents.{module_name}")
+    return getattr(module, class_name)()
 
 
 def labelled(agent: str, text: str = "") -> str:
     """`text`, by default the agent's name, with what it is told beyond its observations."""
     advantage = _ADVANTAGES.get(agent.lower())
-    return f"{text or agent} ({advantage})" if advantage else text or agent
+    label = text or agent
+    return f"{label} ({advantage})" if advantage else label
 
 
 def resolve_settings(agent: str, problem: Problem, overrides: dict[str, Any]) -> Settings:
@@ -77,7 +80,7 @@ def load_policy(problem: Problem, path: str | os.PathLike[str]) -> Trained:
     """
     file = expanded(path)
     if file.is_dir():
-        files = [own for own in (file / ZIP_FILE, file / ARRAYS_FILE) if own.is_file()]
+        files = [file / name for name in (ZIP_FILE, ARRAYS_FILE) if (file / name).is_file()]
         if len(files) != 1:
             raise InputError(f"{path}: it must hold either {ZIP_FILE} or {ARRAYS_FILE}")
         (file,) = files

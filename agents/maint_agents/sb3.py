@@ -13,15 +13,16 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from maint_agents.adapter import SB3VecEnv
-from maint_agents.agent import ZIP_FILE, Agent, Settings, Trained, Watcher, one_choice
+from maint_agents.agent import ZIP_FILE, Agent, Settings, Trained, Watcher, needs_discrete_actions
+from maint_agents.environments import learning_env, step_discount
 from maint_agents.networks import Thermometer
 from maint_agents.normalisation import mark_raw
+from maint_agents.repeatability import repeatable
 from maint_agents.sb3_policy import as_policy, load_zip
-from maint_agents.training import learning_env, repeatable, step_discount
 from maint_envs import Problem
 from maint_envs.files import Count, Fraction, Positive
 
-Several = Annotated[int, Field(ge=2)]
+AtLeastTwo = Annotated[int, Field(ge=2)]
 
 
 class SB3Settings(Settings):
@@ -34,13 +35,13 @@ class SB3Settings(Settings):
 
 
 class A2CSettings(SB3Settings):
-    n_steps: Several
+    n_steps: AtLeastTwo
     gae_lambda: Fraction
     ent_coef: Annotated[float, Field(ge=0)]
 
 
 class PPOSettings(A2CSettings):
-    batch_size: Several
+    batch_size: AtLeastTwo
     n_epochs: Count
     clip_range: Positive
 
@@ -65,22 +66,23 @@ class QRDQNSettings(DQNSettings):
 
 
 S = TypeVar("S", bound=SB3Settings)
-_OF_THE_NETWORK = {"net_arch", "lstm_hidden_size", "n_quantiles"}
+_NETWORK_SETTINGS = {"net_arch", "lstm_hidden_size", "n_quantiles"}
 
 
 class SB3Agent(Agent[S]):
     algorithm: type[BaseAlgorithm]
-    file, network = ZIP_FILE, "MlpPolicy"
-    fixed: tuple[tuple[str, Any], ...] = ()
+    file = ZIP_FILE
+    network = "MlpPolicy"
+    fixed_options: tuple[tuple[str, Any], ...] = ()  # no setting changes these
 
     def misfit(self, problem: Problem) -> str | None:
-        return one_choice(problem) if issubclass(self.schema, DQNSettings) else None
+        return needs_discrete_actions(problem) if issubclass(self.schema, DQNSettings) else None
 
     def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
-        options = settings.model_dump(exclude={"steps", "envs", "levels", *_OF_THE_NETWORK})
+        options = settings.model_dump(exclude={"steps", "envs", "levels", *_NETWORK_SETTINGS})
         options["gamma"] = step_discount(problem, settings.gamma, seed)
         options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
-        options["policy_kwargs"] = settings.model_dump(include=_OF_THE_NETWORK) | {
+        options["policy_kwargs"] = settings.model_dump(include=_NETWORK_SETTINGS) | {
             "activation_fn": torch.nn.ReLU,
             "features_extractor_class": Thermometer,
             "features_extractor_kwargs": {"levels": settings.levels},
@@ -94,7 +96,7 @@ class SB3Agent(Agent[S]):
             clip_reward=float("inf"),
             gamma=options["gamma"],
         )
-        options.update(self.fixed)
+        options.update(self.fixed_options)
         with repeatable():
             model = self.algorithm(self.network, env, seed=seed, device="cpu", **options)
             model.learn(settings.steps, _Updates(settings, watch))
@@ -113,11 +115,13 @@ class PPOAgent(SB3Agent[PPOSettings]):
 
 
 class RecurrentPPOAgent(SB3Agent[RecurrentSettings]):
-    algorithm, schema, network = RecurrentPPO, RecurrentSettings, "MlpLstmPolicy"
+    algorithm, schema = RecurrentPPO, RecurrentSettings
+    network = "MlpLstmPolicy"
 
 
 class A2CAgent(SB3Agent[A2CSettings]):
-    algorithm, schema, fixed = A2C, A2CSettings, (("normalize_advantage", True),)
+    algorithm, schema = A2C, A2CSettings
+    fixed_options = (("normalize_advantage", True),)
 
 
 class DQNAgent(SB3Agent[DQNSettings]):
@@ -142,8 +146,8 @@ class _Updates(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         if isinstance(self._settings, A2CSettings):
-            left = max(0.0, 1 - self.model.num_timesteps / self._settings.steps)
-            self.model.ent_coef = self._settings.ent_coef * left
+            remaining = max(0.0, 1 - self.model.num_timesteps / self._settings.steps)
+            self.model.ent_coef = self._settings.ent_coef * remaining
         self._watch(self.model.num_timesteps, as_policy(self.model))
 
     def _on_training_end(self) -> None:

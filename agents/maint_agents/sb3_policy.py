@@ -17,7 +17,7 @@ from stable_baselines3.dqn.policies import DQNPolicy
 
 from maint_agents.agent import ZIP_FILE, Trained
 from maint_agents.normalisation import STATISTICS_FILE, find_statistics
-from maint_agents.training import repeatable
+from maint_agents.repeatability import repeatable
 from maint_envs import InputError, Problem
 from maint_envs.base import Array
 from maint_envs.wrappers import dict_space, with_mask
@@ -47,7 +47,8 @@ class SB3Policy(Trained):
     def __call__(self, observations: Array, masks: Array) -> Any:
         masked = isinstance(self.model, MaskablePPO)
         options = {"action_masks": masks != 0} if masked else {}
-        return self._predict(observations, masks, **options)[0]
+        actions, _ = self._predict(observations, masks, **options)
+        return actions
 
     def write(self, folder: Path) -> None:
         self.model.save(folder / ZIP_FILE)
@@ -55,16 +56,17 @@ class SB3Policy(Trained):
             self.statistics.save(str(folder / STATISTICS_FILE))
 
     def _predict(self, observations: Array, masks: Array, **options: Any) -> Any:
+        """The actions, and the network's memory if it has one."""
         inputs: Any = observations
         if isinstance(self.model.observation_space, spaces.Dict):
             inputs = with_mask(observations, masks)
         if self.statistics:
             inputs = self.statistics.normalize_obs(inputs)
-        training = self.model.policy.training
+        was_training = self.model.policy.training
         with repeatable():
-            answer = self.model.predict(inputs, deterministic=True, **options)
-        self.model.policy.set_training_mode(training)
-        return answer
+            prediction = self.model.predict(inputs, deterministic=True, **options)
+        self.model.policy.set_training_mode(was_training)
+        return prediction
 
 
 class RecurrentPolicy(SB3Policy):
@@ -81,7 +83,9 @@ class RecurrentPolicy(SB3Policy):
 
 
 def as_policy(model: BaseAlgorithm, statistics: VecNormalize | None = None) -> SB3Policy:
-    return (RecurrentPolicy if isinstance(model, RecurrentPPO) else SB3Policy)(model, statistics)
+    if isinstance(model, RecurrentPPO):
+        return RecurrentPolicy(model, statistics)
+    return SB3Policy(model, statistics)
 
 
 def load_zip(path: Path, problem: Problem) -> SB3Policy:
@@ -114,20 +118,25 @@ def _algorithm(path: Path) -> type[BaseAlgorithm]:
 
 
 def _check_spaces(path: Path, model: BaseAlgorithm, problem: Problem) -> None:
-    ours, actions = problem.dynamics.view.space(), problem.dynamics.choices.space()
-    theirs = model.observation_space
-    if theirs == dict_space(ours, actions) and model.action_space == actions:
+    observed, actions = problem.dynamics.view.space(), problem.dynamics.choices.space()
+    trained_on = model.observation_space
+    if trained_on == dict_space(observed, actions) and model.action_space == actions:
         return
-    cure = "score a function that does what the wrapper did and then calls the model"
-    if (theirs.shape, model.action_space) != (ours.shape, actions):
-        observations = f"observations of shape {theirs.shape}" if theirs.shape else theirs
+    remedy = "score a function that does what the wrapper did and then calls the model"
+    if (trained_on.shape, model.action_space) != (observed.shape, actions):
+        described = f"observations of shape {trained_on.shape}" if trained_on.shape else trained_on
         raise InputError(
-            f"{path}: trained on {observations} with {model.action_space}, but this problem has "
-            f"{ours.shape} with {actions}; if a wrapper changed them, {cure}"
+            f"{path}: trained on {described} with {model.action_space}, but this problem has "
+            f"{observed.shape} with {actions}; if a wrapper changed them, {remedy}"
         )
-    unit_box = isinstance(theirs, spaces.Box) and (theirs.low == 0).all() & (theirs.high == 1).all()
-    if not unit_box or theirs.dtype not in (np.float32, np.float64):
+    if not _is_unit_box(trained_on):
         raise InputError(
-            f"{path}: trained on {theirs}, not this problem's {ours}, so a wrapper has normalised "
-            f"or transformed its observations, and the zip does not keep how; {cure}"
+            f"{path}: trained on {trained_on}, not this problem's {observed}, so a wrapper has "
+            f"normalised or transformed its observations, and the zip does not keep how; {remedy}"
         )
+
+
+def _is_unit_box(space: spaces.Space[Any]) -> bool:
+    if not isinstance(space, spaces.Box) or space.dtype not in (np.float32, np.float64):
+        return False
+    return bool((space.low == 0).all() and (space.high == 1).all())

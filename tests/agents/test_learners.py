@@ -7,9 +7,8 @@ from maint_agents import AGENTS, load_policy, train
 from maint_agents.registry import resolve_settings
 from maint_baselines import score
 from maint_envs import TASKS, InputError
-from maint_envs.core.abilities import ability
-from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.previews import Previews
+from maint_envs.core import FiniteDynamics, Previews, ability
+from maint_envs.core.sampling import Sampler
 from support import FIVE, FLEET, INSPECTION, TWO, small_transport
 
 MISFITS = {
@@ -23,24 +22,24 @@ MISFITS = {
 def briefly(problem, agent, **options):
     settings = resolve_settings(agent, problem, {})
     short = {"steps": 256, "envs": 8, "n_steps": 8, "batch_size": 32, "learning_starts": 64}
-    return train(
-        problem, agent, **{k: v for k, v in short.items() if hasattr(settings, k)}, **options
-    )
+    applicable = {name: value for name, value in short.items() if hasattr(settings, name)}
+    return train(problem, agent, **applicable, **options)
 
 
 def sample(problem, steps=3):
     model, rng = problem.dynamics, np.random.default_rng(0)
-    states = model.reset(64, rng)
+    simulator = Sampler(model) if isinstance(model, FiniteDynamics) else model
+    states = simulator.reset(64, rng)
     for _ in range(steps):
-        states = model.step(
-            states, model.cheapest(model.view.observe(states), model.mask(states)), rng
-        )[0]
+        actions = model.cheapest(simulator.observe(states), simulator.mask(states))
+        states = simulator.step(states, actions, rng)[0]
     return states
 
 
 def answers(problem, policy):
     states = sample(problem, 0 if problem.dynamics.episodic else 3)
-    getattr(policy, "reset", int)()
+    if hasattr(policy, "reset"):
+        policy.reset()
     return policy(problem.dynamics.view.observe(states), problem.dynamics.mask(states))
 
 
@@ -108,9 +107,9 @@ def test_a_fleet_s_policy_knows_the_types_by_name(tmp_path):
     )
     train(first, "afterstate", steps=800).save(tmp_path)
     states = sample(first)
-    seen = first.dynamics.view.observe(states), first.dynamics.mask(states)
-    swapped = [np.roll(rows, rows.shape[1] // 2, axis=1) for rows in seen]
-    totals = load_policy(first, tmp_path).options(*seen).totals.reshape(64, 2, -1)
+    inputs = first.dynamics.view.observe(states), first.dynamics.mask(states)
+    swapped = [np.roll(rows, rows.shape[1] // 2, axis=1) for rows in inputs]
+    totals = load_policy(first, tmp_path).options(*inputs).totals.reshape(64, 2, -1)
     again = load_policy(second, tmp_path).options(*swapped).totals.reshape(64, 2, -1)
     assert again[:, ::-1] == pytest.approx(totals, abs=1e-3)
 
@@ -126,9 +125,8 @@ def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
     model = problem.dynamics
     states = sample(problem, 0 if "Postpone" in task else 3)
     rows, actions = np.nonzero(model.mask(states))
-    features, prices, _ = ability(model, Previews).preview(
-        model.view.observe(states), rows, actions
-    )
+    previews = ability(model, Previews)
+    features, prices, _ = previews.preview(model.view.observe(states), rows, actions)
     assert features.min() >= 0 and features.max() <= 1
     if "Grouping" in task:
         base = model.step(states[rows], actions, None).cost - prices
@@ -137,7 +135,7 @@ def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
     else:
         assert prices == pytest.approx(model.price(states[rows], actions).sum(axis=1))
     if isinstance(model, FiniteDynamics) and "Two" not in task:
-        assert np.array_equal(features, model.features(model.act(states[rows], actions)))
+        assert np.array_equal(features, previews.features(model.act(states[rows], actions)))
 
 
 @pytest.mark.parametrize("agent", ["q-learning", "afterstate"])

@@ -54,9 +54,11 @@ def test_observation_statistics_are_part_of_the_policy(tmp_path):
     with pytest.raises(InputError, match=r"vecnormalize\.pkl"):
         load_policy(problem, tmp_path / "model.zip")
     env.save(tmp_path / "vecnormalize.pkl")
-    seen = export(problem).observations
-    expected = model.predict(env.normalize_obs(seen), deterministic=True)[0]
-    assert np.array_equal(load_policy(problem, tmp_path / "model.zip")(seen, None), expected)
+    observations = export(problem).observations
+    expected = model.predict(env.normalize_obs(observations), deterministic=True)[0]
+    assert np.array_equal(
+        load_policy(problem, tmp_path / "model.zip")(observations, None), expected
+    )
 
 
 def test_a_misspelt_setting_is_refused():

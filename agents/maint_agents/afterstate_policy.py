@@ -1,0 +1,125 @@
+"""The policy of the `afterstate` agent: the least price plus learnt afterstate value."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from maint_agents.agent import Trained
+from maint_agents.networks import thermometer
+from maint_agents.repeatability import repeatable
+from maint_agents.storage import load_arrays, save_arrays
+from maint_envs import InputError, Problem
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.core import Ensemble, Preview, Previews, ability
+
+NO_PREVIEWS = "the observations do not tell what an action does and costs"
+
+
+class Options(NamedTuple):
+    """What is open to each part of some systems. A decision is one part's feasible option.
+
+    Attributes:
+        totals: (systems * parts, options) price plus afterstate value; infinite where masked.
+        decision: (systems * parts, options) each option's row in the arrays below.
+        features: (decisions, features) of the afterstate.
+        prices: (decisions,)
+        final: (decisions,) whether the decision ends the episode.
+    """
+
+    totals: Floats
+    decision: Ints
+    features: Array
+    prices: Floats
+    final: Bools
+
+
+class AfterstatePolicy(Trained):
+    """The feasible action with the least price plus learnt afterstate value.
+
+    Args:
+        widths: the number of an afterstate's features, then the size of each hidden layer.
+        levels: the ramps that each feature is spread over.
+        scale: the cost that is 1 to the network.
+    """
+
+    agent = "afterstate"
+
+    def __init__(self, problem: Problem, widths: list[int], levels: int, scale: float) -> None:
+        self.problem, self._dynamics = problem, problem.dynamics
+        self._previews = previews_of(problem)
+        self.widths, self.levels, self.scale = widths, levels, scale
+        feature_count, *hidden = widths
+        layers: list[nn.Module] = []
+        for inputs, outputs in pairwise([feature_count * levels, *hidden, 1]):
+            layers += [nn.Linear(inputs, outputs), nn.ReLU(inplace=True)]
+        self.network = nn.Sequential(*layers[:-1])
+        self._projection = np.random.default_rng(0).random(feature_count)
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        with repeatable():
+            totals = self.options(observations, masks).totals
+        if not isinstance(self._dynamics, Ensemble):
+            return totals.argmin(axis=1)
+        by_part = totals.reshape(len(masks), -1, totals.shape[1])
+        return self._dynamics.choose(by_part)
+
+    def scaled_values(self, features: torch.Tensor) -> torch.Tensor:
+        """(afterstates,) the values of (afterstates, features), in units of `scale`."""
+        centred = thermometer(features, self.levels).sub_(0.5)
+        return self.network(centred)[:, 0]
+
+    def options(self, observations: Array, masks: Array) -> Options:
+        """Of the systems with (systems, entries) observations and (systems, columns) masks."""
+        systems, columns = np.nonzero(masks)
+        preview = self._previews.preview(observations, systems, columns)
+
+        choices = self._dynamics.choices
+        part_count, option_count = len(choices.sizes), choices.sizes.max()
+        parts = choices.parts[columns]
+        rows = systems * part_count + parts
+        cells = rows * option_count + columns - choices.starts[parts]
+
+        shape = len(masks) * part_count, option_count
+        totals, decision = np.full(shape, np.inf), np.zeros(shape, np.intp)
+        totals.ravel()[cells] = preview.prices + self._afterstate_values(preview)
+        decision.ravel()[cells] = np.arange(len(cells))
+        final = np.broadcast_to(preview.final, len(cells))
+        return Options(totals, decision, preview.features, preview.prices, final)
+
+    def write(self, folder: Path) -> None:
+        weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
+        layout = {"widths": self.widths, "levels": self.levels, "scale": self.scale}
+        save_arrays(folder, self.problem, weights | layout)
+
+    @classmethod
+    def read(cls, file: Path, problem: Problem) -> "AfterstatePolicy":
+        arrays = load_arrays(file, problem)
+        widths, levels, scale = (
+            arrays.pop(name).tolist() for name in ("widths", "levels", "scale")
+        )
+        with repeatable():  # a new network draws random weights
+            policy = cls(problem, widths, levels, scale)
+        weights = {name: torch.tensor(array) for name, array in arrays.items()}
+        policy.network.load_state_dict(weights)
+        return policy
+
+    def _afterstate_values(self, preview: Preview) -> Array:
+        """(decisions,) in units of cost; zero where the episode ends."""
+        # Many decisions share an afterstate, and a random projection tells them apart.
+        keys = np.einsum("ij,j->i", preview.features, self._projection)
+        _, distinct, afterstate = np.unique(keys, return_index=True, return_inverse=True)
+        features = torch.from_numpy(preview.features[distinct]).float()
+        with torch.no_grad():
+            values = self.scaled_values(features).numpy()
+        return self.scale * np.where(preview.final, 0, values[afterstate])
+
+
+def previews_of(problem: Problem) -> Previews:
+    previews = ability(problem.dynamics, Previews)
+    if previews is None:
+        raise InputError(f"afterstate does not fit this problem: {NO_PREVIEWS}")
+    return previews
