@@ -124,8 +124,8 @@ class SB3VecEnv(VecEnv):
         if self._sync_or_async is None or hasattr(self._owner(name), name):
             return None
         # Asked first, because an AttributeError ends an async environment's workers.
-        all_have_it = all(self._sync_or_async.call("has_wrapper_attr", name))
-        return self._sync_or_async if all_have_it else None
+        in_every_copy = all(self._sync_or_async.call("has_wrapper_attr", name))
+        return self._sync_or_async if in_every_copy else None
 
 
 def _distribute(info: dict[str, Any], infos: list[dict[str, Any]]) -> None:

@@ -106,6 +106,7 @@ def test_elimination_equals_a_dense_solution():
     with elimination.precision(30):
         chain = map(elimination.decimals, (moves[rows, columns], 1 - moves.sum(axis=1)))
         system = elimination.Elimination(rows, columns, *chain, elimination.Budget())
-        totals, visits = (f(elimination.decimals(amounts)) for f in (system.totals, system.visits))
+        totals = system.totals(elimination.decimals(amounts))
+        visits = system.visits(elimination.decimals(amounts))
     assert totals.astype(float) == pytest.approx(np.linalg.solve(np.eye(30) - moves, amounts))
     assert visits.astype(float) == pytest.approx(np.linalg.solve(np.eye(30) - moves.T, amounts))

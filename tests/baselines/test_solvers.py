@@ -54,7 +54,10 @@ def test_no_policy_scores_below_the_lower_bound(seed):
         odds = np.exp(observations @ weights)
         return odds / odds.sum(axis=1, keepdims=True)
 
-    for policy in ("optimal", "minimal", "random", softmax, lambda o, m: (o @ weights).argmax(1)):
+    def greedy(observations, masks):
+        return (observations @ weights).argmax(axis=1)
+
+    for policy in ("optimal", "minimal", "random", softmax, greedy):
         assert score(problem, policy).cost >= lower
 
 

@@ -1,6 +1,6 @@
 """The Bellman equation on afterstates, and the bounds that any trial solution proves.
 
-Let h(u) be the worth of afterstate u, decay(u) = discount ** duration(u), and
+Let h(u) be the relative value of afterstate u, decay(u) = discount ** duration(u), and
 
     V(s) = min over feasible a of price(s, a) + h(target(s, a)),
     rate(u) = (running cost(u) + decay(u) E[V(next state)] - h(u)) / weight(u),
@@ -26,71 +26,106 @@ _EPSILON = float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class Backup:
-    """What one application of the equation to a trial h yields."""
+    """What one application of the equation to a trial h yields.
+
+    Attributes:
+        values: (states,) V.
+        rates: (afterstates,)
+        switches: how many actions were switched to better ones.
+        lower, upper: the bounds on the optimal cost.
+        rounding: the part of each bound that allows for floating-point error.
+    """
 
     values: Floats
     rates: Floats
     switches: int
     lower: float
     upper: float
-    rounding: float  # the part of each bound that allows for floating-point error
+    rounding: float
 
 
 class Bellman:
+    """The equation of one table.
+
+    In its methods, `afterstate_values` is h, as (afterstates,). `values` is V, and `actions` is a
+    policy, both as (states,).
+    """
+
     def __init__(self, table: Table) -> None:
         self.table = table
         self.discounted = table.dynamics.discount < 1
         self.decay, self.weight = table.dynamics.criterion.decay_and_weight(table.duration)
         self.decisions = table.price_row, table.prices, table.target_row, table.targets
-        self._first = table.chance[:1]
-        listed = sparse.issparse(table.chance)
-        outcomes = np.diff(table.chance.indptr).max() if listed else table.chance.terms
+        self._reset_chance = table.chance[:1]
+        is_sparse = sparse.issparse(table.chance)
+        outcomes = np.diff(table.chance.indptr).max() if is_sparse else table.chance.terms
         self._terms = 8 + int(outcomes)
         self.never_negative = min(table.prices.min(), table.running_cost.min()) >= 0
 
-    def margin(self, worth: Floats) -> float:
+    def margin(self, afterstate_values: Floats) -> float:
         """The difference below which two actions count as tied."""
-        return float(64 * _EPSILON * np.abs(worth).max())
+        return float(64 * _EPSILON * np.abs(afterstate_values).max())
 
     def improve(
-        self, worth: Floats, actions: Ints, margin: float | None = None
+        self, afterstate_values: Floats, actions: Ints, margin: float | None = None
     ) -> tuple[Floats, int]:
-        """V, and the number of `actions` that were switched to better ones."""
+        """V, and the number of `actions` that were switched, in place, to better ones."""
         values = np.empty(len(actions))
-        margin = self.margin(worth) if margin is None else margin
-        return values, kernels.improve(*self.decisions, worth, margin, actions, values)
+        margin = self.margin(afterstate_values) if margin is None else margin
+        switches = kernels.improve(*self.decisions, afterstate_values, margin, actions, values)
+        return values, switches
 
-    def backup(self, worth: Floats, actions: Ints) -> Backup:
-        values, switches = self.improve(worth, actions)
-        rates = self.rates(worth, values)
-        magnitude = max(values.max(), -values.min()) + np.abs(worth).max()
+    def backup(self, afterstate_values: Floats, actions: Ints) -> Backup:
+        """Improve `actions` in place, and bound the optimum."""
+        values, switches = self.improve(afterstate_values, actions)
+        rates = self.rates(afterstate_values, values)
+        magnitude = max(values.max(), -values.min()) + np.abs(afterstate_values).max()
         magnitude += np.abs(self.table.running_cost).max()
         rounding = self._terms * _EPSILON * magnitude / self.weight.min()
         start = self.at_reset(values) if self.discounted else 0.0
-        lower, upper = start + rates.min() - rounding, start + rates.max() + rounding
-        lower = max(lower, 0.0) if self.never_negative else lower
+        lower = start + rates.min() - rounding
+        upper = start + rates.max() + rounding
+        if self.never_negative:
+            lower = max(lower, 0.0)
         return Backup(values, rates, switches, float(lower), float(upper), rounding)
 
     def at_reset(self, values: Floats) -> float:
-        return float((self._first @ values)[0])
+        """The expected value of the first state."""
+        return float((self._reset_chance @ values)[0])
 
-    def rates(self, worth: Floats, values: Floats) -> Floats:
-        ahead = self.table.running_cost + self.decay * (self.table.chance @ values)
-        return (ahead - worth) / self.weight
+    def rates(self, afterstate_values: Floats, values: Floats) -> Floats:
+        """(afterstates,) as in the equation."""
+        backed_up = self.table.running_cost + self.decay * (self.table.chance @ values)
+        return (backed_up - afterstate_values) / self.weight
 
     def follow(self, actions: Ints) -> tuple[Floats, Ints]:
+        """(states,) the price and the afterstate of each state's action."""
         return kernels.follow(*self.decisions, actions)
 
     def evaluate(self, actions: Ints, guess: Floats) -> Floats:
-        """The h that makes all rates equal under a fixed policy.
+        """The h that makes all rates equal under a fixed policy, from a guess at it.
 
         Only the afterstates that it ever chooses need a linear system.
         """
         price, target = self.follow(actions)
         cost = self.table.running_cost + self.decay * (self.table.chance @ price)
-        core, place = np.unique(target, return_inverse=True)
-        choice = sparse.csr_array((np.ones(len(place)), place, np.arange(len(place) + 1)))
-        ahead = markov.compose(self.table.chance[core], choice)
-        moves = markov.compose(sparse.diags_array(self.decay[core]), ahead)
-        worth, rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
-        return cost - rate * self.weight + self.decay * (self.table.chance @ worth[place])
+        core, position, choice = chosen_afterstates(target)
+        undiscounted = markov.compose(self.table.chance[core], choice)
+        moves = markov.compose(sparse.diags_array(self.decay[core]), undiscounted)
+        core_values, rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
+        expected = self.table.chance @ core_values[position]
+        return cost - rate * self.weight + self.decay * expected
+
+
+def chosen_afterstates(target: Ints) -> tuple[Ints, Ints, sparse.csr_array]:
+    """The core of a policy: the afterstates that are among its (states,) targets.
+
+    Returns:
+        core: (core,) in rising order.
+        position: (states,) of each state's target in the core.
+        choice: (states, core) the same as a matrix of ones.
+    """
+    core, position = np.unique(target, return_inverse=True)
+    row_starts = np.arange(len(position) + 1)
+    choice = sparse.csr_array((np.ones(len(position)), position, row_starts))
+    return core, position, choice

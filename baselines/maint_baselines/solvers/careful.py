@@ -26,7 +26,7 @@ class Attempt(NamedTuple):
 
     Attributes:
         actions, values: (states,) as in `Solution`, but the values up to a constant.
-        worth: (afterstates,) likewise.
+        afterstate_values: (afterstates,) up to a constant too.
         turnover: the policy's cost if every income counted as a cost too.
     """
 
@@ -35,7 +35,7 @@ class Attempt(NamedTuple):
     lower: float
     upper: float
     values: Floats
-    worth: Floats
+    afterstate_values: Floats
     turnover: float
 
     def within(self, precision: float) -> bool:
@@ -45,6 +45,7 @@ class Attempt(NamedTuple):
 
 
 def fits(table: Table) -> bool:
+    """Whether the table can be listed as `Pairs` within the memory."""
     cells = len(table.states) * table.prices.shape[1]
     return sparse.issparse(table.chance) and _PAIR_BYTES * cells < limits.memory()
 
@@ -52,7 +53,7 @@ def fits(table: Table) -> bool:
 def improve(table: Table, best: Attempt, precision: float) -> Attempt:
     """Go on from an attempt with ever more digits, until it is precise or the work too long."""
     pairs, budget = Pairs.of(table), elimination.Budget()
-    policy = pairs.least(pairs.action != best.actions[pairs.state])
+    policy = pairs.taken_by(best.actions)
     # Floats may overflow here; what they fail to prove is left to the decimals.
     with suppress(ArithmeticError), np.errstate(all="ignore"):
         policy, attempt = _attempt(table, pairs, policy, multichain.FLOATS)
@@ -62,19 +63,19 @@ def improve(table: Table, best: Attempt, precision: float) -> Attempt:
             if best.within(precision):
                 break
             with elimination.precision(digits):
-                exact, arithmetic = multichain.in_decimals(pairs, digits, budget)
-                policy, attempt = _attempt(table, exact, policy, arithmetic)
+                decimal_pairs, arithmetic = multichain.in_decimals(pairs, digits, budget)
+                policy, attempt = _attempt(table, decimal_pairs, policy, arithmetic)
             best = _better(best, attempt)
     return best
 
 
 def everywhere(table: Table, actions: Ints) -> Attempt:
-    """Go on from these actions until each state's value is right, however small beside others."""
+    """Go on from (states,) actions until each value is right, however small beside others."""
     pairs = Pairs.of(table)
-    policy = pairs.least(pairs.action != actions[pairs.state])
+    policy = pairs.taken_by(actions)
     with suppress(elimination.OutOfBudgetError), elimination.precision(_DIGITS[0]):
-        exact, arithmetic = multichain.in_decimals(pairs, _DIGITS[0], elimination.Budget())
-        return _attempt(table, exact, policy, arithmetic)[1]
+        decimal_pairs, arithmetic = multichain.in_decimals(pairs, _DIGITS[0], elimination.Budget())
+        return _attempt(table, decimal_pairs, policy, arithmetic)[1]
     with np.errstate(all="ignore"):
         return _attempt(table, pairs, policy, multichain.FLOATS)[1]
 
@@ -82,26 +83,34 @@ def everywhere(table: Table, actions: Ints) -> Attempt:
 def _attempt(
     table: Table, pairs: Pairs, policy: Ints, arithmetic: multichain.Arithmetic
 ) -> tuple[Ints, Attempt]:
+    """Iterate from a policy, given as (states,) pairs; return the last one, and what it proves."""
     solved = multichain.iterate(pairs, policy, arithmetic)
     lower, upper = map(float, certificates.bounds(pairs, solved, arithmetic))
     cost = pairs.at_start(solved.relative_values if pairs.discounted else solved.gain)
     if arithmetic is not multichain.FLOATS:  # elimination gets the cost right on any chain
         upper = float(cost)
-        lower = upper if len(pairs.state) == len(policy) else lower  # it is the only policy
-    turnover = abs(float(solved.criterion(abs(pairs.cost[solved.policy]))))
+        if len(pairs.state) == len(policy):  # it is the only policy
+            lower = upper
+    absolute_costs = abs(pairs.cost[solved.policy])
+    turnover = abs(float(solved.criterion(absolute_costs)))
     # The table's costs and probabilities were themselves rounded to floats.
     allowance = 64 * multichain.FLOATS.epsilon * turnover
 
-    values = solved.relative_values if pairs.discounted else solved.bias()
+    if pairs.discounted:
+        values = solved.relative_values
+    else:
+        bias = solved.bias()
+        values = bias - pairs.at_start(bias)
     decay, weight = table.dynamics.criterion.decay_and_weight(table.duration)
-    ahead, gain = (_floats(pairs.expect(one)) for one in (solved.relative_values, solved.gain))
+    next_value = _floats(pairs.expect(solved.relative_values))
+    next_gain = _floats(pairs.expect(solved.gain))
     return solved.policy, Attempt(
         actions=pairs.action[solved.policy].astype(np.int32),
         cost=float(cost),
         lower=lower - allowance,
         upper=upper + allowance,
-        values=_floats(values if pairs.discounted else values - pairs.at_start(values)),
-        worth=table.running_cost - gain * weight + decay * ahead,
+        values=_floats(values),
+        afterstate_values=table.running_cost - next_gain * weight + decay * next_value,
         turnover=turnover,
     )
 
@@ -116,5 +125,5 @@ def _better(old: Attempt, new: Attempt) -> Attempt:
     """A lower bound holds whatever policy it came with. An upper one belongs to its policy."""
     if not np.isfinite([new.cost, new.lower, new.upper, new.turnover]).all():
         return old
-    lower = max(old.lower, new.lower)
-    return (new if new.upper <= old.upper or new.within(RESOLUTION) else old)._replace(lower=lower)
+    better = new if new.upper <= old.upper or new.within(RESOLUTION) else old
+    return better._replace(lower=max(old.lower, new.lower))

@@ -18,33 +18,34 @@ from maint_envs.base import Array, Ints
 
 def bounds(pairs: Pairs, values: PolicyValues, arithmetic: Arithmetic) -> tuple[Any, Any]:
     """Below the cost of every policy, and above that of this one."""
-    gain, relative = values.gain, values.relative_values
-    lower = _lower_bound(pairs, values.policy, gain, relative, arithmetic)
+    gain, relative_values = values.gain, values.relative_values
+    lower = _lower_bound(pairs, values.policy, gain, relative_values, arithmetic)
     # The policy's cost is minus the optimum when it is the only policy, and its costs are negated.
-    alone = pairs.only(values.policy)
-    mirrored = replace(alone, cost=-alone.cost)
-    return lower, -_lower_bound(mirrored, alone.firsts, -gain, -relative, arithmetic)
+    policy_pairs = pairs.only(values.policy)
+    mirrored = replace(policy_pairs, cost=-policy_pairs.cost)
+    upper = -_lower_bound(mirrored, policy_pairs.firsts, -gain, -relative_values, arithmetic)
+    return lower, upper
 
 
 def _lower_bound(
-    pairs: Pairs, policy: Ints, gain: Array, relative: Array, arithmetic: Arithmetic
+    pairs: Pairs, policy: Ints, gain: Array, relative_values: Array, arithmetic: Arithmetic
 ) -> Any:
+    """Below the cost of every policy, by one policy's (states,) pairs, gain and relative values."""
     error = pairs.terms * arithmetic.epsilon
-    residuals = pairs.cost + pairs.ahead(relative) - relative[pairs.state]
-    sizes = (
-        abs(pairs.cost) + pairs.expect(abs(relative))[pairs.afterstate] + abs(relative[pairs.state])
-    )
-    rates = (residuals - error * sizes) / pairs.weight
+    residuals = pairs.cost + pairs.ahead(relative_values) - relative_values[pairs.state]
+    magnitude_ahead = pairs.expect(abs(relative_values))[pairs.afterstate]
+    magnitudes = abs(pairs.cost) + magnitude_ahead + abs(relative_values[pairs.state])
+    rates = (residuals - error * magnitudes) / pairs.weight
     counted = pairs.reachable[pairs.state]
-    plain = (pairs.cost - error * abs(pairs.cost)) / pairs.weight  # the rates for values of zero
+    plain_rates = (pairs.cost - error * abs(pairs.cost)) / pairs.weight  # for values of zero
     if pairs.discounted:
-        start = pairs.at_start(relative) - error * pairs.at_start(abs(relative))
-        return max(start + rates[counted].min(), plain[counted].min())
+        start = pairs.at_start(relative_values) - error * pairs.at_start(abs(relative_values))
+        return max(start + rates[counted].min(), plain_rates[counted].min())
 
     counted = counted & pairs.end_components.staying
-    lowest = max(rates[counted].min(), plain[counted].min())
-    reached_gains = gain[pairs.reachable]
-    if pairs.at_start(gain) - reached_gains.min() <= arithmetic.tie * abs(pairs.at_start(gain)):
+    lowest = max(rates[counted].min(), plain_rates[counted].min())
+    start_gain, least_gain = pairs.at_start(gain), gain[pairs.reachable].min()
+    if start_gain - least_gain <= arithmetic.tie * abs(start_gain):
         return lowest
     floor = _never_falling(pairs, policy, gain, arithmetic)
     if floor is None:
@@ -63,16 +64,19 @@ def _never_falling(pairs: Pairs, policy: Ints, gain: Array, arithmetic: Arithmet
     rounding = pairs.terms * arithmetic.epsilon * abs(gain).max()
 
     def levelled(values: Array) -> Array:
+        """(states,) the least of the values in each state's component."""
         least = np.full(label.max() + 1, values.max(), values.dtype)
         np.minimum.at(least, label, values)
         return least[label]
 
     def rise(values: Array) -> Array:
+        """(pairs,) the expected change in the (states,) values."""
         return pairs.ahead(values) - values[pairs.state]
 
     gain = levelled(gain)
-    errors = replace(pairs, cost=np.where(staying, 0 * pairs.cost, rise(gain) - 4 * rounding))
-    floor = gain + levelled(iterate(errors, policy, arithmetic).relative_values)
+    errors = np.where(staying, 0 * pairs.cost, rise(gain) - 4 * rounding)
+    accumulated = iterate(replace(pairs, cost=errors), policy, arithmetic).relative_values
+    floor = gain + levelled(accumulated)
     checked = pairs.reachable[pairs.state] & ~staying
     needed = pairs.terms * arithmetic.epsilon * abs(floor).max()
     return floor if (rise(floor)[checked] >= needed).all() else None

@@ -16,7 +16,7 @@ from maint_baselines import flag
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers import careful, markov
-from maint_baselines.solvers.bellman import Backup, Bellman
+from maint_baselines.solvers.bellman import Backup, Bellman, chosen_afterstates
 from maint_baselines.solvers.careful import Attempt
 from maint_baselines.solvers.sweeps import Sweeper, head_start
 from maint_envs import InputError
@@ -24,8 +24,9 @@ from maint_envs.base import Floats, Ints, progress
 from maint_envs.core import ABSENT, Table
 
 PRECISION = 1e-6  # relative; bounds further apart do not pin down the optimum
-_FINE, _SMALL = 1e-8, 1000  # a closer goal, and the states up to which it is cheap to reach
-_DWARFING = 1e6
+_FINE = 1e-8  # a closer goal
+_SMALL = 1000  # the states up to which that is cheap to reach
+_DWARFING = 1e6  # the ratio from which one cost or duration dwarfs another
 _DWARFED = "Some costs dwarf the rest; mask a forbidden action instead of pricing it."
 _DAMPING = 0.7  # full steps never converge on a periodic chain
 _MAX_ITERATIONS = 200_000
@@ -33,30 +34,43 @@ _LAST_PATIENCE = 2000  # iterations, beyond one for each afterstate
 
 
 class Method(NamedTuple):
+    """A way to choose the next trial h.
+
+    Attributes:
+        step: from the (afterstates,) h, its backup and the (states,) actions to the next h.
+        patience: the iterations in which it must halve the distance between the bounds.
+    """
+
     step: Callable[[Bellman, Floats, Backup, Ints], Floats]
-    patience: int  # iterations in which it must halve the distance between the bounds
+    patience: int
 
 
-def _relax(bellman: Bellman, worth: Floats, rates: Floats) -> Floats:
+def _relax(bellman: Bellman, afterstate_values: Floats, rates: Floats) -> Floats:
     """A step of relative value iteration, after Schweitzer's transformation for durations."""
-    return worth + _DAMPING * bellman.weight.min() * (rates - rates[0])
+    return afterstate_values + _DAMPING * bellman.weight.min() * (rates - rates[0])
 
 
 def _iterate_values(
-    bellman: Bellman, worth: Floats, backup: Backup, actions: Ints, sweeps: int = 0
+    bellman: Bellman, afterstate_values: Floats, backup: Backup, actions: Ints, sweeps: int = 0
 ) -> Floats:
-    worth = _relax(bellman, worth, backup.rates)
+    """A step of value iteration, then `sweeps` more in which the actions stay fixed."""
+    afterstate_values = _relax(bellman, afterstate_values, backup.rates)
     if sweeps:
         price, target = bellman.follow(actions)
         for _ in range(sweeps):
-            worth = _relax(bellman, worth, bellman.rates(worth, price + worth.take(target)))
-    return worth
+            values = price + afterstate_values.take(target)
+            rates = bellman.rates(afterstate_values, values)
+            afterstate_values = _relax(bellman, afterstate_values, rates)
+    return afterstate_values
 
 
-def _iterate_policies(bellman: Bellman, worth: Floats, backup: Backup, actions: Ints) -> Floats:
+def _iterate_policies(
+    bellman: Bellman, afterstate_values: Floats, backup: Backup, actions: Ints
+) -> Floats:
     if backup.switches:
-        return bellman.evaluate(actions, worth)
-    return _iterate_values(bellman, worth, backup, actions, sweeps=20)  # polish the last digits
+        return bellman.evaluate(actions, afterstate_values)
+    # The policy is settled; polish the last digits.
+    return _iterate_values(bellman, afterstate_values, backup, actions, sweeps=20)
 
 
 _iterate_modified = partial(_iterate_values, sweeps=20)
@@ -78,8 +92,11 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
         best = careful.improve(table, best, goal)
     if not best.within(PRECISION):
         best = _with_true_cost(bellman, best)
-    flags = {} if best.within(precision) else {flag.BOUNDS_APART: _why_apart(bellman, best)}
-    shift = (best.cost if bellman.discounted else 0.0) - bellman.at_reset(best.values)
+    flags = {}
+    if not best.within(precision):
+        flags[flag.BOUNDS_APART] = _why_apart(bellman, best)
+    value_at_reset = best.cost if bellman.discounted else 0.0
+    shift = value_at_reset - bellman.at_reset(best.values)
     return Solution(
         cost=min(max(best.cost, best.lower), best.upper),
         lower=best.lower,
@@ -89,34 +106,38 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
         method=method,
         flags=flags,
         values=np.add(best.values, shift, out=best.values),
-        worth=best.worth,
+        worth=best.afterstate_values,
         actions=best.actions,
         resolution=careful.RESOLUTION * best.turnover,
     )
 
 
 def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
-    """The method's own work, until the bounds meet or stop narrowing."""
-    table, (step, patience) = bellman.table, METHODS[method]
+    """Apply the method alone, until the bounds meet or stop narrowing."""
+    table = bellman.table
+    step, patience = METHODS[method]
     has_fallback = careful.fits(table)
-    worth: Floats = np.zeros(len(table.afterstates))
+    afterstate_values: Floats = np.zeros(len(table.afterstates))
     actions = np.zeros(len(table.states), np.int32)
-    # With nothing else to try, any narrowing at all is worth waiting for.
-    widths = deque[float](maxlen=patience if has_fallback else _LAST_PATIENCE + len(worth))
-    narrowing = 0.5 if has_fallback else 1 - 1e-9
+    if has_fallback:
+        narrowing = 0.5
+    else:  # with nothing else to try, wait as long as the bounds narrow at all
+        narrowing = 1 - 1e-9
+        patience = _LAST_PATIENCE + len(afterstate_values)
+    widths = deque[float](maxlen=patience)
     with progress("Solving") as advance:
         if step is _iterate_policies:
-            worth = head_start(bellman, tolerance, advance)
+            afterstate_values = head_start(bellman, tolerance, advance)
         for iteration in range(1, _MAX_ITERATIONS + 1):
-            backup = bellman.backup(worth, actions)
+            backup = bellman.backup(afterstate_values, actions)
             widths.append(backup.upper - backup.lower)
-            size = min(abs(backup.lower), abs(backup.upper))
-            met = widths[-1] <= max(tolerance * size, 4 * backup.rounding)
+            magnitude = min(abs(backup.lower), abs(backup.upper))
+            converged = widths[-1] <= max(tolerance * magnitude, 4 * backup.rounding)
             stalled = len(widths) == widths.maxlen and widths[-1] > narrowing * widths[0]
-            if met or stalled or iteration == _MAX_ITERATIONS:
+            if converged or stalled or iteration == _MAX_ITERATIONS:
                 break
             try:
-                worth = step(bellman, worth, backup, actions)
+                afterstate_values = step(bellman, afterstate_values, backup, actions)
             except markov.SeveralClassesError:
                 if has_fallback:
                     break
@@ -126,9 +147,11 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
     values = backup.values
     if iteration > 1:  # ties go to the first action, whichever method met them
         actions[:] = 0
-        values, _ = bellman.improve(worth, actions)
+        values, _ = bellman.improve(afterstate_values, actions)
     cost = (backup.lower + backup.upper) / 2
-    return Attempt(actions, cost, backup.lower, backup.upper, values, worth, turnover=0.0)
+    return Attempt(
+        actions, cost, backup.lower, backup.upper, values, afterstate_values, turnover=0.0
+    )
 
 
 def _with_true_cost(bellman: Bellman, attempt: Attempt) -> Attempt:
@@ -136,19 +159,20 @@ def _with_true_cost(bellman: Bellman, attempt: Attempt) -> Attempt:
     table = bellman.table
     price, target = bellman.follow(attempt.actions)
     cost = price + table.running_cost[target]
-    core, place = np.unique(target, return_inverse=True)
-    choice = sparse.csr_array((np.ones(len(place)), place, np.arange(len(place) + 1)))
-    moves, first = markov.compose(table.chance[core], choice), table.first_states()
+    core, _, choice = chosen_afterstates(target)
+    moves = markov.compose(table.chance[core], choice)
+    first_states = table.first_states()
+    start = first_states @ choice
     if bellman.discounted or table.dynamics.episodic:
         moves = markov.compose(sparse.diags_array(bellman.decay[core]), moves)
-        visits = markov.visits(moves, bellman.weight[core], first @ choice, [])
-        weights = first + (visits * bellman.decay[core]) @ table.chance[core]
+        visits = markov.visits(moves, bellman.weight[core], start, [])
+        occupancy = first_states + (visits * bellman.decay[core]) @ table.chance[core]
     else:
-        rates = markov.long_run(moves, bellman.weight[core], first @ choice, [])
-        weights = rates @ table.chance[core]
-    turnover = float(weights @ np.abs(cost))
+        visit_rates = markov.long_run(moves, bellman.weight[core], start, [])
+        occupancy = visit_rates @ table.chance[core]
+    turnover = float(occupancy @ np.abs(cost))
     upper = attempt.upper if turnover else 0.0  # a policy that pays nothing needs no rounding
-    return attempt._replace(cost=float(weights @ cost), upper=upper, turnover=turnover)
+    return attempt._replace(cost=float(occupancy @ cost), upper=upper, turnover=turnover)
 
 
 def _why_apart(bellman: Bellman, attempt: Attempt) -> str:
@@ -171,20 +195,23 @@ def optimise_episode(table: Table) -> Solution:
     """Backward induction. Where no state can recur, its fixed point is the optimum."""
     bellman = Bellman(table)
     sweeper = Sweeper(bellman)
-    worth = sweeper.worth
-    for _ in range(len(worth) + 1):
-        if not sweeper.improve(margin=0.0)[1]:
+    afterstate_values = sweeper.afterstate_values
+    for _ in range(len(afterstate_values) + 1):
+        _, change = sweeper.improve(margin=0.0)
+        if not change:
             break
     else:
         raise InputError("the episodes of this problem have no longest length")
     actions = np.zeros(len(table.states), np.int32)
-    values, _ = bellman.improve(worth, actions)
+    values, _ = bellman.improve(afterstate_values, actions)
     cost = bellman.at_reset(values)
     # No episode passes an afterstate twice, which bounds how often rounding can add up.
-    rounding = float(len(worth) * 8 * np.finfo(float).eps * np.abs(values).max())
+    rounding = float(len(afterstate_values) * 8 * np.finfo(float).eps * np.abs(values).max())
     flags, resolution = {}, 0.0
     if 2 * rounding > PRECISION * abs(cost):
-        loose = Attempt(actions, cost, cost - rounding, cost + rounding, values, worth, 0.0)
+        loose = Attempt(
+            actions, cost, cost - rounding, cost + rounding, values, afterstate_values, 0.0
+        )
         if 2 * rounding <= PRECISION * _with_true_cost(bellman, loose).turnover:
             resolution = 2 * rounding
         else:
@@ -199,7 +226,7 @@ def optimise_episode(table: Table) -> Solution:
         states=len(table.states),
         method="backward-induction",
         values=values,
-        worth=worth,
+        worth=afterstate_values,
         actions=actions,
     )
 
@@ -212,15 +239,17 @@ def optimise_horizon(table: Table, horizon: int) -> Optimum:
     turnover: Floats = np.zeros(len(table.states))
     with progress("Solving backward", horizon) as advance:
         for _ in range(horizon):
-            worth = table.running_cost + bellman.decay * (table.chance @ values)
-            values, _ = bellman.improve(worth, actions, margin=0.0)
+            afterstate_values = table.running_cost + bellman.decay * (table.chance @ values)
+            values, _ = bellman.improve(afterstate_values, actions, margin=0.0)
             if not bellman.never_negative:
                 price, target = bellman.follow(actions)
-                ahead = np.abs(table.running_cost) + bellman.decay * (table.chance @ turnover)
-                turnover = np.abs(price) + ahead[target]
+                later = bellman.decay * (table.chance @ turnover)
+                afterstate_turnover = np.abs(table.running_cost) + later
+                turnover = np.abs(price) + afterstate_turnover[target]
             advance(1)
     cost, flags = bellman.at_reset(values), {}
-    durations = table.duration[np.unique(table.targets[table.targets != ABSENT])]
+    targets = np.unique(table.targets[table.targets != ABSENT])
+    durations = table.duration[targets]
     if np.ptp(durations) > 1e-9 * durations.max():
         flags[flag.UNEVEN_HORIZON] = (
             f"a horizon counts decisions, and here their durations run from {durations.min():g} to "

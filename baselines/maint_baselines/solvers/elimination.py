@@ -30,7 +30,8 @@ class Budget:
         self._left = float(_OPERATIONS)
 
     def spend(self, operations: int) -> None:
-        self._left -= operations * max(1.0, decimal.getcontext().prec / _SHORT) ** 2
+        relative_length = max(1.0, decimal.getcontext().prec / _SHORT)
+        self._left -= operations * relative_length**2
         if self._left < 0:
             raise OutOfBudgetError
 
@@ -42,6 +43,7 @@ def precision(digits: int) -> AbstractContextManager[decimal.Context]:
 
 
 def decimals(numbers: Floats) -> Array:
+    """(numbers,) as `Decimal` objects of the current precision."""
     convert = decimal.getcontext().create_decimal_from_float
     return np.array([convert(number) for number in numbers.tolist()], object)
 
@@ -76,48 +78,54 @@ class Elimination:
                 heapq.heappush(queue, (self._work(state), state))
             else:
                 self._remove(state)
-        self._size = sum(len(self._onward[s]) + len(inward) + 2 for s, _, inward in self._removed)
+        self._operations_per_solve = sum(
+            len(self._onward[state]) + len(inward) + 2 for state, _, inward in self._removed
+        )
 
     def totals(self, amounts: Array) -> Array:
-        """(states,) from each state, the expected sum of `amounts` until the chain ends."""
-        self._budget.spend(self._size)
+        """(states,) from each state, the expected sum of (states,) amounts until the end."""
+        self._budget.spend(self._operations_per_solve)
         totals = amounts.tolist()
         for state, leaving, inward in self._removed:
             totals[state] /= leaving
             for source, chance in inward.items():
                 totals[source] += chance * totals[state]
         for state, _, _ in reversed(self._removed):
-            totals[state] += sum(chance * totals[to] for to, chance in self._onward[state].items())
+            onward = self._onward[state].items()
+            totals[state] += sum(chance * totals[destination] for destination, chance in onward)
         return np.array(totals, object)
 
     def visits(self, start: Array) -> Array:
-        """(states,) the expected visits to each state, from the start distribution."""
+        """(states,) the expected visits to each state, from the (states,) start distribution."""
         visits = start.tolist()
         for state, _, _ in self._removed:
-            for to, chance in self._onward[state].items():
-                visits[to] += chance * visits[state]
+            for destination, chance in self._onward[state].items():
+                visits[destination] += chance * visits[state]
         for state, leaving, inward in reversed(self._removed):
             visits[state] += sum(chance * visits[source] for source, chance in inward.items())
             visits[state] /= leaving
         return np.array(visits, object)
 
     def _work(self, state: int) -> int:
+        """The operations that removing this state would take now."""
         return len(self._sources[state]) * len(self._onward[state])
 
     def _remove(self, state: int) -> None:
         """Send every move into `state` on to where the chain goes from there."""
         self._budget.spend(self._work(state))
         leaving = self._leak[state] + sum(self._onward[state].values())
-        onward = {to: chance / leaving for to, chance in self._onward[state].items()}
+        onward = {
+            destination: chance / leaving for destination, chance in self._onward[state].items()
+        }
         inward = {source: self._onward[source].pop(state) for source in self._sources[state]}
         for source, chance in inward.items():
             self._leak[source] += chance * self._leak[state] / leaving
             moves = self._onward[source]
-            for to, further in onward.items():
-                moves[to] = moves.get(to, _ZERO) + chance * further
+            for destination, further in onward.items():
+                moves[destination] = moves.get(destination, _ZERO) + chance * further
             moves.pop(source, None)
-        for to in onward:
-            self._sources[to].update(inward)
-            self._sources[to] -= {state, to}
+        for destination in onward:
+            self._sources[destination].update(inward)
+            self._sources[destination] -= {state, destination}
         self._onward[state] = onward
         self._removed.append((state, leaving, inward))

@@ -1,4 +1,8 @@
-"""The inner loops over states."""
+"""The inner loops over states.
+
+`price_row` and `target_row` are (states,), and `prices` and `targets` (rows, actions), as in
+`Table`. `afterstate_values` is (afterstates,); `actions` and `values` are (states,).
+"""
 
 import numpy as np
 
@@ -7,21 +11,21 @@ from maint_envs.base import Floats, Ints
 
 
 @inlined
-def look_ahead(targets: Ints, row: int, worth: Floats, ahead: Floats) -> None:
-    """Write the worth of each action's afterstate into `ahead`."""
+def look_ahead(targets: Ints, row: int, afterstate_values: Floats, ahead: Floats) -> None:
+    """Write the value of each action's afterstate into the (actions,) `ahead`."""
     for action in range(len(ahead)):
         target = targets[unsigned(row), action]
-        ahead[action] = worth[unsigned(target)] if target >= 0 else np.inf
+        ahead[action] = afterstate_values[unsigned(target)] if target >= 0 else np.inf
 
 
 @inlined
 def least(prices: Floats, row: int, ahead: Floats) -> tuple[int, float]:
-    """The action with the least price plus worth, and that sum."""
+    """The action with the least price plus (actions,) value ahead, and that sum."""
     best, value = 0, np.inf
     for action in range(len(ahead)):
-        own = prices[unsigned(row), action] + ahead[action]
-        best += (action - best) * (own < value)  # a branch here would often be mispredicted
-        value = min(value, own)
+        total = prices[unsigned(row), action] + ahead[action]
+        best += (action - best) * (total < value)  # a branch here would often be mispredicted
+        value = min(value, total)
     return best, value
 
 
@@ -31,22 +35,22 @@ def improve(
     prices: Floats,
     target_row: Ints,
     targets: Ints,
-    worth: Floats,
+    afterstate_values: Floats,
     margin: float,
     actions: Ints,
     values: Floats,
 ) -> int:
-    """Write each state's least price plus worth of the afterstate into `values`.
+    """Write each state's least price plus value of the afterstate into `values`.
 
     An action is switched only where another beats it by more than `margin`, so ties cannot
     cycle. Returns the number of switches.
     """
     ahead = np.empty(prices.shape[1])
-    loaded, switches = -1, 0
+    loaded_row, switches = -1, 0
     for state in range(len(values)):
-        if target_row[state] != loaded:
-            loaded = target_row[state]
-            look_ahead(targets, loaded, worth, ahead)
+        if target_row[state] != loaded_row:
+            loaded_row = target_row[state]
+            look_ahead(targets, loaded_row, afterstate_values, ahead)
         row, action = unsigned(price_row[state]), unsigned(actions[state])
         values[state] = least(prices, row, ahead)[1]
         if prices[row, action] + ahead[action] > values[state] + margin:

@@ -1,6 +1,7 @@
 """The linear systems of `markov`, for chains that are too dense to write down.
 
-Such a chain is only ever applied to a vector. It must have one recurrent class.
+Such a chain is only ever applied to a vector. It must have one recurrent class. `moves` is
+(states, states), and every vector (states,).
 """
 
 from collections.abc import Callable
@@ -28,15 +29,17 @@ def relative_costs(moves: LinearOperator, cost: Floats, tie: Floats, guess: Floa
     return _solve(lambda h: h - moves @ h + tie * h[0], cost, guess)
 
 
-def _distribution(system: Callable[[Floats], Floats], right: Floats) -> Floats:
-    x = _solve(system, right, right)
-    if np.abs(system(x) - right).sum() > 1e-9 * right.sum():
+def _distribution(system: Callable[[Floats], Floats], right_side: Floats) -> Floats:
+    solution = _solve(system, right_side, guess=right_side)
+    residual = np.abs(system(solution) - right_side).sum()
+    if residual > 1e-9 * right_side.sum():
         raise ArithmeticError("the policy's chain mixes too slowly to be solved accurately")
-    return np.maximum(x, 0)
+    return np.maximum(solution, 0)
 
 
-def _solve(system: Callable[[Floats], Floats], right: Floats, guess: Floats) -> Floats:
-    count = len(right)
+def _solve(system: Callable[[Floats], Floats], right_side: Floats, guess: Floats) -> Floats:
+    count = len(right_side)
     operator = LinearOperator((count, count), system, dtype=float)
     restart = int(np.clip(_BASIS_CELLS // count, 30, 400))
-    return gmres(operator, right, guess, rtol=1e-13, restart=restart, maxiter=5)[0]
+    solution, _ = gmres(operator, right_side, guess, rtol=1e-13, restart=restart, maxiter=5)
+    return solution

@@ -3,6 +3,8 @@
 Reliable parts follow nearly deterministic cycles, on which stock iterative solvers stall and
 sparse factorisations fill in. A Gauss-Seidel sweep along the likeliest moves solves those cycles
 almost exactly, and leaves GMRES only the rare events to deal with.
+
+`starts` is (states + 1,), and `columns` and `entries` are (moves,). Other vectors are (states,).
 """
 
 import numpy as np
@@ -44,34 +46,39 @@ def gmres(
     entries: Floats,
     order: Ints,
     tie: Floats,
-    right: Floats,
+    right_side: Floats,
     x: Floats,
     tolerance: float,
 ) -> bool:
-    """Improve x in place until x - matrix @ x + tie * x[0] = right; say whether it got there."""
+    """Improve x in place until x - matrix @ x + tie * x[0] = right_side.
+
+    `order` is that of the sweeps. Returns whether the relative residual came within `tolerance`.
+    """
     count = len(x)
-    goal = tolerance * np.sqrt(_dot(right, right))
+    goal = tolerance * np.sqrt(_dot(right_side, right_side))
     basis = np.empty((_RESTART + 1, count))  # rows take memory only once they are used
     triangle = np.zeros((_RESTART, _RESTART + 1))
-    cosine, sine, target = np.empty(_RESTART), np.empty(_RESTART), np.empty(_RESTART + 1)
-    work = np.empty(count)
+    cosine, sine = np.empty(_RESTART), np.empty(_RESTART)
+    rotated_residual = np.empty(_RESTART + 1)
+    scratch = np.empty(count)
     for _ in range(_RESTARTS):
-        _multiply(starts, columns, entries, tie, x, work)
+        _multiply(starts, columns, entries, tie, x, scratch)
         for row in range(count):
-            basis[0, row] = right[row] - work[row]
-        target[0] = _normalise(basis[0])
-        if target[0] <= max(goal, 1e-15 * np.sqrt(_dot(x, x))):
+            basis[0, row] = right_side[row] - scratch[row]
+        rotated_residual[0] = _normalise(basis[0])
+        if rotated_residual[0] <= max(goal, 1e-15 * np.sqrt(_dot(x, x))):
             return True
 
+        # Arnoldi's iteration, preconditioned on the right by a sweep.
         size = 0
-        while size < _RESTART and abs(target[size]) > goal / 2:
-            new, column = basis[size + 1], triangle[size]
-            _sweep(starts, columns, entries, order, basis[size], work)
-            _multiply(starts, columns, entries, tie, work, new)
+        while size < _RESTART and abs(rotated_residual[size]) > goal / 2:
+            direction, column = basis[size + 1], triangle[size]
+            _sweep(starts, columns, entries, order, basis[size], scratch)
+            _multiply(starts, columns, entries, tie, scratch, direction)
             for k in range(size + 1):
-                column[k] = _dot(basis[k], new)
-                _add(new, -column[k], basis[k])
-            height = _normalise(new)
+                column[k] = _dot(basis[k], direction)
+                _add(direction, -column[k], basis[k])
+            height = _normalise(direction)
             for k in range(size):  # Givens rotations keep the least-squares problem triangular
                 above, below = column[k], column[k + 1]
                 column[k] = cosine[k] * above + sine[k] * below
@@ -79,24 +86,26 @@ def gmres(
             length = np.hypot(column[size], height)
             if length < 1e-14:
                 return False
-            cosine[size], sine[size], column[size] = column[size] / length, height / length, length
-            target[size + 1] = -sine[size] * target[size]
-            target[size] *= cosine[size]
+            cosine[size], sine[size] = column[size] / length, height / length
+            column[size] = length
+            rotated_residual[size + 1] = -sine[size] * rotated_residual[size]
+            rotated_residual[size] *= cosine[size]
             size += 1
 
+        # Back substitution gives the best step that the basis spans.
         step = np.zeros(count)
         for k in range(size - 1, -1, -1):
-            weight = target[k] / triangle[k, k]
-            _add(target[:k], -weight, triangle[k])
-            _add(step, weight, basis[k])
-        _sweep(starts, columns, entries, order, step, work)
-        _add(x, 1.0, work)
+            coefficient = rotated_residual[k] / triangle[k, k]
+            _add(rotated_residual[:k], -coefficient, triangle[k])
+            _add(step, coefficient, basis[k])
+        _sweep(starts, columns, entries, order, step, scratch)
+        _add(x, 1.0, scratch)
     return False
 
 
 @kernel
 def eliminate(moves: Floats, leak: Floats, start: Floats) -> Floats:
-    """Solve x = start + x @ moves, for a dense matrix whose row i sums to 1 - leak[i].
+    """Solve x = start + x @ moves, where row i of the (states, states) moves sums to 1 - leak[i].
 
     States are removed one by one without a subtraction (Grassmann, Taksar and Heyman 1985), so
     the result is accurate however rare some moves are. The arguments are overwritten.
@@ -120,12 +129,12 @@ def eliminate(moves: Floats, leak: Floats, start: Floats) -> Floats:
 
 @kernel
 def _sweep(
-    starts: Ints, columns: Ints, entries: Floats, order: Ints, right: Floats, out: Floats
+    starts: Ints, columns: Ints, entries: Floats, order: Ints, right_side: Floats, out: Floats
 ) -> None:
-    """One Gauss-Seidel sweep for out = right + matrix @ out, from zero."""
+    """One Gauss-Seidel sweep for out = right_side + matrix @ out, from zero."""
     out.fill(0.0)
     for row in order:
-        total = right[unsigned(row)]
+        total = right_side[unsigned(row)]
         for entry in range(unsigned(starts[unsigned(row)]), unsigned(starts[unsigned(row + 1)])):
             total += entries[entry] * out[unsigned(columns[entry])]
         out[unsigned(row)] = total
@@ -135,6 +144,7 @@ def _sweep(
 def _multiply(
     starts: Ints, columns: Ints, entries: Floats, tie: Floats, x: Floats, out: Floats
 ) -> None:
+    """out = x - matrix @ x + tie * x[0]"""
     for row in range(len(x)):
         total = x[row] + tie[row] * x[0]
         for entry in range(unsigned(starts[row]), unsigned(starts[row + 1])):
@@ -146,23 +156,25 @@ def _multiply(
 
 
 @kernel
-def _dot(a: Floats, b: Floats) -> float:
+def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
+    for i in range(len(first)):
+        total += first[i] * second[i]
     return total
 
 
 @kernel
-def _add(a: Floats, factor: float, b: Floats) -> None:
-    for i in range(len(a)):
-        a[i] += factor * b[i]
+def _add(vector: Floats, factor: float, addend: Floats) -> None:
+    """vector += factor * addend, over the length of `vector`."""
+    for i in range(len(vector)):
+        vector[i] += factor * addend[i]
 
 
 @kernel
-def _normalise(a: Floats) -> float:
-    length = np.sqrt(_dot(a, a))
+def _normalise(vector: Floats) -> float:
+    """Scale the vector to length 1 in place; return the length that it had."""
+    length = np.sqrt(_dot(vector, vector))
     if length > 0:
-        for i in range(len(a)):
-            a[i] /= length
+        for i in range(len(vector)):
+            vector[i] /= length
     return length

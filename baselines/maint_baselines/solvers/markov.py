@@ -1,4 +1,8 @@
-"""Linear algebra of Markov chains: expected visits, long-run shares and relative costs."""
+"""Linear algebra of Markov chains: expected visits, long-run shares and relative costs.
+
+`moves` is (states, states), as a sparse matrix or an operator. Vectors are (states,), arguments and
+results alike, unless a function says otherwise.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -75,37 +79,52 @@ def long_run(
             moves = _written_out(moves)
     label, homes = recurrent_classes(moves)
     recurrent = label >= 0
-    arrivals = start * recurrent
-    if len(homes) > 1 and not recurrent.all():
-        leaving = moves[~recurrent]
-        leak = leaving @ recurrent
-        passing = visits(leaving[:, ~recurrent], leak, start[~recurrent], errors)
-        arrivals += (np.where(leak > 0, passing, 0) @ leaving) * recurrent  # others may be infinite
-    chances = np.bincount(label[recurrent], arrivals[recurrent]) if len(homes) > 1 else np.ones(1)
+    chances = _class_chances(moves, label, start, errors) if len(homes) > 1 else np.ones(1)
 
     # Cut at its home, each class yields its visits on one round trip from there.
     within, label = moves[recurrent][:, recurrent], label[recurrent]
     at_home = np.isin(np.flatnonzero(recurrent), homes).astype(float)
-    trips = _visits(within @ sparse.diags_array(1 - at_home), within @ at_home, at_home, errors)
-    longest = np.zeros(len(homes), trips.dtype)
-    np.maximum.at(longest, label, trips)
-    shares = (trips / longest[label]).astype(float)
-    times = np.bincount(label, shares * duration[recurrent])
+    cut_moves = within @ sparse.diags_array(1 - at_home)
+    trip_visits = _visits(cut_moves, leak=within @ at_home, start=at_home, errors=errors)
+    most_visits = np.zeros(len(homes), trip_visits.dtype)
+    np.maximum.at(most_visits, label, trip_visits)
+    shares = (trip_visits / most_visits[label]).astype(float)
+    class_times = np.bincount(label, shares * duration[recurrent])
+    class_rates = chances / chances.sum() / class_times
     rates = np.zeros(len(start))
-    rates[recurrent] = shares * (chances / chances.sum() / times)[label]
+    rates[recurrent] = shares * class_rates[label]
     return rates
 
 
+def _class_chances(
+    moves: sparse.csr_array, label: Ints, start: Floats, errors: list[float] | None
+) -> Floats:
+    """(classes,) the chance of ending in each recurrent class."""
+    recurrent = label >= 0
+    arrivals = start * recurrent
+    if not recurrent.all():
+        from_transient = moves[~recurrent]
+        leak = from_transient @ recurrent
+        transient_visits = visits(from_transient[:, ~recurrent], leak, start[~recurrent], errors)
+        exit_visits = np.where(leak > 0, transient_visits, 0)  # the others may be infinite
+        arrivals += (exit_visits @ from_transient) * recurrent
+    return np.bincount(label[recurrent], arrivals[recurrent]).astype(float)
+
+
 def recurrent_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
-    """Each state's class, or -1 if it is transient; and for each class a state it is often in."""
+    """Each state's class, or -1 if it is transient; and (classes,) a state each is often in."""
     moves = moves.copy()
     moves.sum_duplicates()  # on a repeated entry, SciPy's search never returns
     count, component = csgraph.connected_components(moves, connection="strong")
     rows, columns = moves.nonzero()
+    crossing = component[rows] != component[columns]
     closed = np.ones(count, bool)
-    closed[component[rows[component[rows] != component[columns]]]] = False
-    label = np.where(closed, closed.cumsum() - 1, -1)[component]
-    shares, inflow = 1.0 * (label >= 0), moves.T
+    closed[component[rows[crossing]]] = False
+    class_of_component = np.where(closed, closed.cumsum() - 1, -1)
+    label = class_of_component[component]
+
+    # A few steps from an even spread show roughly where the chain spends its time.
+    shares, inflow = (label >= 0).astype(float), moves.T
     for _ in range(30):
         shares += inflow @ shares
     by_class_then_share = np.lexsort((-shares, label))
@@ -121,45 +140,52 @@ def relative_costs(
     Tying the rate to h[0] removes the eigenvalue at or near 1 that makes I - moves singular.
     """
     scale = weight.mean()
-    column = weight / scale
+    tie = weight / scale
     if not sparse.issparse(moves):
-        h = krylov.relative_costs(moves, cost, column, guess)
-        return h, float(h[0] / scale)
-    count = len(cost)
-    h, arrays = guess.copy(), _arrays(moves)
-    if not linear.gmres(*arrays, linear.upstream_order(*arrays), column, cost, h, tolerance):
+        values = krylov.relative_costs(moves, cost, tie, guess)
+        return values, float(values[0] / scale)
+    values, arrays = guess.copy(), _arrays(moves)
+    order = linear.upstream_order(*arrays)
+    converged = linear.gmres(*arrays, order, tie, cost, values, tolerance)
+    if not converged:
         undiscounted = moves.sum(axis=1).min() > 1 - EXACT
         if undiscounted and len(recurrent_classes(moves)[1]) > 1:
             raise SeveralClassesError
-        first = sparse.csr_array(column[:, None]) @ sparse.eye_array(1, count)
-        system = sparse.eye_array(count) - (1 - 1e-12) * moves + first  # never quite singular
-        h = linalg.spsolve(system.tocsc(), cost)
-    return h, float(h[0] / scale)
+        count = len(cost)
+        tie_column = sparse.csr_array(tie[:, None]) @ sparse.eye_array(1, count)
+        system = sparse.eye_array(count) - (1 - 1e-12) * moves + tie_column  # never quite singular
+        values = linalg.spsolve(system.tocsc(), cost)
+    return values, float(values[0] / scale)
 
 
 def totals(
     rows: Ints, columns: Ints, probabilities: Floats, leak: Floats
 ) -> Callable[[Floats], Floats]:
-    """`Elimination.totals` in floats: far quicker, and only as accurate as the chain allows."""
+    """`Elimination.totals` in floats: far quicker, and only as accurate as the chain allows.
+
+    Args:
+        rows, columns, probabilities: (moves,) each move's origin, destination and chance.
+    """
     moving = rows != columns
     rows, columns, probabilities = rows[moving], columns[moving], probabilities[moving]
     leaving = leak + np.bincount(rows, probabilities, len(leak))
-    jumps = sparse.csr_array((probabilities / leaving[rows], (rows, columns)), (len(leak),) * 2)
+    jump_chances = probabilities / leaving[rows]
+    jumps = sparse.csr_array((jump_chances, (rows, columns)), shape=(len(leak), len(leak)))
     arrays, untied = _arrays(jumps), np.zeros(len(leak))
     order = linear.upstream_order(*arrays)
     factors = None
 
     def solve(amounts: Floats) -> Floats:
         nonlocal factors
-        right, x = amounts / leaving, np.zeros(len(leak))
+        per_jump, sums = amounts / leaving, np.zeros(len(leak))
         if factors is None:
-            if len(leak) > _DENSE and linear.gmres(*arrays, order, untied, right, x, EXACT):
-                return x
+            if len(leak) > _DENSE and linear.gmres(*arrays, order, untied, per_jump, sums, EXACT):
+                return sums
             factors = _factors(jumps)
-        x = factors.solve(right)
-        if not np.isfinite(x).all():
+        sums = factors.solve(per_jump)
+        if not np.isfinite(sums).all():
             raise ArithmeticError("the chain mixes too slowly for floats")
-        return x
+        return sums
 
     return solve
 
@@ -172,19 +198,19 @@ def _visits(
     if len(start) > _DENSE:
         for solver in (_iterate, _factorise):
             with suppress(ArithmeticError), np.errstate(all="ignore"):
-                x, its_error = _checked(solver, moves, leak, start)
-                if its_error <= _ACCURATE:
-                    return x
-                if its_error < error or estimate is start:
-                    estimate, error = x, its_error
+                counts, solver_error = _checked(solver, moves, leak, start)
+                if solver_error <= _ACCURATE:
+                    return counts
+                if solver_error < error or estimate is start:
+                    estimate, error = counts, solver_error
     if len(start) <= _DENSE_IF_STUCK:
-        x = linear.eliminate(moves.toarray(), leak.copy(), start.copy())
+        counts = linear.eliminate(moves.toarray(), leak.copy(), start.copy())
         # Visits that underflowed are missed only if the chain would then have stayed for ages.
-        stays = x
-        if x.min() < 1 / _HUGE:
-            stays = linear.eliminate(moves.toarray(), leak.copy(), np.ones(len(x)))
-        if x.max() < _HUGE and stays.max() < _HUGE:
-            return x
+        stays = counts
+        if counts.min() < 1 / _HUGE:
+            stays = linear.eliminate(moves.toarray(), leak.copy(), np.ones(len(counts)))
+        if counts.max() < _HUGE and stays.max() < _HUGE:
+            return counts
     with suppress(OutOfBudgetError), precision(30):
         entries, budget = moves.tocoo(), Budget()
         budget.spend(4 * entries.nnz)
@@ -204,36 +230,41 @@ def _checked(
     A residual acts as a starting mass of its own, which adds visits until the chain ends. So even
     a tiny one matters in a state from which that takes ages.
     """
-    x = np.maximum(solver(moves, start, forward=True), 0)
-    residual = np.abs(start + x @ moves - x) + _EPSILON * x
+    counts = np.maximum(solver(moves, start, forward=True), 0)
+    residual = np.abs(start + counts @ moves - counts) + _EPSILON * counts
     if not residual.sum() <= 1e-8 * start.sum():
         raise ArithmeticError("not solved")
-    if residual.sum() <= _ACCURATE * leak.min() * x.sum():
-        return x, _ACCURATE
-    steps = solver(moves, np.ones(len(x)), forward=False)
+    if residual.sum() <= _ACCURATE * leak.min() * counts.sum():
+        return counts, _ACCURATE
+    steps = solver(moves, np.ones(len(counts)), forward=False)
     # If each move shortens the supposed stay by this much, the true stay is within its inverse.
-    progress = (steps - moves @ steps - 4 * _EPSILON * np.abs(steps)).min()
-    return x, float(residual @ steps / progress / x.sum()) if progress > 0 else np.inf
+    shortening = (steps - moves @ steps - 4 * _EPSILON * np.abs(steps)).min()
+    error = float(residual @ steps / shortening / counts.sum()) if shortening > 0 else np.inf
+    return counts, error
 
 
-def _iterate(moves: sparse.csr_array, right: Floats, forward: bool) -> Floats:
-    """Solve x = right + x @ moves, or if not `forward`, roughly x = right + moves @ x."""
+def _iterate(moves: sparse.csr_array, right_side: Floats, forward: bool) -> Floats:
+    """Solve x = right_side + x @ moves, or if not `forward`, roughly x = right_side + moves @ x."""
     order = linear.upstream_order(*_arrays(moves))
-    x, untied = np.zeros((2, len(right)))
+    x, untied = np.zeros((2, len(right_side)))
     if forward:
-        linear.gmres(*_arrays(moves.T.tocsr()), order[::-1].copy(), untied, right, x, EXACT)
+        transposed, downstream = moves.T.tocsr(), order[::-1].copy()
+        linear.gmres(*_arrays(transposed), downstream, untied, right_side, x, EXACT)
     else:
-        linear.gmres(*_arrays(moves), order, untied, right, x, 0.5 / np.sqrt(len(right)))
+        tolerance = 0.5 / np.sqrt(len(right_side))
+        linear.gmres(*_arrays(moves), order, untied, right_side, x, tolerance)
     return x
 
 
-def _factorise(moves: sparse.csr_array, right: Floats, forward: bool) -> Floats:
-    return _factors(moves).solve(right, "T" if forward else "N")
+def _factorise(moves: sparse.csr_array, right_side: Floats, forward: bool) -> Floats:
+    """The systems of `_iterate`, by a sparse LU factorisation."""
+    return _factors(moves).solve(right_side, "T" if forward else "N")
 
 
 def _factors(moves: sparse.csr_array) -> Any:
+    system = sparse.eye_array(moves.shape[0]) - moves
     try:
-        return linalg.splu((sparse.eye_array(moves.shape[0]) - moves).tocsc())
+        return linalg.splu(system.tocsc())
     except RuntimeError:
         raise ArithmeticError("the chain is singular to working precision") from None
 
@@ -241,7 +272,8 @@ def _factors(moves: sparse.csr_array) -> Any:
 def _written_out(moves: linalg.LinearOperator) -> sparse.csr_array:
     if moves.shape[0] > _DENSE_IF_STUCK:
         raise SlowChainError("the policy's chain mixes too slowly to be solved accurately")
-    return sparse.csr_array(np.array([row @ moves for row in np.eye(moves.shape[0])]))
+    rows = [unit_vector @ moves for unit_vector in np.eye(moves.shape[0])]
+    return sparse.csr_array(np.array(rows))
 
 
 def _arrays(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:

@@ -49,7 +49,8 @@ def in_decimals(pairs: Pairs, digits: int, budget: Budget) -> tuple[Pairs, Arith
     """The pairs in decimals, with each row of chance scaled to add up to exactly 1."""
     budget.spend(4 * (len(pairs.probabilities) + len(pairs.cost)))
     probabilities, starts = decimals(pairs.probabilities), pairs.chance.indptr
-    probabilities /= np.add.reduceat(probabilities, starts[:-1]).repeat(np.diff(starts))
+    row_sums = np.add.reduceat(probabilities, starts[:-1])
+    probabilities /= row_sums.repeat(np.diff(starts))
     cost, weight = decimals(pairs.cost), decimals(pairs.weight)
     arithmetic = Arithmetic(
         epsilon=Decimal(10) ** (2 - digits),
@@ -76,16 +77,17 @@ class PolicyValues:
         self.policy, self._pairs = policy, pairs.only(policy)
         cost, weight = self._pairs.cost, self._pairs.weight
         chance = pairs.chance
+        # A sparse matrix cannot hold decimals, so it holds their places in `probabilities`.
         numbered = sparse.csr_array(
             (np.arange(chance.nnz), chance.indices, chance.indptr), chance.shape
         )
         entries = numbered[self._pairs.afterstate].tocoo()
-        rows, columns, probabilities = entries.row, entries.col, pairs.probabilities[entries.data]
+        rows, columns = entries.row, entries.col
+        probabilities = pairs.probabilities[entries.data]
 
         if pairs.discounted:
-            self._totals = arithmetic.factorise(
-                rows, columns, probabilities * (1 - weight[rows]), weight
-            )
+            discounted = probabilities * (1 - weight[rows])
+            self._totals = arithmetic.factorise(rows, columns, discounted, weight)
             self.gain = 0 * cost
         else:
             self._class, self._homes = markov.recurrent_classes(chance[self._pairs.afterstate])
@@ -95,7 +97,7 @@ class PolicyValues:
             self._totals = arithmetic.factorise(
                 rows[onward], columns[onward], probabilities[onward], leak
             )
-            self._round_trips = self._totals(weight)[self._homes]
+            self._trip_times = self._totals(weight)[self._homes]
             self.gain = self._rate(cost)
             self.gain = self.gain + self._rate(cost - self.gain * weight)  # corrects the rounding
         self.relative_values = self._totals(cost - self.gain * weight)
@@ -111,8 +113,8 @@ class PolicyValues:
         return self.relative_values - self._rate(self.relative_values * self._pairs.weight)
 
     def _rate(self, cost: Array) -> Array:
-        """(states,) the long-run rate of these costs."""
-        by_class = self._totals(cost)[self._homes] / self._round_trips
+        """(states,) the long-run rate of these (states,) costs."""
+        by_class = self._totals(cost)[self._homes] / self._trip_times
         if (by_class == by_class[0]).all():
             return np.full(len(cost), by_class[0], cost.dtype)
         on_arrival = 0 * cost
@@ -122,7 +124,7 @@ class PolicyValues:
 
 
 def iterate(pairs: Pairs, policy: Ints, arithmetic: Arithmetic) -> PolicyValues:
-    """Improve the policy until it stays, or until rounding makes it go in circles."""
+    """Improve a policy of (states,) pairs until it stays, or rounding makes it go in circles."""
     tried = set()
     with progress("Solving by classes") as advance:
         for _ in range(len(policy) + _SPARE_ITERATIONS):
@@ -137,22 +139,27 @@ def iterate(pairs: Pairs, policy: Ints, arithmetic: Arithmetic) -> PolicyValues:
 
 
 def _improved(pairs: Pairs, values: PolicyValues, arithmetic: Arithmetic) -> Ints:
+    """(states,) the pairs of the next policy."""
     state, policy, gain = pairs.state, values.policy, values.gain
     gain_ahead = pairs.ahead(gain)
     gain_change = gain_ahead - gain_ahead[policy][state]
     gain_margin = arithmetic.tie * (pairs.ahead(abs(gain)) + abs(gain[state]))
-    if (lowers_gain := gain_change < -gain_margin).any():
+    lowers_gain = gain_change < -gain_margin
+    if lowers_gain.any():
         return _switched(pairs, policy, gain_change, lowers_gain)
 
-    running = gain[state] * pairs.weight
-    totals = pairs.cost - running + pairs.ahead(values.relative_values)
+    charge = gain[state] * pairs.weight
+    totals = pairs.cost - charge + pairs.ahead(values.relative_values)
     change = totals - totals[policy][state]
     rounding = pairs.ahead(values.magnitude) + values.magnitude[state]
-    margin = arithmetic.tie * (abs(pairs.cost) + abs(running)) + 8 * arithmetic.epsilon * rounding
-    return _switched(pairs, policy, change, (change < -margin) & (gain_change <= gain_margin))
+    margin = arithmetic.tie * (abs(pairs.cost) + abs(charge)) + 8 * arithmetic.epsilon * rounding
+    lowers_value = change < -margin
+    keeps_gain = gain_change <= gain_margin
+    return _switched(pairs, policy, change, lowers_value & keeps_gain)
 
 
 def _switched(pairs: Pairs, policy: Ints, change: Array, better: Array) -> Ints:
+    """(states,) the pair of least (pairs,) change among the `better` ones, else the policy's."""
     best = pairs.least(np.where(better, change, 0))
     return np.where(better[best], best, policy)
 

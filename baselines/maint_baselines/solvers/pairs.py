@@ -43,20 +43,19 @@ class Pairs:
 
     @classmethod
     def of(cls, table: Table) -> "Pairs":
-        everywhere = np.arange(len(table.states))
-        batches = np.array_split(
-            everywhere, everywhere.size * table.prices.shape[1] // _BATCH_CELLS + 1
-        )
+        cells = len(table.states) * table.prices.shape[1]
+        batches = np.array_split(np.arange(len(table.states)), cells // _BATCH_CELLS + 1)
         state, action = np.nonzero(np.vstack([table.mask(batch) for batch in batches]))
         afterstate = table.target(state, action)
         chance = table.chance.copy()
         chance.sum_duplicates()
+        _, weight = table.dynamics.criterion.decay_and_weight(table.duration)
         return cls(
             state=state,
             action=action,
             afterstate=afterstate,
             cost=table.price(state, action) + table.running_cost[afterstate],
-            weight=table.dynamics.criterion.decay_and_weight(table.duration)[1][afterstate],
+            weight=weight[afterstate],
             chance=chance,
             probabilities=chance.data,
             discounted=table.dynamics.discount < 1,
@@ -78,7 +77,7 @@ class Pairs:
         return 8 + int(np.diff(self.chance.indptr).max())
 
     def expect(self, values: Array) -> Array:
-        """(afterstates,) the expectation of the next state's value."""
+        """(afterstates,) the expectation of the (states,) values at the next state."""
         products = self.probabilities * values[self.chance.indices]
         return np.add.reduceat(products, self.chance.indptr[:-1])
 
@@ -88,8 +87,10 @@ class Pairs:
         return (1 - self.weight) * expected if self.discounted else expected
 
     def at_start(self, values: Array) -> Any:
+        """The expectation of the (states,) values at the first state."""
         outcomes = slice(self.chance.indptr[1])
-        return (self.probabilities[outcomes] * values[self.chance.indices[outcomes]]).sum()
+        first_states = self.chance.indices[outcomes]
+        return (self.probabilities[outcomes] * values[first_states]).sum()
 
     def least(self, amounts: Array) -> Ints:
         """(states,) each state's first pair with the least of these (pairs,) amounts."""
@@ -97,12 +98,17 @@ class Pairs:
         candidates = np.flatnonzero(amounts == lowest[self.state])
         return candidates[np.searchsorted(candidates, self.firsts)]
 
+    def taken_by(self, actions: Ints) -> Ints:
+        """(states,) the pair of each state's action."""
+        return self.least(self.action != actions[self.state])
+
     @cached_property
     def reachable(self) -> Bools:
         """(states,) whether the start can lead to each state."""
         states = len(self.firsts)
         graph = self._graph(np.ones(len(self.state), bool))
-        nodes = csgraph.breadth_first_order(graph, states, return_predecessors=False)
+        start_node = states  # afterstate 0
+        nodes = csgraph.breadth_first_order(graph, start_node, return_predecessors=False)
         return np.bincount(nodes[nodes < states], minlength=states) > 0
 
     @cached_property
@@ -116,13 +122,14 @@ class Pairs:
             self.afterstate[by_afterstate], np.arange(inflow.shape[0] + 1)
         )
         while True:
-            label = csgraph.connected_components(self._graph(staying), connection="strong")[1]
+            _, label = csgraph.connected_components(self._graph(staying), connection="strong")
             outcomes = label[self.chance.indices]
             lowest = np.minimum.reduceat(outcomes, self.chance.indptr[:-1])[self.afterstate]
             highest = np.maximum.reduceat(outcomes, self.chance.indptr[:-1])[self.afterstate]
             inside = (lowest == label[self.state]) & (highest == lowest)
             if inside[staying].all():
-                return EndComponents(np.unique(label[:states], return_inverse=True)[1], staying)
+                _, renumbered = np.unique(label[:states], return_inverse=True)
+                return EndComponents(renumbered, staying)
             staying &= inside
             leading_in = inflow.indptr.astype(np.intp), inflow.indices.astype(np.intp)
             _drop_dead_ends(self.state, *leading_in, pair_starts, by_afterstate, staying)
@@ -146,6 +153,8 @@ def _drop_dead_ends(
     """Unmark every pair that can lead to a state with no staying pair, and so on backward.
 
     `sources` lists the afterstates that lead to each state, and `pairs` those of each afterstate.
+    Their lists begin at the (states + 1,) `source_starts` and the (afterstates + 1,) `pair_starts`.
+    `state` and `staying` are (pairs,).
     """
     remaining = np.zeros(len(source_starts) - 1, np.intp)
     for pair in range(len(state)):
