@@ -9,10 +9,10 @@ from maint_baselines import Score, flag, make_policy, policy_names, score
 from maint_envs import Problem
 from maint_envs.base import choose
 from maint_envs.figures import save
-from maint_experiments import plots
+from maint_experiments import figures
+from maint_experiments.formatting import VISIBLE_GAP
 from maint_experiments.outputs import write_csv
 from maint_experiments.runs import draw_policy, train_run
-from maint_experiments.tables import VISIBLE_GAP
 
 _COLUMNS = ("cost", "optimal_cost", "gap", "closed", "exact")
 _CHECKS = ("lower", "upper", "proven", "excess", "substituted")
@@ -24,11 +24,14 @@ class Entry:
     detail: str
     score: Score
 
+    def summary(self) -> dict[str, Any]:
+        return {"policy": self.policy, "detail": self.detail} | self.score.summary()
 
-def bench(
+
+def bench_into(
     problem: Problem, title: str, agent: str, seed: int, settings: dict[str, Any], folder: Path
 ) -> list[Entry]:
-    """Fill `folder` with a run, its pictures and the scores; return them, cheapest first."""
+    """Fill `folder` with a run, its figures and the scores; return them, cheapest first."""
     agent = choose("agent", agent, AGENTS)
     resolve_settings(agent, problem, settings)  # refuse bad ones before any work
     entries = []
@@ -36,9 +39,9 @@ def bench(
         policy = make_policy(problem, name)
         entries.append(Entry(name, getattr(policy, "tuning", ""), score(problem, policy)))
     heuristics = {
-        e.policy: e.score
-        for e in entries
-        if e.policy != "optimal" or (e.score.gap or 0) > VISIBLE_GAP
+        entry.policy: entry.score
+        for entry in entries
+        if entry.policy != "optimal" or (entry.score.gap or 0) > VISIBLE_GAP
     }
 
     run = train_run(problem, agent, seed, settings, folder)
@@ -49,7 +52,8 @@ def bench(
 
     header = ["policy", "detail", *_COLUMNS, "ci_low", "ci_high", *_CHECKS, "flags"]
     write_csv(folder / "scores.csv", [header, *map(_row, entries)])
-    save(plots.learning_curve(title, labelled(agent), run.curve, heuristics), folder / "curve.png")
+    curve_figure = figures.learning_curve(title, labelled(agent), run.curve, heuristics)
+    save(curve_figure, folder / "curve.png")
     draw_policy(problem, agent, run.policy, folder)
     return entries
 

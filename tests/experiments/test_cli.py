@@ -139,3 +139,11 @@ def test_torch_is_imported_only_to_train(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "maint_experiments", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "typer" in result.stderr and " torch" not in result.stderr
+
+
+def test_help_imports_nothing_slow():
+    command = [sys.executable, "-X", "importtime", "-m", "maint_experiments", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "torch", "maint_envs"}

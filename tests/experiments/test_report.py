@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from maint_experiments.report import statistics
+from maint_experiments.figures import learning_curve
+from maint_experiments.report import figures, statistics
 from maint_experiments.report.results import Result, Results
 from maint_experiments.report.writing import write_report
+from maint_experiments.runs import Point
 
 
 def result(task, policy, seed, gap):
@@ -66,6 +68,15 @@ def test_agents_are_compared_on_the_tasks_that_all_ran():
     shared, summaries = statistics.overall(rows)
     assert shared == ["a"]
     assert {s.policy: s.gap.value for s in summaries} == {"x": 0.1, "y": 0.2, "best heuristic": 0.3}
+
+
+@pytest.mark.parametrize("agent", ["_mine", "_child0"])
+def test_a_name_that_starts_with_an_underscore_is_in_the_legends(agent):
+    rows = [result("a", agent, 0, 0.1)]
+    drawn = figures.draw(Results("study", rows), statistics.overall(rows)[1])
+    curve = learning_curve("a", agent, [Point(1, 1.0, 110.0, 0.1, 0.9)], {})
+    for figure in (drawn["gaps"], drawn["profiles"], curve):
+        assert [text.get_text() for text in figure.legends[0].get_texts()] == [agent]
 
 
 def test_names_stay_text_and_an_unknown_optimum_is_no_obstacle(tmp_path):

@@ -9,14 +9,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from maint_envs.figures import literal
-from maint_experiments.plots import GAP, GAP_FLOOR, gap_scale
+from maint_experiments.figures import (
+    GAP,
+    GAP_FLOOR,
+    add_legend,
+    gap_scale,
+    labelled_lines,
+    new_figure,
+)
+from maint_experiments.formatting import VISIBLE_GAP
 from maint_experiments.report.results import Results, grouped
 from maint_experiments.report.statistics import BEST_HEURISTIC, Overall, best_heuristic, profile
-from maint_experiments.tables import VISIBLE_GAP
 
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C564B")
 _MARKERS, _GREY = "osD^v", "#777777"
 _MAX_TASKS = 60
+_LEGEND_WIDTH, _LEGEND_MARK_WIDTH = 130, 8  # in characters
 
 
 def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
@@ -39,7 +47,7 @@ def _gaps(results: Results, styles: Mapping[str, Any]) -> Figure | None:
     tasks = list(grouped(known, lambda row: row.task).items())[:_MAX_TASKS]
     if not tasks:
         return None
-    figure = _figure(9, 1.5 + len(tasks) * min(0.26 + 0.07 * len(styles), 1.2))
+    figure = new_figure(9, 1.5 + len(tasks) * min(0.26 + 0.07 * len(styles), 1.2))
     axis = figure.subplots()
     offsets = dict(zip(styles, np.linspace(-0.5, 0.5, len(styles) + 2)[1:-1], strict=True))
     for place, (_, rows) in enumerate(tasks):
@@ -61,7 +69,7 @@ def _gaps(results: Results, styles: Mapping[str, Any]) -> Figure | None:
 
 
 def _overall(summaries: Sequence[Overall], styles: Mapping[str, Any]) -> Figure:
-    figure = _figure(9, 1.2 + 0.35 * len(summaries))
+    figure = new_figure(9, 1.2 + 0.35 * len(summaries))
     axes = figure.subplots(1, 2, sharey=True)
     for place, summary in enumerate(summaries):
         style = styles.get(summary.policy, {"color": _GREY, "marker": "o"})
@@ -81,7 +89,7 @@ def _overall(summaries: Sequence[Overall], styles: Mapping[str, Any]) -> Figure:
 
 
 def _profiles(summaries: Sequence[Overall], styles: Mapping[str, Any]) -> Figure:
-    figure = _figure(9, 4.2)
+    figure = new_figure(9, 4.2)
     axis = figure.subplots()
     seen = np.concatenate([own for summary in summaries for own in summary.gaps])
     gaps = np.unique(np.r_[0, seen.clip(0), 1.5 * max(seen.max(), GAP_FLOOR)])
@@ -103,7 +111,7 @@ def _curves(results: Results, styles: Mapping[str, Any]) -> Figure | None:
         return None
     columns = min(len(tasks), 3)
     lines = -(-len(tasks) // columns)
-    figure = _figure(max(9, 3.7 * columns), 0.8 + 2.9 * lines)
+    figure = new_figure(max(9, 3.7 * columns), 0.8 + 2.9 * lines)
     for place, (task, rows) in enumerate(tasks, 1):
         axis = figure.add_subplot(lines, columns, place)
         for policy, own in grouped(rows, lambda row: row.policy).items():
@@ -132,23 +140,13 @@ def _curves(results: Results, styles: Mapping[str, Any]) -> Figure | None:
     return figure
 
 
-def _figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=110, layout="constrained")
-
-
 def _legend(figure: Figure) -> None:
-    lines = [line for axis in figure.axes for line in axis.lines]
-    named = {str(line.get_label()): line for line in lines}
-    named = {name: line for name, line in named.items() if not name.startswith("_child")}
-    if named:
-        columns = max(1, 130 * len(named) // sum(len(name) + 8 for name in named))
-        columns = min(columns, len(named))
-        labels = [literal(name) for name in named]
-        figure.legend(
-            named.values(),
-            labels,
-            loc="outside upper center",
-            ncols=columns,
-            frameon=False,
-            fontsize=9,
-        )
+    """Above the figure, in as many columns as fit."""
+    lines = labelled_lines(figure)
+    if not lines:
+        return
+    characters = sum(len(label) + _LEGEND_MARK_WIDTH for label in lines)
+    columns = max(1, _LEGEND_WIDTH * len(lines) // characters)
+    add_legend(
+        figure, lines, loc="outside upper center", ncols=min(columns, len(lines)), fontsize=9
+    )

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 
 from maint_baselines import flag
+from maint_experiments.formatting import caveats, optimum, share
 from maint_experiments.report.results import Result, grouped
 from maint_experiments.report.statistics import BEST_HEURISTIC, Cell, best_heuristic, cells
-from maint_experiments.tables import caveats, optimum
 
 Rows = Sequence[Sequence[str]]
 SIMULATED = "†"
@@ -27,10 +27,6 @@ _LATEX = {
 
 def percent(gap: float | None) -> str:
     return "-" if gap is None else f"{gap:z.3%}" if abs(gap) < 0.01 else f"{gap:.2%}"
-
-
-def share(closed: float | None) -> str:
-    return "-" if closed is None else f"{closed:z.3f}"
 
 
 def amount(cost: float | None) -> str:

@@ -4,11 +4,11 @@ import base64
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
 
+from maint_experiments.formatting import rate, share
 from maint_experiments.report import formats
-from maint_experiments.report.formats import SIMULATED, amount, percent, share, to_html
+from maint_experiments.report.formats import SIMULATED, amount, percent, to_html
 from maint_experiments.report.results import Results, grouped
 from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
-from maint_experiments.tables import rate
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;

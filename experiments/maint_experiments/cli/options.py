@@ -1,10 +1,13 @@
-"""The arguments that several commands share."""
+"""The arguments that several commands share, and reading them."""
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from maint_envs import Problem
 
 ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A task id or a problem file.")]
 Overrides = Annotated[
@@ -43,6 +46,22 @@ Models = Annotated[
         help="Import a Python file or module that defines a model of yours. Repeatable.",
     ),
 ]
+
+
+def load_problem(name: str, overrides: list[str] | None, limits: list[str] | None) -> "Problem":
+    """The problem with its `--set` keys, after putting `--limit` in force."""
+    from maint_envs import load, set_limits
+
+    set_limits(**assignments("--limit", limits))
+    return load(name, **assignments("--set", overrides))
+
+
+def agent_settings(texts: list[str] | None, steps: int | None) -> dict[str, Any]:
+    """The `--setting` pairs, and `--steps` over them."""
+    settings = assignments("--setting", texts)
+    if steps:
+        settings["steps"] = steps
+    return settings
 
 
 def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:

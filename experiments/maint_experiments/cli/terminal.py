@@ -1,10 +1,12 @@
-"""The terminal around a command: progress bars, warnings and errors, all on stderr."""
+"""The terminal around a command: results on stdout; progress, warnings and errors on stderr."""
 
 import sys
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -13,16 +15,26 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedCo
 
 from maint_envs import InputError
 from maint_envs.base import Advance, listener
+from maint_experiments.outputs import to_json
 
 _PATIENCE = 0.4  # seconds before work gets a bar
 
 
 def console(stderr: bool = False) -> Console:
     """Markup is off, so that names from a user's file stay text."""
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-    if not made.is_terminal:
-        made.width = 200
-    return made
+    terminal = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not terminal.is_terminal:
+        terminal.width = 200
+    return terminal
+
+
+def print_json(document: Any) -> None:
+    print(to_json(document))
+
+
+def print_location(out: Path | None) -> None:
+    if out:
+        print(f"Results are in {out}")
 
 
 @contextmanager
@@ -39,31 +51,12 @@ def working(after_failure: str = "") -> Iterator[None]:
         disable=not errors.is_terminal,
     )
 
-    @contextmanager
-    def listen(description: str, total: float | None) -> Iterator[Advance]:
-        task: TaskID | None = None
-        start, done = time.monotonic(), 0.0
-
-        def advance(amount: float) -> None:
-            nonlocal task, done
-            done += amount
-            if task is not None:
-                bars.update(task, completed=done)
-            elif time.monotonic() - start > _PATIENCE:
-                task = bars.add_task(description, total=total, completed=int(done))
-
-        try:
-            yield advance
-        finally:
-            if task is not None:
-                bars.remove_task(task)
-
     def warn(message: Warning | str, *_: Any, **__: Any) -> None:
         errors.print(f"Warning: {message}", style="yellow", soft_wrap=True)
 
     try:
         with ExitStack() as stack:
-            stack.callback(listener.reset, listener.set(listen))
+            stack.callback(listener.reset, listener.set(partial(_bar, bars)))
             stack.enter_context(warnings.catch_warnings())
             warnings.showwarning = warn
             if errors.is_terminal:
@@ -82,3 +75,24 @@ def working(after_failure: str = "") -> Iterator[None]:
     except OSError as error:
         errors.print(f"Error: {error}. {after_failure}".strip(), style="red", soft_wrap=True)
         raise typer.Exit(1) from None
+
+
+@contextmanager
+def _bar(bars: Progress, description: str, total: float | None) -> Iterator[Advance]:
+    """One progress bar, which appears only if the work lasts."""
+    task: TaskID | None = None
+    start, done = time.monotonic(), 0.0
+
+    def advance(amount: float) -> None:
+        nonlocal task, done
+        done += amount
+        if task is not None:
+            bars.update(task, completed=done)
+        elif time.monotonic() - start > _PATIENCE:
+            task = bars.add_task(description, total=total, completed=int(done))
+
+    try:
+        yield advance
+    finally:
+        if task is not None:
+            bars.remove_task(task)

@@ -1,0 +1,38 @@
+"""`maint solve`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from maint_experiments.cli import options
+
+
+def solve(
+    name: options.ProblemName,
+    overrides: options.Overrides = None,
+    limits: options.Limits = None,
+    models: options.Models = None,
+    method: Annotated[
+        str | None,
+        Option(help="policy-iteration (the fastest), value-iteration, modified-policy-iteration."),
+    ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Find the optimum. With --out, write the policy as a table and a figure."""
+    import maint_baselines
+    from maint_experiments.cli import tables, terminal
+    from maint_experiments.solutions import solve_into, summary
+
+    with terminal.working():
+        problem = options.load_problem(name, overrides, limits)
+        if out:
+            solution = solve_into(problem, method, out, overwrite)
+        else:
+            solution = maint_baselines.solve(problem, method=method)
+    if json:
+        terminal.print_json(summary(solution))
+    else:
+        tables.solution(name, problem.dynamics.criterion.name, solution)
+        terminal.print_location(out)

@@ -1,0 +1,183 @@
+"""Results as tables for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from maint_envs.base import printable
+from maint_experiments.cli.terminal import console
+from maint_experiments.formatting import caveats, optimum, rate, share
+
+if TYPE_CHECKING:  # slow to import, and each command needs only some
+    from maint_baselines import Score, Solution
+    from maint_experiments.bench import Entry
+    from maint_experiments.papers.result import Result
+
+_MARKS = {"match": ("", ""), "explained": ("*", "yellow"), "mismatch": ("!", "bold red")}
+
+
+def show(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], numeric: Container[int] = ()
+) -> None:
+    """Print a table. The columns whose indices are in `numeric` are aligned right."""
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(header), show_edge=False)
+    for column, name in enumerate(header):
+        table.add_column(name, justify="right" if column in numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    out = console()
+    out.print(printable(title), style="bold")
+    out.print(table)
+    out.print()
+
+
+def solution(title: str, criterion: str, oracle: Solution) -> None:
+    if oracle.ci or not oracle.close:
+        criterion += " of the reference policy"
+    cost = f"{_cost(oracle)} (simulated, 95% interval)" if oracle.ci else f"{oracle.cost:,.10g}"
+    bounds = "proven bounds" if oracle.proven else "estimated bounds, not proven"
+    rows = [
+        (criterion, cost),
+        (bounds, f"{oracle.lower:,.13g} to {oracle.upper:,.13g}"),
+        *((name.replace("_", " "), _detail(value)) for name, value in oracle.details.items()),
+        ("states", f"{oracle.states:,}"),
+        ("method", f"{oracle.method}, {oracle.seconds:.2f} s"),
+    ]
+    show(title, ("", ""), rows)
+    _show_flags(oracle.flags)
+
+
+def score(title: str, criterion: str, result: Score, horizon: int | None, mistakes: int) -> None:
+    rows = [
+        (f"cost of {horizon} decisions" if horizon else criterion, _cost(result)),
+        *((f"  {part}", _number(cost)) for part, cost in (result.split or {}).items()),
+        ("optimum", optimum(result.lower, result.optimal_cost, result.proven, _number)),
+        ("gap", _gap(result)),
+        ("closed", share(result.closed)),
+        ("scored", "exactly" if result.exact else "by simulation, with a 95% interval"),
+    ]
+    if result.substituted:
+        rows.append(("masked and replaced", f"{rate(result.substituted)} of its decisions"))
+    if result.failures:
+        are_totals = horizon or "episode" in criterion
+        rows.append(("failures" if are_totals else "failures per unit of time", ""))
+        rows += [(f"  {name}", f"{count:.4g}") for name, count in result.failures.items()]
+    show(title, ("", ""), rows)
+    _show_flags(result.flags)
+    if mistakes:
+        _show_regret(result, mistakes)
+
+
+def bench(title: str, criterion: str, entries: Sequence[Entry]) -> None:
+    shared_flags = {
+        name: cause
+        for name, cause in entries[0].score.flags.items()
+        if all(name in entry.score.flags for entry in entries)
+    }
+    rows = []
+    for entry in entries:
+        result = entry.score
+        other_flags = [name for name in result.flags if name not in shared_flags]
+        notes = entry.detail, caveats(result.substituted, other_flags)
+        remarks = "; ".join(note for note in notes if note)
+        rows.append((entry.policy, _cost(result), _gap(result), share(result.closed), remarks))
+    header = "policy", "cost", "gap", "closed", ""
+    show(f"{title}: {criterion}", header, rows, numeric=(1, 2, 3))
+    if not all(entry.score.exact for entry in entries):
+        console().print("A cost with ± is simulated (95% interval); the others are exact.")
+    _show_flags(shared_flags)
+
+
+def reproduction(paper: str, results: Sequence[Result]) -> None:
+    for table in dict.fromkeys(result.table for result in results):
+        cells = [result for result in results if result.table == table]
+        _show_comparison(f"{paper}, {table}: published / computed", cells)
+    statuses: list[str] = [result.status for result in results]
+    counts = ", ".join(f"{statuses.count(status)} {status}" for status in _MARKS)
+    console().print(f"{paper}: {counts}\n", style="bold")
+
+
+def _show_regret(result: Score, mistakes: int) -> None:
+    regret = result.regret
+    if not (regret and abs(regret.total) > 1e-9 * abs(result.cost)):
+        return
+    worst = regret[:mistakes]
+    rows = [
+        (mistake.state, mistake.action, mistake.best, _number(mistake.regret)) for mistake in worst
+    ]
+    if len(regret) > len(worst):
+        rest = regret.total - sum(mistake.regret for mistake in worst)
+        rows.append((f"{len(regret) - len(worst):,} other states", "", "", _number(rest)))
+    rows.append(("total", "", "", _number(regret.total)))
+    show("Where the regret comes from", ("state", "action", "best", "regret"), rows, numeric=(3,))
+
+
+def _show_comparison(title: str, results: Sequence[Result]) -> None:
+    """One table of a paper, and under it the reasons for what differs."""
+    cells = {(result.row, result.column): result for result in results}
+    columns = dict.fromkeys(column for _, column in cells)
+    lines = []
+    for row in dict.fromkeys(row for row, _ in cells):
+        pairs = [_pair(cells.get((row, column))) for column in columns]
+        lines.append([row, *pairs])
+    header = ["", *columns]
+    show(title, header, lines, numeric=range(1, len(header)))
+    for reason in dict.fromkeys(result.reason for result in cells.values() if result.reason):
+        console().print(f"* {reason}\n", style="yellow")
+
+
+def _show_flags(flags: Mapping[str, str]) -> None:
+    for name, cause in flags.items():
+        console().print(f"Flag {name}: {printable(cause)}\n", style="yellow", soft_wrap=True)
+
+
+def _pair(result: Result | None) -> Text:
+    if result is None:
+        return Text()
+    mark, style = _MARKS[result.status]
+    published = _rounded(result.published, result.digits)
+    computed = _rounded(result.computed, result.digits + 1)
+    return Text(f"{mark}{published} / {computed}", style)
+
+
+def _rounded(value: float | str | None, digits: int) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.{digits}f}" if isinstance(value, float) else str(value)
+
+
+def _detail(value: Any, nested: bool = False) -> str:
+    if isinstance(value, dict) and nested:
+        return ", ".join(map(_detail, value.values()))
+    if isinstance(value, dict):
+        return "\n".join(f"{key}: {_detail(item, nested=True)}" for key, item in value.items())
+    return f"{value:,.7g}" if isinstance(value, float) else str(value)
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "unknown"
+    if abs(value) >= 1000:
+        return f"{value:,.2f}"
+    if abs(value) >= 0.01:
+        return f"{value:,.4f}"
+    return f"{value:.6g}"
+
+
+def _cost(result: Score | Solution) -> str:
+    if not result.ci:
+        return _number(result.cost)
+    low, high = result.ci
+    half_width = float(f"{(high - low) / 2:.2g}")  # two significant digits
+    return f"{_number(result.cost)} ± {half_width:,g}"
+
+
+def _gap(result: Score) -> str:
+    if result.gap is not None:
+        return f"{result.gap:z.3%}"
+    return "unknown" if result.excess is None else f"withheld; excess {_number(result.excess)}"
