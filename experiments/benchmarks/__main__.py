@@ -10,8 +10,9 @@ NAMES = ("startup", "solver", "scale", "fleet", "environments", "agents")
 parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
 chosen = parser.parse_args().names or NAMES
-for name in set(chosen) - set(NAMES):
-    parser.error(f"unknown benchmark {name!r}; choose from: {', '.join(NAMES)}")
+unknown = [name for name in chosen if name not in NAMES]
+if unknown:
+    parser.error(f"unknown benchmark {unknown[0]!r}; choose from: {', '.join(NAMES)}")
 # A process each, so that none inherits another's threads or memory.
 for name in chosen:
     command = [sys.executable, "-m", f"benchmarks.{name}"]

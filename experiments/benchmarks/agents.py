@@ -16,23 +16,26 @@ STEPS = 100_000
 
 
 def row(task: str) -> list[str]:
-    problem, inside, updates = load(task), [], []
+    problem = load(task)
+    env_seconds, update_times = [], []
 
     def timed(method: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
             start = time.perf_counter()
             result = method(*arguments, **options)
-            inside.append(time.perf_counter() - start)
+            env_seconds.append(time.perf_counter() - start)
             return result
 
         return call
 
     methods: Any = {name: timed(getattr(SB3VecEnv, name)) for name in ("step_wait", "env_method")}
     with patch.multiple(SB3VecEnv, **methods):
-        policy = train(problem, steps=STEPS, watch=lambda *_: updates.append(time.perf_counter()))
+        policy = train(
+            problem, steps=STEPS, watch=lambda *_: update_times.append(time.perf_counter())
+        )
     score(problem, policy)  # solves the oracle, which later scores reuse
     (scoring,) = medians(partial(score, problem, policy), repeats=3)
-    share = sum(inside) / (updates[-1] - updates[0])
+    share = sum(env_seconds) / (update_times[-1] - update_times[0])
     return [task.removeprefix("Maint/"), f"{share:.1%}", f"{scoring:.3f} s"]
 
 

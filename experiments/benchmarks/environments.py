@@ -46,8 +46,9 @@ def _actions(env: Any, count: int) -> list[Any]:
 def row(task: str) -> list[str]:
     cells = [task.removeprefix("Maint/")]
     for make, steps, copies in ((single, 2000, 1), (vector, 50, COPIES)):
-        own, peer = medians(make(task, steps), make(PEER, steps), repeats=9)
-        cells += [f"{float(f'{steps * copies / own:.3g}'):,.0f}", f"{peer / own:.2g}"]
+        task_seconds, peer_seconds = medians(make(task, steps), make(PEER, steps), repeats=9)
+        steps_a_second = float(f"{steps * copies / task_seconds:.3g}")  # three significant digits
+        cells += [f"{steps_a_second:,.0f}", f"{peer_seconds / task_seconds:.2g}"]
     return cells
 
 

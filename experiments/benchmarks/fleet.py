@@ -20,10 +20,11 @@ def row(vehicles: int) -> list[str]:
         lambda: [env.step(action) for action in actions], lambda: solve(problem), repeats=3
     )
     assert oracle.ci
-    gap, reach = oracle.cost / oracle.lower - 1, (oracle.ci[1] - oracle.cost) / oracle.lower
+    gap = oracle.cost / oracle.lower - 1
+    half_width = (oracle.ci[1] - oracle.cost) / oracle.lower
     times = f"{1e6 * stepping / STEPS:,.0f} µs", f"{1e9 * stepping / STEPS / vehicles:,.0f}"
     solved = f"{solving:.1f} s", f"{1e3 * solving / vehicles:.2f}"
-    return [f"{vehicles:,}", *times, *solved, f"{gap:.2%} ± {reach:.2%}"]
+    return [f"{vehicles:,}", *times, *solved, f"{gap:.2%} ± {half_width:.2%}"]
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ def row(interval: float) -> list[str]:
     run = maint("solve", "Maint/FiveComponent-v0", *overrides, "--json")
     states = json.loads(run.output)["states"]
     totals = f"{run.seconds:.1f} s", f"{run.peak_bytes / 1e9:.2f} GB"
-    each = f"{1e6 * run.seconds / states:,.1f}", f"{run.peak_bytes / states:,.0f}"
-    return [f"{interval:g}", f"{states:,}", *totals, *each]
+    per_state = f"{1e6 * run.seconds / states:,.1f}", f"{run.peak_bytes / states:,.0f}"
+    return [f"{interval:g}", f"{states:,}", *totals, *per_state]
 
 
 if __name__ == "__main__":

@@ -30,12 +30,13 @@ def nearly_periodic(interval: float, **overrides: Any) -> Problem:
     return transport(interval, **steep, **overrides)
 
 
-def check(theirs: Floats, ours: Floats) -> None:
-    np.testing.assert_allclose(-np.asarray(theirs), ours, rtol=ACCURACY)
+def check(peer_values: Floats, values: Floats) -> None:
+    """Both are `(states,)`. The peers maximise rewards, so their sign is the opposite."""
+    np.testing.assert_allclose(-np.asarray(peer_values), values, rtol=ACCURACY)
 
 
 def quantecon(arrays: Arrays, values: Floats, error: float) -> Callable[[], object]:
-    """Modified policy iteration with its quickest number of sweeps."""
+    """Modified policy iteration with its quickest number of sweeps. `values` is `(states,)`."""
     pairs = arrays.state, arrays.action
     peer = DiscreteDP(-arrays.cost, arrays.transition, arrays.step_discount[0], *pairs)
     runs = [partial(peer.modified_policy_iteration, epsilon=error, k=k) for k in SWEEPS]
@@ -44,18 +45,19 @@ def quantecon(arrays: Arrays, values: Floats, error: float) -> Callable[[], obje
 
 
 def mdpsolver_seconds(arrays: Arrays, values: Floats, error: float) -> float:
-    """One run of its default method, as a solved model would start warm."""
+    """One run of its default method, as a second would start warm. `values` is `(states,)`."""
 
     def split(items: list[Any], ends: Any) -> list[Any]:
         return [items[start:end] for start, end in pairwise(ends)]
 
-    moves, states = arrays.transition, np.searchsorted(arrays.state, np.arange(len(values) + 1))
+    transition = arrays.transition
+    state_starts = np.searchsorted(arrays.state, np.arange(len(values) + 1))
     peer = mdpsolver.model()
     peer.mdp(
         discount=float(arrays.step_discount[0]),
-        rewards=split((-arrays.cost).tolist(), states),
-        tranMatProbs=split(split(moves.data.tolist(), moves.indptr), states),
-        tranMatColumns=split(split(moves.indices.tolist(), moves.indptr), states),
+        rewards=split((-arrays.cost).tolist(), state_starts),
+        tranMatProbs=split(split(transition.data.tolist(), transition.indptr), state_starts),
+        tranMatColumns=split(split(transition.indices.tolist(), transition.indptr), state_starts),
     )
     peer.solve(tolerance=error)
     check(peer.getValueVector(), values)
@@ -64,14 +66,15 @@ def mdpsolver_seconds(arrays: Arrays, values: Floats, error: float) -> float:
 
 def against_peers(interval: float) -> list[str]:
     problem = transport(interval)
-    ours = partial(solve, problem, tolerance=ACCURACY)
-    solution, arrays = ours(), export(problem)
+    solver = partial(solve, problem, tolerance=ACCURACY)
+    solution, arrays = solver(), export(problem)
     assert solution.values is not None
     goal = arrays, solution.values, ACCURACY * solution.cost  # the peers take absolute errors
-    own, first = medians(ours, quantecon(*goal), repeats=5)
-    second = mdpsolver_seconds(*goal)
-    times = f"{1000 * own:.1f} ms", f"{first:.2f} s", f"{second:.2f} s"
-    return [f"{solution.states:,}", *times, f"{min(first, second) / own:.0f}"]
+    our_time, quantecon_time = medians(solver, quantecon(*goal), repeats=5)
+    mdpsolver_time = mdpsolver_seconds(*goal)
+    times = f"{1000 * our_time:.1f} ms", f"{quantecon_time:.2f} s", f"{mdpsolver_time:.2f} s"
+    speed_up = min(quantecon_time, mdpsolver_time) / our_time
+    return [f"{solution.states:,}", *times, f"{speed_up:.0f}"]
 
 
 def criteria(name: str, make: Callable[..., Problem], interval: float) -> list[str]:

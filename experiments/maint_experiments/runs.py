@@ -22,7 +22,7 @@ from maint_experiments.outputs import to_json, write_csv
 
 FORMAT = 1
 RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
-PICTURE = "policy.png"
+POLICY_FIGURE = "policy.png"
 LIBRARIES = (
     "maint-envs",
     "gymnasium",
@@ -73,23 +73,28 @@ def train_run(
     settings = resolve_settings(agent, problem, overrides)
     problem.save(folder / PROBLEM)
     curve: list[Point] = []
-    taken, trained_for, resumed = 0, 0.0, None
+    steps_taken, training_seconds, resumed_at = 0, 0.0, None
 
     def point(result: Score) -> Point:
-        return Point(taken, round(trained_for, 3), result.cost, result.gap, result.closed)
+        return Point(
+            steps_taken, round(training_seconds, 3), result.cost, result.gap, result.closed
+        )
 
     with progress(f"Training {agent}", settings.steps) as advance:
 
         def watch(steps: int, policy: Trained) -> None:
-            nonlocal taken, trained_for, resumed
-            trained_for += time.perf_counter() - resumed if resumed else 0.0
-            advance(steps - taken)
-            taken = steps
+            nonlocal steps_taken, training_seconds, resumed_at
+            if resumed_at:
+                training_seconds += time.perf_counter() - resumed_at
+            advance(steps - steps_taken)
+            steps_taken = steps
             passed = curve[-1].steps * checkpoints // settings.steps if curve else -1
-            if passed < steps * checkpoints // settings.steps < checkpoints:
+            reached = steps * checkpoints // settings.steps
+            if passed < reached < checkpoints:
                 with warnings.catch_warnings(action="ignore"):  # the final score has the flags
-                    curve.append(point(score(problem, policy, episodes=min(episodes, 100))))
-            resumed = time.perf_counter()
+                    interim = score(problem, policy, episodes=min(episodes, 100))
+                curve.append(point(interim))
+            resumed_at = time.perf_counter()
 
         policy = maint_agents.train(problem, agent, seed=seed, watch=watch, **overrides)
 
@@ -114,14 +119,14 @@ def versions() -> dict[str, str]:
 
 
 def draw_policy(problem: Problem, agent: str, policy: Trained, folder: Path) -> None:
-    """The agent's policy beside the optimal one, if the model has such a picture."""
+    """The agent's policy beside the optimal one, if the model has such a figure."""
     from maint_envs.figures import save  # matplotlib is slow to import
 
     with suppress(TooLargeError):
         oracle = baselines(problem).oracle
         pair: dict[str, Any] = {oracle.title: oracle.policy, labelled(agent): policy}
-        if picture := baselines(problem).draw(pair):
-            save(picture, folder / PICTURE)
+        if figure := baselines(problem).draw(pair):
+            save(figure, folder / POLICY_FIGURE)
 
 
 def read_curve(folder: Path) -> list[Point]:
@@ -142,8 +147,15 @@ def load_run(folder: Path, problem: Problem) -> tuple[Trained, list[str]]:
         raise InputError(f"{folder / RECORD}: {unknown('agent', agent, maint_agents.AGENTS)}")
     learner = agent_named(agent)
     policy = learner.load(folder / learner.file, problem)
-    then, now = (dotted(own.model_dump(mode="json")) for own in (load(folder / PROBLEM), problem))
+    return policy, _changed_keys(load(folder / PROBLEM), problem)
+
+
+def _changed_keys(trained_on: Problem, problem: Problem) -> list[str]:
+    then = dotted(trained_on.model_dump(mode="json"))
+    now = dotted(problem.model_dump(mode="json"))
     changed = [key for key in then | now if then.get(key) != now.get(key)]
     if not changed and list(then) != list(now):
-        changed = ["the order of its tables"]
-    return policy, changed if len(changed) <= 8 else [*changed[:6], f"{len(changed) - 6} more"]
+        return ["the order of its tables"]
+    if len(changed) > 8:
+        return [*changed[:6], f"{len(changed) - 6} more"]
+    return changed

@@ -31,24 +31,23 @@ def bogie() -> Iterator[Result]:
     solution, published = solve(problem), PRINTED["bogie"]
     weeks = np.arange(30.0, 61)
     misprinted = _with_stray_z(problem, weeks)
-    near = abs(weeks[misprinted.argmin()] - published["interval"]) <= 1
-    near &= abs(misprinted.min() / published["cost"] - 1) < 0.005
-    for name, ours, digits in (
+    stray_z_fits = abs(weeks[misprinted.argmin()] - published["interval"]) <= 1
+    stray_z_fits &= abs(misprinted.min() / published["cost"] - 1) < 0.005
+    for name, computed, digits in (
         ("interval", solution.details["interval"], 0),
         ("cost", solution.cost, 2),
     ):
-        yield compare(("Section 5.3", name, "best"), published[name], ours, digits).unless(
-            near, ERRATUM
+        yield compare(("Section 5.3", name, "best"), published[name], computed, digits).unless(
+            stray_z_fits, ERRATUM
         )
-    for (name, ours), downs in zip(
-        solution.details["downs"].items(), published["downs"], strict=True
-    ):
-        yield compare(("Section 5.3", f"n of {name}", "best"), downs, ours)
+    best_downs = solution.details["downs"]
+    for name, published_n in zip(best_downs, published["downs"], strict=True):
+        yield compare(("Section 5.3", f"n of {name}", "best"), published_n, best_downs[name])
 
-    downs = survey(load(problem, max_downs=40), np.arange(5.0, 61))[0].argmin(axis=2)  # type: ignore[arg-type]
-    yield claim(
-        "Figure 7", "no component's n rises with the interval", (np.diff(downs, axis=0) <= 0).all()
-    )
+    many_downs: Any = load(problem, max_downs=40)
+    cost_rates = survey(many_downs, np.arange(5.0, 61))[0]  # (intervals, components, n)
+    never_rises = (np.diff(cost_rates.argmin(axis=2), axis=0) <= 0).all()
+    yield claim("Figure 7", "no component's n rises with the interval", never_rises)
     quick = solve(load(problem, search="quick"))
     yield claim(
         "Section 5.2", "the quick search finds the best program", quick.cost == solution.cost
@@ -65,23 +64,29 @@ def single_components() -> Iterator[Result]:
         yield claim(
             name, "n times its best interval stays within 25%", cycles.max() < 1.25 * cycles.min()
         )
-        found = quick_search(part, intervals, 5)[1].min()
-        yield claim(
-            name, "the algorithm finds the optimum", bool(np.isclose(found, cost.min(), 1e-9))
-        )
+        quick_cost = quick_search(part, intervals, 5)[1].min()
+        is_optimal = bool(np.isclose(quick_cost, cost.min(), 1e-9))
+        yield claim(name, "the algorithm finds the optimum", is_optimal)
 
 
 def _with_stray_z(problem: Any, weeks: Floats) -> Floats:
-    """The bogie's cost by Proposition 2 as printed. The inspected parts have n = 1 here."""
-    cost = survey(problem, weeks)[0]
+    """The bogie's cost by Proposition 2 as printed. The inspected parts have n = 1 here.
+
+    `weeks` and the result are `(intervals,)`.
+    """
+    cost = survey(problem, weeks)[0]  # (intervals, components, n)
     total = problem.down_cost / weeks
     shares = (np.arange(200) + 0.5) / 200
-    for j, part in enumerate(problem.components.values()):
+    for component, part in enumerate(problem.components.values()):
         mean, delay = part.law
-        total = total + (cost[:, j, 0] if mean else cost[:, j].min(axis=1))
-        for row, week in enumerate(weeks if mean else ()):
+        if not mean:  # not inspected
+            total = total + cost[:, component].min(axis=1)
+            continue
+        total = total + cost[:, component, 0]
+        for row, week in enumerate(weeks):
             left = week * shares[:, None]  # from the defect to the down
-            failing = -np.diff(np.exp(-delay.cumulative_hazard(left * np.linspace(0, 1, 201))))
+            survival = np.exp(-delay.cumulative_hazard(left * np.linspace(0, 1, 201)))
+            failing = -np.diff(survival)
             extra = delay.cumulative_hazard(left * (1 + shares)) - delay.cumulative_hazard(left)
             density = np.exp(-(week - left[:, 0]) / mean) / mean
             total[row] += part.repair_cost * np.mean(density * (failing * extra).sum(axis=1))

@@ -19,7 +19,9 @@ from maint_envs.base import Policy
 from maint_envs.core import ABSENT, list_outcomes
 from maint_experiments.papers.result import ERRORS, Result, compare, printed
 
-FIVE, SEVEN, TRANSPORT = (f"Maint/{n}-v0" for n in ("FiveComponent", "SevenComponent", "Transport"))
+FIVE = "Maint/FiveComponent-v0"
+SEVEN = "Maint/SevenComponent-v0"
+TRANSPORT = "Maint/Transport-v0"
 TABLES = printed("leppinen")
 PILOT_RUNS = 1000
 
@@ -53,8 +55,8 @@ def transitions() -> Iterator[Result]:
     outcomes = list_outcomes(problem.dynamics.chance, np.array([TABLES["3.2"]["ages"]]))
     computed = outcomes.probabilities.tolist()
     rows = zip(["none", *problem.components], TABLES["3.2"]["probabilities"], computed, strict=True)
-    for failed, published, ours in rows:
-        yield compare(("Table 3.2", f"{failed} fails", "probability"), published, ours, 4)
+    for failed, published, probability in rows:
+        yield compare(("Table 3.2", f"{failed} fails", "probability"), published, probability, 4)
 
 
 def five_component_policies() -> Iterator[Result]:
@@ -69,9 +71,10 @@ def five_component_policies() -> Iterator[Result]:
         problem = load(FIVE, discount=discount)
         policy = make_policy(problem, name)
         for state, published in zip(TABLES["3.3"]["states"], portfolios, strict=True):
-            row = f"ages {' '.join(map(str, state[:-1]))}" + f"; c{state[-1]} failed" * any(
-                state[-1:]
-            )
+            *ages, failed = state
+            row = f"ages {' '.join(map(str, ages))}"
+            if failed:
+                row += f"; c{failed} failed"
             yield compare((table, row, column), published, _portfolio(problem, policy, state))
         if discount == 1:
             cost = score(problem, policy).cost
@@ -82,12 +85,16 @@ def state_counts() -> Iterator[Result]:
     parts = list(load(SEVEN).model_dump(exclude_none=True)["components"].items())
     for name in ("4.1", "4.2"):
         table = TABLES[name]
-        for k, reliability in enumerate(table["reliability"]):
-            count = table["components"][k] if "components" in table else 5
-            ours = _table(load(SEVEN, reliability=reliability, components=dict(parts[:count])))
+        for place, reliability in enumerate(table["reliability"]):
+            count = table["components"][place] if "components" in table else 5
+            problem = load(SEVEN, reliability=reliability, components=dict(parts[:count]))
+            computed = _table(problem)
             row = f"{count} components, reliability {reliability}"
-            for column, rows in (("afterstates", ours.afterstates), ("states", ours.states)):
-                yield compare((f"Table {name}", row, column), table[column][k], len(rows))
+            for column, rows in (
+                ("afterstates", computed.afterstates),
+                ("states", computed.states),
+            ):
+                yield compare((f"Table {name}", row, column), table[column][place], len(rows))
     halved = len(_table(load(FIVE, reliability=0.92, interval=0.5)).afterstates)
     where = "Section 4.1", "half the interval", "afterstates"
     yield compare(where, TABLES["4.2"]["half_interval_afterstates"], halved)
@@ -96,13 +103,13 @@ def state_counts() -> Iterator[Result]:
 def cost_studies() -> Iterator[Result]:
     base: Any = load(FIVE, reliability=0.92)
     labels = [_digits(members) for members in base.dynamics.portfolios.members]
-    for k, setup in enumerate(TABLES["4.3"]["setup_cost"]):
+    for place, setup in enumerate(TABLES["4.3"]["setup_cost"]):
         oracle: Any = solve(load(base, setup_cost=setup))
         where = "Table 4.3", f"set-up {setup}", "average cost"
-        yield compare(where, TABLES["4.3"]["cost"][k], oracle.cost, 2)
+        yield compare(where, TABLES["4.3"]["cost"][place], oracle.cost, 2)
         for label, counts in TABLES["4.4"].items():
-            ours = int((oracle.policy.actions == labels.index(label)).sum())
-            yield compare(("Table 4.4", label, f"set-up {setup}"), counts[k], ours)
+            chosen = int((oracle.policy.actions == labels.index(label)).sum())
+            yield compare(("Table 4.4", label, f"set-up {setup}"), counts[place], chosen)
     for factor, published in zip(TABLES["4.5"]["factor"], TABLES["4.5"]["cost"], strict=True):
         scaled = {
             f"components.{name}.failure_cost": factor * part.failure_cost
@@ -115,9 +122,11 @@ def cost_studies() -> Iterator[Result]:
 def transport_state_counts() -> Iterator[Result]:
     for distance, counts in TABLES["5.3"]["states"].items():
         for reliability, published in zip(TABLES["5.3"]["reliability"], counts, strict=True):
-            ours = _table(load(TRANSPORT, interval=int(distance) / 100, reliability=reliability))
+            computed = _table(
+                load(TRANSPORT, interval=int(distance) / 100, reliability=reliability)
+            )
             where = "Table 5.3", f"{distance} tkm", f"reliability {reliability}"
-            yield compare(where, published, len(ours.states))
+            yield compare(where, published, len(computed.states))
 
 
 def transport_policies() -> Iterator[Result]:
@@ -135,43 +144,45 @@ def transport_costs() -> Iterator[Result]:
     # The text defines these costs with all dismantling, but its ages follow from each part's own.
     base: Any = load(TRANSPORT)
     ages = replacement_ages(base.dynamics, np.array(TABLES["5.1"]["own_cost"]))
-    for name, published, ours in zip(
+    for name, published, age in zip(
         base.components, TABLES["5.1"]["replacement_age"], ages.tolist(), strict=True
     ):
-        yield compare(("Equation (5.1)", name, "replacement age"), published, ours, 3)
+        yield compare(("Equation (5.1)", name, "replacement age"), published, age, 3)
 
-    for (j, interval), (i, reliability) in product(
+    for (column, interval), (row, reliability) in product(
         enumerate(study["interval"]), enumerate(study["reliability"])
     ):
         cell = f"reliability {reliability:.2f}", f"{100 * interval:g} tkm"
-        instants = study["instants"][j]
+        instants = study["instants"][column]
         problem: Any = load(TRANSPORT, interval=interval, reliability=reliability)
         optimal = solve(problem).policy
         cost, cost_error, failures = _study(problem, optimal, instants)
-        rounded = load(problem, discount=study["discount"][j] ** (1 / interval))
+        rounded = load(problem, discount=study["discount"][column] ** (1 / interval))
         rounded_cost = _study(rounded, optimal, instants)[0]
         yield compare(
-            ("Table 5.6", *cell), study["cost"][i][j], rounded_cost, 2, ERRORS * cost_error
+            ("Table 5.6", *cell), study["cost"][row][column], rounded_cost, 2, ERRORS * cost_error
         )
         for name, count in failures.items():
             noise = ERRORS * np.sqrt(count / study["runs"])  # as for a Poisson count
-            yield compare((f"Table 5.7, {name}", *cell), TABLES["5.7"][name][i][j], count, 2, noise)
+            yield compare(
+                (f"Table 5.7, {name}", *cell), TABLES["5.7"][name][row][column], count, 2, noise
+            )
 
         for p in TABLES["5.8"]:
             rule = Opportunistic(problem.dynamics, ages, float(p))
-            dearer, error, more = _study(problem, rule, instants)
-            where, published = (f"Table 5.8, p = {p}", *cell), TABLES["5.8"][p][i][j]
-            noise = 100 * ERRORS * dearer / cost * np.hypot(error / dearer, cost_error / cost)
-            mixed = compare(where, published, 100 * (dearer / rounded_cost - 1), 1, noise)
-            alike = compare(where, published, 100 * (dearer / cost - 1), 1, noise)
+            rule_cost, rule_error, rule_failures = _study(problem, rule, instants)
+            where, published = (f"Table 5.8, p = {p}", *cell), TABLES["5.8"][p][row][column]
+            relative_error = np.hypot(rule_error / rule_cost, cost_error / cost)
+            noise = 100 * ERRORS * rule_cost / cost * relative_error
+            mixed = compare(where, published, 100 * (rule_cost / rounded_cost - 1), 1, noise)
+            alike = compare(where, published, 100 * (rule_cost / cost - 1), 1, noise)
             yield alike.unless(mixed.status == "match", ROUNDED)
 
-            ratio = more["wheels"] / failures["wheels"]
-            variance = (1 / more["wheels"] + 1 / failures["wheels"]) / study["runs"]
-            where, published = (f"Table 5.9, p = {p}", *cell), TABLES["5.9"][p][i][j]
-            yield compare(
-                where, published, 100 * (ratio - 1), 1, 100 * ERRORS * ratio * variance**0.5
-            )
+            ratio = rule_failures["wheels"] / failures["wheels"]
+            variance = (1 / rule_failures["wheels"] + 1 / failures["wheels"]) / study["runs"]
+            where, published = (f"Table 5.9, p = {p}", *cell), TABLES["5.9"][p][row][column]
+            noise = 100 * ERRORS * ratio * variance**0.5
+            yield compare(where, published, 100 * (ratio - 1), 1, noise)
 
 
 def _study(problem: Any, policy: Policy, instants: int) -> tuple[float, float, dict[str, float]]:
@@ -179,7 +190,8 @@ def _study(problem: Any, policy: Policy, instants: int) -> tuple[float, float, d
     exact = baselines(problem).evaluate(policy, instants)
     pilot = simulate(problem.dynamics, policy, PILOT_RUNS, seed=0, horizon=instants).ci
     assert pilot is not None
-    error = (pilot[1] - pilot[0]) / (2 * 1.96) * (PILOT_RUNS / TABLES["5.6"]["runs"]) ** 0.5
+    pilot_error = (pilot[1] - pilot[0]) / (2 * 1.96)
+    error = pilot_error * (PILOT_RUNS / TABLES["5.6"]["runs"]) ** 0.5
     # The thesis also discounts the first instant.
     scale = problem.discount**problem.interval / (instants * problem.interval * 100)
     return scale * exact.cost, scale * error, exact.failures
@@ -190,12 +202,14 @@ def _policy_block(
 ) -> Iterator[Result]:
     policy, tkm = solve(problem).policy, 100 * problem.interval
     for engine2, row in enumerate(rows, 1):
-        theirs = row.split()
+        published_row = row.split()
         states = ([engine1, engine2, chassis, wheels, failed] for wheels in range(1, 12))
-        ours = [found for state in states if (found := _portfolio(problem, policy, state))]
-        for wheels, (published, computed) in enumerate(zip_longest(theirs, ours), 1):
+        portfolios = (_portfolio(problem, policy, state) for state in states)
+        computed_row = [portfolio for portfolio in portfolios if portfolio]
+        shifted = published_row == ["0000", *computed_row]
+        for wheels, (published, computed) in enumerate(zip_longest(published_row, computed_row), 1):
             where = table, f"engine2 {engine2 * tkm:g}", f"wheels {wheels * tkm:g}"
-            yield compare(where, published, computed).unless(theirs == ["0000", *ours], SHIFTED)
+            yield compare(where, published, computed).unless(shifted, SHIFTED)
 
 
 def _portfolio(problem: Any, policy: Policy, state: Sequence[int]) -> str | None:

@@ -52,42 +52,42 @@ def results() -> Iterator[Result]:
 
 def single_component() -> Iterator[Result]:
     brakes: Any = load(TASK).components["brakes"]  # type: ignore[attr-defined]
-    through = np.exp(-brakes.lifetime.hazard_between(np.arange(12)))
+    survival = np.exp(-brakes.lifetime.hazard_between(np.arange(12)))
     stay = np.pad(brakes.stay, (0, 11 - len(brakes.stay)), "edge")
 
     def rows(alive: Any) -> dict[str, Any]:
         return {"fails": 1 - alive, "stays": stay * alive, "wears": (1 - stay) * alive}
 
-    ours, shifted = rows(through), rows(np.r_[1, through[:-1]])
+    computed, shifted = rows(survival), rows(np.r_[1, survival[:-1]])
     for name, cells in TABLES["2"].items():
         for level, published in enumerate(cells):
             where = "Table 2", f"wear {level}", name
             fits = compare(where, published, float(shifted[name][level]), 2).status == "match"
-            yield compare(where, published, float(ours[name][level]), 2).unless(fits, SHIFTED)
+            yield compare(where, published, float(computed[name][level]), 2).unless(fits, SHIFTED)
 
 
 def transitions() -> Iterator[Result]:
     dynamics: Any = load(TASK).dynamics
     wear = TABLES["5"]["wear"]
     conditions = dynamics.conditions.number[np.arange(len(wear)), wear, 0, wear]
-    found = list_outcomes(dynamics.chance, np.array([[*conditions, 1]]))
-    worn = dynamics.conditions.wear[dynamics.places(found.states)]
-    alive = np.exp(-dynamics.conditions.hazard[np.arange(len(wear)), wear])
+    outcomes = list_outcomes(dynamics.chance, np.array([[*conditions, 1]]))
+    next_wear = dynamics.conditions.wear[dynamics.places(outcomes.states)]
+    survival = np.exp(-dynamics.conditions.hazard[np.arange(len(wear)), wear])
     for cell in TABLES["5"]["outcomes"]:
-        same = (worn == cell["wear"]).all(axis=1) & (found.states[:, -1] == cell["failed"])
+        same_wear = (next_wear == cell["wear"]).all(axis=1)
+        same_failure = outcomes.states[:, -1] == cell["failed"]
+        percent = 100 * float(outcomes.probabilities[same_wear & same_failure].sum())
         failed = ("nothing", *dynamics.component_names)[cell["failed"]]
         where = "Table 5", f"to {cell['wear']}, {failed} failing", "percent"
-        result = compare(where, cell["percent"], 100 * float(found.probabilities[same].sum()), 1)
+        result = compare(where, cell["percent"], percent, 1)
+
         # Whatever (5) says, a part fails first at least if it fails alone, at most if it fails.
-        moves, own = (
-            100 * found.probabilities[(worn == cell["wear"]).all(axis=1)].sum(),
-            cell["failed"] - 1,
-        )
-        most = moves * (1 - alive[own])
-        least = most * np.delete(alive, own).prod()
-        yield result.unless(
-            own >= 0 and not least - 0.05 <= cell["percent"] <= most + 0.05, IMPOSSIBLE
-        )
+        component = cell["failed"] - 1
+        wear_percent = 100 * outcomes.probabilities[same_wear].sum()
+        most = wear_percent * (1 - survival[component])
+        least = most * np.delete(survival, component).prod()
+        possible = least - 0.05 <= cell["percent"] <= most + 0.05
+        yield result.unless(component >= 0 and not possible, IMPOSSIBLE)
 
 
 def subsets() -> Iterator[Result]:
@@ -121,7 +121,7 @@ def staying() -> Iterator[Result]:
     }
     unmonitored = change.pop("none")
     growing = all(
-        _falls([a - b for a, b in zip(own, unmonitored, strict=True)]) for own in change.values()
+        _falls(np.subtract(monitored, unmonitored).tolist()) for monitored in change.values()
     )
     yield claim("Section 4.4", "every subset saves more the more wear stays", growing)
     yield claim("Section 4.4", "the largest saving is over 30%", change[ALL][-1] < -0.3)
@@ -153,9 +153,11 @@ def _baselines(inspected: str, every: int, staying: float) -> Baselines[Any]:
     return baselines(load(base, inspected=names, inspect_every=every, first_inspection=1, **stays))
 
 
-def _fitted(where: tuple[str, str, str], published: float, ours: float, within: float) -> Result:
-    result = replace(compare(where, published, ours, 2), status="mismatch")
-    return result.unless(abs(ours / published - 1) <= within, STAND_INS)
+def _fitted(
+    where: tuple[str, str, str], published: float, computed: float, within: float
+) -> Result:
+    result = replace(compare(where, published, computed, 2), status="mismatch")
+    return result.unless(abs(computed / published - 1) <= within, STAND_INS)
 
 
 def _falls(values: list[float]) -> bool:

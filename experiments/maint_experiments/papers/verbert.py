@@ -22,14 +22,14 @@ def results() -> Iterator[Result]:
     for table in ("1", "2"):
         days, costs = TABLES[table]["days"], TABLES[table]["costs"]
         problem: Any = load(TASK, **TABLES[table].get("snapshot", {}))
-        found = problem.strategies(problem.component)[: len(days)]
-        shifted = [ours.day - 1 for ours in found] == days
-        for k, ours in enumerate(found):
+        strategies = problem.strategies(problem.component)[: len(days)]
+        shifted = [strategy.day - 1 for strategy in strategies] == days
+        for k, strategy in enumerate(strategies):
             where = f"Table {table}", f"k = {k + 1}"
-            yield compare((*where, "action"), "contamination", ours.action)
-            yield compare((*where, "day"), days[k], int(ours.day)).unless(shifted, SHIFTED)
-            repeated = costs[k] == costs[k - 1] and abs(ours.cost - costs[k]) < 0.1
-            yield compare((*where, "cost"), costs[k], ours.cost, 1).unless(repeated, REPEATED)
+            yield compare((*where, "action"), "contamination", strategy.action)
+            yield compare((*where, "day"), days[k], int(strategy.day)).unless(shifted, SHIFTED)
+            repeated = costs[k] == costs[k - 1] and abs(strategy.cost - costs[k]) < 0.1
+            yield compare((*where, "cost"), costs[k], strategy.cost, 1).unless(repeated, REPEATED)
     decision = solve(load(TASK)).details["decision"]
     yield claim("Section 7.2", "the decision is postponed on day 0", decision == "postpone")
 

@@ -32,6 +32,7 @@ def structure() -> Iterator[Result]:
     actions = make_policy(problem, "optimal").actions.reshape(dynamics.state_sizes)  # type: ignore[attr-defined]
     work = dynamics.portfolio[actions]
     table = "Figure 1, a component in state 9"
+    # The index in `WORK` that the text states, by the other component's state.
     stated = dict.fromkeys(range(1, 6), 1) | {7: 0, 8: 0} | dict.fromkeys(range(9, 13), 3)
     for other, published in stated.items():
         where = table, f"the other in state {other}", "action"
@@ -39,8 +40,14 @@ def structure() -> Iterator[Result]:
 
     # Figure 2 replaces in state 9 whatever the other's state, and then waits as Figure 1 does.
     monotone, width = actions.copy(), len(dynamics.waits)
-    monotone[8, :8], monotone[:8, 8] = width + actions[0, :8], 2 * width + actions[:8, 0]
-    rate = score(problem, lambda seen, masks: monotone[tuple(dynamics.view.recover(seen).T)]).cost
+    monotone[8, :8] = width + actions[0, :8]
+    monotone[:8, 8] = 2 * width + actions[:8, 0]
+
+    def monotone_policy(observations: Any, masks: Any) -> Any:
+        states = dynamics.view.recover(observations)
+        return monotone[tuple(states.T)]
+
+    rate = score(problem, monotone_policy).cost
     yield compare(("Optimal rates", "Figure 2, monotone", "rate"), PRINTED["monotone"], rate, 4)
 
 
@@ -61,12 +68,10 @@ def grid_study() -> Iterator[Result]:
     real = [fine.evaluate(solution.policy).cost for solution in solutions.values()]
     below = all(grid < true for grid, true in zip(on_grid, real, strict=True))
     yield claim("Figure 7", "a grid's own rate is below its policy's true rate", below)
-    yield claim(
-        "Figure 7", "the grid's rate rises with levels", all(a < b for a, b in pairwise(on_grid))
-    )
-    yield claim(
-        "Figure 7", "the true rate falls with levels", all(a > b for a, b in pairwise(real))
-    )
+    rises = all(coarser < finer for coarser, finer in pairwise(on_grid))
+    yield claim("Figure 7", "the grid's rate rises with levels", rises)
+    falls = all(coarser > finer for coarser, finer in pairwise(real))
+    yield claim("Figure 7", "the true rate falls with levels", falls)
 
 
 def _problem(figure: str, **overrides: Any) -> Any:

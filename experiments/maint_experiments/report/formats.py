@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from maint_baselines import flag
 from maint_experiments.formatting import caveats, optimum, share
-from maint_experiments.report.results import Result, grouped
+from maint_experiments.report.results import Result, agents_in, by_task
 from maint_experiments.report.statistics import BEST_HEURISTIC, Cell, best_heuristic, cells
 
 Rows = Sequence[Sequence[str]]
@@ -23,38 +23,49 @@ _LATEX = {
     **{sign: f"{{{sign}}}" for sign in "[]*"},  # after a line break these would be its options
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
 }
+_MARKDOWN_SIGN = re.compile(r"([\\`*_\[\]<>|&~$])")
 
 
 def percent(gap: float | None) -> str:
-    return "-" if gap is None else f"{gap:z.3%}" if abs(gap) < 0.01 else f"{gap:.2%}"
+    if gap is None:
+        return "-"
+    return f"{gap:z.3%}" if abs(gap) < 0.01 else f"{gap:.2%}"
 
 
 def amount(cost: float | None) -> str:
-    return "-" if cost is None else f"{cost:,.2f}" if abs(cost) >= 100 else f"{cost:.5g}"
+    if cost is None:
+        return "-"
+    return f"{cost:,.2f}" if abs(cost) >= 100 else f"{cost:.5g}"
+
+
+def marked(text: str, exact: bool) -> str:
+    """With the sign of a simulated score, unless it is exact."""
+    return text if exact else text + SIMULATED
 
 
 def headline(rows: Sequence[Result]) -> Rows:
     """By task, the median gap and closed of the best heuristic and of each agent."""
-    agents = list(dict.fromkeys(row.policy for row in rows if row.seed is not None))
-    found = {(cell.task, cell.policy): cell for cell in cells(rows)}
-
-    def text(cell: Cell | None) -> str:
-        if cell is None:
-            return "-"
-        figures = f"{percent(cell.gap)} ({share(cell.closed)})"
-        figures = f"cost {amount(cell.cost)}" if cell.gap is None else figures
-        # The optimum's column shows the expected flags, as a range or as an estimate.
-        doubts = caveats(
-            cell.substituted, [name for name in cell.flags if name not in flag.EXPECTED]
-        )
-        return figures + SIMULATED * (not cell.exact) + f" [{doubts}]" * bool(doubts)
-
+    agents = agents_in(rows)
     lines = [["task", "optimum", BEST_HEURISTIC, *agents]]
-    for task, own in grouped(rows, lambda row: row.task).items():
-        best = best_heuristic(own)
-        rule = f"{best.policy}: {text(found[task, best.policy])}" if best else "-"
-        lines.append([task, _optimum(own), rule, *(text(found.get((task, a))) for a in agents)])
+    for task, task_rows in by_task(rows).items():
+        texts = {cell.policy: _headline_cell(cell) for cell in cells(task_rows)}
+        best = best_heuristic(task_rows)
+        heuristic = f"{best.policy}: {texts[best.policy]}" if best else "-"
+        agent_texts = [texts.get(agent, "-") for agent in agents]
+        lines.append([task, _optimum(task_rows), heuristic, *agent_texts])
     return lines
+
+
+def _headline_cell(cell: Cell) -> str:
+    if cell.gap is None:
+        text = f"cost {amount(cell.cost)}"
+    else:
+        text = f"{percent(cell.gap)} ({share(cell.closed)})"
+    text = marked(text, cell.exact)
+    # The optimum's column shows the expected flags, as a range or as an estimate.
+    unexpected = [name for name in cell.flags if name not in flag.EXPECTED]
+    doubts = caveats(cell.substituted, unexpected)
+    return f"{text} [{doubts}]" if doubts else text
 
 
 def _optimum(rows: Sequence[Result]) -> str:
@@ -66,7 +77,7 @@ def _optimum(rows: Sequence[Result]) -> str:
 
 
 def to_html(rows: Rows, left: int = 1) -> str:
-    """The first `left` columns are names, and the rest figures."""
+    """The first `left` columns are names, and the rest numbers."""
 
     def line(row: Sequence[str], tag: str) -> str:
         marks = [' class="name"'] * left + [""] * (len(row) - left)
@@ -79,15 +90,21 @@ def to_html(rows: Rows, left: int = 1) -> str:
 
 
 def to_latex(rows: Rows) -> str:
-    head, *body = (
-        " & ".join(c.translate(str.maketrans(_LATEX)) for c in row) + r" \\" for row in rows
-    )
-    begin = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
+    escapes = str.maketrans(_LATEX)
+
+    def line(row: Sequence[str]) -> str:
+        return " & ".join(cell.translate(escapes) for cell in row) + r" \\"
+
+    head, *body = map(line, rows)
+    alignment = "l" + "r" * (len(rows[0]) - 1)
+    begin = rf"\begin{{tabular}}{{{alignment}}}"
     return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
 
 def to_markdown(rows: Rows) -> str:
-    head, *body = (
-        " | ".join(re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", c) for c in row) for row in rows
-    )
-    return "".join(f"| {line} |\n" for line in (head, " | ".join(["---"] * len(rows[0])), *body))
+    def line(row: Sequence[str]) -> str:
+        escaped = (_MARKDOWN_SIGN.sub(r"\\\1", cell) for cell in row)
+        return f"| {' | '.join(escaped)} |\n"
+
+    rule = ["---"] * len(rows[0])
+    return "".join(map(line, [rows[0], rule, *rows[1:]]))

@@ -6,8 +6,8 @@ from html import escape
 
 from maint_experiments.formatting import rate, share
 from maint_experiments.report import formats
-from maint_experiments.report.formats import SIMULATED, amount, percent, to_html
-from maint_experiments.report.results import Results, grouped
+from maint_experiments.report.formats import SIMULATED, amount, marked, percent, to_html
+from maint_experiments.report.results import Result, Results, by_policy, by_task
 from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
 
 _STYLE = """
@@ -25,6 +25,16 @@ td { white-space: nowrap }
 details { margin: .3rem 0 .3rem 1rem }
 summary { cursor: pointer }
 """
+_TASK_HEADER = (
+    "policy",
+    "runs",
+    "cost",
+    "gap",
+    "closed",
+    "gap, interquartile mean",
+    "training",
+    "masked",
+)
 _INTERVALS = (
     "<p>Square brackets hold 95% intervals over the seeds. There is no interval where a task has "
     f"fewer than {MIN_SEEDS} seeds, which are too few for one, or where all runs scored the same. "
@@ -35,12 +45,12 @@ _INTERVALS = (
 
 def page(
     results: Results,
-    shared: Sequence[str],
+    shared_tasks: Sequence[str],
     summaries: Sequence[Overall],
     images: Mapping[str, bytes],
 ) -> str:
     title = escape(results.name)
-    body = "\n".join(_sections(results, shared, summaries, images))
+    body = "\n".join(_sections(results, shared_tasks, summaries, images))
     return (
         f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -50,7 +60,7 @@ def page(
 
 def _sections(
     results: Results,
-    shared: Sequence[str],
+    shared_tasks: Sequence[str],
     summaries: Sequence[Overall],
     images: Mapping[str, bytes],
 ) -> Iterator[str]:
@@ -69,9 +79,12 @@ def _sections(
     if summaries:
         yield (
             "<h2>Across tasks</h2><p>Interquartile means of all runs on the tasks that every "
-            f"agent ran: {escape('; '.join(shared))}.</p>{_INTERVALS}"
+            f"agent ran: {escape('; '.join(shared_tasks))}.</p>{_INTERVALS}"
         )
-        lines = [[s.policy, _spread(s.gap, percent), _spread(s.closed, share)] for s in summaries]
+        lines = [
+            [summary.policy, _spread(summary.gap, percent), _spread(summary.closed, share)]
+            for summary in summaries
+        ]
         yield to_html([["policy", "gap", "closed"], *lines])
         yield _image(images["overall"], "Interquartile means with their intervals")
         yield "<h2>Performance profiles</h2>" + _image(images["profiles"], "Performance profiles")
@@ -79,26 +92,29 @@ def _sections(
         yield "<h2>Learning curves</h2><p>The median gap, and the range over the seeds.</p>"
         yield _image(images["curves"], "The gap over training, by task")
     yield "<h2>By task</h2>" + ("" if summaries else _INTERVALS)
-    for task, rows in grouped(results.rows, lambda row: row.task).items():
-        header = ["policy", "runs", "cost", "gap", "closed", "gap, interquartile mean", "training"]
-        header.append("masked")
-        yield f"<h3>{escape(task)}</h3>" + to_html([header, *map(_line, cells(rows))])
-        yield from _flags(cells(rows))
-        for policy, own in grouped(rows, lambda row: row.policy).items():
-            middle = sorted(own, key=lambda row: row.cost)[len(own) // 2]
-            if picture := results.picture(middle):
-                caption = (
-                    f"{policy} beside the oracle's policy (the median run, seed {middle.seed})"
-                )
-                yield f"<details><summary>{escape(caption)}</summary>"
-                yield _image(picture, caption) + "</details>"
+    for task, rows in by_task(results.rows).items():
+        task_cells = cells(rows)
+        yield f"<h3>{escape(task)}</h3>" + to_html([_TASK_HEADER, *map(_line, task_cells)])
+        yield from _flags(task_cells)
+        yield from _policy_figures(results, rows)
+
+
+def _policy_figures(results: Results, task_rows: Sequence[Result]) -> Iterator[str]:
+    for policy, runs in by_policy(task_rows).items():
+        median_run = sorted(runs, key=lambda row: row.cost)[len(runs) // 2]
+        if png := results.policy_figure(median_run):
+            caption = (
+                f"{policy} beside the oracle's policy (the median run, seed {median_run.seed})"
+            )
+            yield f"<details><summary>{escape(caption)}</summary>"
+            yield _image(png, caption) + "</details>"
 
 
 def _line(cell: Cell) -> list[str]:
     return [
         cell.policy,
         str(cell.runs),
-        amount(cell.cost) + SIMULATED * (not cell.exact),
+        marked(amount(cell.cost), cell.exact),
         percent(cell.gap),
         share(cell.closed),
         _spread(cell.gap_iqm, percent) if cell.agent else "",
@@ -118,11 +134,14 @@ def _flags(task_cells: Sequence[Cell]) -> Iterator[str]:
         yield f'<p class="note">{escape(f"Flag {name} ({whom}): {cause}")}</p>'
 
 
-def _spread(estimate: Estimate | None, written: Callable[[float], str]) -> str:
+def _spread(estimate: Estimate | None, format_value: Callable[[float], str]) -> str:
     if estimate is None:
         return "-"
-    interval = f" [{', '.join(map(written, estimate.interval))}]" if estimate.interval else ""
-    return written(estimate.value) + interval
+    text = format_value(estimate.value)
+    if estimate.interval:
+        low, high = estimate.interval
+        text += f" [{format_value(low)}, {format_value(high)}]"
+    return text
 
 
 def _image(png: bytes, text: str) -> str:

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
@@ -17,7 +17,6 @@ from maint_experiments.outputs import as_typed, write_csv
 from maint_experiments.sweep.jobs import BASELINE_RECORD
 from maint_experiments.sweep.store import Planned, Store
 
-K = TypeVar("K")
 _MAX_CSV_BYTES = 2**27
 
 
@@ -60,19 +59,31 @@ class Results:
             return []
         return runs.read_curve(self.store.folder(row.run))
 
-    def picture(self, row: Result) -> bytes | None:
-        file = self.store.folder(row.run) / runs.PICTURE if self.store else None
-        return file.read_bytes() if file and file.is_file() else None
+    def policy_figure(self, row: Result) -> bytes | None:
+        if self.store is None:
+            return None
+        file = self.store.folder(row.run) / runs.POLICY_FIGURE
+        return file.read_bytes() if file.is_file() else None
 
     def write(self, path: Path) -> None:
         write_csv(path, [Result._fields, *self.rows])
 
 
-def grouped(rows: Iterable[Result], key: Callable[[Result], K]) -> dict[K, list[Result]]:
-    groups: dict[K, list[Result]] = {}
-    for row in rows:
-        groups.setdefault(key(row), []).append(row)
-    return groups
+def by_task(rows: Iterable[Result]) -> dict[str, list[Result]]:
+    return _grouped(rows, lambda row: row.task)
+
+
+def by_policy(rows: Iterable[Result]) -> dict[str, list[Result]]:
+    return _grouped(rows, lambda row: row.policy)
+
+
+def with_gap(rows: Iterable[Result]) -> list[Result]:
+    return [row for row in rows if row.gap is not None]
+
+
+def agents_in(rows: Iterable[Result]) -> list[str]:
+    """The policies that were trained, in order of appearance."""
+    return list(dict.fromkeys(row.policy for row in rows if row.seed is not None))
 
 
 def read(source: Path) -> Results:
@@ -88,6 +99,13 @@ def read(source: Path) -> Results:
     return results
 
 
+def _grouped(rows: Iterable[Result], key: Callable[[Result], str]) -> dict[str, list[Result]]:
+    groups: dict[str, list[Result]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
 def _from_store(store: Store) -> Results:
     plan = store.plan()
     done = [run for run in plan.runs if store.finished(run.folder)]
@@ -100,17 +118,17 @@ def _from_store(store: Store) -> Results:
 def _result(store: Store, run: Planned) -> Result:
     path = store.folder(run.folder) / (BASELINE_RECORD if run.seed is None else runs.RECORD)
     try:
-        found = read_record(path, runs.FORMAT)["result"]
-        low, high = found["ci"] or (None, None)
-        flags = flag.as_text(found.get("flags", {})) or None
+        stored = read_record(path, runs.FORMAT)["result"]
+        low, high = stored["ci"] or (None, None)
+        flags = flag.as_text(stored.get("flags", {})) or None
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: the record is damaged; restore it") from None
-    own: dict[str, Any] = {key: found.get(key) for key in Result._fields}
-    own |= {"task": run.task, "policy": labelled(run.policy, run.label), "seed": run.seed}
-    own |= {"ci_low": low, "ci_high": high, "run": run.folder, "flags": flags}
-    return Result(**own)
+    fields: dict[str, Any] = {key: stored.get(key) for key in Result._fields}
+    fields |= {"task": run.task, "policy": labelled(run.policy, run.label), "seed": run.seed}
+    fields |= {"ci_low": low, "ci_high": high, "run": run.folder, "flags": flags}
+    return Result(**fields)
 
 
 def _from_csv(path: Path) -> Results:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from maint_envs.base import Floats
-from maint_experiments.report.results import Result, grouped
+from maint_experiments.report.results import Result, agents_in, by_policy, by_task, with_gap
 
 BEST_HEURISTIC = "best heuristic"
 MIN_SEEDS = 5  # all of 4 seeds fall on one side of the median once in 8 times
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """One policy on one task. The plain figures are medians over the seeds."""
+    """One policy on one task. The plain numbers are medians over the seeds."""
 
     task: str
     policy: str
@@ -45,11 +45,11 @@ class Overall(NamedTuple):
     policy: str
     gap: Estimate
     closed: Estimate | None
-    gaps: list[Floats]  # by task
+    gaps: list[Floats]  # `(runs,)` for each task
 
 
 def interquartile_mean(tasks: Sequence[Floats]) -> Estimate:
-    """Of all runs, given as one array for each task. The seeds are random; the tasks are not.
+    """Of all runs, given as `(runs,)` for each task. The seeds are random; the tasks are not.
 
     There is no interval if a task has fewer than `MIN_SEEDS` runs, or if all runs are equal.
     """
@@ -88,7 +88,7 @@ def _beyond_highest(runs: Floats, reach: float) -> float:
 
 
 def _weighted_interquartile_means(scores: Floats, weights: Floats) -> Floats:
-    """One for each row of `weights`, which has the shape (redraws, scores)."""
+    """`(redraws,)`, from `scores` of `(runs,)` and `weights` of `(redraws, runs)`."""
     order = np.argsort(scores)
     cumulative = weights[:, order].cumsum(axis=1)
     quarter = cumulative[:, -1:] / 4
@@ -105,15 +105,21 @@ def _gap_estimate(tasks: Sequence[Floats]) -> Estimate:
 
 
 def profile(tasks: Sequence[Floats], gaps: Floats) -> Floats:
-    """The share of runs within each gap, with the same weight for every task."""
-    return np.mean([(own[:, None] <= gaps).mean(axis=0) for own in tasks], axis=0)
+    """The share of runs within each gap, with the same weight for every task.
+
+    Each task is `(runs,)`. `gaps` and the result are `(points,)`.
+    """
+    task_shares = [(task[:, None] <= gaps).mean(axis=0) for task in tasks]
+    return np.mean(task_shares, axis=0)
 
 
 def cells(rows: Sequence[Result]) -> list[Cell]:
     """By task in the order of the experiment, then cheapest first."""
-    by_task = grouped(rows, lambda row: row.task).values()
-    per_task = (map(_cell, grouped(own, lambda row: row.policy).values()) for own in by_task)
-    return [cell for own in per_task for cell in sorted(own, key=lambda cell: cell.cost)]
+    ordered = []
+    for task_rows in by_task(rows).values():
+        task_cells = [_cell(runs) for runs in by_policy(task_rows).values()]
+        ordered += sorted(task_cells, key=lambda cell: cell.cost)
+    return ordered
 
 
 def best_heuristic(rows: Sequence[Result]) -> Result | None:
@@ -124,29 +130,30 @@ def best_heuristic(rows: Sequence[Result]) -> Result | None:
 
 def overall(rows: Sequence[Result]) -> tuple[list[str], list[Overall]]:
     """The tasks that have a gap for every agent, and each agent's summary over just those."""
-    agents = list(dict.fromkeys(row.policy for row in rows if row.seed is not None))
-    tasks = {}
-    for task, own in grouped(
-        (row for row in rows if row.gap is not None), lambda r: r.task
-    ).items():
-        tasks[task] = grouped(own, lambda row: row.policy)
-        if best := best_heuristic(own):
-            tasks[task][BEST_HEURISTIC] = [best]
-    shared = {task: own for task, own in tasks.items() if agents and own.keys() >= set(agents)}
+    agents = agents_in(rows)
+    if not agents:
+        return [], []
+    shared_tasks = {}
+    for task, task_rows in by_task(with_gap(rows)).items():
+        runs_of = by_policy(task_rows)
+        if best := best_heuristic(task_rows):
+            runs_of[BEST_HEURISTIC] = [best]
+        if all(agent in runs_of for agent in agents):
+            shared_tasks[task] = runs_of
     summaries = []
     for policy in (*agents, BEST_HEURISTIC):
-        if shared and all(policy in own for own in shared.values()):
-            gaps, closed = (
-                [
-                    np.array([getattr(row, key) for row in own[policy]], float)
-                    for own in shared.values()
-                ]
-                for key in ("gap", "closed")
-            )
-            known = not np.isnan(np.concatenate(closed)).any()
-            share = interquartile_mean(closed) if known else None
-            summaries.append(Overall(policy, _gap_estimate(gaps), share, gaps))
-    return list(shared), summaries
+        task_runs = [runs_of.get(policy, []) for runs_of in shared_tasks.values()]
+        if task_runs and all(task_runs):
+            summaries.append(_across_tasks(policy, task_runs))
+    return list(shared_tasks), summaries
+
+
+def _across_tasks(policy: str, task_runs: Sequence[Sequence[Result]]) -> Overall:
+    gaps = [np.array([row.gap for row in runs], float) for runs in task_runs]
+    closed = [np.array([row.closed for row in runs], float) for runs in task_runs]
+    lacks_closed = np.isnan(np.concatenate(closed)).any()
+    closed_estimate = None if lacks_closed else interquartile_mean(closed)
+    return Overall(policy, _gap_estimate(gaps), closed_estimate, gaps)
 
 
 def _cell(rows: list[Result]) -> Cell:

@@ -21,7 +21,7 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
     out = expanded(out)
     earlier = _untouched(out)
     with staged(out, overwrite or bool(earlier)) as folder:
-        shared, summaries = statistics.overall(results.rows)
+        shared_tasks, summaries = statistics.overall(results.rows)
         images = {}
         for name, figure in figures.draw(results, summaries).items():
             save(figure, folder / f"{name}.png")
@@ -30,7 +30,7 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
         _write_summary(results, folder / "summary.csv")
         table = formats.headline(results.rows)
         for name, text in (
-            (PAGE, page(results, shared, summaries, images)),
+            (PAGE, page(results, shared_tasks, summaries, images)),
             ("table.tex", formats.to_latex(table)),
             ("table.md", formats.to_markdown(table)),
         ):
@@ -48,8 +48,9 @@ def _write_summary(results: Results, path: Path) -> None:
     ]
     for cell in statistics.cells(results.rows):
         value, interval = cell.gap_iqm or (None, None)
-        rows.append([*(getattr(cell, key) for key in medians), value, *(interval or (None, None))])
-        rows[-1] += [cell.substituted, flag.as_text(cell.flags)]
+        low, high = interval or (None, None)
+        leading = [getattr(cell, key) for key in medians]
+        rows.append([*leading, value, low, high, cell.substituted, flag.as_text(cell.flags)])
     write_csv(path, rows)
 
 
@@ -61,7 +62,7 @@ def _checksums(folder: Path) -> dict[str, str]:
 def _untouched(out: Path) -> dict[str, str]:
     """The files in `out`, if they are a report as it was written."""
     try:
-        found = _checksums(out)
-        return found if found == json.loads((out / _CHECKSUMS).read_bytes()) else {}
+        checksums = _checksums(out)
+        return checksums if checksums == json.loads((out / _CHECKSUMS).read_bytes()) else {}
     except (OSError, ValueError):
         return {}

@@ -37,10 +37,17 @@ def _shorthand(key: str) -> BeforeValidator:
 
 
 def _counted(seeds: Any) -> Any:
-    return list(range(min(max(seeds, 0), MAX_RUNS + 1))) if type(seeds) is int else seeds
+    """A number of seeds as a list, cut off where it is too long anyway."""
+    if type(seeds) is not int:
+        return seeds
+    return list(range(min(seeds, MAX_RUNS + 1)))
 
 
-Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
+def _listed(names: Any) -> Any:
+    return [names] if isinstance(names, str) else names
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class Entry(Section):
@@ -52,15 +59,17 @@ class Entry(Section):
 
     def variants(self, default: str) -> Iterator[tuple[str, dict[str, Any]]]:
         """Each point of the grid, with its label."""
-        for key in {key.lower() for key in self.set} & {key.lower() for key in self.grid}:
-            raise InputError(f"{key}: is in both `set` and `grid`; keep one")
+        in_both = {key.lower() for key in self.set} & {key.lower() for key in self.grid}
+        if in_both:
+            raise InputError(f"{min(in_both)}: is in both `set` and `grid`; keep one")
         if prod(map(len, self.grid.values())) > MAX_RUNS:
             raise InputError(f"grid: has more than {MAX_RUNS:,} points; split the experiment")
         for values in product(*self.grid.values()):
             point = dict(zip(self.grid, values, strict=True))
             shown = point if self.name else self.set | point
             words = (
-                f"{k}={json.dumps(v, ensure_ascii=False, default=str)}" for k, v in shown.items()
+                f"{key}={json.dumps(value, ensure_ascii=False, default=str)}"
+                for key, value in shown.items()
             )
             yield printable(" ".join([self.name or default, *words])), self.set | point
 
@@ -107,20 +116,21 @@ def plan(source: Path) -> Plan:
         check_format(data, FORMAT)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    experiment, made = validate(Experiment, data, str(source)), Plan(printable(path.stem), [], [])
+    experiment = validate(Experiment, data, str(source))
+    planned = Plan(printable(path.stem), jobs=[], skipped=[])
     for number, entry in enumerate(experiment.problems, 1):
         try:
             origin = seen_from(path.parent, entry.problem)
             for label, overrides in entry.variants(Path(entry.problem).stem):
-                _add_runs(made, experiment, entry, label, load(origin, **overrides))
+                _add_runs(planned, experiment, entry, label, load(origin, **overrides))
         except InputError as error:
             raise InputError(f"{source}: problem {number}: {error}") from None
-    _check_distinct(source, made.jobs)
-    return made
+    _check_distinct(source, planned.jobs)
+    return planned
 
 
 def _add_runs(
-    made: Plan, experiment: Experiment, entry: ProblemEntry, task: str, problem: Problem
+    planned: Plan, experiment: Experiment, entry: ProblemEntry, task: str, problem: Problem
 ) -> None:
     common: Mapping[str, Any] = {
         "task": task,
@@ -130,9 +140,12 @@ def _add_runs(
     }
     offered = policy_names(problem)
     wanted = experiment.baselines if entry.baselines is None else entry.baselines
-    everything = [name.lower() for name in wanted] == ["all"]
-    for name in offered if everything else (choose("baseline", n, offered) for n in wanted):
-        made.jobs.append(Job(label=name, policy=name, **common))
+    if [name.lower() for name in wanted] == ["all"]:
+        baselines = list(offered)
+    else:
+        baselines = [choose("baseline", name, offered) for name in wanted]
+    for name in baselines:
+        planned.jobs.append(Job(label=name, policy=name, **common))
 
     budget = {"steps": experiment.steps} if experiment.steps else {}
     for learner in experiment.agents:
@@ -141,15 +154,15 @@ def _add_runs(
             message = f"{agent} does not fit {task}: {reason}"
             if experiment.misfits == "refuse":
                 raise InputError(f'{message}; leave it out, or set misfits = "skip"')
-            made.skipped.append(message)
+            planned.skipped.append(message)
             continue
         for label, overrides in learner.variants(agent):
             settings = resolve_settings(agent, problem, budget | overrides).model_dump()
             run = {"settings": settings, "checkpoints": experiment.checkpoints, **common}
-            made.jobs.extend(
-                Job(label=label, policy=agent, seed=n, **run) for n in experiment.seeds
+            planned.jobs.extend(
+                Job(label=label, policy=agent, seed=seed, **run) for seed in experiment.seeds
             )
-            if len(made.jobs) > MAX_RUNS:
+            if len(planned.jobs) > MAX_RUNS:
                 raise InputError(f"more than {MAX_RUNS:,} runs; split the experiment")
 
 
@@ -157,17 +170,16 @@ def _check_distinct(source: Path, jobs: list[Job]) -> None:
     """A run that counted twice, or two under one label, would falsify the statistics."""
     if not jobs:
         raise InputError(f"{source}: it has no runs; name some agents or baselines")
-    seen, meanings = set(), dict[tuple[str, str], str]()
+    titles: set[str] = set()
+    problem_of_task: dict[str, str] = {}
+    meaning_of_label: dict[tuple[str, str], str] = {}
     for job in jobs:
         meaning = json.dumps([job.problem, job.policy, job.settings])
-        clash = meanings.setdefault((job.task, job.label), meaning) != meaning
-        if (
-            clash
-            or meanings.setdefault((job.task, ""), job.problem) != job.problem
-            or str(job) in seen
-        ):
+        label_clashes = meaning_of_label.setdefault((job.task, job.label), meaning) != meaning
+        task_clashes = problem_of_task.setdefault(job.task, job.problem) != job.problem
+        if label_clashes or task_clashes or str(job) in titles:
             raise InputError(
                 f"{source}: {job} is listed twice; remove a repeated seed or value, or give one "
                 "entry another `name`"
             )
-        seen.add(str(job))
+        titles.add(str(job))

@@ -64,7 +64,8 @@ def execute(job: Job, limits: Mapping[str, Any]) -> Outcome:
         except Exception as error:
             expected = isinstance(error, InputError | OSError)
             return Outcome({}, str(error) if expected else traceback.format_exc())
-    return Outcome(files, warnings=tuple(dict.fromkeys(str(one.message) for one in raised)))
+    messages = dict.fromkeys(str(warning.message) for warning in raised)
+    return Outcome(files, warnings=tuple(messages))
 
 
 def _fill(folder: Path, job: Job) -> None:

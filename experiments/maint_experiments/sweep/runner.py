@@ -32,11 +32,16 @@ def run(
 ) -> Tally:
     if tensorboard and not importlib.util.find_spec("tensorboard"):
         raise InputError("--tensorboard needs TensorBoard; install maint-envs with [tensorboard]")
-    planned = [Planned(**{key: getattr(j, key) for key in Planned.model_fields}) for j in plan.jobs]
+    planned = [
+        Planned(task=job.task, label=job.label, policy=job.policy, seed=job.seed, folder=job.folder)
+        for job in plan.jobs
+    ]
     store.begin(StoredPlan(name=plan.name, runs=planned, skipped=plan.skipped))
     distinct = {job.folder: job for job in plan.jobs}
     missing = [job for job in distinct.values() if not store.finished(job.folder)]
-    tally = Tally(len(distinct), len(distinct) - len(missing), 0, {})
+    tally = Tally(
+        runs=len(distinct), done_before=len(distinct) - len(missing), done_now=0, failed={}
+    )
 
     def log(folder: str) -> None:
         if tensorboard and distinct[folder].settings and store.finished(folder):

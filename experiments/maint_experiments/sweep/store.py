@@ -72,10 +72,10 @@ class Store:
         folder = self.folder(name)
         try:
             contents = json.loads((folder / _CONTENTS).read_bytes())
-            sizes = contents["sizes"].items()
-            return contents["run"] == name and all(
-                (folder / f).stat().st_size == n for f, n in sizes
-            )
+            if contents["run"] != name:
+                return False
+            sizes = contents["sizes"]
+            return all((folder / file).stat().st_size == size for file, size in sizes.items())
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return False
 

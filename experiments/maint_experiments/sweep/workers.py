@@ -18,24 +18,28 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def locally(work: Work, jobs: Sequence[Job], workers: int) -> Outcomes:
     """Outcomes as they come. Unlike in a stock pool, a process that dies fails one job alone."""
-    waiting, busy, processes = deque(jobs), dict[Any, Job](), {}
+    waiting = deque(jobs)
+    busy: dict[Any, Job] = {}  # by the pipe to its process
+    processes = {}
 
-    def assign(line: Any) -> None:
-        busy[line] = waiting.popleft()
+    def assign(pipe: Any) -> None:
+        busy[pipe] = waiting.popleft()
         with suppress(OSError):  # a dead worker shows when its answer is read
-            line.send(busy[line])
+            pipe.send(busy[pipe])
 
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                line, process = _start(work)
-                processes[line] = process
-                assign(line)
+                pipe, process = _start(work)
+                processes[pipe] = process
+                assign(pipe)
             ready: Any = wait(list(busy))[0]
             job = busy.pop(ready)
             try:
@@ -49,16 +53,16 @@ def locally(work: Work, jobs: Sequence[Job], workers: int) -> Outcomes:
                     assign(ready)
             yield job, outcome
     finally:
-        for line, process in processes.items():
+        for pipe, process in processes.items():
             process.kill()
             process.join()
-            line.close()
+            pipe.close()
 
 
 def _start(work: Work) -> tuple[Any, Any]:
     context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(work, theirs), daemon=True)
+    parent_end, child_end = context.Pipe()
+    process = context.Process(target=_serve, args=(work, child_end), daemon=True)
     unset = [name for name in _THREAD_COUNTS if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))  # read as the child imports NumPy
     try:
@@ -66,17 +70,17 @@ def _start(work: Work) -> tuple[Any, Any]:
     finally:
         for name in unset:
             del os.environ[name]
-    theirs.close()
-    return ours, process
+    child_end.close()
+    return parent_end, process
 
 
-def _serve(work: Work, line: Any) -> None:
+def _serve(work: Work, pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     os.dup2(2, 1)  # stdout may be a JSON document
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
-            line.send(work(line.recv()))
+            pipe.send(work(pipe.recv()))
 
 
 def _die_with_parent() -> None:
