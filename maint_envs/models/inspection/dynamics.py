@@ -10,14 +10,19 @@ Cost:   set-up, the portfolio's cheapest arborescence, the failed component's su
 Source: Paljakka (2023), chapter 3.
 """
 
+from itertools import compress
+
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import Portfolios, subsets
+from maint_envs.blocks import Portfolios
 from maint_envs.core import Draw, FiniteDynamics
+from maint_envs.models.inspection.conditions import CLOCK, FAILED, Conditions
+from maint_envs.models.inspection.plans import plans_of
 from maint_envs.models.inspection.problem import InspectionProblem
+from maint_envs.models.inspection.risks import Risks
 from maint_envs.models.inspection.view import InspectionView
-from maint_envs.models.inspection.wear import CLOCK, FAILED, Conditions, Risks
+from maint_envs.models.replacement import failure_flags
 
 
 class InspectionDynamics(FiniteDynamics[InspectionProblem]):
@@ -25,6 +30,12 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
 
     The clock counts the instants to skip before the next inspection. An afterstate is the
     conditions and a plan: the clock, or on demand the set of components to inspect.
+
+    Attributes:
+        assumed_hazard: (places in `conditions`,) the hazard by which the threshold is judged.
+        inspects, next_clock: as in `Plans`.
+        order, portfolio: (actions,) the inspections that each action orders, and its portfolio.
+        ordered: for each order, the names of its components.
     """
 
     cost_names = ("setup", "replacement", "failure", "inspection")
@@ -38,95 +49,103 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         self.risks = Risks(problem, self.conditions.oldest)
         self.assumed_hazard = self.conditions.hazard[self.conditions.part, self.conditions.assumed]
 
-        offered = np.array([name in problem.inspected for name in names])
+        plans = plans_of(problem)
         self.on_demand = problem.inspect_every == "on-demand"
-        if self.on_demand:
-            self.inspects = np.zeros((2 ** offered.sum(), len(names)), bool)
-            self.inspects[:, offered] = subsets(offered.sum())
-            self.next_clock, self._first_plan = np.zeros(len(self.inspects), np.int32), 0
-        else:
-            every = int(problem.inspect_every) if offered.any() else 1
-            self._first_plan = (problem.first_inspection or every) - 1 if offered.any() else 0
-            clock = np.arange(max(every, self._first_plan + 1))
-            self.inspects = (clock == 0)[:, None] & offered
-            self.next_clock = np.where(clock == 0, every, clock).astype(np.int32) - 1
+        self.inspects, self.next_clock = plans.inspects, plans.next_clock
+        self._first_plan = plans.first
 
-        orders = self.inspects if self.on_demand else np.zeros((1, len(names)), bool)
-        self.order, self.portfolio = np.divmod(
-            np.arange(len(orders) * len(self.portfolios)), len(self.portfolios)
-        )
-        self.ordered = [[n for n, on in zip(names, row, strict=True) if on] for row in orders]
+        actions = np.arange(len(plans.orders) * len(self.portfolios))
+        self.order, self.portfolio = np.divmod(actions, len(self.portfolios))
+        self.ordered = [list(compress(names, order)) for order in plans.orders]
         self.action_names = tuple(
             f"{work}; inspect {', '.join(ordered)}" if ordered else work
             for ordered in self.ordered
             for work in self.portfolios.names
         )
+
         parts = problem.components.values()
-        self._kept = (~self.portfolios.members[self.portfolio]).astype(np.int32)
-        self._failed = np.eye(len(names) + 1, len(names), k=-1, dtype=bool)
+        renewed = self.portfolios.members[self.portfolio]
+        self._kept = (~renewed).astype(np.int32)  # (actions, components)
+        self._fees = self.inspects @ [part.inspection_cost for part in parts]  # (plans,)
+        # These three have a row for each value of the column FAILED.
+        self._failed = failure_flags(len(names))
         self._allowed = self.portfolios.containing(self._failed)[:, self.portfolio]
         self._surplus = self._failed @ [part.failure_cost for part in parts]
-        self._fees = self.inspects @ [part.inspection_cost for part in parts]
 
-        counts = self.conditions.counts.tolist()
+        counts, clocks = self.conditions.counts.tolist(), int(self.next_clock.max()) + 1
         self.afterstate_sizes = (*counts, len(self.inspects))
-        self.state_sizes = (*counts, int(self.next_clock.max()) + 1, len(names) + 1)
-        self.view = InspectionView(problem, self.conditions, self.state_sizes[CLOCK])
+        self.state_sizes = (*counts, clocks, len(names) + 1)
+        self.view = InspectionView(problem, self.conditions, clocks)
 
     def start(self) -> Ints:
         return np.array([0] * len(self.component_names) + [self._first_plan], np.int32)
 
     def allowed(self, states: Ints) -> Bools:
+        """(states, actions) whether the portfolio holds the failed component."""
         return self._allowed.take(states[:, FAILED], axis=0)
 
     def act(self, states: Ints, actions: Ints) -> Ints:
+        """(decisions, components + 1) the portfolio is new, and the order joins the plan."""
         afterstates = states[:, :FAILED].copy()
         afterstates[:, :-1] *= self._kept.take(actions, axis=0)
         afterstates[:, -1] += self.order[actions]
         return afterstates
 
     def admissible(self, afterstates: Ints) -> Bools:
-        total = self.assumed_hazard[self.places(afterstates)].sum(axis=1)
-        return self.problem.reliable(total)
+        """(afterstates,) whether the assumed wear meets the threshold (4)."""
+        total_hazard = self.assumed_hazard[self.places(afterstates)].sum(axis=1)
+        return self.problem.reliable(total_hazard)
 
     def price(self, states: Ints, actions: Ints) -> Floats:
-        chosen, plans = self.portfolio[actions], states[:, CLOCK] + self.order[actions]
-        setup, work = self.portfolios.setup_cost[chosen], self.portfolios.work_cost[chosen]
-        return np.column_stack([setup, work, self._surplus[states[:, FAILED]], self._fees[plans]])
+        portfolios = self.portfolio[actions]
+        plans = states[:, CLOCK] + self.order[actions]
+        setup = self.portfolios.setup_cost[portfolios]
+        replacement = self.portfolios.work_cost[portfolios]
+        surplus = self._surplus[states[:, FAILED]]
+        return np.column_stack([setup, replacement, surplus, self._fees[plans]])
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
         conditions = self.conditions
-        afterstates, failed = draw(
-            afterstates, self.risks(conditions.wear[self.places(afterstates)])
-        )
+
+        # (5): at most one component fails.
+        true_wear = conditions.wear[self.places(afterstates)]
+        afterstates, failed = draw(afterstates, self.risks(true_wear))
         states = np.column_stack([afterstates, failed.astype(np.int32)])
+
+        # (6): each wears one level, or stays.
         for column, offset in enumerate(conditions.offsets):
-            states, stayed = draw(states, conditions.moves.take(states[:, column] + offset, axis=0))
+            weights = conditions.moves.take(states[:, column] + offset, axis=0)
+            states, stayed = draw(states, weights)
             states[:, column] = conditions.aged[states[:, column] + offset, stayed]
-        due = self.inspects.take(states[:, CLOCK], axis=0)
+
+        # The plan's inspections reveal the wear.
+        plans = states[:, CLOCK]
+        due = self.inspects.take(plans, axis=0)
         np.copyto(states[:, :CLOCK], conditions.inspected[self.places(states)], where=due)
-        states[:, CLOCK] = self.next_clock[states[:, CLOCK]]
+        states[:, CLOCK] = self.next_clock[plans]
         return states
 
     def duration(self, afterstates: Ints) -> Floats:
         return np.full(len(afterstates), float(self.problem.interval))
 
     def places(self, rows: Ints) -> Ints:
-        """Where the conditions of these states or afterstates are in `conditions`."""
+        """(rows, components) the places in `conditions` of these states or afterstates."""
         return rows[:, : len(self.component_names)] + self.conditions.offsets
 
     def mask(self, states: Ints) -> Array:
         # What is inspected has no bearing on feasibility, so the portfolios are judged once.
         count = len(self.portfolios)
-        after = self.act(states.repeat(count, axis=0), np.tile(np.arange(count), len(states)))
-        safe = self.admissible(after).reshape(len(states), count)
-        return (self.allowed(states) & safe[:, self.portfolio]).view(np.int8)
+        every_portfolio = np.tile(np.arange(count), len(states))
+        afterstates = self.act(states.repeat(count, axis=0), every_portfolio)
+        reliable = self.admissible(afterstates).reshape(len(states), count)
+        return (self.allowed(states) & reliable[:, self.portfolio]).view(np.int8)
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """The cheapest feasible portfolio that contains the masked one; the same inspections."""
-        chosen = self.portfolio[actions]
-        wanted = self.portfolios.members[chosen]
-        return actions - chosen + self.portfolios.cheapest(masks[:, : len(self.portfolios)], wanted)
+        masked = self.portfolio[actions]
+        feasible = masks[:, : len(self.portfolios)]
+        cheapest = self.portfolios.cheapest(feasible, self.portfolios.members[masked])
+        return actions - masked + cheapest
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return self.substitute(masks, np.zeros(len(masks), np.int64))

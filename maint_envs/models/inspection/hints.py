@@ -4,29 +4,36 @@ import numpy as np
 
 from maint_envs.base import Array, Ints
 from maint_envs.core import FinitePreviews, TableHints
+from maint_envs.models.inspection.conditions import CLOCK, FAILED
 from maint_envs.models.inspection.dynamics import InspectionDynamics
-from maint_envs.models.inspection.wear import CLOCK, FAILED
 
 
 class InspectionHints(TableHints[InspectionDynamics]):
+    """A decision does not act on the failure, and its price does not depend on the conditions."""
+
     carried = slice(FAILED)
     priced = slice(CLOCK, None)
     advice = "lengthen `interval`, raise `reliability`, inspect fewer components or merge some"
 
 
 class InspectionPreviews(FinitePreviews[InspectionDynamics]):
+    """Previews that show the true wear only where the observation does."""
+
     @staticmethod
     def applies(dynamics: InspectionDynamics) -> bool:
         """One instant's readings do not tell the state."""
         return dynamics.problem.observation != "readings"
 
     def features(self, afterstates: Ints) -> Array:
-        dynamics = self.dynamics
-        own, plans = dynamics.conditions, afterstates[:, -1]
-        wear = own.wear if dynamics.problem.observation == "wear" else own.known
-        top, places = np.maximum(own.oldest, 1)[own.part], dynamics.places(afterstates)
-        plan = (
-            dynamics.inspects if dynamics.on_demand else np.linspace(0, 1, len(dynamics.inspects))
-        )
-        levels = ((values / top).take(places) for values in (wear, own.since, own.assumed))
-        return np.column_stack([*levels, plan.take(plans, axis=0)])
+        """Each component's wear, intervals since and assumed wear; then the plan."""
+        dynamics, conditions = self.dynamics, self.dynamics.conditions
+        shown_wear = conditions.wear if dynamics.problem.observation == "wear" else conditions.known
+        highest = np.maximum(conditions.oldest, 1)[conditions.part]
+        places = dynamics.places(afterstates)
+        shares = [
+            (levels / highest).take(places)
+            for levels in (shown_wear, conditions.since, conditions.assumed)
+        ]
+        clock_shares = np.linspace(0, 1, len(dynamics.inspects))
+        by_plan = dynamics.inspects if dynamics.on_demand else clock_shares
+        return np.column_stack([*shares, by_plan.take(afterstates[:, -1], axis=0)])

@@ -1,11 +1,27 @@
 """What the agent sees of an inspection problem, for each choice of `observation`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import StateView
+from maint_envs.models.inspection.conditions import CLOCK, FAILED, Conditions
 from maint_envs.models.inspection.problem import InspectionProblem
-from maint_envs.models.inspection.wear import CLOCK, FAILED, Conditions
+from maint_envs.models.replacement import failure_column, failure_flags
+
+
+class _Entry(NamedTuple):
+    name: str
+    steps: int
+    unit: float = 1  # of one step
+
+
+class _Group(NamedTuple):
+    """An entry for each component, which follows from its condition."""
+
+    entries: list[_Entry]
+    by_place: Array  # (places in the conditions,) as observed
 
 
 class InspectionView(StateView):
@@ -17,71 +33,86 @@ class InspectionView(StateView):
     steps: Floats
 
     def __init__(self, problem: InspectionProblem, conditions: Conditions, clocks: int) -> None:
+        """`clocks` is the number of values that the clock takes."""
         self._components, self._conditions = tuple(problem.components), conditions
-        self._clocks, self._raw = clocks, problem.observation == "readings"
-        self._failed = np.eye(len(self._components) + 1, len(self._components), k=-1, dtype=bool)
-        top, ones = np.maximum(conditions.oldest, 1), np.ones_like(conditions.oldest)
-        read = conditions.since == 0
-        entries: list[tuple[str, int, float]] = []  # name, steps, unit
+        self._clocks = clocks
+        self._failed = failure_flags(len(self._components))
+        self._only_readings = problem.observation == "readings"
+        self._shows_clock = not self._only_readings and problem.inspect_every != "on-demand"
 
-        def group(name: str, values: Array, steps: Ints, unit: float = 1) -> Array:
-            pairs = zip(self._components, steps, strict=True)
-            entries.extend((f"{component} {name}", step, unit) for component, step in pairs)
-            return (values / steps[conditions.part]).astype(np.float32)
-
-        if problem.observation == "readings":
-            self._first = [
-                group("reading", conditions.known * read, top, problem.interval),
-                group("read", read, ones),
-                group("renewed", (conditions.known == 0) & (conditions.since == 1), ones),
+        highest, flag = np.maximum(conditions.oldest, 1), np.ones_like(conditions.oldest)
+        if self._only_readings:
+            read = conditions.since == 0
+            renewed = (conditions.known == 0) & (conditions.since == 1)
+            self._groups = [
+                self._group("reading", conditions.known * read, highest, problem.interval),
+                self._group("read", read, flag),
+                self._group("renewed", renewed, flag),
             ]
         else:
-            self._first = [
-                group("known wear", conditions.known, top, problem.interval),
-                group("intervals since", conditions.since, top),
+            self._groups = [
+                self._group("known wear", conditions.known, highest, problem.interval),
+                self._group("intervals since", conditions.since, highest),
             ]
-        entries += [(f"{component} failed", 1, 1) for component in self._components]
-        self._timed = problem.observation != "readings" and problem.inspect_every != "on-demand"
-        entries += [("next inspection", clocks, 1)] * self._timed
-        self._last = []
+
+        entries = [entry for group in self._groups for entry in group.entries]
+        entries += [_Entry(f"{component} failed", 1) for component in self._components]
+        if self._shows_clock:
+            entries.append(_Entry("next inspection", clocks))
+        self._true_wear: _Group | None = None
         if problem.observation == "wear":
-            self._last = [group("true wear", conditions.wear, top, problem.interval)]
-        self.names, steps, units = zip(*entries, strict=True)
-        self.steps = np.array(steps, float)
-        self.scale = self.steps * np.array(units, float)
+            self._true_wear = self._group("true wear", conditions.wear, highest, problem.interval)
+            entries += self._true_wear.entries
+        self.names = tuple(entry.name for entry in entries)
+        self.steps = np.array([entry.steps for entry in entries], float)
+        self.scale = self.steps * np.array([entry.unit for entry in entries], float)
 
     def observe(self, states: Ints) -> Array:
-        places, clock = states[:, :CLOCK] + self._conditions.offsets, states[:, CLOCK]
-        failed = self._failed.take(states[:, FAILED], axis=0)
-        groups = [*(values.take(places) for values in self._first), failed]
-        groups += [(clock[:, None] + 1) / self._clocks] if self._timed else []
-        return np.hstack(
-            [*groups, *(values.take(places) for values in self._last)], dtype=np.float32
-        )
+        places = states[:, :CLOCK] + self._conditions.offsets
+        blocks = [group.by_place.take(places) for group in self._groups]
+        blocks.append(self._failed.take(states[:, FAILED], axis=0))
+        if self._shows_clock:
+            blocks.append((states[:, CLOCK, None] + 1) / self._clocks)
+        if self._true_wear:
+            blocks.append(self._true_wear.by_place.take(places))
+        return np.hstack(blocks, dtype=np.float32)
 
     def recover(self, observations: Array) -> Ints:
         """States that fit; hidden wear is set to the known. Raw readings are not enough for it."""
         count = len(self._components)
         levels = np.rint(observations * self.steps).astype(np.int32)
-        known, since, failed = np.split(levels[:, : 3 * count], 3, axis=1)
-        wear = levels[:, -count:] if self._last else known
-        conditions = self._conditions.number[np.arange(count), known, since, wear]
-        clock = levels[:, 3 * count] - 1 if self._timed else np.zeros(len(levels))
-        return np.column_stack([conditions, clock, failed @ np.arange(1, count + 1)]).astype(
-            np.int32
-        )
+        known_wear, since, failed = np.split(levels[:, : 3 * count], 3, axis=1)
+        true_wear = levels[:, -count:] if self._true_wear else known_wear
+        conditions = self._conditions.number[np.arange(count), known_wear, since, true_wear]
+        clock = levels[:, 3 * count] - 1 if self._shows_clock else np.zeros(len(levels))
+        return np.column_stack([conditions, clock, failure_column(failed)]).astype(np.int32)
 
     def describe(self, observation: Array) -> str:
-        if self._raw:
+        if self._only_readings:
             return super().describe(observation)
-        seen = self.decode(observation)
+        entries = self.decode(observation)
+        text = "known wear: " + ", ".join(_phrase(name, entries) for name in self._components)
+        if self._clocks > 1:
+            text += f"; inspection in {entries['next inspection']:g}"
+        return text
 
-        def words(name: str) -> str:
-            since, wear = seen[f"{name} intervals since"], seen.get(f"{name} true wear")
-            notes = [f"{since:g} ago"] if since else []
-            notes += [] if wear is None else [f"now {wear:g}"]
-            notes += ["failed"] if seen[f"{name} failed"] else []
-            return f"{name} {seen[f'{name} known wear']:g}" + f" ({', '.join(notes)})" * bool(notes)
+    def _group(self, name: str, values: Array, steps: Ints, unit: float = 1) -> _Group:
+        """Of (places,) values that count up to their component's entry in (components,) steps."""
+        entries = [
+            _Entry(f"{component} {name}", highest, unit)
+            for component, highest in zip(self._components, steps, strict=True)
+        ]
+        return _Group(entries, (values / steps[self._conditions.part]).astype(np.float32))
 
-        clock = f"; inspection in {seen['next inspection']:g}" if self._clocks > 1 else ""
-        return f"known wear: {', '.join(map(words, self._components))}{clock}"
+
+def _phrase(component: str, entries: dict[str, Array]) -> str:
+    """A component's known wear, with what else a decoded observation says of it."""
+    notes = []
+    if since := entries[f"{component} intervals since"]:
+        notes.append(f"{since:g} ago")
+    if (true_wear := entries.get(f"{component} true wear")) is not None:
+        notes.append(f"now {true_wear:g}")
+    if entries[f"{component} failed"]:
+        notes.append("failed")
+    phrase = f"{component} {entries[f'{component} known wear']:g}"
+    return f"{phrase} ({', '.join(notes)})" if notes else phrase

@@ -15,9 +15,11 @@ from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import Lattice
 from maint_envs.core import Draw, FiniteDynamics
 from maint_envs.models.plan_or_postpone.problem import PlanOrPostponeProblem
-from maint_envs.models.plan_or_postpone.view import FAILED, NEW, OPEN, PLANNED, EvidenceView
+from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, NEW, OPEN, PLANNED, STATUS
+from maint_envs.models.plan_or_postpone.view import EvidenceView
 
 POSTPONE, PLAN = range(2)
+_BAD_READING, _FAILURE = 1, 2  # outcomes in the lattice's `moves`; 0 is a good reading
 
 
 class PlanOrPostponeDynamics(FiniteDynamics[PlanOrPostponeProblem]):
@@ -39,38 +41,48 @@ class PlanOrPostponeDynamics(FiniteDynamics[PlanOrPostponeProblem]):
         return np.array([0, 0, NEW], np.int32)
 
     def ended(self, states: Ints) -> Bools:
-        return states[:, 2] != OPEN
+        return states[:, STATUS] != OPEN
 
     def allowed(self, states: Ints) -> Bools:
-        ended, forced = self.ended(states), self.lattice.forced[states[:, 0], states[:, 1]]
-        return np.column_stack([ended | ~forced, ~ended])
+        """(states, 2) whether it may postpone, and plan. Once ended it has action 0 alone."""
+        ended = self.ended(states)
+        must_plan = self.lattice.forced[states[:, DAY], states[:, BAD]]
+        return np.column_stack([ended | ~must_plan, ~ended])
 
     def act(self, states: Ints, actions: Ints) -> Ints:
+        closed = self.ended(states) | (actions == PLAN)
         afterstates = states.copy()
-        afterstates[:, 2] = np.where(self.ended(states) | (actions == PLAN), PLANNED, OPEN)
+        afterstates[:, STATUS] = np.where(closed, PLANNED, OPEN)
         return afterstates
 
     def price(self, states: Ints, actions: Ints) -> Floats:
+        """(decisions, cost names) minus the reward (18)."""
         day, bad, status = states.T
-        planning, penalty = actions == PLAN, self.problem.planning.failure_penalty
-        cost, utility = self.lattice.cost[day, bad], self.lattice.utility[day]
-        return np.column_stack([planning * cost, planning * -utility, (status == FAILED) * penalty])
+        planning = actions == PLAN
+        strategy = planning * self.lattice.cost[day, bad]
+        utility = planning * -self.lattice.utility[day]
+        failure = (status == FAILED) * self.problem.planning.failure_penalty
+        return np.column_stack([strategy, utility, failure])
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
+        """While the decision is open, a failure by (17) or a day with one more reading."""
         day, bad, status = afterstates.T
         weights = np.where((status == OPEN)[:, None], self.lattice.moves[day, bad], [1, 0, 0])
         states, outcomes = draw(afterstates, weights)
-        states[:, 0] += (states[:, 2] == OPEN) & (outcomes < 2)
-        states[:, 1] += outcomes == 1
-        states[:, 2] = np.where(outcomes == 2, FAILED, states[:, 2] == PLANNED)
+        status, failed = states[:, STATUS], outcomes == _FAILURE
+        states[:, DAY] += (status == OPEN) & ~failed
+        states[:, BAD] += outcomes == _BAD_READING
+        unfailed_status = np.where(status == PLANNED, PLANNED, OPEN)
+        states[:, STATUS] = np.where(failed, FAILED, unfailed_status)
         return states
 
     def duration(self, afterstates: Ints) -> Floats:
-        return 1.0 * (afterstates[:, 2] != PLANNED)
+        """A day, or no time once the work is planned."""
+        return (afterstates[:, STATUS] != PLANNED).astype(float)
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         """Plan at once."""
         return masks[:, PLAN].astype(np.int64)
 
     def failures(self, states: Ints) -> Bools:
-        return states[:, 2:] == FAILED
+        return states[:, STATUS, None] == FAILED

@@ -3,8 +3,11 @@
 from maint_envs.base import Array, Ints
 from maint_envs.core import FinitePreviews
 from maint_envs.models.plan_or_postpone.dynamics import PlanOrPostponeDynamics
+from maint_envs.models.plan_or_postpone.states import BAD, DAY
 
 
 class PlanOrPostponePreviews(FinitePreviews[PlanOrPostponeDynamics]):
+    """An afterstate is shown as its observation, without the status."""
+
     def features(self, afterstates: Ints) -> Array:
-        return self.dynamics.view.by_node[afterstates[:, 0], afterstates[:, 1]]
+        return self.dynamics.view.by_node[afterstates[:, DAY], afterstates[:, BAD]]

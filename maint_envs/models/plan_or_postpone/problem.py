@@ -8,6 +8,8 @@ from maint_envs.blocks import Condition, Railway
 
 
 class PlanOrPostponeProblem(Railway):
+    """One railway component, whose maintenance is still to be planned."""
+
     model: Literal["plan-or-postpone"] = "plan-or-postpone"
     component: Condition
 

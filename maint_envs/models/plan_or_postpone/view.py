@@ -2,48 +2,46 @@
 
 import numpy as np
 
-from maint_envs.base import Array, Ints, cost_text
+from maint_envs.base import Array, Bools, Ints, cost_text
 from maint_envs.blocks import Lattice
 from maint_envs.core import StateView
-
-OPEN, PLANNED, FAILED, NEW = range(4)  # a state's status
+from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, PLANNED, STATUS
 
 
 class EvidenceView(StateView):
-    """The diagnosis and prognosis, then the status. `by_node` is (days, bad readings, entries)."""
+    """The day and the share of bad readings, the diagnosis and prognosis, then the status.
+
+    Attributes:
+        by_node: (days, bad readings, entries) all of an observation but its status.
+    """
 
     def __init__(self, lattice: Lattice, today: int) -> None:
         self._lattice, self._today = lattice, today
         days, bad = np.indices(lattice.cost.shape)
         entries = {"day": today + days, "bad share": bad / np.maximum(days, 1)}
         entries["cost"] = lattice.cost
-        for j, fault in enumerate(lattice.faults):
-            entries[f"{fault} probability"] = lattice.diagnosis[..., j]
-            entries[f"{fault} rate"] = lattice.rate[..., j]
-            entries[f"{fault} deviation"] = lattice.deviation[..., j]
+        for column, fault in enumerate(lattice.faults):
+            entries[f"{fault} probability"] = lattice.diagnosis[..., column]
+            entries[f"{fault} rate"] = lattice.rate[..., column]
+            entries[f"{fault} deviation"] = lattice.deviation[..., column]
         values = np.stack(list(entries.values()), axis=-1)
-        # The scale spans the nodes that an episode can reach.
-        met = np.zeros(days.shape, bool)
-        met[0, 0] = True
-        for day in range(lattice.days):
-            good, worse = (met[day] & ~lattice.forced[day]) & (lattice.moves[day, :, :2].T > 0)
-            met[day + 1] = good | np.roll(worse, 1)
-        low, high = values[met].min(axis=0), values[met].max(axis=0)
+        reachable = values[_reachable(lattice)]
+        low, high = reachable.min(axis=0), reachable.max(axis=0)
         span = np.where(high > low, high - low, 1.0)
         self.by_node = np.clip((values - low) / span, 0, 1).astype(np.float32)
         self.names = (*entries, "planned", "failed")
         self.offset, self.scale = np.r_[low, 0, 0], np.r_[span, 1, 1]
 
     def observe(self, states: Ints) -> Array:
-        status = states[:, 2:] == [PLANNED, FAILED]
-        return np.hstack([self.by_node[states[:, 0], states[:, 1]], status], dtype=np.float32)
+        evidence = self.by_node[states[:, DAY], states[:, BAD]]
+        status = states[:, STATUS, None] == [PLANNED, FAILED]
+        return np.hstack([evidence, status], dtype=np.float32)
 
     def recover(self, observations: Array) -> Ints:
         day = np.rint(observations[:, 0] * self.scale[0])
-        bad = np.rint(observations[:, 1] * self.scale[1] * day)
-        return np.column_stack([day, bad, observations[:, -2:] @ [PLANNED, FAILED]]).astype(
-            np.int32
-        )
+        bad_share = observations[:, 1] * self.scale[1]
+        status = observations[:, -2:] @ [PLANNED, FAILED]
+        return np.column_stack([day, np.rint(bad_share * day), status]).astype(np.int32)
 
     def describe(self, observation: Array) -> str:
         day, bad, _ = self.recover(observation[None])[0]
@@ -51,3 +49,15 @@ class EvidenceView(StateView):
         diagnosis = ", ".join(f"{fault} {share:.1%}" for fault, share in shares)
         cost = cost_text(self._lattice.cost[day, bad], 1)
         return f"day {self._today + day}, {bad} bad readings: best cost {cost}, {diagnosis}"
+
+
+def _reachable(lattice: Lattice) -> Bools:
+    """(days, bad readings) the nodes that an episode can reach."""
+    reachable = np.zeros(lattice.cost.shape, bool)
+    reachable[0, 0] = True
+    for day in range(lattice.days):
+        may_postpone = reachable[day] & ~lattice.forced[day]
+        good_reading = may_postpone & (lattice.moves[day, :, 0] > 0)
+        bad_reading = may_postpone & (lattice.moves[day, :, 1] > 0)
+        reachable[day + 1] = good_reading | np.roll(bad_reading, 1)
+    return reachable

@@ -16,12 +16,18 @@ import numpy as np
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import Portfolios
 from maint_envs.core import Draw, FiniteDynamics
+from maint_envs.models.replacement.failures import FAILED, failure_flags
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.models.replacement.view import AgeView
 
 
 class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
-    """A state is the ages, then 0 or 1 + the failed component. An afterstate is the ages."""
+    """A state is the ages, then 0 or 1 + the failed component. An afterstate is the ages.
+
+    Attributes:
+        odds_by_age: for each component, (ages,) its odds of failing in the next interval.
+        oldest: (components,) the age, in intervals, at which each stops counting.
+    """
 
     cost_names = ("setup", "replacement", "failure")
 
@@ -33,40 +39,50 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         self.discount = problem.discount
         self.odds_by_age = problem.failure_odds()
         self.oldest = np.array([len(odds) - 1 for odds in self.odds_by_age], np.int32)
-        self._kept = (~self.portfolios.members).astype(np.int32)
-        self._failed = np.eye(len(names) + 1, len(names), k=-1, dtype=bool)
+
+        failure_costs = [part.failure_cost for part in problem.components.values()]
+        self._kept = (~self.portfolios.members).astype(np.int32)  # (actions, components)
+        # These three have a row for each value of the column FAILED.
+        self._failed = failure_flags(len(names))
         self._allowed = self.portfolios.containing(self._failed)
-        self._surplus = self._failed @ [part.failure_cost for part in problem.components.values()]
+        self._surplus = self._failed @ failure_costs
 
         self.afterstate_sizes = tuple(len(odds) for odds in self.odds_by_age)
         self.state_sizes = (*self.afterstate_sizes, len(names) + 1)
         self.view = AgeView(names, self.oldest, problem.interval)
 
     def allowed(self, states: Ints) -> Bools:
-        return self._allowed.take(states[:, -1], axis=0)
+        """(states, actions) whether the portfolio holds the failed component."""
+        return self._allowed.take(states[:, FAILED], axis=0)
 
     def act(self, states: Ints, actions: Ints) -> Ints:
-        return states[:, :-1] * self._kept.take(actions, axis=0)
+        """(decisions, components) the ages, with those of the portfolio back at 0."""
+        ages = states[:, :FAILED]
+        return ages * self._kept.take(actions, axis=0)
 
     def admissible(self, afterstates: Ints) -> Bools:
-        return self.problem.reliable(np.asarray(sum(self.odds(afterstates))))
-
-    def odds(self, ages: Ints) -> list[Floats]:
-        """For each component, its odds of failing in the next interval at these rows of ages."""
-        return [by_age[column] for by_age, column in zip(self.odds_by_age, ages.T, strict=True)]
+        """(afterstates,) whether the system meets the reliability threshold."""
+        total_odds = np.asarray(sum(self.odds(afterstates)))
+        return self.problem.reliable(total_odds)
 
     def price(self, states: Ints, actions: Ints) -> Floats:
-        setup, work = self.portfolios.setup_cost[actions], self.portfolios.work_cost[actions]
-        return np.column_stack([setup, work, self._surplus[states[:, -1]]])
+        setup = self.portfolios.setup_cost[actions]
+        replacement = self.portfolios.work_cost[actions]
+        surplus = self._surplus[states[:, FAILED]]
+        return np.column_stack([setup, replacement, surplus])
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
+        """(3.6) and (3.7): no failure and each failure are as 1 : odds_1 : ... : odds_n."""
         states: Ints = np.empty((len(afterstates), len(self.state_sizes)), np.int32)
-        states[:, :-1] = np.minimum(afterstates + 1, self.oldest)
-        states, failed = draw(
-            states, np.column_stack([np.ones(len(states)), *self.odds(afterstates)])
-        )
-        states[:, -1] = failed
+        states[:, :FAILED] = np.minimum(afterstates + 1, self.oldest)
+        weights = np.column_stack([np.ones(len(states)), *self.odds(afterstates)])
+        states, failed = draw(states, weights)
+        states[:, FAILED] = failed
         return states
+
+    def odds(self, ages: Ints) -> list[Floats]:
+        """For each component, (rows,) its odds of failing next at these (rows, components) ages."""
+        return [by_age[column] for by_age, column in zip(self.odds_by_age, ages.T, strict=True)]
 
     def duration(self, afterstates: Ints) -> Floats:
         return np.full(len(afterstates), float(self.problem.interval))
@@ -79,4 +95,4 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         return np.where(masks, self.portfolios.rank, np.inf).argmin(axis=1)
 
     def failures(self, states: Ints) -> Bools:
-        return self._failed.take(states[:, -1], axis=0)
+        return self._failed.take(states[:, FAILED], axis=0)

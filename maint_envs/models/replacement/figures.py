@@ -5,43 +5,46 @@ import numpy as np
 from maint_envs.base import Ints
 from maint_envs.core import Plane, Provider, Slice, Trace
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
+from maint_envs.models.replacement.failures import FAILED
+
+_OLDEST_DRAWN = 200  # intervals
 
 
 class ReplacementFigures(Provider[ReplacementDynamics]):
+    """Timelines of the ages, and policies on planes of ages."""
+
     def trace(self, states: Ints, actions: Ints) -> Trace:
         dynamics = self.dynamics
-        ages, renewed = (
-            states[:, :-1] * float(dynamics.problem.interval),
-            dynamics.portfolios.members[actions],
-        )
-        return Trace(
-            "Age",
-            dynamics.component_names,
-            ages,
-            ages * ~renewed,
-            renewed,
-            dynamics.failures(states),
-        )
+        ages = states[:, :FAILED] * float(dynamics.problem.interval)
+        renewed = dynamics.portfolios.members[actions]
+        failed = dynamics.failures(states)
+        return Trace("Age", dynamics.component_names, ages, ages * ~renewed, renewed, failed)
 
     def slices(self) -> list[Slice]:
         """All parts of one age, by failure; then each part's age against that of the rest."""
         dynamics = self.dynamics
-        names, ages = dynamics.component_names, np.arange(1, min(dynamics.oldest.max(), 200) + 1)
+        names = dynamics.component_names
+        ages = np.arange(1, min(dynamics.oldest.max(), _OLDEST_DRAWN) + 1)
         ticks = [f"{age * dynamics.problem.interval:g}" for age in ages]
 
-        def grid(others: Ints, failed: Ints | int) -> Ints:
-            states = np.empty((*np.broadcast(others, failed).shape, len(names) + 1), np.int32)
-            states[..., :-1], states[..., -1] = (
-                np.minimum(others[..., None], dynamics.oldest),
-                failed,
-            )
-            return states
+        plane = Plane("All of one age", "age", "failed", ticks, ["none", *names])
+        failed = np.arange(len(names) + 1)
+        slices = [Slice(plane, self._of_one_age(ages[None], failed[:, None]))]
+        if len(names) == 1:
+            return slices
 
-        together = grid(ages[None], np.arange(len(names) + 1)[:, None])
-        cuts = [Slice(Plane("All of one age", "age", "failed", ticks, ["none", *names]), together)]
-        for j, name in enumerate(names if len(names) > 1 else ()):
-            states = grid(ages[:, None].repeat(len(ages), axis=1), 0)
-            states[..., j] = ages
-            labels = f"age of {name}", "age of the others"
-            cuts.append(Slice(Plane("No failure", *labels, ticks, ticks), states))
-        return cuts
+        ages_of_others = ages[:, None].repeat(len(ages), axis=1)
+        for column, name in enumerate(names):
+            states = self._of_one_age(ages_of_others, 0)
+            states[..., column] = ages
+            plane = Plane("No failure", f"age of {name}", "age of the others", ticks, ticks)
+            slices.append(Slice(plane, states))
+        return slices
+
+    def _of_one_age(self, ages: Ints, failed: Ints | int) -> Ints:
+        """(y, x, columns) states, from arguments that broadcast to (y, x)."""
+        shape = np.broadcast(ages, failed).shape
+        states = np.empty((*shape, len(self.dynamics.state_sizes)), np.int32)
+        states[..., :FAILED] = np.minimum(ages[..., None], self.dynamics.oldest)
+        states[..., FAILED] = failed
+        return states

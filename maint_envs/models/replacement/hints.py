@@ -6,23 +6,24 @@ from maint_envs.blocks import sample_within
 from maint_envs.core import TableHints
 from maint_envs.limits import Size
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
+from maint_envs.models.replacement.failures import FAILED
 
 
 class ReplacementHints(TableHints[ReplacementDynamics]):
-    carried = slice(-1)  # the ages
-    priced = slice(-1, None)  # the failed component
+    """A decision acts on the ages alone, and its price depends on the failure alone."""
+
+    carried = slice(FAILED)
+    priced = slice(FAILED, None)
     advice = "lengthen `interval`, raise `reliability` or merge components"
 
     def estimate(self) -> Size:
+        """From a sample of the ages within the threshold, each standing for a count of others."""
         dynamics = self.dynamics
         threshold = dynamics.problem.reliability
-        ages, counts = sample_within(
-            dynamics.odds_by_age, 1 / threshold - 1 if threshold else np.inf
-        )
+        greatest_odds = 1 / threshold - 1 if threshold else np.inf
+        ages, counts = sample_within(dynamics.odds_by_age, greatest_odds)
         counts *= dynamics.portfolios.can_leave(ages)
-        outcomes = 1 + sum(
-            odds[own] > 0 for odds, own in zip(dynamics.odds_by_age, ages.T, strict=True)
-        )
+        outcomes = 1 + sum(odds > 0 for odds in dynamics.odds(ages))
         # Ages that stop counting merge two afterstates' successors into one.
         distinct = (ages < np.maximum(dynamics.oldest, 1)).all(axis=1)
         states = float((counts * distinct * outcomes).sum())

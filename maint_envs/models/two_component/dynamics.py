@@ -22,6 +22,13 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
     """The decisions, which are the same whether wear is on a grid or continuous.
 
     Action = portfolio * max_steps + steps to wait - 1, where component j is bit j of a portfolio.
+
+    Attributes:
+        thresholds: (2,) the wear at which each component fails.
+        waits: (max_steps,) the times after which the next inspection may be.
+        portfolio, wait: (actions,) each action's portfolio, and its place in `waits`.
+        renews: (actions, 2) which components each action replaces.
+        work_names: the name of each portfolio.
     """
 
     cost_names: tuple[str, ...] = ("setup", "preventive", "corrective", "inspection", "downtime")
@@ -34,9 +41,11 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
         self.parts = parts = list(problem.components.values())
         self.thresholds = np.array([part.threshold for part in parts], float)
         self.waits = problem.inspection_step * np.arange(1.0, problem.max_steps + 1)
-        self.portfolio, self.wait = np.divmod(np.arange(4 * len(self.waits)), len(self.waits))
-        self.renews = subsets(2)[self.portfolio]
-        self.work_names = portfolio_names(names, subsets(2))
+        portfolios = subsets(2)
+        actions = np.arange(len(portfolios) * len(self.waits))
+        self.portfolio, self.wait = np.divmod(actions, len(self.waits))
+        self.renews = portfolios[self.portfolio]
+        self.work_names = portfolio_names(names, portfolios)
         self.action_names = tuple(
             f"{work}; inspect in {wait:.6g}" for work in self.work_names for wait in self.waits
         )
@@ -45,9 +54,12 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
         return self.view.worn(states) == 1
 
     def allowed(self, states: Array) -> Bools:
-        return ~(self.failures(states) @ ~self.renews.T)
+        """(states, actions) whether the action replaces every failed component."""
+        leaves_a_failure = self.failures(states) @ ~self.renews.T
+        return ~leaves_a_failure
 
     def price(self, states: Array, actions: Ints) -> Floats:
+        """(decisions, cost names), with the downtime left at 0."""
         failed, renewed = self.failures(states), self.renews[actions]
         prices = np.zeros((len(states), len(self.cost_names)))
         prices[:, 0] = renewed.any(axis=1) * self.problem.setup_cost
@@ -58,8 +70,9 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """The failed components are replaced as well; the wait stays."""
-        failed = self.portfolio[masks.argmax(axis=1)]
-        return (self.portfolio[actions] | failed) * len(self.waits) + self.wait[actions]
+        failed = self.portfolio[masks.argmax(axis=1)]  # the first feasible portfolio has no others
+        portfolio = self.portfolio[actions] | failed
+        return portfolio * len(self.waits) + self.wait[actions]
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return masks.argmax(axis=1)
@@ -78,13 +91,15 @@ class GridDynamics(TwoComponentDynamics, ProductDynamics[TwoComponentProblem]):
         self.state_sizes = tuple(part.levels or int(problem.levels) for part in self.parts)
         self.afterstate_sizes = (*self.state_sizes, len(self.waits))
         self.view = GridView(self.component_names, self.thresholds, self.state_sizes)
-        self.moves = [self._moves(*pair) for pair in zip(self.parts, self.view.points, strict=True)]
+        self.moves = [
+            self._level_moves(part, points)
+            for part, points in zip(self.parts, self.view.points, strict=True)
+        ]
         self._downtime = self._expected_downtime()
 
     def act(self, states: Ints, actions: Ints) -> Ints:
-        return np.column_stack([states * ~self.renews[actions], self.wait[actions]]).astype(
-            np.int32
-        )
+        levels = states * ~self.renews[actions]
+        return np.column_stack([levels, self.wait[actions]]).astype(np.int32)
 
     def duration(self, afterstates: Ints) -> Floats:
         return self.waits[afterstates[:, -1]]
@@ -94,33 +109,54 @@ class GridDynamics(TwoComponentDynamics, ProductDynamics[TwoComponentProblem]):
         costs[:, -1] = self.problem.downtime_cost * self._downtime[tuple(afterstates.T)]
         return costs
 
-    def _moves(self, part: Component, points: Floats) -> Floats:
+    def _level_moves(self, part: Component, points: Floats) -> Floats:
+        """(waits, levels, next levels) one component's probabilities, by (4) and (5).
+
+        `points` is (levels,), the share of the threshold that each level stands for.
+        """
         edges = np.linspace(0, 1, len(points) - 1)
+        # (levels, edges) how far the wear can grow before it passes the edge, in units of its scale
         room = np.maximum(edges - points[:, None], 0) * part.threshold / part.wear.scale
-        distinct, which = np.unique(room.round(13), return_inverse=True)
+        # The bins are equal, so few rooms differ and the gamma function is needed for those alone.
+        distinct_rooms, places = np.unique(room.round(13), return_inverse=True)
         shapes = part.wear.shape * self.waits[:, None]
-        below = special.gammainc(shapes, distinct)[:, which]
-        failing = special.gammaincc(shapes, distinct)[:, which[:, -1:]]
-        return np.concatenate([np.maximum(np.diff(below, prepend=0), 0), failing], axis=2)
+        below_edge = special.gammainc(shapes, distinct_rooms)[:, places]
+        within_bin = np.maximum(np.diff(below_edge, prepend=0), 0)
+        failing = special.gammaincc(shapes, distinct_rooms)[:, places[:, -1:]]
+        return np.concatenate([within_bin, failing], axis=2)
 
     def _expected_downtime(self) -> Floats:
-        """By (level, level, wait): the integral of 1 - (6), by Gauss-Legendre panels."""
+        """(levels, levels, waits) the integral of 1 - (6) over the wait.
+
+        The system is down if the first component has failed, or if it works and the second has.
+        """
         step = self.problem.inspection_step
-        panels = int(np.clip(np.ceil(step * max(part.wear.shape for part in self.parts)), 1, 200))
-        nodes, weights = np.polynomial.legendre.leggauss(16)
-        times = ((np.arange(panels)[:, None] + (nodes + 1) / 2) * step / panels).ravel()
-        weights = np.tile(weights, panels) * step / panels / 2
-        spells = []
+        times, weights = self._quadrature()
+        by_step = []
         for start in self.waits - step:
             first, second = (
-                special.gammaincc(
-                    part.wear.shape * (start + times),
-                    (1 - points[:, None]) * part.threshold / part.wear.scale,
-                )
+                _failed_by(part, points, start + times)
                 for part, points in zip(self.parts, self.view.points, strict=True)
             )
-            spells.append((first @ weights)[:, None] + ((1 - first) * weights) @ second.T)
-        return np.stack(spells, axis=-1).cumsum(axis=-1)
+            first_down = (first @ weights)[:, None]
+            only_second_down = ((1 - first) * weights) @ second.T
+            by_step.append(first_down + only_second_down)
+        return np.stack(by_step, axis=-1).cumsum(axis=-1)
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        """(nodes,) times and weights over one inspection step, in Gauss-Legendre panels."""
+        step = self.problem.inspection_step
+        fastest = max(part.wear.shape for part in self.parts)
+        panels = int(np.clip(np.ceil(step * fastest), 1, 200))
+        nodes, weights = np.polynomial.legendre.leggauss(16)
+        times = (np.arange(panels)[:, None] + (nodes + 1) / 2) * step / panels
+        return times.ravel(), np.tile(weights, panels) * step / panels / 2
+
+
+def _failed_by(part: Component, worn: Floats, times: Floats) -> Floats:
+    """(levels, times) the probability of failing by each time, from (levels,) shares worn."""
+    room = (1 - worn[:, None]) * part.threshold / part.wear.scale
+    return special.gammaincc(part.wear.shape * times, room)
 
 
 class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProblem]):
@@ -138,25 +174,30 @@ class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProbl
         return self.allowed(states).view(np.int8)
 
     def reset(self, count: int, rng: np.random.Generator) -> Floats:
-        return self._wear(np.zeros((count, 2)), np.full(count, self.waits[0]), rng)[0]
+        states, _ = self._wear(np.zeros((count, 2)), np.full(count, self.waits[0]), rng)
+        return states
 
     def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> Step:
         actions = carried_out(self, self.mask(states), actions)
         waits = self.waits[self.wait[actions]]
-        following, downtime = self._wear(states * ~self.renews[actions], waits, rng)
+        afterstates = states * ~self.renews[actions]
+        following, downtime = self._wear(afterstates, waits, rng)
         cost = self.price(states, actions).sum(axis=1) + self.problem.downtime_cost * downtime
         return Step(following, actions, cost, waits, np.zeros(len(cost), bool))
 
     def _wear(self, worn: Floats, waits: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The wear after each wait, and how long the system was down."""
+        """The (systems, 2) shares worn after (systems,) waits, and how long each was down."""
         rates = np.array([part.wear.shape for part in self.parts])
-        spans = self.thresholds / [part.wear.scale for part in self.parts]
-        draws = np.maximum(rng.random(worn.shape), 1e-300)
-        following = np.minimum(worn + special.gammaincinv(waits[:, None] * rates, draws) / spans, 1)
-        failed = following == 1
-        shapes = np.full(worn.shape, np.inf)
-        shapes[failed] = special.gdtrib(1, draws[failed], ((1 - worn) * spans)[failed])
-        return following, np.maximum(waits - (shapes / rates).min(axis=1), 0)
+        spans = self.thresholds / [part.wear.scale for part in self.parts]  # in units of the scale
+        quantiles = np.maximum(rng.random(worn.shape), 1e-300)
+        growth = special.gammaincinv(waits[:, None] * rates, quantiles)
+        following = np.minimum(worn + growth / spans, 1)
+
+        failed, room = following == 1, (1 - worn) * spans
+        shapes_at_failure = np.full(worn.shape, np.inf)
+        shapes_at_failure[failed] = special.gdtrib(1, quantiles[failed], room[failed])
+        first_failure = (shapes_at_failure / rates).min(axis=1)
+        return following, np.maximum(waits - first_failure, 0)
 
 
 def build(problem: TwoComponentProblem) -> TwoComponentDynamics:

@@ -27,6 +27,8 @@ class Component(Section):
 
 
 class TwoComponentProblem(Problem):
+    """Two components in series, with their wear on a grid of `levels` or continuous."""
+
     model: Literal["two-component"] = "two-component"
     levels: Annotated[int | str, word_or("continuous", Levels)]
     reference_levels: Annotated[int, Field(ge=6)] = 162

@@ -24,24 +24,30 @@ class WearView(StateView):
 
     def recover(self, observations: Array) -> Array:
         worn, failed = np.split(observations.astype(float), 2, axis=1)
-        return np.where(failed > 0, 1.0, np.minimum(worn, np.nextafter(1, 0)))
+        below_threshold = np.minimum(worn, np.nextafter(1, 0))  # float32 may have rounded it to 1
+        return np.where(failed > 0, 1.0, below_threshold)
 
     def describe(self, observation: Array) -> str:
-        wear, failed = np.split(np.array(list(self.decode(observation).values())), 2)
-        return "wear: " + ", ".join(
-            f"{name} {'failed' if broke else f'{level:.4g}'}"
-            for name, level, broke in zip(self._components, wear, failed, strict=True)
-        )
+        entries = self.decode(observation)
+        phrases = []
+        for name in self._components:
+            wear = "failed" if entries[f"{name} failed"] else f"{entries[f'{name} wear']:.4g}"
+            phrases.append(f"{name} {wear}")
+        return "wear: " + ", ".join(phrases)
 
 
 class GridView(WearView):
-    """Of wear in levels. `points` has, for each component, the share that each level stands for."""
+    """Of wear in levels.
+
+    Attributes:
+        points: for each component, (levels,) the share of its threshold that a level stands for.
+    """
 
     def __init__(
         self, components: tuple[str, ...], thresholds: Floats, levels: tuple[int, ...]
     ) -> None:
         super().__init__(components, thresholds)
-        self._bins = np.array(levels) - 2
+        self._bins = np.array(levels) - 2  # the other two are new and failed
         self.points = [np.r_[0, (np.arange(bins) + 0.5) / bins, 1] for bins in self._bins]
         self.steps = np.r_[2 * self._bins, 1, 1]
 
@@ -52,4 +58,5 @@ class GridView(WearView):
     def recover(self, observations: Array) -> Ints:
         """Any wear is put in its bin, so a policy for one grid also runs on others."""
         worn, failed = np.split(observations.astype(float), 2, axis=1)
-        return np.where(failed > 0, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)
+        levels = np.where(failed > 0, self._bins + 1, np.ceil(worn * self._bins))
+        return levels.astype(np.int32)
