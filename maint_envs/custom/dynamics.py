@@ -1,5 +1,6 @@
 """A user's `Model` as finite dynamics."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -44,21 +45,22 @@ class ModelDynamics(FiniteDynamics[Model]):
         return prices[:, None]
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
-        count = len(afterstates)
+        count = len(afterstates)  # of the rows that the latest draw returned
 
-        def checked(rows: Ints, weights: Floats) -> tuple[Ints, Ints]:
+        def checked_draw(rows: Ints, weights: Floats) -> tuple[Ints, Ints]:
             nonlocal count
             weights = np.asarray(weights, float)
-            fits = len(rows) == count and (weights.ndim == 1 or weights.shape[:-1] == (count,))
+            for_all_or_each = weights.ndim == 1 or weights.shape[:-1] == (count,)
+            fits = len(rows) == count and for_all_or_each
             self._require(fits, "chance", "`draw` the latest rows, with weights for one or each")
-            valid = (weights >= 0).all() and np.abs(weights.sum(axis=-1) - 1).max(initial=0) < 1e-6
+            valid = (weights >= 0).all() and (np.abs(weights.sum(axis=-1) - 1) < 1e-6).all()
             self._require(valid, "chance", "`draw` weights of at least 0 that add up to 1")
             rows, outcomes = draw(rows, np.broadcast_to(weights, (count, weights.shape[-1])))
             count = len(rows)
             return rows, outcomes
 
         try:
-            states = self.problem.chance(afterstates, checked)
+            states = self.problem.chance(afterstates, checked_draw)
         except (ValueError, IndexError) as error:
             error.add_note(
                 "Each `draw` returns new rows: write an outcome into them before the next."
@@ -74,20 +76,31 @@ class ModelDynamics(FiniteDynamics[Model]):
 
     def tabulate(self) -> Table:
         table = tabulate(self)
+        self._check_repeatable(table)
+        return table
+
+    def _check_repeatable(self, table: Table) -> None:
+        """A method with random numbers of its own would be solved for one sample of them."""
         afterstates, states = table.afterstates[:_REPEATED], table.states[:_REPEATED]
         rows, actions = np.nonzero(table.mask(np.arange(len(states))))
-        for method, call in {
+
+        def outcomes() -> Array:
+            listed = list_outcomes(self.chance, afterstates)
+            return np.column_stack([listed.states, listed.probabilities])
+
+        calls: dict[str, Callable[[], Array]] = {
             "allowed": lambda: self.allowed(states),
             "act": lambda: self.act(states[rows], actions),
             "price": lambda: self.price(states[rows], actions),
             "duration": lambda: self.duration(afterstates),
-            "chance": lambda: np.column_stack(list_outcomes(self.chance, afterstates)[1:3]),
-        }.items():
-            same = np.array_equal(call(), call())  # type: ignore[no-untyped-call]
+            "chance": outcomes,
+        }
+        for method, call in calls.items():
+            same = np.array_equal(call(), call())
             self._require(same, method, "the same answer each time; only `draw` may be random")
-        return table
 
     def _rows(self, method: str, rows: Array, count: int, sizes: tuple[int, ...]) -> Ints:
+        """A method's answer, which must be (count, columns) states or afterstates."""
         rows = self._shaped(method, rows, (count, len(sizes)))
         inside = ((rows >= 0) & (rows < sizes) & (rows % 1 == 0)).all()
         self._require(inside, method, f"integers from 0 to below the sizes {sizes}")

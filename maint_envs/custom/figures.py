@@ -9,11 +9,22 @@ _DRAWN = 400  # values of a column that a policy's figure shows
 
 
 class ModelFigures(Provider[ModelDynamics]):
+    """A policy is drawn on the first two columns of the states, with the others at 0."""
+
     def slices(self) -> list[Slice]:
-        """The first two columns, with the others at 0."""
-        sizes = [min(size, _DRAWN) for size in (*self.dynamics.state_sizes, 1)[:2]]
-        states = np.zeros((sizes[1], sizes[0], len(self.dynamics.state_sizes)), np.int32)
-        states[..., :2] = np.indices(sizes).T[..., : len(self.dynamics.state_sizes)]
-        x, y, *others = *self.dynamics.view.names, ""
-        ticks = [[str(n) for n in range(size)] if size > 1 else [""] for size in sizes]
-        return [Slice(Plane(", ".join(f"{name} 0" for name in others[:-1]), x, y, *ticks), states)]
+        names, sizes = self.dynamics.view.names, self.dynamics.state_sizes
+        has_two = len(sizes) > 1
+        width = min(sizes[0], _DRAWN)
+        height = min(sizes[1], _DRAWN) if has_two else 1
+        states = np.zeros((height, width, len(sizes)), np.int32)
+        states[..., 0] = np.arange(width)
+        if has_two:
+            states[..., 1] = np.arange(height)[:, None]
+
+        title = ", ".join(f"{name} 0" for name in names[2:])
+        y_label = names[1] if has_two else ""
+        return [Slice(Plane(title, names[0], y_label, _ticks(width), _ticks(height)), states)]
+
+
+def _ticks(count: int) -> list[str]:
+    return [str(value) for value in range(count)] if count > 1 else [""]

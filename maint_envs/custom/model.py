@@ -22,7 +22,8 @@ class Model(Problem):
     """Subclass this to get an environment, an oracle and agents for a finite model.
 
     The fields are the keys of its problem files, and the default of `model` is its name. States and
-    afterstates are rows of integers, and each method takes a batch of them:
+    afterstates are rows of integers, and each method takes a batch of them, (rows, columns), with
+    (rows,) actions:
 
         state --act, price--> afterstate --chance, duration--> next state
     """
@@ -49,11 +50,14 @@ class Model(Problem):
 
     @abstractmethod
     def act(self, states: Ints, actions: Ints) -> Ints:
-        """What each decision leaves, before chance acts. A row of zeros is a new system."""
+        """(decisions, afterstate columns) what each decision leaves, before chance acts.
+
+        A row of zeros is a new system.
+        """
 
     @abstractmethod
     def price(self, states: Ints, actions: Ints) -> Floats:
-        """The expected cost of each decision, until the next."""
+        """(decisions,) the expected cost of each decision, until the next."""
 
     @abstractmethod
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
@@ -69,32 +73,40 @@ class Model(Problem):
         return self.columns()
 
     def allowed(self, states: Ints) -> Bools:
-        """By state and action, whether it is feasible; by default all are."""
+        """(states, actions) whether the action is feasible; by default all are."""
         return np.ones((len(states), len(self.actions())), bool)
 
     def duration(self, afterstates: Ints) -> Floats:
-        """The time until the next decision; by default 1."""
+        """(afterstates,) the time until the next decision; by default 1."""
         return np.ones(len(afterstates))
 
     @property
     def dynamics(self) -> Dynamics[Any]:
-        private = pickle.dumps(self.__pydantic_private__)
-        return _shared(_Snapshot((type(self), self.model_dump_json(), private), self))
+        # Shared by contents, as for any problem. A user's private attributes may define it too.
+        contents = type(self), self.model_dump_json(), _private_state(self)
+        return _shared(_Snapshot(contents, self))
 
     def to_toml(self) -> str:
         name, keys = type(self).__name__, self.model_dump(mode="json", exclude_none=True)
         if find_model(self.model)[1] is not type(self):
             raise InputError(f"{name}: another class is {self.model!r}; give it its own `model`")
-        again = validate(type(self), keys, f"{name} cannot be stored")
-        if pickle.dumps(again.__pydantic_private__) != pickle.dumps(self.__pydantic_private__):
+        reloaded = validate(type(self), keys, f"{name} cannot be stored")
+        if _private_state(reloaded) != _private_state(self):
             raise InputError(f"{name} cannot be stored: keep all that defines it in its fields")
-        for key in (key for key, value in self if value != getattr(again, key)):
+        key = next((key for key, value in self if value != getattr(reloaded, key)), None)
+        if key is not None:
             raise InputError(f"{name} cannot be stored: a file cannot hold this value of `{key}`")
         return tomli_w.dumps(keys)
 
 
+def _private_state(model: Model) -> bytes:
+    return pickle.dumps(model.__pydantic_private__)
+
+
 @dataclass(frozen=True)
 class _Snapshot:
+    """A model as the key of a cache, compared by its contents at one moment."""
+
     contents: tuple[Any, ...]
     model: Model = field(compare=False)
 

@@ -11,12 +11,16 @@ from scipy import sparse
 
 from maint_envs.base import Bools, Floats, Ints
 from maint_envs.core import Draw, FiniteDynamics, draw_from
-from maint_envs.models.arrays.problem import ArraysProblem
+from maint_envs.models.arrays.problem import ArraysProblem, numbered_actions
 from maint_envs.models.arrays.view import RowView
 
 
 class ArraysDynamics(FiniteDynamics[ArraysProblem]):
-    """An afterstate is 1 + the number of a pair; 0 is the start."""
+    """An afterstate is 1 + the number of a pair; 0 is the start.
+
+    Attributes:
+        pair: (states, actions) the afterstate, or 0 where the action is not feasible.
+    """
 
     cost_names = ("cost",)
 
@@ -24,14 +28,13 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
         super().__init__(problem)
         process = problem.unpacked()
         self.process, self.discount = process, problem.discount
-        states, actions = len(process.start), int(process.action.max()) + 1
-        self.action_names = tuple(problem.actions or (f"action {k}" for k in range(actions)))
-        self.state_sizes, self.afterstate_sizes = (states,), (len(process.cost) + 1,)
-        self.pair = np.zeros((states, len(self.action_names)), np.int32)
-        self.pair[process.state, process.action] = np.arange(1, len(process.cost) + 1)
-        self._moves = sparse.vstack(
-            [sparse.csr_array(process.start[None]), process.transition], "csr"
-        )
+        state_count, pair_count = len(process.start), len(process.cost)
+        self.action_names = tuple(problem.actions or numbered_actions(0, process.action_count))
+        self.state_sizes, self.afterstate_sizes = (state_count,), (1 + pair_count,)
+        self.pair = np.zeros((state_count, len(self.action_names)), np.int32)
+        self.pair[process.state, process.action] = 1 + np.arange(pair_count)
+        start = sparse.csr_array(process.start[None])
+        self._moves = sparse.vstack([start, process.transition], "csr")  # (afterstates, states)
         self.view = RowView(process.observations, problem.features)
 
     def allowed(self, states: Ints) -> Bools:

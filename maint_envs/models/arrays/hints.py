@@ -8,8 +8,9 @@ from maint_envs.models.arrays.dynamics import ArraysDynamics
 
 
 class ArraysPreviews(FinitePreviews[ArraysDynamics]):
+    """An afterstate is shown as its pair's observation, then a flag for each action."""
+
     def features(self, afterstates: Ints) -> Array:
-        """The pair's observation, then a flag for each action."""
         dynamics, pairs = self.dynamics, afterstates[:, 0] - 1
         states, actions = dynamics.process.state[pairs], dynamics.process.action[pairs]
         taken = actions[:, None] == np.arange(len(dynamics.action_names))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maint_envs.base import Array, Floats, InputError
+from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.models.arrays.process import MAX_BYTES
 
 
@@ -40,14 +40,8 @@ def pack(transition: Any, cost: Any, state: Any, action: Any, **optional: Any) -
             if "duration" in arrays and not arrays["duration"].ndim:
                 arrays["duration"] = np.full(cost.shape, arrays["duration"])
         else:
-            matrices = [_matrix(one) for one in transition]
-            count, actions = matrices[0].shape[0], len(matrices)
-            if any(one.shape != (count, count) for one in matrices):
-                raise ValueError("`transition` needs square matrices of one size")
-            if cost.shape != (count, actions):
-                raise ValueError(f"`cost` must have the shape {count, actions}, not {cost.shape}")
-            state, action = np.nonzero(cost != np.inf)
-            rows = sparse.csr_array(sparse.vstack(matrices, "csr")[action * count + state])
+            state, action, rows = _feasible_pairs(transition, cost)
+            actions = cost.shape[1]
             if "duration" in arrays:
                 arrays["duration"] = _spread(arrays["duration"], cost.shape)[state, action]
             cost = cost[state, action]
@@ -57,6 +51,22 @@ def pack(transition: Any, cost: Any, state: Any, action: Any, **optional: Any) -
     arrays |= {"indices": rows.indices.astype(np.int64), "indptr": rows.indptr.astype(np.int64)}
     _check_states(arrays, rows.shape[-1])
     return Packed(_npz(arrays), rows.shape[-1], actions)
+
+
+def _feasible_pairs(transition: Any, cost: Floats) -> tuple[Ints, Ints, sparse.csr_array]:
+    """The (pairs,) states and actions, and the (pairs, states) rows of the transition.
+
+    `transition` has a (states, states) matrix for each action, and `cost` is (states, actions).
+    """
+    matrices = [_matrix(matrix) for matrix in transition]
+    states, actions = matrices[0].shape[0], len(matrices)
+    if any(matrix.shape != (states, states) for matrix in matrices):
+        raise ValueError("`transition` needs square matrices of one size")
+    if cost.shape != (states, actions):
+        raise ValueError(f"`cost` must have the shape {states, actions}, not {cost.shape}")
+    state, action = np.nonzero(cost != np.inf)
+    stacked = sparse.vstack(matrices, "csr")
+    return state, action, sparse.csr_array(stacked[action * states + state])
 
 
 def _dense(name: str, value: Any, vector: bool) -> Floats:

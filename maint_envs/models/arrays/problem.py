@@ -14,6 +14,8 @@ from maint_envs.problems import Problem, plain
 
 
 class ArraysProblem(Problem):
+    """A decision process whose arrays are in an npz `file`."""
+
     model: Literal["arrays"] = "arrays"
     file: str
     discount: Fraction = 1.0
@@ -28,13 +30,14 @@ class ArraysProblem(Problem):
             folder / expanded(self.file), process.MAX_BYTES
         )
         given = process.unpack(self._contents)
-        count, width = given.action.max() + 1, given.observations.shape[1]
-        if self.actions is not None and not len(set(self.actions)) == len(self.actions) >= count:
+        count, width = given.action_count, given.observations.shape[1]
+        if self.actions is not None and (_repeats(self.actions) or len(self.actions) < count):
             raise ValueError(f"actions: give {count} different names")
-        if self.features is not None and not len(set(self.features)) == len(self.features) == width:
+        if self.features is not None and (_repeats(self.features) or len(self.features) != width):
             raise ValueError(f"features: give {width} different names")
         # Named after their contents, the arrays take part in every comparison of problems.
-        vars(self)["file"] = f"arrays-{hashlib.sha256(self._contents).hexdigest()[:16]}.npz"
+        digest = hashlib.sha256(self._contents).hexdigest()
+        vars(self)["file"] = f"arrays-{digest[:16]}.npz"
         return self
 
     def attachments(self) -> dict[str, bytes]:
@@ -42,6 +45,15 @@ class ArraysProblem(Problem):
 
     def unpacked(self) -> process.Process:
         return process.unpack(self._contents)
+
+
+def _repeats(names: list[str]) -> bool:
+    return len(set(names)) < len(names)
+
+
+def numbered_actions(start: int, stop: int) -> list[str]:
+    """The names of actions that were given none."""
+    return [f"action {number}" for number in range(start, stop)]
 
 
 def from_arrays(
@@ -85,10 +97,10 @@ def from_arrays(
         )
     # Where the last actions are masked everywhere, their names keep them in the action space.
     names = problem.actions or []
-    if packed.actions and packed.actions > max(len(names), given.action.max() + 1):
+    if packed.actions and packed.actions > max(len(names), given.action_count):
         if names:
             message = f"arrays: `actions` names {len(names)} of the {packed.actions} actions"
             warnings.warn(f"{message}; the others go by their numbers", stacklevel=2)
-        keys["actions"] = names + [f"action {k}" for k in range(len(names), packed.actions)]
+        keys["actions"] = names + numbered_actions(len(names), packed.actions)
         problem = validate(ArraysProblem, keys, "arrays", origin)
     return problem

@@ -23,40 +23,57 @@ _NOT_FINITE = "holds a NaN or an infinite number"
 
 
 class Process(NamedTuple):
-    state: Ints
-    action: Ints
-    cost: Floats
-    duration: Floats
-    transition: sparse.csr_array
-    start: Floats
-    observations: Floats
+    """The arrays of a file, with the defaults filled in."""
+
+    state: Ints  # (pairs,)
+    action: Ints  # (pairs,)
+    cost: Floats  # (pairs,)
+    duration: Floats  # (pairs,)
+    transition: sparse.csr_array  # (pairs, states)
+    start: Floats  # (states,)
+    observations: Floats  # (states, entries)
+
+    @property
+    def action_count(self) -> int:
+        return int(self.action.max()) + 1
 
 
 @lru_cache(maxsize=1)  # a problem is checked on loading, and again as it is built
 def unpack(contents: bytes) -> Process:
     """Raises ValueError unless the arrays are a decision process."""
     arrays = _read(contents)
-    state, action, cost = (arrays[name] for name in _REQUIRED[:3])
+    state, action, cost = arrays["state"], arrays["action"], arrays["cost"]
     if cost.ndim != 1 or not len(cost) or not state.shape == action.shape == cost.shape:
         raise ValueError("`state`, `action` and `cost` each need one entry for each feasible pair")
     states, actions = int(state.max()) + 1, int(action.max()) + 1
     if states > MAX_STATES or states * actions > MAX_CELLS:
         raise ValueError(f"the limits are {MAX_STATES:,} states and {MAX_CELLS:,} times actions")
     duration = _shaped(arrays, "duration", np.ones(len(cost)))
-    start = _without_rounding(_shaped(arrays, "start", 1.0 * (np.arange(states) == 0)))
+    in_state_0 = (np.arange(states) == 0).astype(float)
+    start = _without_rounding(_shaped(arrays, "start", in_state_0))
     if (idle := np.bincount(state) == 0).any():
         raise ValueError(f"state {idle.argmax()} has no feasible action; give it one")
     transition = _transition(arrays, states)
+    _check_pairs(state, action, cost, duration, transition)
+    _check_start(start)
+    return Process(state, action, cost, duration, transition, start, _observations(arrays, states))
+
+
+def _check_pairs(
+    state: Ints, action: Ints, cost: Floats, duration: Floats, transition: sparse.csr_array
+) -> None:
+    """Raises ValueError, naming the first pair at fault. The arguments are as in `Process`."""
 
     def refuse(bad: Bools, cause: str) -> None:
         if bad.any():
             raise ValueError(f"state {state[bad.argmax()]}, action {action[bad.argmax()]}: {cause}")
 
     def pairs_with(entries: Bools) -> Bools:
+        """(pairs,) whether any of these stored entries of `transition` is in the pair's row."""
         rows = transition.indptr.searchsorted(np.flatnonzero(entries), "right") - 1
         return np.bincount(rows, minlength=len(cost)) > 0
 
-    cells = state * actions + action
+    cells = state * (action.max() + 1) + action
     refuse(np.bincount(cells)[cells] > 1, "it is listed twice")
     masking = "only +inf in a table by state and action masks"
     refuse(~np.isfinite(cost), f"`cost` {_NOT_FINITE}; {masking}")
@@ -68,18 +85,21 @@ def unpack(contents: bytes) -> Process:
     totals = transition.sum(axis=1)
     off = np.abs(totals - 1) > _SLACK
     refuse(off, f"its probabilities do not add up to 1, but to {totals[off.argmax()]:.9g}")
+
+
+def _check_start(start: Floats) -> None:
     _refuse_state(~np.isfinite(start), f"`start` {_NOT_FINITE}")
     _refuse_state(start < 0, "`start` holds a negative number")
     if abs(start.sum() - 1) > _SLACK:
         raise ValueError(f"`start` adds up to {start.sum():.9g}; make it 1")
-    return Process(state, action, cost, duration, transition, start, _observations(arrays, states))
 
 
 def scaled(observations: Floats) -> tuple[Array, Floats, Floats]:
-    """Observations as float32 in [0, 1], with the offset and the scale that undo that."""
+    """(states, entries) as float32 in [0, 1], with the (entries,) offset and scale to undo that."""
     low = np.minimum(observations.min(axis=0), 0)
     span = np.maximum(observations.max(axis=0), 1) - low
-    return ((observations - low) / span + 0.0).astype(np.float32), low, span
+    shares = (observations - low) / span + 0.0  # turns -0.0 into 0.0, whose bytes differ
+    return shares.astype(np.float32), low, span
 
 
 def _read(contents: bytes) -> dict[str, Array]:
@@ -109,8 +129,9 @@ def _read(contents: bytes) -> dict[str, Array]:
 
 
 def _transition(arrays: Mapping[str, Array], states: int) -> sparse.csr_array:
-    """By pair and next state, with repeated entries summed and no stored zeros."""
-    pairs, columns = len(arrays["cost"]), max(states, int(arrays["indices"].max(initial=0)) + 1)
+    """(pairs, states), with repeated entries summed and no stored zeros."""
+    pairs = len(arrays["cost"])
+    columns = max(states, int(arrays["indices"].max(initial=0)) + 1)
     try:
         parts = arrays["data"], arrays["indices"], arrays["indptr"]
         transition = sparse.csr_array(parts, shape=(pairs, columns))

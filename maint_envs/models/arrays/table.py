@@ -9,13 +9,18 @@ from maint_envs.models.arrays.dynamics import ArraysDynamics
 
 
 def whole_table(dynamics: ArraysDynamics, start: Floats | None = None) -> Table:
-    """The table of all states, reachable or not, in the user's numbering."""
+    """The table of all states, reachable or not, in the user's numbering.
+
+    `start` is a (states,) distribution of the first state, in place of the problem's.
+    """
     states, afterstates = Index(dynamics.state_sizes), Index(dynamics.afterstate_sizes)
     rows = states.add(np.arange(dynamics.state_sizes[0])[:, None])
     afterstates.add(np.arange(dynamics.afterstate_sizes[0])[:, None])
-    first = sparse.csr_array((dynamics.process.start if start is None else start)[None])
-    moves = sparse.vstack([first, dynamics.process.transition], "csr")
-    moves.data /= moves.sum(axis=1).repeat(np.diff(moves.indptr))
+    if start is None:
+        start = dynamics.process.start
+    moves = sparse.vstack([sparse.csr_array(start[None]), dynamics.process.transition], "csr")
+    row_totals, row_lengths = moves.sum(axis=1), np.diff(moves.indptr)
+    moves.data /= row_totals.repeat(row_lengths)  # the user's rows may miss 1 slightly
     feasible = dynamics.pair > 0
     return Table(
         dynamics,

@@ -10,12 +10,14 @@ from maint_envs.models.arrays.process import scaled
 
 
 class RowView(StateView):
+    """Observes a state's row scaled to [0, 1], and finds the state again by the row's bytes."""
+
     def __init__(self, rows: Floats, names: Sequence[str] | None) -> None:
         """`rows` is (states, entries), in the user's units."""
         self._rows = rows
         self._scaled, self.offset, self.scale = scaled(rows)
         width = self._scaled.shape[1]
-        unnamed = [f"x{k}" for k in range(width)] if width > 1 else ["state"]
+        unnamed = [f"x{column}" for column in range(width)] if width > 1 else ["state"]
         self.names = tuple(names or unnamed)
         self._order = as_bytes(self._scaled).argsort()
         self._sorted = as_bytes(self._scaled)[self._order]
@@ -24,13 +26,15 @@ class RowView(StateView):
         return self._scaled.take(states[:, 0], axis=0)
 
     def recover(self, observations: Array) -> Ints:
-        seen = as_bytes(np.asarray(observations, np.float32))
-        places = self._sorted.searchsorted(seen).clip(max=len(self._order) - 1)
-        if (self._sorted[places] != seen).any():
+        wanted = as_bytes(np.asarray(observations, np.float32))
+        places = self._sorted.searchsorted(wanted).clip(max=len(self._order) - 1)
+        if (self._sorted[places] != wanted).any():
             raise InputError("these observations are from another problem")
         return self._order[places, None].astype(np.int32)
 
     def decode(self, observations: Array) -> dict[str, Array]:
-        rows = self.recover(np.reshape(observations, (-1, self._scaled.shape[1])))[:, 0]
-        values = self._rows[rows].reshape(np.shape(observations))
+        """The user's own values, free of float32's rounding."""
+        batch = np.reshape(observations, (-1, self._scaled.shape[1]))
+        states = self.recover(batch)[:, 0]
+        values = self._rows[states].reshape(np.shape(observations))
         return dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True))

@@ -15,15 +15,18 @@ from maint_envs.models.replacement import ReplacementDynamics
 
 
 class FleetDynamics(Ensemble[FleetProblem]):
+    """Each vehicle is a part of the ensemble. What they share is the overtime."""
+
     shared_cost_name = "overtime"
 
     def __init__(self, problem: FleetProblem) -> None:
         types = {
-            name: (ReplacementDynamics(own.problem), own.count)
-            for name, own in problem.vehicles.items()
+            name: (ReplacementDynamics(vehicles.problem), vehicles.count)
+            for name, vehicles in problem.vehicles.items()
         }
         super().__init__(problem, types)
         self.interval = float(self.parts[0].problem.interval)
         self.bays = min(problem.bays, len(self.parts))
-        overtime = np.maximum(np.arange(len(self.parts) + 1) - self.bays, 0)
+        visits = np.arange(len(self.parts) + 1)
+        overtime = np.maximum(visits - self.bays, 0)
         self.shared_costs = float(problem.surcharge) * overtime

@@ -1,6 +1,9 @@
-"""The workshop's load and the first vehicles' histories, as text or as an image."""
+"""The workshop's load and the first vehicles' histories, as text or as a figure."""
+
+from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,76 +11,112 @@ from maint_envs.base import Array, Floats, Ints, aligned
 from maint_envs.core import HISTORY, Provider, scaled_afterstates
 from maint_envs.models.fleet.dynamics import FleetDynamics
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
+
 SHOWN = 60  # vehicles
 
 
 class FleetFigures(Provider[FleetDynamics]):
+    """An episode is rendered by instant and vehicle, with the visits to the workshop."""
+
     def render(self, mode: str, times: Floats, states: Ints, actions: Ints) -> str | Array:
+        """`states` is (instants, vehicles); `actions` has no row for the last instant."""
         if mode == "ansi":
             return _text(self.dynamics, times, states, actions)
-        return _image(self.dynamics, self._wear, times, states, actions)
+        return _image(self.dynamics, times, states, actions, self._wear)
 
     @cached_property
     def _wear(self) -> Floats:
-        """For each state, the largest share of its greatest age that any component has reached."""
-        ages = (
-            scaled_afterstates(t.dynamics, t.states[:][:, :-1]).max(axis=1)
-            for t in self.dynamics.lookup.tables
-        )
-        return np.concatenate(list(ages))
+        """(states,) the largest share of its greatest age that any component has reached."""
+        by_type = []
+        for table in self.dynamics.lookup.tables:
+            ages = table.states[:][:, :-1]
+            by_type.append(scaled_afterstates(table.dynamics, ages).max(axis=1))
+        return np.concatenate(by_type)
 
 
 def _text(fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints) -> str:
-    failed, visits = fleet.part_failures(states) > 0, np.count_nonzero(actions, axis=1)
-    marks = np.where(failed, "X", np.where(np.pad(actions, ((0, 1), (0, 0))), "*", "."))
-    loads = [*((str(n), str(max(n - fleet.bays, 0))) for n in visits), ("", "")]
+    failed = fleet.part_failures(states) > 0
+    attended = np.pad(actions != 0, ((0, 1), (0, 0)))
+    marks = np.where(failed, "X", np.where(attended, "*", "."))
+    loads = [
+        (str(visits), str(max(visits - fleet.bays, 0)))
+        for visits in np.count_nonzero(actions, axis=1)
+    ]
+    loads.append(("", ""))  # nothing is decided yet at the last instant
     rows = [
-        [f"{time:.6g}", *load, "".join(own[:SHOWN])]
-        for time, load, own in zip(times, loads, marks, strict=True)
+        [f"{time:.6g}", *load, "".join(by_vehicle[:SHOWN])]
+        for time, load, by_vehicle in zip(times, loads, marks, strict=True)
     ]
     title = f"Visits to {fleet.problem.bays} bays (* attended, X failed)"
     return aligned(title, [["time", "visits", "overtime", _heading(fleet)], *rows])
 
 
 def _image(
-    fleet: FleetDynamics, wear_by_state: Floats, times: Floats, states: Ints, actions: Ints
+    fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints, wear_by_state: Floats
 ) -> Array:
     from matplotlib.figure import Figure  # slow to import
-    from matplotlib.ticker import MaxNLocator
 
-    from maint_envs.figures import BLUE, GREEN, RED, pixels
+    from maint_envs.figures import pixels
 
     figure = Figure(figsize=(8, 6.4), dpi=80, layout="constrained")
-    load, grid = figure.subplots(2, sharex=True, height_ratios=(1, 3))
-    step, visits = fleet.interval, np.count_nonzero(actions, axis=1)
-    load.bar(times[:-1], visits, 0.8 * step, color=RED)
-    load.bar(times[:-1], visits.clip(max=fleet.bays), 0.8 * step, color=BLUE)
-    load.axhline(fleet.bays, color="black", lw=1)
-    load.set(ylabel="visits", ylim=(0, 1.1 * max(visits.max(initial=1), 2 * fleet.bays)))
-    load.set_title(f"Visits to {fleet.problem.bays} bays; overtime in red", loc="left")
-    load.spines[["top", "right"]].set_visible(False)
-
-    states, actions = states[:, :SHOWN], actions[:, :SHOWN]
-    left = times[0] - step / 2
-    edges = left, times[-1] + step / 2, states.shape[1] + 0.5, 0.5
-    wear = grid.imshow(
-        wear_by_state[states].T, "Greys", vmin=0, vmax=1.3, aspect="auto", extent=edges
+    upper, lower = figure.subplots(2, sharex=True, height_ratios=(1, 3))
+    _draw_load(upper, fleet, times, actions)
+    shading = _draw_vehicles(
+        lower, fleet, times, states[:, :SHOWN], actions[:, :SHOWN], wear_by_state
     )
-    failed = fleet.part_failures(states) > 0
-    for marked, marker, colour, label in (
-        ((actions != 0) & ~failed[:-1], "o", GREEN, "attended"),
-        (failed, "X", RED, "failed"),
-    ):
-        when, which = np.nonzero(marked)
-        grid.plot(times[when], which + 1, marker, color=colour, ms=4.5, label=label)
-    grid.set(xlim=(left, left + (HISTORY + 1) * step), ylabel=_heading(fleet))
-    grid.set_xlabel("time since the first decision")
-    grid.yaxis.set_major_locator(MaxNLocator(integer=True))
     ramp = np.linspace(0, 1, 21)
     label = "oldest component, as a share of its greatest age"
-    figure.colorbar(wear, boundaries=ramp, ticks=ramp[::10], label=label, aspect=30)
+    figure.colorbar(shading, boundaries=ramp, ticks=ramp[::10], label=label, aspect=30)
     figure.legend(loc="upper right", ncols=2, frameon=False)
     return pixels(figure)
+
+
+def _draw_load(panel: Axes, fleet: FleetDynamics, times: Floats, actions: Ints) -> None:
+    from maint_envs.figures import BLUE, RED  # slow to import
+
+    visits, width = np.count_nonzero(actions, axis=1), 0.8 * fleet.interval
+    panel.bar(times[:-1], visits, width, color=RED)
+    panel.bar(times[:-1], visits.clip(max=fleet.bays), width, color=BLUE)
+    panel.axhline(fleet.bays, color="black", lw=1)
+    highest = max(visits.max(initial=1), 2 * fleet.bays)
+    panel.set(ylabel="visits", ylim=(0, 1.1 * highest))
+    panel.set_title(f"Visits to {fleet.problem.bays} bays; overtime in red", loc="left")
+    panel.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_vehicles(
+    panel: Axes,
+    fleet: FleetDynamics,
+    times: Floats,
+    states: Ints,
+    actions: Ints,
+    wear_by_state: Floats,
+) -> AxesImage:
+    """A row for each vehicle: its visits and failures, on the shading of its wear."""
+    from matplotlib.ticker import MaxNLocator  # slow to import
+
+    from maint_envs.figures import GREEN, RED
+
+    left, right = times[0] - fleet.interval / 2, times[-1] + fleet.interval / 2
+    extent = left, right, states.shape[1] + 0.5, 0.5
+    wear = wear_by_state[states].T
+    shading = panel.imshow(wear, "Greys", vmin=0, vmax=1.3, aspect="auto", extent=extent)
+
+    failed = fleet.part_failures(states) > 0
+    attended = (actions != 0) & ~failed[:-1]
+    for marked, marker, colour, label in (
+        (attended, "o", GREEN, "attended"),
+        (failed, "X", RED, "failed"),
+    ):
+        instants, vehicles = np.nonzero(marked)
+        panel.plot(times[instants], vehicles + 1, marker, color=colour, ms=4.5, label=label)
+    panel.set(xlim=(left, left + (HISTORY + 1) * fleet.interval), ylabel=_heading(fleet))
+    panel.set_xlabel("time since the first decision")
+    panel.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return shading
 
 
 def _heading(fleet: FleetDynamics) -> str:

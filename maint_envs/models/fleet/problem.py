@@ -24,27 +24,39 @@ class Vehicles(Section):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any, info: ValidationInfo) -> Any:
+        """Reads the file that `problem` may name, and applies `set` to its keys."""
         key = find_key(data, "problem") if isinstance(data, dict) else None
         if key is None or not isinstance(data[key], str | dict | Problem):
             return data
-        problem = data[key].model_dump() if isinstance(data[key], Problem) else deepcopy(data[key])
-        if isinstance(problem, str):
-            problem = read_toml(
-                locate(seen_from(info.context.folder if info.context else Path(), problem))
-            )
-            check_format(problem, FORMAT)
-        model = problem.pop(find_key(problem, "model"), "replacement")
-        choose("model of a vehicle", model, ["replacement"])
-        spelling = find_key(data, "set") or "set"
-        if not isinstance(changes := dotted(data.get(spelling, {})), dict):
+        problem = _vehicle_keys(data[key], info.context.folder if info.context else Path())
+        set_key = find_key(data, "set") or "set"
+        if not isinstance(changes := dotted(data.get(set_key, {})), dict):
             return data
         for name, value in changes.items():
             override(problem, name, value)
         override(problem, "discount", 1.0)  # the fleet's criterion is the long-run average
-        return data | {key: problem, spelling: {}}
+        return data | {key: problem, set_key: {}}
+
+
+def _vehicle_keys(source: str | dict[str, Any] | Problem, folder: Path) -> dict[str, Any]:
+    """A copy of a vehicle's keys, without `model`. A path is relative to the folder."""
+    if isinstance(source, str):
+        keys = read_toml(locate(seen_from(folder, source)))
+        check_format(keys, FORMAT)
+    elif isinstance(source, Problem):
+        keys = source.model_dump()
+    else:
+        keys = deepcopy(source)
+    model = "replacement"
+    if model_key := find_key(keys, "model"):
+        model = keys.pop(model_key)
+    choose("model of a vehicle", model, ["replacement"])
+    return keys
 
 
 class FleetProblem(Problem):
+    """Types of vehicle with one interval, and a workshop with so many `bays`."""
+
     model: Literal["fleet"] = "fleet"
     bays: Annotated[int, Field(ge=0)]
     surcharge: Cost
@@ -52,14 +64,15 @@ class FleetProblem(Problem):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        count = sum(own.count for own in self.vehicles.values())
+        count = sum(vehicles.count for vehicles in self.vehicles.values())
         if not 1 <= count <= MAX_VEHICLES:
             raise ValueError(f"vehicles: give 1 to {MAX_VEHICLES:,} in all, not {count:,}")
-        (first, one), *others = self.vehicles.items()
-        for name, other in others:
-            if other.problem.interval != one.problem.interval:
+        intervals = {name: vehicles.problem.interval for name, vehicles in self.vehicles.items()}
+        first = next(iter(intervals))
+        for name, interval in intervals.items():
+            if interval != intervals[first]:
                 raise ValueError(
-                    f"vehicles.{name}: its interval is {other.problem.interval:g} and that of "
-                    f"{first} is {one.problem.interval:g}; `set` them to the same"
+                    f"vehicles.{name}: its interval is {interval:g} and that of "
+                    f"{first} is {intervals[first]:g}; `set` them to the same"
                 )
         return self

@@ -21,7 +21,10 @@ MAX_OBSERVATION = 500_000
 
 
 class GroupingDynamics(SampledDynamics[GroupingProblem]):
-    """A state is a record: the instance, each job's column so far, and the next job."""
+    """A state is a record: the instance as in `Jobs`, each job's `column` so far, and `next`.
+
+    The jobs before `next` are assigned. An action is a column.
+    """
 
     episodic = True
     view: ScheduleView
@@ -30,7 +33,7 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
     def __init__(self, problem: GroupingProblem) -> None:
         super().__init__(problem)
         self.network = network = Network(problem)
-        self.requests = len(network.names) - network.fixed
+        self.requests = network.requests
         jobs, columns = len(network.names), len(network.columns)
         if self.requests * (2 * columns + len(problem.groups)) > MAX_OBSERVATION:
             raise InputError("the requests have too many distinct slots; list fewer `nights`")
@@ -48,6 +51,7 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
         self.view = ScheduleView(problem, network, self.sharing)
 
     def begin(self, jobs: Jobs) -> Array:
+        """(instances,) first states, in which each fixed job has its only column."""
         states = np.zeros(len(jobs.cost), self._record)
         states["cost"], states["action"], states["group"] = jobs
         states["next"] = fixed = self.network.fixed
@@ -60,35 +64,47 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
         return self.begin(self.network.jobs(count, rng))
 
     def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> Step:
-        actions, following = carried_out(self, self.mask(states), actions), states.copy()
-        rows = np.flatnonzero(states["next"] < len(self.network.names))
+        actions = carried_out(self, self.mask(states), actions)
+        job_count = len(self.network.names)
+        rows = np.flatnonzero(states["next"] < job_count)
+        following = states.copy()
         following["column"][rows, states["next"][rows]] = actions[rows]
         following["next"][rows] += 1
-        paid = self.split(states).sum(axis=1) * (states["next"] > self.network.fixed)
+
+        begun = states["next"] > self.network.fixed
+        paid = self.split(states).sum(axis=1) * begun
         cost = self.split(following).sum(axis=1) - paid
-        ended = following["next"] == len(self.network.names)
+        ended = following["next"] == job_count
         return Step(following, actions, cost, np.ones(len(states)), ended)
 
     def split(self, states: Array) -> Floats:
-        """The terms of (25) for the jobs assigned so far."""
-        jobs, groups, actions = self.sharing.booked(states)
-        own = np.take_along_axis(states["cost"], states["column"][..., None], axis=2)[..., 0]
-        own = np.where(np.arange(own.shape[1]) < states["next"][:, None], own, 0).sum(axis=1)
-        joining, alike = np.maximum(jobs - 1, 0), np.maximum(actions - 1, 0)
-        scale = (alike @ self.sharing.shared + joining * self.problem.crew_cost).sum(axis=1)
-        return np.column_stack(
-            [own, -scale, -joining @ self.sharing.downtime, self.sharing.loss(groups > 0).sum(1)]
-        )
+        """(states, cost names) the terms of (25) for the jobs assigned so far."""
+        sharing = self.sharing
+        assigned = np.arange(len(self.network.names)) < states["next"][:, None]
+        job_costs = np.take_along_axis(states["cost"], states["column"][..., None], axis=2)[..., 0]
+        strategies = np.where(assigned, job_costs, 0).sum(axis=1)
+
+        # In each slot, every job after the first saves the crew and the downtime, and every job
+        # after the first with its action saves that action's shared cost.
+        bookings = sharing.booked(states)
+        joining = np.maximum(bookings.jobs - 1, 0)
+        repeating = np.maximum(bookings.by_action - 1, 0)
+        economies = (repeating @ sharing.shared + joining * self.problem.crew_cost).sum(axis=1)
+        downtime = -joining @ sharing.downtime
+        loss = sharing.loss(bookings.by_group > 0).sum(axis=1)
+        return np.column_stack([strategies, -economies, downtime, loss])
 
     def mask(self, states: Array) -> Array:
-        """Once all are assigned, the last request's."""
-        job = np.minimum(states["next"], len(self.network.names) - 1)
-        return np.isfinite(states["cost"][np.arange(len(states)), job]).view(np.int8)
+        """(states, columns) the next request's options; once all are assigned, the last one's."""
+        jobs = np.minimum(states["next"], len(self.network.names) - 1)
+        costs = states["cost"][np.arange(len(states)), jobs]
+        return np.isfinite(costs).view(np.int8)
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """The option nearest in time; of two, the earlier."""
         days = self.network.columns
-        return np.where(masks, np.abs(days - days[actions, None]), np.inf).argmin(axis=1)
+        distances = np.abs(days - days[actions, None])
+        return np.where(masks, distances, np.inf).argmin(axis=1)
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return self.view.least_added(observations, masks)

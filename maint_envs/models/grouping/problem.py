@@ -17,11 +17,15 @@ def _ordered(ends: list[float]) -> list[float]:
 
 
 class Loss(Section):
+    """A loss of functionality, paid in each slot where all these groups are at work."""
+
     groups: Annotated[list[Name], Field(min_length=2)]
     cost: Cost
 
 
 class Option(Section):
+    """One way to do a job: its action, its slot and its cost."""
+
     action: Name
     day: Day
     daytime: bool = False
@@ -44,6 +48,8 @@ class Component(Section):
 
 
 class Ranges(Section):
+    """How a drawn fault grows."""
+
     growth: Growth
     rate: Annotated[list[Number], AfterValidator(_ordered)]
     deviation: Annotated[list[Positive], AfterValidator(_ordered)]
@@ -62,6 +68,8 @@ class Draw(Section):
 
 
 class GroupingProblem(Railway):
+    """Requests to be given slots: listed as `components`, or drawn anew for each episode."""
+
     model: Literal["grouping"] = "grouping"
     groups: Annotated[list[Name], Field(min_length=1, max_length=100)]
     losses: list[Loss] = Field(default_factory=list)
@@ -100,7 +108,7 @@ class GroupingProblem(Railway):
             raise ValueError("draw: it needs `nights` and at least one of `kinds`")
         check_names("draw.faults", "fault", draw.faults, self.faults)
         for kind in self.kinds.values():
-            for fault in kind.failure_cost.keys() - draw.faults.keys():
-                raise ValueError(f"draw.faults.{fault}: this key is required; add it")
+            if missing := [fault for fault in kind.failure_cost if fault not in draw.faults]:
+                raise ValueError(f"draw.faults.{missing[0]}: this key is required; add it")
         if draw.level[1] >= self.threshold:
             raise ValueError("draw.level: must stay below `threshold`")

@@ -1,10 +1,20 @@
 """What jobs in one slot save together, and what they close."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.models.grouping.instances import Network
 from maint_envs.models.grouping.problem import GroupingProblem
+
+
+class Bookings(NamedTuple):
+    """How many jobs are booked."""
+
+    jobs: Ints  # (states, slots)
+    by_group: Ints  # (states, slots, groups)
+    by_action: Ints  # (states, slots, actions)
 
 
 class Sharing:
@@ -13,36 +23,38 @@ class Sharing:
     Attributes:
         downtime: (slots,) paid once in a slot that has work.
         shared: (actions,) paid once in a slot by all jobs with that action.
-        loss_costs, loss_groups: (losses,) and (losses, groups).
+        loss_costs: (losses,) paid in a slot where all of the loss's groups are at work.
+        loss_groups: (losses, groups) which those are.
     """
 
     def __init__(self, problem: GroupingProblem, network: Network) -> None:
-        self.problem, self.network = problem, network
+        self._network = network
         downtime = problem.downtime_cost
         self.downtime = np.where(network.days % 1, downtime.day, downtime.night)
         self.shared = np.array([fault.shared_cost for fault in problem.faults.values()], float)
         self.loss_costs = np.array([loss.cost for loss in problem.losses], float)
-        self.loss_groups = np.array(
-            [[group in loss.groups for group in problem.groups] for loss in problem.losses], bool
-        ).reshape(len(problem.losses), len(problem.groups))
+        members = [[group in loss.groups for group in problem.groups] for loss in problem.losses]
+        self.loss_groups = np.array(members, bool).reshape(len(problem.losses), len(problem.groups))
 
-    def booked(self, states: Array) -> tuple[Ints, Ints, Ints]:
-        """By state and slot, the number of jobs: in all, by group and by action."""
-        rows, jobs = np.nonzero(np.arange(len(self.network.names)) < states["next"][:, None])
+    def booked(self, states: Array) -> Bookings:
+        """The jobs assigned so far in these (states,) records."""
+        network = self._network
+        assigned = np.arange(len(network.names)) < states["next"][:, None]
+        rows, jobs = np.nonzero(assigned)
         columns = states["column"][rows, jobs]
-        shape = len(states), len(self.network.days)
-        cells = rows * shape[1] + self.network.slot[columns]
-        groups, actions = (
-            np.bincount(cells * size + which, minlength=shape[0] * shape[1] * size).reshape(
-                *shape, size
-            )
-            for which, size in (
-                (states["group"][rows, jobs], len(self.problem.groups)),
-                (states["action"][rows, jobs, columns], len(self.shared)),
-            )
-        )
-        return groups.sum(axis=2), groups, actions
+        slot_count = len(network.days)
+        cells = rows * slot_count + network.slot[columns]
 
-    def loss(self, groups: Array) -> Floats:
-        """The dearest of the losses whose groups are all at work."""
-        return (~(~groups @ self.loss_groups.T) * self.loss_costs).max(axis=-1, initial=0)
+        def tally(labels: Ints, label_count: int) -> Ints:
+            size = len(states) * slot_count * label_count
+            counts = np.bincount(cells * label_count + labels, minlength=size)
+            return counts.reshape(len(states), slot_count, label_count)
+
+        by_group = tally(states["group"][rows, jobs], self.loss_groups.shape[1])
+        by_action = tally(states["action"][rows, jobs, columns], len(self.shared))
+        return Bookings(by_group.sum(axis=2), by_group, by_action)
+
+    def loss(self, at_work: Bools) -> Floats:
+        """(...) the dearest of the losses whose groups are all among the (..., groups) at work."""
+        averted = ~at_work @ self.loss_groups.T  # by one group that is left alone
+        return (~averted * self.loss_costs).max(axis=-1, initial=0)

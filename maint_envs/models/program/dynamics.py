@@ -12,7 +12,6 @@ Source: Arts and Basten (2018), sections 3 to 5.
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core import Draw, Ensemble, FiniteDynamics
@@ -21,7 +20,9 @@ from maint_envs.models.program.problem import ProgramProblem
 from maint_envs.models.program.search import Program, choose_program
 from maint_envs.models.program.view import ComponentView, ProgramView
 
-_COUNTED = 12  # repairs in one interval; larger numbers are drawn as their mean
+DOWNS, OUTCOME = range(2)  # the columns of a component's state; its afterstate has the first
+LEAVE, ATTEND = range(2)
+_DEFECTIVE = 1  # an outcome of a `SampledComponent`
 
 
 class ComponentDynamics(FiniteDynamics[ProgramProblem]):
@@ -38,47 +39,55 @@ class ComponentDynamics(FiniteDynamics[ProgramProblem]):
         super().__init__(problem)
         self.component_names, self._interval = (name,), interval
         self._part, downs = problem.components[name], problem.max_downs
-        cycle = renewal.cycle(self._part, np.array([interval]), downs)
-        self._cycle = own = renewal.Cycle(*(row[0] for row in cycle))
-        self._last = int(np.append(own.reached, False).argmin())
-        self._weights = np.column_stack([own.alive, own.failing])
-        self._defective = _ratio(own.defective, own.alive)
-        self._repairs = _ratio(own.repairs, own.alive + own.failing)
+        # These have a row for each interval since the attendance, the first in row 0.
+        self._cycle = cycle = renewal.cycle_at(self._part, interval, downs)
+        self._weights = np.column_stack([cycle.alive, cycle.failing])
+        self._defective = _ratio(cycle.defective, cycle.alive)
+        self._repairs = _ratio(cycle.repairs, cycle.alive + cycle.failing)
+
+        self._last_down = int(np.append(cycle.reached, False).argmin())  # where it must be attended
         self.afterstate_sizes, self.state_sizes = (downs,), (downs + 1, 2)
         self.view = ComponentView(name, downs, self._sound_outcomes)
 
     def allowed(self, states: Ints) -> Bools:
-        leave = ~self.failures(states) & (states[:, :1] < self._last)
-        return np.hstack([leave, np.ones_like(leave)])
+        """(states, 2) whether it may be left, and attended."""
+        may_leave = ~self.failures(states) & (states[:, DOWNS, None] < self._last_down)
+        return np.hstack([may_leave, np.ones_like(may_leave)])
 
     def act(self, states: Ints, actions: Ints) -> Ints:
-        return states[:, :1] * (actions == 0)[:, None]
+        """(decisions, 1) the downs, which attending sets back to 0."""
+        return states[:, DOWNS, None] * (actions == LEAVE)[:, None]
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         part, failed = self._part, self.failures(states)[:, 0]
-        preventive = part.preventive_cost * self._found(states) * ~failed
-        prices = preventive, part.corrective_cost * failed, 0.0 * failed, part.fee * ~failed
-        return np.column_stack(prices) * actions[:, None]
+        preventive = part.preventive_cost * self._defect_probability(states) * ~failed
+        corrective = part.corrective_cost * failed
+        repair = np.zeros(len(states))  # falls between the downs
+        inspection = part.fee * ~failed
+        attending = np.column_stack([preventive, corrective, repair, inspection])
+        return attending * (actions == ATTEND)[:, None]
 
     def running_cost(self, afterstates: Ints) -> Floats:
+        """(afterstates, cost names) the expected minimal repairs until the next down."""
         return self._repairs[afterstates] * [0, 0, self._part.repair_cost, 0]
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
-        afterstates, failed = draw(afterstates, self._weights[afterstates[:, 0]])
-        return np.column_stack([(afterstates[:, 0] + 1) * (1 - failed), failed])
+        afterstates, failed = draw(afterstates, self._weights[afterstates[:, DOWNS]])
+        downs = (afterstates[:, DOWNS] + 1) * (1 - failed)
+        return np.column_stack([downs, failed])
 
     def duration(self, afterstates: Ints) -> Floats:
         return np.full(len(afterstates), self._interval)
 
     def failures(self, states: Ints) -> Bools:
-        return states[:, 1:] >= self._sound_outcomes
+        return states[:, OUTCOME, None] >= self._sound_outcomes
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return masks.argmax(axis=1)
 
-    def _found(self, states: Ints) -> Array:
-        """The probability that attending finds a defect."""
-        return self._defective[states[:, 0] - 1]
+    def _defect_probability(self, states: Ints) -> Array:
+        """(states,) the probability that attending finds a defect."""
+        return self._defective[states[:, DOWNS] - 1]
 
 
 class SampledComponent(ComponentDynamics):
@@ -92,52 +101,51 @@ class SampledComponent(ComponentDynamics):
     def __init__(self, problem: ProgramProblem, name: str, interval: float) -> None:
         super().__init__(problem, name, interval)
         downs = problem.max_downs
-        *counted, beyond = renewal.expect(self._part, np.array([interval]), downs, _poisson)[:, 0]
-        self._weights = np.column_stack([self._cycle.sound, self._cycle.defective, *counted])
-        self._counts = np.tile(np.r_[0.0, np.arange(_COUNTED + 2)], (downs, 1))
-        self._counts[:, -1] = _ratio(beyond, counted[-1])
-        self.state_sizes = downs + 1, _COUNTED + 3
+        by_number, expected_in_tail = renewal.repair_numbers(self._part, interval, downs)
+        self._weights = np.column_stack([self._cycle.sound, self._cycle.defective, *by_number])
+        # (downs, outcomes) the repairs. The last outcome is the tail, and has its mean.
+        repairs = np.r_[0.0, 0.0, np.arange(1, len(by_number) + 1)]
+        self._repairs_by_outcome = np.tile(repairs, (downs, 1))
+        self._repairs_by_outcome[:, -1] = _ratio(expected_in_tail, by_number[-1])
+        self.state_sizes = downs + 1, len(repairs)
 
     def running_cost(self, afterstates: Ints) -> Floats:
         return np.zeros((len(afterstates), len(self.cost_names)))
 
     def arrival_cost(self, states: Ints) -> Floats:
-        return self._part.repair_cost * self._counts[states[:, 0] - 1, states[:, 1]]
+        """(states,) the cost of the last interval's minimal repairs."""
+        repairs = self._repairs_by_outcome[states[:, DOWNS] - 1, states[:, OUTCOME]]
+        return self._part.repair_cost * repairs
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
-        afterstates, outcomes = draw(afterstates, self._weights[afterstates[:, 0]])
+        afterstates, outcomes = draw(afterstates, self._weights[afterstates[:, DOWNS]])
         return np.column_stack([afterstates + 1, outcomes])
 
-    def _found(self, states: Ints) -> Array:
-        return states[:, 1] == 1
+    def _defect_probability(self, states: Ints) -> Array:
+        return states[:, OUTCOME] == _DEFECTIVE
 
 
 class ProgramDynamics(Ensemble[ProgramProblem]):
+    """The components side by side. They share the down, which is paid for with or without work."""
+
     shared_cost_name = "down"
 
     def __init__(self, problem: ProgramProblem) -> None:
-        self.problem = problem
+        self.problem = problem  # `program` needs it before the parts exist
         searched = problem.interval == "best"
         self.interval = self.program.interval if searched else float(problem.interval)
-        parts = (SampledComponent(problem, name, self.interval) for name in problem.components)
-        super().__init__(
-            problem, {part.component_names[0]: (part, 1) for part in parts}, ProgramView
-        )
+        kinds = {
+            name: (SampledComponent(problem, name, self.interval), 1) for name in problem.components
+        }
+        super().__init__(problem, kinds, ProgramView)
         self.shared_costs = np.full(len(self.parts) + 1, float(problem.down_cost))
 
     @cached_property
     def program(self) -> Program:
+        """The best program at this interval."""
         return choose_program(self.problem)
 
 
-def _poisson(mean: Floats) -> list[Floats]:
-    """P(N = 1), ..., P(N = _COUNTED), P(N is larger), and E[N; N is larger]."""
-    exact = [
-        np.exp(special.xlogy(n, mean) - mean - special.gammaln(n + 1))
-        for n in range(1, _COUNTED + 1)
-    ]
-    return [*exact, special.gammainc(_COUNTED + 1, mean), mean * special.gammainc(_COUNTED, mean)]
-
-
-def _ratio(part: Floats, whole: Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The quotient, or 0 where the denominator is 0."""
+    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=denominator > 0)

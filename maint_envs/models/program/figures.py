@@ -4,19 +4,16 @@ import numpy as np
 
 from maint_envs.base import Ints
 from maint_envs.core import Provider, Trace
-from maint_envs.models.program.dynamics import ProgramDynamics
+from maint_envs.models.program.dynamics import ATTEND, DOWNS, ProgramDynamics
 
 
 class ProgramFigures(Provider[ProgramDynamics]):
+    """Timelines of the downs since each component was attended."""
+
     def trace(self, states: Ints, actions: Ints) -> Trace:
         dynamics = self.dynamics
-        downs = (
-            np.concatenate([table.states[:][:, 0] for table in dynamics.lookup.tables])[states]
-            * 1.0
-        )
-        names, attended, failed = (
-            dynamics.component_names,
-            actions == 1,
-            dynamics.failures(states) > 0,
-        )
+        by_component = [table.states[:][:, DOWNS] for table in dynamics.lookup.tables]
+        downs = np.concatenate(by_component)[states].astype(float)
+        attended, failed = actions == ATTEND, dynamics.failures(states) > 0
+        names = dynamics.component_names
         return Trace("Downs since attended", names, downs, downs * ~attended, attended, failed)

@@ -5,4 +5,6 @@ from maint_envs.models.program.dynamics import ComponentDynamics
 
 
 class ComponentHints(TableHints[ComponentDynamics]):
-    carried = slice(1)  # the downs
+    """A decision acts on the downs alone."""
+
+    carried = slice(1)

@@ -31,16 +31,18 @@ def cheapest_within(cost: Floats, lost: Floats, uptime: float, target: float) ->
     extra_cost = cost - np.where(usable, cost, np.inf).min(axis=1, keepdims=True)
     components, columns = np.nonzero(usable)
     choices = np.arange(len(components))
+    loads = extra_lost[usable] / spare
 
     # Loads that are rounded down shut out no program. So the first answer that fits is the best.
     for digits in range(1, _MAX_DIGITS + 1):
-        costs = np.r_[extra_cost[usable], np.zeros(digits - 1)]
-        most = np.r_[np.ones(len(choices), int), np.full(digits - 1, len(cost))]
-        one_each = sparse.csr_array(
-            (np.ones(len(choices)), (components, choices)), (len(cost), len(costs))
-        )
-        fitting = _add_up_to_one(extra_lost[usable] / spare, digits)
-        best = minimise(costs, [(one_each, 1, 1), fitting], most=most)
+        # The variables are a flag for each choice, then the carries between the digits.
+        carries = digits - 1
+        costs = np.r_[extra_cost[usable], np.zeros(carries)]
+        most = np.r_[np.ones(len(choices), int), np.full(carries, len(cost))]
+        membership = np.ones(len(choices)), (components, choices)
+        choices_by_component = sparse.csr_array(membership, (len(cost), len(costs)))
+        constraints = [(choices_by_component, 1, 1), _add_up_to_one(loads, digits)]
+        best = minimise(costs, constraints, most=most)
         chosen = columns[best.counts[choices] == 1]
         if availability(lost, chosen, uptime) >= target - ROUNDING:
             return chosen, best.cost - best.lower
@@ -57,14 +59,16 @@ def _add_up_to_one(loads: Floats, digits: int) -> Constraint:
     for digit in range(digits):
         rows[digit], loads = np.divmod(loads * _BASE, 1)
     carries = np.eye(digits, digits - 1) - _BASE * np.eye(digits, digits - 1, k=-1)
-    return sparse.csr_array(np.hstack([rows, carries])), -np.inf, _BASE * (np.arange(digits) == 0)
+    limits = np.where(np.arange(digits) == 0, _BASE, 0)  # the digits of 1
+    return sparse.csr_array(np.hstack([rows, carries])), -np.inf, limits
 
 
 def _undominated(cost: Floats, lost: Floats) -> Bools:
-    """By (component, down), the choices that are cheaper than every one that loses no more."""
+    """(components, downs) the choices that are cheaper than every one that loses no more."""
     order = np.lexsort((cost, lost))
     ordered = np.take_along_axis(cost, order, axis=1)
-    cheapest_before = np.minimum.accumulate(np.insert(ordered, 0, np.inf, axis=1), axis=1)[:, :-1]
+    previous = np.insert(ordered[:, :-1], 0, np.inf, axis=1)
+    cheapest_before = np.minimum.accumulate(previous, axis=1)
     undominated = np.zeros(cost.shape, bool)
     np.put_along_axis(undominated, order, ordered < cheapest_before, axis=1)
     return undominated

@@ -39,6 +39,8 @@ class Component(Section):
 
 
 class Usage(Component):
+    """Attending to it replaces it."""
+
     policy: Literal["usage"] = "usage"
     lifetime: Lifetime
 
@@ -48,6 +50,8 @@ class Usage(Component):
 
 
 class Condition(Component):
+    """Attending to it inspects it, and replaces it if it has a defect."""
+
     policy: Literal["condition"] = "condition"
     mean_time_to_defect: Positive
     delay: Lifetime
@@ -68,6 +72,8 @@ AnyComponent = Annotated[
 
 
 class ProgramProblem(Problem):
+    """Components that are attended only at downs, which come every `interval`."""
+
     model: Literal["program"] = "program"
     down_cost: Cost = 0.0
     interval: Annotated[float | str, word_or("best", Positive)]
@@ -89,10 +95,13 @@ class ProgramProblem(Problem):
             raise ValueError('search: an availability target needs "enumeration"')
         if self.interval == "best" and "interval_step" not in self.model_fields_set:
             vars(self)["interval_step"] = default_step(self)  # so that copies and files keep it
-        key = "interval_step" if self.interval == "best" else "interval"
-        shortest = candidate_intervals(self)[0] if self.interval == "best" else float(self.interval)
+        if self.interval == "best":
+            key, shortest = "interval_step", candidate_intervals(self)[0]
+        else:
+            key, shortest = "interval", float(self.interval)
         for name, part in self.components.items():
-            if not part.law[1].cumulative_hazard(np.array(shortest)) < MAX_REPAIRS:
+            _, delay = part.law
+            if not delay.cumulative_hazard(np.array(shortest)) < MAX_REPAIRS:
                 raise ValueError(
                     f"components.{name}: it would fail without end within one interval; "
                     f"shorten `{key}`"
@@ -131,5 +140,5 @@ def _longest_interval(problem: ProgramProblem, limit: float) -> float:
     if problem.max_interval is not None:
         return problem.max_interval
     laws = (part.law for part in problem.components.values())
-    ends = [2 * (mean + delay.median) for mean, delay in laws]
+    ends = [2 * (time_to_defect + delay.median) for time_to_defect, delay in laws]
     return max((end for end in ends if end <= limit), default=min(ends))

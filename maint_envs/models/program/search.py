@@ -13,32 +13,36 @@ from maint_envs.models.program.problem import Component, ProgramProblem, candida
 from maint_envs.models.program.renewal import rates
 
 _BLOCK = 1024  # intervals times downs evaluated at once
+_QUICK_BLOCK = 32  # intervals that the quick search evaluates at once
 
 
 class Program(NamedTuple):
+    """An interval, and for each component the down at which it is attended."""
+
     interval: float
     downs: Ints  # (components,)
-    cost: float
+    cost: float  # per unit of time
     availability: float
     lower: float  # no program at the intervals tried costs less
 
 
 def survey(problem: ProgramProblem, intervals: Floats) -> tuple[Floats, Floats]:
-    """Cost and unavailability, by (interval, component, down of attendance)."""
+    """(intervals, components, downs) the cost and the unavailability of attending at each down."""
     parts, downs = problem.components.values(), problem.max_downs
     cost, lost = np.empty((2, len(intervals), len(parts), downs))
     block = max(1, _BLOCK // downs)
     with progress("Evaluating programs", len(parts)) as advance:
-        for j, part in enumerate(parts):
-            for rows in (slice(start, start + block) for start in range(0, len(intervals), block)):
-                cost[rows, j], repairs = rates(part, intervals[rows], downs)
-                lost[rows, j] = repairs * part.repair_time
+        for column, part in enumerate(parts):
+            for start in range(0, len(intervals), block):
+                rows = slice(start, start + block)
+                cost[rows, column], repairs = rates(part, intervals[rows], downs)
+                lost[rows, column] = repairs * part.repair_time
             advance(1)
     return cost, lost
 
 
 def best_program(problem: ProgramProblem, intervals: Floats) -> Program:
-    """The cheapest program that meets the availability target, by enumeration."""
+    """The cheapest program at the (intervals,) that meets the availability target."""
     best = cheaper_program(problem, intervals, np.inf)
     if best is None:
         most = _most_available(problem, intervals, *survey(problem, intervals))
@@ -49,24 +53,28 @@ def best_program(problem: ProgramProblem, intervals: Floats) -> Program:
 def cheaper_program(problem: ProgramProblem, intervals: Floats, ceiling: float) -> Program | None:
     """The same among the programs that cost less than the ceiling, if there are any."""
     cost, lost = survey(problem, intervals)
-    bounds = problem.down_cost / intervals + cost.min(axis=2).sum(axis=1)
+    down_costs = problem.down_cost / intervals
+    bounds = down_costs + cost.min(axis=2).sum(axis=1)  # the costs if there were no target
     uptime = 1 - problem.down_time / intervals
-    most = _most_available(problem, intervals, cost, lost)
+    most_available = _most_available(problem, intervals, cost, lost)
     target = -np.inf if problem.availability is None else problem.availability
-    best, lower, parts = None, np.inf, np.arange(cost.shape[1])
+    enough = target - knapsack.ROUNDING
+    components = np.arange(cost.shape[1])
+
+    best, lower = None, np.inf
     for row in np.argsort(bounds, kind="stable"):
         if bounds[row] >= ceiling:
             break
-        if most[row] < target - knapsack.ROUNDING:
+        if most_available[row] < enough:
             continue
-        chosen, slack = cost[row].argmin(axis=1), 0.0
-        if knapsack.availability(lost[row], chosen, uptime[row]) < target - knapsack.ROUNDING:
-            chosen, slack = knapsack.cheapest_within(cost[row], lost[row], uptime[row], target)
-        total = float(problem.down_cost / intervals[row] + cost[row, parts, chosen].sum())
+        columns, slack = cost[row].argmin(axis=1), 0.0
+        if knapsack.availability(lost[row], columns, uptime[row]) < enough:
+            columns, slack = knapsack.cheapest_within(cost[row], lost[row], uptime[row], target)
+        total = float(down_costs[row] + cost[row, components, columns].sum())
         lower = min(lower, total - slack)
         if total < ceiling:
-            available = knapsack.availability(lost[row], chosen, uptime[row])
-            best = Program(float(intervals[row]), chosen + 1, total, available, lower)
+            availability = knapsack.availability(lost[row], columns, uptime[row])
+            best = Program(float(intervals[row]), columns + 1, total, availability, lower)
             ceiling = total
     return None if best is None else best._replace(lower=lower)
 
@@ -74,25 +82,29 @@ def cheaper_program(problem: ProgramProblem, intervals: Floats, ceiling: float) 
 def _most_available(
     problem: ProgramProblem, intervals: Floats, cost: Floats, lost: Floats
 ) -> Floats:
-    """By interval, from the arrays of `survey`."""
+    """(intervals,) the highest availability, from the arrays of `survey`."""
     least_lost = np.where(np.isfinite(cost), lost, np.inf).min(axis=2)
     return 1 - problem.down_time / intervals - least_lost.sum(axis=1)
 
 
 def quick_search(part: Component, intervals: Floats, max_downs: int) -> tuple[Ints, Floats]:
-    """Algorithms 1 and 2: the down of attendance and its cost, at each ascending interval.
+    """Algorithms 1 and 2: the down of attendance and its cost, at the ascending (intervals,).
 
     They climb to the first minimum at the shortest interval, and from then on try only the last
     choice and the down before it.
     """
-    first = rates(part, intervals[:1], max_downs)[0][0]
-    down = 1 + int(np.append(first[1:] >= first[:-1], True).argmax())
-    downs, costs = [down], [first[down - 1]]
-    for start in range(1, len(intervals), 32):
-        for row in rates(part, intervals[start : start + 32], down)[0]:
-            down -= down > 1 and row[down - 2] <= row[down - 1]
+    at_shortest, _ = rates(part, intervals[:1], max_downs)
+    by_down = at_shortest[0]
+    stops_falling = np.append(by_down[1:] >= by_down[:-1], True)
+    down = 1 + int(stops_falling.argmax())
+    downs, costs = [down], [by_down[down - 1]]
+    for start in range(1, len(intervals), _QUICK_BLOCK):
+        block, _ = rates(part, intervals[start : start + _QUICK_BLOCK], down)
+        for by_down in block:
+            if down > 1 and by_down[down - 2] <= by_down[down - 1]:
+                down -= 1
             downs.append(down)
-            costs.append(row[down - 1])
+            costs.append(by_down[down - 1])
     return np.array(downs), np.array(costs)
 
 
@@ -104,5 +116,6 @@ def choose_program(problem: ProgramProblem) -> Program:
     if problem.search == "quick":
         parts = problem.components.values()
         costs = sum(quick_search(part, intervals, problem.max_downs)[1] for part in parts)
-        intervals = intervals[[np.argmin(problem.down_cost / intervals + costs)]]
+        cheapest = np.argmin(problem.down_cost / intervals + costs)
+        intervals = intervals[[cheapest]]
     return best_program(problem, intervals)

@@ -18,7 +18,8 @@ class ComponentView(StateView):
 
     def observe(self, states: Ints) -> Array:
         failed = states[:, 1:] >= self._sound_outcomes
-        return np.hstack([states[:, :1] * ~failed / self._max_downs, failed], dtype=np.float32)
+        downs = states[:, :1] * ~failed
+        return np.hstack([downs / self._max_downs, failed], dtype=np.float32)
 
     def recover(self, observations: Array) -> Ints:
         return np.rint(observations * [self._max_downs, self._sound_outcomes]).astype(np.int32)
@@ -29,8 +30,9 @@ class ComponentView(StateView):
 
 
 class ProgramView(EnsembleView):
+    """Each component's downs and failure, side by side."""
+
     def describe(self, observation: Array) -> str:
         by_component = zip(self.parts, observation.reshape(-1, 2), strict=True)
-        return "downs since attended: " + ", ".join(
-            view.describe(row) for view, row in by_component
-        )
+        phrases = [view.describe(entries) for view, entries in by_component]
+        return "downs since attended: " + ", ".join(phrases)
