@@ -3,6 +3,7 @@
 from maint_envs.blocks.cost_graph import Work, check_graph
 from maint_envs.blocks.counting import sample_within
 from maint_envs.blocks.evidence import Lattice
+from maint_envs.blocks.failures import FAILED, failure_column, failure_flags
 from maint_envs.blocks.integer_program import Constraint, minimise
 from maint_envs.blocks.lifetimes import NEGLIGIBLE, Distribution, Lifetime
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
@@ -20,6 +21,7 @@ from maint_envs.blocks.railway import (
 from maint_envs.blocks.threshold import Threshold
 
 __all__ = [
+    "FAILED",
     "NEGLIGIBLE",
     "URGENT",
     "Condition",
@@ -39,6 +41,8 @@ __all__ = [
     "check_graph",
     "check_names",
     "distance",
+    "failure_column",
+    "failure_flags",
     "minimise",
     "portfolio_names",
     "sample_within",

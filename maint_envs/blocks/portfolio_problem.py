@@ -10,7 +10,7 @@ from maint_envs.base import InputError, unknown
 from maint_envs.blocks.cost_graph import Work, build_graph
 from maint_envs.blocks.portfolios import Job, Portfolios
 from maint_envs.blocks.threshold import Threshold
-from maint_envs.core.dynamics import derived
+from maint_envs.core import derived
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -3,7 +3,7 @@
 from maint_envs.core.abilities import Provider, ability, opt_in
 from maint_envs.core.chance import Draw, draw_from, list_outcomes
 from maint_envs.core.choices import Choices
-from maint_envs.core.dynamics import Dynamics, SampledDynamics, carried_out, episode_end
+from maint_envs.core.dynamics import Dynamics, SampledDynamics, carried_out, derived, episode_end
 from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.ensemble_view import EnsembleView
 from maint_envs.core.figures import (
@@ -58,6 +58,7 @@ __all__ = [
     "View",
     "ability",
     "carried_out",
+    "derived",
     "draw_from",
     "ended",
     "episode_end",

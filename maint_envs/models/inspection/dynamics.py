@@ -15,14 +15,13 @@ from itertools import compress
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import Portfolios
+from maint_envs.blocks import Portfolios, failure_flags
 from maint_envs.core import Draw, FiniteDynamics
 from maint_envs.models.inspection.conditions import CLOCK, FAILED, Conditions
 from maint_envs.models.inspection.plans import plans_of
 from maint_envs.models.inspection.problem import InspectionProblem
 from maint_envs.models.inspection.risks import Risks
 from maint_envs.models.inspection.view import InspectionView
-from maint_envs.models.replacement import failure_flags
 
 
 class InspectionDynamics(FiniteDynamics[InspectionProblem]):

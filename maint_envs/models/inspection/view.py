@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
+from maint_envs.blocks import failure_column, failure_flags
 from maint_envs.core import StateView
 from maint_envs.models.inspection.conditions import CLOCK, FAILED, Conditions
 from maint_envs.models.inspection.problem import InspectionProblem
-from maint_envs.models.replacement import failure_column, failure_flags
 
 
 class _Entry(NamedTuple):

@@ -2,19 +2,12 @@
 
 from maint_envs.core import FinitePreviews, opt_in
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
-from maint_envs.models.replacement.failures import failure_column, failure_flags
 from maint_envs.models.replacement.figures import ReplacementFigures
 from maint_envs.models.replacement.hints import ReplacementHints
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.problems import define_dynamics
 
-__all__ = [
-    "PROBLEM",
-    "ReplacementDynamics",
-    "ReplacementProblem",
-    "failure_column",
-    "failure_flags",
-]
+__all__ = ["PROBLEM", "ReplacementDynamics", "ReplacementProblem"]
 
 PROBLEM = ReplacementProblem
 define_dynamics(ReplacementProblem, ReplacementDynamics)

@@ -14,9 +14,8 @@ those equations read P(no failure) = 1 / (1 + sum of odds) and P(i fails) = odds
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import Portfolios
+from maint_envs.blocks import FAILED, Portfolios, failure_flags
 from maint_envs.core import Draw, FiniteDynamics
-from maint_envs.models.replacement.failures import FAILED, failure_flags
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.models.replacement.view import AgeView
 

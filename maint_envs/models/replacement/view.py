@@ -3,8 +3,8 @@
 import numpy as np
 
 from maint_envs.base import Array, Ints
+from maint_envs.blocks import FAILED, failure_column, failure_flags
 from maint_envs.core import StateView
-from maint_envs.models.replacement.failures import FAILED, failure_column, failure_flags
 
 
 class AgeView(StateView):
