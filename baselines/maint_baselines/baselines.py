@@ -1,163 +1,129 @@
-"""The oracle, the heuristics and the exact evaluator that belong to a problem."""
+"""A problem's roles put together, and the one place that remembers their results."""
 
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic
 
-import numpy as np
-
-from maint_baselines import checks, flag, pictures
-from maint_baselines.chain import Chain
-from maint_baselines.evaluation import Evaluation, tally
-from maint_baselines.policies import has_memory, uniform
-from maint_baselines.regret import ChainRegret, Regret
-from maint_baselines.simulation import EPISODES, simulate
+from maint_baselines import checks
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.exact.chain import finite_table
+from maint_baselines.roles import D
+from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.figures import DrawsPolicies, DrawsSolution, PolicyMaps
+from maint_baselines.roles.heuristics import Heuristics, Makers
+from maint_baselines.roles.listing import Listing, Rows
+from maint_baselines.roles.oracle import TOLERANCE, Oracle
+from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import Optimum, Solution
-from maint_baselines.solvers.dynamic_programming import (
-    METHODS,
-    optimise,
-    optimise_episode,
-    optimise_horizon,
-)
-from maint_envs import TooLargeError
-from maint_envs.base import Ints, Policy, choose
-from maint_envs.core import Dynamics, FiniteDynamics, Slice, Table, slices_of, table_of
+from maint_envs.base import Policy, choose
+from maint_envs.core import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TOLERANCE = 1e-9
-TUNING_SEED = 2**40  # apart from the seeds that scores are reported on
-
-D = TypeVar("D", bound=Dynamics[Any])
-
 
 class Baselines(Generic[D]):
-    """Dynamic programming on the model's table, which serves any finite model.
+    """Solves a problem once, tunes each rule once, and costs each named policy once.
 
-    A model with heuristics or an exact method of its own subclasses this as `BASELINES` in a
-    folder of `maint_baselines.models` that bears its name.
+    A role that is left out is the general one from `maint_baselines.roles`.
     """
 
-    promised_gap = 0.0
-    """How far above its bound the oracle's policy may be by design, as a share of the bound."""
-
-    def __init__(self, dynamics: D) -> None:
+    def __init__(
+        self,
+        dynamics: D,
+        *,
+        oracle: Oracle[D] | None = None,
+        evaluator: Evaluator[D] | None = None,
+        heuristics: Heuristics[D] | None = None,
+        listing: Listing[D] | None = None,
+        figures: DrawsPolicies | None = None,
+    ) -> None:
         self.dynamics = dynamics
+        self.evaluator = evaluator or Evaluator(dynamics)
+        self.listing = listing or Listing(dynamics)
+        self._oracle = oracle or Oracle(dynamics)
+        self._heuristics = heuristics or Heuristics(dynamics)
+        self._figures = figures or PolicyMaps(dynamics)
+
+        self._solution: Solution | None = None
         self._policies: dict[str, Policy] = {}
-        self._named: dict[tuple[str, int, int, int | None], Evaluation] = {}
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        """The first is the default."""
-        return ("backward-induction",) if self.dynamics.episodic else tuple(METHODS)
-
-    def heuristics(self) -> dict[str, Callable[[], Policy]]:
-        """Makers of the model's own policies, by name."""
-        return {}
-
-    def solve(self, method: str, tolerance: float) -> Solution:
-        if self.dynamics.episodic:
-            return optimise_episode(self.table)
-        return optimise(self.table, method, tolerance)
-
-    def checked_solution(self, method: str, tolerance: float) -> Solution:
-        promised = max(self.promised_gap, 2 * tolerance)
-        return checks.check_optimum(self.solve(method, tolerance), promised, self.rivals)
-
-    def solve_horizon(self, horizon: int) -> Optimum:
-        return optimise_horizon(self.table, horizon)
-
-    def reference(self, horizon: int | None) -> Optimum:
-        """What scores are measured against."""
-        if horizon is None:
-            return self.oracle
-        return checks.check_optimum(self.solve_horizon(horizon), self.promised_gap)
-
-    def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
-        """The exact cost of a policy without memory, or TooLargeError."""
-        chain = self.chain(policy)
-        return replace(
-            tally(chain, horizon), regret=None if horizon else lambda: self.regret(chain)
-        )
-
-    def chain(self, policy: Policy) -> Chain:
-        return Chain(self.table, policy)
-
-    def regret(self, chain: Chain) -> Regret | None:
-        if flag.BOUNDS_APART in self.oracle.flags:
-            return None
-        assert self.oracle.actions is not None and self.oracle.worth is not None
-        return ChainRegret(chain, self.oracle.actions, self.oracle.worth)
-
-    def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
-        """A picture of these policies side by side, if the model has one."""
-        drawable = {name: policy for name, policy in policies.items() if not has_memory(policy)}
-        return pictures.draw_policies(self.table, drawable, self.slices())
-
-    def slices(self) -> list[Slice]:
-        return slices_of(self.table.dynamics)
-
-    def figures(self, solution: Solution) -> "dict[str, Figure | None]":
-        """Pictures of a solution, by name."""
-        return {"policy": self.draw({solution.title: solution.policy})}
-
-    def tabulate(self, solution: Solution) -> Iterable[list[Any]]:
-        """The optimal policy as a header and rows."""
-        return pictures.policy_rows(*self.listing(), solution.policy)
-
-    def listing(self) -> tuple[Table, Ints]:
-        """A table, and its states in the order in which users get them."""
-        return self.table, np.arange(len(self.table.states))
+        self._evaluations: dict[tuple[str, int, int, int | None], Evaluation] = {}
 
     @property
     def table(self) -> Table:
-        if not isinstance(self.dynamics, FiniteDynamics):
-            raise TooLargeError("this problem's states cannot be enumerated")
-        return table_of(self.dynamics)
+        return finite_table(self.dynamics)
 
-    @cached_property
+    @property
     def oracle(self) -> Solution:
-        return self.checked_solution(self.methods[0], TOLERANCE)
+        """The solution by the default method and tolerance."""
+        return self._solution or self.solve()
 
-    def assess(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
-        """Exactly if that is possible, else by simulation."""
-        if not has_memory(policy):
-            with suppress(TooLargeError):
-                return self.evaluate(policy, horizon)
-        return self.simulate(policy, episodes, seed, horizon)
+    def solve(self, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
+        """Solve anew, and flag each way in which the solution falls short."""
+        methods = self._oracle.methods
+        method = choose("method", method or methods[0], methods)
+        promised = max(self._oracle.promised_gap, 2 * tolerance)
+        unchecked = self._oracle.solve(method, tolerance)
+        solution = checks.check_optimum(unchecked, promised, self._rivals)
+        if (method, tolerance) == (methods[0], TOLERANCE):
+            self._solution = solution
+        return solution
 
-    def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
-        return simulate(self.dynamics, policy, episodes, seed, horizon)
+    def reference(self, horizon: int | None) -> Optimum:
+        """What scores are measured against."""
+        self._oracle.check_scorable()
+        if horizon is None:
+            return self.oracle
+        return checks.check_optimum(self._oracle.solve_horizon(horizon), self._oracle.promised_gap)
 
-    def assess_named(self, name: str, episodes: int, seed: int, horizon: int | None) -> Evaluation:
-        """As `assess`, remembered, and so without the regret, which holds the whole chain."""
-        key = name, episodes, seed, horizon
-        if key not in self._named:
-            evaluation = self.assess(self.policy(name), episodes, seed, horizon)
-            self._named[key] = replace(evaluation, regret=None)
-        return self._named[key]
-
-    def rivals(self) -> dict[str, Evaluation]:
-        """The named policies that may beat an oracle whose bounds are apart."""
-        names = *self.heuristics(), "minimal"
-        return {name: self.assess_named(name, EPISODES, 0, None) for name in names}
-
-    def makers(self) -> dict[str, Callable[[], Policy]]:
-        return {
-            "optimal": lambda: self.oracle.policy,
-            **self.heuristics(),
-            "minimal": lambda: self.dynamics.cheapest,
-            "random": lambda: partial(uniform, self.dynamics.choices),
-        }
+    def policy_names(self) -> tuple[str, ...]:
+        return tuple(self._makers())
 
     def policy(self, name: str) -> Policy:
-        name = choose("policy", name, self.makers())
+        makers = self._makers()
+        name = choose("policy", name, makers)
         if name not in self._policies:
-            self._policies[name] = self.makers()[name]()
+            self._policies[name] = makers[name]()
         return self._policies[name]
 
-    def tuning_cost(self, policy: Policy) -> float:
-        return self.assess(policy, 100, TUNING_SEED, None).cost
+    def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
+        """The exact cost of a policy without memory, or TooLargeError."""
+        return self.evaluator.evaluate(policy, horizon)
+
+    def assess_named(self, name: str, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+        """Remembered, and so without the regret, which holds the whole chain."""
+        key = name, episodes, seed, horizon
+        if key not in self._evaluations:
+            evaluation = self.evaluator.assess(self.policy(name), episodes, seed, horizon)
+            self._evaluations[key] = replace(evaluation, regret=None)
+        return self._evaluations[key]
+
+    def tabulate(self, solution: Solution) -> Rows:
+        """The solution's policy as a header and rows."""
+        return self.listing.rows(solution)
+
+    def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
+        """A figure of these policies side by side, if any of them can be drawn."""
+        return self._figures.draw(policies, self)
+
+    def figures(self, solution: Solution) -> "dict[str, Figure | None]":
+        """The figures of a solution, by name."""
+        figures = {"policy": self.draw({solution.title: solution.policy})}
+        if isinstance(self._figures, DrawsSolution):
+            figures.update(self._figures.draw_solution(solution))
+        return figures
+
+    def _makers(self) -> Makers:
+        return {
+            "optimal": lambda: self.oracle.policy,
+            **self._heuristics.rules(),
+            "minimal": self._heuristics.minimal,
+            "random": self._heuristics.random,
+        }
+
+    def _rivals(self) -> dict[str, Evaluation]:
+        """The named policies that may beat an oracle whose bounds are apart."""
+        if not self._oracle.has_rivals:
+            return {}
+        names = *self._heuristics.rules(), "minimal"
+        return {name: self.assess_named(name, EPISODES, 0, None) for name in names}

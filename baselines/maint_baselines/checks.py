@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from maint_baselines import flag
-from maint_baselines.evaluation import Evaluation
-from maint_baselines.regret import Regret
+from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.solution import Optimum
 
 _EQUAL = 1e-9  # relative; costs this near are the same
@@ -103,12 +102,10 @@ def _below_bound(whose: str, result: Cost, optimum: Optimum) -> dict[str, str]:
         return {}
     if _by_chance(result, optimum):
         cause = "Chance does that to one run in 40 of an optimal policy; try another seed."
+    elif not optimum.proven and result.ci:
+        cause = "That estimate is wrong, or the simulation missed some costs."
     elif not optimum.proven:
-        cause = (
-            "That estimate is wrong"
-            + ", or the simulation missed some costs" * bool(result.ci)
-            + "."
-        )
+        cause = "That estimate is wrong."
     elif result.ci:
         cause = "The simulation has missed costs that are rare or come late."
     else:
@@ -137,6 +134,7 @@ def _beats_reference(whose: str, rival: Evaluation, optimum: Optimum) -> dict[st
 
 
 def _reach(result: Cost) -> float:
+    """Half the width of a simulated cost's interval."""
     return (result.ci[1] - result.ci[0]) / 2 if result.ci else 0.0
 
 

@@ -9,7 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines import flag
-from maint_baselines.baselines import Baselines, D
+from maint_baselines.baselines import Baselines
+from maint_baselines.exact.chain import finite_table
+from maint_baselines.roles import D
+from maint_baselines.roles.listing import Listing
+from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Solution
 from maint_baselines.solvers import careful, markov
 from maint_baselines.solvers.dynamic_programming import PRECISION
@@ -18,22 +22,29 @@ from maint_envs.base import Ints
 from maint_envs.core import Table
 
 
-class CustomBaselines(Baselines[D]):
+def assemble(dynamics: D) -> Baselines[D]:
+    return Baselines(dynamics, oracle=CustomOracle(dynamics), listing=CustomListing(dynamics))
+
+
+class CustomListing(Listing[D]):
+    def states(self) -> tuple[Table, Ints]:
+        table = finite_table(self.dynamics)
+        return table, _sorted_states(table)
+
+
+class CustomOracle(Oracle[D]):
     def solve(self, method: str, tolerance: float) -> Solution:
-        solution = super().solve(method, tolerance)
+        solution, table = super().solve(method, tolerance), finite_table(self.dynamics)
         assert solution.values is not None
-        values = solution.values[np.lexsort(self.table.states[:].T[::-1])]
-        return replace(solution, values=values, flags=solution.flags | self._end_flags(solution))
+        values = solution.values[_sorted_states(table)]
+        flags = solution.flags | self._end_flags(table, solution)
+        return replace(solution, values=values, flags=flags)
 
-    def listing(self) -> tuple[Table, Ints]:
-        """Sorted by the state's columns, the first column slowest."""
-        return self.table, np.lexsort(self.table.states[:].T[::-1])
-
-    def _end_flags(self, solution: Solution) -> dict[str, str]:
+    def _end_flags(self, table: Table, solution: Solution) -> dict[str, str]:
         """An end is a set of states that no action leaves, and whose least cost rates are equal."""
-        if self.dynamics.discount < 1 or not careful.fits(self.table):
+        if self.dynamics.discount < 1 or not careful.fits(table):
             return {}
-        pairs = Pairs.of(self.table)
+        pairs = Pairs.of(table)
         rates = pairs.cost / pairs.weight
         if np.ptp(rates) == 0:
             return {}
@@ -47,12 +58,12 @@ class CustomBaselines(Baselines[D]):
         optimal = pairs.only(pairs.action == np.asarray(solution.actions)[pairs.state])
         reached = np.isin(np.arange(len(homes)), label[optimal.reachable])
         is_optimum = np.isclose(least, solution.cost, rtol=PRECISION, atol=0)
-        ends = np.flatnonzero((least == most) & (is_optimum | (least == 0) & reached))
-        if closed.all():  # nothing comes before the end
+        free_and_reached = (least == 0) & reached
+        ends = np.flatnonzero((least == most) & (is_optimum | free_and_reached))
+        nothing_before = closed.all()
+        if nothing_before or not len(ends):
             return {}
-        if not len(ends):
-            return {}
-        state = self.dynamics.view.describe(self.table.observe(homes[ends[:1]])[0])
+        state = self.dynamics.view.describe(table.observe(homes[ends[:1]])[0])
         cost = f"costs {least[ends[0]]:g} per unit of time" if least[ends[0]] else "is free"
         return {
             flag.FREE_END: f"the process can reach an absorbing end ({state}) that {cost} for "
@@ -60,3 +71,8 @@ class CustomBaselines(Baselines[D]):
             "there looks alike. For the total cost, set a `discount` just below 1, such as "
             "0.999999, or score over a `horizon`"
         }
+
+
+def _sorted_states(table: Table) -> Ints:
+    """(states,) sorted by the state's columns, the first column slowest."""
+    return np.lexsort(table.states[:].T[::-1])

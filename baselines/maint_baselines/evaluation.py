@@ -1,48 +1,49 @@
 """What one policy costs, before it is compared with any other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from maint_baselines import flag
-from maint_baselines.chain import Chain
-from maint_baselines.regret import Regret
-from maint_envs.problems import EPISODE_STEPS
+from maint_baselines.solution import Solution
 
-_DOUBTFUL = 1e-6  # a possible relative error from which a cost is no longer called exact
+
+class Mistake(NamedTuple):
+    """A state in which the policy errs. `visits` is weighted as the cost is."""
+
+    state: str
+    action: str  # of a stochastic policy's actions, the one that loses the most
+    best: str
+    visits: float
+    regret: float
+
+
+class Regret(Sequence[Mistake]):
+    """Every mistake, costliest first. Their regrets add up to `total`."""
+
+    def __init__(self, mistakes: Iterable[Mistake]) -> None:
+        self._mistakes = sorted(mistakes, key=lambda mistake: -mistake.regret)
+        self.total = sum(mistake.regret for mistake in self._mistakes)
+
+    def __len__(self) -> int:
+        return len(self._mistakes)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._mistakes[place]
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """A policy's own results, named as in a `Score`.
+
+    Attributes:
+        ci: present exactly when the cost is simulated.
+        regret: finds the policy's mistakes, given the oracle's solution.
+    """
+
     cost: float
     failures: dict[str, float]
-    ci: tuple[float, float] | None = None  # present exactly when the cost is simulated
+    ci: tuple[float, float] | None = None
     split: dict[str, float] | None = None
-    regret: Callable[[], Regret | None] | None = None
+    regret: Callable[[Solution], Regret | None] | None = None
     substituted: float = 0.0
     flags: dict[str, str] = field(default_factory=dict)
-
-
-def tally(chain: Chain, horizon: int | None) -> Evaluation:
-    """The exact figures of a policy's chain."""
-    if horizon is None:
-        weights = chain.weights
-        counted = weights if chain.table.dynamics.episodic else chain.long_run
-    else:
-        weights, counted = chain.horizon(horizon), chain.horizon(horizon, discounted=False)
-    split, substituted = chain.split(weights), chain.substituted(counted)
-    if horizon is None and not substituted and chain.decisions.substituted.any():
-        # They die out, yet they may have decided the cost.
-        substituted = chain.substituted(chain.horizon(EPISODE_STEPS, discounted=False))
-    flags = {}
-    if max(chain.errors, default=0) > _DOUBTFUL:
-        flags[flag.SLOW_CHAIN] = (
-            "the policy leaves some states so rarely that its long-run figures could not be "
-            "verified at this size, and may be wrong"
-        )
-    return Evaluation(
-        sum(split.values()),
-        chain.failures(counted),
-        split=split,
-        substituted=substituted,
-        flags=flags,
-    )

@@ -39,19 +39,20 @@ class Arrays:
 
 def export(problem: Problem) -> Arrays:
     """The problem in the state-action form that QuantEcon's DiscreteDP and others read."""
-    table, listed = baselines(problem).listing()
+    table, listed = baselines(problem).listing.states()
     chance = table.chance
     if not sparse.issparse(chance):
         chance = _listed_chance(table)
     state, action = np.nonzero(table.mask(listed))
     afterstate = table.target(listed[state], action)
     observations = table.observe(listed)
+    decay, _ = table.dynamics.criterion.decay_and_weight(table.duration)
     return Arrays(
         state=state,
         action=action,
         cost=table.price(listed[state], action) + table.running_cost[afterstate],
         duration=table.duration[afterstate],
-        step_discount=table.dynamics.criterion.decay_and_weight(table.duration)[0][afterstate],
+        step_discount=decay[afterstate],
         transition=chance[:, listed].sorted_indices()[afterstate],
         start=table.first_states()[listed],
         state_labels=problem.decode(observations),

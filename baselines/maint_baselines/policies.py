@@ -6,7 +6,7 @@ import numpy as np
 
 from maint_envs import InputError
 from maint_envs.base import Array, Floats, Ints, Policy
-from maint_envs.core import ABSENT, Choices, Table
+from maint_envs.core import ABSENT, Choices, OpenTable, Table, carried_out
 
 
 class TablePolicy:
@@ -39,7 +39,11 @@ def has_memory(policy: Policy) -> bool:
 
 
 def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> Array:
-    """The policy's answer: integer actions, or float rows of probabilities that sum to 1."""
+    """The policy's answer to observations (batch, entries) and masks (batch, actions).
+
+    Returns:
+        Integer actions (batch, *choices.shape), or float probabilities (batch, actions).
+    """
     answer = policy(observations.copy(), masks.copy())
     if isinstance(answer, tuple):
         raise InputError("the policy returned a tuple; return the actions alone")
@@ -58,6 +62,14 @@ def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> 
         f"for {len(masks)} observations the policy must return integers of shape {shape} or "
         f"probabilities of shape {masks.shape}, not {answer.dtype} of shape {answer.shape}"
     )
+
+
+def likeliest_actions(table: Table | OpenTable, policy: Policy, states: Ints) -> Ints:
+    """(states,) the policy's likeliest action in each of these, as it is carried out."""
+    masks = table.mask(states)
+    answer = ask(policy, table.observe(states), masks, table.dynamics.choices)
+    actions = answer if answer.ndim == 1 else answer.argmax(axis=1)
+    return carried_out(table.dynamics, masks, actions)
 
 
 def check_repeatable(first: Array, second: Array) -> None:

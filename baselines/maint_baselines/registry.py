@@ -7,12 +7,12 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from maint_baselines import flag
-from maint_baselines.baselines import TOLERANCE, Baselines
-from maint_baselines.custom import CustomBaselines
+from maint_baselines import custom, flag
+from maint_baselines.baselines import Baselines
+from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.solution import Solution
 from maint_envs import InputError, Problem
-from maint_envs.base import Policy, choose
+from maint_envs.base import Policy
 from maint_envs.core import Dynamics
 
 
@@ -26,8 +26,9 @@ def baselines(problem: Problem) -> Baselines[Any]:
 @lru_cache(maxsize=2)
 def _shared(dynamics: Dynamics[Any]) -> Baselines[Any]:
     module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
-    kind = importlib.import_module(module).BASELINES if importlib.util.find_spec(module) else None
-    return (kind or CustomBaselines)(dynamics)
+    if importlib.util.find_spec(module) is None:
+        return custom.assemble(dynamics)
+    return importlib.import_module(module).assemble(dynamics)
 
 
 def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
@@ -41,24 +42,19 @@ def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOL
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance must be at least 0 and below 1, not {tolerance}")
     start = time.perf_counter()
-    known = baselines(problem)
-    method = choose("method", method or known.methods[0], known.methods)
-    solution = known.checked_solution(method, tolerance)
-    if (method, tolerance) == (known.methods[0], TOLERANCE):
-        known.oracle = solution
+    solution = baselines(problem).solve(method, tolerance)
     flag.warn(solution.flags)
     return replace(solution, flags=dict(solution.flags), seconds=time.perf_counter() - start)
 
 
 def policy_names(problem: Problem) -> tuple[str, ...]:
     """The names that `make_policy` and `score` accept for this problem."""
-    return tuple(baselines(problem).makers())
+    return baselines(problem).policy_names()
 
 
 def make_policy(problem: Problem, name: str) -> Policy:
     """The optimal policy or a heuristic, tuned to the problem."""
-    known = baselines(problem)
-    policy = known.policy(name)
+    policy = baselines(problem).policy(name)
     if name.lower() == "optimal":
-        flag.warn(known.oracle.flags)
+        flag.warn(baselines(problem).oracle.flags)
     return policy

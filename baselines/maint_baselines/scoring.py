@@ -6,11 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from maint_baselines import checks, flag
-from maint_baselines.evaluation import Evaluation
+from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.registry import baselines
-from maint_baselines.regret import Regret
 from maint_baselines.simulation import EPISODES
-from maint_baselines.solution import Optimum
+from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, Problem, TooLargeError
 from maint_envs.base import Policy
 
@@ -89,14 +88,17 @@ def score(
         raise InputError(f"horizon must be at least 1, not {horizon}")
     if episodes < 2 or seed < 0:
         raise InputError("a simulation needs at least 2 episodes and a seed of at least 0")
-    known = baselines(problem)
-    if horizon is not None and known.dynamics.episodic:
+    problem_baselines = baselines(problem)
+    if horizon is not None and problem_baselines.dynamics.episodic:
         raise InputError("horizon: this problem's episodes end by themselves; leave it out")
-    policy = known.policy(policy) if isinstance(policy, str) else policy
+    policy = problem_baselines.policy(policy) if isinstance(policy, str) else policy
     if not callable(policy):
         raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
 
-    evaluation = (known.simulate if simulate else known.assess)(policy, episodes, seed, horizon)
+    assess = (
+        problem_baselines.evaluator.simulate if simulate else problem_baselines.evaluator.assess
+    )
+    evaluation = assess(policy, episodes, seed, horizon)
     result = Score(
         cost=evaluation.cost,
         optimal_cost=None,
@@ -110,12 +112,12 @@ def score(
         substituted=evaluation.substituted,
     )
     try:
-        optimum = known.reference(horizon)
+        optimum = problem_baselines.reference(horizon)
     except TooLargeError as error:
         no_optimum = {flag.NO_OPTIMUM: f"there is no optimum to compare with: {error}"}
         result = replace(result, flags=evaluation.flags | no_optimum)
     else:
-        minimal = known.assess_named("minimal", episodes, seed, horizon)
+        minimal = problem_baselines.assess_named("minimal", episodes, seed, horizon)
         result = _against(optimum, minimal, evaluation, result)
     flag.warn(result.flags)
     return result
@@ -123,8 +125,9 @@ def score(
 
 def _against(optimum: Optimum, minimal: Evaluation, evaluation: Evaluation, result: Score) -> Score:
     def regret() -> Regret | None:
-        mistakes = evaluation.regret() if evaluation.regret else None
-        return checks.check_regret(mistakes, evaluation.cost, optimum)
+        if evaluation.regret is None or not isinstance(optimum, Solution):
+            return None
+        return checks.check_regret(evaluation.regret(optimum), evaluation.cost, optimum)
 
     gap, closed, flags = checks.compare(evaluation, optimum, minimal)
     return replace(

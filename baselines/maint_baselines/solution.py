@@ -55,10 +55,15 @@ class Solution(Optimum):
     seconds: float = 0.0
     values: Floats | None = field(default=None, repr=False)
     # In the numbering of the table that was solved:
-    worth: Floats | None = field(default=None, repr=False)  # per afterstate, up to a constant
+    worth: Floats | None = field(default=None, repr=False)  # read it as `afterstate_values`
     actions: Ints | None = field(default=None, repr=False)  # per state
 
     @property
+    def afterstate_values(self) -> Floats | None:
+        """(afterstates,) the optimal policy's value of each, up to a constant."""
+        return self.worth
+
+    @property
     def title(self) -> str:
-        """What a picture may call the policy."""
+        """What a figure may call the policy."""
         return "optimal" if self.proven and self.close else "reference, not proven optimal"

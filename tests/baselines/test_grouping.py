@@ -7,7 +7,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_baselines.registry import baselines
+from maint_baselines.models.grouping.instances import Instances
 from properties.changes import in_money
 from properties.instances import build
 from support import GROUPING
@@ -131,7 +131,9 @@ def test_drawn_options_are_those_of_the_component_level():
 
 def test_scores_use_a_fixed_set_that_no_seed_draws():
     problem = maint_envs.load(GROUPING, **{"draw.scored": 20})
-    known = {bytes(row) for row in problem.dynamics.view.observe(baselines(problem)._instances)}
+    known = {
+        bytes(row) for row in problem.dynamics.view.observe(Instances(problem.dynamics).starts)
+    }
     envs = gym.make_vec(GROUPING, 20)
     assert not any(
         bytes(row) in known for seed in (0, 25, 2017) for row in envs.reset(seed=seed)[0]

@@ -9,7 +9,7 @@ from scipy import stats
 
 import maint_envs
 from maint_baselines import export, make_policy, policy_names, score, solve
-from maint_baselines.models.plan_or_postpone.baselines import Region
+from maint_baselines.models.plan_or_postpone.heuristics import Region
 from support import PLAN, act
 
 SHORT = {"planning.max_days": 25}

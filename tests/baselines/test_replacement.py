@@ -3,11 +3,8 @@ import pytest
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_baselines.models.replacement.baselines import (
-    BlockReplacement,
-    Opportunistic,
-    replacement_ages,
-)
+from maint_baselines.models.replacement.ages import replacement_ages
+from maint_baselines.models.replacement.policies import BlockReplacement, Opportunistic
 from maint_envs.core.table import table_of
 from support import FIVE, frozen, one_part, random_problem, small_transport
 

@@ -8,12 +8,12 @@ import pytest
 
 import maint_envs
 from maint_baselines import export, make_policy
-from maint_baselines.models.program.baselines import Separate
-from maint_baselines.models.replacement.baselines import replacement_ages
+from maint_baselines.models.program.policies import Separate
+from maint_baselines.models.replacement.ages import replacement_ages
 from maint_baselines.models.replacement.renewal import NEVER
 from maint_baselines.models.two_component.control_limit import ControlLimit
 from maint_baselines.registry import baselines
-from maint_baselines.tuning import Search
+from maint_baselines.roles.tuning import Search
 from support import BOGIE, CONTINUOUS, FIVE, SEVEN, TWO, frozen, one_part, random_problem
 
 LIMITS = "limit1", "limit2", "opportunity1", "opportunity2"

@@ -74,7 +74,7 @@ def test_the_continuous_reference_leaves_a_grid_that_freezes_wear():
     assert truth > 10  # each life of 6 costs at least 60
     assert 0.99 * truth < reference.lower < truth < reference.upper < 1.01 * truth
     # Forty-five shortest waits outlast a life, so both parts are renewed once, together.
-    assert baselines(problem).solve_horizon(45).cost == pytest.approx(45 + 60, rel=0.005)
+    assert baselines(problem).reference(45).cost == pytest.approx(45 + 60, rel=0.005)
 
 
 def test_a_continuous_reference_that_no_grid_can_give_is_flagged_and_its_interval_is_wide():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import maint_envs
-from maint_baselines import score, simulation, solve
+from maint_baselines import score, solve
+from maint_baselines.simulation import long_run
 from maint_envs import from_arrays
 from support import FIVE, FLEET, one_part
 
@@ -55,7 +56,7 @@ def test_the_interval_covers_a_cycle_that_has_no_chance_in_it(period):
 
 
 def test_a_run_that_never_settles_says_so_and_has_no_gap(monkeypatch):
-    monkeypatch.setattr(simulation, "_MOST_STEPS", 1000)
+    monkeypatch.setattr(long_run, "_MOST_STEPS", 1000)
     with pytest.warns(UserWarning):
         result = score(gearbox_and_fuse(), "optimal", simulate=True, episodes=20)
     assert "`gearbox age` still drifts" in result.flags["unsettled"]
@@ -91,7 +92,7 @@ def test_a_policy_s_own_slow_clock(period):
 
 
 def test_systems_that_part_for_good_count_alike_whatever_their_steps_take(monkeypatch):
-    monkeypatch.setattr(simulation, "_STEPS_TO_FORGET", 2000)
+    monkeypatch.setattr(long_run, "_STEPS_TO_FORGET", 2000)
     problem = from_arrays([np.eye(2)], [[2], [20]], duration=[[1], [100]], start=[0.5, 0.5])
     with pytest.warns(UserWarning, match="systems still keep"):
         low, high = score(problem, "minimal", simulate=True).ci

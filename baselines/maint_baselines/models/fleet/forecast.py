@@ -1,7 +1,7 @@
 """A policy that moves visits away from the instants at which it foresees a full workshop.
 
 If every vehicle went on alone, its state would give its chance of a visit at each coming instant,
-and those chances add up to a forecast of the load. A visit at instant t is then worth charging the
+and those chances add up to a forecast of the load. A visit at instant t is then charged the
 surcharge times the chance that the others fill the bays. The vehicles' values already hold a flat
 price for each visit, so only the difference from that price is added, fading with t.
 """
@@ -25,14 +25,14 @@ class Forecasting:
     The arrays are by a vehicle's state, then by whether it stays away (0) or visits (1).
 
     Attributes:
-        totals: (states, 2) the vehicle's price plus the value of what it leaves.
+        action_values: (states, 2) the vehicle's price plus the value of what it leaves.
         chances: (states, 2, instants) of a visit at each coming instant.
         work: (states,) its best action if it visits.
         weights: (instants,)
     """
 
     fleet: FleetDynamics = field(repr=False)
-    totals: Floats = field(repr=False)
+    action_values: Floats = field(repr=False)
     chances: Floats = field(repr=False)
     work: Ints = field(repr=False)
     weights: Floats = field(repr=False)
@@ -41,8 +41,8 @@ class Forecasting:
 
     @classmethod
     def at(cls, fleet: FleetDynamics, priced: relaxation.Priced, fading: float) -> "Forecasting":
-        totals = relaxation.totals(fleet, priced.solutions)
-        work = 1 + totals[:, 1:].argmin(axis=1)
+        action_values = relaxation.action_values(fleet, priced.solutions)
+        work = 1 + action_values[:, 1:].argmin(axis=1)
         instants = 1 + int(np.log(_FADED) / np.log(fading))
         chances = []
         lookup = fleet.lookup
@@ -52,14 +52,13 @@ class Forecasting:
             states, actions = np.arange(len(table.states)), np.asarray(solution.actions)
             by_afterstate = [table.chance @ (actions != 0)]
             for _ in range(instants - 1):
-                by_afterstate.append(
-                    table.chance @ by_afterstate[-1][table.target(states, actions)]
-                )
+                by_state = by_afterstate[-1][table.target(states, actions)]
+                by_afterstate.append(table.chance @ by_state)
             options = np.column_stack([np.zeros_like(states), work[first + states]])
             chances.append(np.column_stack(by_afterstate)[table.target(states[:, None], options)])
         return cls(
             fleet,
-            totals=np.column_stack([totals[:, 0], totals[:, 1:].min(axis=1)]),
+            action_values=np.column_stack([action_values[:, 0], action_values[:, 1:].min(axis=1)]),
             chances=np.concatenate(chances).astype(np.float32),
             work=work,
             weights=(fading ** np.arange(instants)).astype(np.float32),
@@ -69,7 +68,7 @@ class Forecasting:
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         states = self.fleet.view.recover(np.atleast_2d(observations))
-        gains = (self.totals[:, 0] - self.totals[:, 1]).take(states)
+        gains = (self.action_values[:, 0] - self.action_values[:, 1]).take(states)
         visiting = gains > self.price
         changing = np.arange(len(states))
         for _ in range(_MOST_CHANGES):
@@ -84,7 +83,9 @@ class Forecasting:
 
     def visit(self, state: int) -> tuple[float, int]:
         """A vehicle's gain from a visit, before any forecast, and the work that it would get."""
-        return float(self.totals[state, 0] - self.totals[state, 1]), int(self.work[state])
+        return float(self.action_values[state, 0] - self.action_values[state, 1]), int(
+            self.work[state]
+        )
 
     def _savings(self, states: Ints, visiting: Array, gains: Floats) -> Floats:
         """(fleets, vehicles) what it would save if just this vehicle did the opposite."""

@@ -13,18 +13,18 @@ class Ranking:
     """Serves the vehicles that gain most from work, while the gain exceeds what the bay costs."""
 
     fleet: FleetDynamics = field(repr=False)
-    totals: Floats = field(repr=False)  # by a vehicle's state and action
+    action_values: Floats = field(repr=False)  # (vehicle states, actions)
     tuning: str
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         states = self.fleet.view.recover(np.atleast_2d(observations))
-        actions = self.fleet.choose(self.totals.take(states, axis=0))
+        actions = self.fleet.choose(self.action_values.take(states, axis=0))
         return actions if np.ndim(observations) == 2 else actions[0]
 
     def visit(self, state: int) -> tuple[float, int]:
         """A vehicle's gain from a visit, and the work that it would get."""
-        work = 1 + int(self.totals[state, 1:].argmin())
-        return float(self.totals[state, 0] - self.totals[state, work]), work
+        work = 1 + int(self.action_values[state, 1:].argmin())
+        return float(self.action_values[state, 0] - self.action_values[state, work]), work
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Independent:
     """Each vehicle acts on its own state, blind to the others."""
 
     fleet: FleetDynamics = field(repr=False)
-    actions: Ints = field(repr=False)  # by a vehicle's state
+    actions: Ints = field(repr=False)  # (vehicle states,)
     tuning: str = ""
 
     def __call__(self, observations: Array, masks: Array) -> Ints:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maint_baselines.baselines import TOLERANCE
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import relaxation
 from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, Ranking
+from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.simulation import drift_apart
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_envs.base import Policy
@@ -48,7 +48,7 @@ def find(
             return blind
 
     ranking = Ranking(
-        fleet, relaxation.totals(fleet, tightest.solutions), f"price {tightest.price:,.6g}"
+        fleet, relaxation.action_values(fleet, tightest.solutions), f"price {tightest.price:,.6g}"
     )
     best = Reference(ranking, assess(ranking))
     # At a price of 0, a ranking sees no reason to use an idle bay.
@@ -57,13 +57,17 @@ def find(
         candidates: list[Policy] = [ranking, *_forecasting(fleet, tried)]
         tuned = min(candidates, key=tuning_cost)
         if tuned is not ranking:
-            best = min(best, Reference(tuned, assess(tuned)), key=lambda one: one.evaluation.cost)
+            best = min(best, Reference(tuned, assess(tuned)), key=_cost)
     if blind is None:
         alone = Independent(fleet, tried[0].actions, "each vehicle alone")
         rivals = [Reference(policy, assess(policy)) for policy in (alone, _minimal(fleet))]
-        return min(best, *rivals, key=lambda one: one.evaluation.cost)
+        return min(best, *rivals, key=_cost)
     unsound = best.evaluation.flags and best.evaluation.cost < tightest.lower
     return blind if unsound or blind.evaluation.cost < best.evaluation.cost else best
+
+
+def _cost(candidate: Reference) -> float:
+    return candidate.evaluation.cost
 
 
 def _blind_policies(

@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal, stats
 
-from maint_baselines.chain import Chain
+from maint_baselines.exact.chain import Chain
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs.base import Floats, Ints, Policy, stack_padded
@@ -49,7 +49,8 @@ class Priced:
 
 def bounds(fleet: FleetDynamics, method: str, tolerance: float) -> list[Priced]:
     """The fleet at each price on the way to the best."""
-    tried = [at_price(fleet, p, method, tolerance) for p in (0.0, float(fleet.problem.surcharge))]
+    extremes = 0.0, float(fleet.problem.surcharge)
+    tried = [at_price(fleet, price, method, tolerance) for price in extremes]
     left, right = tried
     while left.slope > 0 > right.slope and len(tried) < _TANGENTS:
         rise = right.lower - left.lower - right.slope * (right.price - left.price)
@@ -58,7 +59,8 @@ def bounds(fleet: FleetDynamics, method: str, tolerance: float) -> list[Priced]:
         reached = max(left.lower, right.lower)
         if top - reached <= tolerance * abs(top) or not left.price < price < right.price:
             break
-        tried.append(middle := at_price(fleet, price, method, tolerance))
+        middle = at_price(fleet, price, method, tolerance)
+        tried.append(middle)
         left, right = (middle, right) if middle.slope > 0 else (left, middle)
     return tried
 
@@ -83,7 +85,8 @@ def blind_cost(fleet: FleetDynamics, policies: Sequence[Policy]) -> tuple[float,
     counts = np.bincount(fleet.kind).tolist()
     for table, policy, count in zip(fleet.lookup.tables, policies, counts, strict=True):
         chain = Chain(table, policy)
-        share = min(float(chain.long_run @ (chain.decisions.actions != 0)) * fleet.interval, 1.0)
+        visit_rate = float(chain.long_run @ (chain.decisions.actions != 0))
+        share = min(visit_rate * fleet.interval, 1.0)
         load = signal.convolve(load, stats.binom.pmf(np.arange(count + 1), count, share))
         cost += count * sum(chain.split(chain.long_run).values())
         visits += count * share
@@ -91,16 +94,17 @@ def blind_cost(fleet: FleetDynamics, policies: Sequence[Policy]) -> tuple[float,
     return cost + overtime / fleet.interval, visits
 
 
-def totals(fleet: FleetDynamics, solutions: Sequence[Solution]) -> Floats:
+def action_values(fleet: FleetDynamics, solutions: Sequence[Solution]) -> Floats:
     """(vehicle states, actions) a vehicle's price plus the value of what it leaves."""
     by_type = []
     for table, solution in zip(fleet.lookup.tables, solutions, strict=True):
-        assert solution.worth is not None
-        ahead = solution.worth[table.targets[table.target_row]]
+        assert solution.afterstate_values is not None
+        ahead = solution.afterstate_values[table.targets[table.target_row]]
         feasible = table.mask(np.arange(len(table.states)))
         by_type.append(np.where(feasible, table.prices[table.price_row] + ahead, np.inf))
     return stack_padded(by_type, np.inf)
 
 
 def with_price(table: Table, price: float) -> Table:
-    return replace(table, prices=table.prices + price * (np.arange(table.prices.shape[1]) != 0))
+    is_visit = np.arange(table.prices.shape[1]) != 0
+    return replace(table, prices=table.prices + price * is_visit)

@@ -34,16 +34,13 @@ def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
     in_use, has_group, has_action = has_group.any(axis=1), has_group > 0, has_action > 0
 
     # What cannot be shared is neither credited nor paid: a huge cost would only cancel itself.
-    opening = (dynamics.problem.crew_cost + dynamics.sharing.downtime) * _sharable(
-        in_use, jobs, slot
-    )
+    opening_cost = dynamics.problem.crew_cost + dynamics.sharing.downtime
+    opening = opening_cost * _sharable(in_use, jobs, slot)
     cells = np.ravel_multi_index((slot, action), has_action.shape)
-    shared = np.tile(dynamics.sharing.shared, len(in_use)) * _sharable(
-        has_action.ravel(), jobs, cells
-    )
-    options = (
-        extra[jobs, columns].astype(float) * dynamics.view.reach - opening[slot] - shared[cells]
-    )
+    action_costs = np.tile(dynamics.sharing.shared, len(in_use))
+    shared = action_costs * _sharable(has_action.ravel(), jobs, cells)
+    extra_costs = extra[jobs, columns].astype(float) * dynamics.view.reach
+    options = extra_costs - opening[slot] - shared[cells]
     # A slot that pays a loss pays all cheaper ones too, each for its rise over the one before.
     by_cost = np.argsort(dynamics.sharing.loss_costs, kind="stable")
     rises = np.tile(np.diff(dynamics.sharing.loss_costs[by_cost], prepend=0), len(in_use))
@@ -65,7 +62,8 @@ def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
         places = np.arange(len(terms[0][0]))
         shape = len(places), len(cost)
         return sum(
-            sparse.csr_array((np.full(len(places), f), (places, v)), shape) for v, f in terms
+            sparse.csr_array((np.full(len(places), factor), (places, variables)), shape)
+            for variables, factor in terms
         )
 
     at_most_zero = [

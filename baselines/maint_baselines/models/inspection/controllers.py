@@ -19,7 +19,7 @@ class Controller:
 
     dynamics: InspectionDynamics
     table: Table
-    worth: Floats
+    afterstate_values: Floats  # (afterstates,) of `table`
     translate: Callable[[Ints], Ints]
     first: int = 0
 
@@ -29,7 +29,7 @@ class Controller:
     def decide(self, states: Ints, masks: Array) -> Ints:
         table = self.table
         numbers = table.states.find(self.translate(states))
-        ahead = self.worth[table.targets[table.target_row[numbers]]]
+        ahead = self.afterstate_values[table.targets[table.target_row[numbers]]]
         # Where that problem never gets, as on wear that cannot occur, do the least.
         cost = np.where(
             (numbers == ABSENT)[:, None],
@@ -54,30 +54,31 @@ class FromReadings:
     def __call__(self, observations: Array, masks: Array) -> Ints:
         dynamics = self.controller.dynamics
         conditions, parts = dynamics.conditions, np.arange(len(dynamics.component_names))
-        after = self.afterstates
-        after = np.tile(dynamics.start(), (len(masks), 1)) if after is None else after
+        afterstates = self.afterstates
+        if afterstates is None:
+            afterstates = np.tile(dynamics.start(), (len(masks), 1))
         reading, read, _, failed = np.split(observations, 4, axis=1)
         wear = np.rint(reading * conditions.oldest).astype(int)
-        unseen = conditions.aged[dynamics.places(after), 1]
-        known = np.where(read > 0, conditions.number[parts, wear, 0, wear], unseen)
-        clock = dynamics.next_clock[after[:, -1]]
-        states = np.column_stack([known, clock, failed @ (parts + 1)]).astype(np.int32)
+        unread = conditions.aged[dynamics.places(afterstates), 1]
+        information = np.where(read > 0, conditions.number[parts, wear, 0, wear], unread)
+        clock = dynamics.next_clock[afterstates[:, -1]]
+        states = np.column_stack([information, clock, failed @ (parts + 1)]).astype(np.int32)
         actions = self.controller.decide(states, masks)
         self.afterstates = dynamics.act(states, actions)
         return actions
 
 
-def as_known(dynamics: InspectionDynamics, states: Ints) -> Ints:
+def as_known_wear(dynamics: InspectionDynamics, states: Ints) -> Ints:
     """States as the relaxation writes them."""
     conditions, places = dynamics.conditions, dynamics.places(states)
-    known, since = conditions.known[places], conditions.since[places]
+    known_wear, since = conditions.known[places], conditions.since[places]
     written = states.copy()
-    written[:, :CLOCK] = conditions.number[conditions.part[places], known, since, known]
+    written[:, :CLOCK] = conditions.number[conditions.part[places], known_wear, since, known_wear]
     written[:, :CLOCK] *= ~dynamics.failures(states)
     return written
 
 
-def as_assumed(dynamics: InspectionDynamics, states: Ints) -> Ints:
+def as_assumed_wear(dynamics: InspectionDynamics, states: Ints) -> Ints:
     """States as if every component had just shown its assumed wear."""
     conditions, places = dynamics.conditions, dynamics.places(states)
     assumed = conditions.assumed[places]

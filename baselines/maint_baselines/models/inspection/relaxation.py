@@ -40,13 +40,13 @@ class Relaxation(InspectionDynamics):
         shown = [np.full((len(levels) + 1, len(levels)), _HIDDEN)]
         failed = [np.arange(len(levels) + 1)]
         wear = np.indices(levels)
-        alive = np.array([through[j, wear[j]] for j in range(len(levels))])
-        for j, count in enumerate(levels):
-            alone = (1 - alive[j]) * np.delete(alive, j, axis=0).prod(axis=0)
-            excess = np.maximum(self.risks.grid[..., j + 1] - alone, 0)
-            self._coupled.append(np.moveaxis(excess, j, 0).reshape(count, -1))
-            shown.append(wear.take(0, axis=j + 1).reshape(len(levels), -1).T)
-            failed.append(np.full(len(shown[-1]), j + 1))
+        alive = np.array([through[part, wear[part]] for part in range(len(levels))])
+        for part, count in enumerate(levels):
+            alone = (1 - alive[part]) * np.delete(alive, part, axis=0).prod(axis=0)
+            excess = np.maximum(self.risks.grid[..., part + 1] - alone, 0)
+            self._coupled.append(np.moveaxis(excess, part, 0).reshape(count, -1))
+            shown.append(wear.take(0, axis=part + 1).reshape(len(levels), -1).T)
+            failed.append(np.full(len(shown[-1]), part + 1))
         self._shown, self._fails = np.concatenate(shown), np.concatenate(failed)
 
     def estimate(self) -> Size:
@@ -57,12 +57,13 @@ class Relaxation(InspectionDynamics):
             inspected, self.on_demand | (conditions.since == 0), conditions.known == 0
         )
         counted &= conditions.wear == conditions.known
-        own = [
-            np.flatnonzero(counted & (conditions.part == j)) for j in range(len(self.risks.levels))
+        by_part = [
+            np.flatnonzero(counted & (conditions.part == part))
+            for part in range(len(self.risks.levels))
         ]
         budget = -np.log(threshold) if threshold else np.inf
-        rows, counts = sample_within([self.assumed_hazard[places] for places in own], budget)
-        places = np.column_stack([places[row] for places, row in zip(own, rows.T, strict=True)])
+        rows, counts = sample_within([self.assumed_hazard[places] for places in by_part], budget)
+        places = np.column_stack([places[row] for places, row in zip(by_part, rows.T, strict=True)])
         ages = conditions.assumed[places]
         counts *= self.portfolios.can_leave(ages)
         afterstates = counts.sum() * len(self.inspects)
@@ -78,27 +79,29 @@ class Relaxation(InspectionDynamics):
         shown = self._shown[event]
         np.copyto(states[:, :CLOCK], conditions.number[parts, shown, 0, shown], where=shown >= 0)
         states[:, :CLOCK] = conditions.aged[self.places(states), 1] * ~self.failures(states)
-        for j in np.flatnonzero(self.inspects.any(axis=0)):
-            due = self.inspects[states[:, CLOCK], j] & (states[:, FAILED] != j + 1)
-            places = states[:, j] * due + conditions.offsets[j]  # a new part has one outcome
-            beliefs = self._beliefs[:, : conditions.oldest[j] + 1].take(places, axis=0)
+        for part in np.flatnonzero(self.inspects.any(axis=0)):
+            due = self.inspects[states[:, CLOCK], part] & (states[:, FAILED] != part + 1)
+            places = states[:, part] * due + conditions.offsets[part]  # a new part has one outcome
+            beliefs = self._beliefs[:, : conditions.oldest[part] + 1].take(places, axis=0)
             states, wear = draw(states, beliefs)
-            due = self.inspects[states[:, CLOCK], j] & (states[:, FAILED] != j + 1)
-            states[due, j] = conditions.number[j, wear[due], 0, wear[due]]
+            due = self.inspects[states[:, CLOCK], part] & (states[:, FAILED] != part + 1)
+            states[due, part] = conditions.number[part, wear[due], 0, wear[due]]
         states[:, CLOCK] = self.next_clock[states[:, CLOCK]]
         return states
 
     def _events(self, places: Ints) -> Floats:
         """No failure; each component failing alone; each failing first, by the others' wear."""
         survival = self._survival[places]
-        beliefs = [self._beliefs[places[:, j], :count] for j, count in enumerate(self.risks.levels)]
+        beliefs = [
+            self._beliefs[places[:, part], :count] for part, count in enumerate(self.risks.levels)
+        ]
         alone, coupled = [], []
-        for j, excess in enumerate(self._coupled):
-            alone.append((1 - survival[:, j]) * np.delete(survival, j, axis=1).prod(axis=1))
+        for part, excess in enumerate(self._coupled):
+            alone.append((1 - survival[:, part]) * np.delete(survival, part, axis=1).prod(axis=1))
             others = np.ones((len(places), 1))
-            for belief in beliefs[:j] + beliefs[j + 1 :]:
+            for belief in beliefs[:part] + beliefs[part + 1 :]:
                 others = (others[:, :, None] * belief[:, None]).reshape(len(places), -1)
-            coupled.append(others * (beliefs[j] @ excess))
+            coupled.append(others * (beliefs[part] @ excess))
         return np.column_stack([survival.prod(axis=1), *alone, *coupled])
 
     def _find_beliefs(self) -> Floats:

@@ -12,8 +12,8 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.chain import Chain
-from maint_baselines.tuning import first_cheapest
+from maint_baselines.exact.chain import Chain
+from maint_baselines.roles.tuning import first_cheapest
 from maint_envs.base import Floats
 
 NEVER = 10**9  # intervals; the period of a calendar that does not pay

@@ -1,3 +1,20 @@
-from maint_baselines.models.two_component.baselines import TwoComponentBaselines
+"""On continuous wear, a fine grid stands in for everything but the scores."""
 
-BASELINES = TwoComponentBaselines
+from maint_baselines.baselines import Baselines
+from maint_baselines.models.two_component.figures import TwoComponentFigures
+from maint_baselines.models.two_component.grids import Grids
+from maint_baselines.models.two_component.heuristics import TwoComponentHeuristics
+from maint_baselines.models.two_component.listing import TwoComponentListing
+from maint_baselines.models.two_component.oracle import TwoComponentOracle
+from maint_envs.models.two_component import TwoComponentDynamics
+
+
+def assemble(dynamics: TwoComponentDynamics) -> Baselines[TwoComponentDynamics]:
+    grids = Grids(dynamics)
+    return Baselines(
+        dynamics,
+        oracle=TwoComponentOracle(grids),
+        heuristics=TwoComponentHeuristics(grids),
+        listing=TwoComponentListing(grids),
+        figures=TwoComponentFigures(grids),
+    )

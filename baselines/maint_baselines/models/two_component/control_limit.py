@@ -12,8 +12,8 @@ from itertools import islice, product
 
 import numpy as np
 
-from maint_baselines.baselines import Baselines
-from maint_baselines.tuning import Search, Setting, searching, spread
+from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.tuning import Search, Setting, searching, spread
 from maint_envs.base import Array, Ints
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
@@ -39,7 +39,8 @@ class ControlLimit:
         worn, failed = np.split(observations, 2, axis=1)
         due = (worn > [self.limit1, self.limit2]) | (failed > 0)
         due |= due.any(axis=1, keepdims=True) & (worn > [self.opportunity1, self.opportunity2])
-        return due @ [1, 2] * len(self.dynamics.waits) + self.steps - 1
+        portfolio = due @ [1, 2]
+        return portfolio * len(self.dynamics.waits) + self.steps - 1
 
     @property
     def tuning(self) -> str:
@@ -51,30 +52,30 @@ class ControlLimit:
 
 def tune(
     dynamics: TwoComponentDynamics,
-    rough: Baselines[GridDynamics],
-    fine: Baselines[GridDynamics],
+    rough: GridDynamics,
+    fine: GridDynamics,
     steps: range,
 ) -> ControlLimit:
     """Search widely on the `rough` grid, then end at a local optimum of the `fine` one."""
     with _searching(rough, steps) as search:
-        guesses = (search.cheapest(_guesses(rough.dynamics, wait)) for wait in spread(steps))
+        guesses = (search.cheapest(_guesses(rough, wait)) for wait in spread(steps))
         starts = list(islice(search.ranked(guesses), _GUESSES_FOLLOWED))
         best = search.cheapest(search.descend(start) for start in starts)
         best = search.tune(best, partial(_leaps, search))
     if fine is not rough:
-        limits = np.array(best[1:]) * _bins(fine.dynamics) / _bins(rough.dynamics)
+        limits = np.array(best[1:]) * _bins(fine) / _bins(rough)
         with _searching(fine, steps) as search:
             start = (best[_STEPS], *np.rint(limits).astype(int).tolist())
             best = search.descend(start, _paired_moves)
-    return _rule(dynamics, _bins(fine.dynamics), best)
+    return _rule(dynamics, _bins(fine), best)
 
 
-def _searching(grid: Baselines[GridDynamics], steps: range) -> AbstractContextManager[Search]:
-    bins = _bins(grid.dynamics)
+def _searching(grid: GridDynamics, steps: range) -> AbstractContextManager[Search]:
+    bins = _bins(grid)
 
     def cost(setting: Setting) -> float:
         try:
-            return grid.evaluate(_rule(grid.dynamics, bins, setting)).cost
+            return Evaluator(grid).evaluate(_rule(grid, bins, setting)).cost
         except ArithmeticError:  # wear that the grid has frozen has no long run
             return np.inf
 

@@ -28,7 +28,9 @@ class Resolution:
 
     def __init__(self, dynamics: TwoComponentDynamics) -> None:
         self._dynamics, self._waits = dynamics, dynamics.waits
-        self._judged = {j: dynamics.parts[j] for j in range(2) if _has_a_bearing(dynamics, j)}
+        self._judged = {
+            index: dynamics.parts[index] for index in range(2) if _has_a_bearing(dynamics, index)
+        }
         self.most_levels = int((MAX_CELLS / len(self._waits)) ** 0.5)
 
     def misstatement(self, levels: Levels) -> Floats:
@@ -49,22 +51,22 @@ class Resolution:
     def needed(self, fewest: Levels, tolerance: float = SOUND, skipped: int = 0) -> Levels:
         """The levels, from `fewest` up, that state all waits but the `skipped` shortest."""
         levels = list(fewest)
-        for j, part in self._judged.items():
-            levels[j] = _levels_needed(part, self._waits[skipped:], fewest[j], tolerance)
+        for index, part in self._judged.items():
+            levels[index] = _levels_needed(part, self._waits[skipped:], fewest[index], tolerance)
         return tuple(levels)
 
     def cause(self, levels: Levels) -> str:
-        """What a grid does to the wear, and the levels that cure it."""
+        """What a grid does to the wear, and the levels that would do."""
         roundings = self._roundings(levels)
-        worst = max(roundings, key=lambda j: roundings[j].misstatement.max())
+        worst = max(roundings, key=lambda index: roundings[index].misstatement.max())
         fault = _describe(self._dynamics.component_names[worst], roundings[worst], self._waits)
         grid = "reference grid" if self._dynamics.problem.levels == "continuous" else "grid"
         return (
             f"the {grid} is too coarse, so its costs are not those of the gamma process: "
-            f"{fault}; {self._cure(levels)}"
+            f"{fault}; {self._advice(levels)}"
         )
 
-    def _cure(self, levels: Levels) -> str:
+    def _advice(self, levels: Levels) -> str:
         dynamics, needed = self._dynamics, self.needed(levels)
         continuous, most = dynamics.problem.levels == "continuous", max(needed)
         if most > self.most_levels:
@@ -85,7 +87,10 @@ class Resolution:
         )
 
     def _roundings(self, levels: Levels) -> "dict[int, _Rounding]":
-        return {j: _rounding(part, self._waits, levels[j]) for j, part in self._judged.items()}
+        return {
+            index: _rounding(part, self._waits, levels[index])
+            for index, part in self._judged.items()
+        }
 
 
 def _has_a_bearing(dynamics: TwoComponentDynamics, index: int) -> bool:

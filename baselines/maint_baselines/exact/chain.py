@@ -11,7 +11,7 @@ from maint_baselines.policies import ask, check_repeatable
 from maint_baselines.solvers import markov
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
-from maint_envs.core import OpenTable, Table, ended
+from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, ended, table_of
 
 _BATCH = 2**16
 _MAX_OPEN_DECISIONS = 4_000_000
@@ -20,7 +20,10 @@ _DECISION_BYTES = 150
 
 @dataclass(frozen=True)
 class Decisions:
-    """Each action that the policy takes in a reached state, as it is carried out."""
+    """Each action that the policy takes in a reached state, as it is carried out.
+
+    Each array is (decisions,).
+    """
 
     states: Ints
     actions: Ints
@@ -28,8 +31,18 @@ class Decisions:
     substituted: Bools  # whether the action stands in for a masked one
 
 
+def finite_table(dynamics: Dynamics[Any]) -> Table:
+    """The model's table, or TooLargeError."""
+    if not isinstance(dynamics, FiniteDynamics):
+        raise TooLargeError("this problem's states cannot be enumerated")
+    return table_of(dynamics)
+
+
 class Chain:
-    """Exact expectations under one policy. "Weights" say how often each decision counts."""
+    """Exact expectations under one policy.
+
+    Weights, of shape (decisions,), say how often each of `decisions` counts.
+    """
 
     def __init__(self, table: Table | OpenTable, policy: Policy) -> None:
         self.table = table
@@ -115,16 +128,16 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
     parts: list[tuple[Ints, Ints, Floats, Bools]] = []
     largest: tuple[Ints, Array] | None = None
     reached, choices = table.first_states() > 0, table.dynamics.choices
-    seen, count = np.zeros(0, bool), 0
+    explored, count = np.zeros(0, bool), 0
     most = (
         _MAX_OPEN_DECISIONS if isinstance(table, OpenTable) else limits.memory() / _DECISION_BYTES
     )
     while True:
-        seen = np.pad(seen, (0, len(reached) - len(seen)))
-        frontier = np.flatnonzero(reached & ~seen)
+        explored = np.pad(explored, (0, len(reached) - len(explored)))
+        frontier = np.flatnonzero(reached & ~explored)
         if not len(frontier):
             break
-        seen[frontier] = True
+        explored[frontier] = True
         arrivals = []
         for start in range(0, len(frontier), _BATCH):
             states = frontier[start : start + _BATCH]
@@ -149,6 +162,7 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
 def _as_carried_out(
     table: Table | OpenTable, masks: Array, answer: Array
 ) -> tuple[Ints, Ints, Floats, Bools]:
+    """The fields of `Decisions`, with rows of `masks` (states, actions) in place of states."""
     if answer.ndim == 1:
         rows, actions, probabilities = np.arange(len(answer)), answer.copy(), np.ones(len(answer))
     else:

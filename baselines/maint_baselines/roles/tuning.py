@@ -68,9 +68,11 @@ class Search:
 
     def ranked(self, settings: Iterable[Setting]) -> Iterator[Setting]:
         """The distinct settings, cheapest first."""
-        left = list(dict.fromkeys(self._canonical(self._within(setting)) for setting in settings))
-        while left:
-            yield left.pop(left.index(self.cheapest(left)))
+        remaining = list(
+            dict.fromkeys(self._canonical(self._within(setting)) for setting in settings)
+        )
+        while remaining:
+            yield remaining.pop(remaining.index(self.cheapest(remaining)))
 
     def descend(
         self, start: Setting, leaps: Leaps | None = None, fixed: int | None = None
@@ -105,8 +107,10 @@ class Search:
         while stride:
             steps = (_with(best, axis, best[axis] + step) for step in (-stride, stride))
             better = self.cheapest([best, *steps])
-            lengthen = better != best and len(self.axes[axis]) > _SCANNED_IN_FULL
-            stride = stride // 2 if better == best else stride * (1 + lengthen)
+            if better == best:
+                stride //= 2
+            elif len(self.axes[axis]) > _SCANNED_IN_FULL:
+                stride *= 2
             best = better
         return best
 

@@ -4,19 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from maint_baselines.custom import CustomBaselines
+from maint_baselines.custom import CustomOracle
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
 from maint_baselines.solvers import careful
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_envs.base import Ints
-from maint_envs.core import Table
+from maint_envs.core import table_of
 from maint_envs.models.arrays import ArraysDynamics, whole_table
 
 _DWARFING = 100
 
 
-class ArraysBaselines(CustomBaselines[ArraysDynamics]):
+class ArraysOracle(CustomOracle[ArraysDynamics]):
     def solve(self, method: str, tolerance: float) -> Solution:
         solution = super().solve(method, tolerance)
         (states,) = self.dynamics.state_sizes
@@ -24,10 +23,9 @@ class ArraysBaselines(CustomBaselines[ArraysDynamics]):
             return solution
         # Solved apart, the states that the start never reaches cannot loosen the bounds. All
         # count as starts there, or their values would be left rough.
-        table, reached = (
-            whole_table(self.dynamics, np.full(states, 1 / states)),
-            self.table.states[:][:, 0],
-        )
+        table = whole_table(self.dynamics, np.full(states, 1 / states))
+        reached_table = table_of(self.dynamics)
+        reached = reached_table.states[:][:, 0]
         whole = optimise(table, method, tolerance)
         assert whole.actions is not None and whole.values is not None
         assert solution.actions is not None and solution.values is not None
@@ -37,10 +35,6 @@ class ArraysBaselines(CustomBaselines[ArraysDynamics]):
             attempt = careful.everywhere(whole_table(self.dynamics), actions)
             actions, values = attempt.actions, attempt.values
         if self.dynamics.discount == 1:
-            values -= values[reached] @ self.table.first_states()
+            values -= values[reached] @ reached_table.first_states()
         actions[reached], values[in_order] = solution.actions, solution.values
         return replace(solution, policy=TablePolicy(table, actions), values=values)
-
-    def listing(self) -> tuple[Table, Ints]:
-        table = whole_table(self.dynamics)
-        return table, np.arange(len(table.states))

@@ -16,9 +16,8 @@ _STATE_DRIFT = 0.02  # likewise for an entry, relative to its standard deviation
 _LASTING = 0.25  # of an entry's variance; the burn-in is then about five times its memory
 _FORETOLD = 1e-3  # likewise
 _FALSE_ALARM = 5e-4
-_SKEW = (
-    0.3  # of the mean; that of a count of about 11 events, below which intervals cover too little
-)
+# The skew of the mean of a count of about 11 events, below which intervals cover too little.
+_SKEW = 0.3
 _SAMPLES_FOR_SPREAD, _SAMPLES_FOR_SKEW = 20, 50
 
 
@@ -40,7 +39,10 @@ def standard_error(samples: Floats) -> Floats:
 
 
 def cost_drift(costs: Floats, drift: Floats) -> tuple[float, bool]:
-    """How far the change between the halves may bias the cost, and whether that is too far."""
+    """How far the change between the halves may bias the cost, and whether that is too far.
+
+    Both arrays are (systems,).
+    """
     change = abs(float(drift.mean()))
     accepted = _COST_DRIFT * abs(float(costs.mean()))
     if standard_error(costs) < accepted / 100:  # a cycle without chance, whose halves may agree
@@ -85,7 +87,8 @@ def state_memory(halves: Halves) -> Floats:
 def cost_memory(early: Floats, late: Floats, brief: Floats) -> bool:
     """Whether the systems' cost rates differ nearly as much over half the run as over a glimpse.
 
-    That shows a slow process which the observation mixes up with a fast one.
+    That shows a slow process which the observation mixes up with a fast one. The arrays are
+    (systems,).
     """
     lasting = (early.var() + late.var()) / 2
     negligible = lasting <= (_COST_DRIFT * late.mean()) ** 2
@@ -96,4 +99,5 @@ def rests_on_rare_costs(costs: Floats) -> bool:
     """Whether a handful of systems make most of the spread, which then says little."""
     if len(costs) < _SAMPLES_FOR_SKEW or np.ptp(costs) <= 1e-9 * np.abs(costs).max():
         return False
-    return bool(abs(stats.skew(costs / np.abs(costs).max())) > _SKEW * np.sqrt(len(costs)))
+    skew = stats.skew(costs / np.abs(costs).max())
+    return bool(abs(skew) > _SKEW * np.sqrt(len(costs)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.chain import Chain
+from maint_baselines.exact.chain import Chain
 from maint_baselines.policies import ask
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
@@ -30,7 +30,7 @@ MAX_ACTIONS = 4096
 
 
 class JointView(StateView):
-    """The ensemble's own view, of states in which each part has its number in its own table."""
+    """The ensemble's view, of states in which each part has its number in the part's table."""
 
     def __init__(self, ensemble: Ensemble[Any], tables: Sequence[Table]) -> None:
         self._view, self._tables = ensemble.view, tables
@@ -62,11 +62,7 @@ class Joint(FiniteDynamics[Any]):
             raise TooLargeError(f"the parts have more than {MAX_ACTIONS:,} joint actions")
         self.ensemble, self.tables = ensemble, tables
         self.combinations = np.indices(sizes).reshape(len(sizes), -1).T
-        self.action_names = tuple(
-            "; ".join(ensemble.action_names[k] for k in (row + ensemble.choices.starts)[row > 0])
-            or "do nothing"
-            for row in self.combinations
-        )
+        self.action_names = tuple(_action_name(ensemble, row) for row in self.combinations)
         self.component_names = ensemble.component_names
         self.view = JointView(ensemble, tables)
         self.cost_names = (ensemble.shared_cost_name, *tables[0].dynamics.cost_names)
@@ -125,14 +121,14 @@ class Joint(FiniteDynamics[Any]):
             answer = ask(policy, observations, (masks @ used > 0).view(np.int8), choices)
             if answer.dtype.kind != "f":
                 return np.ravel_multi_index(tuple(answer.T), choices.sizes.tolist())
-            return math.prod(answer[:, own] for own in columns.T)  # type: ignore[return-value]
+            return math.prod(answer[:, column] for column in columns.T)  # type: ignore[return-value]
 
         return joint
 
     def allowed(self, states: Ints) -> Bools:
         allowed = np.ones((len(states), len(self.combinations)), bool)
-        for table, own, actions in zip(self.tables, states.T, self.combinations.T, strict=True):
-            allowed &= table.mask(own).view(bool).take(actions, axis=1)
+        for table, numbers, actions in zip(self.tables, states.T, self.combinations.T, strict=True):
+            allowed &= table.mask(numbers).view(bool).take(actions, axis=1)
         return allowed
 
     def mask(self, states: Ints) -> Array:
@@ -140,26 +136,28 @@ class Joint(FiniteDynamics[Any]):
 
     def act(self, states: Ints, actions: Ints) -> Ints:
         columns = zip(self.tables, states.T, self.combinations[actions].T, strict=True)
-        return np.column_stack([table.target(own, action) for table, own, action in columns])
+        return np.column_stack(
+            [table.target(numbers, action) for table, numbers, action in columns]
+        )
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         chosen = self.combinations[actions]
-        own = sum(
-            table.dynamics.price(rows[states[:, j]], chosen[:, j])
-            for j, (table, rows) in enumerate(zip(self.tables, self._rows, strict=True))
+        of_parts = sum(
+            table.dynamics.price(rows[states[:, part]], chosen[:, part])
+            for part, (table, rows) in enumerate(zip(self.tables, self._rows, strict=True))
         )
-        return np.column_stack([self.ensemble.shared_cost(chosen), own])
+        return np.column_stack([self.ensemble.shared_cost(chosen), of_parts])
 
     def running_cost(self, afterstates: Ints) -> Floats:
-        own = sum(
+        of_parts = sum(
             table.dynamics.running_cost(table.afterstates[:])[column]
             for table, column in zip(self.tables, afterstates.T, strict=True)
         )
-        return np.column_stack([np.zeros(len(afterstates)), own])
+        return np.column_stack([np.zeros(len(afterstates)), of_parts])
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
-        for j, table in enumerate(self.tables):
-            afterstates = draw_from(table.chance, afterstates, j, draw)
+        for part, table in enumerate(self.tables):
+            afterstates = draw_from(table.chance, afterstates, part, draw)
         return afterstates
 
     def duration(self, afterstates: Ints) -> Floats:
@@ -167,16 +165,24 @@ class Joint(FiniteDynamics[Any]):
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         chosen = self.combinations[actions]
-        for j, table in enumerate(self.tables):
-            options = self.combinations[:, [j]] == np.arange(table.prices.shape[1])
-            own = (masks @ options.astype(np.float32) > 0).view(np.int8)
-            chosen[:, j] = carried_out(table.dynamics, own, chosen[:, j])
+        for part, table in enumerate(self.tables):
+            options = self.combinations[:, [part]] == np.arange(table.prices.shape[1])
+            part_masks = (masks @ options.astype(np.float32) > 0).view(np.int8)
+            chosen[:, part] = carried_out(table.dynamics, part_masks, chosen[:, part])
         return np.ravel_multi_index(tuple(chosen.T), self.ensemble.choices.sizes.tolist())
 
     def failures(self, states: Ints) -> Array:
         columns = zip(self.tables, self._rows, states.T, strict=True)
-        counts = [table.dynamics.failures(rows).sum(axis=1)[own] for table, rows, own in columns]
+        counts = [
+            table.dynamics.failures(rows).sum(axis=1)[numbers] for table, rows, numbers in columns
+        ]
         return self.ensemble.by_kind(np.column_stack(counts))
+
+
+def _action_name(ensemble: Ensemble[Any], actions: Ints) -> str:
+    """`actions` is (parts,)."""
+    working = (actions + ensemble.choices.starts)[actions > 0]
+    return "; ".join(ensemble.action_names[action] for action in working) or "do nothing"
 
 
 def _combined(operation: np.ufunc, first: Array, second: Array) -> Array:

@@ -1,0 +1,14 @@
+"""Every state of a user's arrays, whether or not the start reaches it."""
+
+import numpy as np
+
+from maint_baselines.roles.listing import Listing
+from maint_envs.base import Ints
+from maint_envs.core import Table
+from maint_envs.models.arrays import ArraysDynamics, whole_table
+
+
+class ArraysListing(Listing[ArraysDynamics]):
+    def states(self) -> tuple[Table, Ints]:
+        table = whole_table(self.dynamics)
+        return table, np.arange(len(table.states))

@@ -1,0 +1,28 @@
+"""The schedules that policies make of the first instance."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from maint_baselines.models.grouping.instances import Instances
+from maint_baselines.policies import has_memory
+from maint_baselines.roles.figures import Results
+from maint_envs import TooLargeError
+from maint_envs.base import Policy
+from maint_envs.models.grouping import schedule_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class GroupingFigures:
+    def __init__(self, instances: Instances) -> None:
+        self._instances = instances
+
+    def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
+        states = {}
+        for name, policy in policies.items():
+            if not has_memory(policy):
+                with suppress(TooLargeError):
+                    states[name] = self._instances.run(policy).final[0]
+        return schedule_figure(self._instances.dynamics, states) if states else None

@@ -1,0 +1,52 @@
+"""The inspection model's oracle.
+
+The optimum of `relaxation` is the lower bound. Its policy needs only the information state, so it
+also runs on the real, hidden chain; what it costs there is the upper bound.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from maint_baselines import flag
+from maint_baselines.models.inspection.controllers import as_known_wear
+from maint_baselines.models.inspection.evaluator import follow
+from maint_baselines.models.inspection.variants import MAX_HIDDEN_STATES, Variants
+from maint_baselines.roles.oracle import Oracle
+from maint_baselines.solution import Optimum, Solution
+from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_envs.core import OpenTable, table_of
+from maint_envs.models.inspection import InspectionDynamics
+
+
+class InspectionOracle(Oracle[InspectionDynamics]):
+    def __init__(self, variants: Variants) -> None:
+        super().__init__(variants.dynamics)
+        self._variants = variants
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        if not self._variants.hidden:
+            return super().solve(method, tolerance)
+        variants = self._variants
+        relaxed_table = table_of(variants.relaxation)
+        relaxed = optimise(relaxed_table, method, tolerance)
+        controller = variants.controller(relaxed_table, relaxed, as_known_wear)
+        table = OpenTable(variants.informed, MAX_HIDDEN_STATES)
+        real = follow(table, controller, tolerance)[1]
+        return replace(
+            relaxed,
+            cost=real.cost,
+            upper=real.upper,
+            policy=variants.as_policy(controller),
+            details={"fully_observed": variants.fully_observed[1].cost},
+            values=None,
+            worth=None,
+            actions=None,
+        )
+
+    def solve_horizon(self, horizon: int) -> Optimum:
+        if not self._variants.hidden:
+            return super().solve_horizon(horizon)
+        relaxed = optimise_horizon(table_of(self._variants.relaxation), horizon)
+        cause = "over a horizon the optimum shown is a bound below it, so gaps may overstate"
+        return replace(relaxed, upper=np.inf, flags={flag.BRACKET: cause})

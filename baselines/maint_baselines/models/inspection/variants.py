@@ -1,0 +1,66 @@
+"""Related problems that can be solved, and their solutions as policies for the real one."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+from maint_baselines.models.inspection.controllers import Controller, FromReadings
+from maint_baselines.models.inspection.relaxation import Relaxation
+from maint_baselines.roles.oracle import TOLERANCE
+from maint_baselines.solution import Solution
+from maint_baselines.solvers.dynamic_programming import METHODS, optimise
+from maint_envs.base import Ints, Policy
+from maint_envs.core import Table, table_of
+from maint_envs.models.inspection import InspectionDynamics, InspectionProblem
+
+MAX_HIDDEN_STATES = 3_000_000
+METHOD = next(iter(METHODS))  # the default
+
+
+class Variants:
+    """The problem with other things observed.
+
+    Attributes:
+        hidden: whether the true wear is hidden.
+        informed: the problem with the information state in place of raw readings.
+    """
+
+    def __init__(self, dynamics: InspectionDynamics) -> None:
+        self.dynamics = dynamics
+        observation = dynamics.problem.observation
+        self.hidden, self._raw = observation != "wear", observation == "readings"
+        self.informed = dynamics
+        if self._raw:
+            self.informed = InspectionDynamics(self.problem_with(observation="information"))
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.informed.problem)
+
+    @cached_property
+    def fully_observed(self) -> tuple[Table, Solution]:
+        """The optimum if all wear is seen at every instant, free of charge."""
+        parts = self.dynamics.problem.components
+        free = {
+            name: part.model_copy(update={"inspection_cost": 0}) for name, part in parts.items()
+        }
+        problem = self.problem_with(
+            inspected=list(parts), inspect_every=1, first_inspection=1, components=free
+        )
+        table = table_of(InspectionDynamics(problem))
+        return table, optimise(table, METHOD, TOLERANCE)
+
+    def problem_with(self, **keys: Any) -> InspectionProblem:
+        return self.dynamics.problem.model_copy(update=keys)
+
+    def controller(
+        self, table: Table, solved: Solution, translate: Callable[[InspectionDynamics, Ints], Ints]
+    ) -> Controller:
+        assert solved.afterstate_values is not None
+        return Controller(
+            self.informed, table, solved.afterstate_values, partial(translate, self.informed)
+        )
+
+    def as_policy(self, controller: Controller) -> Policy:
+        """The controller, for the observations of the real problem."""
+        return FromReadings(controller) if self._raw else controller

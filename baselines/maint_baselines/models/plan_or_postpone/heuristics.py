@@ -1,0 +1,69 @@
+"""Rules for when to plan."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from maint_baselines.exact.chain import Chain
+from maint_baselines.roles.heuristics import Heuristics, Makers
+from maint_envs.base import Array, Bools, Floats, Ints, Policy
+from maint_envs.core import table_of
+from maint_envs.models.plan_or_postpone import PLAN, POSTPONE, PlanOrPostponeDynamics
+
+
+@dataclass
+class Region:
+    """Plans on the marked nodes of the lattice, and at the horizon."""
+
+    dynamics: PlanOrPostponeDynamics = field(repr=False)
+    marked: Bools = field(repr=False)
+    tuning: str = ""
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        day, bad, _ = self.dynamics.view.recover(observations).T
+        plans = self.marked[day, bad] | (masks[:, POSTPONE] == 0)
+        return plans * masks[:, PLAN].astype(np.int64)
+
+
+class PlanOrPostponeHeuristics(Heuristics[PlanOrPostponeDynamics]):
+    def rules(self) -> Makers:
+        return {
+            "look-ahead": self._look_ahead,
+            "fixed-day": self._fixed_day,
+            "last-minute": self._last_minute,
+        }
+
+    def _last_minute(self) -> Policy:
+        return Region(self.dynamics, np.zeros(self.dynamics.lattice.cost.shape, bool))
+
+    def _fixed_day(self) -> Policy:
+        """Each day's cost is what waiting has cost so far, plus planning for all who are left."""
+        table, lattice = table_of(self.dynamics), self.dynamics.lattice
+        chain = Chain(table, self._last_minute())
+        taken = chain.decisions
+        states = table.states[taken.states]
+        day, bad, _ = states.T
+        planning = (lattice.cost[day, bad] - lattice.utility[day]) * ~self.dynamics.ended(states)
+        paid = np.bincount(day, chain.weights * table.price(taken.states, taken.actions))
+        paid_before = np.r_[0, paid.cumsum()[:-1]]
+        cost_by_day = paid_before + np.bincount(day, chain.weights * planning)
+        best = int(cost_by_day.argmin())
+        marked = np.indices(lattice.cost.shape)[0] >= best
+        return Region(self.dynamics, marked, f"day {self.dynamics.problem.today + best}")
+
+    def _look_ahead(self) -> Policy:
+        """Section 7.2: postpone if committing to some later day is expected to do no worse."""
+        lattice, planning = self.dynamics.lattice, self.dynamics.problem.planning
+        marked = np.ones(lattice.cost.shape, bool)
+        # One row for each later day: the expected cost of its best strategy, and of having failed.
+        width = lattice.cost.shape[1]
+        cost: Floats = np.zeros((0, width))
+        failed = cost
+        for day in reversed(range(lattice.days)):
+            cost = lattice.expect(day, np.vstack([lattice.cost[day + 1], cost]))
+            failed = lattice.expect(day, np.vstack([np.zeros(width), failed]), failure=1.0)
+            # As printed, the rule counts the utility from the present day.
+            utility = planning.reward * planning.decay ** np.arange(1.0, len(cost) + 1)[:, None]
+            later = utility * (1 - failed) - cost - planning.failure_penalty * failed
+            marked[day] = later.max(axis=0) < planning.reward - lattice.cost[day]
+        return Region(self.dynamics, marked)

@@ -1,0 +1,89 @@
+"""The rules of the replacement model, with their settings given."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from maint_baselines.models.replacement.ages import share_of_age
+from maint_baselines.models.replacement.renewal import NEVER
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.models.replacement import ReplacementDynamics
+
+
+@dataclass
+class Opportunistic:
+    """The rule of Leppinen (2020), section 5.1.3.
+
+    Work starts when a part fails, passes its replacement age, or the threshold demands it. It
+    takes along every part past 1 - p of its replacement age, and then, while the threshold is not
+    met, the part that is closest to that.
+    """
+
+    dynamics: ReplacementDynamics = field(repr=False)
+    ages: Floats = field(repr=False)  # (components,)
+    p: float
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        portfolios, states = self.dynamics.portfolios, self.dynamics.view.recover(observations)
+        worn = share_of_age(states[:, :-1] * self.dynamics.problem.interval, self.ages)
+        work = (worn > 1).any(axis=1) | (masks[:, 0] == 0)
+        wanted = work[:, None] & (worn > 1 - self.p) | self.dynamics.failures(states)
+        rows = np.arange(len(states))
+        # Parts that have no replacement age come last, the likeliest to fail first.
+        odds = np.column_stack(self.dynamics.odds(states[:, :-1]))
+        urgency = np.where(np.isfinite(self.ages), worn, -1 / (1 + odds))
+        for _ in range(len(self.ages) + 1):
+            # The cost graph may force further parts on us.
+            actions = portfolios.smallest(wanted)
+            wanted = portfolios.members[actions]
+            short = rows[masks[rows, actions] == 0]
+            if not len(short):
+                break
+            most_urgent = np.where(wanted, -np.inf, urgency)[short].argmax(axis=1)
+            wanted[short, most_urgent] = True
+        return actions
+
+    @property
+    def tuning(self) -> str:
+        return f"p = {self.p:g}"
+
+
+@dataclass
+class AgeReplacement:
+    """Replace each part at its own age limit, in intervals; add only what feasibility demands."""
+
+    dynamics: ReplacementDynamics = field(repr=False)
+    limits: Ints  # (components,)
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        due = self.dynamics.view.recover(observations)[:, :-1] >= self.limits
+        return self.dynamics.portfolios.cheapest(masks, due)
+
+    @property
+    def tuning(self) -> str:
+        ages = self.limits * self.dynamics.problem.interval
+        return "limits " + ", ".join(f"{age:g}" for age in ages)
+
+
+@dataclass
+class BlockReplacement:
+    """Replace everything every `period` intervals by the calendar; between, do the minimum."""
+
+    dynamics: ReplacementDynamics = field(repr=False)
+    period: int
+    clock: int = 0
+
+    def reset(self) -> None:
+        self.clock = 0
+
+    def __call__(self, observations: Array, masks: Array) -> Ints:
+        self.clock += 1
+        if self.clock % self.period:
+            return self.dynamics.cheapest(observations, masks)
+        return np.full(len(masks), masks.shape[1] - 1)
+
+    @property
+    def tuning(self) -> str:
+        if self.period == NEVER:
+            return "never"
+        return f"every {self.period * self.dynamics.problem.interval:g}"

@@ -1,0 +1,105 @@
+"""The optimum on a grid, and how far it may be from that of the continuous wear."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from maint_baselines import flag
+from maint_baselines.exact.chain import Chain
+from maint_baselines.models.two_component.grids import FOR_A_CHECK, GROSS, TOLERATED, Grids, halve
+from maint_baselines.roles.oracle import TOLERANCE, Oracle
+from maint_baselines.solution import Optimum, Solution
+from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_envs.core import table_of
+from maint_envs.models.two_component import TwoComponentDynamics
+
+
+class TwoComponentOracle(Oracle[TwoComponentDynamics]):
+    def __init__(self, grids: Grids) -> None:
+        super().__init__(grids.dynamics)
+        self._grids = grids
+        self._coarse: bool | None = None  # as the default solution found it
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        grids = self._grids
+        table = table_of(grids.reference)
+        solution = optimise(table, method, tolerance)
+        chain = Chain(table, solution.policy)
+        flags = solution.flags | self._longest_interval(chain)
+        coarse = self._too_coarse(solution.cost)
+        if (method, tolerance) == (self.methods[0], TOLERANCE):
+            self._coarse = coarse
+        if coarse:
+            flags[flag.COARSE_GRID] = grids.resolution.cause(grids.levels)
+        solution = replace(solution, flags=flags)
+        if not grids.continuous:
+            return solution
+        error = self._discretisation_error(solution.cost, chain, method, tolerance)
+        return replace(
+            solution,
+            lower=max(solution.lower - error, 0.0),
+            upper=solution.upper + error,
+            proven=False,
+            details={"reference_levels": max(grids.levels), "discretisation_error": error},
+            values=None,
+        )
+
+    def solve_horizon(self, horizon: int) -> Optimum:
+        grids = self._grids
+        optimum = optimise_horizon(table_of(grids.reference), horizon)
+        if self._coarse is None:
+            self.solve(self.methods[0], TOLERANCE)
+        flags = dict(optimum.flags)
+        if self._coarse:
+            flags[flag.COARSE_GRID] = grids.resolution.cause(grids.levels)
+        return replace(optimum, flags=flags, proven=not grids.continuous)
+
+    def _longest_interval(self, chain: Chain) -> dict[str, str]:
+        waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
+        if len(waits) == 1 or len(waits) - 1 not in used:
+            return {}
+        return {
+            flag.LONGEST_INTERVAL: f"the optimum uses the longest allowed interval, {waits[-1]:g}; "
+            "a larger `max_steps` may cost less"
+        }
+
+    def _too_coarse(self, optimum: float) -> bool:
+        """Between a small misstatement and a gross one, a sound grid's optimum decides."""
+        grids = self._grids
+        misstatement = grids.misstatement(grids.levels)
+        if misstatement <= TOLERATED:
+            return False
+        if grids.continuous or misstatement > GROSS:
+            return True
+        sound = grids.affordable(grids.resolution.needed(grids.levels), FOR_A_CHECK)
+        if sound is None:
+            return True
+        truth = optimise(table_of(sound), self.methods[0], TOLERATED / 1000).cost
+        return abs(optimum - truth) > TOLERATED * truth
+
+    def _discretisation_error(
+        self, optimum: float, chain: Chain, method: str, tolerance: float
+    ) -> float:
+        """The change from half as many bins, which as a rule exceeds the error that is left.
+
+        Two grids can agree by chance. So the error is no less than the misstatement at the
+        waits that the optimum, whose `chain` this is, makes use of.
+        """
+        grids = self._grids
+        if grids.misstatement(grids.levels) > GROSS:
+            return max(optimum, self._most_cost() - optimum)  # the grid tells nothing
+        waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
+        time_shares = np.bincount(used, chain.long_run, len(waits)).astype(float) * waits
+        halved = halve(grids.levels)
+        if grids.misstatement(halved) > GROSS:  # nothing to compare with, so count the bins too
+            return optimum * float(grids.resolution.misstatement(grids.levels) @ time_shares)
+        coarser = optimise(table_of(grids.with_levels(halved)), method, tolerance)
+        change = abs(optimum - coarser.cost)
+        return max(change, optimum * grids.resolution.mean_misstatement(grids.levels, time_shares))
+
+    def _most_cost(self) -> float:
+        """No more than this is spent by renewing both components after each longest wait."""
+        problem, parts = self.dynamics.problem, self.dynamics.parts
+        work = sum(max(part.preventive_cost, part.corrective_cost) for part in parts)
+        visit = problem.inspection_cost + problem.setup_cost + work
+        return float(visit / self.dynamics.waits[-1] + problem.downtime_cost)

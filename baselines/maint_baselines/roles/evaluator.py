@@ -1,0 +1,57 @@
+"""Costing a policy: exactly where that is possible, else by simulation."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Generic
+
+from maint_baselines import flag, simulation
+from maint_baselines.evaluation import Evaluation, Regret
+from maint_baselines.exact.chain import Chain, finite_table
+from maint_baselines.exact.regret import ChainRegret
+from maint_baselines.exact.tally import tally
+from maint_baselines.policies import has_memory
+from maint_baselines.roles import D
+from maint_baselines.solution import Solution
+from maint_envs import TooLargeError
+from maint_envs.base import Policy
+
+TUNING_SEED = 2**40  # apart from the seeds that scores are reported on
+_TUNING_EPISODES = 100
+
+
+class Evaluator(Generic[D]):
+    """Follows a policy through the model's table, or samples the model."""
+
+    def __init__(self, dynamics: D) -> None:
+        self.dynamics = dynamics
+
+    def assess(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+        """Exactly if that is possible, else by simulation."""
+        if not has_memory(policy):
+            with suppress(TooLargeError):
+                return self.evaluate(policy, horizon)
+        return self.simulate(policy, episodes, seed, horizon)
+
+    def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
+        """The exact cost of a policy without memory, or TooLargeError."""
+        chain = self.chain(policy)
+        evaluation = tally(chain, horizon)
+        return evaluation if horizon else replace(evaluation, regret=partial(self.regret, chain))
+
+    def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+        return simulation.simulate(self.dynamics, policy, episodes, seed, horizon)
+
+    def tuning_cost(self, policy: Policy) -> float:
+        """A cost that is good enough to rank policies."""
+        return self.assess(policy, _TUNING_EPISODES, TUNING_SEED, None).cost
+
+    def chain(self, policy: Policy) -> Chain:
+        return Chain(finite_table(self.dynamics), policy)
+
+    def regret(self, chain: Chain, solution: Solution) -> Regret | None:
+        """The chain's mistakes, or None if the oracle's solution is too rough to tell them."""
+        if flag.BOUNDS_APART in solution.flags:
+            return None
+        assert solution.actions is not None and solution.afterstate_values is not None
+        return ChainRegret(chain, solution.actions, solution.afterstate_values)

@@ -1,0 +1,22 @@
+"""Estimating a policy's cost by simulation, with a 95% interval.
+
+Over an endless horizon a plain average is biased twice: by the start from a new system, and by
+where the run cuts a maintenance cycle. Both biases can exceed the interval. So the long-run rate
+is averaged under a smooth taper after a burn-in, and the run is lengthened until it has settled.
+Under discounting, that rate stands in for the costs beyond the end of the run.
+"""
+
+from maint_baselines.simulation.estimators import EPISODES, glance, simulate, simulate_parts
+from maint_baselines.simulation.samples import estimate
+from maint_baselines.simulation.stepping import drift_apart, play, walk
+
+__all__ = [
+    "EPISODES",
+    "drift_apart",
+    "estimate",
+    "glance",
+    "play",
+    "simulate",
+    "simulate_parts",
+    "walk",
+]

@@ -1,0 +1,94 @@
+"""The ways to estimate a cost: in full, at a glance, and for systems of independent parts."""
+
+from typing import Any
+
+import numpy as np
+
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.policies import has_memory
+from maint_baselines.simulation import settling
+from maint_baselines.simulation.long_run import FIRST_STEPS, sample_long_run
+from maint_baselines.simulation.samples import Sample, estimate
+from maint_baselines.simulation.stepping import play
+from maint_baselines.simulation.sums import (
+    WHOLE,
+    head_and_beyond,
+    long_run_weightings,
+    ratio_samples,
+    sum_run,
+)
+from maint_envs.base import Policy
+from maint_envs.core import Dynamics, Ensemble, simulator_of
+
+EPISODES = 1000
+_SCOUTS, _SCOUT_STEPS = 16, 16_000
+_SCOUTED_FROM = 100  # episodes; a rougher score, as on a learning curve, is not worth the time
+
+
+def simulate(
+    dynamics: Dynamics[Any], policy: Policy, episodes: int, seed: int, horizon: int | None = None
+) -> Evaluation:
+    """Run `episodes` systems side by side. One seed gives every policy the same random numbers."""
+    if dynamics.episodic:
+        world_rng, policy_rng = np.random.default_rng(seed).spawn(2)
+        states = simulator_of(dynamics).reset(episodes, world_rng)
+        return estimate(dynamics, play(dynamics, policy, states, world_rng, policy_rng))
+    if horizon is not None:
+        sums = sum_run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
+        sample = Sample(sums.cost[0], sums.failures[0] / episodes, float(sums.substituted[0]))
+        return estimate(dynamics, sample)
+    sample = sample_long_run(dynamics, policy, episodes, seed)
+    scouted = has_memory(policy) and episodes > _SCOUTED_FROM
+    if scouted and _changes_later(dynamics, policy, seed, sample):
+        sample = sample_long_run(dynamics, policy, episodes, seed, steps=_SCOUT_STEPS)
+    return estimate(dynamics, sample)
+
+
+def glance(dynamics: Ensemble[Any], policy: Policy, systems: int, seed: int) -> float:
+    """The cost rate of one short staggered run: enough to rank policies, but with no guarantee."""
+    sums = sum_run(
+        dynamics, policy, systems, seed, long_run_weightings(2 * FIRST_STEPS), staggered=True
+    )
+    return float(sums.cost[WHOLE].sum() / sums.weight[WHOLE].sum())
+
+
+def simulate_parts(
+    dynamics: Ensemble[Any], policy: Policy, systems: int, seed: int, width: float, budget: int
+) -> Evaluation:
+    """The long-run cost of systems whose states have a column for each independent part.
+
+    Parts that start in step may take ages to drift apart, so each joins at a random time of the
+    burn-in. Rounds are added while the interval is wider than `width`, as a share of the cost,
+    until they have taken `budget` steps.
+    """
+    rounds: list[Sample] = []
+    while True:
+        rounds.append(
+            sample_long_run(dynamics, policy, systems, [seed, len(rounds)], staggered=True)
+        )
+        pooled = Sample(
+            costs=np.concatenate([sample.costs for sample in rounds]),
+            failures=np.mean([sample.failures for sample in rounds], axis=0),
+            substituted=float(np.mean([sample.substituted for sample in rounds])),
+            steps=sum(sample.steps for sample in rounds),
+            bias=float(np.mean([sample.bias for sample in rounds])),
+            flags={name: cause for sample in rounds for name, cause in sample.flags.items()},
+        )
+        evaluation = estimate(dynamics, pooled)
+        assert evaluation.ci
+        low, high = evaluation.ci
+        if high - low <= width * abs(evaluation.cost) or pooled.steps >= budget:
+            return evaluation
+
+
+def _changes_later(dynamics: Dynamics[Any], policy: Policy, seed: int, sample: Sample) -> bool:
+    """A policy's own clock shows in no observation. So a few systems run on, to meet it."""
+    if sample.steps >= _SCOUT_STEPS:
+        return False
+    try:
+        sums = sum_run(dynamics, policy, _SCOUTS, [seed, 1], long_run_weightings(_SCOUT_STEPS))
+    except (ValueError, IndexError, RuntimeError):  # its memory may fit only `episodes` rows
+        return False
+    head, beyond = head_and_beyond(dynamics, sums)
+    rate = ratio_samples(sums.cost[WHOLE], sums.weight[WHOLE])
+    return settling.differ(sample.costs, head + beyond * rate)

@@ -1,0 +1,93 @@
+"""Running a policy on many systems side by side."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maint_baselines.policies import ask, has_memory
+from maint_baselines.simulation.samples import Sample
+from maint_envs.base import Array, Bools, Ints, Policy, progress
+from maint_envs.core import Dynamics, Ensemble, Step, simulator_of
+
+BURN_IN = 0.2  # the share of a long run that does not count toward its rate
+Seed = int | list[int]
+
+
+class Visit(NamedTuple):
+    """One decision of each system."""
+
+    states: Array
+    observations: Array
+    step: Step
+    substituted: Bools
+
+
+def walk(
+    dynamics: Dynamics[Any], policy: Policy, systems: int, seed: Seed, steps: int, staggered: bool
+) -> Iterator[Visit]:
+    """Each decision from reset on."""
+    world_rng, policy_rng, delay_rng = np.random.default_rng(seed).spawn(3)
+    if has_memory(policy):
+        policy.reset()  # type: ignore[attr-defined]
+    states = simulator_of(dynamics).reset(systems, world_rng)
+    # A bell-shaped delay spreads the parts evenly over a cycle of any shorter length.
+    delays = 0.6 * BURN_IN * steps * delay_rng.beta(4, 4, states.shape) if staggered else None
+    if delays is not None:
+        assert isinstance(dynamics, Ensemble)
+        delays *= drift_apart(dynamics)
+    with progress("Simulating", steps) as advance:
+        for number in range(steps):
+            visit = _visit(dynamics, policy, states, world_rng, policy_rng)
+            yield visit
+            following = visit.step.states
+            states = following if delays is None else np.where(number < delays, states, following)
+            advance(1)
+
+
+def play(
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    states: Array,
+    world_rng: np.random.Generator,
+    policy_rng: np.random.Generator,
+) -> Sample:
+    """One episode from each state."""
+    simulator, running = simulator_of(dynamics), np.ones(len(states), bool)
+    costs, failures = np.zeros(len(states)), np.zeros(len(dynamics.component_names))
+    decisions = substitutions = 0
+    if has_memory(policy):
+        policy.reset()  # type: ignore[attr-defined]
+    while running.any():
+        _, _, step, substituted = _visit(dynamics, policy, states, world_rng, policy_rng)
+        costs += running * step.cost
+        failures += simulator.failures(step.states[running]).sum(axis=0)
+        decisions += int(running.sum())
+        substitutions += int(substituted[running].sum())
+        # An ended episode stays in its last open state, so that the policy's rows keep their place.
+        running &= ~step.terminated
+        states = states.copy()
+        states[running] = step.states[running]
+    return Sample(costs, failures / len(states), substitutions / decisions)
+
+
+def drift_apart(ensemble: Ensemble[Any]) -> Bools:
+    """(parts,) whether chance acts on each. Those without it stay in step for ever."""
+    by_kind = [table.chance.nnz > len(table.afterstates) for table in ensemble.lookup.tables]
+    return np.array(by_kind)[ensemble.kind]
+
+
+def _visit(
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    states: Array,
+    world_rng: np.random.Generator,
+    policy_rng: np.random.Generator,
+) -> Visit:
+    simulator, choices = simulator_of(dynamics), dynamics.choices
+    observations = simulator.observe(states)
+    answer = ask(policy, observations, simulator.mask(states), choices)
+    actions: Ints = choices.sample(answer, policy_rng) if answer.dtype.kind == "f" else answer
+    step = simulator.step(states, actions, world_rng)
+    changed = (step.actions != actions).reshape(len(states), -1)
+    return Visit(states, observations, step, changed.any(axis=1))
