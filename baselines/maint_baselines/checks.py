@@ -1,6 +1,6 @@
 """The check that every solution and every score passes before it is returned.
 
-A figure that fails is flagged with its cause, and withheld where it would mean nothing.
+A number that fails is flagged with its cause, and withheld where it would mean nothing.
 """
 
 from collections.abc import Callable, Mapping

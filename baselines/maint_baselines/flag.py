@@ -1,4 +1,4 @@
-"""The names of the reasons to doubt a figure. A result's `flags` map them to causes in words."""
+"""The names of the reasons to doubt a number. A result's `flags` map them to causes in words."""
 
 import re
 import warnings

@@ -35,16 +35,18 @@ def fleet(bays, surcharge, *types):
 
 def joint_arrays(problem):
     """The whole fleet as one decision process, from each vehicle's exported arrays."""
-    own = [export(v.problem) for v in problem.vehicles.values() for _ in range(v.count)]
-    pairs = np.indices([len(arrays.cost) for arrays in own]).reshape(len(own), -1)
-    visits = sum(arrays.action[rows] > 0 for arrays, rows in zip(own, pairs, strict=True))
-    cost = sum(arrays.cost[rows] for arrays, rows in zip(own, pairs, strict=True))
-    states = [arrays.state[rows] for arrays, rows in zip(own, pairs, strict=True)]
+    by_vehicle = [export(v.problem) for v in problem.vehicles.values() for _ in range(v.count)]
+    pairs = np.indices([len(arrays.cost) for arrays in by_vehicle]).reshape(len(by_vehicle), -1)
+    visits = sum(arrays.action[rows] > 0 for arrays, rows in zip(by_vehicle, pairs, strict=True))
+    cost = sum(arrays.cost[rows] for arrays, rows in zip(by_vehicle, pairs, strict=True))
+    states = [arrays.state[rows] for arrays, rows in zip(by_vehicle, pairs, strict=True)]
     return SimpleNamespace(
-        state=np.ravel_multi_index(states, [len(arrays.start) for arrays in own]),
+        state=np.ravel_multi_index(states, [len(arrays.start) for arrays in by_vehicle]),
         cost=cost + problem.surcharge * np.maximum(visits - problem.bays, 0),
-        transition=sparse.csr_array(reduce(sparse.kron, [arrays.transition for arrays in own])),
-        duration=np.full(len(cost), own[0].duration[0]),
+        transition=sparse.csr_array(
+            reduce(sparse.kron, [arrays.transition for arrays in by_vehicle])
+        ),
+        duration=np.full(len(cost), by_vehicle[0].duration[0]),
         step_discount=np.ones(len(cost)),
         start=None,
     )
@@ -174,10 +176,10 @@ def test_ranking_finds_the_cheapest_joint_action():
     totals[rng.random((300, 5, 3)) < [0.2, 0.3, 0]] = np.inf
 
     def cost(actions):
-        own = np.take_along_axis(totals, actions[..., None], axis=2).sum(axis=(1, 2))
-        return own + 3 * np.maximum((actions > 0).sum(axis=1) - 2, 0)
+        of_vehicles = np.take_along_axis(totals, actions[..., None], axis=2).sum(axis=(1, 2))
+        return of_vehicles + 3 * np.maximum((actions > 0).sum(axis=1) - 2, 0)
 
-    every = [cost(np.tile(one, (300, 1))) for one in itertools.product(range(3), repeat=5)]
+    every = [cost(np.tile(actions, (300, 1))) for actions in itertools.product(range(3), repeat=5)]
     assert np.array_equal(cost(model.choose(totals)), np.min(every, axis=0))
 
 
@@ -193,12 +195,12 @@ def test_a_step_costs_what_the_vehicles_do_plus_overtime():
             0,
             0,
         )
-        seen, masks = list(observation), list(info["action_mask"])
-        for vehicle, own in zip(vehicles, action, strict=True):
-            state = vehicle.view.recover(np.array([[seen.pop(0) for _ in vehicle.view.names]]))
+        entries, masks = list(observation), list(info["action_mask"])
+        for vehicle, asked in zip(vehicles, action, strict=True):
+            state = vehicle.view.recover(np.array([[entries.pop(0) for _ in vehicle.view.names]]))
             mask = np.array([[masks.pop(0) for _ in vehicle.action_names]])
             assert np.array_equal(mask, vehicle.mask(state))
-            taken = carried_out(vehicle, mask, np.array([own]))
+            taken = carried_out(vehicle, mask, np.array([asked]))
             expected, visits = expected + vehicle.price(state, taken).sum(), visits + (taken[0] > 0)
         observation, reward, *_, info = env.step(action)
         assert -reward == pytest.approx(expected + 77 * max(visits - 4, 0))
@@ -238,11 +240,13 @@ def test_bad_files_are_refused(overrides, message):
 
 def test_the_table_and_picture_cover_every_type():
     problem = fleet(2, 40, (tiny(2.0), 8), (tiny(3.0), 4))
-    known, oracle = baselines(problem), solve(problem)
-    _, *rows = known.tabulate(oracle)
+    fleet_baselines, oracle = baselines(problem), solve(problem)
+    _, *rows = fleet_baselines.tabulate(oracle)
     assert len(rows) == oracle.states and {row[0] for row in rows} == {"type 0", "type 1"}
     assert all(row[2] == np.inf for row in rows if "failed" in row[1])
-    assert len(known.draw({"minimal": make_policy(problem, "minimal")}).axes[0].lines) == 3
+    assert (
+        len(fleet_baselines.draw({"minimal": make_policy(problem, "minimal")}).axes[0].lines) == 3
+    )
 
 
 def clashing(count, bays):

@@ -126,17 +126,19 @@ def test_drawn_options_are_those_of_the_component_level():
     part = {"kind": "switch", "last_maintained": -200, "level": 60, "faults": fault}
     alone = maint_envs.load("Maint/PlanOrPostpone-v0", component=part)
     best = alone.strategies(alone.component, np.arange(15.0, 91, 15))[:4]
-    assert sorted(drawn["cost"][0, 1]) == pytest.approx([one.cost for one in best] + [np.inf] * 2)
+    assert sorted(drawn["cost"][0, 1]) == pytest.approx(
+        [strategy.cost for strategy in best] + [np.inf] * 2
+    )
 
 
 def test_scores_use_a_fixed_set_that_no_seed_draws():
     problem = maint_envs.load(GROUPING, **{"draw.scored": 20})
-    known = {
+    scored = {
         bytes(row) for row in problem.dynamics.view.observe(Instances(problem.dynamics).starts)
     }
     envs = gym.make_vec(GROUPING, 20)
     assert not any(
-        bytes(row) in known for seed in (0, 25, 2017) for row in envs.reset(seed=seed)[0]
+        bytes(row) in scored for seed in (0, 25, 2017) for row in envs.reset(seed=seed)[0]
     )
     results = [
         score(problem, name, seed=seed)

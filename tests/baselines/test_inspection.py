@@ -40,12 +40,14 @@ def belief_tree_optimum(problem, horizon):
     @functools.cache
     def step(state, action):
         row, actions = np.array([state]), np.array([action])
-        found = list_outcomes(model.chance, model.act(row, actions))
-        return model.price(row, actions).sum(), branches(found)
+        listed = list_outcomes(model.chance, model.act(row, actions))
+        return model.price(row, actions).sum(), branches(listed)
 
-    def branches(found):
-        seen = map(bytes, model.view.observe(found.states))
-        return list(zip(seen, map(tuple, found.states.tolist()), found.probabilities, strict=True))
+    def branches(listed):
+        observations = map(bytes, model.view.observe(listed.states))
+        return list(
+            zip(observations, map(tuple, listed.states.tolist()), listed.probabilities, strict=True)
+        )
 
     @functools.cache
     def feasible(state):
@@ -53,8 +55,8 @@ def belief_tree_optimum(problem, horizon):
 
     def ahead(outcomes, left):
         beliefs = {}
-        for seen, state, chance in outcomes:
-            belief = beliefs.setdefault(seen, {})
+        for observation, state, chance in outcomes:
+            belief = beliefs.setdefault(observation, {})
             belief[state] = belief.get(state, 0) + chance
         return sum(value(belief, left) for belief in beliefs.values())
 
@@ -154,8 +156,8 @@ def test_the_readings_are_enough_to_act_optimally(task):
 
 
 def test_with_true_wear_shown_the_oracle_is_for_an_agent_that_sees_it():
-    seen, hidden = solve(risky(0, observation="wear")), solve(risky(0))
-    assert hidden.details["fully_observed"] < seen.lower <= seen.upper < hidden.lower
+    visible, hidden = solve(risky(0, observation="wear")), solve(risky(0))
+    assert hidden.details["fully_observed"] < visible.lower <= visible.upper < hidden.lower
 
 
 def test_without_staying_inspections_reveal_nothing():

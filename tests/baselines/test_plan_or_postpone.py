@@ -18,8 +18,8 @@ SWITCH = {"switch": {"probability": 1, "growth": "linear", "rate": 0.5, "deviati
 
 def test_day_0_is_the_paper_s_first_snapshot():
     env = gym.make(PLAN)
-    seen = env.unwrapped.problem.decode(env.reset(seed=0)[0])
-    assert [*map(float, seen.values())] == pytest.approx(
+    decoded = env.unwrapped.problem.decode(env.reset(seed=0)[0])
+    assert [*map(float, decoded.values())] == pytest.approx(
         [0, 0, 418.1794, 0.1, 0.15, 0.1, 0.9, 0.4, 0.2, 0, 0], rel=1e-5
     )
     assert env.step(1)[1:3] == (pytest.approx(100 - 418.1794), True)
@@ -178,6 +178,10 @@ def test_a_huge_cost_of_being_wrong_leaves_the_other_fault_s_alone():
 
     def cures(wrong_cost):
         problem = maint_envs.load(PLAN, **{"faults.defect.wrong_cost": wrong_cost})
-        return [one.cost for one in problem.strategies(problem.component) if one.action == "defect"]
+        return [
+            strategy.cost
+            for strategy in problem.strategies(problem.component)
+            if strategy.action == "defect"
+        ]
 
     assert cures(1e18) == pytest.approx(cures(500), rel=1e-12)

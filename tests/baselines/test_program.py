@@ -45,7 +45,7 @@ def events(part, interval, n, cycles, rng):
 
 
 @pytest.mark.parametrize(
-    ("interval", "found", "cost", "downs"),
+    ("interval", "chosen", "cost", "downs"),
     [
         (20, 20, 524.3625, [2, 2, 4, 2, 2, 3]),
         (40, 40, 373.254, [1, 1, 2, 1, 1, 1]),
@@ -53,10 +53,10 @@ def events(part, interval, n, cycles, rng):
     ],
 )
 @pytest.mark.parametrize("method", ["renewal", "policy-iteration", "value-iteration"])
-def test_the_independently_computed_programs(interval, found, cost, downs, method):
+def test_the_independently_computed_programs(interval, chosen, cost, downs, method):
     solution = solve(maint_envs.load(BOGIE, interval=interval), method=method)
-    assert solution.cost == pytest.approx(cost, abs=5e-4 if found > 20 else 5e-5)
-    assert (solution.details["interval"], [*solution.details["downs"].values()]) == (found, downs)
+    assert solution.cost == pytest.approx(cost, abs=5e-4 if chosen > 20 else 5e-5)
+    assert (solution.details["interval"], [*solution.details["downs"].values()]) == (chosen, downs)
 
 
 @pytest.mark.parametrize(
@@ -144,11 +144,11 @@ def test_the_cheapest_program_for_an_availability_target_against_brute_force(tar
     problem = maint_envs.load(BOGIE, components=parts, interval="best", availability=target, **keys)
     programs = []
     for interval in np.arange(4.0, 61, 4):
-        own = [
+        by_part = [
             np.array(renewal.rates(part, np.array([interval]), 4))[:, 0].T
             for part in problem.components.values()
         ]
-        for cost, repairs in (sum(choice) for choice in itertools.product(*own)):
+        for cost, repairs in (sum(choice) for choice in itertools.product(*by_part)):
             programs.append((600 / interval + cost, 1 - 0.5 / interval - 4 * repairs))
     best = min(program for program in programs if program[1] >= target)
     solution = solve(problem)

@@ -85,19 +85,24 @@ def test_a_step_discounting_learner_needs_the_wrapper_to_find_the_optimum():
         rng, values, counts = np.random.default_rng(0), {}, {}
         observation, info = env.reset(seed=0)
         for _ in range(100_000):
-            own = values.setdefault(bytes(observation), np.where(info["action_mask"], 0.0, -np.inf))
+            action_values = values.setdefault(
+                bytes(observation), np.where(info["action_mask"], 0.0, -np.inf)
+            )
             count = counts.setdefault(bytes(observation), np.zeros(12))
             action = (
-                own.argmax()
+                action_values.argmax()
                 if rng.random() < 0.9
                 else rng.choice(np.flatnonzero(info["action_mask"]))
             )
             observation, reward, *_, info = env.step(action)
             ahead = values[bytes(observation)].max() if bytes(observation) in values else 0
             count[action] += 1
-            own[action] += (reward + 0.95 * ahead - own[action]) / count[action] ** 0.7
+            action_values[action] += (reward + 0.95 * ahead - action_values[action]) / count[
+                action
+            ] ** 0.7
         return score(
-            problem, lambda seen, masks: np.array([values[bytes(o)].argmax() for o in seen])
+            problem,
+            lambda observations, masks: np.array([values[bytes(o)].argmax() for o in observations]),
         )
 
     assert learn(RelativeReward(gym.make(TWO, **keys))).gap < 1e-9

@@ -48,13 +48,11 @@ class Chain:
         self.table = table
         self.errors: list[float] = []  # relative, of the weights that could not be got accurately
         self.decisions = taken = explore(table, policy)
-        self._afterstates, into = np.unique(
-            table.target(taken.states, taken.actions), return_inverse=True
-        )
-        self._into = into
+        targets = table.target(taken.states, taken.actions)
+        self._afterstates, self._afterstate_of_decision = np.unique(targets, return_inverse=True)
         self._chance = table.chance[self._afterstates]
         self._choice = sparse.csr_array(
-            (taken.probabilities, (taken.states, into)),
+            (taken.probabilities, (taken.states, self._afterstate_of_decision)),
             shape=(len(table.states), len(self._afterstates)),
         )
         self._duration = table.duration[self._afterstates]
@@ -101,7 +99,7 @@ class Chain:
         dynamics, taken = self.table.dynamics, self.decisions
         parts = weights @ dynamics.price(self.table.states[taken.states], taken.actions)
         running = dynamics.running_cost(self.table.afterstates[self._afterstates])
-        parts += np.bincount(self._into, weights) @ running
+        parts += np.bincount(self._afterstate_of_decision, weights) @ running
         return dict(zip(dynamics.cost_names, parts.tolist(), strict=True))
 
     def failures(self, weights: Floats) -> dict[str, float]:
@@ -129,9 +127,8 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
     largest: tuple[Ints, Array] | None = None
     reached, choices = table.first_states() > 0, table.dynamics.choices
     explored, count = np.zeros(0, bool), 0
-    most = (
-        _MAX_OPEN_DECISIONS if isinstance(table, OpenTable) else limits.memory() / _DECISION_BYTES
-    )
+    is_open = isinstance(table, OpenTable)
+    most = _MAX_OPEN_DECISIONS if is_open else limits.memory() / _DECISION_BYTES
     while True:
         explored = np.pad(explored, (0, len(reached) - len(explored)))
         frontier = np.flatnonzero(reached & ~explored)
@@ -151,11 +148,13 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
                 raise TooLargeError("the policy reaches too many states for an exact score")
             parts.append((states[rows], actions, probabilities, masked))
             arrivals.append(table.target(states[rows], actions))
-        reached = table.successors(np.flatnonzero(np.bincount(np.concatenate(arrivals))))
+        arrival_counts = np.bincount(np.concatenate(arrivals))
+        reached = table.successors(np.flatnonzero(arrival_counts))
 
     assert largest is not None
     asked, answer = largest
-    check_repeatable(answer, ask(policy, table.observe(asked), table.mask(asked), choices))
+    second_answer = ask(policy, table.observe(asked), table.mask(asked), choices)
+    check_repeatable(answer, second_answer)
     return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
 
 

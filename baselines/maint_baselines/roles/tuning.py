@@ -68,11 +68,12 @@ class Search:
 
     def ranked(self, settings: Iterable[Setting]) -> Iterator[Setting]:
         """The distinct settings, cheapest first."""
-        remaining = list(
-            dict.fromkeys(self._canonical(self._within(setting)) for setting in settings)
-        )
+        candidates = (self._canonical(self._within(setting)) for setting in settings)
+        remaining = list(dict.fromkeys(candidates))
         while remaining:
-            yield remaining.pop(remaining.index(self.cheapest(remaining)))
+            cheapest = self.cheapest(remaining)
+            remaining.remove(cheapest)
+            yield cheapest
 
     def descend(
         self, start: Setting, leaps: Leaps | None = None, fixed: int | None = None

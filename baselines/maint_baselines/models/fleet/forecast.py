@@ -12,6 +12,7 @@ import numpy as np
 
 from maint_baselines.models.fleet import relaxation
 from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import Table
 from maint_envs.models.fleet import FleetDynamics
 
 _FADED = 0.05  # the weight below which an instant is left out of the forecast
@@ -49,13 +50,10 @@ class Forecasting:
         for table, solution, first in zip(
             lookup.tables, priced.solutions, lookup.first_states, strict=True
         ):
-            states, actions = np.arange(len(table.states)), np.asarray(solution.actions)
-            by_afterstate = [table.chance @ (actions != 0)]
-            for _ in range(instants - 1):
-                by_state = by_afterstate[-1][table.target(states, actions)]
-                by_afterstate.append(table.chance @ by_state)
+            states = np.arange(len(table.states))
+            by_afterstate = _visit_chances(table, np.asarray(solution.actions), instants)
             options = np.column_stack([np.zeros_like(states), work[first + states]])
-            chances.append(np.column_stack(by_afterstate)[table.target(states[:, None], options)])
+            chances.append(by_afterstate[table.target(states[:, None], options)])
         return cls(
             fleet,
             action_values=np.column_stack([action_values[:, 0], action_values[:, 1:].min(axis=1)]),
@@ -83,12 +81,14 @@ class Forecasting:
 
     def visit(self, state: int) -> tuple[float, int]:
         """A vehicle's gain from a visit, before any forecast, and the work that it would get."""
-        return float(self.action_values[state, 0] - self.action_values[state, 1]), int(
-            self.work[state]
-        )
+        away, visiting = self.action_values[state]
+        return float(away - visiting), int(self.work[state])
 
     def _savings(self, states: Ints, visiting: Array, gains: Floats) -> Floats:
-        """(fleets, vehicles) what it would save if just this vehicle did the opposite."""
+        """(fleets, vehicles) what it would save if just this vehicle did the opposite.
+
+        The arguments have that shape too.
+        """
         bays, surcharge = self.fleet.bays, self.fleet.problem.surcharge
         by_option = self.chances.reshape(-1, len(self.weights))
         planned = by_option.take(2 * states + visiting, axis=0)
@@ -103,3 +103,12 @@ class Forecasting:
         others = visiting.sum(axis=1, keepdims=True) - visiting
         gain_now = gains - surcharge * (others >= bays)
         return later + np.where(visiting, -gain_now, gain_now)
+
+
+def _visit_chances(table: Table, actions: Ints, instants: int) -> Floats:
+    """(afterstates, instants) of a visit at each coming instant, under `actions` (states,)."""
+    targets = table.target(np.arange(len(actions)), actions)
+    by_instant = [table.chance @ (actions != 0)]
+    for _ in range(instants - 1):
+        by_instant.append(table.chance @ by_instant[-1][targets])
+    return np.column_stack(by_instant)

@@ -81,13 +81,13 @@ def complete(dynamics: GroupingDynamics, observation: Array) -> Completion:
 
 
 def _sharable(booked: Bools, jobs: Ints, places: Ints) -> Bools:
-    """For each place, whether two jobs can meet there. `jobs` and `places` are by option."""
+    """(places,) whether two jobs can meet there. `jobs` and `places` are (options,)."""
     offered = np.unique(np.column_stack([jobs, places]), axis=0)[:, 1]
     return booked + np.bincount(offered, minlength=len(booked)) >= 2
 
 
 def _above_cheapest(costs: Floats, jobs: Ints) -> Floats:
-    """Each option's cost, less the least among its job's."""
+    """(options,) each cost, less the least among its job's."""
     cheapest = np.full(jobs.max() + 1, np.inf)
     np.minimum.at(cheapest, jobs, costs)
     return costs - cheapest[jobs]

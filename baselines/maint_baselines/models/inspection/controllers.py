@@ -27,6 +27,7 @@ class Controller:
         return self.decide(self.dynamics.view.recover(observations), masks)
 
     def decide(self, states: Ints, masks: Array) -> Ints:
+        """(batch,) actions, for states (batch, columns) and masks (batch, actions)."""
         table = self.table
         numbers = table.states.find(self.translate(states))
         ahead = self.afterstate_values[table.targets[table.target_row[numbers]]]
@@ -38,7 +39,8 @@ class Controller:
         )
         cost[masks[:, self.first : self.first + cost.shape[1]] == 0] = np.inf
         best = cost.min(axis=1, keepdims=True)
-        return self.first + (cost <= best + 1e-9 * np.abs(best)).argmax(axis=1)
+        ties_with_best = cost <= best + 1e-9 * np.abs(best)
+        return self.first + ties_with_best.argmax(axis=1)
 
 
 @dataclass(repr=False)

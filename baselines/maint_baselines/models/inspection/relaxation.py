@@ -32,15 +32,15 @@ class Relaxation(InspectionDynamics):
         self.assumed_hazard = least[conditions.part, conditions.assumed]
 
         self._beliefs = self._find_beliefs()
-        through = np.exp(-conditions.hazard)
-        self._survival = (self._beliefs * through[conditions.part]).sum(axis=1)
+        survives = np.exp(-conditions.hazard)
+        self._survival = (self._beliefs * survives[conditions.part]).sum(axis=1)
 
         # Per component: by its own wear and the others', its chance to fail first of several.
         self._coupled = []
         shown = [np.full((len(levels) + 1, len(levels)), _HIDDEN)]
         failed = [np.arange(len(levels) + 1)]
         wear = np.indices(levels)
-        alive = np.array([through[part, wear[part]] for part in range(len(levels))])
+        alive = np.array([survives[part, wear[part]] for part in range(len(levels))])
         for part, count in enumerate(levels):
             alone = (1 - alive[part]) * np.delete(alive, part, axis=0).prod(axis=0)
             excess = np.maximum(self.risks.grid[..., part + 1] - alone, 0)
@@ -67,8 +67,9 @@ class Relaxation(InspectionDynamics):
         ages = conditions.assumed[places]
         counts *= self.portfolios.can_leave(ages)
         afterstates = counts.sum() * len(self.inspects)
-        some = np.column_stack([places[:8] - conditions.offsets, np.arange(8) % len(self.inspects)])
-        outcomes = afterstates * len(list_outcomes(self.chance, some).origins) / len(some)
+        clocks = np.arange(8) % len(self.inspects)
+        sample = np.column_stack([places[:8] - conditions.offsets, clocks])
+        outcomes = afterstates * len(list_outcomes(self.chance, sample).origins) / len(sample)
         states = counts.sum() if self.on_demand else afterstates
         return Size(states, afterstates, outcomes, len(self.action_names))
 
@@ -90,7 +91,11 @@ class Relaxation(InspectionDynamics):
         return states
 
     def _events(self, places: Ints) -> Floats:
-        """No failure; each component failing alone; each failing first, by the others' wear."""
+        """(afterstates, events) the chances, from the conditions (afterstates, components).
+
+        The events: no failure; each component failing alone; each failing first, by the others'
+        wear.
+        """
         survival = self._survival[places]
         beliefs = [
             self._beliefs[places[:, part], :count] for part, count in enumerate(self.risks.levels)
@@ -105,15 +110,17 @@ class Relaxation(InspectionDynamics):
         return np.column_stack([survival.prod(axis=1), *alone, *coupled])
 
     def _find_beliefs(self) -> Floats:
-        """For each condition, the distribution of the wear given that the part has survived."""
+        """(conditions, wear) the distribution of the wear given that the part has survived."""
         conditions = self.conditions
         size = conditions.hazard.shape[1]
-        through = np.maximum(np.exp(-conditions.hazard), 1e-300)[:, None]
-        belief = np.broadcast_to(np.eye(size), (len(through), size, size))  # by part and known wear
+        survives = np.maximum(np.exp(-conditions.hazard), 1e-300)[:, None]
+        belief = np.broadcast_to(
+            np.eye(size), (len(survives), size, size)
+        )  # by part and known wear
         by_since = []
         for _ in range(size):
             by_since.append(belief)
-            survived = belief * through / (belief * through).sum(axis=2, keepdims=True)
+            survived = belief * survives / (belief * survives).sum(axis=2, keepdims=True)
             worn = survived[..., :-1] * (1 - conditions.stay[:, None, :-1])
             belief = survived - np.pad(worn, ((0, 0), (0, 0), (0, 1)))
             belief[..., 1:] += worn

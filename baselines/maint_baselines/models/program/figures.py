@@ -98,7 +98,8 @@ def _attendance(names: Sequence[str], shares: Mapping[str, Floats]) -> "Figure":
     for axis, (title, share) in zip(axes, shares.items(), strict=True):
         extent = 0.5, share.shape[1] + 0.5, len(names) - 0.5, -0.5
         # Attendance ends a cycle, so no later down is met.
-        met = np.cumsum(share == 1, axis=1) - (share == 1) == 0
+        certain = share == 1
+        met = np.cumsum(certain, axis=1) - certain == 0
         shown = np.where(met, share, np.nan)
         image = axis.imshow(shown, cmap="cividis_r", vmin=0, vmax=1, aspect="auto", extent=extent)
         axis.set(title=literal(title), xlabel="downs since attended")

@@ -25,6 +25,7 @@ class ProgramHeuristics(Heuristics[ProgramDynamics]):
     def _common(self) -> Policy:
         """Every component at the same down."""
         problem = self.dynamics.problem
-        cost = survey(problem, np.array([self.dynamics.interval]))[0][0]
-        down = 1 + int(cost.sum(axis=0).argmin())
+        cost = survey(problem, np.array([self.dynamics.interval]))[0][0]  # (components, downs)
+        total_by_down = cost.sum(axis=0)
+        down = 1 + int(total_by_down.argmin())
         return Separate.at(np.full(len(cost), down), problem.max_downs, f"all at down {down}")

@@ -27,7 +27,8 @@ class Opportunistic:
         portfolios, states = self.dynamics.portfolios, self.dynamics.view.recover(observations)
         worn = share_of_age(states[:, :-1] * self.dynamics.problem.interval, self.ages)
         work = (worn > 1).any(axis=1) | (masks[:, 0] == 0)
-        wanted = work[:, None] & (worn > 1 - self.p) | self.dynamics.failures(states)
+        taken_along = work[:, None] & (worn > 1 - self.p)
+        wanted = taken_along | self.dynamics.failures(states)
         rows = np.arange(len(states))
         # Parts that have no replacement age come last, the likeliest to fail first.
         odds = np.column_stack(self.dynamics.odds(states[:, :-1]))

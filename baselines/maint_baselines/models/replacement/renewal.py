@@ -62,10 +62,12 @@ def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
 
 
 def _block_costs(prices: Floats, discount: float, interval: float) -> Floats:
-    """The criterion for periods 1, 2, ..., from `_expected_prices` as an array (decision, 2)."""
+    """The criterion for periods 1, 2, ..., from `_expected_prices` as (decisions, 2)."""
     periods = np.arange(1, len(prices) + 1)
     least, full = prices.T * discount ** (interval * (periods - 1))
     cycle = np.r_[0, least.cumsum()[:-1]] + full
     if discount == 1:
         return cycle / (periods * interval)
-    return cycle / -np.expm1(periods * interval * np.log(discount)) if discount else cycle
+    if discount == 0:
+        return cycle
+    return cycle / -np.expm1(periods * interval * np.log(discount))

@@ -12,6 +12,7 @@ from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 TOLERATED = 0.03  # also the most by which a grid's optimum may differ from a sound grid's
 ROUGH = 0.1  # enough to estimate an error, or to search widely
 GROSS = 0.3  # flagged even where the optimum happens to be right
+
 # The most afterstates of a grid that the problem did not ask for.
 FOR_A_CHECK = 2**19
 _FOR_A_NARROW_ESTIMATE = 2**21

@@ -34,14 +34,14 @@ class Resolution:
         self.most_levels = int((MAX_CELLS / len(self._waits)) ** 0.5)
 
     def misstatement(self, levels: Levels) -> Floats:
-        """By wait, for the worse component: roughly the relative error that a cost can have."""
+        """(waits,) for the worse component: roughly the relative error that a cost can have."""
         worst = np.zeros(len(self._waits))
         for errors in self._roundings(levels).values():
             worst = np.maximum(worst, errors.misstatement)
         return worst
 
     def mean_misstatement(self, levels: Levels, time_shares: Floats) -> float:
-        """Of the pace or the scatter, under a policy that spends these shares on each wait."""
+        """Of the pace or the scatter, under a policy that spends `time_shares` (waits,)."""
         worst = 0.0
         for errors in self._roundings(levels).values():
             pace, scatter = np.abs(errors.pace) @ time_shares, errors.scatter @ time_shares
@@ -108,7 +108,7 @@ def _has_a_bearing(dynamics: TwoComponentDynamics, index: int) -> bool:
 
 
 class _Rounding(NamedTuple):
-    """What a grid does to wear. The arrays have one entry per wait."""
+    """What a grid does to wear. The arrays are (waits,)."""
 
     pace: Floats  # the mean growth on the grid over the true mean, less 1
     scatter: Floats  # the error in the wear's deviation over a life, as a share of the threshold
