@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from maint_baselines import Score, Solution, policy_names, score, solve
+from maint_envs.core import simulator_of
 from properties.instances import build
 
 EPISODES = 20
@@ -67,13 +68,13 @@ def _alike(new, old, tolerance):
 def history(keys):
     """Decoded observations by name, costs and durations, each (step, copy), under `minimal`."""
     problem, rng = build(keys), np.random.default_rng(0)
-    dynamics = problem.dynamics
-    states, observations, costs, durations = dynamics.reset(20, rng), [], [], []
+    dynamics, simulator = problem.dynamics, simulator_of(problem.dynamics)
+    states, observations, costs, durations = simulator.reset(20, rng), [], [], []
     for _ in range(1 if keys["model"] == "plan-or-postpone" else 3 if dynamics.episodic else 12):
-        observations.append(dynamics.view.observe(states))
-        actions = dynamics.cheapest(observations[-1], dynamics.mask(states))
-        states, _, cost, duration, _ = dynamics.step(states, actions, rng)
+        observations.append(simulator.observe(states))
+        actions = dynamics.cheapest(observations[-1], simulator.mask(states))
+        states, _, cost, duration, _ = simulator.step(states, actions, rng)
         costs.append(cost)
         durations.append(duration)
-    observations.append(dynamics.view.observe(states))
+    observations.append(simulator.observe(states))
     return problem.decode(np.array(observations)), np.array(costs), np.array(durations)
