@@ -12,8 +12,8 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.chain import Chain
-from maint_baselines.tuning import first_cheapest
+from maint_baselines.exact.chain import Chain
+from maint_baselines.roles.tuning import first_cheapest
 from maint_envs.base import Floats
 
 NEVER = 10**9  # intervals; the period of a calendar that does not pay
@@ -62,10 +62,12 @@ def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
 
 
 def _block_costs(prices: Floats, discount: float, interval: float) -> Floats:
-    """The criterion for periods 1, 2, ..., from `_expected_prices` as an array (decision, 2)."""
+    """The criterion for periods 1, 2, ..., from `_expected_prices` as (decisions, 2)."""
     periods = np.arange(1, len(prices) + 1)
     least, full = prices.T * discount ** (interval * (periods - 1))
     cycle = np.r_[0, least.cumsum()[:-1]] + full
     if discount == 1:
         return cycle / (periods * interval)
-    return cycle / -np.expm1(periods * interval * np.log(discount)) if discount else cycle
+    if discount == 0:
+        return cycle
+    return cycle / -np.expm1(periods * interval * np.log(discount))
