@@ -276,6 +276,5 @@ def test_a_reference_that_simulates_worse_gives_way_to_a_blind_policy(name):
     problem = fleet(1, 6, (tiny(2.0), 2), (tiny(3.0), 1))
     tried = relaxation.bounds(problem.dynamics, "policy-iteration", 1e-9)
     poor = Evaluation(1e6, {}, ci=(9e5, 11e5))
-    policy, evaluation = reference.find(problem.dynamics, tried, lambda _: 0, lambda _: poor)
-    assert score(problem, policy).cost == pytest.approx(evaluation.cost)
-    assert evaluation.cost <= score(problem, name).cost * (1 + 1e-12)
+    policy, _ = reference.find(problem.dynamics, tried, lambda _: 0, lambda _: poor)
+    assert score(problem, policy).cost <= score(problem, name).cost * (1 + 1e-12)

@@ -63,7 +63,10 @@ def find(
         rivals = [Reference(policy, assess(policy)) for policy in (alone, _minimal(fleet))]
         return min(best, *rivals, key=lambda one: one.evaluation.cost)
     unsound = best.evaluation.flags and best.evaluation.cost < tightest.lower
-    return blind if unsound or blind.evaluation.cost < best.evaluation.cost else best
+    if unsound or blind.evaluation.cost < best.evaluation.cost:
+        # Simulated like any other score, so that equal policies get equal figures.
+        return Reference(blind.policy, assess(blind.policy))
+    return best
 
 
 def _blind_policies(
