@@ -52,5 +52,5 @@ if __name__ == "__main__":
     print("first observation:", problem.decode(env.reset(seed=0)[0]))
     oracle = solve(problem)
     print(f"optimal cost: {oracle.lower:.6f} to {oracle.upper:.6f}")
-    habit = score(problem, lambda seen, masks: problem.decode(seen)["mileage"] >= 70)
+    habit = score(problem, lambda observations, _: problem.decode(observations)["mileage"] >= 70)
     print(f"replacing at band 70: {habit.gap:.1%} above it")

@@ -1,11 +1,13 @@
 """The rules of docs/architecture.md and docs/api.md that import-linter cannot hold."""
 
 import ast
+import graphlib
 import importlib
 import re
 import tomllib
 from pathlib import Path
 
+import grimp
 import pytest
 
 from maint_envs.problems.catalog import SHIPPED
@@ -21,7 +23,9 @@ def test_every_model_has_the_same_files_and_headings(model):
     own = {file.stem for file in (ROOT / "maint_envs/models" / folder).glob("*.py")}
     assert own >= {"__init__", "problem", "dynamics"}
     baselines = ROOT / "baselines/maint_baselines/models" / folder
-    assert not baselines.exists() or (baselines / "baselines.py").is_file()
+    assert not baselines.exists() or callable(
+        importlib.import_module(f"maint_baselines.models.{folder}").assemble
+    )
     page = (ROOT / f"docs/models/{model}.md").read_text(encoding="utf-8")
     assert re.findall(r"^## (.*)", page, re.MULTILINE) == [
         *HEADINGS,
@@ -55,3 +59,12 @@ def test_the_citation_is_of_this_version():
     assert f"\nversion: {project['version']}\n" in (ROOT / "CITATION.cff").read_text(
         encoding="utf-8"
     )
+
+
+def test_no_module_imports_itself_in_a_circle():
+    """Import-linter compares siblings. This also follows each package's `__init__`."""
+    graph = grimp.build_graph(
+        "maint_envs", "maint_baselines", "maint_agents", "maint_experiments", cache_dir=None
+    )
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports) > 200

@@ -238,7 +238,7 @@ def test_bad_files_are_refused(overrides, message):
         maint_envs.load(FLEET, **overrides)
 
 
-def test_the_table_and_picture_cover_every_type():
+def test_the_table_and_figure_cover_every_type():
     problem = fleet(2, 40, (tiny(2.0), 8), (tiny(3.0), 4))
     fleet_baselines, oracle = baselines(problem), solve(problem)
     _, *rows = fleet_baselines.tabulate(oracle)

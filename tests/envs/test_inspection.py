@@ -40,7 +40,7 @@ def test_nothing_hidden_leaks_through_observations_masks_or_costs(task, observat
     states, differing = Sampler(model).reset(500, rng), 0
     for _ in range(25):
         places = model.places(states)
-        known, since = conditions.known[places], conditions.since[places]
+        known, since = conditions.known_wear[places], conditions.since[places]
         other = states.copy()
         other[:, :3] = conditions.number[
             np.arange(3), known, since, known + rng.integers(since + 1)

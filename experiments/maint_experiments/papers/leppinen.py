@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from maint_baselines import make_policy, score, solve
-from maint_baselines.models.replacement.baselines import Opportunistic, replacement_ages
+from maint_baselines.models.replacement import Opportunistic, replacement_ages
 from maint_baselines.registry import baselines
 from maint_baselines.simulation import simulate
 from maint_envs import Problem, load

@@ -137,10 +137,10 @@ def staying() -> Iterator[Result]:
 @cache
 def _study(inspected: str, every: int = 2, staying: float = 1) -> tuple[float, float]:
     """The average cost, and the failures per 100 intervals."""
-    known = _baselines(inspected, every, staying)
-    found = known.evaluate(known.policy("conservative"), HORIZON)
-    failures = sum(found.failures.values())
-    return known.dynamics.discount * found.cost / HORIZON, 100 * failures / HORIZON
+    monitored = _baselines(inspected, every, staying)
+    evaluation = monitored.evaluate(monitored.policy("conservative"), HORIZON)
+    failures = sum(evaluation.failures.values())
+    return monitored.dynamics.discount * evaluation.cost / HORIZON, 100 * failures / HORIZON
 
 
 def _baselines(inspected: str, every: int, staying: float) -> Baselines[Any]:

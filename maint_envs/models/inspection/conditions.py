@@ -38,8 +38,8 @@ class Conditions:
         known_wear, since, wear = np.indices((levels, levels, levels))
         consistent = (known_wear <= wear) & (wear <= known_wear + since)
         possible = consistent & (known_wear + since <= self.oldest[:, None, None, None])
-        self.part, self.known, self.since, self.wear = np.nonzero(possible)
-        self.assumed = self.known + self.since
+        self.part, self.known_wear, self.since, self.wear = np.nonzero(possible)
+        self.assumed = self.known_wear + self.since
         self.counts = np.bincount(self.part)
         self.offsets = self.counts.cumsum() - self.counts
         self.number = np.zeros(possible.shape, np.int32)
@@ -48,8 +48,8 @@ class Conditions:
         can_age = self.assumed < self.oldest[self.part]
         stay = self.stay[self.part, self.wear] * can_age
         self.moves = np.column_stack([1 - stay, stay])
-        grown = self.number[self.part, self.known, self.since + can_age, self.wear + can_age]
-        stayed = self.number[self.part, self.known, self.since + can_age, self.wear]
+        grown = self.number[self.part, self.known_wear, self.since + can_age, self.wear + can_age]
+        stayed = self.number[self.part, self.known_wear, self.since + can_age, self.wear]
         self.aged = np.column_stack([grown, stayed])
         self.inspected = self.number[self.part, self.wear, 0, self.wear]
 

@@ -27,7 +27,9 @@ class InspectionPreviews(FinitePreviews[InspectionDynamics]):
     def features(self, afterstates: Ints) -> Array:
         """Each component's wear, intervals since and assumed wear; then the plan."""
         dynamics, conditions = self.dynamics, self.dynamics.conditions
-        shown_wear = conditions.wear if dynamics.problem.observation == "wear" else conditions.known
+        shown_wear = (
+            conditions.wear if dynamics.problem.observation == "wear" else conditions.known_wear
+        )
         highest = np.maximum(conditions.oldest, 1)[conditions.part]
         places = dynamics.places(afterstates)
         shares = [

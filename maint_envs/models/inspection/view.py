@@ -43,15 +43,15 @@ class InspectionView(StateView):
         highest, flag = np.maximum(conditions.oldest, 1), np.ones_like(conditions.oldest)
         if self._only_readings:
             read = conditions.since == 0
-            renewed = (conditions.known == 0) & (conditions.since == 1)
+            renewed = (conditions.known_wear == 0) & (conditions.since == 1)
             self._groups = [
-                self._group("reading", conditions.known * read, highest, problem.interval),
+                self._group("reading", conditions.known_wear * read, highest, problem.interval),
                 self._group("read", read, flag),
                 self._group("renewed", renewed, flag),
             ]
         else:
             self._groups = [
-                self._group("known wear", conditions.known, highest, problem.interval),
+                self._group("known wear", conditions.known_wear, highest, problem.interval),
                 self._group("intervals since", conditions.since, highest),
             ]
 

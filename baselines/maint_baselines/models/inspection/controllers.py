@@ -73,7 +73,7 @@ class FromReadings:
 def as_known_wear(dynamics: InspectionDynamics, states: Ints) -> Ints:
     """States as the relaxation writes them."""
     conditions, places = dynamics.conditions, dynamics.places(states)
-    known_wear, since = conditions.known[places], conditions.since[places]
+    known_wear, since = conditions.known_wear[places], conditions.since[places]
     written = states.copy()
     written[:, :CLOCK] = conditions.number[conditions.part[places], known_wear, since, known_wear]
     written[:, :CLOCK] *= ~dynamics.failures(states)

@@ -54,9 +54,9 @@ class Relaxation(InspectionDynamics):
         conditions, threshold = self.conditions, self.problem.reliability
         inspected = self.inspects[:, conditions.part].any(axis=0)
         counted = np.where(
-            inspected, self.on_demand | (conditions.since == 0), conditions.known == 0
+            inspected, self.on_demand | (conditions.since == 0), conditions.known_wear == 0
         )
-        counted &= conditions.wear == conditions.known
+        counted &= conditions.wear == conditions.known_wear
         by_part = [
             np.flatnonzero(counted & (conditions.part == part))
             for part in range(len(self.risks.levels))
@@ -124,4 +124,4 @@ class Relaxation(InspectionDynamics):
             worn = survived[..., :-1] * (1 - conditions.stay[:, None, :-1])
             belief = survived - np.pad(worn, ((0, 0), (0, 0), (0, 1)))
             belief[..., 1:] += worn
-        return np.array(by_since)[conditions.since, conditions.part, conditions.known]
+        return np.array(by_since)[conditions.since, conditions.part, conditions.known_wear]
