@@ -3,9 +3,9 @@
 import numpy as np
 
 from maint_envs.base import Ints
+from maint_envs.blocks import FAILED
 from maint_envs.core import Plane, Provider, Slice, Trace
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
-from maint_envs.models.replacement.failures import FAILED
 
 _OLDEST_DRAWN = 200  # intervals
 

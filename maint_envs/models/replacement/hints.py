@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from maint_envs.blocks import sample_within
+from maint_envs.blocks import FAILED, sample_within
 from maint_envs.core import TableHints
 from maint_envs.limits import Size
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
-from maint_envs.models.replacement.failures import FAILED
 
 
 class ReplacementHints(TableHints[ReplacementDynamics]):
