@@ -45,6 +45,7 @@ def answers(problem, policy):
 
 @pytest.mark.parametrize("agent", AGENTS)
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
 def test_each_agent_trains_and_reloads_or_says_why_not(task, agent, tmp_path):
     problem = maint_envs.load(task)
     if agent in MISFITS.get(task, ()):
@@ -61,6 +62,7 @@ def test_each_agent_trains_and_reloads_or_says_why_not(task, agent, tmp_path):
 
 
 @pytest.mark.parametrize("agent", AGENTS)
+@pytest.mark.slow
 def test_a_seed_fixes_the_result_whoever_watches(agent):
     problem, before = small_transport(), torch.get_rng_state()
     watched = briefly(problem, agent, seed=1, watch=lambda _, policy: answers(problem, policy))
@@ -77,17 +79,20 @@ def test_a_seed_fixes_the_result_whoever_watches(agent):
         ("afterstate", {"steps": 150_000, "envs": 128}),
     ],
 )
+@pytest.mark.slow
 def test_our_learners_come_near_the_optimum(agent, settings, discount):
     problem = small_transport(discount=discount)
     assert score(problem, train(problem, agent, **settings)).gap < 0.01
 
 
 @pytest.mark.parametrize(("agent", "steps"), [("q-learning", 1_000_000), ("afterstate", 150_000)])
+@pytest.mark.slow
 def test_our_learners_minimise_cost_per_unit_of_time(agent, steps):
     problem = maint_envs.load(TWO, levels=3, max_steps=4, inspection_step=0.5)
     assert score(problem, train(problem, agent, steps=steps, envs=128)).gap < 0.02
 
 
+@pytest.mark.slow
 def test_a_network_from_one_fleet_beats_independent_vehicles_in_a_larger_one(tmp_path):
     small, large = (
         maint_envs.load(FLEET, bays=count // 5, **{"vehicles.transport.count": count})

@@ -17,6 +17,7 @@ from support import FIVE, TRANSPORT, small_transport
 QUICK = {"envs": 32, "n_steps": 16, "batch_size": 256}
 
 
+@pytest.mark.slow
 def test_maskable_ppo_learns_a_small_problem():
     problem = small_transport()
     assert score(problem, train(problem, seed=0, steps=60_000, **QUICK)).gap < 0.02

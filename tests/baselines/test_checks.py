@@ -144,6 +144,7 @@ def test_a_policy_that_cheats_the_exact_score_gets_no_gap(monkeypatch):
 
 
 @pytest.mark.parametrize("task", maint_envs.TASKS)
+@pytest.mark.slow
 def test_no_shipped_task_raises_a_false_alarm(task):
     with warnings.catch_warnings(action="error", category=UserWarning):
         oracle = solve(maint_envs.load(task))
@@ -172,6 +173,7 @@ def test_a_replacement_that_happens_once_is_not_lost():
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("task", "keys"), [(BOGIE, {}), (PLAN, {}), (GROUPING, {}), (TWO, {})])
+@pytest.mark.slow
 def test_substituted_agrees_with_the_environment(task, keys):
     problem, envs = maint_envs.load(task, **keys), gym.make_vec(task, 400, **keys)
     idle = np.zeros(envs.single_action_space.shape, int)

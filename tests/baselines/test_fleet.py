@@ -106,6 +106,7 @@ def test_with_ample_bays_the_bound_is_the_sum_of_the_vehicles_optima():
     assert oracle.details["bay_price"] == 0 and oracle.cost == pytest.approx(alone)
 
 
+@pytest.mark.slow
 def test_the_task_is_certified_to_two_percent():
     problem = maint_envs.load(FLEET)
     oracle, alone = solve(problem), score(problem, "independent")
@@ -119,6 +120,7 @@ def test_the_task_is_certified_to_two_percent():
 
 
 @pytest.mark.parametrize("policy", ["optimal", "random"])
+@pytest.mark.slow
 def test_a_simulated_score_agrees_with_the_exact_one(policy):
     problem = fleet(1, 40, (tiny(2.0), 2), (tiny(3.0), 1))
     exact, sampled = score(problem, policy), score(problem, policy, simulate=True, episodes=300)
@@ -238,6 +240,7 @@ def test_bad_files_are_refused(overrides, message):
         maint_envs.load(FLEET, **overrides)
 
 
+@pytest.mark.slow
 def test_the_table_and_figure_cover_every_type():
     problem = fleet(2, 40, (tiny(2.0), 8), (tiny(3.0), 4))
     fleet_baselines, oracle = baselines(problem), solve(problem)
@@ -267,6 +270,7 @@ def test_three_vehicles_that_clash_at_one_bay():
     assert len(rows) == oracle.states == 8**3 and header[0] == "type 0 #1 part age"
 
 
+@pytest.mark.slow
 def test_a_larger_fleet_s_reference_uses_idle_bays(monkeypatch):
     monkeypatch.setattr(simulation, "EPISODES", 50)
     problem = clashing(9, 3)

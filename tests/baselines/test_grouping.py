@@ -55,6 +55,7 @@ def every_schedule(parts):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.slow
 def test_the_integer_program_against_brute_force(seed):
     parts = instance(seed, 5, 4, 2 + seed % 4)
     problem = maint_envs.load(TABLE_3, components=parts)

@@ -46,6 +46,7 @@ def test_a_process_that_splits_for_good_is_solved_from_its_start():
 
 
 @pytest.mark.parametrize(("states", "barrier"), [(11, 4), (28, 9), (400, 180), (1500, 200)])
+@pytest.mark.slow
 def test_the_only_policy_has_no_gap_however_rare_the_moves(states, barrier):
     moves, mean = two_wells(states, barrier, 0.005)
     result = score(from_arrays([moves], 1.0 + np.arange(states)[:, None]), "optimal")

@@ -85,6 +85,7 @@ def belief_tree_optimum(problem, horizon):
         (PARTS, 3911.83, 3912.49, 3913.46),
     ],
 )
+@pytest.mark.slow
 def test_the_independently_computed_values(inspected, lower, upper, conservative):
     problem = maint_envs.load(INSPECTION, inspected=inspected)
     oracle = solve(problem)
@@ -94,6 +95,7 @@ def test_the_independently_computed_values(inspected, lower, upper, conservative
 
 
 @pytest.mark.parametrize("every", range(1, 7))
+@pytest.mark.slow
 def test_the_bounds_are_within_a_twentieth_of_a_percent(every):
     for size in range(every > 1, 4):
         for inspected in itertools.combinations(PARTS, size):
@@ -103,6 +105,7 @@ def test_the_bounds_are_within_a_twentieth_of_a_percent(every):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_bounds_enclose_the_optimum_over_all_histories(seed):
     problem = risky(seed)
     truth, result = belief_tree_optimum(problem, 5), score(problem, "optimal", horizon=5)
@@ -126,12 +129,14 @@ def test_no_policy_beats_the_bound_and_the_regrets_add_up(task, discount):
 
 
 @pytest.mark.parametrize("name", ["optimal", "random"])
+@pytest.mark.slow
 def test_roll_outs_agree_with_the_exact_score(name):
     problem = maint_envs.load(INSPECTION)
     mean, error = rolled_cost(INSPECTION, make_policy(problem, name), copies=2000, steps=1000)
     assert abs(mean - score(problem, name).cost) < 4 * error < 0.01 * mean
 
 
+@pytest.mark.slow
 def test_buying_inspections_beats_never_and_always_and_roll_outs_agree():
     problem = maint_envs.load(ON_DEMAND)
     oracle = solve(problem)

@@ -62,6 +62,7 @@ def test_two_components_values_solve_the_exported_equation():
 
 
 @pytest.mark.parametrize("method", ["policy-iteration", "value-iteration"])
+@pytest.mark.slow
 def test_an_unreachable_state_s_value_is_right_beside_a_huge_one(method):
     moves = [np.eye(4)[[0, 1, 0, 2]], np.eye(4)[[0, 1, 2, 3]]]
     problem = from_arrays(moves, [[1, 1], [1e15, 1e15], [10, 10], [9, 9]], discount=0.9)

@@ -86,6 +86,7 @@ def test_backward_induction_agrees_with_another_solver():
 
 
 @pytest.mark.parametrize("name", ["optimal", "last-minute", "random"])
+@pytest.mark.slow
 def test_roll_outs_agree_with_the_exact_score(name):
     problem, env, rng = maint_envs.load(PLAN), gym.make_vec(PLAN, 20_000), np.random.default_rng(0)
     observations, info = env.reset(seed=0)

@@ -181,6 +181,7 @@ def test_a_policy_that_couples_the_components_is_scored_exactly():
     assert result.regret.total == pytest.approx(result.cost - result.optimal_cost)
 
 
+@pytest.mark.slow
 def test_two_hundred_components_are_solved_and_scored_one_by_one():
     bogie = maint_envs.load(BOGIE)
     parts = {

@@ -40,6 +40,7 @@ def test_age_replacement_is_optimal_for_a_single_part():
     assert score(problem, "age").cost == pytest.approx(solve(problem).cost)
 
 
+@pytest.mark.slow
 def test_block_replacement_is_simulated_and_equals_the_renewal_equation():
     problem, period = one_part(WEIBULL, reliability=0), 9
     first_failure = np.diff(frozen(WEIBULL).cdf(np.arange(period + 1)))

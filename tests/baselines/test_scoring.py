@@ -27,6 +27,7 @@ def idle(observations, masks):
 
 @pytest.mark.parametrize("task", [FIVE, SEVEN, TRANSPORT])
 @pytest.mark.parametrize("name", ["optimal", "random", "idle"])
+@pytest.mark.slow
 def test_long_roll_outs_agree_with_the_exact_score(task, name):
     problem = maint_envs.load(task)
     policy = idle if name == "idle" else make_policy(problem, name)
@@ -118,6 +119,7 @@ def test_a_finite_horizon_agrees_with_roll_outs_and_backward_induction(discount)
 @pytest.mark.parametrize(
     ("discount", "horizon"), [(1, None), (0.9, None), (0.999999, None), (0.99, 20)]
 )
+@pytest.mark.slow
 def test_simulated_intervals_cover_the_exact_cost(discount, horizon):
     problem = small_transport(discount=discount)
     exact = score(problem, "optimal", horizon=horizon)

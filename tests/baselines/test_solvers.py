@@ -33,18 +33,21 @@ def agree(problem):
     ("task", "states", "cost", "digits"),
     [(FIVE, 15582, 223.8377, 4), (TRANSPORT, 23800, 123507.84, 2)],
 )
+@pytest.mark.slow
 def test_the_shipped_tasks(task, states, cost, digits):
     oracle = agree(maint_envs.load(task))
     assert (oracle.states, round(oracle.cost, digits)) == (states, cost)
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_random_problems_agree_with_a_linear_program(seed):
     problem = random_problem(seed)
     assert agree(problem).cost == pytest.approx(linear_program(export(problem)), rel=1e-6, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_no_policy_scores_below_the_lower_bound(seed):
     problem, rng = random_problem(seed), np.random.default_rng(seed)
     lower = solve(problem).lower
@@ -63,6 +66,7 @@ def test_no_policy_scores_below_the_lower_bound(seed):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("discount", [1, 0.97])
+@pytest.mark.slow
 def test_the_bounds_hold_long_before_convergence(method, discount):
     problem = small_transport(discount=discount)
     rough = solve(problem, method=method, tolerance=0.3)

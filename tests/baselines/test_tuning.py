@@ -134,6 +134,7 @@ def test_a_calendar_never_pays_under_a_falling_hazard():
     assert (rule.period, rule.tuning) == (NEVER, "never")
 
 
+@pytest.mark.slow
 def test_replacement_rules_do_not_depend_on_units_or_order():
     def settings(order=1, **units):
         problem = unlike_parts(order=order, discount=0.95, **units)
@@ -157,6 +158,7 @@ def test_rounding_does_not_decide_whether_a_part_is_past_its_replacement_age(tim
     assert replacement_ages(free.dynamics) == [np.inf]
 
 
+@pytest.mark.slow
 def test_the_control_limit_is_a_local_optimum_of_its_grid_in_any_units_and_order():
     problem = unlike_wear()
     rule = make_policy(problem, "control-limit")

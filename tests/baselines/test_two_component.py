@@ -25,6 +25,7 @@ def test_the_independently_computed_rates(levels, rate):
 
 @pytest.mark.filterwarnings("ignore:the optimum uses the longest", "ignore:the grid is too")
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_the_solvers_agree_with_a_linear_program(seed):
     rng = np.random.default_rng(seed)
     parts = {
@@ -48,12 +49,14 @@ def test_the_solvers_agree_with_a_linear_program(seed):
 
 
 @pytest.mark.parametrize("name", ["optimal", "control-limit", "random"])
+@pytest.mark.slow
 def test_roll_outs_agree_with_the_exact_score(name):
     problem = maint_envs.load(TWO)
     mean, error = rolled_cost(TWO, make_policy(problem, name), episode_time=1e9)
     assert abs(mean - score(problem, name).cost) < 4 * error < 0.005 * mean
 
 
+@pytest.mark.slow
 def test_the_continuous_reference_is_an_estimate_that_finer_grids_and_roll_outs_bear_out():
     problem = maint_envs.load(CONTINUOUS, reference_levels=42)
     reference = solve(problem)
@@ -77,6 +80,7 @@ def test_using_the_longest_interval_draws_a_warning():
 
 
 @pytest.mark.filterwarnings("ignore:the optimum uses the longest", "ignore:the grid is too")
+@pytest.mark.slow
 def test_a_step_discounting_learner_needs_the_wrapper_to_find_the_optimum():
     keys = {"levels": 3, "inspection_step": 0.5, "max_steps": 3, "inspection_cost": 8}
     problem = maint_envs.load(TWO, **keys)

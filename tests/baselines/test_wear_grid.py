@@ -37,6 +37,7 @@ def test_frozen_wear_draws_a_warning_and_the_advice_gives_the_true_cost():
         ({"inspection_cost": 0}, "12% too slowly"),  # the optimum now uses the shortest wait
     ],
 )
+@pytest.mark.slow
 def test_a_misstating_grid_is_flagged_and_its_advice_cures_it(keys, fault):
     problem = maint_envs.load(TWO, max_steps=2, **keys)
     cause = solve(problem).flags["coarse-grid"]
@@ -66,6 +67,7 @@ def test_a_grid_whose_optimum_is_near_the_truth_is_not_flagged(keys):
     assert solve(maint_envs.load(TWO, **keys)).flags == {}
 
 
+@pytest.mark.slow
 def test_the_continuous_reference_leaves_a_grid_that_freezes_wear():
     problem = maint_envs.load(CONTINUOUS, reference_levels=12, max_steps=10, **steady(100))
     reference = solve(problem)

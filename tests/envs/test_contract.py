@@ -87,6 +87,7 @@ def test_a_module_prefix_registers_and_no_heavy_library_loads():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+@pytest.mark.slow
 def test_both_checkers_pass_without_a_warning(task):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -95,6 +96,7 @@ def test_both_checkers_pass_without_a_warning(task):
 
 
 @pytest.mark.parametrize("copies", [None, 5])
+@pytest.mark.slow
 def test_one_seed_fixes_everything(task, copies):
     def run(seed):
         env = make_vec(task, copies) if copies else make(task)
@@ -110,6 +112,7 @@ def test_one_seed_fixes_everything(task, copies):
     assert not same(run(1), run(2))
 
 
+@pytest.mark.slow
 def test_types_stay_the_same_from_reset_on(task):
     env = make(task)
     _, first = env.reset(seed=0)
@@ -124,6 +127,7 @@ def test_types_stay_the_same_from_reset_on(task):
         assert np.array_equal(info["action_mask"], env.get_wrapper_attr("action_masks")())
 
 
+@pytest.mark.slow
 def test_names_cover_observations_and_actions(task):
     env = make(task)
     observation, info = env.reset(seed=0)
@@ -133,6 +137,7 @@ def test_names_cover_observations_and_actions(task):
     assert len(set(problem.action_names)) == len(info["action_mask"])
 
 
+@pytest.mark.slow
 def test_a_masked_action_is_replaced_and_flagged(task):
     env = make(task)
     action = masked_action(env)
@@ -142,6 +147,7 @@ def test_a_masked_action_is_replaced_and_flagged(task):
     assert same(replaced[:4], chosen[:4])
 
 
+@pytest.mark.slow
 def test_strict_mode_raises_and_loses_nothing(task):
     env, lenient = make(task), make(task)
     action = masked_action(env)
@@ -154,6 +160,7 @@ def test_strict_mode_raises_and_loses_nothing(task):
 
 
 @pytest.mark.parametrize("action", [-1, 10**6, 0.5, None])
+@pytest.mark.slow
 def test_an_action_outside_the_space_is_refused(task, action):
     env, envs = make(task).unwrapped, make_vec(task, 2)
     env.reset(seed=0)
@@ -166,6 +173,7 @@ def test_an_action_outside_the_space_is_refused(task, action):
 
 @pytest.mark.parametrize("copies", [None, 3])
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.slow
 def test_a_copy_taken_mid_episode_continues_identically(task, copies, clone):
     env = make_vec(task, copies) if copies else make(task)
     env.reset(seed=0)
@@ -175,6 +183,7 @@ def test_a_copy_taken_mid_episode_continues_identically(task, copies, clone):
 
 
 @pytest.mark.parametrize("copies", [None, 3])
+@pytest.mark.slow
 def test_returned_arrays_belong_to_the_caller(task, copies):
     env, twin = (
         make_vec(task, copies, max_episode_steps=9) if copies else make(task) for _ in "ab"
@@ -190,6 +199,7 @@ def test_returned_arrays_belong_to_the_caller(task, copies):
     assert same(kept, scribbled)
 
 
+@pytest.mark.slow
 def test_the_spec_survives_json(task):
     spec = make(task, strict=False).spec
     rebuilt = gym.make(gym.envs.registration.EnvSpec.from_json(spec.to_json()))
@@ -197,6 +207,7 @@ def test_the_spec_survives_json(task):
     assert same(rebuilt.reset(seed=3), gym.make(spec).reset(seed=3))
 
 
+@pytest.mark.slow
 def test_the_native_vector_env_matches_gymnasium_s_own(task):
     native = make_vec(task, 1, max_episode_steps=500)
     stock = make_vec(task, 1, max_episode_steps=500, vectorization_mode="sync")
@@ -211,6 +222,7 @@ def test_the_native_vector_env_matches_gymnasium_s_own(task):
         raise AssertionError("the episode never ended")
 
 
+@pytest.mark.slow
 def test_the_vector_env_truncates_and_restarts_on_the_next_step(task):
     env = make_vec(task, 4, max_episode_steps=1)
     _, first = env.reset(seed=0)
@@ -221,6 +233,7 @@ def test_the_vector_env_truncates_and_restarts_on_the_next_step(task):
         assert {k: v.dtype for k, v in result[4].items()} == {k: v.dtype for k, v in first.items()}
 
 
+@pytest.mark.slow
 def test_a_reset_mask_restarts_only_the_chosen_copies(task):
     env = make_vec(task, 2, max_episode_steps=2)
     env.reset(seed=0)
@@ -230,6 +243,7 @@ def test_a_reset_mask_restarts_only_the_chosen_copies(task):
     assert env.step(idle(env))[3].tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_rendering(task):
     text, image, batch = (
         make(task, render_mode="ansi"),

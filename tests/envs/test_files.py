@@ -10,6 +10,7 @@ from support import FIVE, TRANSPORT
 
 
 @pytest.mark.parametrize("task", maint_envs.TASKS)
+@pytest.mark.slow
 def test_a_problem_survives_being_written_out(task, tmp_path):
     (tmp_path / "p.toml").write_text(load(task).to_toml(), encoding="utf-8")
     assert load(tmp_path / "p.toml") == load(task)

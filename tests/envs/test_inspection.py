@@ -73,6 +73,7 @@ def test_the_mask_is_the_product_of_reliabilities_at_the_assumed_wear():
 
 
 @pytest.mark.parametrize(("first", "instants"), [(None, [3, 6, 9]), (1, [1, 4, 7]), (5, [5, 8])])
+@pytest.mark.slow
 def test_inspections_come_by_the_clock_and_show_the_true_wear(first, instants):
     env = gym.make(INSPECTION, inspect_every=3, first_inspection=first, observation="wear")
     observation, read = env.reset(seed=1)[0], []

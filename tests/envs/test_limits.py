@@ -79,6 +79,7 @@ def test_a_problem_too_large_to_solve_is_simulated():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+@pytest.mark.slow
 def test_a_memory_cap_is_noticed_before_it_is_met():
     code = (
         "import resource; resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9));"

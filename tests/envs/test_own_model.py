@@ -27,6 +27,7 @@ def python(*arguments, cwd):
     return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_example_is_short_and_runs(tmp_path):
     assert len(EXAMPLE.read_text(encoding="utf-8").splitlines()) < 100
     assert "optimal cost" in python(EXAMPLE, cwd=tmp_path).stdout
@@ -44,6 +45,7 @@ def test_its_optimum_is_that_of_another_solver():
     assert solve(problem).cost == pytest.approx(values @ moves[0, 0], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_it_gets_environments_and_agents():
     problem = BusEngine(bands=20, upkeep_cost=0.1, discount=1)
     check_env(gym.make("Maint/Custom-v0", path=problem).unwrapped)
@@ -51,6 +53,7 @@ def test_it_gets_environments_and_agents():
     assert score(problem, train(problem, "afterstate", steps=150_000, envs=128)).gap < 0.02
 
 
+@pytest.mark.slow
 def test_it_reaches_commands_and_their_workers_only_when_asked_for(tmp_path):
     (tmp_path / "study.toml").write_text(
         f"format = 1\nproblems = ['{EXAMPLE.with_suffix('.toml')}']\nsteps = 4096\n"

@@ -141,6 +141,7 @@ def damaged(text, rng):
 
 @pytest.mark.filterwarnings("ignore:.*not UTF-8")
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
 def test_a_damaged_problem_is_refused_or_loads_to_one_that_can_be_stored(task, saved):
     rng, text, refused = random.Random(task), FILES[task].read_text(encoding="utf-8"), 0
     for _ in range(80):

@@ -83,6 +83,7 @@ def test_a_memoryless_part_is_replaced_on_failure_only():
         {"distribution": "lognormal", "shape": 0.7, "scale": 30},
     ],
 )
+@pytest.mark.slow
 def test_ages_that_the_threshold_never_bounds_are_capped_harmlessly(lifetime):
     mean_intervals = frozen(lifetime).sf(np.arange(100_000)).sum()
     assert score(one_part(lifetime), "minimal").cost == pytest.approx(

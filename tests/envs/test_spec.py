@@ -88,6 +88,7 @@ print(json.dumps(rewards))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_minari_recovers_the_environment_in_a_fresh_process(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     monkeypatch.setenv("PYTHONPATH", str(EXAMPLES), prepend=os.pathsep)

@@ -12,6 +12,7 @@ FINITE = [FIVE, SEVEN, TRANSPORT, INSPECTION, TWO]
 
 
 @pytest.mark.parametrize("task", FINITE)
+@pytest.mark.slow
 def test_sampling_the_model_or_its_lookup_follows_the_listed_outcomes(task):
     model = maint_envs.load(task).dynamics
     rng, table, count = np.random.default_rng(0), tabulate(model), 40_000

@@ -19,6 +19,7 @@ from support import BOGIE, FLEET, PLAN, TRANSPORT
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_sb3_s_subprocess_envs():
     options = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": "spawn"}}
     envs = make_vec_env(f"maint_envs:{TRANSPORT}", 2, 7, env_kwargs={"strict": True}, **options)
@@ -36,6 +37,7 @@ def test_sb3_s_subprocess_envs():
 
 
 @pytest.mark.parametrize("task", [PLAN, FLEET])
+@pytest.mark.slow
 def test_gymnasium_s_async_env_equals_its_sync_env(task):
     makers = [partial(gym.make, f"maint_envs:{task}", max_episode_steps=7)] * 2
     sync, parallel = (
@@ -53,6 +55,7 @@ def test_gymnasium_s_async_env_equals_its_sync_env(task):
 
 
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
 def test_stock_wrappers(task):
     env = wrappers.RecordEpisodeStatistics(gym.make(task, max_episode_steps=6))
     for wrapper in (RelativeReward, wrappers.NormalizeObservation, wrappers.NormalizeReward):
@@ -99,6 +102,7 @@ def test_the_mask_in_a_dict_observation(task):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("task", [TRANSPORT, BOGIE, PLAN])
+@pytest.mark.slow
 def test_minari_stores_episodes_that_replay(task, tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     env = DataCollector(gym.make(task, max_episode_steps=12), record_infos=True)

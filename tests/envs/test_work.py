@@ -193,6 +193,7 @@ def test_a_model_without_a_graph_writes_neither(tmp_path):
     assert not {"cost-graph.png", "work.csv"} & {file.name for file in tmp_path.iterdir()}
 
 
+@pytest.mark.slow
 def test_networkx_is_imported_only_for_a_graph():
     code = (
         "import sys, maint_envs.blocks, maint_envs.figures, maint_experiments.cli;"

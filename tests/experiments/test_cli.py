@@ -37,6 +37,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_list_names_tasks_policies_and_agents():
     assert [task["id"] for task in document("list")["tasks"]] == list(maint_envs.TASKS)
     assert all(word in maint("list").stdout for word in (FIVE, "opportunistic", "maskable-ppo"))
@@ -61,6 +62,7 @@ def test_solve_writes_the_policy_and_overwrites_nothing_unasked(tmp_path):
     assert (tmp_path / "out/notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_score_takes_a_function_and_keeps_its_prints_out_of_the_json(tmp_path):
     (tmp_path / "lazy.py").write_text("def act(o, m):\n    print('hi')\n    return 0 * m[:, 0]\n")
     found = document("score small.toml --policy lazy:act")
@@ -84,6 +86,7 @@ def test_a_run_folder_is_complete_and_scores_the_same_again(tmp_path):
     assert "upgrade" in maint("score small.toml --policy run", 2).stderr
 
 
+@pytest.mark.slow
 def test_bench_prints_one_table_and_plots(tmp_path):
     output = maint(f"bench small.toml {QUICK}").stdout
     names = {"optimal", "opportunistic", "age", "block", "minimal", "random", "maskable-ppo"}
@@ -135,6 +138,7 @@ def test_bad_input_exits_2_and_leaves_nothing_behind(line, message, tmp_path):
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["list"], ["solve", "small.toml"]])
+@pytest.mark.slow
 def test_torch_is_imported_only_to_train(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "maint_experiments", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -13,6 +13,8 @@ import pytest
 from maint_experiments.sweep import cluster
 from maint_experiments.sweep.jobs import Outcome
 
+pytestmark = pytest.mark.slow
+
 
 class Cluster:
     """A scheduler, and workers on demand, none of which can import maint-envs."""

@@ -46,6 +46,7 @@ def simulate(population, seeds, tasks, spacing, trials):
     ("seeds", "tasks", "spacing", "trials", "widest"),
     [(5, 1, 0, 600, 3), (10, 1, 0, 200, 2.5), (5, 3, 100, 200, 5), (5, 10, 0, 100, 2)],
 )
+@pytest.mark.slow
 def test_the_interval_covers_and_stays_useful(name, seeds, tasks, spacing, trials, widest):
     coverage, width = simulate(POPULATIONS[name], seeds, tasks, spacing, trials)
     assert coverage >= 0.93 and width < widest

@@ -6,6 +6,8 @@ import pytest
 from maint_experiments.papers import PAPERS, reproduce
 from maint_experiments.papers.result import compare
 
+pytestmark = pytest.mark.slow
+
 results = functools.cache(reproduce)
 
 

@@ -39,6 +39,7 @@ def test_with_many_seeds_the_interval_is_the_plain_bootstrap_s():
 
 
 @pytest.mark.parametrize("gaps", [[0.1, 0.2], [0.1, 0.2, 0.3, 0.4], [0.1] * 5])
+@pytest.mark.slow
 def test_the_report_says_why_it_has_no_interval(gaps, tmp_path):
     rows = [result("a", "x", seed, gap) for seed, gap in enumerate(gaps)]
     write_report(Results("few", rows), tmp_path, overwrite=False)

@@ -19,6 +19,8 @@ from maint_experiments.sweep import workers
 from maint_experiments.sweep.experiment import SHIPPED, plan
 from support import small_transport
 
+pytestmark = pytest.mark.slow
+
 EXPERIMENT = """
 format = 1
 problems = ["small.toml"]

@@ -46,6 +46,7 @@ def every_value(keys):
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 @cases(INSTANCES)
+@pytest.mark.slow
 def test_the_unit_of_money(name, factor, seed):
     keys = instance(name, seed)
     converted = changes.in_money(keys, factor)
@@ -66,6 +67,7 @@ def test_the_unit_of_money(name, factor, seed):
 
 @pytest.mark.parametrize("factor", [1e-9 / 3, 7e8])
 @cases(WITH_UNIT_OF_TIME)
+@pytest.mark.slow
 def test_the_unit_of_time(name, factor, seed):
     keys = instance(name, seed)
     discounted = keys.get("discount", 1) < 1
@@ -84,6 +86,7 @@ def test_the_unit_of_time(name, factor, seed):
 
 
 @cases(INSTANCES)
+@pytest.mark.slow
 def test_other_names(name, seed):
     keys = instance(name, seed)
     assert_same(original(name, seed), answer(changes.renamed(keys)))
@@ -92,6 +95,7 @@ def test_other_names(name, seed):
 
 
 @cases(INSTANCES)
+@pytest.mark.slow
 def test_another_order(name, seed):
     keys = instance(name, seed)
     backwards = changes.reordered(keys)
@@ -107,6 +111,7 @@ def test_another_order(name, seed):
 
 
 @cases([name for name in INSTANCES if "two-component" not in name])
+@pytest.mark.slow
 def test_a_component_that_never_fails(name, seed):
     keys = instance(name, seed)
     # These pay for replacing it too.

@@ -85,6 +85,7 @@ def check_all_methods(problem, truth, accuracy):
 @pytest.mark.parametrize("discount", [1, 0.9, 0.9999])
 @pytest.mark.parametrize("shape", ["dense", "sparse", "reducible", "periodic", "slow"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_all_methods_agree_with_a_linear_program(seed, shape, discount):
     moves, costs, durations, start = random_process(shape, seed)
     problem = from_arrays(moves, costs, duration=durations, start=start, discount=discount)
@@ -93,12 +94,14 @@ def test_all_methods_agree_with_a_linear_program(seed, shape, discount):
 
 @pytest.mark.parametrize("rare", [1e-12, 1e-40])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_moves_too_rare_for_a_linear_program_agree_with_exact_fractions(seed, rare):
     moves, costs, durations, start = random_process("slow", seed, states=5, rare=rare)
     problem = from_arrays(moves, costs, duration=durations, start=start)
     check_all_methods(problem, best_by_fractions(moves, costs, durations, start), 1e-8)
 
 
+@pytest.mark.slow
 def test_many_separate_machines_cost_the_mean_of_their_optima():
     """Too many states for the decimals: each class is solved in floats."""
     machines = [random_process("dense", 2 * seed, states=40) for seed in range(60)]

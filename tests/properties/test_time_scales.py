@@ -9,6 +9,8 @@ from maint_baselines.simulation import long_run
 from maint_envs import from_arrays
 from support import FIVE, FLEET, one_part
 
+pytestmark = pytest.mark.slow
+
 
 def gearbox_and_fuse(discount=1):
     """The fuse lasts 2 steps and the gearbox 2,000, so early halves agree on the wrong cost."""
