@@ -7,7 +7,7 @@ nothing. Its age gives it away. So every entry of the observation must have sett
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from maint_envs.base import Floats
 
@@ -99,5 +99,6 @@ def rests_on_rare_costs(costs: Floats) -> bool:
     """Whether a handful of systems make most of the spread, which then says little."""
     if len(costs) < _SAMPLES_FOR_SKEW or np.ptp(costs) <= 1e-9 * np.abs(costs).max():
         return False
-    skew = stats.skew(costs / np.abs(costs).max())
+    deviations = (costs - costs.mean()) / np.ptp(costs)
+    skew = np.mean(deviations**3) / np.mean(deviations**2) ** 1.5
     return bool(abs(skew) > _SKEW * np.sqrt(len(costs)))
