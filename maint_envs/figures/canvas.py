@@ -32,8 +32,11 @@ def pixels(figure: Figure) -> Array:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with _fonts_for(figure):
-        figure.savefig(path)
+    """Write the figure to `path`, and as a PDF beside it. Equal figures give equal bytes."""
+    with _fonts_for(figure), mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3
+        if path.suffix != ".pdf":
+            figure.savefig(path)
+        figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 
 @contextmanager
