@@ -25,7 +25,7 @@ from maint_envs.files import (
     validate,
 )
 from maint_envs.problems import seen_from
-from maint_experiments.sweep.jobs import Job
+from maint_experiments.sweep.jobs import Job, Label
 
 FORMAT = 1
 MAX_RUNS = 100_000
@@ -57,21 +57,31 @@ class Entry(Section):
         dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(dotted)
     ] = Field(default_factory=dict)
 
-    def variants(self, default: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    def variants(self, default: str) -> Iterator[tuple[Label, dict[str, Any]]]:
         """Each point of the grid, with its label."""
         in_both = {key.lower() for key in self.set} & {key.lower() for key in self.grid}
         if in_both:
             raise InputError(f"{min(in_both)}: is in both `set` and `grid`; keep one")
         if prod(map(len, self.grid.values())) > MAX_RUNS:
             raise InputError(f"grid: has more than {MAX_RUNS:,} points; split the experiment")
+        family = printable(self.name or " ".join([default, *_words(self.set)]))
         for values in product(*self.grid.values()):
             point = dict(zip(self.grid, values, strict=True))
-            shown = point if self.name else self.set | point
-            words = (
-                f"{key}={json.dumps(value, ensure_ascii=False, default=str)}"
-                for key, value in shown.items()
-            )
-            yield printable(" ".join([self.name or default, *words])), self.set | point
+            text = printable(" ".join([family, *_words(point)]))
+            storable = json.loads(json.dumps(point, default=str), parse_constant=_as_in_toml)
+            yield Label(text, family, storable), self.set | point
+
+
+def _words(values: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{key}={json.dumps(value, ensure_ascii=False, default=str)}"
+        for key, value in values.items()
+    ]
+
+
+def _as_in_toml(constant: str) -> str:
+    """JSON has no infinity, so it is stored as the text "inf"."""
+    return str(float(constant))
 
 
 class ProblemEntry(Entry):
@@ -130,10 +140,10 @@ def plan(source: Path) -> Plan:
 
 
 def _add_runs(
-    planned: Plan, experiment: Experiment, entry: ProblemEntry, task: str, problem: Problem
+    planned: Plan, experiment: Experiment, entry: ProblemEntry, task: Label, problem: Problem
 ) -> None:
     common: Mapping[str, Any] = {
-        "task": task,
+        "task_label": task,
         "problem": problem.to_toml(),
         "attachments": problem.attachments(),
         "episodes": experiment.episodes,
@@ -145,13 +155,13 @@ def _add_runs(
     else:
         baselines = [choose("baseline", name, offered) for name in wanted]
     for name in baselines:
-        planned.jobs.append(Job(label=name, policy=name, **common))
+        planned.jobs.append(Job(policy_label=Label(name, name, {}), policy=name, **common))
 
     budget = {"steps": experiment.steps} if experiment.steps else {}
     for learner in experiment.agents:
         agent = learner.agent
         if reason := agent_named(agent).misfit(problem):
-            message = f"{agent} does not fit {task}: {reason}"
+            message = f"{agent} does not fit {task.text}: {reason}"
             if experiment.misfits == "refuse":
                 raise InputError(f'{message}; leave it out, or set misfits = "skip"')
             planned.skipped.append(message)
@@ -160,7 +170,7 @@ def _add_runs(
             settings = resolve_settings(agent, problem, budget | overrides).model_dump()
             run = {"settings": settings, "checkpoints": experiment.checkpoints, **common}
             planned.jobs.extend(
-                Job(label=label, policy=agent, seed=seed, **run) for seed in experiment.seeds
+                Job(policy_label=label, policy=agent, seed=seed, **run) for seed in experiment.seeds
             )
             if len(planned.jobs) > MAX_RUNS:
                 raise InputError(f"more than {MAX_RUNS:,} runs; split the experiment")

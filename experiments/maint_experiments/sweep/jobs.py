@@ -21,12 +21,20 @@ BASELINE_RECORD = "score.json"
 _ONE_AT_A_TIME = threading.Lock()  # runs in one process would share torch's random numbers
 
 
+class Label(NamedTuple):
+    """What people call one point of a grid."""
+
+    text: str
+    family: str  # the text without the grid's words
+    grid: dict[str, Any]  # this point's value of each key, as JSON can hold it
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """`task` and `label` are for people. A baseline has neither settings nor a seed."""
+    """The labels are for people. A baseline has neither settings nor a seed."""
 
-    task: str
-    label: str
+    task_label: Label
+    policy_label: Label
     problem: str  # the whole file, so that a worker needs no shared disk
     attachments: dict[str, bytes]  # their names, which `problem` has, cover their contents
     policy: str
@@ -34,6 +42,14 @@ class Job:
     settings: dict[str, Any] | None = None
     seed: int | None = None
     checkpoints: int = 0
+
+    @property
+    def task(self) -> str:
+        return self.task_label.text
+
+    @property
+    def label(self) -> str:
+        return self.policy_label.text
 
     @cached_property
     def folder(self) -> str:

@@ -11,7 +11,7 @@ from maint_envs.base import progress
 from maint_experiments import runs
 from maint_experiments.sweep import cluster, workers
 from maint_experiments.sweep.experiment import Plan
-from maint_experiments.sweep.jobs import execute
+from maint_experiments.sweep.jobs import Job, execute
 from maint_experiments.sweep.store import Planned, Store, StoredPlan
 
 
@@ -32,10 +32,7 @@ def run(
 ) -> Tally:
     if tensorboard and not importlib.util.find_spec("tensorboard"):
         raise InputError("--tensorboard needs TensorBoard; install maint-envs with [tensorboard]")
-    planned = [
-        Planned(task=job.task, label=job.label, policy=job.policy, seed=job.seed, folder=job.folder)
-        for job in plan.jobs
-    ]
+    planned = [_planned(job) for job in plan.jobs]
     store.begin(StoredPlan(name=plan.name, runs=planned, skipped=plan.skipped))
     distinct = {job.folder: job for job in plan.jobs}
     missing = [job for job in distinct.values() if not store.finished(job.folder)]
@@ -68,6 +65,20 @@ def run(
                 warnings.warn(f"{job}: {message}", stacklevel=1)
             advance(1)
     return tally
+
+
+def _planned(job: Job) -> Planned:
+    return Planned(
+        task=job.task,
+        label=job.label,
+        policy=job.policy,
+        seed=job.seed,
+        folder=job.folder,
+        problem_grid=job.task_label.grid,
+        agent_grid=job.policy_label.grid,
+        task_family=job.task_label.family,
+        label_family=job.policy_label.family,
+    )
 
 
 def _log_curve(store: Store, folder: str, title: str) -> None:

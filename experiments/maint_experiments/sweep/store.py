@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -22,11 +22,17 @@ _ABANDONED = 600  # seconds after which nobody is still writing a partial folder
 
 
 class Planned(Section):
+    """One run. A family is a label without its grid's words; older plans have none."""
+
     task: str
     label: str
     policy: str
     seed: int | None
     folder: str = Field(pattern=r"^\w[\w-]*$")
+    problem_grid: dict[str, Any] = Field(default_factory=dict)
+    agent_grid: dict[str, Any] = Field(default_factory=dict)
+    task_family: str | None = None
+    label_family: str | None = None
 
 
 class StoredPlan(Section):
