@@ -1,12 +1,22 @@
 """The policies that every model has, and the checked way to ask any policy for its decisions."""
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from maint_envs import InputError
-from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs import InputError, Problem
+from maint_envs.base import Array, Floats, Ints, Policy, unknown
 from maint_envs.core import ABSENT, Choices, OpenTable, Table, carried_out
+
+Rule = Callable[..., Any]  # a policy, or a function of the problem that returns one
+
+_OBSERVATIONS = {"obs", "observation", "observations", "state", "states"}
+_TWO_FORMS = (
+    "a rule is a policy, which takes (observations, masks), or a function of `problem` that "
+    "returns a policy"
+)
 
 
 class TablePolicy:
@@ -36,6 +46,68 @@ def uniform(choices: Choices, observations: Array, masks: Array) -> Floats:
 def has_memory(policy: Policy) -> bool:
     """A policy declares that it remembers the past by having a `reset` method."""
     return callable(getattr(policy, "reset", None))
+
+
+def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
+    """The rule itself if it is a policy, and else the policy that it makes for this problem.
+
+    Args:
+        rule: a policy, or a function or class that takes the problem.
+        parameters: further keyword arguments of such a function or class.
+    """
+    if not callable(rule):
+        raise InputError(f"a policy is a name or a callable, not {rule!r:.60}")
+    name = getattr(rule, "__name__", type(rule).__name__)
+    signature = _maker_signature(rule)
+    if signature is None:
+        if parameters:
+            raise InputError(f"{name} is a policy already, so it takes no parameters")
+        return rule
+
+    arguments = list(signature.parameters.values())
+    if not arguments or arguments[0].name in _OBSERVATIONS:
+        raise InputError(f"{name} takes ({', '.join(signature.parameters)}), but {_TWO_FORMS}")
+    first, *others = arguments
+    if not any(argument.kind is argument.VAR_KEYWORD for argument in others):
+        names = [argument.name for argument in others]
+        for key in parameters:
+            if not names:
+                raise InputError(f"{name} takes no parameters, but was given {key!r}")
+            if key not in names:
+                raise InputError(f"{name}: {unknown('parameter', key, names)}")
+    try:
+        if first.kind is first.KEYWORD_ONLY:
+            call = signature.bind(**{first.name: problem}, **parameters)
+        else:
+            call = signature.bind(problem, **parameters)
+    except TypeError as error:
+        raise InputError(f"{name}: {error}; {_TWO_FORMS}") from None
+
+    policy: Policy = rule(*call.args, **call.kwargs)
+    if not callable(policy) or _maker_signature(policy) is not None:
+        raise InputError(
+            f"{name}(problem) returned {policy!r:.60}; it must return a policy, which takes "
+            "(observations, masks)"
+        )
+    return policy
+
+
+def _maker_signature(rule: Rule) -> inspect.Signature | None:
+    """The signature of a rule that has yet to be given the problem; None for a policy."""
+    try:
+        outer, inner = inspect.signature(rule, follow_wrapped=False), inspect.signature(rule)
+    except (TypeError, ValueError):  # compiled code may not say what it takes
+        return None
+    first = next(iter(outer.parameters.values()), None)
+    # A decorator that passes everything on takes what the function inside it takes.
+    signature = inner if first and first.kind is first.VAR_POSITIONAL else outer
+    if inspect.isclass(rule) or list(signature.parameters)[:1] == ["problem"]:
+        return signature
+    try:
+        outer.bind("observations", "masks")
+    except TypeError:
+        return signature
+    return None
 
 
 def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> Array:

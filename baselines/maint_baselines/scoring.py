@@ -7,11 +7,11 @@ from typing import Any
 
 from maint_baselines import checks, flag
 from maint_baselines.evaluation import Evaluation, Regret
+from maint_baselines.policies import Rule, policy_for
 from maint_baselines.registry import baselines
 from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, Problem, TooLargeError
-from maint_envs.base import Policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +67,7 @@ class Score:
 
 def score(
     problem: Problem,
-    policy: Policy | str,
+    policy: Rule | str,
     *,
     horizon: int | None = None,
     simulate: bool = False,
@@ -79,7 +79,7 @@ def score(
     Args:
         policy: a name from `policy_names`, or a callable from batches of observations and masks
             to actions or action probabilities. One with a `reset` method is taken to have memory
-            and is simulated.
+            and is simulated. A function of `problem` that returns such a callable will do too.
         horizon: score the total cost of this many decisions against the least possible for them.
         simulate: simulate even if an exact score is possible.
         episodes, seed: the size and the random numbers of a simulation.
@@ -91,9 +91,10 @@ def score(
     problem_baselines = baselines(problem)
     if horizon is not None and problem_baselines.dynamics.episodic:
         raise InputError("horizon: this problem's episodes end by themselves; leave it out")
-    policy = problem_baselines.policy(policy) if isinstance(policy, str) else policy
-    if not callable(policy):
-        raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
+    if isinstance(policy, str):
+        policy = problem_baselines.policy(policy)
+    else:
+        policy = policy_for(problem, policy)
 
     assess = (
         problem_baselines.evaluator.simulate if simulate else problem_baselines.evaluator.assess

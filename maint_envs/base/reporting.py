@@ -3,8 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from typing import Protocol
 
-Advance = Callable[[float], None]
+
+class Advance(Protocol):
+    def __call__(self, amount: float, status: str | None = None) -> None:
+        """Add an amount to the work done. A status, such as "gap 1.2%", shows until the next."""
+
+
 Listener = Callable[[str, float | None], AbstractContextManager[Advance]]
 
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -15,7 +21,7 @@ def progress(description: str, total: float | None = None) -> Iterator[Advance]:
     """Announce a piece of work; call the yielded function with each amount done."""
     listen = listener.get()
     if listen is None:
-        yield lambda amount: None
+        yield lambda amount, status=None: None
     else:
         with listen(description, total) as advance:
             yield advance

@@ -83,7 +83,7 @@ def _bar(bars: Progress, description: str, total: float | None) -> Iterator[Adva
     task: TaskID | None = None
     start, done = time.monotonic(), 0.0
 
-    def advance(amount: float) -> None:
+    def advance(amount: float, status: str | None = None) -> None:
         nonlocal task, done
         done += amount
         if task is not None:
