@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from maint_envs.base import Array, InputError, choose
-from maint_envs.core import HISTORY, episode_end, simulator_of
+from maint_envs.core import HISTORY, Divides, ability, episode_end, simulator_of
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Source, load
 from maint_envs.spec import PortableSpec, restored
@@ -57,6 +57,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self.observation_space = self._dynamics.view.space()
         self._choices = self._dynamics.choices
         self.action_space = self._choices.space()
+        self._divides = ability(self._dynamics, Divides)
         self._state: Any = None
         self._time, self._end = 0.0, episode_end(self._dynamics)
         self._history: deque[Frame] = deque(maxlen=HISTORY)
@@ -77,12 +78,15 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         states = self._simulator.reset(1, self.np_random)
         self._state, self._time = states[0], 0.0
         self._history.clear()
-        return self._simulator.observe(states)[0], {
+        info = {
             "action_mask": self._simulator.mask(states)[0],
             "cost": 0.0,
             "duration": 0.0,
             "substituted": False,
         }
+        if self._divides:
+            info |= {"part_costs": np.zeros(self._choices.shape), "shared_cost": 0.0}
+        return self._simulator.observe(states)[0], info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         state = self._state
@@ -101,6 +105,11 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": duration,
             "substituted": taken != action,
         }
+        if self._divides:
+            part_costs, shared_cost = self._divides.divide_cost(
+                state[None], np.array([taken]), self._state[None]
+            )
+            info["part_costs"], info["shared_cost"] = part_costs[0], float(shared_cost[0])
         return observation, 0.0 - cost, terminated, self._time >= self._end, info
 
     def action_masks(self) -> Array:

@@ -10,8 +10,8 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from maint_envs.base import Array, Bools, Floats, InputError, Ints, choose
-from maint_envs.core import HISTORY, episode_end, simulator_of
+from maint_envs.base import Array, Bools, InputError, Ints, choose
+from maint_envs.core import HISTORY, Divides, ability, episode_end, simulator_of
 from maint_envs.env import warn_of_unknown_options
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Source, load
@@ -50,6 +50,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
         self._dynamics = self.problem.dynamics
         self._simulator = simulator_of(self._dynamics)
+        self._divides = ability(self._dynamics, Divides)
         self.single_observation_space = self._dynamics.view.space()
         self.single_action_space = self._dynamics.choices.space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -93,8 +94,11 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         else:
             self._restart(np.asarray(chosen))
         zeros = np.zeros(self.num_envs)
-        info = self._info(zeros, zeros.copy(), zeros.astype(bool))
-        return self._simulator.observe(self._current()), info
+        report = {"cost": zeros, "duration": zeros.copy(), "substituted": zeros.astype(bool)}
+        if self._divides:
+            report |= {"part_costs": np.zeros((self.num_envs, *self._dynamics.choices.shape))}
+            report |= {"shared_cost": zeros.copy()}
+        return self._simulator.observe(self._current()), self._info(report)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         states, ended = self._current(), self._ended
@@ -109,14 +113,19 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             copies = np.flatnonzero(substituted) // substituted.shape[1]  # quicker than any()
             substituted = np.zeros(self.num_envs, bool)
             substituted[copies] = True
+        report = {"cost": cost, "duration": duration, "substituted": substituted}
+        if self._divides:
+            divided = self._divides.divide_cost(states, taken, self._states)
+            report["part_costs"], report["shared_cost"] = divided
         self._steps += 1
         self._times += duration
         if ended.any():
-            cost[ended] = duration[ended] = substituted[ended] = terminated[ended] = 0
+            for values in (terminated, *report.values()):
+                values[ended] = 0
             self._restart(ended)
         truncated = (self._steps >= self._max_steps) | (self._times >= episode_end(self._dynamics))
         self._ended = terminated | truncated
-        info = self._info(cost, duration, substituted)
+        info = self._info(report)
         return self._simulator.observe(self._states), 0.0 - cost, terminated, truncated, info
 
     def action_masks(self) -> Array:
@@ -162,12 +171,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             if chosen[copy]:
                 history.clear()
 
-    def _info(self, cost: Floats, duration: Floats, substituted: Bools) -> dict[str, Any]:
-        info = {
-            "action_mask": self._simulator.mask(self._current()),
-            "cost": cost,
-            "duration": duration,
-            "substituted": substituted,
-        }
+    def _info(self, report: dict[str, Array]) -> dict[str, Any]:
+        """The masks, and what is reported of the step, with a row for each copy."""
+        info = {"action_mask": self._simulator.mask(self._current()), **report}
         # Gymnasium marks under "_key" which copies have each key: here, all of them.
         return info | {f"_{key}": self._all.copy() for key in info}

@@ -20,6 +20,7 @@ from maint_envs.core.figures import (
 from maint_envs.core.finite import FiniteDynamics, ended
 from maint_envs.core.hints import TableHints, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
+from maint_envs.core.parts import Divides, Part
 from maint_envs.core.previews import FinitePreviews, Preview, Previews, scaled_afterstates
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.sampling import simulator_of
@@ -32,6 +33,7 @@ __all__ = [
     "HISTORY",
     "Choices",
     "ColumnView",
+    "Divides",
     "Draw",
     "Dynamics",
     "Ensemble",
@@ -41,6 +43,7 @@ __all__ = [
     "Growing",
     "Index",
     "OpenTable",
+    "Part",
     "Plane",
     "Preview",
     "Previews",

@@ -10,8 +10,9 @@ from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.choices import Choices
 from maint_envs.core.dynamics import P, SampledDynamics, carried_out
 from maint_envs.core.ensemble_view import EnsembleView, side_by_side
-from maint_envs.core.finite import FiniteDynamics
+from maint_envs.core.finite import FiniteDynamics, arrival_cost
 from maint_envs.core.lookup import Lookup, small_table
+from maint_envs.core.parts import Part
 from maint_envs.core.simulator import Step
 
 _FEW = 24  # parts up to which a loop beats arrays
@@ -47,6 +48,7 @@ class Ensemble(SampledDynamics[P]):
             for number in range(count)
         ]
         self.parts = [part for _, part in parts]
+        self._part_names = [name for name, _ in parts]
         self.action_names = tuple(
             f"{name}: {action}" for name, part in parts for action in part.action_names
         )
@@ -63,6 +65,15 @@ class Ensemble(SampledDynamics[P]):
         """(systems,) from the (systems, parts) actions."""
         busy = (actions != 0) @ np.ones(actions.shape[1], np.float32)  # quicker than sum()
         return self.shared_costs.take(busy.astype(np.intp))
+
+    def division(self) -> list[Part]:
+        layout = self.view.entries
+        entries = np.split(np.arange(layout.width), layout.starts[1:])
+        return list(map(Part, self._part_names, entries))
+
+    def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
+        decision_costs = self.lookup.decide(states, actions)[1]
+        return decision_costs + self._arrival_costs.take(following), self.shared_cost(actions)
 
     def choose(self, totals: Floats) -> Ints:
         """Rank the parts by what work gains them, and take those that outbid the shared cost.
@@ -140,6 +151,11 @@ class Ensemble(SampledDynamics[P]):
             part_actions = carried_out(kind, part_masks, actions[:, members].ravel())
             actions[:, members] = part_actions.reshape(len(masks), len(members))
         return actions
+
+    @cached_property
+    def _arrival_costs(self) -> Floats:
+        tables = self.lookup.tables
+        return np.concatenate([arrival_cost(table.dynamics, table.states[:]) for table in tables])
 
     @cached_property
     def _failures(self) -> Floats:
