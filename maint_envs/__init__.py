@@ -5,6 +5,7 @@ from maint_envs.core import Draw
 from maint_envs.custom import Model
 from maint_envs.limits import set_limits
 from maint_envs.models.arrays import from_arrays
+from maint_envs.multi_agent import parallel_env
 from maint_envs.problems import TASKS, Problem, load
 from maint_envs.registration import register
 
@@ -17,6 +18,7 @@ __all__ = [
     "TooLargeError",
     "from_arrays",
     "load",
+    "parallel_env",
     "set_limits",
 ]
 

@@ -1,0 +1,191 @@
+"""The Gymnasium environment as a team of agents, one for each part of its action."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from maint_envs.base import Array, InputError, unknown
+from maint_envs.core import Choices, Divides, ability
+from maint_envs.env import MaintenanceEnv
+from maint_envs.problems import CUSTOM, TASKS, Source
+
+Observations = dict[str, dict[str, Array]]
+Infos = dict[str, dict[str, Any]]
+
+
+class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Each agent sees and decides its own part, and all get the team's reward.
+
+    Attributes:
+        part_names: for each agent, its part's name in the problem.
+        observation_names, action_names: for each agent, what its entries and actions stand for.
+    """
+
+    def __init__(
+        self, source: Source, *, max_episode_steps: int | None = None, **overrides: Any
+    ) -> None:
+        self._max_steps = _step_limit(source, max_episode_steps)
+        if source == CUSTOM:
+            source = overrides.pop("path", CUSTOM)
+        self._env = MaintenanceEnv(source, **overrides)
+        self.problem = problem = self._env.problem
+        divides = ability(problem.dynamics, Divides)
+        if divides is None:
+            raise InputError(
+                "parallel_env needs a problem whose action has parts, such as Maint/Fleet-v0, "
+                f"but this {problem.model} problem has one choice for the whole system; "
+                "use gymnasium.make"
+            )
+        self.metadata = {"name": f"maint_{problem.model}", **self._env.metadata}
+        self.render_mode = self._env.render_mode
+        self.state_space = self._env.observation_space
+
+        # Libraries read an agent's group from a name of this form, so the part's own will not do.
+        parts = {f"part_{number}": part for number, part in enumerate(divides.division())}
+        self.possible_agents = list(parts)
+        self.agents: list[str] = []
+        self.part_names = {agent: part.name for agent, part in parts.items()}
+        self._entries = {agent: part.entries for agent, part in parts.items()}
+        choices = problem.dynamics.choices
+        columns = np.split(np.arange(choices.width), choices.starts[1:])
+        self._starts = choices.starts
+        self._columns = dict(zip(parts, columns, strict=True))
+        self._choices = {agent: Choices(len(self._columns[agent])) for agent in parts}
+        self.observation_names = _names_by_agent(problem.observation_names, self._entries)
+        self.action_names = _names_by_agent(problem.action_names, self._columns)
+        self.action_spaces = {agent: self._choices[agent].space() for agent in parts}
+        self.observation_spaces = {
+            agent: spaces.Dict(
+                observation=spaces.Box(0.0, 1.0, self._entries[agent].shape, np.float32),
+                action_mask=spaces.Box(0, 1, self._columns[agent].shape, np.int8),
+            )
+            for agent in parts
+        }
+        self._observation: Array | None = None
+        self._steps = 0
+
+    def observation_space(self, agent: str) -> spaces.Dict:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        # PettingZoo's API tests pass this option to every environment.
+        options = {name: value for name, value in (options or {}).items() if name != "options"}
+        observation, info = self._env.reset(seed=seed, options=options)
+        self.agents, self._steps = self.possible_agents.copy(), 0
+        return self._hand_out(observation, info, [False] * len(self.agents))
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        if not self.agents:
+            raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
+        joint_action = np.array(self._in_order(actions))
+        masked = self._mask[self._starts + joint_action] == 0
+        if self._env.strict and masked.any():
+            agent = self.agents[masked.argmax()]
+            raise InputError(f"action {actions[agent]} of {agent} is masked")
+        observation, reward, terminated, truncated, info = self._env.step(joint_action)
+        self._steps += 1
+        truncated = truncated or self._steps >= self._max_steps
+        observations, infos = self._hand_out(observation, info, masked.tolist())
+        team = self.agents
+        if terminated or truncated:
+            self.agents = []
+        return (
+            observations,
+            dict.fromkeys(team, reward),
+            dict.fromkeys(team, terminated),
+            dict.fromkeys(team, truncated),
+            infos,
+        )
+
+    def state(self) -> Array:
+        """The Gymnasium environment's observation. What the problem hides stays hidden."""
+        if self._observation is None:
+            raise gym.error.ResetNeeded("call reset() before state()")
+        return self._observation.copy()
+
+    def split(self, observations: Array, masks: Array) -> Observations:
+        """What each agent sees of the Gymnasium environment's observations and masks.
+
+        They are one or a batch: (..., entries) and (..., actions). With this, `score` can be
+        given a team's policies as one.
+        """
+        return {
+            agent: {
+                "observation": observations.take(entries, axis=-1),
+                "action_mask": masks.take(self._columns[agent], axis=-1),
+            }
+            for agent, entries in self._entries.items()
+        }
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+        """The agents' actions, checked, in the order of the parts."""
+        if not isinstance(actions, Mapping):
+            raise InputError(f"give a dict with an action for each agent, not {actions!r:.60}")
+        for agent in actions:
+            if agent not in self._choices:
+                raise InputError(unknown("agent", agent, self.agents))
+        ordered = []
+        for agent, choices in self._choices.items():
+            if agent not in actions:
+                raise InputError(f"{agent} has no action; every agent acts at every step")
+            if (action := choices.plain(actions[agent])) is None:
+                raise InputError(
+                    f"the action {actions[agent]!r} of {agent} is not in {self.action_space(agent)}"
+                )
+            ordered.append(action)
+        return ordered
+
+    def _hand_out(
+        self, observation: Array, info: dict[str, Any], substituted: list[bool]
+    ) -> tuple[Observations, Infos]:
+        """Keep the system's observation and mask, and give each agent its share."""
+        self._observation, self._mask = observation, info["action_mask"]
+        observations = self.split(observation, self._mask)
+        by_agent = zip(observations, info["part_costs"].tolist(), substituted, strict=True)
+        infos = {
+            agent: {
+                "action_mask": observations[agent]["action_mask"].copy(),
+                "cost": cost,
+                "shared_cost": info["shared_cost"],
+                "duration": info["duration"],
+                "substituted": replaced,
+            }
+            for agent, cost, replaced in by_agent
+        }
+        return observations, infos
+
+
+def _step_limit(source: Source, steps: Any) -> float:
+    """The steps after which `gym.make` would truncate an episode, given `max_episode_steps`."""
+    if steps is None:
+        task = source if isinstance(source, str) and source in TASKS else CUSTOM
+        return gym.spec(task).max_episode_steps or np.inf
+    if not isinstance(steps, Integral) or (int(steps) < 1 and steps != -1):
+        raise InputError(
+            f"max_episode_steps must be a whole number from 1, or -1 for no limit, not {steps!r}"
+        )
+    return np.inf if steps == -1 else int(steps)
+
+
+def _names_by_agent(
+    names: tuple[str, ...], places: Mapping[str, Array]
+) -> dict[str, tuple[str, ...]]:
+    return {agent: tuple(names[place] for place in places[agent]) for agent in places}
