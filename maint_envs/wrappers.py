@@ -1,5 +1,6 @@
 """Wrappers that help a learner without telling it anything about the optimum."""
 
+from dataclasses import asdict, dataclass
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -7,8 +8,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
+from numpy.typing import DTypeLike
 
-from maint_envs.base import Array
+from maint_envs.base import Array, InputError
 from maint_envs.problems import plain
 
 __all__ = ["MaskInObservation", "RelativeReward", "VectorMaskInObservation", "VectorRelativeReward"]
@@ -71,28 +73,81 @@ class VectorRelativeReward(VectorWrapper):
         return observations, rewards, terminated, truncated, info
 
 
-class MaskInObservation(_Wrapper):
-    """Observations become a Dict of `action_mask` and `observations`, both float32."""
+@dataclass
+class _DictLayout:
+    """Where a library looks for the observation and the mask, and the mask's type."""
 
-    def __init__(self, env: gym.Env[Array, Any]) -> None:
-        super().__init__(env)
-        self.observation_space = dict_space(env.observation_space, env.action_space)
+    observation_key: str = "observations"
+    mask_key: str = "action_mask"
+    mask_dtype: Any = "float32"
+
+    def __post_init__(self) -> None:
+        keys = self.observation_key, self.mask_key
+        if not all(isinstance(key, str) for key in keys) or keys[0] == keys[1]:
+            raise InputError(f"observation_key and mask_key must be two different strings: {keys}")
+        try:
+            dtype = np.dtype(self.mask_dtype)
+        except (TypeError, ValueError):
+            dtype = np.dtype(object)
+        if dtype.kind not in "biuf":
+            raise InputError(
+                "mask_dtype must be a NumPy type of booleans or numbers, such as 'bool' or "
+                f"'int8', not {self.mask_dtype!r}"
+            )
+        self.mask_dtype = dtype.name  # which a spec's JSON can hold
+
+    def space(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> spaces.Dict:
+        mask = spaces.Box(0, 1, (spaces.flatdim(actions),), self.mask_dtype)
+        return spaces.Dict({self.mask_key: mask, self.observation_key: observations})
+
+    def join(self, observation: Array, mask: Array) -> dict[str, Array]:
+        return {self.mask_key: mask.astype(self.mask_dtype), self.observation_key: observation}
+
+
+class MaskInObservation(_Wrapper):
+    """Observations become a Dict of the observation and the mask, under the keys given.
+
+    The defaults are RLlib's. Tianshou wants "obs", "mask" and booleans; TorchRL wants booleans.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Array, Any],
+        *,
+        observation_key: str = _DictLayout.observation_key,
+        mask_key: str = _DictLayout.mask_key,
+        mask_dtype: DTypeLike = _DictLayout.mask_dtype,
+    ) -> None:
+        self._layout = _DictLayout(observation_key, mask_key, mask_dtype)
+        # The spec leaves defaults out, and so equals those in stored data sets.
+        arguments, defaults = asdict(self._layout), asdict(_DictLayout())
+        super().__init__(env, **{k: v for k, v in arguments.items() if v != defaults[k]})
+        self.observation_space = self._layout.space(env.observation_space, env.action_space)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return with_mask(observation, info["action_mask"]), info
+        return self._layout.join(observation, info["action_mask"]), info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return with_mask(observation, info["action_mask"]), reward, terminated, truncated, info
+        observation = self._layout.join(observation, info["action_mask"])
+        return observation, reward, terminated, truncated, info
 
 
 class VectorMaskInObservation(VectorWrapper):
     """`MaskInObservation` for a vector environment."""
 
-    def __init__(self, env: VectorEnv[Array, Array, Array]) -> None:
+    def __init__(
+        self,
+        env: VectorEnv[Array, Array, Array],
+        *,
+        observation_key: str = _DictLayout.observation_key,
+        mask_key: str = _DictLayout.mask_key,
+        mask_dtype: DTypeLike = _DictLayout.mask_dtype,
+    ) -> None:
         super().__init__(env)
-        single = dict_space(env.single_observation_space, env.single_action_space)
+        self._layout = _DictLayout(observation_key, mask_key, mask_dtype)
+        single = self._layout.space(env.single_observation_space, env.single_action_space)
         self.single_observation_space = single
         self.observation_space = batch_space(single, env.num_envs)
         self._masks = np.zeros((env.num_envs, spaces.flatdim(env.single_action_space)), np.int8)
@@ -100,7 +155,7 @@ class VectorMaskInObservation(VectorWrapper):
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
         self._masks = latest_masks(self._masks, info)
-        return with_mask(observations, self._masks), info
+        return self._layout.join(observations, self._masks), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
@@ -108,9 +163,9 @@ class VectorMaskInObservation(VectorWrapper):
         if "final_obs" in info:
             final, final_masks = info["final_obs"].copy(), info["final_info"]["action_mask"]
             for copy in np.flatnonzero(info["_final_obs"]):
-                final[copy] = with_mask(final[copy], final_masks[copy])
+                final[copy] = self._layout.join(final[copy], final_masks[copy])
             info = info | {"final_obs": final}
-        return with_mask(observations, self._masks), rewards, terminated, truncated, info
+        return self._layout.join(observations, self._masks), rewards, terminated, truncated, info
 
 
 def latest_masks(earlier: Array, info: dict[str, Any]) -> Array:
@@ -121,10 +176,5 @@ def latest_masks(earlier: Array, info: dict[str, Any]) -> Array:
     return np.where(reported[:, None], info["action_mask"], earlier)
 
 
-def dict_space(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> spaces.Dict:
-    mask = spaces.Box(0.0, 1.0, (spaces.flatdim(actions),), np.float32)
-    return spaces.Dict({"action_mask": mask, "observations": observations})
-
-
-def with_mask(observation: Array, mask: Array) -> dict[str, Array]:
-    return {"action_mask": mask.astype(np.float32), "observations": observation}
+# The default layout, for a policy that was trained behind the wrappers.
+dict_space, with_mask = _DictLayout().space, _DictLayout().join
