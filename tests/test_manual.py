@@ -50,7 +50,7 @@ def test_the_example_experiment_is_valid(tmp_path):
 
 
 def test_the_readme_s_table_is_that_of_the_committed_reference_runs():
-    rows = results.read(ROOT / "experiments/results/reference.csv").rows
+    rows = results.read("reference").rows
     assert formats.to_markdown(formats.headline(rows)) in text(ROOT / "README.md")
     # A run's name covers its problem and settings, so a changed default shows here.
     assert [row.run for row in rows] == [job.folder for job in plan(Path("reference")).jobs]

@@ -1,3 +1,5 @@
 """Runs, reports, paper reproduction and the `maint` command."""
 
-__all__: list[str] = []
+from maint_experiments.report.plots import plot_curves, plot_gaps, plot_grid
+
+__all__ = ["plot_curves", "plot_gaps", "plot_grid"]

@@ -1,6 +1,6 @@
 """Problems: their base class, the shipped ones, and loading any from a file."""
 
-from maint_envs.problems.catalog import VARIABLE, define, find_model, import_code
+from maint_envs.problems.catalog import SHIPPED, VARIABLE, define, find_model, import_code
 from maint_envs.problems.loading import Source, load, locate, override, plain, seen_from
 from maint_envs.problems.problem import FORMAT, Problem, define_dynamics
 from maint_envs.problems.shipped import CUSTOM, EPISODE_STEPS, EXAMPLES, FILES, TASKS, step_limit
@@ -11,6 +11,7 @@ __all__ = [
     "EXAMPLES",
     "FILES",
     "FORMAT",
+    "SHIPPED",
     "TASKS",
     "VARIABLE",
     "Problem",

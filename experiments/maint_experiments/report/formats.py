@@ -1,12 +1,13 @@
 """The headline table, and tables as HTML, LaTeX and Markdown in which names stay text."""
 
 import html
+import math
 import re
 from collections.abc import Sequence
 
 from maint_baselines import flag
 from maint_experiments.formatting import caveats, optimum, share
-from maint_experiments.report.results import Result, agents_in, by_task
+from maint_experiments.report.rows import Result, agents_in, by_task, rules_in
 from maint_experiments.report.statistics import BEST_HEURISTIC, Cell, best_heuristic, cells
 
 Rows = Sequence[Sequence[str]]
@@ -29,13 +30,17 @@ _MARKDOWN_SIGN = re.compile(r"([\\`*_\[\]<>|&~$])")
 def percent(gap: float | None) -> str:
     if gap is None:
         return "-"
+    if abs(gap) >= 1e4:
+        return "infinite" if math.isinf(gap) else f"{100 * gap:.3g}%"
     return f"{gap:z.3%}" if abs(gap) < 0.01 else f"{gap:.2%}"
 
 
 def amount(cost: float | None) -> str:
     if cost is None:
         return "-"
-    return f"{cost:,.2f}" if abs(cost) >= 100 else f"{cost:.5g}"
+    if not math.isfinite(cost):
+        return "withheld" if math.isnan(cost) else "infinite" if cost > 0 else "-infinite"
+    return f"{cost:,.2f}" if 100 <= abs(cost) < 1e15 else f"{cost:.5g}"
 
 
 def marked(text: str, exact: bool) -> str:
@@ -44,8 +49,8 @@ def marked(text: str, exact: bool) -> str:
 
 
 def headline(rows: Sequence[Result]) -> Rows:
-    """By task, the median gap and closed of the best heuristic and of each agent."""
-    agents = agents_in(rows)
+    """By task, the median gap and closed of the best heuristic, each user's rule and each agent."""
+    agents = [*rules_in(rows), *agents_in(rows)]
     lines = [["task", "optimum", BEST_HEURISTIC, *agents]]
     for task, task_rows in by_task(rows).items():
         texts = {cell.policy: _headline_cell(cell) for cell in cells(task_rows)}
@@ -57,13 +62,15 @@ def headline(rows: Sequence[Result]) -> Rows:
 
 
 def _headline_cell(cell: Cell) -> str:
-    if cell.gap is None:
+    if cell.gap is None or math.isinf(cell.gap):
         text = f"cost {amount(cell.cost)}"
     else:
         text = f"{percent(cell.gap)} ({share(cell.closed)})"
     text = marked(text, cell.exact)
     # The optimum's column shows the expected flags, as a range or as an estimate.
     unexpected = [name for name in cell.flags if name not in flag.EXPECTED]
+    if cell.unbounded and cell.runs > 1:
+        unexpected.append(f"{cell.unbounded} of {cell.runs} runs without a finite cost")
     doubts = caveats(cell.substituted, unexpected)
     return f"{text} [{doubts}]" if doubts else text
 
@@ -71,7 +78,7 @@ def _headline_cell(cell: Cell) -> str:
 def _optimum(rows: Sequence[Result]) -> str:
     row = next((row for row in rows if row.proven is not None), rows[0])
     lower = row.lower
-    if lower is None and row.gap and row.cost > 0:  # an older file
+    if lower is None and row.gap and 0 < row.cost < math.inf:  # an older file
         lower = row.cost / (1 + row.gap)
     return optimum(lower, row.optimal_cost, row.proven, amount)
 

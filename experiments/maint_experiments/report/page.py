@@ -1,13 +1,15 @@
-"""The report as one HTML page that needs no other file."""
+"""The report as one HTML page that needs no other file, but for its links to vector figures."""
 
 import base64
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
+from typing import NamedTuple
 
 from maint_experiments.formatting import rate, share
 from maint_experiments.report import formats
+from maint_experiments.report.figures import GRID
 from maint_experiments.report.formats import SIMULATED, amount, marked, percent, to_html
-from maint_experiments.report.results import Result, Results, by_policy, by_task
+from maint_experiments.report.rows import Result, Results, agents_in, by_task
 from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
 
 _STYLE = """
@@ -20,6 +22,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e6e6e6 }
 th { vertical-align: bottom; border-color: #888 }
 td { white-space: nowrap }
+.task td:last-child, .task th:last-child { text-align: left; white-space: normal }
 .name { text-align: left; white-space: normal }
 .note { background: #fff6dd; padding: .3rem .7rem; margin: .3rem 0 }
 details { margin: .3rem 0 .3rem 1rem }
@@ -34,13 +37,21 @@ _TASK_HEADER = (
     "gap, interquartile mean",
     "training",
     "masked",
+    "settings",
 )
 _INTERVALS = (
     "<p>Square brackets hold 95% intervals over the seeds. There is no interval where a task has "
-    f"fewer than {MIN_SEEDS} seeds, which are too few for one, or where all runs scored the same. "
+    f"fewer than {MIN_SEEDS} seeds, which are too few for one, where all runs scored the same, "
+    "or where one has an infinite cost. "
     "With fewer than 10 seeds, an interval can miss a kind of run that no seed happened to show."
     "</p>"
 )
+
+
+class PolicyFigure(NamedTuple):
+    run: Result
+    png: bytes
+    pdf: str | None  # the name of its file beside the page
 
 
 def page(
@@ -48,9 +59,10 @@ def page(
     shared_tasks: Sequence[str],
     summaries: Sequence[Overall],
     images: Mapping[str, bytes],
+    policy_figures: Sequence[PolicyFigure],
 ) -> str:
     title = escape(results.name)
-    body = "\n".join(_sections(results, shared_tasks, summaries, images))
+    body = "\n".join(_sections(results, shared_tasks, summaries, images, policy_figures))
     return (
         f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{title}</title>\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -63,7 +75,11 @@ def _sections(
     shared_tasks: Sequence[str],
     summaries: Sequence[Overall],
     images: Mapping[str, bytes],
+    policy_figures: Sequence[PolicyFigure],
 ) -> Iterator[str]:
+    def figure(name: str, text: str) -> str:
+        return _image(images[name], text, f"{name}.pdf")
+
     yield from (f'<p class="note">{escape(note)}</p>' for note in results.notes)
     yield (
         "<p>Each cell has the median gap of the final policies, with <i>closed</i> in brackets. "
@@ -71,43 +87,46 @@ def _sections(
         f"the minimal policy to the optimum. Scores are exact unless marked {SIMULATED} for "
         "simulated. Where a gap is unknown or withheld, the cost is shown. Square brackets hold "
         "the share of decisions that the mask replaced, and any flags, whose causes are under each "
-        "task below.</p>"
+        "task below. A dash means that the policy was not run on the task.</p>"
     )
     yield to_html(formats.headline(results.rows))
     if "gaps" in images:
-        yield _image(images["gaps"], "The gap of every run, by task")
+        yield figure("gaps", "The gap of every run")
+    if grids := [name for name in images if name.startswith(GRID)]:
+        yield "<h2>Grids</h2>"
+        yield from (figure(name, f"Cost against {name.removeprefix(GRID)}") for name in grids)
+    if not summaries and agents_in(results.rows):
+        yield "<h2>Across tasks</h2><p>There is no task on which every agent has a gap.</p>"
     if summaries:
         yield (
-            "<h2>Across tasks</h2><p>Interquartile means of all runs on the tasks that every "
-            f"agent ran: {escape('; '.join(shared_tasks))}.</p>{_INTERVALS}"
+            "<h2>Across tasks</h2><p>Interquartile means, with the same weight for each task on "
+            f"which every agent has a gap: {escape('; '.join(shared_tasks))}.</p>{_INTERVALS}"
         )
         lines = [
             [summary.policy, _spread(summary.gap, percent), _spread(summary.closed, share)]
             for summary in summaries
         ]
         yield to_html([["policy", "gap", "closed"], *lines])
-        yield _image(images["overall"], "Interquartile means with their intervals")
-        yield "<h2>Performance profiles</h2>" + _image(images["profiles"], "Performance profiles")
+        yield figure("overall", "Interquartile means with their intervals")
+        yield "<h2>Performance profiles</h2>" + figure("profiles", "Performance profiles")
     if "curves" in images:
-        yield "<h2>Learning curves</h2><p>The median gap, and the range over the seeds.</p>"
-        yield _image(images["curves"], "The gap over training, by task")
+        yield "<h2>Learning curves</h2>"
+        yield figure("curves", "The gap over training, by task")
     yield "<h2>By task</h2>" + ("" if summaries else _INTERVALS)
     for task, rows in by_task(results.rows).items():
         task_cells = cells(rows)
-        yield f"<h3>{escape(task)}</h3>" + to_html([_TASK_HEADER, *map(_line, task_cells)])
+        table = to_html([_TASK_HEADER, *map(_line, task_cells)])
+        yield f'<h3>{escape(task)}</h3><div class="task">{table}</div>'
         yield from _flags(task_cells)
-        yield from _policy_figures(results, rows)
+        yield from (_policy(drawn) for drawn in policy_figures if drawn.run.task == task)
 
 
-def _policy_figures(results: Results, task_rows: Sequence[Result]) -> Iterator[str]:
-    for policy, runs in by_policy(task_rows).items():
-        median_run = sorted(runs, key=lambda row: row.cost)[len(runs) // 2]
-        if png := results.policy_figure(median_run):
-            caption = (
-                f"{policy} beside the oracle's policy (the median run, seed {median_run.seed})"
-            )
-            yield f"<details><summary>{escape(caption)}</summary>"
-            yield _image(png, caption) + "</details>"
+def _policy(drawn: PolicyFigure) -> str:
+    run = drawn.run
+    caption = f"{run.policy} beside the oracle's policy"
+    caption += "" if run.seed is None else f" (the median run, seed {run.seed})"
+    image = _image(drawn.png, caption, drawn.pdf)
+    return f"<details><summary>{escape(caption)}</summary>{image}</details>"
 
 
 def _line(cell: Cell) -> list[str]:
@@ -120,6 +139,7 @@ def _line(cell: Cell) -> list[str]:
         _spread(cell.gap_iqm, percent) if cell.agent else "",
         "" if cell.seconds is None else f"{cell.seconds:.0f} s",
         rate(cell.substituted) if cell.substituted else "",
+        cell.settings or "",
     ]
 
 
@@ -144,6 +164,7 @@ def _spread(estimate: Estimate | None, format_value: Callable[[float], str]) -> 
     return text
 
 
-def _image(png: bytes, text: str) -> str:
+def _image(png: bytes, text: str, pdf: str | None) -> str:
     data = base64.b64encode(png).decode()
-    return f'<img alt="{escape(text)}" src="data:image/png;base64,{data}">'
+    link = f'<p><a href="{escape(pdf)}">This figure as PDF</a></p>' if pdf else ""
+    return f'<img alt="{escape(text)}" src="data:image/png;base64,{data}">{link}'

@@ -1,146 +1,114 @@
-"""The results of an experiment, one per run, from its folder or from their CSV file."""
+"""Reading results: from folders, CSV files and the shipped reference results."""
 
-import csv
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from pydantic import TypeAdapter
-
-from maint_agents.registry import labelled
-from maint_baselines import flag
 from maint_envs import InputError
-from maint_envs.files import Name, expanded, read_record, read_text
+from maint_envs.base import printable
+from maint_envs.files import expanded
 from maint_experiments import runs
-from maint_experiments.outputs import as_typed, write_csv
+from maint_experiments.report import folders, results_file
+from maint_experiments.report.merging import merge
+from maint_experiments.report.rows import REFERENCE, Result, Results
 from maint_experiments.sweep.jobs import BASELINE_RECORD
-from maint_experiments.sweep.store import Planned, Store
 
-_MAX_CSV_BYTES = 2**27
-
-
-class Result(NamedTuple):
-    """A baseline has no seed, steps or seconds. Older files lack the fields after `run`."""
-
-    task: Name
-    policy: Name
-    seed: int | None
-    cost: float
-    ci_low: float | None
-    ci_high: float | None
-    optimal_cost: float | None
-    gap: float | None
-    closed: float | None
-    exact: bool
-    steps: int | None
-    seconds: float | None
-    run: str
-    lower: float | None = None
-    upper: float | None = None
-    proven: bool | None = None
-    substituted: float | None = None
-    flags: str | None = None  # as `flag.as_text` writes them
-
-    @property
-    def causes(self) -> dict[str, str]:
-        return flag.from_text(self.flags or "")
+Source = str | os.PathLike[str]
+REFERENCE_FILE = Path(__file__).with_name("reference.csv")
+_UNFINISHED = "unfinished.json"
 
 
-@dataclass
-class Results:
-    name: str
-    rows: list[Result]
-    notes: list[str] = field(default_factory=list)
-    store: Store | None = None
-
-    def curve(self, row: Result) -> list[runs.Point]:
-        if self.store is None or row.seed is None:
-            return []
-        return runs.read_curve(self.store.folder(row.run))
-
-    def policy_figure(self, row: Result) -> bytes | None:
-        if self.store is None:
-            return None
-        file = self.store.folder(row.run) / runs.POLICY_FIGURE
-        return file.read_bytes() if file.is_file() else None
-
-    def write(self, path: Path) -> None:
-        write_csv(path, [Result._fields, *self.rows])
-
-
-def by_task(rows: Iterable[Result]) -> dict[str, list[Result]]:
-    return _grouped(rows, lambda row: row.task)
-
-
-def by_policy(rows: Iterable[Result]) -> dict[str, list[Result]]:
-    return _grouped(rows, lambda row: row.policy)
-
-
-def with_gap(rows: Iterable[Result]) -> list[Result]:
-    return [row for row in rows if row.gap is not None]
-
-
-def agents_in(rows: Iterable[Result]) -> list[str]:
-    """The policies that were trained, in order of appearance."""
-    return list(dict.fromkeys(row.policy for row in rows if row.seed is not None))
-
-
-def read(source: Path) -> Results:
-    source = expanded(source)
-    results = _from_csv(source) if source.is_file() else _from_store(Store(source))
-    if not results.rows:
-        raise InputError(f"{source}: no run has finished; start them with `maint run`")
-    if unchecked := sum(row.substituted is None for row in results.rows):
-        results.notes.append(
-            f"{unchecked:,} of {len(results.rows):,} runs were stored without flags or the share "
-            "of masked actions; to get those, run them again in a new folder."
-        )
+def read(*sources: Source) -> Results:
+    """The results of all sources as one set, in which each run counts once."""
+    if not sources:
+        raise InputError(f"give a folder, a {results_file.NAME} or the word `{REFERENCE}`")
+    given = local_paths(sources)
+    wants_reference = len(given) < len(sources)
+    paths = list({path.resolve(): path for path in given}.values())
+    parts = [_read_path(path, _name(path, paths), len(sources) == 1) for path in paths]
+    reference = results_file.read_results(REFERENCE_FILE)
+    if wants_reference:
+        parts.append(Results(REFERENCE, reference))
+    if not any(part.rows for part in parts):
+        reasons = [note for part in parts for note in part.notes]
+        listed = ", ".join(map(os.fspath, sources))
+        raise InputError(" ".join([f"{listed}: no run has finished.", *reasons]))
+    _name_tasks(parts, reference)
+    results = merge(parts)
+    if wants_reference and Path(REFERENCE).exists():
+        results.notes.append(f"`{REFERENCE}` is the shipped results; for yours, write ./{REFERENCE}.")
+    results.notes += _caveats(results)
     return results
 
 
-def _grouped(rows: Iterable[Result], key: Callable[[Result], str]) -> dict[str, list[Result]]:
-    groups: dict[str, list[Result]] = {}
-    for row in rows:
-        groups.setdefault(key(row), []).append(row)
-    return groups
+def local_paths(sources: Sequence[Source]) -> list[Path]:
+    """The sources but for the word `reference`. Alone, it may name an experiment's folder."""
+    if list(sources) == [REFERENCE] and _is_experiment(Path(REFERENCE)):
+        return [Path(REFERENCE)]
+    return [expanded(source) for source in sources if source != REFERENCE]
 
 
-def _from_store(store: Store) -> Results:
-    plan = store.plan()
-    done = [run for run in plan.runs if store.finished(run.folder)]
-    notes = [f"Left out: {reason}." for reason in plan.skipped]
-    if missing := len(plan.runs) - len(done):
-        notes.insert(0, f"Incomplete: {missing:,} of {len(plan.runs):,} runs are missing.")
-    return Results(plan.name, [_result(store, run) for run in done], notes, store)
+def _is_experiment(path: Path) -> bool:
+    return (path / "plans").is_dir()
 
 
-def _result(store: Store, run: Planned) -> Result:
-    path = store.folder(run.folder) / (BASELINE_RECORD if run.seed is None else runs.RECORD)
-    try:
-        stored = read_record(path, runs.FORMAT)["result"]
-        low, high = stored["ci"] or (None, None)
-        flags = flag.as_text(stored.get("flags", {})) or None
-    except InputError:
-        raise
-    except (AttributeError, KeyError, TypeError, ValueError):
-        raise InputError(f"{path}: the record is damaged; restore it") from None
-    fields: dict[str, Any] = {key: stored.get(key) for key in Result._fields}
-    fields |= {"task": run.task, "policy": labelled(run.policy, run.label), "seed": run.seed}
-    fields |= {"ci_low": low, "ci_high": high, "run": run.folder, "flags": flags}
-    return Result(**fields)
+def _name(path: Path, paths: Sequence[Path]) -> str:
+    """The end of the path, as much of it as tells it from the others."""
+    parts = path.resolve().parts
+    others = [other.resolve().parts for other in paths if other != path]
+    length = 1
+    while any(other[-length:] == parts[-length:] for other in others):
+        length += 1
+    name = printable(Path(*parts[-length:]).as_posix())
+    return f"./{name}" if name == REFERENCE else name
 
 
-def _from_csv(path: Path) -> Results:
-    lines = csv.DictReader(read_text(path, _MAX_CSV_BYTES).splitlines())
-    adapter, rows = TypeAdapter(Result), []
-    try:
-        for line in lines:
-            line = Result._field_defaults | line
-            cells = [as_typed(line[key] or "") or None for key in Result._fields]
-            rows.append(adapter.validate_python(cells))
-    except (KeyError, ValueError, csv.Error):
+def _read_path(path: Path, name: str, is_alone: bool) -> Results:
+    if path.is_file():
+        part = Results(path.stem, results_file.read_results(path))
+    elif _is_experiment(path):
+        part = folders.read_experiment(path, name)
+    elif (path / _UNFINISHED).is_file():
+        part = Results(name, [], [f"Left out: the run in {name} is unfinished."])
+    elif (path / runs.RECORD).is_file() or (path / BASELINE_RECORD).is_file():
+        part = folders.read_run(path, name)
+    elif (path / results_file.NAME).is_file():
+        part = Results(name, results_file.read_results(path / results_file.NAME))
+    else:
+        fault = "holds no results" if path.exists() else "no such file or folder"
         raise InputError(
-            f"{path}: line {lines.line_num} is not as in the results.csv that `maint report` writes"
-        ) from None
-    return Results(path.stem, rows)
+            f"{path}: {fault}; give a folder that `maint run`, `train` or `bench` wrote, a "
+            f"report's {results_file.NAME}, or the word `{REFERENCE}`"
+        )
+    if is_alone and not part.folders:  # a file that is only read again stays as it is
+        return part
+    return replace(part, rows=[row._replace(source=row.source or name) for row in part.rows])
+
+
+def _name_tasks(parts: Sequence[Results], reference: Sequence[Result]) -> None:
+    """Name the task of a single run as another source does, or else after its folder."""
+    labels = {row.problem_id: row.task for row in reference}
+    for part in reversed(parts):
+        labels |= {row.problem_id: row.task for row in reversed(part.rows) if row.task}
+    for part in parts:
+        part.rows = [
+            row if row.task else row._replace(task=labels.setdefault(row.problem_id, part.name))
+            for row in part.rows
+        ]
+
+
+def _caveats(results: Results) -> list[str]:
+    notes, shown = [], results.focused().rows
+    # The reference's agents were scored before the share of masked actions was recorded.
+    if unchecked := sum(row.substituted is None and row.source != REFERENCE for row in shown):
+        notes.append(
+            f"{unchecked:,} of {len(shown):,} runs were stored without flags or the share "
+            "of masked actions; to get those, run them again in a new folder."
+        )
+    if len(shown) < len(results.rows):
+        notes.append(
+            "Tasks that only the reference has are left out of the tables and figures; "
+            f"{results_file.NAME} keeps them."
+        )
+    return notes

@@ -1,9 +1,10 @@
 """Summaries over seeds and tasks, as Agarwal et al. (2021) recommend.
 
 Their percentile bootstrap is too narrow with few seeds, as it never draws a run beyond those at
-hand. Ours adds one to each task. docs/experiments.md has the method and its measured coverage.
+hand. Ours adds one to each task. docs/reports.md has the method and its measured coverage.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,11 +12,12 @@ import numpy as np
 from scipy import stats
 
 from maint_envs.base import Floats
-from maint_experiments.report.results import Result, agents_in, by_policy, by_task, with_gap
+from maint_experiments.report.rows import Result, agents_in, by_policy, by_task, rank, rules_in
 
 BEST_HEURISTIC = "best heuristic"
 MIN_SEEDS = 5  # all of 4 seeds fall on one side of the median once in 8 times
 _REDRAWS = 2000
+_MAX_REPEATS = 10_000
 _REACH = 4  # of the added run beyond the highest, in distances from the median to the highest
 
 
@@ -39,6 +41,8 @@ class Cell(NamedTuple):
     gap_iqm: Estimate | None
     substituted: float | None  # the mean, so that one run's is not lost
     flags: dict[str, str]  # of any run
+    settings: str | None
+    unbounded: int  # runs whose cost is infinite or withheld
 
 
 class Overall(NamedTuple):
@@ -51,11 +55,17 @@ class Overall(NamedTuple):
 def interquartile_mean(tasks: Sequence[Floats]) -> Estimate:
     """Of all runs, given as `(runs,)` for each task. The seeds are random; the tasks are not.
 
-    There is no interval if a task has fewer than `MIN_SEEDS` runs, or if all runs are equal.
+    Every task weighs the same, however many runs it has. There is no interval if a task has fewer
+    than `MIN_SEEDS` runs, if all runs are equal, or if one is infinite.
     """
     runs = np.concatenate(tasks)
-    value = float(stats.trim_mean(runs, 0.25))
-    if min(map(len, tasks)) < MIN_SEEDS or runs.min() == runs.max():
+    # Repeating each task's runs up to a common number gives the tasks equal weights.
+    common = min(math.lcm(*map(len, tasks)), _MAX_REPEATS * max(map(len, tasks)))
+    repeated = np.concatenate(
+        [np.sort(task)[np.arange(common) * len(task) // common] for task in tasks]
+    )
+    value = float(stats.trim_mean(repeated, 0.25))
+    if min(map(len, tasks)) < MIN_SEEDS or runs.min() == runs.max() or np.isinf(runs).any():
         return Estimate(value, None)
     low = -_upper_limit([-task for task in tasks])
     high = _upper_limit(tasks)
@@ -68,15 +78,16 @@ def _upper_limit(tasks: Sequence[Floats]) -> float:
     rng = np.random.default_rng(0)
     # Chance errors average out over tasks and the added runs do not, so these count for less.
     added_weight = min(1.0, np.sqrt(2 / len(tasks)))
+    task_weight = max(map(len, tasks))
     scores, weights = [], []
     for task in tasks:
         if task.min() == task.max():  # nothing to redraw
             scores.append(task)
-            weights.append(np.ones((_REDRAWS, len(task))))
+            weights.append(np.full((_REDRAWS, len(task)), task_weight / len(task)))
         else:
             scores.append(np.append(task, _beyond_highest(task, _REACH)))
             concentration = np.append(np.ones(len(task)), added_weight)
-            weights.append(len(task) * rng.dirichlet(concentration, _REDRAWS))
+            weights.append(task_weight * rng.dirichlet(concentration, _REDRAWS))
     redrawn = _weighted_interquartile_means(np.concatenate(scores), np.hstack(weights))
     # The added runs stand for a long tail, most of which the interquartile mean trims away.
     ceiling = _beyond_highest(np.concatenate(tasks), reach=1)
@@ -118,30 +129,38 @@ def cells(rows: Sequence[Result]) -> list[Cell]:
     ordered = []
     for task_rows in by_task(rows).values():
         task_cells = [_cell(runs) for runs in by_policy(task_rows).values()]
-        ordered += sorted(task_cells, key=lambda cell: cell.cost)
+        ordered += sorted(task_cells, key=lambda cell: rank(cell.cost))
     return ordered
 
 
 def best_heuristic(rows: Sequence[Result]) -> Result | None:
-    """Among one task's results."""
-    heuristics = (row for row in rows if row.seed is None and row.policy != "optimal")
-    return min(heuristics, key=lambda row: row.cost, default=None)
+    """Among one task's results. A user's rule is none: it is shown under its own name."""
+    heuristics = (row for row in rows if row.is_heuristic)
+    return min(heuristics, key=lambda row: rank(row.cost), default=None)
 
 
 def overall(rows: Sequence[Result]) -> tuple[list[str], list[Overall]]:
-    """The tasks that have a gap for every agent, and each agent's summary over just those."""
+    """The tasks on which every agent has a gap for each of its runs, and summaries over those.
+
+    A rule, or the best heuristic, is summarised only if it has a gap on all of them.
+    """
     agents = agents_in(rows)
     if not agents:
         return [], []
     shared_tasks = {}
-    for task, task_rows in by_task(with_gap(rows)).items():
+    for task, task_rows in by_task(rows).items():
         runs_of = by_policy(task_rows)
         if best := best_heuristic(task_rows):
             runs_of[BEST_HEURISTIC] = [best]
+        runs_of = {
+            policy: runs
+            for policy, runs in runs_of.items()
+            if all(run.ranked_gap is not None for run in runs)
+        }
         if all(agent in runs_of for agent in agents):
             shared_tasks[task] = runs_of
     summaries = []
-    for policy in (*agents, BEST_HEURISTIC):
+    for policy in (*agents, *rules_in(rows), BEST_HEURISTIC):
         task_runs = [runs_of.get(policy, []) for runs_of in shared_tasks.values()]
         if task_runs and all(task_runs):
             summaries.append(_across_tasks(policy, task_runs))
@@ -149,7 +168,7 @@ def overall(rows: Sequence[Result]) -> tuple[list[str], list[Overall]]:
 
 
 def _across_tasks(policy: str, task_runs: Sequence[Sequence[Result]]) -> Overall:
-    gaps = [np.array([row.gap for row in runs], float) for runs in task_runs]
+    gaps = [np.array([row.ranked_gap for row in runs], float) for runs in task_runs]
     closed = [np.array([row.closed for row in runs], float) for runs in task_runs]
     lacks_closed = np.isnan(np.concatenate(closed)).any()
     closed_estimate = None if lacks_closed else interquartile_mean(closed)
@@ -161,7 +180,7 @@ def _cell(rows: list[Result]) -> Cell:
         values = [getattr(row, key) for row in rows]
         return None if None in values else float(np.median(values))
 
-    first, gap = rows[0], median("gap")
+    first, gap = rows[0], median("ranked_gap")
     substituted = [row.substituted for row in rows if row.substituted is not None]
     return Cell(
         task=first.task,
@@ -175,5 +194,7 @@ def _cell(rows: list[Result]) -> Cell:
         seconds=median("seconds"),
         substituted=float(np.mean(substituted)) if substituted else None,
         flags={name: cause for row in rows for name, cause in row.causes.items()},
-        gap_iqm=None if gap is None else _gap_estimate([np.array([row.gap for row in rows])]),
+        settings=first.settings,
+        unbounded=sum(not math.isfinite(row.cost) for row in rows),
+        gap_iqm=None if gap is None else _gap_estimate([np.array([row.ranked_gap for row in rows])]),
     )

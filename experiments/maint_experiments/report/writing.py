@@ -2,15 +2,16 @@
 
 import hashlib
 import json
+import shutil
 from pathlib import Path
 
 from maint_baselines import flag
 from maint_envs.figures import save
 from maint_envs.files import expanded
 from maint_experiments.outputs import staged, to_json, write_csv
-from maint_experiments.report import figures, formats, statistics
-from maint_experiments.report.page import page
-from maint_experiments.report.results import Results
+from maint_experiments.report import figures, formats, results_file, statistics
+from maint_experiments.report.page import PolicyFigure, page
+from maint_experiments.report.rows import Results, by_policy, by_task, rank
 
 PAGE = "report.html"
 _CHECKSUMS = ".checksums.json"
@@ -21,16 +22,18 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
     out = expanded(out)
     earlier = _untouched(out)
     with staged(out, overwrite or bool(earlier)) as folder:
-        shared_tasks, summaries = statistics.overall(results.rows)
+        shown = results.focused()
+        shared_tasks, summaries = statistics.overall(shown.rows)
         images = {}
-        for name, figure in figures.draw(results, summaries).items():
+        for name, figure in figures.draw(shown, summaries).items():
             save(figure, folder / f"{name}.png")
             images[name] = (folder / f"{name}.png").read_bytes()
-        results.write(folder / "results.csv")
+        policy_figures = _copy_policy_figures(shown, folder)
+        results_file.write_results(results.rows, folder / results_file.NAME)
         _write_summary(results, folder / "summary.csv")
-        table = formats.headline(results.rows)
+        table = formats.headline(shown.rows)
         for name, text in (
-            (PAGE, page(results, shared_tasks, summaries, images)),
+            (PAGE, page(shown, shared_tasks, summaries, images, policy_figures)),
             ("table.tex", formats.to_latex(table)),
             ("table.md", formats.to_markdown(table)),
         ):
@@ -39,6 +42,23 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
         (folder / _CHECKSUMS).write_text(to_json(written), encoding="utf-8")
     for name in earlier.keys() - written.keys():
         (out / name).unlink()
+
+
+def _copy_policy_figures(results: Results, folder: Path) -> list[PolicyFigure]:
+    """Of each agent's median run on each task. A vector file is copied beside the page."""
+    copied = []
+    for task_rows in by_task(results.rows).values():
+        for runs in by_policy(task_rows).values():
+            drawn = [(run, file) for run in runs if (file := results.policy_figure(run))]
+            if not drawn:
+                continue
+            run, png = sorted(drawn, key=lambda pair: rank(pair[0].cost))[len(drawn) // 2]
+            pdf = None
+            if png.with_suffix(".pdf").is_file():
+                pdf = f"policy-{run.run}.pdf"
+                shutil.copyfile(png.with_suffix(".pdf"), folder / pdf)
+            copied.append(PolicyFigure(run, png.read_bytes(), pdf))
+    return copied
 
 
 def _write_summary(results: Results, path: Path) -> None:

@@ -9,31 +9,38 @@ from maint_experiments.cli import options
 
 
 def report(
-    source: Annotated[
-        Path, Argument(metavar="DIR", help="An experiment's folder, or a report's results.csv.")
+    sources: Annotated[
+        list[str],
+        Argument(
+            metavar="SOURCE...",
+            help="Folders of `run`, `train` or `bench`, a report's results.csv, or the word "
+            "`reference` for the shipped results.",
+        ),
     ],
-    out: Annotated[Path | None, Option(metavar="DIR", help="By default DIR/report.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="By default `report` in the first source's folder.")
+    ] = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Write an experiment's results as one HTML page, with figures and tables beside it."""
+    """Write results as one HTML page, with figures and tables beside it."""
     from maint_experiments.cli import tables, terminal
     from maint_experiments.report.formats import headline
-    from maint_experiments.report.results import read
+    from maint_experiments.report.results import local_paths, read
     from maint_experiments.report.writing import PAGE, write_report
 
     with terminal.working():
-        results = read(source)
-        source_folder = source if results.store else source.parent
-        out = out or source_folder / "report"
+        results = read(*sources)
+        first = next(iter(local_paths(sources)), Path())
+        out = out or (first.parent if first.is_file() else first) / "report"
         write_report(results, out, overwrite)
         for note in results.notes:
             print(note)
     if json:
-        records = [row._asdict() for row in results.rows]
-        terminal.print_json({"page": str(out / PAGE), "results": records})
+        records = [row.as_record() for row in results.rows]
+        terminal.print_json({"page": str(out / PAGE), "results": records, "notes": results.notes})
     else:
-        header, *rows = headline(results.rows)
+        header, *rows = headline(results.focused().rows)
         tables.show(
             f"{results.name}: median gap (closed)", header, rows, numeric=range(1, len(header))
         )

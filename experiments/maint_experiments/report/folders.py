@@ -1,0 +1,164 @@
+"""The results in an experiment's folder, or in the folder of one run."""
+
+import csv
+import hashlib
+import json
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from maint_agents.registry import AGENTS, labelled
+from maint_baselines import flag
+from maint_envs import InputError
+from maint_envs.base import printable
+from maint_envs.files import read_record, read_text, read_toml
+from maint_experiments import runs
+from maint_experiments.outputs import as_typed
+from maint_experiments.report.identity import method_id, problem_id
+from maint_experiments.report.rows import GridPoint, Result, Results
+from maint_experiments.sweep.jobs import BASELINE_RECORD
+from maint_experiments.sweep.store import Planned, Store
+
+_BENCH_SCORES = "scores.csv"
+_SCORE_FIELDS = (
+    *("cost", "optimal_cost", "gap", "closed", "exact", "steps", "seconds"),
+    *("lower", "upper", "proven", "substituted"),
+)
+_RESULT = TypeAdapter(Result)
+
+
+def read_experiment(root: Path, source: str) -> Results:
+    store = Store(root)
+    plan = store.plan()
+    done = [run for run in plan.runs if store.finished(run.folder)]
+    notes = [f"Left out: {reason}." for reason in plan.skipped]
+    if missing := len(plan.runs) - len(done):
+        notes.insert(0, f"Incomplete: {missing:,} of {len(plan.runs):,} runs are missing.")
+    rows = []
+    problems: dict[str, tuple[str, str]] = {}
+    for run in done:
+        folder = store.folder(run.folder)
+        if run.task not in problems:
+            problems[run.task] = _problem(folder)
+        record = folder / (BASELINE_RECORD if run.seed is None else runs.RECORD)
+        row = _recorded(record, *problems[run.task])
+        label = labelled(run.policy, run.label)
+        rows.append(
+            row._replace(task=run.task, policy=label, run=run.folder, grids=_grids(run, source))
+        )
+    return Results(plan.name, rows, notes, {run.folder: store.folder(run.folder) for run in done})
+
+
+def read_run(folder: Path, source: str) -> Results:
+    """A folder of `train` or `bench`. It does not record the name of its task, which stays ""."""
+    record = folder / runs.RECORD
+    record = record if record.is_file() else folder / BASELINE_RECORD
+    row = _recorded(record, *_problem(folder))
+    digest = hashlib.sha256(record.read_bytes()).hexdigest()
+    row = row._replace(run=f"run-{digest[:16]}")
+    return Results(source, [*_bench_baselines(folder, row), row], folders={row.run: folder})
+
+
+def _problem(folder: Path) -> tuple[str, str]:
+    """The identity of a run's problem, and the name of its model."""
+    file = folder / runs.PROBLEM
+    return problem_id(file), str(read_toml(file).get("model"))
+
+
+@contextmanager
+def _undamaged(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError, csv.Error):
+        raise InputError(f"{path}: the record is damaged; restore it") from None
+
+
+def _recorded(path: Path, problem: str, model: str) -> Result:
+    """A run, labelled as an experiment would label it."""
+    with _undamaged(path):
+        record = read_record(path, runs.FORMAT)
+        stored, seed = record["result"], record.get("seed")
+        policy = record["policy"] if seed is None else record["agent"]
+        settings = record.get("settings") or {}
+        changes = _changes(policy, model, settings)
+        low, high = stored["ci"] or (None, None)
+        fields = {key: stored.get(key) for key in _SCORE_FIELDS} | {
+            "task": "task",
+            "policy": labelled(policy, f"{policy} {changes}".strip()),
+            "seed": seed,
+            "cost": _cost(stored),
+            "ci_low": low,
+            "ci_high": high,
+            "run": path.parent.name,
+            "flags": flag.as_text(stored.get("flags", {})) or None,
+            "problem_id": problem,
+            "method_id": method_id(policy, settings, record.get("code")),
+            "method": policy,
+            "own_rule": seed is None and (":" in policy or bool(settings)),
+            "settings": changes or record.get("tuning") or None,
+        }
+        return _RESULT.validate_python(fields)._replace(task="")
+
+
+def _cost(stored: Mapping[str, Any]) -> float:
+    """JSON has null for a cost that is not finite."""
+    return math.nan if stored["cost"] is None else stored["cost"]
+
+
+def _changes(policy: str, model: str, settings: Mapping[str, Any]) -> str:
+    """As `key=value` words, the settings that are not the agent's defaults for this model."""
+    if policy in AGENTS:
+        tuned = _tuned_settings(policy)
+        defaults = tuned["default"] | tuned.get(model, {})
+        settings = {key: value for key, value in settings.items() if defaults.get(key, value) != value}
+    words = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
+    return printable(" ".join(words))
+
+
+@cache
+def _tuned_settings(agent: str) -> dict[str, Any]:
+    """From the file, since asking the agent would import torch."""
+    return tomllib.loads((files("maint_agents") / "settings" / f"{agent}.toml").read_text("utf-8"))
+
+
+def _grids(run: Planned, source: str) -> tuple[GridPoint, ...]:
+    points = (
+        GridPoint("problem", source, run.task_family or run.task, run.problem_grid),
+        GridPoint("agent", source, labelled(run.policy, run.label_family or ""), run.agent_grid),
+    )
+    return tuple(point for point in points if point.values)
+
+
+def _bench_baselines(folder: Path, agent_row: Result) -> list[Result]:
+    """The heuristics that `bench` scored beside its agent."""
+    path = folder / _BENCH_SCORES
+    if not path.is_file():
+        return []
+    rows = []
+    with _undamaged(path):
+        agent = read_record(folder / runs.RECORD, runs.FORMAT)["agent"]
+        for line in csv.DictReader(read_text(path).splitlines()):
+            cells = {key: as_typed(cell) or None for key, cell in line.items()}
+            if cells["policy"] == agent:
+                continue
+            fields = {key: cells.get(key) for key in Result._fields[:-1]} | {
+                "task": "task",
+                "cost": cells["cost"] or math.nan,
+                "run": f"{line['policy']}-{agent_row.run}",
+                "problem_id": agent_row.problem_id,
+                "method_id": method_id(line["policy"]),
+                "method": cells["policy"],
+                "own_rule": False,
+                "settings": cells["detail"],
+            }
+            rows.append(_RESULT.validate_python(fields)._replace(task=""))
+    return rows

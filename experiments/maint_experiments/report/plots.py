@@ -1,0 +1,59 @@
+"""The report's main figures, for use from Python.
+
+The `maint` command imports this on every start, so the slow imports are inside the functions.
+"""
+
+import os
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from maint_experiments.report.rows import Results
+
+
+def plot_gaps(*sources: str | os.PathLike[str]) -> "Figure":
+    """Every run's gap. The sources are those of `maint report`: folders, CSV files, "reference"."""
+    from maint_experiments.report.gap_figures import gaps
+
+    return _required(gaps(_read(sources)), "no run has a gap, as no optimum is known")
+
+
+def plot_curves(*sources: str | os.PathLike[str]) -> "Figure":
+    """The learning curves in the folders, beside the final scores from any other sources."""
+    from maint_experiments.report.curve_figure import curves
+
+    return _required(curves(_read(sources)), "no learning curves: give a folder of trained agents")
+
+
+def plot_grid(*sources: str | os.PathLike[str], key: str | None = None) -> "Figure":
+    """Cost against a number that a grid varies.
+
+    Args:
+        key: its column in results.csv, such as "reliability". Needed if there are several.
+    """
+    from maint_envs import InputError
+    from maint_envs.base import choose
+    from maint_experiments.report.grid_figure import cost_against, numeric_keys
+
+    results = _read(sources)
+    keys = numeric_keys(results.rows)
+    if not keys:
+        raise InputError("these results have no grid over two or more numbers")
+    if key is None and len(keys) > 1:
+        raise InputError(f"there are several grids; give `key`, one of: {', '.join(keys)}")
+    return cost_against(results, keys[0] if key is None else choose("key", key, keys))
+
+
+def _read(sources: tuple[str | os.PathLike[str], ...]) -> "Results":
+    from maint_experiments.report.results import read
+
+    return read(*sources).focused()
+
+
+def _required(figure: "Figure | None", reason: str) -> "Figure":
+    from maint_envs import InputError
+
+    if figure is None:
+        raise InputError(reason)
+    return figure

@@ -1,0 +1,71 @@
+"""results.csv, which holds all that a report needs but curves and policies."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from maint_envs import InputError
+from maint_envs.files import read_text
+from maint_experiments.outputs import as_typed, write_csv
+from maint_experiments.report.identity import method_id
+from maint_experiments.report.rows import Result
+
+NAME = "results.csv"
+_MAX_BYTES = 2**27
+
+
+def write_results(rows: Sequence[Result], path: Path) -> None:
+    columns = grid_columns(rows)
+    lines: list[list[Any]] = [[*Result._fields, *columns.values()]]
+    for row in rows:
+        cells = row.as_record()
+        cells["cost"] = None if math.isnan(row.cost) else row.cost
+        cells["grids"] = _as_json(cells["grids"]) if row.grids else None
+        values = {(at.over, key): value for at in row.grids for key, value in at.values.items()}
+        lines.append([*cells.values(), *(_grid_cell(values.get(column)) for column in columns)])
+    write_csv(path, lines)
+
+
+def read_results(path: Path) -> list[Result]:
+    lines = csv.DictReader(io.StringIO(read_text(path, _MAX_BYTES), newline=""))
+    adapter, rows = TypeAdapter(Result), []
+    try:
+        for line in lines:
+            keys = [key for key in Result._fields if key in line]
+            cells: dict[str, Any] = {key: as_typed(line[key] or "") or None for key in keys}
+            cells["cost"] = cells["cost"] or math.nan
+            cells["own_rule"] = cells.get("own_rule") or False
+            cells["grids"] = json.loads(cells.get("grids") or "[]")
+            if "method_id" not in line and cells["seed"] is None:
+                # In files of that age, a baseline's label was the name of one of ours.
+                cells["method_id"] = method_id(cells["policy"])
+            rows.append(adapter.validate_python(cells))
+    except (KeyError, ValueError, csv.Error):
+        raise InputError(
+            f"{path}: line {lines.line_num} is not as in the {NAME} that `maint report` writes"
+        ) from None
+    return rows
+
+
+def grid_columns(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
+    """The heading for each key of a grid: the key, or `agent.KEY` or `problem.KEY` if taken."""
+    points = (point for row in rows for point in row.grids)
+    columns = list(dict.fromkeys((point.over, key) for point in points for key in point.values))
+    headings = [*Result._fields, *(key for _, key in columns)]
+    return {
+        (over, key): key if headings.count(key) == 1 else f"{over}.{key}" for over, key in columns
+    }
+
+
+def _grid_cell(value: Any) -> Any:
+    return _as_json(value) if isinstance(value, list | dict) else value
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)

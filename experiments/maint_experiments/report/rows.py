@@ -1,0 +1,138 @@
+"""Results, one for each run, and ways to group them."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from maint_baselines import flag
+from maint_envs.files import Name
+from maint_experiments import runs
+
+REFERENCE = "reference"
+OPTIMAL = "optimal"
+
+
+class GridPoint(NamedTuple):
+    """A run's place in a grid of an experiment."""
+
+    over: Literal["problem", "agent"]
+    source: str
+    family: str  # the label of the task or policy, without the grid's words
+    values: dict[str, Any]
+
+
+class Result(NamedTuple):
+    """A row of results.csv; docs/reports.md explains the fields.
+
+    A baseline has no seed, steps or seconds. Older files lack the fields after `run`.
+    """
+
+    task: Name
+    policy: Name
+    seed: int | None
+    cost: float  # infinite for a policy that never ends, and NaN if withheld
+    ci_low: float | None
+    ci_high: float | None
+    optimal_cost: float | None
+    gap: float | None
+    closed: float | None
+    exact: bool
+    steps: int | None
+    seconds: float | None
+    run: str
+    lower: float | None = None
+    upper: float | None = None
+    proven: bool | None = None
+    substituted: float | None = None
+    flags: str | None = None  # as `flag.as_text` writes them
+    problem_id: str | None = None
+    method_id: str | None = None
+    method: str | None = None
+    own_rule: bool = False
+    settings: str | None = None
+    source: str | None = None
+    grids: tuple[GridPoint, ...] = ()
+
+    def as_record(self) -> dict[str, Any]:
+        """The fields, ready for JSON."""
+        return self._asdict() | {"grids": [point._asdict() for point in self.grids]}
+
+    @property
+    def causes(self) -> dict[str, str]:
+        return flag.from_text(self.flags or "")
+
+    @property
+    def ranked_gap(self) -> float | None:
+        """The gap. An infinite cost counts as the worst gap, rather than as a missing one."""
+        if self.cost == math.inf and self.optimal_cost is not None:
+            return math.inf
+        return self.gap
+
+    @property
+    def is_heuristic(self) -> bool:
+        """Whether it is one of our named heuristics, as we tuned it."""
+        return self.seed is None and not self.own_rule and self.policy != OPTIMAL
+
+
+@dataclass
+class Results:
+    """`folders` has the folder of each `run`, where its source was not a CSV file."""
+
+    name: str
+    rows: list[Result]
+    notes: list[str] = field(default_factory=list)
+    folders: dict[str, Path] = field(default_factory=dict)
+
+    def curve(self, row: Result) -> list[runs.Point]:
+        if row.seed is None or row.run not in self.folders:
+            return []
+        return runs.read_curve(self.folders[row.run])
+
+    def policy_figure(self, row: Result) -> Path | None:
+        if row.run not in self.folders:
+            return None
+        file = self.folders[row.run] / runs.POLICY_FIGURE
+        return file if file.is_file() else None
+
+    def focused(self) -> "Results":
+        """Without the tasks that only the reference has, unless it is the only source."""
+        tasks = {row.task for row in self.rows if row.source != REFERENCE}
+        if not tasks:
+            return self
+        return replace(self, rows=[row for row in self.rows if row.task in tasks])
+
+
+def by_task(rows: Iterable[Result]) -> dict[str, list[Result]]:
+    return _grouped(rows, lambda row: row.task)
+
+
+def by_policy(rows: Iterable[Result]) -> dict[str, list[Result]]:
+    return _grouped(rows, lambda row: row.policy)
+
+
+def with_gap(rows: Iterable[Result]) -> list[Result]:
+    return [row for row in rows if row.ranked_gap is not None]
+
+
+def agents_in(rows: Iterable[Result]) -> list[str]:
+    """The policies that were trained, in order of appearance."""
+    return list(dict.fromkeys(row.policy for row in rows if row.seed is not None))
+
+
+def rules_in(rows: Iterable[Result]) -> list[str]:
+    """The users' rules, and the heuristics with users' parameters, in order of appearance."""
+    return list(dict.fromkeys(row.policy for row in rows if row.own_rule))
+
+
+def rank(cost: float) -> tuple[bool, float]:
+    """To sort by: cheapest first, and a withheld cost last."""
+    return math.isnan(cost), cost
+
+
+def _grouped(rows: Iterable[Result], key: Callable[[Result], str]) -> dict[str, list[Result]]:
+    groups: dict[str, list[Result]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
