@@ -41,7 +41,7 @@ def test_it_holds_every_file_of_the_packages_and_nothing_else(wheel):
     assert {f"{own.name}/py.typed" for own in PACKAGES} <= packed
 
 
-def test_bench_and_reproduce_work_from_it(wheel, tmp_path):
+def test_bench_report_and_reproduce_work_from_it(wheel, tmp_path):
     installed = tmp_path / "installed"
     pip("install", wheel, "--target", installed, "--no-compile")
     for folder in [path for path in installed.rglob("*") if path.is_dir()]:
@@ -58,5 +58,7 @@ def test_bench_and_reproduce_work_from_it(wheel, tmp_path):
 
     scores = maint("bench", "Maint/Transport-v0", "--set", "interval=1.5", "--steps", "1")
     assert scores[0]["gap"] < 1e-6 and (tmp_path / "runs/Transport-v0/policy.png").is_file()
+    report = maint("report", "runs/Transport-v0", "reference")
+    assert sum(row["source"] == "reference" for row in report["results"]) == 250
     assert "match" in {row["status"] for row in maint("reproduce", "arts")}
     assert sorted(installed.rglob("*")) == before

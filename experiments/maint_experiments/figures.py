@@ -161,9 +161,7 @@ def number_labels(values: Sequence[float], tolerance: float = 0.0) -> list[str]:
         rounded = [float(f"{value:.{digits}g}") for value in values]
         if np.allclose(rounded, values, rtol=1e-14, atol=tolerance):
             break
-    return [
-        f"{value:z,.12g}" if abs(value) < 1e9 else f"{value:.{digits}g}" for value in rounded
-    ]
+    return [f"{value:z,.12g}" if abs(value) < 1e9 else f"{value:.{digits}g}" for value in rounded]
 
 
 def steps_scale(axis: Axes, budgets: Sequence[int]) -> None:

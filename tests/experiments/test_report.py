@@ -4,7 +4,7 @@ from scipy import stats
 
 from maint_experiments.figures import learning_curve
 from maint_experiments.report import figures, statistics
-from maint_experiments.report.results import Result, Results
+from maint_experiments.report.rows import Result, Results
 from maint_experiments.report.writing import write_report
 from maint_experiments.runs import Point
 
@@ -73,7 +73,7 @@ def test_agents_are_compared_on_the_tasks_that_all_ran():
 
 @pytest.mark.parametrize("agent", ["_mine", "_child0"])
 def test_a_name_that_starts_with_an_underscore_is_in_the_legends(agent):
-    rows = [result("a", agent, 0, 0.1)]
+    rows = [result(task, agent, 0, 0.1) for task in "ab"]
     drawn = figures.draw(Results("study", rows), statistics.overall(rows)[1])
     curve = learning_curve("a", agent, [Point(1, 1.0, 110.0, 0.1, 0.9)], {})
     for figure in (drawn["gaps"], drawn["profiles"], curve):

@@ -77,7 +77,7 @@ def _title(rows: Sequence[Result]) -> str:
 
 
 def _aligned(run_curves: Sequence[Sequence[Point]], measure: str) -> tuple[Floats, Floats]:
-    """The steps of the longest curve, `(checkpoints,)`, and all values there, `(runs, checkpoints)`.
+    """The longest curve's steps, `(checkpoints,)`, and all values there, `(runs, checkpoints)`.
 
     Before a run's first checkpoint its value is NaN; after its last, it is its final one.
     """

@@ -119,7 +119,9 @@ def _changes(policy: str, model: str, settings: Mapping[str, Any]) -> str:
     if policy in AGENTS:
         tuned = _tuned_settings(policy)
         defaults = tuned["default"] | tuned.get(model, {})
-        settings = {key: value for key, value in settings.items() if defaults.get(key, value) != value}
+        settings = {
+            key: value for key, value in settings.items() if defaults.get(key, value) != value
+        }
     words = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
     return printable(" ".join(words))
 

@@ -155,9 +155,9 @@ def overall(summaries: Sequence[Overall], styles: Styles) -> Figure:
     axes[1].tick_params(axis="y", length=0)
     add_caption(
         figure,
-        f"A band is a 95% interval over the seeds. There is none with fewer than {MIN_SEEDS} seeds, "
-        "equal runs or an infinite cost. A blank is a value that is infinite or unknown. The best "
-        "heuristic is each task's own, as the table names it.",
+        f"A band is a 95% interval over the seeds. There is none with fewer than {MIN_SEEDS} "
+        "seeds, equal runs or an infinite cost. A blank is a value that is infinite or unknown. "
+        "The best heuristic is each task's own, as the table names it.",
     )
     return figure
 

@@ -71,7 +71,9 @@ def cost_against(results: Results, heading: str) -> Figure:
         for policy, points in _best_heuristics(panel.tasks).items():
             marker = _HEURISTIC_MARKERS[len(heuristic_styles) % len(_HEURISTIC_MARKERS)]
             style = {"color": GREY, "ls": "--", "lw": 1, "marker": marker, "label": policy}
-            entries[policy] = _line(axis, values, points, heuristic_styles.setdefault(policy, style))
+            entries[policy] = _line(
+                axis, values, points, heuristic_styles.setdefault(policy, style)
+            )
         bounds = drawable(_bound(panel.tasks[value]) for value in values)
         if any(map(is_finite, bounds)):
             (entries[_OPTIMUM],) = axis.plot(values, bounds, "k.-", lw=1, label=_OPTIMUM, zorder=1)

@@ -238,7 +238,9 @@ def _each_run_once(rows: Sequence[Result], notes: list[str]) -> list[Result]:
     }
     kept, repeats, disagreements = [], 0, 0
     for first, *others in copies.values():
-        kept.append(first._replace(grids=problem_grids[first.task] + _agent_grids([first, *others])))
+        kept.append(
+            first._replace(grids=problem_grids[first.task] + _agent_grids([first, *others]))
+        )
         # That a user's baselines repeat the reference's is no news.
         repeats += sum(row.seed is not None or row.source != REFERENCE for row in others)
         disagreements += sum(not _same_cost(first.cost, row.cost) for row in others)

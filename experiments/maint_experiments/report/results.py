@@ -37,7 +37,9 @@ def read(*sources: Source) -> Results:
     _name_tasks(parts, reference)
     results = merge(parts)
     if wants_reference and Path(REFERENCE).exists():
-        results.notes.append(f"`{REFERENCE}` is the shipped results; for yours, write ./{REFERENCE}.")
+        results.notes.append(
+            f"`{REFERENCE}` is the shipped results; for yours, write ./{REFERENCE}."
+        )
     results.notes += _caveats(results)
     return results
 

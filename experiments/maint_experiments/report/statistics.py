@@ -196,5 +196,7 @@ def _cell(rows: list[Result]) -> Cell:
         flags={name: cause for row in rows for name, cause in row.causes.items()},
         settings=first.settings,
         unbounded=sum(not math.isfinite(row.cost) for row in rows),
-        gap_iqm=None if gap is None else _gap_estimate([np.array([row.ranked_gap for row in rows])]),
+        gap_iqm=None
+        if gap is None
+        else _gap_estimate([np.array([row.ranked_gap for row in rows])]),
     )
