@@ -23,6 +23,34 @@ class Trace(NamedTuple):
     failed: Bools
 
 
+class Ruler(NamedTuple):
+    """An axis of a policy's map. With `names`, its values are places among them."""
+
+    label: str
+    names: Sequence[str] = ()
+
+
+class Chart(NamedTuple):
+    """Where some decisions lie on a policy's map, and how they look there.
+
+    A map is a plane, or a strip for each component. On a plane the arrays are (decisions, 1). On
+    strips they are (decisions, components), there is no `y`, and `y_ruler` names the components.
+
+    Attributes:
+        kinds: places in `kind_names`, which get a colour each. The most passive comes first.
+        notes: a number to write in the cells of a plane, which `note_name` explains.
+    """
+
+    x_ruler: Ruler
+    y_ruler: Ruler
+    kind_names: Sequence[str]
+    x: Array
+    kinds: Ints
+    y: Array | None = None
+    notes: Floats | None = None
+    note_name: str = ""
+
+
 class Plane(NamedTuple):
     """The axes of one panel of a policy's figure."""
 
@@ -53,15 +81,9 @@ class Renders(Protocol):
 
 
 @runtime_checkable
-class Slices(Protocol):
-    def slices(self) -> list[Slice]:
-        """The cuts on which to draw a policy."""
-
-
-@runtime_checkable
-class Legends(Protocol):
-    def legend(self, action: int) -> tuple[str, str]:
-        """How a policy's figure shows an action: the name of its colour, and text in the cell."""
+class Charts(Protocol):
+    def chart(self, states: Array, actions: Ints) -> Chart:
+        """The place of these decisions on a policy's map."""
 
 
 def observed_trace(dynamics: Dynamics[Any], states: Array) -> Trace:
@@ -73,10 +95,8 @@ def observed_trace(dynamics: Dynamics[Any], states: Array) -> Trace:
 
 
 def slices_of(dynamics: Dynamics[Any]) -> list[Slice]:
-    provider = ability(dynamics, Slices)
-    return provider.slices() if provider else []
+    return []
 
 
 def legend_of(dynamics: Dynamics[Any]) -> Callable[[int], tuple[str, str]]:
-    provider = ability(dynamics, Legends)
-    return provider.legend if provider else lambda action: (dynamics.action_names[action], "")
+    return lambda action: (dynamics.action_names[action], "")

@@ -5,16 +5,14 @@ that arcs leave has a vertical lane, and each arc a row from that lane to its ta
 are in points, and y runs downwards.
 """
 
-import textwrap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.textpath import text_to_path
 
-from maint_envs.figures.canvas import BLUE, GREEN, GREY, RED
+from maint_envs.figures.canvas import BLUE, GREEN, GREY, INK, RED, Sheet, house_style
+from maint_envs.figures.text import text_width, wrap
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,7 +24,7 @@ _LANE = 14
 _HEADER = 30
 _FOOTER = 30
 _MIN_WIDTH = 300
-_INK = "#333333"
+_NAME_WIDTH = 170
 _FILLS = {"component": "#D6E9F5", "step": "#FBEBC8"}
 _LANE_COLOURS = (BLUE, RED, GREEN, "#AA4499", "#8C6D1F", "#332288")
 
@@ -42,6 +40,7 @@ class _Box(NamedTuple):
         return self.top + self.height / 2
 
 
+@house_style()
 def cost_diagram(graph: "nx.DiGraph") -> Figure:
     """The figure of a problem's `cost_graph()`."""
     root = graph.graph["root"]
@@ -67,8 +66,8 @@ def cost_diagram(graph: "nx.DiGraph") -> Figure:
         _rectangle(axis, left, right, box.top, box.top + box.height, fill)
         _text(axis, (left + right) / 2, box.middle, box.label)
         if graph.has_edge(root, name):
-            _arrow(axis, root_right, left, box.middle, _INK)
-            _cost(axis, (root_right + left) / 2, box.middle, costs[root, name], _INK)
+            _arrow(axis, root_right, left, box.middle, INK)
+            _cost(axis, (root_right + left) / 2, box.middle, costs[root, name], INK)
 
     if lanes:
         _text(axis, right + _GAP, _HEADER / 2, "after other work", style="italic", ha="left")
@@ -85,7 +84,7 @@ def cost_diagram(graph: "nx.DiGraph") -> Figure:
 
     kinds = {graph.nodes[name]["kind"] for name in boxes}
     handles = [
-        Patch(fc=fill, ec=_INK, label=kind) for kind, fill in _FILLS.items() if kind in kinds
+        Patch(fc=fill, ec=INK, label=kind) for kind, fill in _FILLS.items() if kind in kinds
     ]
     axis.legend(handles=handles, loc="lower left", ncols=2, frameon=False, fontsize=_FONT_SIZE)
     return figure
@@ -98,7 +97,7 @@ def _stack(graph: "nx.DiGraph") -> dict[str, _Box]:
     boxes = {}
     top: float = _HEADER
     for name in names:
-        lines = textwrap.wrap(name, 30, max_lines=6, placeholder="…")
+        lines = wrap(name, _NAME_WIDTH, _FONT_SIZE, most=6)
         wired = [source for source in names if graph.has_edge(source, name)]
         if graph.out_degree(name):
             wired.append(name)
@@ -115,19 +114,12 @@ def _amount(cost: float) -> str:
 
 
 def _width(label: str) -> float:
-    """Of the longest line. A character beyond ASCII, whose font is not known yet, is a square."""
-    font = FontProperties(size=_FONT_SIZE)
-    widths = []
-    for line in label.splitlines():
-        plain = "".join(filter(str.isascii, line))
-        width, _, _ = text_to_path.get_text_width_height_descent(plain, font, ismath=False)
-        widths.append(1.05 * width + _FONT_SIZE * (len(line) - len(plain)))  # hinting widens it
-    return max(widths, default=0)
+    return text_width(label, _FONT_SIZE)
 
 
 def _sheet(width: float, height: float) -> tuple[Figure, Axes]:
     """A figure, and axes that fill it with a point as their unit."""
-    figure = Figure(figsize=(width / 72, height / 72), dpi=130)
+    figure = Sheet(figsize=(width / 72, height / 72), dpi=130)
     axis = figure.add_axes((0, 0, 1, 1))
     axis.set(xlim=(0, width), ylim=(height, 0))
     axis.set_axis_off()
@@ -135,7 +127,7 @@ def _sheet(width: float, height: float) -> tuple[Figure, Axes]:
 
 
 def _rectangle(axis: Axes, left: float, right: float, top: float, bottom: float, fill: str) -> None:
-    axis.add_patch(Rectangle((left, top), right - left, bottom - top, fc=fill, ec=_INK, lw=0.8))
+    axis.add_patch(Rectangle((left, top), right - left, bottom - top, fc=fill, ec=INK, lw=0.8))
 
 
 def _arrow(axis: Axes, start: float, end: float, y: float, colour: str) -> None:

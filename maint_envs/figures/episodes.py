@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 from maint_envs.base import Floats
 from maint_envs.core import Trace
-from maint_envs.figures.canvas import BLUE, GREEN, RED, literal
+from maint_envs.figures.canvas import BLUE, GREEN, RED
+from maint_envs.figures.text import literal
 
 _MAX_ROWS = 12
 

@@ -1,18 +1,27 @@
 """What figures show of an inspection problem."""
 
+import numpy as np
+
 from maint_envs.base import Ints
 from maint_envs.core import Provider, Trace
+from maint_envs.core.figures import Chart, Ruler
 from maint_envs.models.inspection.dynamics import InspectionDynamics
+
+_KINDS = "kept", "replaced", "failed, and replaced", "kept, and inspected next"
 
 
 class InspectionFigures(Provider[InspectionDynamics]):
-    """Timelines of the true wear. A policy's cell shows the initials of what it inspects."""
+    """Timelines of the true wear. Policies by the wear that each component may have."""
 
-    def legend(self, action: int) -> tuple[str, str]:
-        dynamics = self.dynamics
-        work = dynamics.portfolios.names[dynamics.portfolio[action]]
-        inspected = dynamics.ordered[dynamics.order[action]]
-        return work, "".join(name[0].upper() for name in inspected)
+    def chart(self, states: Ints, actions: Ints) -> Chart:
+        dynamics, names = self.dynamics, self.dynamics.component_names
+        levels = dynamics.conditions.assumed[dynamics.places(states)]
+        wear = levels * float(dynamics.problem.interval)
+        by_order = np.array([[name in ordered for name in names] for ordered in dynamics.ordered])
+        inspected = by_order[dynamics.order[actions]]
+        renewed = dynamics.portfolios.members[dynamics.portfolio[actions]]
+        kinds = np.select([dynamics.failures(states) > 0, renewed, inspected], [2, 1, 3])
+        return Chart(Ruler("assumed wear"), Ruler("", names), _KINDS, wear, kinds)
 
     def trace(self, states: Ints, actions: Ints) -> Trace:
         dynamics = self.dynamics

@@ -1,11 +1,10 @@
 """What figures show of a component that awaits planning."""
 
-import numpy as np
-
 from maint_envs.base import Ints
-from maint_envs.core import Plane, Provider, Slice, Trace, observed_trace
+from maint_envs.core import Provider, Trace, observed_trace
+from maint_envs.core.figures import Chart, Ruler
 from maint_envs.models.plan_or_postpone.dynamics import PlanOrPostponeDynamics
-from maint_envs.models.plan_or_postpone.states import FAILED, OPEN, PLANNED, STATUS
+from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, PLANNED, STATUS
 
 _TRACED = slice(2, -2)  # the entries of an observation between the readings and the status
 
@@ -20,11 +19,7 @@ class PlanOrPostponeFigures(Provider[PlanOrPostponeDynamics]):
         planned, failed = status == PLANNED, status == FAILED
         return Trace("Diagnosis and prognosis", names, values, values.copy(), planned, failed)
 
-    def slices(self) -> list[Slice]:
-        dynamics = self.dynamics
-        days, readings = map(np.arange, dynamics.lattice.cost.shape)
-        x_ticks = [str(dynamics.problem.today + day) for day in days]
-        y_ticks = [str(count) for count in readings]
-        plane = Plane("The stopping region", "day", "bad readings so far", x_ticks, y_ticks)
-        day, bad = np.meshgrid(days, readings)
-        return [Slice(plane, np.stack([day, bad, np.full_like(day, OPEN)], axis=-1))]
+    def chart(self, states: Ints, actions: Ints) -> Chart:
+        rulers = Ruler("day"), Ruler("bad readings so far")
+        days = self.dynamics.problem.today + states[:, [DAY]]
+        return Chart(*rulers, self.dynamics.action_names, days, actions[:, None], states[:, [BAD]])

@@ -1,20 +1,13 @@
 """What figures show of two components."""
 
-import numpy as np
-
-from maint_envs.base import Array, Ints
-from maint_envs.core import Plane, Provider, Slice, Trace
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import Provider, Trace
+from maint_envs.core.figures import Chart, Ruler
 from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
 
 
 class TwoComponentFigures(Provider[TwoComponentDynamics]):
-    """Timelines of the wear. A policy's cell has the colour of its work, and shows its wait."""
-
-    def legend(self, action: int) -> tuple[str, str]:
-        dynamics = self.dynamics
-        work = dynamics.work_names[dynamics.portfolio[action]]
-        wait = dynamics.waits[dynamics.wait[action]]
-        return work, f"{wait:.3g}"
+    """Timelines of the wear."""
 
     def trace(self, states: Array, actions: Ints) -> Trace:
         dynamics = self.dynamics
@@ -24,14 +17,26 @@ class TwoComponentFigures(Provider[TwoComponentDynamics]):
 
 
 class GridFigures(Provider[GridDynamics]):
-    """On a grid, one plane holds the whole policy."""
+    """On a grid, one plane holds the whole policy: the work as a colour, the wait as a number."""
 
-    def slices(self) -> list[Slice]:
+    def chart(self, states: Ints, actions: Ints) -> Chart:
         dynamics = self.dynamics
-        x_label, y_label = (f"wear of {name}" for name in dynamics.component_names)
-        ticks = [
-            ["new", *(f"{wear:.3g}" for wear in points[1:-1] * threshold), "failed"]
-            for points, threshold in zip(dynamics.view.points, dynamics.thresholds, strict=True)
-        ]
-        plane = Plane("With the time until the next inspection", x_label, y_label, *ticks)
-        return [Slice(plane, np.indices(dynamics.state_sizes).T)]
+        by_component = zip(dynamics.component_names, dynamics.view.points, dynamics.thresholds, strict=True)
+        x_ruler, y_ruler = (
+            Ruler(f"wear of {name}", ["new", *_amounts(points[1:-1] * threshold), "failed"])
+            for name, points, threshold in by_component
+        )
+        return Chart(
+            x_ruler,
+            y_ruler,
+            dynamics.work_names,
+            x=states[:, :1],
+            y=states[:, 1:],
+            kinds=dynamics.portfolio[actions, None],
+            notes=dynamics.waits[dynamics.wait[actions, None]],
+            note_name="time until the next inspection",
+        )
+
+
+def _amounts(wear: Floats) -> list[str]:
+    return [f"{float(f'{level:.3g}'):,.9g}" for level in wear]

@@ -1,25 +1,27 @@
 """When policies attend to each component, and how the cost depends on the interval."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maint_baselines.exact.chain import Chain
+from maint_baselines.exact.joint import Joint
 from maint_baselines.models.program.evaluator import ProgramEvaluator
 from maint_baselines.models.program.policies import Separate
-from maint_baselines.policies import has_memory
 from maint_baselines.roles.figures import Results
 from maint_baselines.solution import Solution
-from maint_envs import TooLargeError
-from maint_envs.base import Floats, Policy
+from maint_envs.base import Ints, Policy
 from maint_envs.models.program import ProgramDynamics, survey
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from maint_baselines.roles.portraits import Course
+    from maint_envs.figures import Chart
+
 _NAMED = 10  # components up to which each gets a label
+_KINDS = "left", "attended", "failed, and attended"
 
 
 class ProgramFigures:
@@ -27,30 +29,34 @@ class ProgramFigures:
         self._dynamics, self._evaluator = evaluator.dynamics, evaluator
 
     def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
-        shares = {}
-        for name, policy in policies.items():
-            if isinstance(policy, Separate):
-                shares[name] = policy.chances
-            elif not has_memory(policy):
-                with suppress(TooLargeError):
-                    shares[name] = self._shares_attended(self._evaluator.chain(policy))
-        return _attendance(self._dynamics.component_names, shares) if shares else None
+        from maint_baselines.roles import portraits  # it imports matplotlib, which is slow
+
+        return portraits.draw(self._dynamics, policies, lambda: results.oracle, self._courses, self._chart)
 
     def draw_solution(self, solution: Solution) -> "dict[str, Figure]":
         return {"interval": _costs(self._dynamics, solution.cost)}
 
-    def _shares_attended(self, chain: Chain) -> Floats:
-        """(components, max_downs) how often each is attended if unfailed; NaN if never met."""
-        observations = chain.table.observe(chain.decisions.states)
-        count, max_downs = len(self._dynamics.parts), self._dynamics.problem.max_downs
-        downs = np.rint(observations[:, ::2] * max_downs).astype(int)
-        cells = np.arange(count), downs - 1
-        weights = chain.weights[:, None] * (1 - observations[:, 1::2])
-        attends = self._evaluator.joint.combinations[chain.decisions.actions]
-        met, attended = np.zeros((2, count, max_downs))
-        np.add.at(met, cells, weights)
-        np.add.at(attended, cells, weights * attends)
-        return np.divide(attended, met, out=np.full_like(met, np.nan), where=met > 0)
+    def _courses(self, policy: Policy, optimum: Solution | None) -> "list[Course]":
+        """One for each component if the policy treats each alone, and else the joint one."""
+        from maint_baselines.roles.portraits import follow
+
+        if not isinstance(policy, Separate):
+            return [follow(self._evaluator, policy, optimum)]
+        return [
+            follow(part.evaluator, partial(policy.alone, index), part.oracle)
+            for index, part in enumerate(self._evaluator.alone)
+        ]
+
+    def _chart(self, course: "Course", actions: Ints) -> "Chart":
+        from maint_envs.figures import Chart, Ruler
+
+        observations = course.dynamics.view.observe(course.states)
+        downs = np.rint(observations[:, ::2] * self._dynamics.problem.max_downs)
+        is_joint = isinstance(course.dynamics, Joint)
+        attended = self._evaluator.joint.combinations[actions] if is_joint else actions[:, None]
+        kinds = np.where(observations[:, 1::2] > 0, 2, attended)
+        rulers = Ruler("downs since attended"), Ruler("", self._dynamics.component_names)
+        return Chart(*rulers, _KINDS, downs, kinds)
 
 
 def _costs(dynamics: ProgramDynamics, cost: float) -> "Figure":
@@ -82,29 +88,4 @@ def _costs(dynamics: ProgramDynamics, cost: float) -> "Figure":
         axis.set(xlabel="interval between downs", ylabel="cost per unit of time")
         axis.grid(alpha=0.25)
         axis.spines[["top", "right"]].set_visible(False)
-    return figure
-
-
-def _attendance(names: Sequence[str], shares: Mapping[str, Floats]) -> "Figure":
-    """For each policy, how often a component that has not failed is attended, by its downs."""
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
-    from maint_envs.figures import literal
-
-    height = 1.6 + 0.35 * min(len(names), 30)
-    figure = Figure(figsize=(2.5 + 3.5 * len(shares), height), dpi=110, layout="constrained")
-    axes = figure.subplots(1, len(shares), sharey=True, squeeze=False)[0]
-    for axis, (title, share) in zip(axes, shares.items(), strict=True):
-        extent = 0.5, share.shape[1] + 0.5, len(names) - 0.5, -0.5
-        # Attendance ends a cycle, so no later down is met.
-        certain = share == 1
-        met = np.cumsum(certain, axis=1) - certain == 0
-        shown = np.where(met, share, np.nan)
-        image = axis.imshow(shown, cmap="cividis_r", vmin=0, vmax=1, aspect="auto", extent=extent)
-        axis.set(title=literal(title), xlabel="downs since attended")
-        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
-    stride = len(names) // 30 + 1
-    axes[0].set_yticks(range(0, len(names), stride), list(map(literal, names[::stride])))
-    figure.colorbar(image, ax=axes, label="share attended")
     return figure

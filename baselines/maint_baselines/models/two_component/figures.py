@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from maint_baselines.models.two_component.grids import Grids
+from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.figures import PolicyMaps, Results
 from maint_envs.base import Policy
 
@@ -16,4 +17,5 @@ class TwoComponentFigures:
         self._grids = grids
 
     def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
-        return PolicyMaps(self._grids.reference).draw(policies, results)
+        grid = self._grids.reference
+        return PolicyMaps(grid, Evaluator(grid)).draw(policies, results)

@@ -1,0 +1,284 @@
+"""Maps of where policies live and where they lose money: a plane, or a strip for each component.
+
+All maps of a figure share their axes, their colours and the scale of their marks.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.core.figures import Chart, Ruler
+from maint_envs.figures.canvas import INK, RED
+from maint_envs.figures.page import LINE, MARGIN, SIZE, Page
+from maint_envs.figures.text import amount, literal, number_ticks, percent, shorten, widest
+
+_COLOURS = "#B4B4B4", "#4A9BD1", "#E8C33D", "#4DBB9B", "#B58BC9"
+_PALE = 0.3  # of a colour's strength, in a cell that is seldom visited
+_HOME = 0.9  # the share of the decisions that the cells in full colour hold
+_TAIL = 5e-4  # the share of the decisions, and of the regret, that an axis may cut off at each end
+_MOST_CELLS = 60  # along an axis
+_MOST_STRIPS = 16
+_STRIP, _PLANE = 36, 250  # heights
+_NAME_WIDTH = 100
+_LARGEST_RING = 13
+
+
+class Marks(NamedTuple):
+    """A policy's decisions on its map. Each array is (marks,).
+
+    Attributes:
+        y: on strips, the component. A decision then has a mark on each, with a part of its share.
+        shares: of the policy's decisions.
+    """
+
+    x: Array
+    y: Array
+    kinds: Ints
+    notes: Floats
+    shares: Floats
+    regrets: Floats
+
+
+class _Bins(NamedTuple):
+    """Cells of equal width along an axis."""
+
+    start: float
+    width: float
+    cells: int
+    whole: bool  # whether the values are whole numbers
+
+    @classmethod
+    def over(cls, values: Sequence[Array], marks: Sequence[Marks]) -> "_Bins":
+        """From each policy's values (marks,). A cell holds a whole number of their steps."""
+        ranges = []
+        for of_policy, mark in zip(values, marks, strict=True):
+            distinct, places = np.unique(of_policy, return_inverse=True)
+            kept = _bulk(np.bincount(places, mark.shares))
+            kept |= _bulk(np.bincount(places, np.abs(mark.regrets)))
+            ranges.append(distinct[kept])
+        distinct = np.unique(np.concatenate(ranges)).astype(float)
+        span = distinct[-1] - distinct[0]
+        step = max(np.diff(distinct).min(), span * 1e-9) if span else abs(distinct[0]) or 1.0
+        whole = bool((distinct == distinct.round()).all())
+        if whole and span < _MOST_CELLS:
+            step = step if span and step < span / 2 else 1.0
+        steps = round(span / step) + 1
+        per_cell = math.ceil(steps / _MOST_CELLS)
+        return cls(distinct[0] - step / 2, step * per_cell, math.ceil(steps / per_cell), whole)
+
+    @property
+    def end(self) -> float:
+        return self.start + self.width * self.cells
+
+    def cell(self, values: Array) -> Ints:
+        """Negative, or past the last, for a value that is cut off."""
+        return np.floor((values - self.start) / self.width).astype(int)
+
+    def middle(self, cells: Array) -> Floats:
+        return self.start + self.width * (cells + 0.5)
+
+
+class _Cells(NamedTuple):
+    """A policy's marks, added up."""
+
+    shares: Floats  # (rows, columns, colours)
+    regrets: Floats  # (rows, columns)
+    notes: Floats  # (rows, columns) the mean
+
+
+def draw_maps(page: Page, chart: Chart, policies: Mapping[str, Marks]) -> None:
+    """The policies' maps, two abreast, and their legend."""
+    marks, strips = list(policies.values()), chart.y is None
+    columns = _Bins.over([mark.x for mark in marks], marks)
+    if strips:
+        shown = _telling_strips(len(chart.y_ruler.names), marks)
+        row_of_strip = np.full(len(chart.y_ruler.names), -1)
+        row_of_strip[shown] = np.arange(len(shown))[::-1]
+        marks = [mark._replace(y=row_of_strip[mark.y]) for mark in marks]
+        rows = _Bins(-0.5, 1, len(shown), True)
+        y_ruler = Ruler("", [chart.y_ruler.names[strip] for strip in shown[::-1]])
+        height = max(_STRIP * len(shown), 110)
+    else:
+        rows = _Bins.over([mark.y for mark in marks], marks)
+        y_ruler, height = chart.y_ruler, _PLANE
+    colour_of_kind, colour_names = _colours(chart.kind_names, marks)
+    maps = [_add_up(mark, rows, columns, colour_of_kind) for mark in marks]
+    largest_regret = max(cells.regrets.max() for cells in maps)
+
+    y_ticks = _ticks(y_ruler, rows, height, upright=True)
+    indent = widest(y_ticks[1], SIZE) + (24 if y_ruler.label else 8)
+    abreast = min(len(maps), 2)
+    pitch = (page.width - 2 * MARGIN) / abreast
+    width = pitch - indent - 36
+    x_ticks = _ticks(chart.x_ruler, columns, width, upright=False)
+    for place, (name, mark, cells) in enumerate(zip(policies, marks, maps, strict=True)):
+        left, top = MARGIN + pitch * (place % abreast), page.top + 2 * LINE + 10
+        page.heading(left, page.top + LINE / 2, name, pitch - LINE)
+        page.text(left, page.top + 1.5 * LINE + 2, _coverage(mark, cells))
+        axis = page.panel(left + indent, top, width, height)
+        if strips:
+            _strips(axis, cells, columns, max(other.shares.sum(axis=2).max() for other in maps))
+        else:
+            _plane(axis, cells, rows, columns)
+        if chart.note_name:
+            _notes(axis, cells, rows, columns, width, height)
+        cell_size = min(width / columns.cells, height / rows.cells)
+        _rings(axis, cells, rows, columns, largest_regret, cell_size, strips)
+        axis.set_xticks(x_ticks[0], list(map(literal, x_ticks[1])))
+        axis.set_yticks(y_ticks[0], list(map(literal, y_ticks[1])))
+        axis.set(xlim=(columns.start, columns.end), ylim=(rows.start, rows.end))
+        x_label, y_label = shorten(chart.x_ruler.label, width, SIZE), shorten(y_ruler.label, height, SIZE)
+        page.text(left + indent + width / 2, top + height + 24, x_label, ha="center")
+        page.text(left + 5, top + height / 2, y_label, ha="center", va="center", rotation=90)
+        if place % abreast == abreast - 1 or place == len(maps) - 1:
+            page.top = top + height + 36
+    _legend(page, chart, colour_names, largest_regret, rows.cells)
+
+
+def _bulk(weights: Floats) -> Bools:
+    """(values,) all but the tails of a distribution."""
+    below, total = weights.cumsum(), weights.sum()
+    return (below > _TAIL * total) & (below - weights < (1 - _TAIL) * total)
+
+
+def _telling_strips(count: int, marks: Sequence[Marks]) -> Ints:
+    """The components to show, in order: if there are too many, those that lose most."""
+    regrets = np.sum([np.bincount(mark.y, mark.regrets, count) for mark in marks], axis=0)
+    return np.sort(np.argsort(-regrets, kind="stable")[:_MOST_STRIPS])
+
+
+def _colours(names: Sequence[str], marks: Sequence[Marks]) -> tuple[Ints, dict[int, str]]:
+    """Each kind's colour (kinds,), and the name of each colour in use. Rare kinds share the last."""
+    use = np.sum([np.bincount(mark.kinds, mark.shares, len(names)) for mark in marks], axis=0)
+    used = np.flatnonzero(use)
+    if len(names) <= len(_COLOURS):
+        return np.arange(len(names)), {kind: names[kind] for kind in used}
+    last = len(_COLOURS) - 1
+    named = used if len(used) <= len(_COLOURS) else np.sort(np.argsort(-use, kind="stable")[:last])
+    colours = np.full(len(names), last)
+    colours[named] = np.arange(len(named))
+    return colours, dict(enumerate(names[kind] for kind in named)) | (
+        {last: f"{len(used) - last} other actions"} if len(used) > len(named) else {}
+    )
+
+
+def _add_up(marks: Marks, rows: _Bins, columns: _Bins, colour_of_kind: Ints) -> _Cells:
+    row, column = rows.cell(marks.y), columns.cell(marks.x)
+    inside = (row >= 0) & (row < rows.cells) & (column >= 0) & (column < columns.cells)
+    shape = rows.cells, columns.cells, len(_COLOURS)
+    places = row[inside], column[inside], colour_of_kind[marks.kinds[inside]]
+    flat = np.ravel_multi_index(places, shape)
+    shares, regrets, notes = (
+        np.bincount(flat, weights[inside], math.prod(shape)).reshape(shape)
+        for weights in (marks.shares, marks.regrets, marks.shares * marks.notes)
+    )
+    visits = shares.sum(axis=2)
+    return _Cells(shares, regrets.sum(axis=2), notes.sum(axis=2) / np.where(visits, visits, 1))
+
+
+def _coverage(marks: Marks, cells: _Cells) -> str:
+    text = f"Shows {percent(cells.shares.sum())} of decisions"
+    regret = marks.regrets.sum()
+    return f"{text} and {percent(cells.regrets.sum() / regret)} of regret" if regret else text
+
+
+def _ticks(ruler: Ruler, bins: _Bins, room: float, upright: bool) -> tuple[Array, list[str]]:
+    """Places and labels that fit in `room`, one above another if `upright`."""
+    if not ruler.names:
+        room = math.inf if upright else room
+        return number_ticks(bins.start, bins.end, room, SIZE, whole=bins.whole)
+    places = np.arange(math.ceil(bins.start), min(math.ceil(bins.end), len(ruler.names)))
+    labels = [shorten(ruler.names[place], _NAME_WIDTH, SIZE) for place in places]
+    needed = LINE + 2 if upright else widest(labels, SIZE) + SIZE
+    stride = math.ceil(needed * (bins.end - bins.start) / room)
+    kept = list(range(0, len(places), stride))
+    kept[-1] = len(places) - 1  # the last name, such as "failed", matters most
+    return places[kept], [labels[place] for place in kept]
+
+
+def _strips(axis: Axes, cells: _Cells, columns: _Bins, largest_share: float) -> None:
+    """Bars as high as their share of the decisions, stacked by colour."""
+    heights = 0.62 * cells.shares / largest_share
+    row, column, colour = np.nonzero(heights)
+    tops = row - 0.45 + heights.cumsum(axis=2)[row, column, colour]
+    bottoms = tops - heights[row, column, colour]
+    colours = np.array(list(map(to_rgb, _COLOURS)))[colour]
+    _boxes(axis, columns.middle(column), 0.85 * columns.width, bottoms, tops, colours)
+    axis.hlines(np.arange(len(heights)) - 0.45, columns.start, columns.end, INK, lw=0.4)
+    axis.spines[["left", "bottom"]].set_visible(False)
+    axis.tick_params(axis="y", length=0)
+
+
+def _plane(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins) -> None:
+    """Each cell in the colour of its commonest action, pale if it is seldom visited."""
+    visits = cells.shares.sum(axis=2)
+    ranked = np.sort(visits, axis=None)[::-1]
+    least_at_home = ranked[min(np.searchsorted(ranked.cumsum(), _HOME), len(ranked) - 1)]
+    row, column = np.nonzero(visits)
+    strength = np.where(visits[row, column] >= least_at_home * (1 - 1e-9), 1, _PALE)[:, None]
+    colours = np.array(list(map(to_rgb, _COLOURS)))[cells.shares[row, column].argmax(axis=1)]
+    bottoms = rows.start + rows.width * row
+    _boxes(axis, columns.middle(column), columns.width, bottoms, bottoms + rows.width, 1 - strength * (1 - colours))
+
+
+def _boxes(axis: Axes, middles: Floats, width: float, bottoms: Floats, tops: Floats, colours: Floats) -> None:
+    """`colours` is (boxes, 3), and the other arrays are (boxes,)."""
+    left, right = middles - width / 2, middles + width / 2
+    corners = np.array([[left, bottoms], [right, bottoms], [right, tops], [left, tops]])
+    boxes = PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=colours, linewidths=0)
+    axis.add_collection(boxes, autolim=False)
+
+
+def _notes(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins, width: float, height: float) -> None:
+    """In every cell that is visited, or in as many as have room."""
+    size = 6.5
+    visited = np.argwhere(cells.shares.any(axis=2)).tolist()
+    labels = [amount(cells.notes[row, column]) for row, column in visited]
+    across = math.ceil((widest(labels, size) + 3) * columns.cells / width)
+    up = math.ceil(2 * size * rows.cells / height)
+    for (row, column), label in zip(visited, labels, strict=True):
+        if row % up == up // 2 and column % across == across // 2:
+            x, y = columns.middle(np.array(column)), rows.middle(np.array(row))
+            axis.text(float(x), float(y), label, ha="center", va="center", fontsize=size)
+
+
+def _rings(
+    axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins, largest: float, cell_size: float, above: bool
+) -> None:
+    """A ring for each cell that loses money, with an area in proportion to the loss."""
+    row, column = np.nonzero(cells.regrets > 0)
+    diameter = _LARGEST_RING if above else np.clip(cell_size, 9, 20)
+    areas = np.maximum(diameter**2 * cells.regrets[row, column] / largest, 0.5)
+    y = rows.middle(row) + 0.32 * above
+    axis.scatter(columns.middle(column), y, areas, facecolors="none", edgecolors=RED, linewidths=1.1, clip_on=False)
+
+
+def _legend(page: Page, chart: Chart, colours: Mapping[int, str], largest_regret: float, rows: int) -> None:
+    entries: list[tuple[str, dict[str, Any]]] = [
+        (name, {"marker": "s", "ms": 8, "color": _COLOURS[colour]}) for colour, name in colours.items()
+    ]
+    if largest_regret > 0:
+        label = f"differs from the optimum; the area is the regret, at most {amount(largest_regret)}"
+        entries.append((label, {"marker": "o", "ms": 8, "mfc": "none", "mec": RED}))
+    page.key(entries)
+    components = len(chart.y_ruler.names)
+    if chart.y is not None:
+        notes = f" Number: {chart.note_name}." if chart.note_name else ""
+        page.paragraph(
+            f"Colour: the commonest action in the cell. Full colour: the cells that hold {_HOME:.0%} "
+            f"of decisions. Pale: seldom visited. Blank: never visited.{notes}"
+        )
+        return
+    text = "A bar's height is the share of decisions made there. No bar: never or hardly ever visited."
+    if components > 1 and largest_regret > 0:
+        text += " A mistake's regret is split evenly among the components that it treats differently."
+    if components > rows:
+        which = "that lose most" if largest_regret > 0 else "that come first"
+        text += f" Of {components:,} components, the {rows} {which} are shown."
+    page.paragraph(text)
