@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maint_envs.base import Array, Floats, aligned
-from maint_envs.core import Dynamics, Renders, Trace, Traces, ability, observed_trace, simulator_of
+from maint_envs.core import Dynamics, Renders, Trace, ability, simulator_of, trace_of
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
@@ -29,21 +29,14 @@ def render(
     times = np.array([*(frame.time for frame in history), time])
     actions = np.array([frame.action for frame in history], int)
     actions = actions.reshape(len(history), *dynamics.choices.shape)
+    if mode == "rgb_array":
+        from maint_envs.figures import episode_figure, pixels  # matplotlib is slow to import
+
+        return pixels(episode_figure(dynamics, times, states, actions))
     if renderer := ability(dynamics, Renders):
-        return renderer.render(mode, times, states, actions)
-    if tracer := ability(dynamics, Traces):
-        # The pending decision has no action yet: trace it with any, then undo the effect.
-        pending = dynamics.cheapest(dynamics.view.observe(states[-1:]), dynamics.mask(states[-1:]))
-        trace = tracer.trace(states, np.concatenate([actions, pending]))
-    else:
-        trace = observed_trace(dynamics, states)
-    trace.after[-1], trace.renewed[-1] = trace.before[-1], False
-    if mode == "ansi":
-        return _text(times, trace, history, () if dynamics.choices.shape else dynamics.action_names)
-
-    from maint_envs.figures import pixels, timeline  # matplotlib is slow to import
-
-    return pixels(timeline(times, trace))
+        return renderer.text(times, states, actions)
+    trace = trace_of(dynamics, states, actions)
+    return _text(times, trace, history, () if dynamics.choices.shape else dynamics.action_names)
 
 
 def _text(times: Floats, trace: Trace, history: Sequence[Frame], actions: Sequence[str]) -> str:

@@ -8,14 +8,16 @@ from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.ensemble_view import EnsembleView
 from maint_envs.core.figures import (
     HISTORY,
+    Chart,
+    Charts,
     Plane,
     Renders,
+    Ruler,
     Slice,
     Trace,
     Traces,
-    legend_of,
     observed_trace,
-    slices_of,
+    trace_of,
 )
 from maint_envs.core.finite import FiniteDynamics, ended
 from maint_envs.core.hints import TableHints, hints_of
@@ -31,6 +33,8 @@ from maint_envs.core.view import ColumnView, StateView, View
 __all__ = [
     "ABSENT",
     "HISTORY",
+    "Chart",
+    "Charts",
     "Choices",
     "ColumnView",
     "Divides",
@@ -50,6 +54,7 @@ __all__ = [
     "ProductDynamics",
     "Provider",
     "Renders",
+    "Ruler",
     "SampledDynamics",
     "Slice",
     "StateView",
@@ -66,13 +71,12 @@ __all__ = [
     "ended",
     "episode_end",
     "hints_of",
-    "legend_of",
     "list_outcomes",
     "observed_trace",
     "opt_in",
     "scaled_afterstates",
     "simulator_of",
-    "slices_of",
     "table_of",
     "tabulate",
+    "trace_of",
 ]

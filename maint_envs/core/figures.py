@@ -1,13 +1,16 @@
 """Abilities that tell a figure what to show. Nothing here draws, or imports matplotlib."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core.abilities import ability
 from maint_envs.core.dynamics import Dynamics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HISTORY = 40  # the decisions that a rendered episode shows
 
@@ -76,8 +79,11 @@ class Traces(Protocol):
 
 @runtime_checkable
 class Renders(Protocol):
-    def render(self, mode: str, times: Floats, states: Array, actions: Ints) -> str | Array:
-        """The episode as text or pixels, in place of a timeline. The last state has no action."""
+    def text(self, times: Floats, states: Array, actions: Ints) -> str:
+        """The episode, in place of a table of its decisions. The last state has no action."""
+
+    def figure(self, times: Floats, states: Array, actions: Ints) -> "Figure":
+        """The same, in place of a timeline."""
 
 
 @runtime_checkable
@@ -94,9 +100,13 @@ def observed_trace(dynamics: Dynamics[Any], states: Array) -> Trace:
     return Trace("Observation", view.names, values, values.copy(), never, never)
 
 
-def slices_of(dynamics: Dynamics[Any]) -> list[Slice]:
-    return []
-
-
-def legend_of(dynamics: Dynamics[Any]) -> Callable[[int], tuple[str, str]]:
-    return lambda action: (dynamics.action_names[action], "")
+def trace_of(dynamics: Dynamics[Any], states: Array, actions: Ints) -> Trace:
+    """The trace of an episode so far. The last state has no action."""
+    if tracer := ability(dynamics, Traces):
+        # Trace the pending decision with any action, then undo the effect.
+        pending = dynamics.cheapest(dynamics.view.observe(states[-1:]), dynamics.mask(states[-1:]))
+        trace = tracer.trace(states, np.concatenate([actions, pending]))
+    else:
+        trace = observed_trace(dynamics, states)
+    trace.after[-1], trace.renewed[-1] = trace.before[-1], False
+    return trace

@@ -20,13 +20,27 @@ from maint_envs.figures.text import FONT
 
 BLUE, GREEN, RED, GREY = "#0072B2", "#009E73", "#D55E00", "#E4E4E4"
 INK = "#333333"
-_LOOKS = ("axes", "figure", "font", "grid", "image", "legend", "lines", "patch", "text", "xtick", "ytick")
+_LOOKS = (
+    "axes",
+    "figure",
+    "font",
+    "grid",
+    "image",
+    "legend",
+    "lines",
+    "patch",
+    "text",
+    "xtick",
+    "ytick",
+)
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """Matplotlib's own defaults, which the layouts count on. The user's settings come back after."""
-    defaults: Any = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key.startswith(_LOOKS)}
+    defaults: Any = {
+        key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key.startswith(_LOOKS)
+    }
     with mpl.rc_context(defaults | {"font.family": [FONT]}):
         yield
 

@@ -83,9 +83,7 @@ def cost_diagram(graph: "nx.DiGraph") -> Figure:
             _cost(axis, right + arrow_length / 2, end, costs[source, name], colour)
 
     kinds = {graph.nodes[name]["kind"] for name in boxes}
-    handles = [
-        Patch(fc=fill, ec=INK, label=kind) for kind, fill in _FILLS.items() if kind in kinds
-    ]
+    handles = [Patch(fc=fill, ec=INK, label=kind) for kind, fill in _FILLS.items() if kind in kinds]
     axis.legend(handles=handles, loc="lower left", ncols=2, frameon=False, fontsize=_FONT_SIZE)
     return figure
 

@@ -42,7 +42,9 @@ class Page:
 
     def bar(self, x: float, y: float, width: float, height: float, colour: str) -> None:
         corner = x, y - height / 2
-        self.figure.add_artist(Rectangle(corner, width, height, fc=colour, lw=0, transform=self._points))
+        self.figure.add_artist(
+            Rectangle(corner, width, height, fc=colour, lw=0, transform=self._points)
+        )
 
     def key(self, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
         """A legend of labels, each with the style of its marker."""

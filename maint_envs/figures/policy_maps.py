@@ -13,7 +13,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core.figures import Chart, Ruler
+from maint_envs.core import Chart, Ruler
 from maint_envs.figures.canvas import INK, RED
 from maint_envs.figures.page import LINE, MARGIN, SIZE, Page
 from maint_envs.figures.text import amount, literal, number_ticks, percent, shorten, widest
@@ -24,9 +24,10 @@ _HOME = 0.9  # the share of the decisions that the cells in full colour hold
 _TAIL = 5e-4  # the share of the decisions, and of the regret, that an axis may cut off at each end
 _MOST_CELLS = 60  # along an axis
 _MOST_STRIPS = 16
-_STRIP, _PLANE = 36, 250  # heights
+_STRIP, _PLANE = 44, 280  # heights
 _NAME_WIDTH = 100
-_LARGEST_RING = 13
+_LARGEST_RING = 12
+_RAISED = 0.25  # of a cell's height, by which a ring clears a bar or a number
 
 
 class Marks(NamedTuple):
@@ -128,12 +129,16 @@ def draw_maps(page: Page, chart: Chart, policies: Mapping[str, Marks]) -> None:
             _plane(axis, cells, rows, columns)
         if chart.note_name:
             _notes(axis, cells, rows, columns, width, height)
-        cell_size = min(width / columns.cells, height / rows.cells)
-        _rings(axis, cells, rows, columns, largest_regret, cell_size, strips)
+        _rings(
+            axis, cells, rows, columns, largest_regret, _RAISED if strips or chart.note_name else 0
+        )
         axis.set_xticks(x_ticks[0], list(map(literal, x_ticks[1])))
         axis.set_yticks(y_ticks[0], list(map(literal, y_ticks[1])))
         axis.set(xlim=(columns.start, columns.end), ylim=(rows.start, rows.end))
-        x_label, y_label = shorten(chart.x_ruler.label, width, SIZE), shorten(y_ruler.label, height, SIZE)
+        x_label, y_label = (
+            shorten(chart.x_ruler.label, width, SIZE),
+            shorten(y_ruler.label, height, SIZE),
+        )
         page.text(left + indent + width / 2, top + height + 24, x_label, ha="center")
         page.text(left + 5, top + height / 2, y_label, ha="center", va="center", rotation=90)
         if place % abreast == abreast - 1 or place == len(maps) - 1:
@@ -183,7 +188,7 @@ def _add_up(marks: Marks, rows: _Bins, columns: _Bins, colour_of_kind: Ints) -> 
 
 
 def _coverage(marks: Marks, cells: _Cells) -> str:
-    text = f"Shows {percent(cells.shares.sum())} of decisions"
+    text = f"The map covers {percent(cells.shares.sum())} of decisions"
     regret = marks.regrets.sum()
     return f"{text} and {percent(cells.regrets.sum() / regret)} of regret" if regret else text
 
@@ -191,8 +196,7 @@ def _coverage(marks: Marks, cells: _Cells) -> str:
 def _ticks(ruler: Ruler, bins: _Bins, room: float, upright: bool) -> tuple[Array, list[str]]:
     """Places and labels that fit in `room`, one above another if `upright`."""
     if not ruler.names:
-        room = math.inf if upright else room
-        return number_ticks(bins.start, bins.end, room, SIZE, whole=bins.whole)
+        return number_ticks(bins.start, bins.end, room, SIZE, whole=bins.whole, upright=upright)
     places = np.arange(math.ceil(bins.start), min(math.ceil(bins.end), len(ruler.names)))
     labels = [shorten(ruler.names[place], _NAME_WIDTH, SIZE) for place in places]
     needed = LINE + 2 if upright else widest(labels, SIZE) + SIZE
@@ -204,7 +208,7 @@ def _ticks(ruler: Ruler, bins: _Bins, room: float, upright: bool) -> tuple[Array
 
 def _strips(axis: Axes, cells: _Cells, columns: _Bins, largest_share: float) -> None:
     """Bars as high as their share of the decisions, stacked by colour."""
-    heights = 0.62 * cells.shares / largest_share
+    heights = 0.56 * cells.shares / largest_share
     row, column, colour = np.nonzero(heights)
     tops = row - 0.45 + heights.cumsum(axis=2)[row, column, colour]
     bottoms = tops - heights[row, column, colour]
@@ -224,10 +228,19 @@ def _plane(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins) -> None:
     strength = np.where(visits[row, column] >= least_at_home * (1 - 1e-9), 1, _PALE)[:, None]
     colours = np.array(list(map(to_rgb, _COLOURS)))[cells.shares[row, column].argmax(axis=1)]
     bottoms = rows.start + rows.width * row
-    _boxes(axis, columns.middle(column), columns.width, bottoms, bottoms + rows.width, 1 - strength * (1 - colours))
+    _boxes(
+        axis,
+        columns.middle(column),
+        columns.width,
+        bottoms,
+        bottoms + rows.width,
+        1 - strength * (1 - colours),
+    )
 
 
-def _boxes(axis: Axes, middles: Floats, width: float, bottoms: Floats, tops: Floats, colours: Floats) -> None:
+def _boxes(
+    axis: Axes, middles: Floats, width: float, bottoms: Floats, tops: Floats, colours: Floats
+) -> None:
     """`colours` is (boxes, 3), and the other arrays are (boxes,)."""
     left, right = middles - width / 2, middles + width / 2
     corners = np.array([[left, bottoms], [right, bottoms], [right, tops], [left, tops]])
@@ -235,7 +248,9 @@ def _boxes(axis: Axes, middles: Floats, width: float, bottoms: Floats, tops: Flo
     axis.add_collection(boxes, autolim=False)
 
 
-def _notes(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins, width: float, height: float) -> None:
+def _notes(
+    axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins, width: float, height: float
+) -> None:
     """In every cell that is visited, or in as many as have room."""
     size = 6.5
     visited = np.argwhere(cells.shares.any(axis=2)).tolist()
@@ -244,40 +259,56 @@ def _notes(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins, width: float,
     up = math.ceil(2 * size * rows.cells / height)
     for (row, column), label in zip(visited, labels, strict=True):
         if row % up == up // 2 and column % across == across // 2:
-            x, y = columns.middle(np.array(column)), rows.middle(np.array(row))
+            x, y = columns.middle(np.array(column)), rows.middle(np.array(row - _RAISED))
             axis.text(float(x), float(y), label, ha="center", va="center", fontsize=size)
 
 
 def _rings(
-    axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins, largest: float, cell_size: float, above: bool
+    axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins, largest: float, raised: float
 ) -> None:
     """A ring for each cell that loses money, with an area in proportion to the loss."""
     row, column = np.nonzero(cells.regrets > 0)
-    diameter = _LARGEST_RING if above else np.clip(cell_size, 9, 20)
-    areas = np.maximum(diameter**2 * cells.regrets[row, column] / largest, 0.5)
-    y = rows.middle(row) + 0.32 * above
-    axis.scatter(columns.middle(column), y, areas, facecolors="none", edgecolors=RED, linewidths=1.1, clip_on=False)
+    areas = np.maximum(_LARGEST_RING**2 * cells.regrets[row, column] / largest, 0.5)
+    y = rows.middle(row) + raised * rows.width
+    axis.scatter(
+        columns.middle(column),
+        y,
+        areas,
+        facecolors="none",
+        edgecolors=RED,
+        linewidths=1.1,
+        clip_on=False,
+    )
 
 
-def _legend(page: Page, chart: Chart, colours: Mapping[int, str], largest_regret: float, rows: int) -> None:
+def _legend(
+    page: Page, chart: Chart, colours: Mapping[int, str], largest_regret: float, rows: int
+) -> None:
     entries: list[tuple[str, dict[str, Any]]] = [
-        (name, {"marker": "s", "ms": 8, "color": _COLOURS[colour]}) for colour, name in colours.items()
+        (name, {"marker": "s", "ms": 8, "color": _COLOURS[colour]})
+        for colour, name in colours.items()
     ]
     if largest_regret > 0:
-        label = f"differs from the optimum; the area is the regret, at most {amount(largest_regret)}"
+        label = (
+            f"differs from the optimum; the area is the regret, at most {amount(largest_regret)}"
+        )
         entries.append((label, {"marker": "o", "ms": 8, "mfc": "none", "mec": RED}))
     page.key(entries)
     components = len(chart.y_ruler.names)
     if chart.y is not None:
-        notes = f" Number: {chart.note_name}." if chart.note_name else ""
+        notes = f" Number: the mean {chart.note_name}." if chart.note_name else ""
         page.paragraph(
             f"Colour: the commonest action in the cell. Full colour: the cells that hold {_HOME:.0%} "
             f"of decisions. Pale: seldom visited. Blank: never visited.{notes}"
         )
         return
-    text = "A bar's height is the share of decisions made there. No bar: never or hardly ever visited."
+    text = (
+        "A bar's height is the share of decisions made there. No bar: never or hardly ever visited."
+    )
     if components > 1 and largest_regret > 0:
-        text += " A mistake's regret is split evenly among the components that it treats differently."
+        text += (
+            " A mistake's regret is split evenly among the components that it treats differently."
+        )
     if components > rows:
         which = "that lose most" if largest_regret > 0 else "that come first"
         text += f" Of {components:,} components, the {rows} {which} are shown."

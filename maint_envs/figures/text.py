@@ -64,9 +64,9 @@ def percent(share: float) -> str:
 
 
 def number_ticks(
-    low: float, high: float, room: float, size: float, *, whole: bool = False
+    low: float, high: float, room: float, size: float, *, whole: bool = False, upright: bool = False
 ) -> tuple[Floats, list[str]]:
-    """Round values from `low` to `high`, whose labels fit side by side in `room`."""
+    """Round values from `low` to `high`, whose labels fit in `room`: side by side, or one above another."""
     for bins in (8, 6, 4, 3, 2, 1):
         locator = MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
         values = np.asarray(locator.tick_values(low, high))
@@ -75,7 +75,7 @@ def number_ticks(
         if len(values) < 2:
             break
         spacing = room * (values[1] - values[0]) / (high - low)
-        if widest(labels, size) + size <= spacing:
+        if size + (size if upright else widest(labels, size)) <= spacing:
             break
     return values, labels
 

@@ -14,8 +14,8 @@ from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
 from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows
-from maint_envs.core import Dynamics, FiniteDynamics, ability, ended
-from maint_envs.figures import Chart, Charts, Marks, Portrait, Ruler, StateRow, amount, percent, policy_picture
+from maint_envs.core import Chart, Charts, Dynamics, FiniteDynamics, Ruler, ability, ended
+from maint_envs.figures import Marks, Portrait, StateRow, amount, percent, policy_picture
 
 _ROWS_ALONE, _ROWS = 12, 6  # of a ranked list, for a single policy and for several
 _TIE = 1e-9  # a loss below this share of the optimum's cost for each decision is rounding
@@ -100,7 +100,9 @@ def draw(
     every_course = [part for parts in courses.values() for part in parts]
     charter = charter or _charter(every_course)
     length = _ROWS_ALONE if len(courses) == 1 else _ROWS
-    portraits = {name: _portrait(parts, charter, optimum, length) for name, parts in courses.items()}
+    portraits = {
+        name: _portrait(parts, charter, optimum, length) for name, parts in courses.items()
+    }
     chart = charter(every_course[0], every_course[0].actions)
     return policy_picture(chart, portraits, [_explanation(dynamics, optimum), *footnotes])
 
@@ -136,7 +138,13 @@ def _charter(courses: Sequence[Course]) -> Charter:
 
     def chart(course: Course, actions: Ints) -> Chart:
         values = entries(course.states)
-        strip = Chart(Ruler(x_name), Ruler("", [""]), dynamics.action_names, values[x_name][:, None], actions[:, None])
+        strip = Chart(
+            Ruler(x_name),
+            Ruler("", [""]),
+            dynamics.action_names,
+            values[x_name][:, None],
+            actions[:, None],
+        )
         if not others or counts[others[0]] == 1:
             return strip
         return strip._replace(y_ruler=Ruler(others[0]), y=values[others[0]][:, None])
@@ -144,7 +152,9 @@ def _charter(courses: Sequence[Course]) -> Charter:
     return chart
 
 
-def _portrait(courses: Sequence[Course], charter: Charter, optimum: Solution | None, length: int) -> Portrait:
+def _portrait(
+    courses: Sequence[Course], charter: Charter, optimum: Solution | None, length: int
+) -> Portrait:
     total_weight = sum(course.weights.sum() for course in courses)
     marks, visited, costly, differing = [], [], [], 0.0
     for place, course in enumerate(courses):
@@ -161,19 +171,21 @@ def _portrait(courses: Sequence[Course], charter: Charter, optimum: Solution | N
     if optimum is None or any(course.losses is None for course in courses):
         verdict = "Mistakes are not marked: no optimum is known well enough to price them."
     elif not differing:
-        verdict = f"Costs {amount(optimum.cost)}, and has no regret."
+        verdict = f"Costs {optimum.cost:,.6g}, and has no regret."
     else:
         share_of_cost = f" ({percent(regret / abs(optimum.cost))})" if optimum.cost else ""
         verdict = (
             f"Differs from the optimum in {percent(differing)} of decisions. Their regret adds "
-            f"{amount(regret)}{share_of_cost} to the optimum's cost of {amount(optimum.cost)}."
+            f"{amount(regret)}{share_of_cost} to the optimum's cost of {optimum.cost:,.6g}."
         )
     visited.sort(key=lambda row: -row.share)
     costly.sort(key=lambda row: -row.regret)
     return Portrait(verdict, all_marks, visited[:length], costly[:length], regret)
 
 
-def _marks(course: Course, charter: Charter, first_strip: int, shares: Floats, losses: Floats) -> Marks:
+def _marks(
+    course: Course, charter: Charter, first_strip: int, shares: Floats, losses: Floats
+) -> Marks:
     """`shares` and `losses` are (decisions,)."""
     chart = charter(course, course.actions)
     strips = chart.x.shape[1]
@@ -190,7 +202,9 @@ def _marks(course: Course, charter: Charter, first_strip: int, shares: Floats, l
     return Marks(*(field.ravel() for field in fields))
 
 
-def _rankings(course: Course, shares: Floats, losses: Floats, length: int) -> tuple[list[StateRow], list[StateRow]]:
+def _rankings(
+    course: Course, shares: Floats, losses: Floats, length: int
+) -> tuple[list[StateRow], list[StateRow]]:
     """The most visited states, and the costliest. States that look alike count as one."""
     dynamics = course.dynamics
     observations = dynamics.view.observe(course.states)

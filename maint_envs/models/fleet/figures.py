@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints, aligned
+from maint_envs.base import Floats, Ints, aligned
 from maint_envs.core import HISTORY, Provider, scaled_afterstates
 from maint_envs.models.fleet.dynamics import FleetDynamics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
 
 SHOWN = 60  # vehicles
@@ -21,11 +22,12 @@ SHOWN = 60  # vehicles
 class FleetFigures(Provider[FleetDynamics]):
     """An episode is rendered by instant and vehicle, with the visits to the workshop."""
 
-    def render(self, mode: str, times: Floats, states: Ints, actions: Ints) -> str | Array:
+    def text(self, times: Floats, states: Ints, actions: Ints) -> str:
         """`states` is (instants, vehicles); `actions` has no row for the last instant."""
-        if mode == "ansi":
-            return _text(self.dynamics, times, states, actions)
-        return _image(self.dynamics, times, states, actions, self._wear)
+        return _text(self.dynamics, times, states, actions)
+
+    def figure(self, times: Floats, states: Ints, actions: Ints) -> Figure:
+        return _figure(self.dynamics, times, states, actions, self._wear)
 
     @cached_property
     def _wear(self) -> Floats:
@@ -54,14 +56,12 @@ def _text(fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints) -> s
     return aligned(title, [["time", "visits", "overtime", _heading(fleet)], *rows])
 
 
-def _image(
+def _figure(
     fleet: FleetDynamics, times: Floats, states: Ints, actions: Ints, wear_by_state: Floats
-) -> Array:
-    from matplotlib.figure import Figure  # slow to import
+) -> Figure:
+    from maint_envs.figures import Sheet  # slow to import
 
-    from maint_envs.figures import pixels
-
-    figure = Figure(figsize=(8, 6.4), dpi=80, layout="constrained")
+    figure = Sheet(figsize=(8, 6.4), dpi=80, layout="constrained")
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(1, 3))
     _draw_load(upper, fleet, times, actions)
     shading = _draw_vehicles(
@@ -70,8 +70,8 @@ def _image(
     ramp = np.linspace(0, 1, 21)
     label = "oldest component, as a share of its greatest age"
     figure.colorbar(shading, boundaries=ramp, ticks=ramp[::10], label=label, aspect=30)
-    figure.legend(loc="upper right", ncols=2, frameon=False)
-    return pixels(figure)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
 
 
 def _draw_load(panel: Axes, fleet: FleetDynamics, times: Floats, actions: Ints) -> None:
@@ -98,7 +98,7 @@ def _draw_vehicles(
     """A row for each vehicle: its visits and failures, on the shading of its wear."""
     from matplotlib.ticker import MaxNLocator  # slow to import
 
-    from maint_envs.figures import GREEN, RED
+    from maint_envs.figures import GREEN, RED, number_ticks
 
     left, right = times[0] - fleet.interval / 2, times[-1] + fleet.interval / 2
     extent = left, right, states.shape[1] + 0.5, 0.5
@@ -113,7 +113,9 @@ def _draw_vehicles(
     ):
         instants, vehicles = np.nonzero(marked)
         panel.plot(times[instants], vehicles + 1, marker, color=colour, ms=4.5, label=label)
-    panel.set(xlim=(left, left + (HISTORY + 1) * fleet.interval), ylabel=_heading(fleet))
+    end = max(right, left + (HISTORY + 1) * fleet.interval)
+    panel.set_xticks(*number_ticks(left, end, 440, 10))
+    panel.set(xlim=(left, end), ylabel=_heading(fleet))
     panel.set_xlabel("time since the first decision")
     panel.yaxis.set_major_locator(MaxNLocator(integer=True))
     return shading

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -16,22 +17,24 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from maint_envs.figures import Page
+
 HEADER = ("component", "group", "status", "action", "slot", "cost")
-_NAMED = 40  # jobs or slots up to which each gets a label
 _ROOMY_ROWS, _ROOMY_COLUMNS = 24, 18  # up to which the figure grows, and shows each cost
 _OPACITY = 0.55
+_CELL_WIDTH, _CELL_HEIGHT = 42, 22  # points
+_NAME_WIDTH, _SLOT_WIDTH, _GAP = 110, 70, 24
+_COLOURS = 10  # after which those of the groups repeat
 
 
 class GroupingFigures(Provider[GroupingDynamics]):
     """An episode is rendered as its schedule so far."""
 
-    def render(self, mode: str, times: Floats, states: Array, actions: Ints) -> str | Array:
-        state = states[-1]
-        if mode == "ansi":
-            return schedule_text(self.dynamics, state)
-        from maint_envs.figures import pixels  # matplotlib is slow to import
+    def text(self, times: Floats, states: Array, actions: Ints) -> str:
+        return schedule_text(self.dynamics, states[-1])
 
-        return pixels(schedule_figure(self.dynamics, {"": state}))
+    def figure(self, times: Floats, states: Array, actions: Ints) -> Figure:
+        return schedule_figure(self.dynamics, {"": states[-1]})
 
 
 def schedule_rows(dynamics: GroupingDynamics, state: Any) -> list[list[Any]]:
@@ -62,45 +65,85 @@ def schedule_text(dynamics: GroupingDynamics, state: Array) -> str:
     return aligned("Schedule", [HEADER, *rows])
 
 
-def schedule_figure(dynamics: GroupingDynamics, states: Mapping[str, Any]) -> Figure:
-    """A panel of jobs by slots for each state, under its title."""
-    from matplotlib.figure import Figure  # slow to import
-    from matplotlib.patches import Patch
-
-    from maint_envs.figures import literal
+def schedule_figure(
+    dynamics: GroupingDynamics, states: Mapping[str, Any], optimal: Any = None
+) -> Figure:
+    """A panel of jobs by slots for each state, marked where it differs from the `optimal` one."""
+    from maint_envs.figures import LINE, MARGIN, SIZE, Page, literal, shorten  # slow to import
 
     network = dynamics.network
-    names = [*network.names, *network.postponed]
-    panel_width = max(3.5, 0.55 * min(len(network.columns), _ROOMY_COLUMNS))
-    size = 2 + len(states) * panel_width, 2.2 + 0.36 * min(len(names), _ROOMY_ROWS)
-    figure = Figure(figsize=size, dpi=100, layout="constrained")
-    panels = figure.subplots(1, len(states), sharey=True, squeeze=False)[0]
-    for panel, (title, state) in zip(panels, states.items(), strict=True):
-        _draw_schedule(panel, dynamics, state)
-        total = dynamics.split(np.asarray(state)[None]).sum()
-        cost = f"cost {cost_text(total, 1, ',')}"
-        panel.set_title(f"{literal(title)}: {cost}" if title else cost)
-
-    stride = len(names) // _NAMED + 1
-    panels[0].set_yticks(range(0, len(names), stride), list(map(literal, names[::stride])))
-    handles = [
-        Patch(color=_colour(group), label=f"group {literal(name)}")
-        for group, name in enumerate(dynamics.problem.groups[:10])  # the colours repeat after ten
+    names = [
+        literal(shorten(name, _NAME_WIDTH, SIZE)) for name in (*network.names, *network.postponed)
     ]
-    handles.append(Patch(fc="white", ec="black", label="fixed"))
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
-    return figure
+    slots = [literal(shorten(name, _SLOT_WIDTH, SIZE)) for name in dynamics.action_names]
+    width = max(280, _CELL_WIDTH * min(len(slots), _ROOMY_COLUMNS))
+    height = _CELL_HEIGHT * min(max(len(names), 1), _ROOMY_ROWS)
+    left = MARGIN + _NAME_WIDTH + 6
+    page = Page(left + len(states) * (width + _GAP))
+    row_stride, column_stride = (
+        math.ceil(LINE * max(len(names), 1) / height),
+        math.ceil(LINE * len(slots) / width),
+    )
+    top = page.top + 2 * LINE + 6
+    for place, (title, state) in enumerate(states.items()):
+        panel_left = left + place * (width + _GAP)
+        page.heading(panel_left, page.top + LINE / 2, title or "Schedule", width)
+        page.text(panel_left, page.top + 1.5 * LINE + 2, _verdict(dynamics, state, optimal))
+        panel = page.panel(panel_left, top, width, height)
+        panel.set_xticks(range(0, len(slots), column_stride), slots[::column_stride], rotation=90)
+        panel.set_yticks(range(0, len(names), row_stride), names[::row_stride])
+        panel.tick_params(labelleft=place == 0)
+        _draw_schedule(panel, dynamics, state, optimal)
+    page.top = top + height + _SLOT_WIDTH + LINE
+    _draw_legend(page, dynamics, compared=optimal is not None and len(states) > 1)
+    return page.finish()
 
 
-def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any) -> None:
+def _verdict(dynamics: GroupingDynamics, state: Any, optimal: Any) -> str:
+    cost = dynamics.split(np.asarray(state)[None]).sum()
+    verdict = f"cost {cost_text(cost, 1, ',')}"
+    if optimal is None or (state["column"] == optimal["column"]).all():
+        return verdict
+    excess = cost - dynamics.split(np.asarray(optimal)[None]).sum()
+    return f"{verdict}, of which regret {cost_text(excess, 1, ',')}"
+
+
+def _draw_legend(page: Page, dynamics: GroupingDynamics, compared: bool) -> None:
+    from maint_envs.figures import RED
+
+    square: dict[str, Any] = {"marker": "s", "ms": 8}
+    entries = [
+        (f"group {name}", square | {"color": _colour(group), "mec": "none"})
+        for group, name in enumerate(dynamics.problem.groups[:_COLOURS])
+    ]
+    if dynamics.network.fixed:
+        entries.append(("fixed beforehand", square | {"mfc": "none", "mec": "black"}))
+    if compared:
+        entries.append(
+            ("the optimum's slot, where it differs", square | {"mfc": "none", "mec": RED})
+        )
+    page.key(entries)
+    text = (
+        "Colour: the slot chosen. Number: the job's own cost in that slot, or a dot where numbers "
+        "have no room. Blank: the job cannot take that slot."
+    )
+    if len(dynamics.problem.groups) > _COLOURS:
+        text += f" The colours repeat after {_COLOURS} groups."
+    page.paragraph(text + (" This is one instance of many." if dynamics.problem.draw else ""))
+
+
+def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any, optimal: Any) -> None:
     """Each option's cost, with the chosen one in its group's colour."""
+    from maint_envs.figures import RED, SIZE, text_width
+
     network = dynamics.network
     height, width = len(network.names) + len(network.postponed), len(network.columns)
     jobs, columns = np.nonzero(np.isfinite(state["cost"]))
     if height <= _ROOMY_ROWS and width <= _ROOMY_COLUMNS:
         for job, column in zip(jobs.tolist(), columns.tolist(), strict=True):
             cost = cost_text(state["cost"][job, column], 0)
-            panel.text(column, job, cost, ha="center", va="center", fontsize=9)
+            size = min(SIZE, 0.85 * _CELL_WIDTH / text_width(cost, 1))
+            panel.text(column, job, cost, ha="center", va="center", fontsize=size)
     else:
         panel.plot(columns, jobs, ".", color="grey", ms=2)
 
@@ -108,12 +151,14 @@ def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any) -> None:
         colour, edge = _colour(state["group"][job]), "black" if job < network.fixed else "none"
         left = state["column"][job] - 0.45
         panel.barh(job, width=0.9, height=0.8, left=left, color=colour, ec=edge)
-    for row in range(len(network.names), height):
-        panel.text((width - 1) / 2, row, "postponed", ha="center", va="center", color="grey")
-
-    stride = width // _NAMED + 1
-    labels = dynamics.action_names[::stride]
-    panel.set_xticks(range(0, width, stride), labels, rotation=45, ha="right", fontsize=9)
+        if optimal is not None and optimal["column"][job] != state["column"][job]:
+            left = optimal["column"][job] - 0.45
+            panel.barh(job, width=0.9, height=0.8, left=left, fill=False, ec=RED, lw=1.3)
+    if network.postponed:
+        first, last = len(network.names), height - 1
+        panel.axhspan(first - 0.4, last + 0.4, color="whitesmoke")
+        middle = (width - 1) / 2, (first + last) / 2
+        panel.text(*middle, "postponed", ha="center", va="center", color="grey", fontsize=SIZE)
     panel.set(xlim=(-0.6, width - 0.4), ylim=(height - 0.4, -0.6))
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from maint_envs.base import Ints
-from maint_envs.core import Provider, Trace
-from maint_envs.core.figures import Chart, Ruler
+from maint_envs.core import Chart, Provider, Ruler, Trace
 from maint_envs.models.inspection.dynamics import InspectionDynamics
 
 _KINDS = "kept", "replaced", "failed, and replaced", "kept, and inspected next"

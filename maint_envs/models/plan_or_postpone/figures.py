@@ -1,8 +1,7 @@
 """What figures show of a component that awaits planning."""
 
 from maint_envs.base import Ints
-from maint_envs.core import Provider, Trace, observed_trace
-from maint_envs.core.figures import Chart, Ruler
+from maint_envs.core import Chart, Provider, Ruler, Trace, observed_trace
 from maint_envs.models.plan_or_postpone.dynamics import PlanOrPostponeDynamics
 from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, PLANNED, STATUS
 

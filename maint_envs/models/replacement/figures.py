@@ -4,8 +4,7 @@ import numpy as np
 
 from maint_envs.base import Ints
 from maint_envs.blocks import FAILED
-from maint_envs.core import Provider, Trace
-from maint_envs.core.figures import Chart, Ruler
+from maint_envs.core import Chart, Provider, Ruler, Trace
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
 
 _KINDS = "kept", "replaced", "failed, and replaced"

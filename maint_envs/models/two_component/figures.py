@@ -1,8 +1,7 @@
 """What figures show of two components."""
 
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import Provider, Trace
-from maint_envs.core.figures import Chart, Ruler
+from maint_envs.core import Chart, Provider, Ruler, Trace
 from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
 
 
@@ -21,7 +20,9 @@ class GridFigures(Provider[GridDynamics]):
 
     def chart(self, states: Ints, actions: Ints) -> Chart:
         dynamics = self.dynamics
-        by_component = zip(dynamics.component_names, dynamics.view.points, dynamics.thresholds, strict=True)
+        by_component = zip(
+            dynamics.component_names, dynamics.view.points, dynamics.thresholds, strict=True
+        )
         x_ruler, y_ruler = (
             Ruler(f"wear of {name}", ["new", *_amounts(points[1:-1] * threshold), "failed"])
             for name, points, threshold in by_component

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,12 @@ class FleetFigures:
         self._dynamics = dynamics
 
     def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure":
-        return _loads(self._dynamics, {**policies, "independent": results.policy("independent")})
+        from maint_envs.figures import house_style  # matplotlib is slow to import
+
+        with house_style():
+            return _loads(
+                self._dynamics, {**policies, "independent": results.policy("independent")}
+            )
 
 
 def _visit_counts(fleet: FleetDynamics, policy: Policy) -> Ints:
@@ -35,22 +40,33 @@ def _visit_counts(fleet: FleetDynamics, policy: Policy) -> Ints:
 
 
 def _loads(fleet: FleetDynamics, policies: Mapping[str, Policy]) -> "Figure":
-    from matplotlib.figure import Figure  # matplotlib is slow to import
-    from matplotlib.ticker import MaxNLocator, PercentFormatter
+    from matplotlib.ticker import PercentFormatter
 
-    from maint_envs.figures import literal
+    from maint_envs.figures import LINE, MARGIN, SIZE, Page, number_ticks, percent, shorten
 
-    figure = Figure(figsize=(8, 4.5), dpi=110, layout="constrained")
-    axis = figure.subplots()
+    page, left, width, height = Page(560), 56, 470, 230
+    page.heading(
+        MARGIN, page.top + LINE / 2, "Share of instants, by the load on the workshop", width
+    )
+    axis = page.panel(left, page.top + 2 * LINE, width, height)
+    entries: list[tuple[str, dict[str, Any]]] = []
     for name, policy in policies.items():
         visits = _visit_counts(fleet, policy)
         shares = np.bincount(visits.ravel() - visits.min()) / visits.size
-        counts = visits.min() + np.arange(len(shares))
-        axis.plot(counts, shares, "o-", ms=4, label=literal(name))
-    axis.axvline(fleet.bays, color="black", lw=1, ls="--", label="bays")
-    axis.set(xlabel="visits at one instant", ylabel="share of instants", ylim=(0, None))
-    axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+        (line,) = axis.plot(visits.min() + np.arange(len(shares)), shares, "o-", ms=4)
+        overtime = percent(float((visits > fleet.bays).mean()))
+        label = f"{shorten(name, 300, SIZE)}: overtime at {overtime} of instants"
+        entries.append((label, {"marker": "o", "color": line.get_color()}))
+    axis.axvline(fleet.bays, color="black", lw=1, ls="--")
+    axis.set_xticks(*number_ticks(*axis.get_xlim(), width, SIZE, whole=True))
+    axis.set_ylim(0, None)
     axis.yaxis.set_major_formatter(PercentFormatter(1))
-    axis.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
-    return figure
+    page.top += height + 4 * LINE
+    page.text(left + width / 2, page.top, "visits at one instant", ha="center")
+    page.top += LINE
+    page.key(entries)
+    page.paragraph(
+        f"Dashed: the {fleet.bays:,} bays; visits beyond them are overtime. Simulated for "
+        f"{_STEPS - _BURN_IN} instants, after {_BURN_IN} that do not count."
+    )
+    return page.finish()

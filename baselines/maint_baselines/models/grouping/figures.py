@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from maint_baselines.models.grouping.instances import Instances
 from maint_baselines.policies import has_memory
@@ -20,9 +20,20 @@ class GroupingFigures:
         self._instances = instances
 
     def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
+        from maint_envs.figures import house_style  # matplotlib is slow to import
+
         states = {}
         for name, policy in policies.items():
             if not has_memory(policy):
                 with suppress(TooLargeError):
-                    states[name] = self._instances.run(policy).final[0]
-        return schedule_figure(self._instances.dynamics, states) if states else None
+                    states[name] = self._first_schedule(policy)
+        if not states:
+            return None
+        optimal = None
+        with suppress(TooLargeError):
+            optimal = self._first_schedule(results.oracle.policy)
+        with house_style():
+            return schedule_figure(self._instances.dynamics, states, optimal)
+
+    def _first_schedule(self, policy: Policy) -> Any:
+        return self._instances.run(policy, self._instances.starts[:1]).final[0]

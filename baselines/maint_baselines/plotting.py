@@ -1,0 +1,87 @@
+"""The public figures. Each is a matplotlib `Figure` that pyplot knows nothing of."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maint_baselines.registry import baselines, make_policy
+from maint_baselines.simulation import walk
+from maint_envs import InputError, Problem, TooLargeError
+from maint_envs.base import Policy
+from maint_envs.core import HISTORY, episode_end, simulator_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_policy(
+    problem: Problem, policy: Policy | str | Mapping[str, Policy | str] = "optimal"
+) -> "Figure":
+    """Where a policy lives, where it differs from the optimum, and what that costs.
+
+    Args:
+        policy: as for `score`; it is drawn beside the optimum. A dictionary draws just its own
+            policies, under its keys.
+    """
+    problem_baselines = baselines(problem)
+    if isinstance(policy, Mapping):
+        policies = {str(name): _as_policy(problem, entry) for name, entry in policy.items()}
+        if not policies:
+            raise InputError("there is no policy to draw: the dictionary is empty")
+    else:
+        name = policy if isinstance(policy, str) else "policy"
+        policies = {name: _as_policy(problem, policy)}
+        with suppress(TooLargeError):
+            oracle = problem_baselines.oracle
+            others = {} if policies[name] is oracle.policy else policies
+            policies = {oracle.title: oracle.policy} | others
+    figure = problem_baselines.draw(policies)
+    if figure is None:
+        raise InputError(
+            "no policy can be drawn: that needs one without memory, on states that can be listed "
+            "within the size limits; plot_episode draws any policy"
+        )
+    return figure
+
+
+def plot_episode(
+    problem: Problem, policy: Policy | str = "optimal", *, decisions: int = HISTORY, seed: int = 0
+) -> "Figure":
+    """One simulated episode, up to its end or this many decisions."""
+    from maint_envs.figures import episode_figure  # matplotlib is slow to import
+
+    if decisions < 1 or seed < 0:
+        raise InputError("an episode needs at least 1 decision and a seed of at least 0")
+    dynamics = baselines(problem).dynamics
+    states: list[Any] = []
+    times, actions = [0.0], []
+    for visit in walk(dynamics, _as_policy(problem, policy), 1, seed, decisions, staggered=False):
+        step = visit.step
+        states = states or [visit.states[0]]
+        states.append(step.states[0])
+        actions.append(step.actions[0])
+        times.append(times[-1] + float(step.duration[0]))
+        if step.terminated[0] or times[-1] >= episode_end(dynamics):
+            break
+    unpacked = simulator_of(dynamics).unpack(np.array(states))
+    return episode_figure(dynamics, np.array(times), unpacked, np.array(actions))
+
+
+def plot_cost_graph(problem: Problem) -> "Figure":
+    """What each piece of work costs, by itself and after other work."""
+    from maint_envs.figures import cost_diagram  # matplotlib is slow to import
+
+    baselines(problem)  # refuses what is not a problem
+    if not hasattr(problem, "cost_graph"):
+        raise InputError(f"a problem of the model {problem.model!r} has no cost graph")
+    return cost_diagram(problem.cost_graph())
+
+
+def _as_policy(problem: Problem, policy: Policy | str) -> Policy:
+    if isinstance(policy, str):
+        return make_policy(problem, policy)
+    if not callable(policy):
+        raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
+    return policy
