@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from maint_baselines.policies import Rule, policy_for
 from maint_baselines.registry import baselines, make_policy
 from maint_baselines.simulation import walk
 from maint_envs import InputError, Problem, TooLargeError
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def plot_policy(
-    problem: Problem, policy: Policy | str | Mapping[str, Policy | str] = "optimal"
+    problem: Problem, policy: Rule | str | Mapping[str, Rule | str] = "optimal"
 ) -> "Figure":
     """Where a policy lives, where it differs from the optimum, and what that costs.
 
@@ -31,12 +32,15 @@ def plot_policy(
         if not policies:
             raise InputError("there is no policy to draw: the dictionary is empty")
     else:
-        name = policy if isinstance(policy, str) else "policy"
+        name = (
+            policy if isinstance(policy, str) else getattr(policy, "__name__", "policy").strip("<>")
+        )
         policies = {name: _as_policy(problem, policy)}
         with suppress(TooLargeError):
             oracle = problem_baselines.oracle
-            others = {} if policies[name] is oracle.policy else policies
-            policies = {oracle.title: oracle.policy} | others
+            chosen, policies = policies[name], {oracle.title: oracle.policy}
+            if chosen is not oracle.policy:
+                policies[f"{name} (given)" if name in policies else name] = chosen
     figure = problem_baselines.draw(policies)
     if figure is None:
         raise InputError(
@@ -47,7 +51,7 @@ def plot_policy(
 
 
 def plot_episode(
-    problem: Problem, policy: Policy | str = "optimal", *, decisions: int = HISTORY, seed: int = 0
+    problem: Problem, policy: Rule | str = "optimal", *, decisions: int = HISTORY, seed: int = 0
 ) -> "Figure":
     """One simulated episode, up to its end or this many decisions."""
     from maint_envs.figures import episode_figure  # matplotlib is slow to import
@@ -79,9 +83,7 @@ def plot_cost_graph(problem: Problem) -> "Figure":
     return cost_diagram(problem.cost_graph())
 
 
-def _as_policy(problem: Problem, policy: Policy | str) -> Policy:
+def _as_policy(problem: Problem, policy: Rule | str) -> Policy:
     if isinstance(policy, str):
         return make_policy(problem, policy)
-    if not callable(policy):
-        raise InputError(f"a policy is a name or a callable, not {policy!r:.60}")
-    return policy
+    return policy_for(problem, policy)

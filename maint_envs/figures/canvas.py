@@ -37,7 +37,7 @@ _LOOKS = (
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Matplotlib's own defaults, which the layouts count on. The user's settings come back after."""
+    """Matplotlib's own defaults, which the layouts count on. The user's come back after."""
     defaults: Any = {
         key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key.startswith(_LOOKS)
     }

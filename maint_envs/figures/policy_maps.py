@@ -159,7 +159,7 @@ def _telling_strips(count: int, marks: Sequence[Marks]) -> Ints:
 
 
 def _colours(names: Sequence[str], marks: Sequence[Marks]) -> tuple[Ints, dict[int, str]]:
-    """Each kind's colour (kinds,), and the name of each colour in use. Rare kinds share the last."""
+    """Each kind's colour (kinds,), and the name of each colour in use. Rare kinds share one."""
     use = np.sum([np.bincount(mark.kinds, mark.shares, len(names)) for mark in marks], axis=0)
     used = np.flatnonzero(use)
     if len(names) <= len(_COLOURS):
@@ -306,9 +306,7 @@ def _legend(
         "A bar's height is the share of decisions made there. No bar: never or hardly ever visited."
     )
     if components > 1 and largest_regret > 0:
-        text += (
-            " A mistake's regret is split evenly among the components that it treats differently."
-        )
+        text += " A mistake's regret is split among the components that it treats differently."
     if components > rows:
         which = "that lose most" if largest_regret > 0 else "that come first"
         text += f" Of {components:,} components, the {rows} {which} are shown."

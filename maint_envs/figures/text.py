@@ -66,7 +66,7 @@ def percent(share: float) -> str:
 def number_ticks(
     low: float, high: float, room: float, size: float, *, whole: bool = False, upright: bool = False
 ) -> tuple[Floats, list[str]]:
-    """Round values from `low` to `high`, whose labels fit in `room`: side by side, or one above another."""
+    """Round values from `low` to `high`, whose labels fit in `room`, or above each other."""
     for bins in (8, 6, 4, 3, 2, 1):
         locator = MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
         values = np.asarray(locator.tick_values(low, high))

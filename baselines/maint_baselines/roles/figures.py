@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Generic, Protocol, runtime_checkable
 
+from maint_baselines.policies import has_memory
 from maint_baselines.roles import D
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.solution import Solution
@@ -45,6 +46,10 @@ class PolicyMaps(Generic[D]):
     def __init__(self, dynamics: D, evaluator: Evaluator[D] | None = None) -> None:
         self.dynamics, self._evaluator = dynamics, evaluator
 
+    def remembers(self, policy: Policy) -> bool:
+        """Whether the policy has a memory that the evaluator's chain does not hold."""
+        return has_memory(policy)
+
     def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
         from maint_baselines.roles import portraits  # it imports matplotlib, which is slow
 
@@ -54,4 +59,5 @@ class PolicyMaps(Generic[D]):
             policies,
             lambda: results.oracle,
             lambda policy, optimum: [portraits.follow(evaluator, policy, optimum)],
+            remembers=self.remembers,
         )

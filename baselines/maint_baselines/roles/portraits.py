@@ -75,6 +75,7 @@ def draw(
     solve: Callable[[], Solution],
     courses_of: Callable[[Policy, Solution | None], Sequence[Course]],
     charter: Charter | None = None,
+    remembers: Callable[[Policy], bool] = has_memory,
 ) -> Figure | None:
     """The picture of those policies whose courses can be followed, if there are any."""
     optimum = None
@@ -82,7 +83,7 @@ def draw(
         optimum = solve()
     courses, footnotes = {}, []
     for name, policy in policies.items():
-        if has_memory(policy) and not (optimum and policy is optimum.policy):
+        if remembers(policy):
             footnotes.append(f"Not drawn: {name}, which has memory.")
             continue
         try:
@@ -123,11 +124,17 @@ def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:
     return text
 
 
+def _own_chart(course: Course, actions: Ints) -> Chart:
+    provider = ability(course.dynamics, Charts)
+    assert provider is not None
+    return provider.chart(course.states, actions)
+
+
 def _charter(courses: Sequence[Course]) -> Charter:
     """The model's own, or else one of the two observed entries that take the most values."""
     dynamics = courses[0].dynamics
-    if provider := ability(dynamics, Charts):
-        return lambda course, actions: provider.chart(course.states, actions)
+    if ability(dynamics, Charts):
+        return _own_chart
 
     def entries(states: Ints) -> dict[str, Array]:
         return dynamics.view.decode(dynamics.view.observe(states))

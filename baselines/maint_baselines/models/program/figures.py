@@ -81,7 +81,7 @@ def _costs(dynamics: ProgramDynamics, cost: float) -> "Figure":
     figure = Sheet(figsize=(11, 4.5), dpi=110, layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
     named = len(problem.components) <= _NAMED
-    for name, curve in zip(problem.components, part_costs.T, strict=True):
+    for curve in part_costs.T:
         left.plot(intervals, curve, lw=1.5 if named else 0.5)
     left.set(title="Each component", ylim=(0, 1.6 * part_costs[total.argmin()].max() or 1))
     if named:
