@@ -119,7 +119,7 @@ def _covering(characters: frozenset[str]) -> tuple[list[str], str]:
         return wanted - font_manager.get_font(file).get_charmap().keys()
 
     families = []
-    usual_font = font_manager.findfont(font_manager.FontProperties([FONT]))
+    usual_font = font_manager.findfont(font_manager.FontProperties(family=[FONT]))
     missing = lacking(set(map(ord, characters)), usual_font)
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
         if missing and font.style == "normal" and not font.name.startswith("Last Resort"):

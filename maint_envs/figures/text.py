@@ -94,7 +94,7 @@ def _advance(character: str) -> float:
     """A character's width, as a share of the font's size."""
     if unicodedata.combining(character):
         return 0.0
-    font = font_manager.FontProperties([FONT], "normal", weight="normal", size=100)
+    font = font_manager.FontProperties(family=[FONT], style="normal", weight="normal", size=100)
     if ord(character) not in font_manager.get_font(font_manager.findfont(font)).get_charmap():
         return _UNKNOWN_WIDTH
     framed, frame = (

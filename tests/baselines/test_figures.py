@@ -40,7 +40,8 @@ def parts(names, unit=1.0, money=1.0):
         for place, name in enumerate(names)
     }
     keys = {"interval": unit, "reliability": 0.7, "setup_cost": 5 * money}
-    return maint_envs.load({"format": 1, "model": "replacement", "components": components} | keys)
+    transport = maint_envs.load("Maint/Transport-v0")
+    return type(transport)(format=1, model="replacement", components=components, **keys)
 
 
 def words(figure):
@@ -135,7 +136,7 @@ def test_labels_stay_apart_on_a_plane_of_many_actions():
 
 
 def test_a_schedule_marks_the_slots_that_differ():
-    problem = maint_envs.load("Maint/Grouping-v0")
+    problem = maint_envs.load("Maint/Grouping-v0", draw={"scored": 2})
     figure = plot_policy(problem, "minimal")
     optimal, chosen = (
         {(bar.get_x(), bar.get_y()) for bar in panel.patches if bar.get_fill()}
@@ -148,7 +149,8 @@ def test_a_schedule_marks_the_slots_that_differ():
 
 def test_a_policy_with_memory_is_named_as_left_out():
     class Remembering:
-        __call__ = staticmethod(run_to_failure)
+        def __call__(self, observations, masks):
+            return run_to_failure(observations, masks)
 
         def reset(self):
             pass

@@ -31,6 +31,7 @@ class ChainRegret(Regret):
         least = action_values(states, best[states])
         paid = action_values(taken.states, taken.actions)
         losses = chain.weights * (paid - least[state_of_decision])
+        self.losses, self.best_actions = losses, best[taken.states]  # (decisions,), for figures
 
         observations = table.observe(states)
         first, group_of_state = distinct_rows(observations)
