@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 from maint_baselines import checks
 from maint_baselines.evaluation import Evaluation
@@ -13,8 +13,10 @@ from maint_baselines.roles.figures import DrawsPolicies, DrawsSolution, PolicyMa
 from maint_baselines.roles.heuristics import Heuristics, Makers
 from maint_baselines.roles.listing import Listing, Rows
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
+from maint_baselines.roles.parameters import Parameters
 from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import Optimum, Solution
+from maint_envs import InputError
 from maint_envs.base import Policy, choose
 from maint_envs.core import Table
 
@@ -85,6 +87,16 @@ class Baselines(Generic[D]):
         if name not in self._policies:
             self._policies[name] = makers[name]()
         return self._policies[name]
+
+    def policy_with(self, name: str, parameters: Mapping[str, Any]) -> Policy:
+        """A rule with a user's parameters. Those left out keep their tuned values."""
+        name, rules = choose("policy", name, self._makers()), self._heuristics.adjustable()
+        if name not in rules:
+            others = f"these do: {', '.join(rules)}" if rules else "nor does any rule of this model"
+            raise InputError(f"{name} takes no parameters; {others}")
+        components = self.dynamics.component_names
+        given = Parameters(name, rules[name], components, parameters, lambda: self.policy(name))
+        return rules[name].make(given)
 
     def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
         """The exact cost of a policy without memory, or TooLargeError."""

@@ -52,8 +52,16 @@ def policy_names(problem: Problem) -> tuple[str, ...]:
     return baselines(problem).policy_names()
 
 
-def make_policy(problem: Problem, name: str) -> Policy:
-    """The optimal policy or a heuristic, tuned to the problem."""
+def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
+    """The optimal policy or a heuristic, tuned to the problem.
+
+    Args:
+        parameters: your own values for a heuristic, in the problem's units, as its model's page
+            names them: `limits={"wheels": 4}`. Those left out keep their tuned values. A
+            heuristic that takes any has them all in its attribute `parameters`.
+    """
+    if parameters:
+        return baselines(problem).policy_with(name, parameters)
     policy = baselines(problem).policy(name)
     if name.lower() == "optimal":
         flag.warn(baselines(problem).oracle.flags)

@@ -6,6 +6,7 @@ from typing import Generic
 
 from maint_baselines.policies import uniform
 from maint_baselines.roles import D
+from maint_baselines.roles.parameters import Adjustable
 from maint_envs.base import Policy
 
 Makers = dict[str, Callable[[], Policy]]  # by name; a policy is tuned only when it is asked for
@@ -19,6 +20,10 @@ class Heuristics(Generic[D]):
 
     def rules(self) -> Makers:
         """The model's rules, each tuned to the problem."""
+        return {}
+
+    def adjustable(self) -> dict[str, Adjustable]:
+        """Those of the rules that also take a user's parameters."""
         return {}
 
     def minimal(self) -> Policy:

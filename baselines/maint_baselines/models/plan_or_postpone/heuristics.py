@@ -1,11 +1,13 @@
 """Rules for when to plan."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from maint_baselines.exact.chain import Chain
 from maint_baselines.roles.heuristics import Heuristics, Makers
+from maint_baselines.roles.parameters import Adjustable, Parameters
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import table_of
 from maint_envs.models.plan_or_postpone import PLAN, POSTPONE, PlanOrPostponeDynamics
@@ -18,6 +20,7 @@ class Region:
     dynamics: PlanOrPostponeDynamics = field(repr=False)
     marked: Bools = field(repr=False)
     tuning: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         day, bad, _ = self.dynamics.view.recover(observations).T
@@ -33,6 +36,20 @@ class PlanOrPostponeHeuristics(Heuristics[PlanOrPostponeDynamics]):
             "last-minute": self._last_minute,
         }
 
+    def adjustable(self) -> dict[str, Adjustable]:
+        return {"fixed-day": Adjustable(self._given_day, ("day",))}
+
+    def _given_day(self, given: Parameters) -> Policy:
+        problem = self.dynamics.problem
+        day = given.number("day", problem.today, problem.last_day)
+        return self._from_day(given.whole_steps("day", day))
+
+    def _from_day(self, day: int) -> Policy:
+        """`day` is on the problem's calendar; the lattice counts from `today`."""
+        days_waited = np.indices(self.dynamics.lattice.cost.shape)[0]
+        marked = days_waited >= day - self.dynamics.problem.today
+        return Region(self.dynamics, marked, f"day {day}", {"day": day})
+
     def _last_minute(self) -> Policy:
         return Region(self.dynamics, np.zeros(self.dynamics.lattice.cost.shape, bool))
 
@@ -47,9 +64,7 @@ class PlanOrPostponeHeuristics(Heuristics[PlanOrPostponeDynamics]):
         paid = np.bincount(day, chain.weights * table.price(taken.states, taken.actions))
         paid_before = np.r_[0, paid.cumsum()[:-1]]
         cost_by_day = paid_before + np.bincount(day, chain.weights * planning)
-        best = int(cost_by_day.argmin())
-        marked = np.indices(lattice.cost.shape)[0] >= best
-        return Region(self.dynamics, marked, f"day {self.dynamics.problem.today + best}")
+        return self._from_day(self.dynamics.problem.today + int(cost_by_day.argmin()))
 
     def _look_ahead(self) -> Policy:
         """Section 7.2: postpone if committing to some later day is expected to do no worse."""

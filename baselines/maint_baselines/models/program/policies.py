@@ -1,6 +1,7 @@
 """The policies that treat each component alone."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ class Separate:
 
     chances: Floats = field(repr=False)  # (components, max_downs); column 0 is the first down
     tuning: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def at(cls, downs: Ints, max_downs: int, tuning: str = "") -> "Separate":

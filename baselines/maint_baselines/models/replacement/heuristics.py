@@ -1,11 +1,18 @@
 """Heuristics for the replacement model, each tuned to the problem at hand."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count, pairwise
 
 import numpy as np
 
 from maint_baselines.models.replacement.ages import replacement_ages, share_of_age
+from maint_baselines.models.replacement.parameters import (
+    age_rule,
+    block_rule,
+    is_forced_at_oldest,
+    opportunistic_rule,
+)
 from maint_baselines.models.replacement.policies import (
     AgeReplacement,
     BlockReplacement,
@@ -14,6 +21,7 @@ from maint_baselines.models.replacement.policies import (
 from maint_baselines.models.replacement.renewal import best_period
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.heuristics import Heuristics, Makers
+from maint_baselines.roles.parameters import Adjustable
 from maint_baselines.roles.tuning import Setting, searching, spread
 from maint_envs import TooLargeError
 from maint_envs.base import Floats, Policy
@@ -29,6 +37,14 @@ class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
 
     def rules(self) -> Makers:
         return {"opportunistic": self._opportunistic, "age": self._age, "block": self._block}
+
+    def adjustable(self) -> dict[str, Adjustable]:
+        dynamics = self.dynamics
+        return {
+            "opportunistic": Adjustable(partial(opportunistic_rule, dynamics), ("p",), ("ages",)),
+            "age": Adjustable(partial(age_rule, dynamics), by_component=("limits",)),
+            "block": Adjustable(partial(block_rule, dynamics), ("period",)),
+        }
 
     def _opportunistic(self) -> Policy:
         """Every distinct rule if they are few; else downhill from the best of p = 0, 0.05, ..."""
@@ -107,8 +123,8 @@ def _roundest_between(low: float, high: float) -> float:
 
 def _idle_limits(dynamics: ReplacementDynamics) -> list[int]:
     """Each part's least limit that does nothing: its oldest age if that is forced, else beyond."""
-    odds = dict(zip(dynamics.component_names, dynamics.odds_by_age, strict=True))
-    return [len(forced) - int(forced[-1]) for forced in dynamics.problem.forced(odds).values()]
+    by_part = zip(dynamics.afterstate_sizes, is_forced_at_oldest(dynamics), strict=True)
+    return [ages - forced for ages, forced in by_part]
 
 
 def _in_step(limits: Setting, never: list[int]) -> Iterator[Setting]:

@@ -1,11 +1,13 @@
 """The rules of the replacement model, with their settings given."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from maint_baselines.models.replacement.ages import share_of_age
 from maint_baselines.models.replacement.renewal import NEVER
+from maint_baselines.roles.parameters import shown, shown_by_component
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.models.replacement import ReplacementDynamics
 
@@ -48,6 +50,11 @@ class Opportunistic:
     def tuning(self) -> str:
         return f"p = {self.p:g}"
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        ages = shown_by_component(self.dynamics.component_names, self.ages)
+        return {"p": shown(self.p), "ages": ages}
+
 
 @dataclass
 class AgeReplacement:
@@ -64,6 +71,13 @@ class AgeReplacement:
     def tuning(self) -> str:
         ages = self.limits * self.dynamics.problem.interval
         return "limits " + ", ".join(f"{age:g}" for age in ages)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        dynamics = self.dynamics
+        ages = np.where(self.limits > dynamics.oldest, np.inf, self.limits)
+        ages *= dynamics.problem.interval
+        return {"limits": shown_by_component(dynamics.component_names, ages)}
 
 
 @dataclass
@@ -88,3 +102,8 @@ class BlockReplacement:
         if self.period == NEVER:
             return "never"
         return f"every {self.period * self.dynamics.problem.interval:g}"
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        intervals = np.inf if self.period == NEVER else self.period
+        return {"period": shown(intervals * self.dynamics.problem.interval)}

@@ -1,4 +1,4 @@
-"""The control-limit rule, and its tuning.
+"""The control-limit rule, from a user's parameters or tuned.
 
 A setting is (steps, limit 1, limit 2, opportunistic limit 1, opportunistic limit 2), with the
 limits counted in the bins of a grid: no other limit makes a different policy on that grid.
@@ -9,12 +9,14 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
 from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.parameters import Parameters, on_step, shown, shown_by_component
 from maint_baselines.roles.tuning import Search, Setting, searching, spread
-from maint_envs.base import Array, Ints
+from maint_envs.base import Array, Floats, Ints
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 _STEPS = 0  # the axis
@@ -48,6 +50,42 @@ class ControlLimit:
             f"every {self.dynamics.waits[self.steps - 1]:g}, limits {self.limit1:.4g} and "
             f"{self.limit2:.4g}, opportunistic {self.opportunity1:.4g} and {self.opportunity2:.4g}"
         )
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        names, thresholds = self.dynamics.component_names, self.dynamics.thresholds
+        opportunities = thresholds * [self.opportunity1, self.opportunity2]
+        return {
+            "period": shown(self.dynamics.waits[self.steps - 1]),
+            "limits": shown_by_component(names, thresholds * [self.limit1, self.limit2]),
+            "opportunistic": shown_by_component(names, opportunities),
+        }
+
+
+def from_parameters(dynamics: TwoComponentDynamics, given: Parameters) -> ControlLimit:
+    """The rule with a period in units of time, and limits in units of wear."""
+    step = dynamics.problem.inspection_step
+    period = given.number("period", step, dynamics.waits[-1])
+    steps = given.whole_steps("period", period, step, "inspection_step")
+    limits, opportunities = (_shares(dynamics, given, name) for name in ("limits", "opportunistic"))
+    return ControlLimit(dynamics, steps, *limits.tolist(), *opportunities.tolist())
+
+
+def _shares(dynamics: TwoComponentDynamics, given: Parameters, name: str) -> Floats:
+    """(2,) limits as shares of the thresholds. On a grid, each is the nearest edge of a bin."""
+    thresholds = dynamics.thresholds
+    wear = np.minimum(given.numbers(name, 0, thresholds, never=True), thresholds)
+    if not isinstance(dynamics, GridDynamics):
+        return wear / thresholds
+    bins = _bins(dynamics)[:2]
+    in_bins = wear / thresholds * bins
+    shares = np.floor(in_bins + 0.5 + 1e-9) / bins  # a bin's middle must be past the limit
+    for part, component in enumerate(dynamics.component_names):
+        if not on_step(in_bins[part]):
+            cause = f"wear is seen in bins of {thresholds[part] / bins[part]:.6g}"
+            used = shares[part] * thresholds[part]
+            given.warn_moved(f"{name}.{component}", wear[part], used, cause)
+    return shares
 
 
 def tune(

@@ -1,11 +1,14 @@
 """Choosing the grids on which the control-limit rule is tuned."""
 
+from functools import partial
+
 import numpy as np
 
-from maint_baselines.models.two_component.control_limit import tune
+from maint_baselines.models.two_component.control_limit import from_parameters, tune
 from maint_baselines.models.two_component.grids import ROUGH, Grids
 from maint_baselines.models.two_component.resolution import Levels
 from maint_baselines.roles.heuristics import Heuristics, Makers
+from maint_baselines.roles.parameters import Adjustable
 from maint_envs.base import Policy
 from maint_envs.models.two_component import TwoComponentDynamics
 
@@ -20,6 +23,10 @@ class TwoComponentHeuristics(Heuristics[TwoComponentDynamics]):
 
     def rules(self) -> Makers:
         return {"control-limit": self._control_limit}
+
+    def adjustable(self) -> dict[str, Adjustable]:
+        make = partial(from_parameters, self.dynamics)
+        return {"control-limit": Adjustable(make, ("period",), ("limits", "opportunistic"))}
 
     def _control_limit(self) -> Policy:
         grids = self._grids
