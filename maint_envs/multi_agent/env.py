@@ -160,9 +160,9 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._observation, self._mask = observation, info["action_mask"]
         observations = self.split(observation, self._mask)
         by_agent = zip(observations, info["part_costs"].tolist(), substituted, strict=True)
+        # The mask is not repeated here: TorchRL fails if it finds one in both places.
         infos = {
             agent: {
-                "action_mask": observations[agent]["action_mask"].copy(),
                 "cost": cost,
                 "shared_cost": info["shared_cost"],
                 "duration": info["duration"],

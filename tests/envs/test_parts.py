@@ -210,7 +210,7 @@ def test_one_seed_gives_the_gymnasium_trajectory(source):
             expected = [entries[name] for name in team.observation_names[agent]]
             assert observations[agent]["observation"].tolist() == expected
             assert np.array_equal(observations[agent]["action_mask"], mask)
-            assert np.array_equal(infos[agent]["action_mask"], mask)
+            assert "action_mask" not in infos[agent]  # TorchRL fails on a second one
         action = env.action_space.sample()
         backwards = dict(zip(agents[::-1], action[::-1], strict=True))
         observations, *outcomes, infos = team.step(backwards)
