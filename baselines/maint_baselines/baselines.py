@@ -1,6 +1,7 @@
 """A problem's roles put together, and the one place that remembers their results."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic
 
@@ -16,12 +17,14 @@ from maint_baselines.roles.oracle import TOLERANCE, Oracle
 from maint_baselines.roles.parameters import Parameters
 from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import Optimum, Solution
-from maint_envs import InputError
-from maint_envs.base import Policy, choose
-from maint_envs.core import Table
+from maint_envs import InputError, TooLargeError, limits
+from maint_envs.base import Policy, announce, announcer, choose, progress
+from maint_envs.core import Table, hints_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BIG = 500_000  # states
 
 
 class Baselines(Generic[D]):
@@ -47,6 +50,7 @@ class Baselines(Generic[D]):
         self._heuristics = heuristics or Heuristics(dynamics)
         self._figures = figures or PolicyMaps(dynamics)
 
+        self._is_announced = False
         self._solution: Solution | None = None
         self._policies: dict[str, Policy] = {}
         self._evaluations: dict[tuple[str, int, int, int | None], Evaluation] = {}
@@ -65,11 +69,27 @@ class Baselines(Generic[D]):
         methods = self._oracle.methods
         method = choose("method", method or methods[0], methods)
         promised = max(self._oracle.promised_gap, 2 * tolerance)
-        unchecked = self._oracle.solve(method, tolerance)
-        solution = checks.check_optimum(unchecked, promised, self._rivals)
+        self.announce_size()
+        with progress("Finding the optimum"):
+            unchecked = self._oracle.solve(method, tolerance)
+            solution = checks.check_optimum(unchecked, promised, self._rivals)
         if (method, tolerance) == (methods[0], TOLERANCE):
             self._solution = solution
         return solution
+
+    def announce_size(self) -> None:
+        """Once, and only for a big problem that is within the limits."""
+        estimate = getattr(hints_of(self.dynamics), "estimate", None)
+        if self._is_announced or estimate is None or announcer.get() is None:
+            return
+        self._is_announced, size = True, estimate()
+        with suppress(TooLargeError):  # the refusal will give the size
+            limits.check(size, limits.memory(), "about", "")
+            if size.states >= _BIG:
+                states, gigabytes = float(f"{size.states:.2g}"), size.bytes / 1e9
+                announce(
+                    f"The problem has about {states:,.0f} states and needs about {gigabytes:.2g} GB"
+                )
 
     def reference(self, horizon: int | None) -> Optimum:
         """What scores are measured against."""
@@ -113,6 +133,10 @@ class Baselines(Generic[D]):
     def tabulate(self, solution: Solution) -> Rows:
         """The solution's policy as a header and rows."""
         return self.listing.rows(solution)
+
+    def tabulate_beside(self, policy: Policy) -> Rows:
+        """A policy beside the oracle's, as a header and rows; or InputError with the reason."""
+        return self.listing.beside(policy, self.oracle)
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """A figure of these policies side by side, if any of them can be drawn."""

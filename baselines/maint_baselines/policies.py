@@ -1,7 +1,9 @@
 """The policies that every model has, and the checked way to ask any policy for its decisions."""
 
 import inspect
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -62,6 +64,7 @@ def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
     if signature is None:
         if parameters:
             raise InputError(f"{name} is a policy already, so it takes no parameters")
+        _warn_of_another_scale(problem, rule, name)
         return rule
 
     arguments = list(signature.parameters.values())
@@ -90,6 +93,30 @@ def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
             "(observations, masks)"
         )
     return policy
+
+
+def _warn_of_another_scale(problem: Problem, policy: Policy, name: str) -> None:
+    """A function that decodes with a problem of its own misreads this one's observations."""
+    if not inspect.isfunction(policy) or "decode" not in policy.__code__.co_names:
+        return
+    held = [policy.__globals__.get(variable) for variable in policy.__code__.co_names]
+    for cell in policy.__closure__ or ():
+        with suppress(ValueError):  # a variable that is not yet set
+            held.append(cell.cell_contents)
+    for other in held:
+        if not isinstance(other, Problem) or other is problem:
+            continue
+        if other.observation_names != problem.observation_names:
+            continue
+        full_scale = np.ones(len(problem.observation_names))
+        true, read = problem.decode(full_scale), other.decode(full_scale)
+        if entry := next((entry for entry in true if true[entry] != read[entry]), None):
+            warnings.warn(
+                f"{name} decodes with a problem of its own, so it reads {entry} {true[entry]:g} "
+                f"as {read[entry]:g}; write it as a function of `problem` that returns the policy",
+                stacklevel=4,
+            )
+            return
 
 
 def _maker_signature(rule: Rule) -> inspect.Signature | None:

@@ -7,6 +7,7 @@ from typing import Any
 from maint_baselines import Solution, solve
 from maint_baselines.registry import baselines
 from maint_envs import Problem
+from maint_envs.base import progress
 from maint_envs.blocks import PortfolioProblem
 from maint_experiments.outputs import staged, to_json, write_csv
 
@@ -26,10 +27,12 @@ def solve_into(problem: Problem, method: str | None, out: Path, overwrite: bool)
         problem.save(folder / "problem.toml")
         record = to_json({"format": 1} | summary(solution))
         (folder / "solution.json").write_text(record + "\n", encoding="utf-8")
-        write_csv(folder / "policy.csv", model_baselines.tabulate(solution))
-        for name, figure in model_baselines.figures(solution).items():
-            if figure:
-                save(figure, folder / f"{name}.png")
+        with progress("Writing policy.csv"):
+            write_csv(folder / "policy.csv", model_baselines.tabulate(solution))
+        with progress("Drawing"):
+            for name, figure in model_baselines.figures(solution).items():
+                if figure:
+                    save(figure, folder / f"{name}.png")
         if isinstance(problem, PortfolioProblem):
             save(cost_diagram(problem.cost_graph()), folder / "cost-graph.png")
             write_csv(folder / "work.csv", _work_rows(problem))

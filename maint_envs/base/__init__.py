@@ -1,7 +1,15 @@
 """What every other module uses: array types, errors, progress and rounding."""
 
 from maint_envs.base.errors import CONTROL, InputError, TooLargeError, choose, printable, unknown
-from maint_envs.base.reporting import Advance, listener, progress
+from maint_envs.base.reporting import (
+    Advance,
+    Announcer,
+    Listener,
+    announce,
+    announcer,
+    listener,
+    progress,
+)
 from maint_envs.base.rounding import cost_text, tidy
 from maint_envs.base.rows import as_bytes, distinct_rows, stack_padded
 from maint_envs.base.text import aligned
@@ -10,14 +18,18 @@ from maint_envs.base.types import Array, Bools, Floats, Ints, Policy
 __all__ = [
     "CONTROL",
     "Advance",
+    "Announcer",
     "Array",
     "Bools",
     "Floats",
     "InputError",
     "Ints",
+    "Listener",
     "Policy",
     "TooLargeError",
     "aligned",
+    "announce",
+    "announcer",
     "as_bytes",
     "choose",
     "cost_text",

@@ -12,13 +12,21 @@ class Advance(Protocol):
 
 
 Listener = Callable[[str, float | None], AbstractContextManager[Advance]]
+Announcer = Callable[[str], None]
 
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+announcer: ContextVar[Announcer | None] = ContextVar("announcer", default=None)
+
+
+def announce(message: str) -> None:
+    """Tell at once what should not wait for a progress report, such as the size of big work."""
+    if tell := announcer.get():
+        tell(message)
 
 
 @contextmanager
 def progress(description: str, total: float | None = None) -> Iterator[Advance]:
-    """Announce a piece of work; call the yielded function with each amount done."""
+    """Open a piece of work; call the yielded function with each amount done."""
     listen = listener.get()
     if listen is None:
         yield lambda amount, status=None: None

@@ -5,12 +5,14 @@ from typing import Any, Generic
 
 import numpy as np
 
-from maint_baselines.exact.chain import finite_table
-from maint_baselines.policies import likeliest_actions
+from maint_baselines.exact.chain import Chain, finite_table
+from maint_baselines.policies import has_memory, likeliest_actions
 from maint_baselines.roles import D
+from maint_baselines.roles.beside import in_listed_states
 from maint_baselines.solution import Solution
+from maint_envs import InputError
 from maint_envs.base import Ints, Policy
-from maint_envs.core import OpenTable, Table
+from maint_envs.core import OpenTable, Table, ended
 
 _BATCH = 2**16
 Rows = Iterable[list[Any]]  # the first is the header
@@ -30,6 +32,22 @@ class Listing(Generic[D]):
     def rows(self, solution: Solution) -> Rows:
         """The oracle's policy."""
         return policy_rows(*self.states(), solution.policy)
+
+    def beside(self, policy: Policy, solution: Solution) -> Rows:
+        """Any policy and the oracle's, side by side; or InputError with the reason why not."""
+        check_memoryless(policy)
+        chain = Chain(finite_table(self.dynamics), policy)
+        return in_listed_states(*self.decided_states(), chain, policy, solution.policy)
+
+    def decided_states(self) -> tuple[Table, Ints]:
+        """As `states`, without those in which the episode has ended."""
+        table, states = self.states()
+        return table, states[~ended(table.dynamics, table.states[states])]
+
+
+def check_memoryless(policy: Policy, whose: str = "the policy") -> None:
+    if has_memory(policy):
+        raise InputError(f"{whose} has memory, so a state does not fix its action")
 
 
 def policy_rows(table: Table | OpenTable, states: Ints, policy: Policy) -> Iterator[list[Any]]:

@@ -1,22 +1,36 @@
 """Finding the policy that a user names on the command line."""
 
+import json
 import warnings
+from collections.abc import Mapping
 from functools import reduce
+from typing import Any
 
 from maint_agents.agent import Trained
 from maint_agents.registry import labelled
 from maint_baselines import make_policy, policy_names
+from maint_baselines.policies import Rule, policy_for
+from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem
 from maint_envs.base import Policy, unknown
 from maint_envs.files import expanded
 from maint_envs.problems import import_code
 
 
-def find_policy(problem: Problem, name: str) -> Policy:
-    """A policy's name, a run folder, an SB3 zip, or module:function."""
+def find_policy(problem: Problem, name: str, settings: Mapping[str, Any]) -> Policy:
+    """A policy's name, a run folder, an SB3 zip, or module:function.
+
+    Args:
+        settings: a heuristic's parameters, or the further arguments of a function of `problem`.
+    """
     path = expanded(name)
     if name.lower() in policy_names(problem):
+        if settings:
+            return baselines(problem).policy_with(name, settings)
         return make_policy(problem, name)
+    is_zip = path.is_file() and path.suffix != ".py"
+    if settings and (is_zip or path.is_dir()):
+        raise InputError(f"--setting: {name} is a trained policy, which takes no parameters")
     if path.is_dir():
         from maint_experiments.runs import load_run
 
@@ -25,26 +39,44 @@ def find_policy(problem: Problem, name: str) -> Policy:
             message = f"{name} was trained on a problem that differs in: {', '.join(changed)}"
             warnings.warn(message, stacklevel=2)
         return policy
-    if path.is_file() and path.suffix != ".py":
+    if is_zip:
         from maint_agents import load_policy
 
         return load_policy(problem, path)
     if ":" in name:
-        return _import(name)
+        return policy_for(problem, _import(name), **settings)
     raise InputError(
         f"no such file or folder, and {unknown('policy', name, policy_names(problem))}; or give a "
         "run folder, an SB3 zip or module:function"
     )
 
 
-def policy_title(name: str, policy: Policy) -> str:
-    """The name, with a heuristic's tuning or with what a run's agent was told."""
-    if hasattr(policy, "tuning"):
-        return f"{name} ({policy.tuning})"
+def policy_title(name: str, policy: Policy, parameters: Mapping[str, Any]) -> str:
+    """The name, with its parameters, a heuristic's tuning or what a run's agent was told."""
+    if parameters:
+        values = "; ".join(f"{key} {_shown(value)}" for key, value in parameters.items())
+        return f"{name} ({values})"
+    if tuning := getattr(policy, "tuning", ""):
+        return f"{name} ({tuning})"
     return labelled(policy.agent, name) if isinstance(policy, Trained) else name
 
 
-def _import(name: str) -> Policy:
+def policy_parameters(
+    problem: Problem, name: str, policy: Policy, settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """All of a heuristic's parameters, given or tuned; of any other policy, those given."""
+    if name.lower() in policy_names(problem):
+        return dict(getattr(policy, "parameters", {}))
+    return json.loads(json.dumps(settings, default=str))  # TOML has dates, and JSON has none
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_shown(item)}" for key, item in value.items())
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
+def _import(name: str) -> Rule:
     module, _, attribute = name.rpartition(":")
     try:
         return reduce(getattr, attribute.split("."), import_code(module))  # type: ignore[return-value]

@@ -1,23 +1,18 @@
 """The terminal around a command: results on stdout; progress, warnings and errors on stderr."""
 
 import sys
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 from maint_envs import InputError
-from maint_envs.base import Advance, listener
+from maint_experiments.cli.progress import shown_on
 from maint_experiments.outputs import to_json
-
-_PATIENCE = 0.4  # seconds before work gets a bar
 
 
 def console(stderr: bool = False) -> Console:
@@ -41,26 +36,15 @@ def print_location(out: Path | None) -> None:
 def working(after_failure: str = "") -> Iterator[None]:
     """Run a command's work with stdout kept clean; exit 2 on bad input."""
     errors = console(stderr=True)
-    bars = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TextColumn("{task.completed:,.0f}"),
-        TimeElapsedColumn(),
-        console=errors,
-        transient=True,
-        disable=not errors.is_terminal,
-    )
 
     def warn(message: Warning | str, *_: Any, **__: Any) -> None:
         errors.print(f"Warning: {message}", style="yellow", soft_wrap=True)
 
     try:
         with ExitStack() as stack:
-            stack.callback(listener.reset, listener.set(partial(_bar, bars)))
             stack.enter_context(warnings.catch_warnings())
             warnings.showwarning = warn
-            if errors.is_terminal:
-                stack.enter_context(bars)
+            stack.enter_context(shown_on(errors))
             stack.enter_context(redirect_stdout(sys.stderr))
             yield
     except KeyboardInterrupt:
@@ -75,24 +59,3 @@ def working(after_failure: str = "") -> Iterator[None]:
     except OSError as error:
         errors.print(f"Error: {error}. {after_failure}".strip(), style="red", soft_wrap=True)
         raise typer.Exit(1) from None
-
-
-@contextmanager
-def _bar(bars: Progress, description: str, total: float | None) -> Iterator[Advance]:
-    """One progress bar, which appears only if the work lasts."""
-    task: TaskID | None = None
-    start, done = time.monotonic(), 0.0
-
-    def advance(amount: float, status: str | None = None) -> None:
-        nonlocal task, done
-        done += amount
-        if task is not None:
-            bars.update(task, completed=done)
-        elif time.monotonic() - start > _PATIENCE:
-            task = bars.add_task(description, total=total, completed=int(done))
-
-    try:
-        yield advance
-    finally:
-        if task is not None:
-            bars.remove_task(task)

@@ -5,8 +5,10 @@ import numpy as np
 from maint_baselines.models.fleet.evaluator import FleetEvaluator
 from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, JointPolicy, Ranking
-from maint_baselines.roles.listing import Listing, Rows, policy_rows
+from maint_baselines.roles.beside import in_reached_states
+from maint_baselines.roles.listing import Listing, Rows, check_memoryless, policy_rows
 from maint_baselines.solution import Solution
+from maint_envs.base import Policy
 from maint_envs.core import table_of
 from maint_envs.models.fleet import FleetDynamics
 
@@ -23,6 +25,13 @@ class FleetListing(Listing[FleetDynamics]):
             return policy_rows(table, np.arange(len(table.states)), policy)
         assert isinstance(solution.policy, Ranking | Forecasting | Independent)
         return self._by_vehicle(solution.policy)
+
+    def beside(self, policy: Policy, solution: Solution) -> Rows:
+        joint = self._evaluator.joint
+        check_memoryless(policy)
+        check_memoryless(solution.policy, "the oracle's policy")
+        policies = map(joint.as_joint, (policy, solution.policy))
+        return in_reached_states(joint.chain(policy), *policies)
 
     def _by_vehicle(self, policy: Ranking | Forecasting | Independent) -> Rows:
         """Each vehicle's best work by state, and the gain by which it is ranked."""

@@ -19,6 +19,6 @@ def assemble(dynamics: ProgramDynamics) -> Baselines[ProgramDynamics]:
         oracle=ProgramOracle(evaluator),
         evaluator=evaluator,
         heuristics=ProgramHeuristics(dynamics),
-        listing=ProgramListing(dynamics),
+        listing=ProgramListing(evaluator),
         figures=ProgramFigures(evaluator),
     )

@@ -1,6 +1,8 @@
 """`maint score`."""
 
-from typing import Annotated
+import warnings
+from contextlib import nullcontext
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -13,9 +15,17 @@ def score(
         str,
         Option(
             help="A policy's name, a run folder, an SB3 zip, or module:function. "
-            "Loading an SB3 model runs code: use files that you trust."
+            "A module or an SB3 model runs code: use files that you trust."
         ),
     ],
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--setting",
+            metavar="KEY=VALUE",
+            help="Give a parameter to a heuristic or to your function of `problem`. Repeatable.",
+        ),
+    ] = None,
     overrides: options.Overrides = None,
     limits: options.Limits = None,
     models: options.Models = None,
@@ -26,23 +36,43 @@ def score(
     episodes: Annotated[int, Option(min=2, metavar="N", help="Systems to simulate.")] = 1000,
     seed: options.Seed = 0,
     mistakes: Annotated[int, Option(min=0, metavar="N", help="Costliest states to list.")] = 5,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Score a policy against the optimum, and show where it loses."""
+    """Score a policy, and show where it loses. With --out, write it beside the optimum."""
     import maint_baselines
+    from maint_baselines.registry import baselines
+    from maint_envs.base import progress
     from maint_experiments.cli import tables, terminal
-    from maint_experiments.cli.policies import find_policy, policy_title
+    from maint_experiments.cli.policies import find_policy, policy_parameters, policy_title
+    from maint_experiments.scores import score_folder, write_score
 
-    with terminal.working():
+    scoring: dict[str, Any] = {
+        "horizon": horizon,
+        "simulate": simulate,
+        "episodes": episodes,
+        "seed": seed,
+    }
+    with terminal.working(), score_folder(out, overwrite) if out else nullcontext() as folder:
         problem = options.load_problem(name, overrides, limits)
-        scored_policy = find_policy(problem, policy)
-        result = maint_baselines.score(
-            problem, scored_policy, horizon=horizon, simulate=simulate, episodes=episodes, seed=seed
-        )
-        regret = result.regret if mistakes else None
+        given = options.assignments("--setting", settings)
+        baselines(problem).announce_size()
+        scored_policy = find_policy(problem, policy, given)
+        parameters = policy_parameters(problem, policy, scored_policy, given)
+        title = policy_title(policy, scored_policy, parameters if given else {})
+        with progress("Scoring"):
+            result = maint_baselines.score(problem, scored_policy, **scoring)
+            regret = result.regret if mistakes else None
+        if folder:
+            asked = {"policy": policy, "parameters": parameters} | scoring
+            left_out = write_score(folder, problem, scored_policy, result, title, asked)
+            for file, reason in left_out.items():
+                warnings.warn(f"{file} is left out: {reason}", stacklevel=1)
     if json:
         worst = None if regret is None else [mistake._asdict() for mistake in regret[:mistakes]]
-        terminal.print_json(result.summary() | {"mistakes": worst})
+        terminal.print_json(result.summary() | {"mistakes": worst, "parameters": parameters})
     else:
-        title = f"{policy_title(policy, scored_policy)} on {name}"
-        tables.score(title, problem.dynamics.criterion.name, result, horizon, mistakes)
+        criterion = problem.dynamics.criterion.name
+        tables.score(f"{title} on {name}", criterion, result, horizon, mistakes)
+        terminal.print_location(out)

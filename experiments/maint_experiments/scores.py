@@ -1,0 +1,108 @@
+"""Writing out a policy's score, its decisions beside the optimum's, and its mistakes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from maint_baselines import Score, flag, plot_policy
+from maint_baselines.evaluation import Mistake, Regret
+from maint_baselines.registry import baselines
+from maint_envs import InputError, Problem
+from maint_envs.base import Policy, progress
+from maint_envs.files import expanded
+from maint_experiments.outputs import staged, to_json, write_csv
+
+_RECORD, _TABLE, _FIGURE, _REGRET = "score.json", "policy.csv", "policy.png", "regret.csv"
+_OPTIONAL = _TABLE, _FIGURE, "policy.pdf", _REGRET
+_OTHER_RECORDS = "run.json", "solution.json", "contents.json"
+_REPORTED_EVERY = 1000  # mistakes
+
+
+@contextmanager
+def score_folder(out: Path, overwrite: bool) -> Iterator[Path]:
+    """As `staged`. No file of an earlier score stays, to be taken for part of this one."""
+    out = expanded(out)
+    for record in _OTHER_RECORDS:
+        if (out / record).exists():
+            raise InputError(f"{out}: holds another command's {record}; choose another folder")
+    had_score = (out / _RECORD).exists()
+    with staged(out, overwrite) as folder:
+        yield folder
+        unwritten = [name for name in _OPTIONAL if not (folder / name).exists()]
+    if had_score:
+        for name in unwritten:
+            (out / name).unlink(missing_ok=True)
+
+
+def write_score(
+    folder: Path,
+    problem: Problem,
+    policy: Policy,
+    result: Score,
+    title: str,
+    asked: dict[str, Any],
+) -> dict[str, str]:
+    """Write all that there is, and return the reason for each file that is left out.
+
+    Args:
+        title: what the figure calls the policy.
+        asked: how it was scored, for the record: `policy`, `horizon` and the like.
+    """
+    from maint_envs.figures import save  # matplotlib is slow to import
+    from maint_experiments.runs import versions
+
+    problem_baselines = baselines(problem)
+
+    def table(path: Path) -> None:
+        write_csv(path, problem_baselines.tabulate_beside(policy))
+
+    def figure(path: Path) -> None:
+        oracle = problem_baselines.oracle
+        name = f"{title} (given)" if title == oracle.title else title
+        policies = {oracle.title: oracle.policy}
+        if policy is not oracle.policy:
+            policies[name] = policy
+        save(plot_policy(problem, policies), path)
+
+    def regret(path: Path) -> None:
+        if result.regret is None:
+            cause = "it does not add up to this policy's excess" if result.exact else None
+            raise InputError(cause or "a simulated score has no regret")
+        write_csv(path, _regret_rows(result.regret))
+
+    writers: dict[str, Callable[[Path], None]] = {_TABLE: table, _FIGURE: figure, _REGRET: regret}
+    left_out = {}
+    if asked["horizon"]:
+        left_out = dict.fromkeys(
+            writers, "over a horizon, the best action depends on the time left"
+        )
+    elif flag.NO_OPTIMUM in result.flags:
+        left_out = dict.fromkeys(writers, "there is no optimum to compare with")
+    for name in [name for name in writers if name not in left_out]:
+        try:
+            with progress(f"Writing {name}"):
+                writers[name](folder / name)
+        except InputError as error:
+            (folder / name).unlink(missing_ok=True)
+            left_out[name] = str(error)
+
+    problem.save(folder / "problem.toml")
+    record = {
+        "format": 1,
+        **asked,
+        "versions": versions(),
+        "result": result.summary(),
+        "left_out": left_out,
+    }
+    (folder / _RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
+    return left_out
+
+
+def _regret_rows(regret: Regret) -> Iterator[tuple[Any, ...]]:
+    yield Mistake._fields
+    with progress("Listing the mistakes", len(regret)) as advance:
+        for start in range(0, len(regret), _REPORTED_EVERY):
+            mistakes = regret[start : start + _REPORTED_EVERY]
+            yield from mistakes
+            advance(len(mistakes))
