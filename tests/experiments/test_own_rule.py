@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 from typer.testing import CliRunner
 
 import maint_envs
@@ -89,7 +87,7 @@ def rows(path):
 
 
 def overhaul_cost(problem, age):
-    """Of renewing everything once the wheels are this old, from one linear system."""
+    """Of renewing everything once the wheels are this old, by summing the discounted series."""
     arrays = export(problem)
     wanted = np.where(arrays.state_labels["wheels age"] >= age - 1e-9, 15, 0)[arrays.state]
     # The wanted action where it is allowed, and else the cheapest.
@@ -99,8 +97,11 @@ def overhaul_cost(problem, age):
     reached = arrays.start > 0
     while (grown := reached | (reached @ moves > 0)).sum() > reached.sum():
         reached = grown
-    system = sparse.eye_array(reached.sum()) - moves[reached][:, reached]
-    return arrays.start[reached] @ spsolve(system.tocsc(), arrays.cost[chosen][reached])
+    inflow, occupancy, total = moves[reached][:, reached].T.tocsr(), arrays.start[reached], 0
+    costs = arrays.cost[chosen][reached]
+    while occupancy.sum() > 1e-11:
+        total, occupancy = total + occupancy @ costs, inflow @ occupancy
+    return total
 
 
 @pytest.mark.slow
@@ -205,7 +206,7 @@ def beside(problem, policy):
 def test_shares_and_probabilities_are_those_of_a_chain_solved_by_hand():
     """Leaving state 0 with probability 1/4 and returning at once spends 4/5 of the time there."""
     transitions = np.array([[[1, 0, 0], [1, 0, 0], [1, 0, 0]], [[0, 1, 0], [1, 0, 0], [1, 0, 0]]])
-    problem = maint_envs.from_arrays(transitions, np.array([[1, 5], [3, 2], [1, 2]]), start=0)
+    problem = maint_envs.from_arrays(transitions, np.array([[1, 5], [3, 2], [1, 2]]), start=[1, 0, 0])
     table = beside(problem, lambda observations, masks: np.tile([0.75, 0.25], (len(masks), 1)))
     assert [row["share of decisions"] for row in table] == pytest.approx([0.8, 0.2, 0])
     assert [(row["action"], row["probability"]) for row in table] == [(0, 0.75)] * 3
