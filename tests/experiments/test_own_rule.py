@@ -206,7 +206,9 @@ def beside(problem, policy):
 def test_shares_and_probabilities_are_those_of_a_chain_solved_by_hand():
     """Leaving state 0 with probability 1/4 and returning at once spends 4/5 of the time there."""
     transitions = np.array([[[1, 0, 0], [1, 0, 0], [1, 0, 0]], [[0, 1, 0], [1, 0, 0], [1, 0, 0]]])
-    problem = maint_envs.from_arrays(transitions, np.array([[1, 5], [3, 2], [1, 2]]), start=[1, 0, 0])
+    problem = maint_envs.from_arrays(
+        transitions, np.array([[1, 5], [3, 2], [1, 2]]), start=[1, 0, 0]
+    )
     table = beside(problem, lambda observations, masks: np.tile([0.75, 0.25], (len(masks), 1)))
     assert [row["share of decisions"] for row in table] == pytest.approx([0.8, 0.2, 0])
     assert [(row["action"], row["probability"]) for row in table] == [(0, 0.75)] * 3
