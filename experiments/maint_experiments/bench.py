@@ -1,18 +1,19 @@
 """The main job: solve, train, and score the agent beside the heuristics."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from maint_agents.registry import AGENTS, labelled, resolve_settings
+from maint_agents.registry import labelled
 from maint_baselines import Score, flag, make_policy, policy_names, score
 from maint_envs import Problem
-from maint_envs.base import choose
 from maint_envs.figures import save
 from maint_experiments import figures
 from maint_experiments.formatting import VISIBLE_GAP
+from maint_experiments.learners import Learner
 from maint_experiments.outputs import write_csv
-from maint_experiments.runs import draw_policy, train_run
+from maint_experiments.runs import BENCH_SCORES
+from maint_experiments.single_run import SingleRun
+from maint_experiments.training import train_run
 
 _COLUMNS = ("cost", "optimal_cost", "gap", "closed", "exact")
 _CHECKS = ("lower", "upper", "proven", "excess", "substituted")
@@ -29,11 +30,15 @@ class Entry:
 
 
 def bench_into(
-    problem: Problem, title: str, agent: str, seed: int, settings: dict[str, Any], folder: Path
+    problem: Problem,
+    title: str,
+    learner: Learner,
+    seed: int,
+    settings: dict[str, Any],
+    into: SingleRun,
 ) -> list[Entry]:
-    """Fill `folder` with a run, its figures and the scores; return them, cheapest first."""
-    agent = choose("agent", agent, AGENTS)
-    resolve_settings(agent, problem, settings)  # refuse bad ones before any work
+    """Fill its folder with a run, its figures and the scores; return them, cheapest first."""
+    agent, folder = learner.name, into.folder
     entries = []
     for name in policy_names(problem):
         policy = make_policy(problem, name)
@@ -44,17 +49,16 @@ def bench_into(
         if entry.policy != "optimal" or (entry.score.gap or 0) > VISIBLE_GAP
     }
 
-    run = train_run(problem, agent, seed, settings, folder)
+    run = train_run(problem, learner, seed, settings, folder, into, draw=True)
     last = run.curve[-1]
     effort = labelled(agent, f"{last.steps:,} steps, {last.seconds:.0f} s")
     entries.append(Entry(agent, effort, run.score))
     entries.sort(key=lambda entry: entry.score.cost)
 
     header = ["policy", "detail", *_COLUMNS, "ci_low", "ci_high", *_CHECKS, "flags"]
-    write_csv(folder / "scores.csv", [header, *map(_row, entries)])
+    write_csv(folder / BENCH_SCORES, [header, *map(_row, entries)])
     curve_figure = figures.learning_curve(title, labelled(agent), run.curve, heuristics)
     save(curve_figure, folder / "curve.png")
-    draw_policy(problem, agent, run.policy, folder)
     return entries
 
 

@@ -31,10 +31,11 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(out: Path, overwrite: bool = False) -> Iterator[Path]:
+def staged(out: Path, overwrite: bool = False, beside: str = "") -> Iterator[Path]:
     """A scratch folder whose contents become `out` when the block succeeds.
 
     It is made on entry, so that an unusable `out` is refused before any long work.
+    `beside` names something that the block itself writes straight into `out`.
     """
     out = expanded(out).resolve()
     with ExitStack() as stack:
@@ -49,7 +50,10 @@ def staged(out: Path, overwrite: bool = False) -> Iterator[Path]:
         yield scratch
     if not out.exists():
         scratch.rename(out)
-    elif overwrite or set(out.iterdir()) <= {scratch}:
+    elif overwrite or set(out.iterdir()) <= {scratch, out / beside}:
+        for taken in (out / path.name for path in scratch.iterdir()):
+            if taken.is_dir():
+                raise InputError(f"{taken}: this folder is in the way; ours is in {scratch}")
         # Records go last: one that is present vouches for the files beside it.
         for file in sorted(scratch.iterdir(), key=lambda file: file.suffix == ".json"):
             file.replace(out / file.name)

@@ -1,28 +1,27 @@
-"""Training an agent into a run folder, and reading one back."""
+"""Run folders: the names of their files, and reading one back."""
 
 import csv
 import platform
-import time
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import maint_agents
-from maint_agents.agent import Trained
-from maint_agents.registry import agent_named, labelled, resolve_settings
-from maint_baselines import Score, score
+from maint_agents.agent import ARRAYS_FILE, ZIP_FILE
+from maint_agents.registry import agent_named, labelled
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem, TooLargeError, load
-from maint_envs.base import choose, progress, unknown
+from maint_envs.base import Policy, unknown
 from maint_envs.files import dotted, read_record, read_text
-from maint_experiments.outputs import to_json, write_csv
+from maint_experiments import own_code
 
 FORMAT = 1
 RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
-POLICY_FIGURE = "policy.png"
+UNFINISHED = "unfinished.json"  # in place of the record, so that nothing takes it for one
+POLICY_FIGURE, BENCH_SCORES = "policy.png", "scores.csv"
+OWN_POLICY, SOURCE = "policy", "source"  # folders: what a user's `save` wrote, and their code
 LIBRARIES = (
     "maint-envs",
     "gymnasium",
@@ -45,80 +44,11 @@ class Point(NamedTuple):
     closed: float | None
 
 
-@dataclass(frozen=True)
-class Run:
-    policy: Trained
-    score: Score
-    curve: list[Point]
-
-    def summary(self) -> dict[str, Any]:
-        last = self.curve[-1]
-        return self.score.summary() | {"steps": last.steps, "seconds": last.seconds}
-
-
-def train_run(
-    problem: Problem,
-    agent: str,
-    seed: int,
-    overrides: dict[str, Any],
-    folder: Path,
-    checkpoints: int = 20,
-    episodes: int = 1000,
-) -> Run:
-    """Train, scoring checkpoints on the way, and store the final policy in `folder`.
-
-    The scores go to the curve alone: neither the agent nor the choice of policy sees them.
-    """
-    agent = choose("agent", agent, maint_agents.AGENTS)
-    settings = resolve_settings(agent, problem, overrides)
-    problem.save(folder / PROBLEM)
-    curve: list[Point] = []
-    steps_taken, training_seconds, resumed_at = 0, 0.0, None
-
-    def point(result: Score) -> Point:
-        return Point(
-            steps_taken, round(training_seconds, 3), result.cost, result.gap, result.closed
-        )
-
-    with progress(f"Training {agent}", settings.steps) as advance:
-
-        def watch(steps: int, policy: Trained) -> None:
-            nonlocal steps_taken, training_seconds, resumed_at
-            if resumed_at:
-                training_seconds += time.perf_counter() - resumed_at
-            advance(steps - steps_taken)
-            steps_taken = steps
-            passed = curve[-1].steps * checkpoints // settings.steps if curve else -1
-            reached = steps * checkpoints // settings.steps
-            if passed < reached < checkpoints:
-                with warnings.catch_warnings(action="ignore"):  # the final score has the flags
-                    interim = score(problem, policy, episodes=min(episodes, 100))
-                curve.append(point(interim))
-            resumed_at = time.perf_counter()
-
-        policy = maint_agents.train(problem, agent, seed=seed, watch=watch, **overrides)
-
-    policy.save(folder)
-    final = score(problem, policy, episodes=episodes)
-    run = Run(policy, final, [*curve, point(final)])
-    write_csv(folder / CURVE, [Point._fields, *run.curve])
-    record = {
-        "format": FORMAT,
-        "agent": agent,
-        "seed": seed,
-        "settings": settings.model_dump(),
-        "versions": versions(),
-        "result": run.summary(),
-    }
-    (folder / RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
-    return run
-
-
 def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
 
 
-def draw_policy(problem: Problem, agent: str, policy: Trained, folder: Path) -> None:
+def draw_policy(problem: Problem, agent: str, policy: Policy, folder: Path) -> None:
     """The agent's policy beside the optimal one, if the model has such a figure."""
     from maint_envs.figures import save  # matplotlib is slow to import
 
@@ -138,16 +68,43 @@ def read_curve(folder: Path) -> list[Point]:
         raise InputError(f"{folder / CURVE}: it is missing or damaged; restore it") from None
 
 
-def load_run(folder: Path, problem: Problem) -> tuple[Trained, list[str]]:
+def load_run(folder: Path, problem: Problem) -> tuple[Policy, list[str]]:
     """The run's policy, and the keys in which `problem` differs from the one it learnt on."""
-    if not (folder / RECORD).is_file():
-        raise InputError(f"{folder}: not a run folder, as it has no {RECORD}")
-    agent = str(read_record(folder / RECORD, FORMAT).get("agent"))
-    if agent not in maint_agents.AGENTS:
-        raise InputError(f"{folder / RECORD}: {unknown('agent', agent, maint_agents.AGENTS)}")
-    learner = agent_named(agent)
-    policy = learner.load(folder / learner.file, problem)
+    record = folder / RECORD
+    if not record.is_file():
+        record = folder / UNFINISHED
+        if not record.is_file():
+            raise InputError(f"{folder}: not a run folder, as it has no {RECORD}")
+        warnings.warn(f"{folder} is an unfinished run; this is its last checkpoint", stacklevel=2)
+    agent = str(read_record(record, FORMAT).get("agent"))
+    if own_code.is_code(agent):
+        policy = _load_own(agent, folder, problem)
+    elif agent in maint_agents.AGENTS:
+        learner = agent_named(agent)
+        policy = learner.load(folder / learner.file, problem)
+    else:
+        raise InputError(f"{record}: {unknown('agent', agent, maint_agents.AGENTS)}")
     return policy, _changed_keys(load(folder / PROBLEM), problem)
+
+
+def _load_own(agent: str, folder: Path, problem: Problem) -> Policy:
+    if any((folder / name).is_file() for name in (ZIP_FILE, ARRAYS_FILE)):  # it wrapped one of ours
+        return maint_agents.load_policy(problem, folder)
+    if not (folder / OWN_POLICY).is_dir():
+        raise InputError(f"{folder}: it has scores but no policy; give that a `save(folder)`")
+    code = own_code.find_code(agent, beside=folder / SOURCE)
+    imported = own_code.Imported(code).__enter__()  # for good: the policy may import as it runs
+    try:
+        read = getattr(imported.module(), "load", None)
+        if read is not None and getattr(read, "__module__", None) != load.__module__:
+            with own_code.attempt():
+                return read(folder / OWN_POLICY, problem)
+    except own_code.OwnCodeError as error:
+        raise InputError(f"{folder}: cannot load its policy:\n{error}") from None
+    raise InputError(
+        f"{folder}: its learner's module has no `load(folder, problem)`; give --policy a "
+        f"module:function that reads {folder / OWN_POLICY}"
+    )
 
 
 def _changed_keys(trained_on: Problem, problem: Problem) -> list[str]:

@@ -1,10 +1,13 @@
 """The arguments that several commands share, and reading them."""
 
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 if TYPE_CHECKING:
     from maint_envs import Problem
@@ -17,7 +20,12 @@ Overrides = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in the folder.")]
-Agent = Annotated[str, Option(help="An agent from `maint list`.")]
+Agent = Annotated[
+    str, Option(help="An agent from `maint list`, or your own learner as module:function.")
+]
+TensorBoard = Annotated[
+    bool, Option("--tensorboard", help="Log the learning curves live, in DIR/tensorboard.")
+]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Fixes the random numbers.")]
 Steps = Annotated[int | None, Option(min=1, metavar="N", help="The training budget.")]
 Settings = Annotated[
@@ -62,6 +70,18 @@ def agent_settings(texts: list[str] | None, steps: int | None) -> dict[str, Any]
     if steps:
         settings["steps"] = steps
     return settings
+
+
+@contextmanager
+def own_learner_errors() -> Iterator[None]:
+    """If the code that `--agent` names fails, show its traceback and exit 1."""
+    from maint_experiments.own_code import OwnCodeError
+
+    try:
+        yield
+    except OwnCodeError as error:
+        print(f"Error: the learner failed.\n{error}", file=sys.stderr)
+        raise Exit(1) from None
 
 
 def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:

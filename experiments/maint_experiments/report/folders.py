@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -26,7 +27,6 @@ from maint_experiments.report.rows import GridPoint, Result, Results
 from maint_experiments.sweep.jobs import BASELINE_RECORD
 from maint_experiments.sweep.store import Planned, Store
 
-_BENCH_SCORES = "scores.csv"
 _SCORE_FIELDS = (
     *("cost", "optimal_cost", "gap", "closed", "exact", "steps", "seconds"),
     *("lower", "upper", "proven", "substituted"),
@@ -41,6 +41,9 @@ def read_experiment(root: Path, source: str) -> Results:
     notes = [f"Left out: {reason}." for reason in plan.skipped]
     if missing := len(plan.runs) - len(done):
         notes.insert(0, f"Incomplete: {missing:,} of {len(plan.runs):,} runs are missing.")
+    if failed := Counter(run.label for run in plan.runs if store.failed(run.folder)):
+        counts = ", ".join(f"{count:,} of {label}" for label, count in failed.items())
+        notes.insert(1, f"Failed, and in no table or figure: {counts}. See failures/ for why.")
     rows = []
     problems: dict[str, tuple[str, str]] = {}
     for run in done:
@@ -89,7 +92,7 @@ def _recorded(path: Path, problem: str, model: str) -> Result:
         stored, seed = record["result"], record.get("seed")
         policy = record["policy"] if seed is None else record["agent"]
         settings = record.get("settings") or {}
-        changes = _changes(policy, model, settings)
+        changes = _changes(policy, model, settings, record.get("defaults") or {})
         low, high = stored["ci"] or (None, None)
         fields = {key: stored.get(key) for key in _SCORE_FIELDS} | {
             "task": "task",
@@ -114,14 +117,16 @@ def _cost(stored: Mapping[str, Any]) -> float:
     return math.nan if stored["cost"] is None else stored["cost"]
 
 
-def _changes(policy: str, model: str, settings: Mapping[str, Any]) -> str:
+def _changes(
+    policy: str, model: str, settings: Mapping[str, Any], own_defaults: Mapping[str, Any]
+) -> str:
     """As `key=value` words, the settings that are not the agent's defaults for this model."""
     if policy in AGENTS:
         tuned = _tuned_settings(policy)
-        defaults = tuned["default"] | tuned.get(model, {})
-        settings = {
-            key: value for key, value in settings.items() if defaults.get(key, value) != value
-        }
+        defaults = {**settings, **tuned["default"], **tuned.get(model, {})}
+    else:
+        defaults = dict(own_defaults)
+    settings = {key: value for key, value in settings.items() if defaults.get(key) != value}
     words = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
     return printable(" ".join(words))
 
@@ -142,7 +147,7 @@ def _grids(run: Planned, source: str) -> tuple[GridPoint, ...]:
 
 def _bench_baselines(folder: Path, agent_row: Result) -> list[Result]:
     """The heuristics that `bench` scored beside its agent."""
-    path = folder / _BENCH_SCORES
+    path = folder / runs.BENCH_SCORES
     if not path.is_file():
         return []
     rows = []

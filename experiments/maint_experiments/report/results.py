@@ -16,7 +16,6 @@ from maint_experiments.sweep.jobs import BASELINE_RECORD
 
 Source = str | os.PathLike[str]
 REFERENCE_FILE = Path(__file__).with_name("reference.csv")
-_UNFINISHED = "unfinished.json"
 
 
 def read(*sources: Source) -> Results:
@@ -71,7 +70,7 @@ def _read_path(path: Path, name: str, is_alone: bool) -> Results:
         part = Results(path.stem, results_file.read_results(path))
     elif _is_experiment(path):
         part = folders.read_experiment(path, name)
-    elif (path / _UNFINISHED).is_file():
+    elif (path / runs.UNFINISHED).is_file():
         part = Results(name, [], [f"Left out: the run in {name} is unfinished."])
     elif (path / runs.RECORD).is_file() or (path / BASELINE_RECORD).is_file():
         part = folders.read_run(path, name)

@@ -1,6 +1,7 @@
 """Carrying out runs on a Dask cluster."""
 
 import pickle
+import uuid
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from functools import partial
@@ -8,34 +9,55 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from maint_envs import InputError
+from maint_experiments.runs import Point
 from maint_experiments.sweep.jobs import Job, Outcome
-from maint_experiments.sweep.workers import Outcomes, Work
+from maint_experiments.sweep.workers import Listen, Outcomes, Work
 
 _POLL_SECONDS = 2.0
 
 
-def on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Outcomes:
+def on_cluster(
+    work: Work, jobs: Sequence[Job], address: str, listen: Listen | None = None
+) -> Outcomes:
     """Outcomes as they come. The scheduler hands the job of a lost worker to another."""
 
     # The scheduler unpickles every task. Given bytes and a local function, which Dask sends by
     # value, it has nothing of ours to import.
-    def run(pickled_call: bytes) -> bytes:
-        return pickle.dumps(pickle.loads(pickled_call)())
+    def run(pickled_call: bytes, topic: str, place: int) -> bytes:
+        from distributed import get_worker
+
+        worker, call = get_worker(), pickle.loads(pickled_call)
+
+        def report(point: Any) -> None:
+            worker.log_event(topic, [place, *point])
+
+        return pickle.dumps(call(report) if topic else call())
 
     with _connect(address) as client:
-        pending, finished = {}, SimpleQueue[Any]()
+        pending, news = {}, SimpleQueue[Any]()  # of futures that are done, and of points
+        topic = f"maint-{uuid.uuid4().hex}" if listen else ""
+        if topic:
+            client.subscribe_topic(topic, news.put)
         for place, job in enumerate(jobs):
             pickled_call = pickle.dumps(partial(work, job))
-            future = client.submit(run, pickled_call, pure=False, priority=-place)
-            future.add_done_callback(finished.put)
-            pending[future] = job
+            future = client.submit(run, pickled_call, topic, place, pure=False, priority=-place)
+            future.add_done_callback(news.put)
+            pending[future] = place
+        ended = set()
         while pending:
-            future = _next_finished(finished, client, address)
+            event = _next_event(news, client, address)
+            if listen and isinstance(event, tuple | list):
+                _, (place, *point) = event
+                if place not in ended:  # a point can arrive after its run's outcome
+                    listen(jobs[place], Point(*point))
+                continue
+            future, place = event, pending.pop(event)
+            ended.add(place)
             try:
                 outcome = pickle.loads(future.result())
             except Exception as error:
                 outcome = Outcome({}, _cause_of_loss(error))
-            yield pending.pop(future), outcome
+            yield jobs[place], outcome
             future.release()
 
 
@@ -50,12 +72,12 @@ def _connect(address: str) -> Any:
         raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
 
 
-def _next_finished(finished: SimpleQueue[Any], client: Any, address: str) -> Any:
-    """Wait for a future, and say so whenever no worker can start a run."""
+def _next_event(news: SimpleQueue[Any], client: Any, address: str) -> Any:
+    """Wait for news, and say so whenever no worker can start a run."""
     announced = ""
     while True:
         try:
-            return finished.get(timeout=_POLL_SECONDS)
+            return news.get(timeout=_POLL_SECONDS)
         except Empty:
             obstacle = _obstacle(client)
         if obstacle and obstacle != announced:

@@ -1,17 +1,21 @@
 """The experiment file, and the runs that it asks for."""
 
 import json
-from collections.abc import Iterator, Mapping
-from itertools import product
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from itertools import chain, product
 from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from maint_agents.registry import AGENTS, MAX_SEED, agent_named, resolve_settings
+from maint_agents.registry import MAX_SEED
 from maint_baselines import policy_names
-from maint_envs import InputError, Problem, load
+from maint_baselines.registry import baselines
+from maint_envs import InputError, Problem, TooLargeError, load
 from maint_envs.base import choose, printable, unknown
 from maint_envs.files import (
     Count,
@@ -25,6 +29,8 @@ from maint_envs.files import (
     validate,
 )
 from maint_envs.problems import seen_from
+from maint_experiments import own_code
+from maint_experiments.learners import Learner, OwnLearner, find_learner
 from maint_experiments.sweep.jobs import Job, Label
 
 FORMAT = 1
@@ -43,11 +49,8 @@ def _counted(seeds: Any) -> Any:
     return list(range(min(seeds, MAX_RUNS + 1)))
 
 
-def _listed(names: Any) -> Any:
-    return [names] if isinstance(names, str) else names
-
-
-Names = Annotated[list[str], BeforeValidator(_listed)]
+def _listed(entries: Any) -> Any:
+    return [entries] if isinstance(entries, str | dict) else entries
 
 
 class Entry(Section):
@@ -68,8 +71,7 @@ class Entry(Section):
         for values in product(*self.grid.values()):
             point = dict(zip(self.grid, values, strict=True))
             text = printable(" ".join([family, *_words(point)]))
-            storable = json.loads(json.dumps(point, default=str), parse_constant=_as_in_toml)
-            yield Label(text, family, storable), self.set | point
+            yield Label(text, family, own_code.storable(point)), self.set | point
 
 
 def _words(values: Mapping[str, Any]) -> list[str]:
@@ -79,25 +81,29 @@ def _words(values: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _as_in_toml(constant: str) -> str:
-    """JSON has no infinity, so it is stored as the text "inf"."""
-    return str(float(constant))
+class BaselineEntry(Entry):
+    baseline: str
+
+
+Baselines = Annotated[
+    list[Annotated[BaselineEntry, _shorthand("baseline")]], BeforeValidator(_listed)
+]
 
 
 class ProblemEntry(Entry):
     problem: str
-    baselines: Names | None = None
+    baselines: Baselines | None = None
 
 
 class AgentEntry(Entry):
-    agent: Annotated[str, BeforeValidator(lambda name: choose("agent", name, AGENTS))]
+    agent: str
 
 
 class Experiment(Section):
     format: Literal[1]
     problems: Annotated[list[Annotated[ProblemEntry, _shorthand("problem")]], Field(min_length=1)]
     agents: list[Annotated[AgentEntry, _shorthand("agent")]] = Field(default_factory=list)
-    baselines: Names = Field(default_factory=lambda: ["all"])
+    baselines: Baselines = Field(default_factory=lambda: [BaselineEntry(baseline="all")])
     seeds: Annotated[
         list[Annotated[int, Field(ge=0, le=MAX_SEED)]],
         Field(min_length=1),
@@ -115,6 +121,11 @@ class Plan(NamedTuple):
     skipped: list[str]  # why an agent is left out on a problem
 
 
+class _Rule(NamedTuple):
+    code: own_code.Code
+    arguments: own_code.Arguments
+
+
 def plan(source: Path) -> Plan:
     """Every run of an experiment file, or of a shipped one by name, checked in full."""
     path = expanded(source)
@@ -128,52 +139,104 @@ def plan(source: Path) -> Plan:
         raise InputError(f"{source}: {error}") from None
     experiment = validate(Experiment, data, str(source))
     planned = Plan(printable(path.stem), jobs=[], skipped=[])
+    learners = []
+    for number, agent_entry in enumerate(experiment.agents, 1):
+        try:
+            learners.append(find_learner(agent_entry.agent, path.parent))
+        except InputError as error:
+            raise InputError(f"{source}: agent {number}: {error}") from None
+    find_rule = cache(partial(_find_rule, path.parent))
     for number, entry in enumerate(experiment.problems, 1):
+        wanted = experiment.baselines if entry.baselines is None else entry.baselines
         try:
             origin = seen_from(path.parent, entry.problem)
             for label, overrides in entry.variants(Path(entry.problem).stem):
-                _add_runs(planned, experiment, entry, label, load(origin, **overrides))
+                problem = load(origin, **overrides)
+                new_job = partial(
+                    Job,
+                    task_label=label,
+                    problem=problem.to_toml(),
+                    attachments=problem.attachments(),
+                    episodes=experiment.episodes,
+                )
+                jobs = chain(
+                    *(_baseline_jobs(baseline, problem, find_rule, new_job) for baseline in wanted),
+                    _agent_jobs(experiment, learners, label, problem, new_job, planned.skipped),
+                )
+                for job in jobs:
+                    planned.jobs.append(job)
+                    if len(planned.jobs) > MAX_RUNS:
+                        raise InputError(f"more than {MAX_RUNS:,} runs; split the experiment")
         except InputError as error:
             raise InputError(f"{source}: problem {number}: {error}") from None
     _check_distinct(source, planned.jobs)
     return planned
 
 
-def _add_runs(
-    planned: Plan, experiment: Experiment, entry: ProblemEntry, task: Label, problem: Problem
-) -> None:
-    common: Mapping[str, Any] = {
-        "task_label": task,
-        "problem": problem.to_toml(),
-        "attachments": problem.attachments(),
-        "episodes": experiment.episodes,
-    }
-    offered = policy_names(problem)
-    wanted = experiment.baselines if entry.baselines is None else entry.baselines
-    if [name.lower() for name in wanted] == ["all"]:
-        baselines = list(offered)
-    else:
-        baselines = [choose("baseline", name, offered) for name in wanted]
-    for name in baselines:
-        planned.jobs.append(Job(policy_label=Label(name, name, {}), policy=name, **common))
+def _find_rule(beside: Path, name: str) -> _Rule:
+    code = own_code.find_code(name, beside)
+    with own_code.inspected(code) as function:
+        return _Rule(code, own_code.Arguments(code.name, function, reserved=("problem", "masks")))
 
+
+def _baseline_jobs(
+    entry: BaselineEntry,
+    problem: Problem,
+    find_rule: Callable[[str], _Rule],
+    new_job: Callable[..., Job],
+) -> Iterator[Job]:
+    if own_code.is_code(entry.baseline):
+        code, arguments = find_rule(entry.baseline)
+        for label, parameters in entry.variants(entry.baseline):
+            settings = arguments.match(parameters) or None
+            yield new_job(policy_label=label, policy=code.name, code=code, settings=settings)
+        return
+    offered = policy_names(problem)
+    has_parameters = bool(entry.set or entry.grid)
+    if entry.name and not has_parameters:
+        raise InputError(f"{entry.baseline}: our baselines keep their names; leave out `name`")
+    if entry.baseline.lower() == "all":
+        if has_parameters:
+            raise InputError("all: takes no parameters; give them to one baseline")
+        yield from (new_job(policy_label=Label(name, name, {}), policy=name) for name in offered)
+        return
+    name = choose("baseline", entry.baseline, offered)
+    for label, parameters in entry.variants(name):
+        if parameters:  # the run itself gives any warning, or says that the problem is too large
+            with suppress(TooLargeError), warnings.catch_warnings(action="ignore"):
+                baselines(problem).policy_with(name, parameters)
+        yield new_job(policy_label=label, policy=name, settings=parameters or None)
+
+
+def _agent_jobs(
+    experiment: Experiment,
+    learners: list[Learner],
+    task: Label,
+    problem: Problem,
+    new_job: Callable[..., Job],
+    skipped: list[str],
+) -> Iterator[Job]:
     budget = {"steps": experiment.steps} if experiment.steps else {}
-    for learner in experiment.agents:
-        agent = learner.agent
-        if reason := agent_named(agent).misfit(problem):
-            message = f"{agent} does not fit {task.text}: {reason}"
+    for entry, learner in zip(experiment.agents, learners, strict=True):
+        if reason := learner.misfit(problem):
+            message = f"{learner.name} does not fit {task.text}: {reason}"
             if experiment.misfits == "refuse":
                 raise InputError(f'{message}; leave it out, or set misfits = "skip"')
-            planned.skipped.append(message)
+            skipped.append(message)
             continue
-        for label, overrides in learner.variants(agent):
-            settings = resolve_settings(agent, problem, budget | overrides).model_dump()
-            run = {"settings": settings, "checkpoints": experiment.checkpoints, **common}
-            planned.jobs.extend(
-                Job(policy_label=label, policy=agent, seed=seed, **run) for seed in experiment.seeds
-            )
-            if len(planned.jobs) > MAX_RUNS:
-                raise InputError(f"more than {MAX_RUNS:,} runs; split the experiment")
+        code = learner.code if isinstance(learner, OwnLearner) else None
+        for label, overrides in entry.variants(entry.agent if code else learner.name):
+            settings = learner.settings(problem, budget | overrides)
+            for seed in experiment.seeds:
+                yield new_job(
+                    policy_label=label,
+                    policy=learner.name,
+                    learner=learner,
+                    code=code,
+                    settings=settings,
+                    seed=seed,
+                    checkpoints=experiment.checkpoints,
+                )
 
 
 def _check_distinct(source: Path, jobs: list[Job]) -> None:
@@ -184,7 +247,7 @@ def _check_distinct(source: Path, jobs: list[Job]) -> None:
     problem_of_task: dict[str, str] = {}
     meaning_of_label: dict[tuple[str, str], str] = {}
     for job in jobs:
-        meaning = json.dumps([job.problem, job.policy, job.settings])
+        meaning = json.dumps([job.problem, job.policy, job.settings, job.code and job.code.digest])
         label_clashes = meaning_of_label.setdefault((job.task, job.label), meaning) != meaning
         task_clashes = problem_of_task.setdefault(job.task, job.problem) != job.problem
         if label_clashes or task_clashes or str(job) in titles:

@@ -2,23 +2,32 @@
 
 import hashlib
 import json
+import multiprocessing
+import re
 import tempfile
 import threading
 import traceback
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from maint_baselines import make_policy, score
-from maint_envs import InputError, load, set_limits
-from maint_experiments import runs
+from maint_baselines import Score, make_policy, score
+from maint_baselines.policies import policy_for
+from maint_baselines.registry import baselines
+from maint_envs import InputError, Problem, load, set_limits
+from maint_experiments import own_code, runs
+from maint_experiments.learners import Learner, seeded
 from maint_experiments.outputs import to_json
+from maint_experiments.training import Observer, train_run
 
 BASELINE_RECORD = "score.json"
 _ONE_AT_A_TIME = threading.Lock()  # runs in one process would share torch's random numbers
+
+Report = Callable[[runs.Point], None]
 
 
 class Label(NamedTuple):
@@ -31,7 +40,7 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """The labels are for people. A baseline has neither settings nor a seed."""
+    """The labels are for people. A baseline has no learner or seed; its settings are a user's."""
 
     task_label: Label
     policy_label: Label
@@ -39,6 +48,8 @@ class Job:
     attachments: dict[str, bytes]  # their names, which `problem` has, cover their contents
     policy: str
     episodes: int
+    learner: Learner | None = None
+    code: own_code.Code | None = None  # of a user's learner or rule
     settings: dict[str, Any] | None = None
     seed: int | None = None
     checkpoints: int = 0
@@ -54,9 +65,19 @@ class Job:
     @cached_property
     def folder(self) -> str:
         """A name that changes with anything that bears on the result."""
-        facts = self.problem, self.policy, self.episodes, self.settings, self.seed, self.checkpoints
+        facts = [
+            self.problem,
+            self.policy,
+            self.episodes,
+            self.settings,
+            self.seed,
+            self.checkpoints,
+        ]
+        if self.code:
+            facts.append(self.code.digest)
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-        return f"{self.policy}-{digest[:16]}"
+        prefix = re.sub(r"[^A-Za-z0-9-]", "_", self.policy.replace(":", "-"))[:60]
+        return f"{prefix}-{digest[:16]}"
 
     def __str__(self) -> str:
         return f"{self.label} on {self.task}" + ("" if self.seed is None else f", seed {self.seed}")
@@ -65,41 +86,79 @@ class Job:
 class Outcome(NamedTuple):
     """The files of a run, or why there are none."""
 
-    files: dict[str, bytes]
+    files: dict[str, bytes]  # by their paths in its folder
     error: str = ""
     warnings: tuple[str, ...] = ()
 
 
-def execute(job: Job, limits: Mapping[str, Any]) -> Outcome:
+class _Reporter(Observer):
+    def __init__(self, report: Report) -> None:
+        self._report = report
+
+    def scored(self, point: runs.Point) -> None:
+        self._report(point)
+
+
+def execute(job: Job, report: Report, limits: Mapping[str, Any]) -> Outcome:
+    """Carry out a run, and `report` each point of its curve as it is scored."""
+    if job.code:
+        multiprocessing.current_process().daemon = False  # or it could start no processes
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as raised:
         try:
             set_limits(**limits)
             with tempfile.TemporaryDirectory() as scratch:
-                _fill(Path(scratch), job)
-                files = {file.name: file.read_bytes() for file in Path(scratch).iterdir()}
-        except Exception as error:
-            expected = isinstance(error, InputError | OSError)
+                _fill(Path(scratch), job, report)
+                paths = (path for path in Path(scratch).rglob("*") if path.is_file())
+                files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+        except (Exception, KeyboardInterrupt) as error:  # Ctrl-C itself goes to the parent
+            expected = isinstance(error, InputError | OSError | own_code.OwnCodeError)
             return Outcome({}, str(error) if expected else traceback.format_exc())
     messages = dict.fromkeys(str(warning.message) for warning in raised)
     return Outcome(files, warnings=tuple(messages))
 
 
-def _fill(folder: Path, job: Job) -> None:
+def _fill(folder: Path, job: Job, report: Report) -> None:
     (folder / runs.PROBLEM).write_text(job.problem, encoding="utf-8")
     for name, data in job.attachments.items():
         (folder / name).write_bytes(data)
-    problem = load(folder / runs.PROBLEM)
-    if job.settings is not None and job.seed is not None:
-        scoring = {"checkpoints": job.checkpoints, "episodes": job.episodes}
-        run = runs.train_run(problem, job.policy, job.seed, job.settings, folder, **scoring)
-        runs.draw_policy(problem, job.policy, run.policy, folder)
+    problem, settings = load(folder / runs.PROBLEM), job.settings or {}
+    if job.learner and job.seed is not None:
+        train_run(
+            problem,
+            job.learner,
+            job.seed,
+            settings,
+            folder,
+            _Reporter(report),
+            checkpoints=job.checkpoints,
+            episodes=job.episodes,
+            draw=True,
+        )
         return
-    policy = make_policy(problem, job.policy)
-    record = {
-        "format": runs.FORMAT,
-        "policy": job.policy,
-        "tuning": getattr(policy, "tuning", ""),
-        "versions": runs.versions(),
-        "result": score(problem, policy, episodes=job.episodes).summary(),
-    }
+    record: dict[str, Any] = {"format": runs.FORMAT, "policy": job.policy}
+    if settings:
+        record["settings"] = own_code.storable(settings)
+    if job.code:
+        result = _score_rule(problem, job.code, settings, job.episodes)
+        record["code"] = job.code.digest
+        if not job.code.installed:
+            job.code.write(folder / runs.SOURCE)
+    else:
+        if settings:
+            policy = baselines(problem).policy_with(job.policy, settings)
+        else:
+            policy = make_policy(problem, job.policy)
+        result = score(problem, policy, episodes=job.episodes)
+        record["tuning"] = getattr(policy, "tuning", "")
+    record |= {"versions": runs.versions(), "result": result.summary()}
     (folder / BASELINE_RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
+
+
+def _score_rule(
+    problem: Problem, code: own_code.Code, parameters: Mapping[str, Any], episodes: int
+) -> Score:
+    with own_code.Imported(code) as imported, seeded(0):
+        rule = imported.function()
+        with seeded(0), own_code.attempt():
+            policy = policy_for(problem, rule, **deepcopy(parameters))
+            return score(problem, policy, episodes=episodes)

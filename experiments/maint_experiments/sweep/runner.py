@@ -1,18 +1,19 @@
 """Carrying out what is missing of an experiment."""
 
-import importlib.util
 import warnings
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 
-from maint_envs import InputError, limits
+from maint_envs import limits
 from maint_envs.base import progress
 from maint_experiments import runs
 from maint_experiments.sweep import cluster, workers
 from maint_experiments.sweep.experiment import Plan
 from maint_experiments.sweep.jobs import Job, execute
+from maint_experiments.sweep.logs import Logs
 from maint_experiments.sweep.store import Planned, Store, StoredPlan
+from maint_experiments.training import status
 
 
 @dataclass
@@ -30,8 +31,7 @@ def run(
     scheduler: str | None = None,
     tensorboard: bool = False,
 ) -> Tally:
-    if tensorboard and not importlib.util.find_spec("tensorboard"):
-        raise InputError("--tensorboard needs TensorBoard; install maint-envs with [tensorboard]")
+    logs = Logs(store) if tensorboard else None
     planned = [_planned(job) for job in plan.jobs]
     store.begin(StoredPlan(name=plan.name, runs=planned, skipped=plan.skipped))
     distinct = {job.folder: job for job in plan.jobs}
@@ -40,27 +40,34 @@ def run(
         runs=len(distinct), done_before=len(distinct) - len(missing), done_now=0, failed={}
     )
 
-    def log(folder: str) -> None:
-        if tensorboard and distinct[folder].settings and store.finished(folder):
-            _log_curve(store, folder, str(distinct[folder]))
+    with ExitStack() as stack:
+        if logs:
+            stack.callback(logs.close)
+            for job in distinct.values():
+                logs.end(job)
+        advance = stack.enter_context(progress("Running", len(missing)))
 
-    for folder in distinct:
-        log(folder)
-    work = partial(execute, limits=limits.current().model_dump())
-    if scheduler and missing:
-        outcomes = cluster.on_cluster(work, missing, scheduler)
-    else:
-        outcomes = workers.locally(work, missing, processes or workers.cores())
-    with closing(outcomes), progress("Running", len(missing)) as advance:
-        for job, outcome in outcomes:
+        def listen(job: Job, point: runs.Point) -> None:
+            advance(0, f"{job}: {status(point)}")
+            if logs:
+                logs.add(job, point)
+
+        work = partial(execute, limits=limits.current().model_dump())
+        if scheduler and missing:
+            outcomes = cluster.on_cluster(work, missing, scheduler, listen)
+        else:
+            outcomes = workers.locally(work, missing, processes or workers.cores(), listen)
+        for job, outcome in stack.enter_context(closing(outcomes)):
             if outcome.error:
                 tally.failed[str(job)] = outcome.error
                 print(f"Failed: {job}: {outcome.error}")
+                store.add_failure(job.folder, f"{job}\n{outcome.error}\n")
             else:
                 store.add(job.folder, outcome.files)
-                log(job.folder)
                 tally.done_now += 1
                 print(f"[{tally.done_before + tally.done_now}/{tally.runs}] {job}")
+            if logs:
+                logs.end(job)
             for message in outcome.warnings:
                 warnings.warn(f"{job}: {message}", stacklevel=1)
             advance(1)
@@ -79,16 +86,3 @@ def _planned(job: Job) -> Planned:
         task_family=job.task_label.family,
         label_family=job.policy_label.family,
     )
-
-
-def _log_curve(store: Store, folder: str, title: str) -> None:
-    from torch.utils.tensorboard import SummaryWriter
-
-    logs = store.root / "tensorboard" / folder
-    if not logs.exists():
-        with SummaryWriter(str(logs)) as writer:
-            writer.add_text("run", f"    {title}")  # indented, as it is read as Markdown
-            for point in runs.read_curve(store.folder(folder)):
-                for name in ("cost", "gap", "closed"):
-                    if getattr(point, name) is not None:
-                        writer.add_scalar(name, getattr(point, name), point.steps)

@@ -46,6 +46,7 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root = expanded(root)
         self._plans, self._runs = self.root / "plans", self.root / "runs"
+        self.failures = self.root / "failures"
 
     def begin(self, plan: StoredPlan) -> None:
         """Make `plan` the current one. Earlier plans and their runs stay."""
@@ -94,6 +95,18 @@ class Store:
         if folder.exists():
             folder.rename(folder.with_name(f"{name}.damaged-{uuid.uuid4().hex[:6]}"))
         scratch.rename(folder)
+        self._failure(name).unlink(missing_ok=True)
+
+    def add_failure(self, name: str, cause: str) -> None:
+        """Keep why a run failed, until it succeeds."""
+        self.failures.mkdir(exist_ok=True)
+        self._failure(name).write_text(cause, encoding="utf-8", errors="backslashreplace")
+
+    def failed(self, name: str) -> bool:
+        return self._failure(name).is_file() and not self.finished(name)
+
+    def _failure(self, name: str) -> Path:
+        return self.failures / f"{name}.txt"
 
     def _latest(self) -> int:
         names = (re.fullmatch(r"\d+", file.stem) for file in self._plans.glob("*.json"))
@@ -102,7 +115,11 @@ class Store:
     def _write(self, files: Mapping[str, bytes]) -> Path:
         with scratch_in(self.root) as scratch:
             for name, data in files.items():
-                with (scratch / Path(name).name).open("wb") as file:
+                path = scratch / name
+                if not path.resolve().is_relative_to(scratch.resolve()):
+                    raise InputError(f"a worker sent the file {name!r}, which is outside its run")
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with path.open("wb") as file:
                     file.write(data)
                     file.flush()
                     os.fsync(file.fileno())

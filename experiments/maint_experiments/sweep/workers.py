@@ -10,9 +10,13 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
+import psutil
+
+from maint_experiments.runs import Point
 from maint_experiments.sweep.jobs import Job, Outcome
 
-Work = Callable[[Job], Outcome]
+Work = Callable[..., Outcome]  # takes a job and, if someone listens, a way to report points
+Listen = Callable[[Job, Point], None]
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -23,7 +27,9 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def locally(work: Work, jobs: Sequence[Job], workers: int) -> Outcomes:
+def locally(
+    work: Work, jobs: Sequence[Job], workers: int, listen: Listen | None = None
+) -> Outcomes:
     """Outcomes as they come. Unlike in a stock pool, a process that dies fails one job alone."""
     waiting = deque(jobs)
     busy: dict[Any, Job] = {}  # by the pipe to its process
@@ -37,7 +43,7 @@ def locally(work: Work, jobs: Sequence[Job], workers: int) -> Outcomes:
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
-                pipe, process = _start(work)
+                pipe, process = _start(work, reports=listen is not None)
                 processes[pipe] = process
                 assign(pipe)
             ready: Any = wait(list(busy))[0]
@@ -49,20 +55,26 @@ def locally(work: Work, jobs: Sequence[Job], workers: int) -> Outcomes:
                 code = processes[ready].exitcode
                 outcome = Outcome({}, f"its process died with code {code}; is memory short?")
             else:
+                if listen and isinstance(outcome, Point):
+                    busy[ready] = job
+                    listen(job, outcome)
+                    continue
                 if waiting:
                     assign(ready)
             yield job, outcome
     finally:
         for pipe, process in processes.items():
+            if process.is_alive():
+                _kill_descendants(process.pid)
             process.kill()
             process.join()
             pipe.close()
 
 
-def _start(work: Work) -> tuple[Any, Any]:
+def _start(work: Work, reports: bool) -> tuple[Any, Any]:
     context = multiprocessing.get_context("spawn")
     parent_end, child_end = context.Pipe()
-    process = context.Process(target=_serve, args=(work, child_end), daemon=True)
+    process = context.Process(target=_serve, args=(work, child_end, reports), daemon=True)
     unset = [name for name in _THREAD_COUNTS if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))  # read as the child imports NumPy
     try:
@@ -74,17 +86,27 @@ def _start(work: Work) -> tuple[Any, Any]:
     return parent_end, process
 
 
-def _serve(work: Work, pipe: Any) -> None:
+def _serve(work: Work, pipe: Any, reports: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     os.dup2(2, 1)  # stdout may be a JSON document
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(work(pipe.recv()))
+            job = pipe.recv()
+            pipe.send(work(job, pipe.send) if reports else work(job))
+
+
+def _kill_descendants(worker: int) -> None:
+    """The processes that a user's learner started."""
+    with suppress(psutil.Error):
+        for descendant in psutil.Process(worker).children(recursive=True):
+            with suppress(psutil.Error):
+                descendant.kill()
 
 
 def _die_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent
     parent.join()
+    _kill_descendants(os.getpid())
     os._exit(1)

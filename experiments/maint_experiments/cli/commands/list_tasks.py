@@ -24,5 +24,6 @@ def list_tasks(json: options.Json = False) -> None:
     rows = [(task["id"], task["model"], ", ".join(task["policies"])) for task in tasks]
     tables.show("Tasks", ("id", "model", "policies"), [*rows, (CUSTOM, "any", "its model's")])
     tables.show("Example problems", ("",), [(name,) for name in EXAMPLES])
-    tables.show("Agents", ("",), [(labelled(agent),) for agent in AGENTS])
+    agents = [*map(labelled, AGENTS), "module:function (your own learner)"]
+    tables.show("Agents", ("",), [(agent,) for agent in agents])
     tables.show("Experiments", ("",), [(name,) for name in SHIPPED])

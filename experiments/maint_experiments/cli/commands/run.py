@@ -27,14 +27,15 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check it and list the runs.")] = False,
-    tensorboard: Annotated[
-        bool, Option("--tensorboard", help="Log each finished curve in DIR/tensorboard.")
-    ] = False,
+    tensorboard: options.TensorBoard = False,
     limits: options.Limits = None,
     models: options.Models = None,
     json: options.Json = False,
 ) -> None:
-    """Carry out the runs of an experiment that are still missing. Exits 1 if any fails."""
+    """Carry out the runs of an experiment that are still missing. Exits 1 if any fails.
+
+    A file that names a module:function runs that code, even with --dry-run.
+    """
     from maint_envs import InputError, set_limits
     from maint_experiments.cli import terminal
     from maint_experiments.sweep import runner
@@ -63,6 +64,8 @@ def run(
         print(f"{tally.runs} runs: {counts}. Next: maint report {store.root}")
         for name in tally.failed:
             print(f"Failed: {name}", file=sys.stderr)
+        if tally.failed:
+            print(f"The causes are kept in {store.failures}", file=sys.stderr)
     if tally.failed:
         raise typer.Exit(1)
 
@@ -75,7 +78,7 @@ def _list_runs(plan: "Plan", store: "Store", json: bool) -> None:
     rows = []
     for job in plan.jobs:
         policy = labelled(job.policy, job.label)
-        steps = job.settings.get("steps") if job.settings else None
+        steps = job.settings["steps"] if job.learner and job.settings else None
         rows.append((job.task, policy, job.seed, steps, store.finished(job.folder)))
     if json:
         terminal.print_json([dict(zip(header, row, strict=True)) for row in rows])

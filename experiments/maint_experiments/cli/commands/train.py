@@ -19,18 +19,22 @@ def train(
     models: options.Models = None,
     settings: options.Settings = None,
     overwrite: options.Overwrite = False,
+    tensorboard: options.TensorBoard = False,
     json: options.Json = False,
 ) -> None:
     """Train an agent, score its final policy, and store the run."""
     from maint_agents.registry import labelled
     from maint_experiments.cli import tables, terminal
-    from maint_experiments.outputs import staged
-    from maint_experiments.runs import train_run
+    from maint_experiments.learners import find_learner
+    from maint_experiments.single_run import single_run
+    from maint_experiments.training import train_run
 
-    with terminal.working():
+    with options.own_learner_errors(), terminal.working():
         problem = options.load_problem(name, overrides, limits)
-        with staged(out, overwrite) as folder:
-            run = train_run(problem, agent, seed, options.agent_settings(settings, steps), folder)
+        learner = find_learner(agent)
+        resolved = learner.settings(problem, options.agent_settings(settings, steps))
+        with single_run(out, overwrite, tensorboard, f"{learner.name} on {name}") as into:
+            run = train_run(problem, learner, seed, resolved, into.folder, into)
     if json:
         terminal.print_json(run.summary())
     else:

@@ -1,0 +1,149 @@
+"""Our agents and a user's own learner, behind one interface."""
+
+import inspect
+import random
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import maint_agents
+from maint_agents.registry import agent_named, resolve_settings
+from maint_baselines.policies import policy_for
+from maint_envs import InputError, Problem
+from maint_envs.base import Policy, choose
+from maint_experiments import own_code, runs
+from maint_experiments.own_code import Arguments, Code, storable
+
+DEFAULT_STEPS = 1_000_000  # for a user's learner that names no budget, and is given none
+_SIGNATURE = "def learn(problem, *, seed, steps, watch, **settings)"
+
+Watch = Callable[[Any, Any], None]
+
+
+@dataclass(frozen=True)
+class Learner:
+    """One of our agents. It is plain data, so that a worker can be sent it."""
+
+    name: str
+
+    def misfit(self, problem: Problem) -> str | None:
+        return agent_named(self.name).misfit(problem)
+
+    def settings(self, problem: Problem, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """What to train with, `steps` among them. A bad one is refused."""
+        return resolve_settings(self.name, problem, dict(overrides)).model_dump()
+
+    def record(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """What a run's record says of the learner."""
+        return {"agent": self.name, "settings": settings}
+
+    def write_source(self, folder: Path) -> None:
+        """Put a copy of a user's code in a run folder."""
+
+    @contextmanager
+    def train(
+        self, problem: Problem, seed: int, settings: Mapping[str, Any], watch: Watch
+    ) -> Iterator[Policy]:
+        """The final policy, which may be used while the context lasts."""
+        yield maint_agents.train(problem, self.name, seed=seed, watch=watch, **settings)
+
+
+@dataclass(frozen=True)
+class OwnLearner(Learner):
+    code: Code
+    arguments: Arguments
+
+    def misfit(self, problem: Problem) -> str | None:
+        return None
+
+    def settings(self, problem: Problem, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        given = {
+            "steps" if key.lower() == "steps" else key: value for key, value in overrides.items()
+        }
+        default_steps = self.arguments.defaults.get("steps") or DEFAULT_STEPS
+        settings = self.arguments.match({"steps": default_steps} | given)
+        steps = settings["steps"]
+        if type(steps) not in (int, float) or not (steps >= 1 and steps % 1 == 0):
+            raise InputError(f"{self.name}: steps must be a whole number from 1, not {steps!r:.60}")
+        self.arguments.require(settings)
+        return settings | {"steps": int(steps)}
+
+    def record(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            "agent": self.name,
+            "settings": storable(self.arguments.defaults | dict(settings)),
+            "defaults": storable(self.arguments.defaults),
+            "code": self.code.digest,
+        }
+
+    def write_source(self, folder: Path) -> None:
+        if not self.code.installed:
+            self.code.write(folder / runs.SOURCE)
+
+    @contextmanager
+    def train(
+        self, problem: Problem, seed: int, settings: Mapping[str, Any], watch: Watch
+    ) -> Iterator[Policy]:
+        def guarded_watch(steps: Any, policy: Any) -> None:
+            if not callable(policy):
+                raise InputError(_not_a_policy("watch(steps, policy) was given", policy))
+            watch(steps, policy)
+
+        with own_code.Imported(self.code) as imported, seeded(seed):
+            learn = imported.function()
+            with seeded(seed), own_code.attempt():  # again, as the import may have loaded torch
+                policy = learn(problem, seed=seed, watch=guarded_watch, **deepcopy(settings))
+                if not callable(policy):
+                    raise InputError(_not_a_policy(f"{self.name} returned", policy))
+                yield policy_for(problem, policy)
+
+
+def find_learner(name: str, beside: Path | None = None) -> Learner:
+    """An agent by its name, or `module:function`, which is imported to check it."""
+    if not own_code.is_code(name):
+        try:
+            return Learner(choose("agent", name, maint_agents.AGENTS))
+        except InputError as error:
+            raise InputError(f"{error}; or give your own as module:function") from None
+    code = own_code.find_code(name, beside)
+    with own_code.inspected(code) as function:
+        try:
+            inspect.signature(function).bind_partial("problem", seed=0, steps=1, watch=None)
+        except TypeError as error:
+            raise InputError(f"{code.name}: {error}; a learner is `{_SIGNATURE}`") from None
+        arguments = Arguments(code.name, function, reserved=("problem", "seed", "watch"))
+    return OwnLearner(code.name, code, arguments)
+
+
+def _not_a_policy(context: str, value: Any) -> str:
+    return (
+        f"{context} {value!r:.60}, which is not a policy: a function from batches of "
+        "(observations, masks) to actions"
+    )
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators for the block, and then put them back as they were.
+
+    Torch is left alone unless something has imported it. It gets one thread, as our agents do.
+    """
+    with ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            undo.callback(torch.set_rng_state, torch.get_rng_state())
+            undo.callback(torch.set_num_threads, torch.get_num_threads())
+            undo.callback(torch.set_default_dtype, torch.get_default_dtype())
+            undo.callback(torch.set_grad_enabled, torch.is_grad_enabled())
+            torch.default_generator.manual_seed(seed)
+            torch.set_num_threads(1)
+        yield
