@@ -77,7 +77,8 @@ def single_run(out: Path, overwrite: bool, tensorboard: bool, title: str) -> Ite
         try:
             yield run
         except BaseException as error:
-            failure = error
+            # A library may turn the interruption into an error of its own.
+            failure = KeyboardInterrupt() if run.stopped_by else error
         _handle_signals(handlers, signal.SIG_IGN)  # a second Ctrl-C must not cut the rest short
         if board:
             board.close()

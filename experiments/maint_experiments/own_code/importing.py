@@ -88,7 +88,7 @@ class Imported(MetaPathFinder):
         namesakes = [name for name in sys.modules if name.partition(".")[0] in packages]
         self._undo.callback(sys.modules.update, {name: sys.modules.pop(name) for name in namesakes})
         self._undo.callback(self._forget, packages, set(sys.modules))
-        self._undo.callback(sys.path.__setitem__, slice(None), sys.path.copy())
+        self._undo.callback(_restore_path, sys.path.copy())
         self._undo.callback(sys.meta_path.remove, self)
         sys.meta_path.insert(0, self)
         # For processes that the code starts, and for modules that it imports by a computed name.
@@ -151,6 +151,12 @@ class Imported(MetaPathFinder):
                 del sys.modules[name]
             elif name.partition(".")[0] in packages:
                 del sys.modules[name]
+
+
+def _restore_path(earlier: list[str]) -> None:
+    """A library that has added a folder of its own stays imported, so that folder stays too."""
+    added = [entry for entry in sys.path if entry not in earlier]
+    sys.path[:] = [*earlier, *(entry for entry in added if is_library(Path(entry).resolve()))]
 
 
 def _source_file(module: object) -> Path | None:

@@ -1,6 +1,7 @@
 """The figure of learning curves."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -43,7 +44,7 @@ def curves(results: Results) -> Figure | None:
         for policy, runs in by_policy(rows).items():
             if policy not in styles:
                 continue
-            style = styles[policy] | {"label": policy}
+            style: dict[str, Any] = styles[policy] | {"label": policy}
             run_curves = [results.curve(run) for run in runs]
             final = np.median(drawable(getattr(run, measure) for run in runs))
             if all(run_curves):

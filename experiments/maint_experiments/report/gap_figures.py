@@ -58,7 +58,7 @@ def gaps(results: Results) -> Figure | None:
         return None
     styles = policy_styles(results.rows)
     if len(tasks) == 1:
-        figure, caption = _gaps_by_policy(*tasks.values(), styles)
+        figure, caption = _gaps_by_policy(next(iter(tasks.values())), styles)
     else:
         figure, caption = _gaps_by_task(list(tasks.values()), styles)
     if blank := sum(not is_finite(row.gap) for row in results.rows):
@@ -79,7 +79,7 @@ def _gaps_by_policy(rows: Sequence[Result], styles: Styles) -> tuple[Figure, str
     axis = figure.subplots()
     for policy, middle in zip(shown, name_rows(axis, labels, edges), strict=True):
         run_gaps = drawable(row.gap for row in runs_of[policy])
-        style = _TICK | {"color": GREY}
+        style: dict[str, Any] = _TICK | {"color": GREY}
         if policy in styles:
             style = styles[policy] | {"ls": "", "ms": 6, "alpha": 0.7}
         axis.plot(run_gaps, [middle] * len(run_gaps), label=policy, **style)
@@ -103,7 +103,7 @@ def _gaps_by_task(tasks: Sequence[Sequence[Result]], styles: Styles) -> tuple[Fi
         heights = np.linspace(edges[place], edges[place + 1], len(styles) + 2)[1:-1]
         for (policy, style), height in zip(styles.items(), heights, strict=True):
             if run_gaps := drawable(row.gap for row in runs_of.get(policy, [])):
-                points = style | {"ls": "", "ms": 5, "alpha": 0.7, "label": policy}
+                points: dict[str, Any] = style | {"ls": "", "ms": 5, "alpha": 0.7, "label": policy}
                 (entries[policy],) = axis.plot(run_gaps, [height] * len(run_gaps), **points)
         best = best_heuristic(rows)
         heuristic_names.append(best.policy if best else "")
@@ -138,7 +138,7 @@ def overall(summaries: Sequence[Overall], styles: Styles) -> Figure:
     axes = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     middles = name_rows(axes[0], labels, edges)
     for middle, summary in zip(middles, summaries, strict=True):
-        style = styles.get(summary.policy, {"color": GREY, "marker": "o"})
+        style: dict[str, Any] = styles.get(summary.policy, {"color": GREY, "marker": "o"})
         for axis, estimate in zip(axes, (summary.gap, summary.closed), strict=True):
             if estimate and is_finite(estimate.value):
                 axis.plot(estimate.value, middle, **style)

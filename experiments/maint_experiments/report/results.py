@@ -31,7 +31,7 @@ def read(*sources: Source) -> Results:
         parts.append(Results(REFERENCE, reference))
     if not any(part.rows for part in parts):
         reasons = [note for part in parts for note in part.notes]
-        listed = ", ".join(map(os.fspath, sources))
+        listed = ", ".join(os.fspath(source) for source in sources)
         raise InputError(" ".join([f"{listed}: no run has finished.", *reasons]))
     _name_tasks(parts, reference)
     results = merge(parts)

@@ -27,7 +27,9 @@ def write_results(rows: Sequence[Result], path: Path) -> None:
         cells = row.as_record()
         cells["cost"] = None if math.isnan(row.cost) else row.cost
         cells["grids"] = _as_json(cells["grids"]) if row.grids else None
-        values = {(at.over, key): value for at in row.grids for key, value in at.values.items()}
+        values: dict[tuple[str, str], Any] = {
+            (at.over, key): value for at in row.grids for key, value in at.values.items()
+        }
         lines.append([*cells.values(), *(_grid_cell(values.get(column)) for column in columns)])
     write_csv(path, lines)
 
