@@ -3,6 +3,7 @@
 A number that fails is flagged with its cause, and withheld where it would mean nothing.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -52,6 +53,8 @@ def check_optimum(
 def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Comparison:
     """A policy's gap and closed, and every reason to doubt them."""
     flags = optimum.flags | evaluation.flags
+    if not math.isfinite(evaluation.cost):  # its own flag says why
+        return Comparison(math.inf if evaluation.cost > 0 else None, None, flags)
     if flag.UNSETTLED in minimal.flags.keys() - flags.keys():
         flags[flag.UNSETTLED] = f"for `minimal`, and so for closed, {minimal.flags[flag.UNSETTLED]}"
     if below := _below_bound("this policy", evaluation, optimum):
@@ -68,11 +71,15 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     closed: float | None
     if matches and flag.FREE_END in flags:
         closed = None
-    elif saving > _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum):
+    elif math.isfinite(saving) and saving > _noise(optimum, _EQUAL) + _reach(minimal) + _reach(
+        optimum
+    ):
         closed = 1.0 if matches else (minimal.cost - evaluation.cost) / saving
     else:
         closed = 1.0 if matches and decisive else None
 
+    if math.isinf(optimum.lower):
+        return Comparison(None, closed, flags)
     at_zero = abs(optimum.lower) <= _CLEAR_OF_ZERO * optimum.resolution
     if not (at_zero or optimum.lower <= 0 <= optimum.upper):
         return Comparison((evaluation.cost - optimum.lower) / abs(optimum.lower), closed, flags)
@@ -125,7 +132,8 @@ def _by_chance(result: Cost, optimum: Optimum) -> bool:
 
 
 def _beats_reference(whose: str, rival: Evaluation, optimum: Optimum) -> dict[str, str]:
-    if optimum.cost - rival.cost <= _reach(optimum) + _reach(rival) + _noise(optimum, _EXACT):
+    doubt = _reach(optimum) + _reach(rival) + _noise(optimum, _EXACT)
+    if math.isnan(rival.cost) or optimum.cost - rival.cost <= doubt:
         return {}
     return {
         flag.REFERENCE_BEATEN: f"{whose} costs {rival.cost:,.8g}, less than the oracle's policy at "

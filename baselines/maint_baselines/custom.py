@@ -12,14 +12,14 @@ from maint_baselines import flag
 from maint_baselines.baselines import Baselines
 from maint_baselines.exact.chain import finite_table
 from maint_baselines.roles import D
-from maint_baselines.roles.listing import Listing
+from maint_baselines.roles.listing import Listing, Rows, policy_rows
 from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import careful, markov
+from maint_baselines.solvers import careful, episodes, markov
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Ints
-from maint_envs.core import Table
+from maint_envs.core import Table, ended
 
 
 def assemble(dynamics: D) -> Baselines[D]:
@@ -31,10 +31,24 @@ class CustomListing(Listing[D]):
         table = finite_table(self.dynamics)
         return table, _sorted_states(table)
 
+    def rows(self, solution: Solution) -> Rows:
+        """The oracle's policy, without the states in which the episode has ended."""
+        table, states = self.states()
+        running = ~ended(table.dynamics, table.states[states])
+        return policy_rows(table, states[running], solution.policy)
+
 
 class CustomOracle(Oracle[D]):
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return (episodes.METHOD,) if self.dynamics.episodic else super().methods
+
     def solve(self, method: str, tolerance: float) -> Solution:
-        solution, table = super().solve(method, tolerance), finite_table(self.dynamics)
+        table = finite_table(self.dynamics)
+        if self.dynamics.episodic:  # unlike ours, they need have no longest length
+            solution = episodes.optimise_total(table, tolerance)
+        else:
+            solution = super().solve(method, tolerance)
         assert solution.values is not None
         values = solution.values[_sorted_states(table)]
         flags = solution.flags | self._end_flags(table, solution)
@@ -42,7 +56,7 @@ class CustomOracle(Oracle[D]):
 
     def _end_flags(self, table: Table, solution: Solution) -> dict[str, str]:
         """An end is a set of states that no action leaves, and whose least cost rates are equal."""
-        if self.dynamics.discount < 1 or not careful.fits(table):
+        if self.dynamics.episodic or self.dynamics.discount < 1 or not careful.fits(table):
             return {}
         pairs = Pairs.of(table)
         rates = pairs.cost / pairs.weight
@@ -68,8 +82,8 @@ class CustomOracle(Oracle[D]):
         return {
             flag.FREE_END: f"the process can reach an absorbing end ({state}) that {cost} for "
             "ever. The long-run average ignores all that is paid before, so every policy that gets "
-            "there looks alike. For the total cost, set a `discount` just below 1, such as "
-            "0.999999, or score over a `horizon`"
+            "there looks alike. For the total cost until then, declare the end: list it in "
+            "`from_arrays(..., terminal=[...])`, or write `Model.ended`"
         }
 
 

@@ -11,6 +11,11 @@ BELOW_BOUND = "below-bound"
 REFERENCE_BEATEN = "reference-beaten"
 ZERO_OPTIMUM = "zero-optimum"
 FREE_END = "free-end"
+NEVER_ENDS = "never-ends"  # with this flag, a cost that is not finite is +inf
+NO_TOTAL = "no-total"
+NOT_ENDED = "not-ended"
+ENDLESS_OPTIMUM = "endless-optimum"
+ENDS_AT_ONCE = "ends-at-once"
 UNEVEN_HORIZON = "uneven-horizon"
 UNSETTLED = "unsettled"
 RARE_COSTS = "rare-costs"
@@ -38,6 +43,14 @@ def apart(lower: float, upper: float, cause: str) -> str:
         f"the optimum is only known to lie between {lower:,.8g} and {upper:,.8g}, so the policy "
         f"is not proven optimal and gaps may overstate. {cause}"
     ).strip()
+
+
+def chance(probability: float) -> str:
+    """In words, of something that can happen."""
+    if probability > 1 - 1e-12:
+        return "always"
+    digits = 3 if probability < 0.999 else 12
+    return f"with probability {probability:.{digits}g}"
 
 
 def as_text(flags: Mapping[str, str]) -> str:

@@ -19,14 +19,15 @@ class Score:
     """How a policy compares with the optimum.
 
     Attributes:
-        cost: the problem's own criterion under the policy.
+        cost: the problem's own criterion under the policy. If it never ends an episode, this may
+            be infinite, or NaN where it is withheld; a flag says why.
         optimal_cost: that of the oracle's policy. None, like the next six, if the problem is
             too large to solve.
         lower, upper, proven: the oracle's bounds on the optimum, and whether they are proven.
         excess: cost - lower.
         gap: excess / |lower|. None if the optimum cannot be told from 0, or a flag voids it.
         closed: the share of the way from the `minimal` policy (0) to the optimum (1). None if
-            `minimal` is itself optimal and this policy is not.
+            this policy is not optimal and `minimal` is, or if either cost is not finite.
         exact: False if `cost` is simulated.
         ci: a 95% interval for a simulated cost.
         failures: by component, per unit of time in the long run; over a horizon or an

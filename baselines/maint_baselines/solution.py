@@ -44,8 +44,9 @@ class Solution(Optimum):
         states: how many states were enumerated.
         details: further results, named on the model's page.
         seconds: the time taken, building the model included.
-        values: one per state, in the order of `export`. Under discounting, the expected cost from
-            that state; under the average criterion, its excess over that from reset.
+        values: one per state, in the order of `export`. Under discounting or in an episode, the
+            expected cost from that state; under the average criterion, its excess over that from
+            reset.
     """
 
     policy: Policy = field(repr=False)

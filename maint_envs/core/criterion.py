@@ -17,13 +17,19 @@ class Criterion:
     @property
     def name(self) -> str:
         if self.episodic:
-            return "expected cost of an episode"
+            return f"expected {'' if self.discount == 1 else 'discounted '}cost of an episode"
         return "cost per unit of time" if self.discount == 1 else "expected discounted cost"
 
     def decay_and_weight(self, duration: Floats) -> tuple[Floats, Floats]:
-        """The discount over each duration, and how much that duration counts in the criterion."""
+        """The discount over each duration, and how much that duration counts in the criterion.
+
+        In an episode, a step of no duration is the last: nothing after it counts.
+        """
         if self.episodic:
-            return (duration > 0) * 1.0, (duration == 0) * 1.0
+            last = duration == 0
+            if self.discount == 1:
+                return ~last * 1.0, last * 1.0
+            duration = np.where(last, np.inf, duration)
         if self.discount == 1:
             return np.ones_like(duration), duration
         exponent = duration * (np.log(self.discount) if self.discount else -np.inf)

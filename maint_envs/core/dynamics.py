@@ -26,7 +26,7 @@ class Dynamics(ABC, Generic[P]):
     """A model's process, for one problem. States come in batches, one a row.
 
     Attributes:
-        discount: per unit of time; 1 asks for the long-run average cost.
+        discount: per unit of time; 1 asks for the long-run average cost, unless `episodic`.
         episodic: whether episodes terminate, and the criterion is their total cost.
         episode_time: the elapsed time at which an episode is truncated.
     """

@@ -21,7 +21,7 @@ class ModelDynamics(FiniteDynamics[Model]):
         super().__init__(problem)
         self.discount, self.action_names = problem.discount, tuple(problem.actions())
         self.state_sizes = tuple(problem.columns().values())
-        self.afterstate_sizes = tuple(problem.afterstate_columns().values())
+        self.afterstate_sizes = self._acted_sizes = tuple(problem.afterstate_columns().values())
         for sizes in (self.state_sizes, self.afterstate_sizes):
             self._require(min(sizes, default=0) >= 1, "columns", "sizes of at least 1")
         self._require(len(self.action_names) >= 1, "actions", "at least one name")
@@ -36,7 +36,7 @@ class ModelDynamics(FiniteDynamics[Model]):
 
     def act(self, states: Ints, actions: Ints) -> Ints:
         afterstates = self.problem.act(states.copy(), actions.copy())
-        return self._rows("act", afterstates, len(states), self.afterstate_sizes)
+        return self._rows("act", afterstates, len(states), self._acted_sizes)
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         prices = self.problem.price(states.copy(), actions.copy())
@@ -96,8 +96,11 @@ class ModelDynamics(FiniteDynamics[Model]):
             "chance": outcomes,
         }
         for method, call in calls.items():
-            same = np.array_equal(call(), call())
-            self._require(same, method, "the same answer each time; only `draw` may be random")
+            self._require_same(method, call)
+
+    def _require_same(self, method: str, call: Callable[[], Array]) -> None:
+        same = np.array_equal(call(), call())
+        self._require(same, method, "the same answer each time; only `draw` may be random")
 
     def _rows(self, method: str, rows: Array, count: int, sizes: tuple[int, ...]) -> Ints:
         """A method's answer, which must be (count, columns) states or afterstates."""

@@ -80,6 +80,14 @@ class Model(Problem):
         """(afterstates,) the time until the next decision; by default 1."""
         return np.ones(len(afterstates))
 
+    def ended(self, states: Ints) -> Bools:
+        """(states,) whether an episode ends on reaching each state; by default none does.
+
+        If you write this method, the criterion is the total cost of an episode, discounted by
+        `discount`. Nothing is paid in an ended state, and no other method is asked about it.
+        """
+        return np.zeros(len(states), bool)
+
     @property
     def dynamics(self) -> Dynamics[Any]:
         # Shared by contents, as for any problem. A user's private attributes may define it too.

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from maint_baselines.exact import endless
 from maint_baselines.policies import ask, check_repeatable
 from maint_baselines.solvers import markov
 from maint_envs import TooLargeError, limits
@@ -29,6 +30,20 @@ class Decisions:
     actions: Ints
     probabilities: Floats
     substituted: Bools  # whether the action stands in for a masked one
+
+
+class Caught(NamedTuple):
+    """What happens in the loops that a policy never leaves.
+
+    Attributes:
+        chance: of coming into one.
+        cost: their total: 0 if they are free, else infinite; NaN if there is none.
+        state: one of their states, in words.
+    """
+
+    chance: float
+    cost: float
+    state: str
 
 
 def finite_table(dynamics: Dynamics[Any]) -> Table:
@@ -72,14 +87,48 @@ class Chain:
 
     @cached_property
     def weights(self) -> Floats:
-        """Weights under the problem's own criterion."""
+        """Weights under the problem's own criterion; but see `endless` for an endless episode."""
         if self.table.dynamics.episodic:
-            return self.horizon(len(self._afterstates) + 1)
-        if self.table.dynamics.discount == 1:
+            visits = self._episode.visits
+        elif self.table.dynamics.discount == 1:
             return self.long_run
-        moves = markov.compose(sparse.diags_array(self._decay), self._moves)
-        visits = markov.visits(moves, self._weight, self._first_states @ self._choice, self.errors)
+        else:
+            visits = markov.visits(*self._discounted(), self.errors)
         return self._per_decision(self._first_states + (visits * self._decay) @ self._chance)
+
+    @cached_property
+    def _episode(self) -> endless.Episode:
+        return endless.follow(*self._discounted(), self.errors)
+
+    def _discounted(self) -> tuple[Any, Floats, Floats]:
+        """The moves, the leak and the start of the chain on afterstates."""
+        moves = markov.compose(sparse.diags_array(self._decay), self._moves)
+        return moves, self._weight, self._first_states @ self._choice
+
+    @cached_property
+    def caught(self) -> Caught | None:
+        """How the policy fails to end an undiscounted episode; None if it surely ends."""
+        if not self.table.dynamics.episodic or (self._episode.loop < 0).all():
+            return None
+        taken, (_, loop, chances) = self.decisions, self._episode
+        inside = loop >= 0
+        # In the long run, with every loop entered, so that a rare one counts as well.
+        within = self._moves[inside][:, inside]
+        ones, rates = np.ones(inside.sum()), np.zeros(len(loop))
+        rates[inside] = markov.long_run(within, ones, ones / len(ones), [])
+        weights = self._per_decision(rates @ self._chance)
+
+        looping = (inside @ self._chance > 0)[taken.states]
+        states, actions = taken.states[looping], taken.actions[looping]
+        afterstates = self._afterstate_of_decision[looping]
+        running_cost = self.table.dynamics.running_cost(self.table.afterstates[self._afterstates])
+        costs = self.table.price(states, actions) + running_cost.sum(axis=1)[afterstates]
+        drift = endless.drifts(loop[afterstates], costs, weights[looping])
+        example = states[np.argmax(np.nan_to_num(np.abs(drift), nan=2))]
+        observation = self.table.observe(np.array([example]))[0]
+        with np.errstate(invalid="ignore"):
+            total = float(np.where(drift == 0, 0, drift * np.inf).sum())
+        return Caught(float(chances.sum()), total, self.table.dynamics.view.describe(observation))
 
     def horizon(self, decisions: int, discounted: bool = True) -> Floats:
         """Weights over the first decisions after reset."""
@@ -136,6 +185,12 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
             break
         explored[frontier] = True
         arrivals = []
+        if table.dynamics.episodic:  # where the episode is over, the policy need have no answer
+            over = ended(table.dynamics, table.states[frontier])
+            ends, frontier = frontier[over], frontier[~over]
+            idle = np.zeros(len(ends), np.int64)
+            parts.append((ends, idle, np.ones(len(ends)), np.zeros(len(ends), bool)))
+            arrivals.append(table.target(ends, idle))
         for start in range(0, len(frontier), _BATCH):
             states = frontier[start : start + _BATCH]
             masks = table.mask(states)
@@ -151,10 +206,10 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
         arrival_counts = np.bincount(np.concatenate(arrivals))
         reached = table.successors(np.flatnonzero(arrival_counts))
 
-    assert largest is not None
-    asked, answer = largest
-    second_answer = ask(policy, table.observe(asked), table.mask(asked), choices)
-    check_repeatable(answer, second_answer)
+    if largest is not None:
+        asked, answer = largest
+        second_answer = ask(policy, table.observe(asked), table.mask(asked), choices)
+        check_repeatable(answer, second_answer)
     return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
 
 

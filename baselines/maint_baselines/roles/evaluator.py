@@ -53,5 +53,7 @@ class Evaluator(Generic[D]):
         """The chain's mistakes, or None if the oracle's solution is too rough to tell them."""
         if flag.BOUNDS_APART in solution.flags:
             return None
+        if chain.caught and chain.caught.cost != 0:  # there is no total to explain
+            return None
         assert solution.actions is not None and solution.afterstate_values is not None
         return ChainRegret(chain, solution.actions, solution.afterstate_values)

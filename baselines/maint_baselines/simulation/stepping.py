@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from maint_baselines import flag
 from maint_baselines.policies import ask, has_memory
+from maint_baselines.simulation.patience import Patience
 from maint_baselines.simulation.samples import Sample
 from maint_envs.base import Array, Bools, Ints, Policy, progress
 from maint_envs.core import Dynamics, Ensemble, Step, simulator_of
 
 BURN_IN = 0.2  # the share of a long run that does not count toward its rate
+_NEGLIGIBLE = 1e-14  # a discount factor from which the rest of an episode does not count
 Seed = int | list[int]
 
 
@@ -52,23 +55,34 @@ def play(
     world_rng: np.random.Generator,
     policy_rng: np.random.Generator,
 ) -> Sample:
-    """One episode from each state."""
+    """One episode from each state. If some do not end, their costs are NaN and flagged."""
     simulator, running = simulator_of(dynamics), np.ones(len(states), bool)
     costs, failures = np.zeros(len(states)), np.zeros(len(dynamics.component_names))
     decisions = substitutions = 0
     if has_memory(policy):
         policy.reset()  # type: ignore[attr-defined]
-    while running.any():
-        _, _, step, substituted = _visit(dynamics, policy, states, world_rng, policy_rng)
-        costs += running * step.cost
+    discounts, patience = np.ones(len(states)), Patience(dynamics.discount < 1)
+    while running.any() and not patience.exhausted:
+        _, observations, step, substituted = _visit(dynamics, policy, states, world_rng, policy_rng)
+        costs += running * discounts * step.cost
+        discounts *= dynamics.discount**step.duration
+        patience.note(observations[running.argmax()], bool(step.terminated[running].any()))
         failures += simulator.failures(step.states[running]).sum(axis=0)
         decisions += int(running.sum())
         substitutions += int(substituted[running].sum())
         # An ended episode stays in its last open state, so that the policy's rows keep their place.
-        running &= ~step.terminated
+        running &= ~step.terminated & (discounts > _NEGLIGIBLE)
         states = states.copy()
         states[running] = step.states[running]
-    return Sample(costs, failures / len(states), substitutions / decisions)
+    flags = {}
+    if running.any():
+        flags[flag.NOT_ENDED] = (
+            f"{running.sum():,} of {len(states):,} simulated episodes had not ended after "
+            f"{patience.steps:,} steps, so the cost is withheld; by then it averaged "
+            f"{costs.mean():,.8g}. The policy may never end, or only slowly"
+        )
+        costs[running] = np.nan
+    return Sample(costs, failures / len(states), substitutions / decisions, flags=flags)
 
 
 def drift_apart(ensemble: Ensemble[Any]) -> Bools:

@@ -17,7 +17,7 @@ from maint_envs.base import Floats, Ints
 from maint_envs.core import Table
 
 RESOLUTION = 1e-12  # of the turnover; a smaller difference in cost may be rounding
-_DIGITS = (50, 200, 800, 3200)
+DIGITS = (50, 200, 800, 3200)
 _PAIR_BYTES = 200
 
 
@@ -59,7 +59,7 @@ def improve(table: Table, best: Attempt, precision: float) -> Attempt:
         policy, attempt = _attempt(table, pairs, policy, multichain.FLOATS)
         best = _better(best, attempt)
     with suppress(elimination.OutOfBudgetError):
-        for digits in _DIGITS:
+        for digits in DIGITS:
             if best.within(precision):
                 break
             with elimination.precision(digits):
@@ -73,8 +73,8 @@ def everywhere(table: Table, actions: Ints) -> Attempt:
     """Go on from (states,) actions until each value is right, however small beside others."""
     pairs = Pairs.of(table)
     policy = pairs.taken_by(actions)
-    with suppress(elimination.OutOfBudgetError), elimination.precision(_DIGITS[0]):
-        decimal_pairs, arithmetic = multichain.in_decimals(pairs, _DIGITS[0], elimination.Budget())
+    with suppress(elimination.OutOfBudgetError), elimination.precision(DIGITS[0]):
+        decimal_pairs, arithmetic = multichain.in_decimals(pairs, DIGITS[0], elimination.Budget())
         return _attempt(table, decimal_pairs, policy, arithmetic)[1]
     with np.errstate(all="ignore"):
         return _attempt(table, pairs, policy, multichain.FLOATS)[1]

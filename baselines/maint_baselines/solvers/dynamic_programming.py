@@ -87,7 +87,7 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
     bellman = Bellman(table)
     best = _iterate(bellman, method, tolerance)
     precision = max(2 * tolerance, PRECISION)
-    goal = precision if len(table.states) > _SMALL else max(2 * tolerance, _FINE)
+    goal = goal_for(table, tolerance)
     if not best.within(goal) and careful.fits(table):
         best = careful.improve(table, best, goal)
     if not best.within(PRECISION):
@@ -112,6 +112,11 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
     )
 
 
+def goal_for(table: Table, tolerance: float) -> float:
+    """The relative distance between the bounds beyond which more digits are worth their time."""
+    return max(2 * tolerance, PRECISION if len(table.states) > _SMALL else _FINE)
+
+
 def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
     """Apply the method alone, until the bounds meet or stop narrowing."""
     table = bellman.table
@@ -125,7 +130,7 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
         narrowing = 1 - 1e-9
         patience = _LAST_PATIENCE + len(afterstate_values)
     widths = deque[float](maxlen=patience)
-    with progress("Solving") as advance:
+    with progress(f"Solving {len(table.states):,} states") as advance:
         if step is _iterate_policies:
             afterstate_values = head_start(bellman, tolerance, advance)
         for iteration in range(1, _MAX_ITERATIONS + 1):
@@ -142,7 +147,7 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
                 if has_fallback:
                     break
                 step = _iterate_modified
-            advance(1)
+            advance(1, f"bounds {backup.lower:.7g} to {backup.upper:.7g}")
 
     values = backup.values
     if iteration > 1:  # ties go to the first action, whichever method met them

@@ -128,6 +128,16 @@ def eliminate(moves: Floats, leak: Floats, start: Floats) -> Floats:
 
 
 @kernel
+def substitute(
+    starts: Ints, columns: Ints, entries: Floats, order: Ints, right_side: Floats
+) -> Floats:
+    """Solve x = right_side + matrix @ x, where `order` has each row after those that it reads."""
+    x = np.empty(len(right_side))
+    _sweep(starts, columns, entries, order, right_side, x)
+    return x
+
+
+@kernel
 def _sweep(
     starts: Ints, columns: Ints, entries: Floats, order: Ints, right_side: Floats, out: Floats
 ) -> None:

@@ -172,6 +172,8 @@ def totals(
     jump_chances = probabilities / leaving[rows]
     jumps = sparse.csr_array((jump_chances, (rows, columns)), shape=(len(leak), len(leak)))
     arrays, untied = _arrays(jumps), np.zeros(len(leak))
+    if (backward := _successors_first(jumps)) is not None:
+        return lambda amounts: linear.substitute(*arrays, backward, amounts / leaving)
     order = linear.upstream_order(*arrays)
     factors = None
 
@@ -188,6 +190,24 @@ def totals(
         return sums
 
     return solve
+
+
+def acyclic_visits(moves: sparse.csr_array, start: Floats) -> Floats | None:
+    """`visits` in one pass, if no state can recur; else None."""
+    backward = _successors_first(moves)
+    if backward is None:
+        return None
+    return linear.substitute(*_arrays(moves.T.tocsr()), backward[::-1].copy(), start)
+
+
+def _successors_first(moves: sparse.csr_array) -> Ints | None:
+    """The states, each after all that it leads to; None if no such order is found."""
+    moves = moves.copy()
+    moves.sum_duplicates()  # on a repeated entry, SciPy's search never returns
+    _, label = csgraph.connected_components(moves, connection="strong")
+    rows, columns = moves.nonzero()
+    # SciPy numbers the components as it completes them, which is this order if there is one.
+    return np.argsort(label).astype(np.int32) if (label[rows] > label[columns]).all() else None
 
 
 def _visits(

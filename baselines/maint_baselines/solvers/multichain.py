@@ -86,8 +86,9 @@ class PolicyValues:
         probabilities = pairs.probabilities[entries.data]
 
         if pairs.discounted:
-            discounted = probabilities * (1 - weight[rows])
-            self._totals = arithmetic.factorise(rows, columns, discounted, weight)
+            onward = ~self._pairs.last[rows]
+            discounted = (probabilities * (1 - weight[rows]))[onward]
+            self._totals = arithmetic.factorise(rows[onward], columns[onward], discounted, weight)
             self.gain = 0 * cost
         else:
             self._class, self._homes = markov.recurrent_classes(chance[self._pairs.afterstate])
@@ -98,21 +99,21 @@ class PolicyValues:
                 rows[onward], columns[onward], probabilities[onward], leak
             )
             self._trip_times = self._totals(weight)[self._homes]
-            self.gain = self._rate(cost)
-            self.gain = self.gain + self._rate(cost - self.gain * weight)  # corrects the rounding
+            self.gain = self.rate(cost)
+            self.gain = self.gain + self.rate(cost - self.gain * weight)  # corrects the rounding
         self.relative_values = self._totals(cost - self.gain * weight)
         self.magnitude = abs(self._totals(abs(cost) + abs(self.gain) * weight))
 
     def criterion(self, cost: Array) -> Any:
         """The cost from the start, if each state's decision cost this (states,) much."""
-        values = self._totals(cost) if self._pairs.discounted else self._rate(cost)
+        values = self._totals(cost) if self._pairs.discounted else self.rate(cost)
         return self._pairs.at_start(values)
 
     def bias(self) -> Array:
         """(states,) the relative values, shifted to average 0 in the long run from every state."""
-        return self.relative_values - self._rate(self.relative_values * self._pairs.weight)
+        return self.relative_values - self.rate(self.relative_values * self._pairs.weight)
 
-    def _rate(self, cost: Array) -> Array:
+    def rate(self, cost: Array) -> Array:
         """(states,) the long-run rate of these (states,) costs."""
         by_class = self._totals(cost)[self._homes] / self._trip_times
         if (by_class == by_class[0]).all():
@@ -123,15 +124,23 @@ class PolicyValues:
         return np.where(self._class >= 0, by_class[self._class], expected)
 
 
-def iterate(pairs: Pairs, policy: Ints, arithmetic: Arithmetic) -> PolicyValues:
-    """Improve a policy of (states,) pairs until it stays, or rounding makes it go in circles."""
+def iterate(
+    pairs: Pairs,
+    policy: Ints,
+    arithmetic: Arithmetic,
+    amend: Callable[[PolicyValues, Ints], Ints] = lambda values, improved: improved,
+) -> PolicyValues:
+    """Improve a policy of (states,) pairs until it stays, or rounding makes it go in circles.
+
+    `amend` has the last word on each next policy, given the values of the one before.
+    """
     tried = set()
-    with progress("Solving by classes") as advance:
+    with progress(f"Improving a policy on {len(policy):,} states") as advance:
         for _ in range(len(policy) + _SPARE_ITERATIONS):
             arithmetic.spend(10 * (len(pairs.probabilities) + len(pairs.cost)))
             values = PolicyValues(pairs, policy, arithmetic)
             tried.add(_digest(policy))
-            policy = _improved(pairs, values, arithmetic)
+            policy = amend(values, _improved(pairs, values, arithmetic))
             advance(1)
             if _digest(policy) in tried:
                 break

@@ -30,6 +30,8 @@ class Pairs:
         state, action, afterstate, cost, weight: (pairs,) with weight as in `bellman`.
         chance: (afterstates, states) in floats. Afterstate 0 is the start.
         probabilities: the entries of `chance`.
+        discounted: whether the criterion is a total. A pair's weight is then its chance of being
+            the last that counts, by the discount or because the episode ends.
     """
 
     state: Ints
@@ -58,7 +60,7 @@ class Pairs:
             weight=weight[afterstate],
             chance=chance,
             probabilities=chance.data,
-            discounted=table.dynamics.discount < 1,
+            discounted=table.dynamics.discount < 1 or table.dynamics.episodic,
         )
 
     def only(self, kept: Ints | Bools) -> "Pairs":
@@ -106,36 +108,69 @@ class Pairs:
     def reachable(self) -> Bools:
         """(states,) whether the start can lead to each state."""
         states = len(self.firsts)
-        graph = self._graph(np.ones(len(self.state), bool))
+        graph = self.graph(np.ones(len(self.state), bool))
         start_node = states  # afterstate 0
         nodes = csgraph.breadth_first_order(graph, start_node, return_predecessors=False)
         return np.bincount(nodes[nodes < states], minlength=states) > 0
 
     @cached_property
     def end_components(self) -> EndComponents:
-        """Drop the pairs that can leave their strongly connected part, until none can."""
+        return self.end_components_among(np.ones(len(self.state), bool))
+
+    def end_components_among(self, usable: Bools) -> EndComponents:
+        """Drop the usable pairs that can leave their strongly connected part, until none can."""
         states = len(self.firsts)
-        staying = np.ones(len(self.state), bool)
-        inflow = self.chance.tocsc()
-        by_afterstate = np.argsort(self.afterstate, kind="stable")
-        pair_starts = np.searchsorted(
-            self.afterstate[by_afterstate], np.arange(inflow.shape[0] + 1)
-        )
+        # Set aside, pairs that stay put cannot halt the dropping at every state of a long chain.
+        staying = usable & ~self.stays_put
         while True:
-            _, label = csgraph.connected_components(self._graph(staying), connection="strong")
-            outcomes = label[self.chance.indices]
-            lowest = np.minimum.reduceat(outcomes, self.chance.indptr[:-1])[self.afterstate]
-            highest = np.maximum.reduceat(outcomes, self.chance.indptr[:-1])[self.afterstate]
+            _, label = csgraph.connected_components(self.graph(staying), connection="strong")
+            lowest, highest = self.extremes_ahead(label)
             inside = (lowest == label[self.state]) & (highest == lowest)
             if inside[staying].all():
                 _, renumbered = np.unique(label[:states], return_inverse=True)
-                return EndComponents(renumbered, staying)
+                return EndComponents(renumbered, staying | (usable & self.stays_put))
             staying &= inside
-            leading_in = inflow.indptr.astype(np.intp), inflow.indices.astype(np.intp)
-            _drop_dead_ends(self.state, *leading_in, pair_starts, by_afterstate, staying)
+            self.drop_dead_ends(staying)
 
-    def _graph(self, kept: Bools) -> sparse.csr_array:
+    @cached_property
+    def last(self) -> Bools:
+        """(pairs,) whether nothing after it counts, so that it leads nowhere."""
+        return (self.weight == 1) & self.discounted
+
+    @cached_property
+    def stays_put(self) -> Bools:
+        """(pairs,) whether the next state is surely the same."""
+        lowest, highest = self.extremes_ahead(np.arange(len(self.firsts)))
+        return (lowest == self.state) & (highest == self.state)
+
+    def extremes_ahead(self, values: Array) -> tuple[Array, Array]:
+        """(pairs,) the least and the greatest of the (states,) values that can come next."""
+        outcomes, starts = values[self.chance.indices], self.chance.indptr[:-1]
+        lowest, highest = (
+            np.minimum.reduceat(outcomes, starts),
+            np.maximum.reduceat(outcomes, starts),
+        )
+        return lowest[self.afterstate], highest[self.afterstate]
+
+    def drop_dead_ends(self, kept: Bools) -> None:
+        """Unmark each of the (pairs,) that can lead to a state with none kept, and so on."""
+        _drop_dead_ends(self.state, *self._leading_in, kept)
+
+    @cached_property
+    def _leading_in(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """The afterstates that lead to each state, and the pairs of each, as the kernel wants."""
+        inflow = self.chance.tocsc()
+        onward = np.flatnonzero(~self.last)
+        by_afterstate = onward[np.argsort(self.afterstate[onward], kind="stable")]
+        pair_starts = np.searchsorted(
+            self.afterstate[by_afterstate], np.arange(inflow.shape[0] + 1)
+        )
+        source_starts, sources = inflow.indptr.astype(np.intp), inflow.indices.astype(np.intp)
+        return source_starts, sources, pair_starts, by_afterstate
+
+    def graph(self, kept: Bools) -> sparse.csr_array:
         """The states, then the afterstates, joined by the kept pairs and by chance."""
+        kept = kept & ~self.last
         arcs = np.ones(kept.sum()), (self.state[kept], self.afterstate[kept])
         choices = sparse.csr_array(arcs, shape=self.chance.shape[::-1])
         return sparse.block_array([[None, choices], [self.chance, None]], format="csr")

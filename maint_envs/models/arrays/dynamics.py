@@ -4,6 +4,7 @@ State:  its number.
 Action: any that the arrays list for the state.
 Chance: that pair's row of the transition matrix.
 Cost:   that pair's.
+End:    on reaching a terminal state, if there are any.
 """
 
 import numpy as np
@@ -28,6 +29,7 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
         super().__init__(problem)
         process = problem.unpacked()
         self.process, self.discount = process, problem.discount
+        self.episodic = bool(process.terminal.any())
         state_count, pair_count = len(process.start), len(process.cost)
         self.action_names = tuple(problem.actions or numbered_actions(0, process.action_count))
         self.state_sizes, self.afterstate_sizes = (state_count,), (1 + pair_count,)
@@ -39,6 +41,9 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
 
     def allowed(self, states: Ints) -> Bools:
         return self.pair.take(states[:, 0], axis=0) > 0
+
+    def ended(self, states: Ints) -> Bools:
+        return self.process.terminal.take(states[:, 0])
 
     def act(self, states: Ints, actions: Ints) -> Ints:
         return self.pair[states[:, 0], actions][:, None]

@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -21,7 +22,9 @@ class Packed(NamedTuple):
     actions: int | None  # the form by pairs does not give it
 
 
-def pack(transition: Any, cost: Any, state: Any, action: Any, **optional: Any) -> Packed:
+def pack(
+    transition: Any, cost: Any, state: Any, action: Any, terminal: Any, **optional: Any
+) -> Packed:
     """Equal arrays give equal bytes. Runs are named after them, so their layout is fixed."""
     if (state is None) != (action is None):
         raise InputError("arrays: give both `state` and `action`, or neither")
@@ -49,6 +52,8 @@ def pack(transition: Any, cost: Any, state: Any, action: Any, **optional: Any) -
         raise InputError(f"arrays: they do not fit together: {error}") from None
     arrays |= {"state": state, "action": action, "cost": cost, "data": rows.data}
     arrays |= {"indices": rows.indices.astype(np.int64), "indptr": rows.indptr.astype(np.int64)}
+    if terminal is not None:
+        arrays["terminal"] = _terminal_states(terminal, rows.shape[-1])
     _check_states(arrays, rows.shape[-1])
     return Packed(_npz(arrays), rows.shape[-1], actions)
 
@@ -67,6 +72,32 @@ def _feasible_pairs(transition: Any, cost: Floats) -> tuple[Ints, Ints, sparse.c
     state, action = np.nonzero(cost != np.inf)
     stacked = sparse.vstack(matrices, "csr")
     return state, action, sparse.csr_array(stacked[action * states + state])
+
+
+def _terminal_states(terminal: Any, states: int) -> Ints:
+    """Their numbers in rising order, from numbers in any collection or from (states,) booleans."""
+    forms = f"the numbers of states, or {states} booleans"
+    try:
+        is_array = hasattr(terminal, "__array__") or not isinstance(terminal, Iterable)
+        given = np.atleast_1d(terminal if is_array else list(terminal))
+    except (ValueError, TypeError):
+        raise InputError(f"arrays: `terminal` must hold {forms}") from None
+    if given.dtype == bool and given.shape == (states,):
+        given = np.flatnonzero(given)
+    if not given.size:
+        raise InputError("arrays: `terminal` names no state; leave it out if episodes never end")
+    if given.ndim != 1 or given.dtype.kind not in "iu":
+        raise InputError(f"arrays: `terminal` must hold {forms}, not {terminal!r:.60}")
+    outside = (given < 0) | (given >= states)
+    if outside.any():
+        raise InputError(
+            f"arrays: `terminal` names state {given[outside][0]}, but the states are 0 to "
+            f"{states - 1}"
+        )
+    numbers = np.unique(given).astype(np.int64)
+    if len(given) == states > 2 and numbers[-1] <= 1:
+        raise InputError(f"arrays: `terminal` looks like a mask of 0 and 1; it must hold {forms}")
+    return numbers
 
 
 def _dense(name: str, value: Any, vector: bool) -> Floats:
@@ -112,7 +143,7 @@ def _check_states(arrays: dict[str, Array], columns: int) -> None:
             f"{columns} columns, so the states are 0 to {columns - 1}; mend `state`, or give "
             "`transition` a column for every state"
         )
-    listed = int(state.flat[last]) + 1
+    listed = int(np.max(arrays.get("terminal", 0), initial=state.flat[last])) + 1
     for name in ("start", "observations"):
         if listed < columns and name in arrays and arrays[name].shape[:1] == (columns,):
             raise InputError(f"arrays: state {listed} has no feasible action; give it one")

@@ -64,6 +64,7 @@ def from_arrays(
     action: Any = None,
     duration: Any = None,
     start: Any = None,
+    terminal: Any = None,
     observations: Any = None,
     discount: float = 1.0,
     actions: Any = None,
@@ -77,13 +78,15 @@ def from_arrays(
         cost, duration: by state and action, or by pair. An infinite cost masks the action.
             Durations are 1 by default.
         start: the distribution of the first state; by default state 0.
+        terminal: the states on reaching which an episode ends, as their numbers or as a boolean
+            for each state. The criterion is then the total cost of an episode. Their own rows
+            of `transition`, `cost` and `duration` are ignored.
         observations: a different row for each state; by default its number.
-        discount: per unit of time; 1 asks for the long-run average cost.
+        discount: per unit of time; without `terminal`, 1 asks for the long-run average cost.
         actions, features: the names of the actions, and of the columns of `observations`.
     """
-    packed = pack(
-        transition, cost, state, action, duration=duration, start=start, observations=observations
-    )
+    optional = {"duration": duration, "start": start, "observations": observations}
+    packed = pack(transition, cost, state, action, terminal, **optional)
     keys = plain({"file": "given", "discount": discount, "actions": actions, "features": features})
     origin = Origin(Path(), {"given": packed.contents})
     problem = validate(ArraysProblem, keys, "arrays", origin)

@@ -18,12 +18,17 @@ MAX_STATES = 2**22  # so that a state's number survives as a float32 observation
 _SLACK = 1e-6  # by which a distribution's sum may miss 1
 _ROUNDING = 5e-7  # by which a probability may lie below 0: a few steps of float32
 _REQUIRED = ("state", "action", "cost", "data", "indices", "indptr")
-_OPTIONAL = ("duration", "start", "observations")
+_OPTIONAL = ("duration", "start", "observations", "terminal")
+_GIVE_ONE = "give it one, or list it in `terminal`"
 _NOT_FINITE = "holds a NaN or an infinite number"
 
 
 class Process(NamedTuple):
-    """The arrays of a file, with the defaults filled in."""
+    """The arrays of a file, with the defaults filled in.
+
+    A terminal state has one pair, whatever the file lists: action 0 stays there, at no cost and
+    in no time.
+    """
 
     state: Ints  # (pairs,)
     action: Ints  # (pairs,)
@@ -32,6 +37,7 @@ class Process(NamedTuple):
     transition: sparse.csr_array  # (pairs, states)
     start: Floats  # (states,)
     observations: Floats  # (states, entries)
+    terminal: Bools  # (states,)
 
     @property
     def action_count(self) -> int:
@@ -45,18 +51,38 @@ def unpack(contents: bytes) -> Process:
     state, action, cost = arrays["state"], arrays["action"], arrays["cost"]
     if cost.ndim != 1 or not len(cost) or not state.shape == action.shape == cost.shape:
         raise ValueError("`state`, `action` and `cost` each need one entry for each feasible pair")
-    states, actions = int(state.max()) + 1, int(action.max()) + 1
+    ends = arrays.get("terminal", np.zeros(0, np.int64))
+    if ends.ndim != 1:
+        raise ValueError("`terminal` must be a list of the numbers of states")
+    states, actions = int(ends.max(initial=state.max())) + 1, int(action.max()) + 1
     if states > MAX_STATES or states * actions > MAX_CELLS:
         raise ValueError(f"the limits are {MAX_STATES:,} states and {MAX_CELLS:,} times actions")
     duration = _shaped(arrays, "duration", np.ones(len(cost)))
     in_state_0 = (np.arange(states) == 0).astype(float)
     start = _without_rounding(_shaped(arrays, "start", in_state_0))
-    if (idle := np.bincount(state) == 0).any():
-        raise ValueError(f"state {idle.argmax()} has no feasible action; give it one")
-    transition = _transition(arrays, states)
-    _check_pairs(state, action, cost, duration, transition)
+    terminal = np.bincount(ends, minlength=states) > 0
+    if (idle := (np.bincount(state, minlength=states) == 0) & ~terminal).any():
+        raise ValueError(f"state {idle.argmax()} has no feasible action; {_GIVE_ONE}")
+    transition = _transition(arrays, states, kept := ~terminal[state])
+    pairs = state[kept], action[kept], cost[kept], duration[kept]
+    if kept.any():
+        _check_pairs(*pairs, transition)
     _check_start(start)
-    return Process(state, action, cost, duration, transition, start, _observations(arrays, states))
+    process = Process(*pairs, transition, start, _observations(arrays, states), terminal)
+    return _with_terminal_pairs(process) if terminal.any() else process
+
+
+def _with_terminal_pairs(process: Process) -> Process:
+    ends = np.flatnonzero(process.terminal)
+    zeros = np.zeros(len(ends), np.int64)
+    staying = sparse.eye_array(len(process.terminal), format="csr")[ends]
+    return process._replace(
+        state=np.append(process.state, ends),
+        action=np.append(process.action, zeros),
+        cost=np.append(process.cost, zeros),
+        duration=np.append(process.duration, zeros),
+        transition=sparse.vstack([process.transition, staying], "csr"),
+    )
 
 
 def _check_pairs(
@@ -119,7 +145,7 @@ def _read(contents: bytes) -> dict[str, Array]:
     for name, array in arrays.items():
         if name not in (*_REQUIRED, *_OPTIONAL):
             raise ValueError(f"file: {unknown('array', name, (*_REQUIRED, *_OPTIONAL))}")
-        whole = name in ("state", "action", "indices", "indptr")
+        whole = name in ("state", "action", "indices", "indptr", "terminal")
         if array.dtype.kind not in ("iu" if whole else "biuf"):
             raise ValueError(f"`{name}` must hold {'integers' if whole else 'numbers'}")
         arrays[name] = array = array.astype(np.int64 if whole else float)
@@ -128,8 +154,8 @@ def _read(contents: bytes) -> dict[str, Array]:
     return arrays
 
 
-def _transition(arrays: Mapping[str, Array], states: int) -> sparse.csr_array:
-    """(pairs, states), with repeated entries summed and no stored zeros."""
+def _transition(arrays: Mapping[str, Array], states: int, kept: Bools) -> sparse.csr_array:
+    """(kept pairs, states), with repeated entries summed and no stored zeros."""
     pairs = len(arrays["cost"])
     columns = max(states, int(arrays["indices"].max(initial=0)) + 1)
     try:
@@ -138,12 +164,14 @@ def _transition(arrays: Mapping[str, Array], states: int) -> sparse.csr_array:
         transition.check_format()
     except (ValueError, OverflowError) as error:
         raise ValueError(f"`transition` needs one row for each feasible pair: {error}") from None
+    if not kept.all():
+        transition = transition[np.flatnonzero(kept)]
     transition.sum_duplicates()
     transition.data = _without_rounding(transition.data)
     transition.eliminate_zeros()
     if (beyond := transition.indices.max(initial=0)) >= states:
-        raise ValueError(f"state {beyond} can be reached but has no feasible action; give it one")
-    transition.resize(pairs, states)
+        raise ValueError(f"state {beyond} can be reached but has no feasible action; {_GIVE_ONE}")
+    transition.resize(transition.shape[0], states)
     return transition
 
 

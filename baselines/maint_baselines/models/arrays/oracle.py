@@ -7,7 +7,7 @@ import numpy as np
 from maint_baselines.custom import CustomOracle
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import careful
+from maint_baselines.solvers import careful, episodes
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs.core import table_of
 from maint_envs.models.arrays import ArraysDynamics, whole_table
@@ -26,15 +26,18 @@ class ArraysOracle(CustomOracle[ArraysDynamics]):
         table = whole_table(self.dynamics, np.full(states, 1 / states))
         reached_table = table_of(self.dynamics)
         reached = reached_table.states[:][:, 0]
-        whole = optimise(table, method, tolerance)
-        assert whole.actions is not None and whole.values is not None
         assert solution.actions is not None and solution.values is not None
-        actions, values, in_order = whole.actions, whole.values, np.sort(reached)
-        if whole.flags or np.abs(values).max() > _DWARFING * np.abs(solution.values).max():
-            # The tolerance was relative to the largest values, which has left the others rough.
-            attempt = careful.everywhere(whole_table(self.dynamics), actions)
-            actions, values = attempt.actions, attempt.values
-        if self.dynamics.discount == 1:
-            values -= values[reached] @ reached_table.first_states()
-        actions[reached], values[in_order] = solution.actions, solution.values
+        if self.dynamics.episodic:
+            actions, values = episodes.solve_everywhere(table, tolerance)
+        else:
+            whole = optimise(table, method, tolerance)
+            assert whole.actions is not None and whole.values is not None
+            actions, values = whole.actions, whole.values
+            if whole.flags or np.abs(values).max() > _DWARFING * np.abs(solution.values).max():
+                # The tolerance was relative to the largest values, so the others are rough.
+                attempt = careful.everywhere(whole_table(self.dynamics), actions)
+                actions, values = attempt.actions, attempt.values
+            if self.dynamics.discount == 1:
+                values -= values[reached] @ reached_table.first_states()
+        actions[reached], values[np.sort(reached)] = solution.actions, solution.values
         return replace(solution, policy=TablePolicy(table, actions), values=values)
