@@ -1,6 +1,6 @@
 """Any enumerable problem as labelled sparse arrays, for other solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,7 @@ from scipy import sparse
 from maint_baselines.registry import baselines
 from maint_envs import Problem, limits
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import Table, hints_of, list_outcomes
+from maint_envs.core import Table, ended, hints_of, list_outcomes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,6 +21,7 @@ class Arrays:
         step_discount: the factor over each row's duration.
         transition: each row's distribution of the next state.
         start: the distribution of the state at reset.
+        terminal: the states in which an episode has ended. Their rows have a step_discount of 0.
         state_labels: each state's observation, by name and in the problem's units.
         observations: each state as a policy sees it.
     """
@@ -35,6 +36,7 @@ class Arrays:
     state_labels: dict[str, Array]
     action_labels: tuple[str, ...]
     observations: Array
+    terminal: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
 
 
 def export(problem: Problem) -> Arrays:
@@ -58,6 +60,7 @@ def export(problem: Problem) -> Arrays:
         state_labels=problem.decode(observations),
         action_labels=problem.action_names,
         observations=observations,
+        terminal=np.flatnonzero(ended(table.dynamics, table.states[listed])),
     )
 
 

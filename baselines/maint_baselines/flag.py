@@ -47,8 +47,6 @@ def apart(lower: float, upper: float, cause: str) -> str:
 
 def chance(probability: float) -> str:
     """In words, of something that can happen."""
-    if probability > 1 - 1e-12:
-        return "always"
     digits = 3 if probability < 0.999 else 12
     return f"with probability {probability:.{digits}g}"
 

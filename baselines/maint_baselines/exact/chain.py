@@ -98,7 +98,17 @@ class Chain:
 
     @cached_property
     def _episode(self) -> endless.Episode:
-        return endless.follow(*self._discounted(), self.errors)
+        taken = self.decisions
+        sizes = taken.probabilities * np.abs(self._costs)
+        stakes = self._chance @ np.bincount(taken.states, sizes, len(self.table.states))
+        return endless.follow(*self._discounted(), stakes, self.errors)
+
+    @cached_property
+    def _costs(self) -> Floats:
+        """(decisions,) the price and the running cost."""
+        running = self.table.dynamics.running_cost(self.table.afterstates[self._afterstates])
+        prices = self.table.price(self.decisions.states, self.decisions.actions)
+        return prices + running.sum(axis=1)[self._afterstate_of_decision]
 
     def _discounted(self) -> tuple[Any, Floats, Floats]:
         """The moves, the leak and the start of the chain on afterstates."""
@@ -119,13 +129,10 @@ class Chain:
         weights = self._per_decision(rates @ self._chance)
 
         looping = (inside @ self._chance > 0)[taken.states]
-        states, actions = taken.states[looping], taken.actions[looping]
-        afterstates = self._afterstate_of_decision[looping]
-        running_cost = self.table.dynamics.running_cost(self.table.afterstates[self._afterstates])
-        costs = self.table.price(states, actions) + running_cost.sum(axis=1)[afterstates]
-        drift = endless.drifts(loop[afterstates], costs, weights[looping])
-        example = states[np.argmax(np.nan_to_num(np.abs(drift), nan=2))]
-        observation = self.table.observe(np.array([example]))[0]
+        loop_of_decision = loop[self._afterstate_of_decision[looping]]
+        drift = endless.drifts(loop_of_decision, self._costs[looping], weights[looping])
+        not_free_first = np.argsort(drift == 0, kind="stable")
+        observation = self.table.observe(taken.states[looping][not_free_first[:1]])[0]
         with np.errstate(invalid="ignore"):
             total = float(np.where(drift == 0, 0, drift * np.inf).sum())
         return Caught(float(chances.sum()), total, self.table.dynamics.view.describe(observation))

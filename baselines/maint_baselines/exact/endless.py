@@ -28,8 +28,10 @@ class Episode(NamedTuple):
     caught: Floats
 
 
-def follow(moves: sparse.csr_array, leak: Floats, start: Floats, errors: list[float]) -> Episode:
-    """`leak` and `errors` are as for `markov.visits`."""
+def follow(
+    moves: sparse.csr_array, leak: Floats, start: Floats, stakes: Floats, errors: list[float]
+) -> Episode:
+    """The arguments are those of `markov.costed_visits`."""
     moves = sparse.csr_array(moves, copy=True)
     moves.eliminate_zeros()
     caught = np.zeros(len(start))
@@ -42,7 +44,9 @@ def follow(moves: sparse.csr_array, leak: Floats, start: Floats, errors: list[fl
     if passing.any():
         onward = moves[passing]
         leaving = leak[passing] + onward @ endless
-        visits[passing] = markov.visits(onward[:, passing], leaving, start[passing], errors)
+        visits[passing] = markov.costed_visits(
+            onward[:, passing], leaving, start[passing], stakes[passing], errors
+        )
     if endless.any():
         caught[endless] = (start + visits @ moves)[endless]
         inflow, now = moves[endless][:, endless].T, caught[endless]

@@ -64,6 +64,26 @@ def visits(
         return _visits(moves, leak, start, errors).astype(float)
 
 
+def costed_visits(
+    moves: sparse.csr_array, leak: Floats, start: Floats, stakes: Floats, errors: list[float]
+) -> Floats:
+    """`visits`, accurate also where they are rare but the `stakes` of a visit are high.
+
+    An iteration is accurate only as a share of all visits, so it may miss a distant prize.
+    """
+    counts = visits(moves, leak, start, errors)
+    if len(start) <= _DENSE or not np.isfinite(counts).all():
+        return counts
+    residual = np.abs(start + counts @ moves - counts)
+    residual[residual <= 10 * EXACT * counts] = 0
+    with suppress(ArithmeticError), np.errstate(all="ignore"):
+        at_stake = _iterate(moves, stakes, False, EXACT) if residual.any() else stakes
+        if residual @ np.abs(at_stake) <= _ACCURATE * (counts @ stakes):
+            return counts
+    with np.errstate(over="ignore"):
+        return _visits(moves, leak, start, errors, iterate=False).astype(float)
+
+
 def long_run(
     moves: sparse.csr_array, duration: Floats, start: Floats, errors: list[float] | None = None
 ) -> Floats:
@@ -211,12 +231,16 @@ def _successors_first(moves: sparse.csr_array) -> Ints | None:
 
 
 def _visits(
-    moves: sparse.csr_array, leak: Floats, start: Floats, errors: list[float] | None
+    moves: sparse.csr_array,
+    leak: Floats,
+    start: Floats,
+    errors: list[float] | None,
+    iterate: bool = True,
 ) -> Array:
     """By the quickest method that is accurate; in decimals if floats cannot hold the result."""
     estimate, error = start, np.inf
     if len(start) > _DENSE:
-        for solver in (_iterate, _factorise):
+        for solver in (_iterate, _factorise) if iterate else (_factorise,):
             with suppress(ArithmeticError), np.errstate(all="ignore"):
                 counts, solver_error = _checked(solver, moves, leak, start)
                 if solver_error <= _ACCURATE:
@@ -263,7 +287,9 @@ def _checked(
     return counts, error
 
 
-def _iterate(moves: sparse.csr_array, right_side: Floats, forward: bool) -> Floats:
+def _iterate(
+    moves: sparse.csr_array, right_side: Floats, forward: bool, tolerance: float | None = None
+) -> Floats:
     """Solve x = right_side + x @ moves, or if not `forward`, roughly x = right_side + moves @ x."""
     order = linear.upstream_order(*_arrays(moves))
     x, untied = np.zeros((2, len(right_side)))
@@ -271,7 +297,7 @@ def _iterate(moves: sparse.csr_array, right_side: Floats, forward: bool) -> Floa
         transposed, downstream = moves.T.tocsr(), order[::-1].copy()
         linear.gmres(*_arrays(transposed), downstream, untied, right_side, x, EXACT)
     else:
-        tolerance = 0.5 / np.sqrt(len(right_side))
+        tolerance = tolerance or 0.5 / np.sqrt(len(right_side))
         linear.gmres(*_arrays(moves), order, untied, right_side, x, tolerance)
     return x
 

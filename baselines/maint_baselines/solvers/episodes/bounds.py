@@ -10,6 +10,8 @@ is then checked pair by pair.
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from maint_baselines.solvers.episodes import iteration
 from maint_baselines.solvers.multichain import Arithmetic
 from maint_baselines.solvers.pairs import Pairs
@@ -40,7 +42,7 @@ def lower_bound(
     accumulated = iteration.iterate(errors, policy, arithmetic).relative_values
     margins, rounding = surplus(least_residuals, accumulated)
     if not (margins > rounding).all():
-        return -float("inf")
+        return -np.inf
     floor = values + accumulated
     return float(pairs.at_start(floor) - error * pairs.at_start(abs(floor)))
 
@@ -53,3 +55,17 @@ def policy_bounds(
     mirrored = replace(alone, cost=-alone.cost)
     lower = lower_bound(alone, alone.firsts, values, scale, arithmetic)
     return lower, -lower_bound(mirrored, alone.firsts, -values, scale, arithmetic)
+
+
+def plain_bound(pairs: Pairs) -> float:
+    """Below the cost of every policy, without any values; -inf unless each income risks the end.
+
+    An episode ends once. So it earns at most the greatest ratio of a pair's income to its chance of
+    ending. That holds even where equally good policies can dawdle for ages. `pairs` are in floats.
+    """
+    earning = pairs.cost < 0
+    over = np.logical_and.reduceat(pairs.last & ~earning, pairs.firsts)
+    chance_of_end = pairs.weight + pairs.ahead(over)
+    with np.errstate(divide="ignore", over="ignore"):
+        least = (pairs.cost[earning] / chance_of_end[earning]).min(initial=0)
+    return float(least * (1 + pairs.terms * np.finfo(float).eps))

@@ -142,17 +142,20 @@ def _attempt(reduction: Reduction, pairs: Pairs, policy: Ints, arithmetic: Arith
     stopping = float(solved.criterion(stops)) if _stopping(reduction, policy)[1] else 0.0
     result = _Result(policy, values.astype(float), cost, 0.0, 0.0, 0.0, stopping)
 
-    never_negative = pairs.cost.min() >= 0
-    if never_negative and not _pays(reduction.pairs, policy):
+    plain_bound = bounds.plain_bound(reduction.pairs)
+    if plain_bound == 0 and not _pays(reduction.pairs, policy):
         return result._replace(cost=0.0)
     scale = turnover or sizes[sizes > 0].min()
     lower, upper = bounds.policy_bounds(pairs, policy, values, scale, arithmetic)
     if len(pairs.state) > len(policy) and not reduction.cancelling.any():
-        lower = bounds.lower_bound(pairs, policy, values, scale, arithmetic)
+        attained = cost - plain_bound <= careful.RESOLUTION * abs(cost)
+        lower = (
+            -np.inf if attained else bounds.lower_bound(pairs, policy, values, scale, arithmetic)
+        )
     # The table's costs and probabilities were themselves rounded to floats.
     allowance = 64 * multichain.FLOATS.epsilon * float(turnover)
     return result._replace(
-        lower=max(lower - allowance, 0.0 if never_negative else -np.inf),
+        lower=max(lower - allowance, plain_bound),
         upper=upper + allowance,
         resolution=careful.RESOLUTION * float(scale),
     )
