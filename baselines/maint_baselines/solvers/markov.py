@@ -72,13 +72,13 @@ def costed_visits(
     An iteration is accurate only as a share of all visits, so it may miss a distant prize.
     """
     counts = visits(moves, leak, start, errors)
-    if len(start) <= _DENSE or not np.isfinite(counts).all():
+    if len(start) <= _DENSE or not stakes.any() or not np.isfinite(counts).all():
         return counts
     residual = np.abs(start + counts @ moves - counts)
     residual[residual <= 10 * EXACT * counts] = 0
     with suppress(ArithmeticError), np.errstate(all="ignore"):
         at_stake = _iterate(moves, stakes, False, EXACT) if residual.any() else stakes
-        if residual @ np.abs(at_stake) <= _ACCURATE * (counts @ stakes):
+        if residual @ np.abs(at_stake) < _ACCURATE * (counts @ stakes):
             return counts
     with np.errstate(over="ignore"):
         return _visits(moves, leak, start, errors, iterate=False).astype(float)
