@@ -27,6 +27,8 @@ class Experience:
     Attributes:
         observations: (copies, entries) the current ones.
         masks: (copies, columns) likewise.
+        may_not_end: whether values cannot wait for the end of an episode: there is none, they are
+            discounted, or an episode has been cut short.
     """
 
     def __init__(self, problem: Problem, copies: int, seed: int) -> None:
@@ -35,6 +37,7 @@ class Experience:
         self.observations, info = self._env.reset(seed=seed)
         self.masks = info["action_mask"]
         self._running = np.ones(copies, bool)
+        self.may_not_end = not self._dynamics.episodic or self._dynamics.discount < 1
 
     def step(self, actions: Ints) -> Sample:
         """Take the (copies,) or (copies, parts) actions."""
@@ -43,7 +46,9 @@ class Experience:
         real = self._running
         self._running = ~(terminated | truncated)
         if self._dynamics.episodic:
-            return Sample(info["cost"], np.zeros(len(real)), 1.0 - terminated, real)
+            self.may_not_end |= bool((truncated & ~terminated).any())
+            decay = ~terminated * self._dynamics.discount ** info["duration"]
+            return Sample(info["cost"], np.zeros(len(real)), decay, real)
         with np.errstate(invalid="ignore"):  # a restart takes no time, which 0 ** 0 cannot discount
             factors = self._dynamics.criterion.decay_and_weight(info["duration"])
         decay, weight = np.nan_to_num(factors)

@@ -150,7 +150,7 @@ class _Learner:
 
         # In an episode, a guess of zero for the untried would lure the agent ever deeper.
         next_tried = next_values < _UNTRIED
-        usable = real & (next_tried | (decay == 0) | (weight > 0))
+        usable = real & (next_tried | (decay == 0) | self.experience.may_not_end)
         first_tries = usable & (table[cells] == _UNTRIED)
         table[cells[first_tries]] = 0
         next_values = np.where(next_values == _UNTRIED, 0, next_values)
