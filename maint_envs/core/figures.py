@@ -54,23 +54,6 @@ class Chart(NamedTuple):
     note_name: str = ""
 
 
-class Plane(NamedTuple):
-    """The axes of one panel of a policy's figure."""
-
-    title: str
-    x_label: str
-    y_label: str
-    x_ticks: list[str]
-    y_ticks: list[str]
-
-
-class Slice(NamedTuple):
-    """A two-dimensional cut through the states, on which a policy can be drawn."""
-
-    plane: Plane
-    states: Ints  # (y, x, column); a cell that no system can reach stays blank
-
-
 @runtime_checkable
 class Traces(Protocol):
     def trace(self, states: Array, actions: Ints) -> Trace:

@@ -61,7 +61,7 @@ def timeline(times: Floats, trace: Trace) -> Figure:
         page.top += _ROW + LINE
     page.text(_LEFT + width / 2, page.top + LINE, "time since the first decision", ha="center")
     page.top += 2 * LINE
-    marks = [
+    marks: list[tuple[str, dict[str, Any]]] = [
         ("attended", {"marker": "o", "color": GREEN}),
         ("failed", {"marker": "X", "color": RED, "ms": 9}),
     ]

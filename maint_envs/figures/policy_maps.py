@@ -88,7 +88,7 @@ class _Bins(NamedTuple):
 class _Cells(NamedTuple):
     """A policy's marks, added up."""
 
-    shares: Floats  # (rows, columns, colours)
+    shares: Array  # (rows, columns, colours)
     regrets: Floats  # (rows, columns)
     notes: Floats  # (rows, columns) the mean
 
@@ -146,7 +146,7 @@ def draw_maps(page: Page, chart: Chart, policies: Mapping[str, Marks]) -> None:
     _legend(page, chart, colour_names, largest_regret, rows.cells)
 
 
-def _bulk(weights: Floats) -> Bools:
+def _bulk(weights: Array) -> Bools:
     """(values,) all but the tails of a distribution."""
     below, total = weights.cumsum(), weights.sum()
     return (below > _TAIL * total) & (below - weights < (1 - _TAIL) * total)
@@ -163,7 +163,7 @@ def _colours(names: Sequence[str], marks: Sequence[Marks]) -> tuple[Ints, dict[i
     use = np.sum([np.bincount(mark.kinds, mark.shares, len(names)) for mark in marks], axis=0)
     used = np.flatnonzero(use)
     if len(names) <= len(_COLOURS):
-        return np.arange(len(names)), {kind: names[kind] for kind in used}
+        return np.arange(len(names)), {kind: names[kind] for kind in used.tolist()}
     last = len(_COLOURS) - 1
     named = used if len(used) <= len(_COLOURS) else np.sort(np.argsort(-use, kind="stable")[:last])
     colours = np.full(len(names), last)
@@ -198,7 +198,7 @@ def _ticks(ruler: Ruler, bins: _Bins, room: float, upright: bool) -> tuple[Array
     if not ruler.names:
         return number_ticks(bins.start, bins.end, room, SIZE, whole=bins.whole, upright=upright)
     places = np.arange(math.ceil(bins.start), min(math.ceil(bins.end), len(ruler.names)))
-    labels = [shorten(ruler.names[place], _NAME_WIDTH, SIZE) for place in places]
+    labels = [shorten(ruler.names[place], _NAME_WIDTH, SIZE) for place in places.tolist()]
     needed = LINE + 2 if upright else widest(labels, SIZE) + SIZE
     stride = math.ceil(needed * (bins.end - bins.start) / room)
     kept = list(range(0, len(places), stride))
@@ -223,7 +223,7 @@ def _plane(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins) -> None:
     """Each cell in the colour of its commonest action, pale if it is seldom visited."""
     visits = cells.shares.sum(axis=2)
     ranked = np.sort(visits, axis=None)[::-1]
-    least_at_home = ranked[min(np.searchsorted(ranked.cumsum(), _HOME), len(ranked) - 1)]
+    least_at_home = ranked[min(int(np.searchsorted(ranked.cumsum(), _HOME)), len(ranked) - 1)]
     row, column = np.nonzero(visits)
     strength = np.where(visits[row, column] >= least_at_home * (1 - 1e-9), 1, _PALE)[:, None]
     colours = np.array(list(map(to_rgb, _COLOURS)))[cells.shares[row, column].argmax(axis=1)]
@@ -298,8 +298,8 @@ def _legend(
     if chart.y is not None:
         notes = f" Number: the mean {chart.note_name}." if chart.note_name else ""
         page.paragraph(
-            f"Colour: the commonest action in the cell. Full colour: the cells that hold {_HOME:.0%} "
-            f"of decisions. Pale: seldom visited. Blank: never visited.{notes}"
+            f"Colour: the commonest action in the cell. Full colour: the cells that hold "
+            f"{_HOME:.0%} of decisions. Pale: seldom visited. Blank: never visited.{notes}"
         )
         return
     text = (

@@ -53,10 +53,12 @@ def curves(results: Results) -> Figure | None:
                 band = values.min(axis=0), values.max(axis=0)
                 axis.fill_between(steps, *band, color=style["color"], alpha=0.18, lw=0)
             elif is_finite(final) and runs[0].own_rule:
-                entries[policy] = axis.axhline(final, lw=1.2, **style | {"marker": ""})
+                style["marker"] = ""
+                entries[policy] = axis.axhline(final, lw=1.2, **style)
             elif is_finite(final):
                 budget = np.median([run.steps or 0 for run in runs])
-                (mark,) = axis.plot(budget, final, ms=7, mfc="none", **style | {"ls": ""})
+                style["ls"] = ""
+                (mark,) = axis.plot(budget, final, ms=7, mfc="none", **style)
                 entries.setdefault(policy, mark)
         best = best_heuristic(rows)
         if best and is_finite(level := getattr(best, measure)):

@@ -170,7 +170,8 @@ def profiles(summaries: Sequence[Overall], styles: Styles) -> Figure:
     levels = np.unique(np.r_[0, run_gaps.clip(0), 1.5 * run_gaps.max(initial=GAP_FLOOR)])
     entries: dict[str, Artist] = {}
     for summary in summaries:
-        style = styles.get(summary.policy, {"color": GREY, "ls": "--"}) | {"marker": ""}
+        style: dict[str, Any] = styles.get(summary.policy, {"color": GREY, "ls": "--"})
+        style = {**style, "marker": ""}
         shares = profile(summary.gaps, levels)
         (entries[summary.policy],) = axis.step(levels, shares, where="post", **style)
     axis.set(xlabel=GAP, ylabel="share of runs within that gap", ylim=(0, 1.02))

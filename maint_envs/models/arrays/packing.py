@@ -31,7 +31,7 @@ def pack(
     by_pair = state is not None
     vectors = ("start", "cost", "duration") if by_pair else ("start",)
     try:
-        arrays = {
+        arrays: dict[str, Array] = {
             name: _dense(name, value, name in vectors)
             for name, value in optional.items()
             if value is not None

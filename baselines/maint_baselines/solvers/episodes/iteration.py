@@ -3,8 +3,6 @@
 Where no state can recur, as under a clock, the first sweep is backward induction and is exact.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -58,8 +56,11 @@ def _swept(pairs: Pairs, order: Ints, policy: Ints, values: Floats, sweeps: int)
     """The policy after sweeps of value iteration, which overwrite the (states,) values."""
     policy, chance = policy.copy(), pairs.chance
     pair_starts = np.append(pairs.firsts, len(pairs.state))
-    indices = pair_starts, pairs.afterstate, chance.indptr, chance.indices
-    layout: Any = [np.asarray(part, np.intp) for part in indices]
+    afterstate, outcome_starts, next_states = (
+        np.asarray(indices, np.intp)
+        for indices in (pairs.afterstate, chance.indptr, chance.indices)
+    )
+    layout = pair_starts, afterstate, outcome_starts, next_states
     for _ in range(sweeps):
         if not _sweep(order, *layout, chance.data, pairs.cost, pairs.weight, values, policy):
             break
