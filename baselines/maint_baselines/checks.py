@@ -68,12 +68,11 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     decisive = optimum.close and flag.FREE_END not in flags
     matches = abs(evaluation.cost - optimum.cost) <= _noise(optimum, _EQUAL)
     saving = minimal.cost - optimum.cost
+    doubt = _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum)
     closed: float | None
     if matches and flag.FREE_END in flags:
         closed = None
-    elif math.isfinite(saving) and saving > _noise(optimum, _EQUAL) + _reach(minimal) + _reach(
-        optimum
-    ):
+    elif math.isfinite(saving) and saving > doubt:
         closed = 1.0 if matches else (minimal.cost - evaluation.cost) / saving
     else:
         closed = 1.0 if matches and decisive else None

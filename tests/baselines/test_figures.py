@@ -136,7 +136,7 @@ def test_labels_stay_apart_on_a_plane_of_many_actions():
 
 
 def test_a_schedule_marks_the_slots_that_differ():
-    problem = maint_envs.load("Maint/Grouping-v0", draw={"scored": 2})
+    problem = maint_envs.load("Maint/Grouping-v0", **{"draw.scored": 2})
     figure = plot_policy(problem, "minimal")
     optimal, chosen = (
         {(bar.get_x(), bar.get_y()) for bar in panel.patches if bar.get_fill()}

@@ -75,7 +75,7 @@ def test_the_arrays_travel_with_the_problem(tmp_path):
     (tmp_path / "study.toml").write_text('format = 1\nproblems = ["mine.toml"]', encoding="utf-8")
     job = plan(tmp_path / "study.toml").jobs[0]
     next(tmp_path.glob("*.npz")).unlink()
-    assert execute(job, {}).files.keys() == {"problem.toml", "score.json", problem.file}
+    assert execute(job, print, {}).files.keys() == {"problem.toml", "score.json", problem.file}
 
 
 @pytest.mark.parametrize(

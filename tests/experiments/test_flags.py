@@ -44,7 +44,7 @@ def test_the_commands_and_their_folders(ending, tmp_path):
 
 def test_a_worker_stores_and_passes_on_the_flags(ending, tmp_path):
     (tmp_path / "study.toml").write_text('format = 1\nproblems = ["ending.toml"]', encoding="utf-8")
-    outcome = execute(plan(tmp_path / "study.toml").jobs[-1], {})
+    outcome = execute(plan(tmp_path / "study.toml").jobs[-1], print, {})
     flags = json.loads(outcome.files["score.json"])["result"]["flags"]
     assert set(flags.values()) == set(outcome.warnings) != set()
 
