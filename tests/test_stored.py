@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 import tomllib
 from pathlib import Path
 
@@ -9,12 +10,21 @@ import pytest
 
 import maint_envs
 from maint_baselines import score, solve
+from maint_experiments.own_code import Imported
 from maint_experiments.report import results
 from maint_experiments.report.writing import write_report
 from maint_experiments.runs import load_run
 from maint_experiments.sweep.experiment import plan
 
 STORED = Path(__file__).with_name("stored")
+
+
+@pytest.fixture(autouse=True)
+def forget_own_code():
+    """Loading a run's policy leaves its code imported."""
+    yield
+    for finder in [each for each in sys.meta_path if isinstance(each, Imported)]:
+        finder.__exit__()
 
 
 @pytest.mark.parametrize("record", sorted(STORED.rglob("run.json")), ids=lambda p: p.parent.name)
@@ -25,12 +35,10 @@ def test_a_stored_run_scores_as_it_did(record):
     assert not changed and score(problem, policy).cost == pytest.approx(stored, rel=1e-9)
 
 
-@pytest.mark.parametrize("version", sorted(STORED.iterdir()), ids=lambda p: p.name)
-def test_a_stored_experiment_is_finished_and_reports(version, tmp_path):
-    found = results.read(shutil.copytree(version / "study", tmp_path / "study"))
-    assert [row.run for row in found.rows] == [
-        job.folder for job in plan(version / "study.toml").jobs
-    ]
+@pytest.mark.parametrize("file", sorted(STORED.rglob("study.toml")), ids=lambda p: p.parent.name)
+def test_a_stored_experiment_is_finished_and_reports(file, tmp_path):
+    found = results.read(shutil.copytree(file.with_name("study"), tmp_path / "study"))
+    assert [row.run for row in found.rows] == [job.folder for job in plan(file).jobs]
     write_report(found, tmp_path / "report", overwrite=False)
     assert results.read(tmp_path / "report/results.csv").rows == found.rows
 
@@ -50,3 +58,11 @@ def test_a_stored_problem_keeps_every_key(file):
 
 def test_stored_arrays_solve_as_they_did():
     assert solve(maint_envs.load(STORED / "1/problems/arrays.toml")).cost == pytest.approx(15 / 13)
+
+
+def test_a_stored_unfinished_run_scores_on_its_stored_episodes():
+    problem = maint_envs.load(STORED / "1/own/ending.toml")
+    with pytest.warns(UserWarning, match="unfinished"):
+        policy, changed = load_run(STORED / "1/own/unfinished", problem)
+    result = score(problem, policy)
+    assert not changed and (result.cost, result.optimal_cost) == pytest.approx((1 / 0.1, 4 / 0.5))

@@ -1,5 +1,6 @@
 """Writing out a policy's score, its decisions beside the optimum's, and its mistakes."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,6 +67,8 @@ def write_score(
         save(plot_policy(problem, policies), path)
 
     def regret(path: Path) -> None:
+        if not math.isfinite(result.cost):
+            raise InputError("the policy has no finite cost")
         if result.regret is None:
             cause = "it does not add up to this policy's excess" if result.exact else None
             raise InputError(cause or "a simulated score has no regret")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -179,5 +180,5 @@ def _cost(result: Score | Solution) -> str:
 
 def _gap(result: Score) -> str:
     if result.gap is not None:
-        return f"{result.gap:z.3%}"
+        return "infinite" if result.gap == math.inf else f"{result.gap:z.3%}"
     return "unknown" if result.excess is None else f"withheld; excess {_number(result.excess)}"
