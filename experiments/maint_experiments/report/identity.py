@@ -77,8 +77,9 @@ def _stated(value: Any) -> Any:
             item, kind = getattr(value, key), field.annotation
             # `distribution = "weibull"` is its class's default, yet tells it from a gamma.
             tells_class = get_origin(kind) is Literal and len(get_args(kind)) == 1
-            differs = item != field.get_default(call_default_factory=True)
-            if key != "format" and (tells_class or differs):
+            # Pydantic 2.10 asks for `validated_data` even if the factory takes none.
+            default = field.get_default(call_default_factory=True, validated_data={})
+            if key != "format" and (tells_class or item != default):
                 keys[key] = _stated(item)
         return keys
     if isinstance(value, dict):
