@@ -1,6 +1,8 @@
 """Numbers as text, where the terminal and the report write them alike."""
 
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 VISIBLE_GAP = 1e-3  # from which the oracle's policy is shown apart from its bound
 
@@ -26,6 +28,14 @@ def share(closed: float | None) -> str:
 def rate(fraction: float) -> str:
     """A percentage that never rounds to 0."""
     return f"{100 * fraction:.3g}%"
+
+
+def key_values(values: Mapping[str, Any]) -> list[str]:
+    """Settings as `key=value` words."""
+    return [
+        f"{key}={json.dumps(value, ensure_ascii=False, default=str)}"
+        for key, value in values.items()
+    ]
 
 
 def caveats(substituted: float | None, flags: Iterable[str]) -> str:

@@ -83,8 +83,7 @@ class OwnLearner(Learner):
         }
 
     def write_source(self, folder: Path) -> None:
-        if not self.code.installed:
-            self.code.write(folder / runs.SOURCE)
+        self.code.write(folder / runs.SOURCE)
 
     @contextmanager
     def train(

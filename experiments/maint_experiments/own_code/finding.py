@@ -53,6 +53,9 @@ class Code:
         return total.hexdigest()[:16]
 
     def write(self, folder: Path) -> None:
+        """Put a copy of the files there, unless they are a library's."""
+        if self.installed:
+            return
         for path, source in self.files.items():
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(source)

@@ -2,7 +2,6 @@
 
 import csv
 import hashlib
-import json
 import math
 import tomllib
 from collections import Counter
@@ -21,6 +20,7 @@ from maint_envs import InputError
 from maint_envs.base import printable
 from maint_envs.files import read_record, read_text, read_toml
 from maint_experiments import runs
+from maint_experiments.formatting import key_values
 from maint_experiments.outputs import as_typed
 from maint_experiments.report.identity import method_id, problem_id
 from maint_experiments.report.rows import GridPoint, Result, Results
@@ -127,8 +127,7 @@ def _changes(
     else:
         defaults = dict(own_defaults)
     settings = {key: value for key, value in settings.items() if defaults.get(key) != value}
-    words = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
-    return printable(" ".join(words))
+    return printable(" ".join(key_values(settings)))
 
 
 @cache

@@ -112,10 +112,6 @@ def by_policy(rows: Iterable[Result]) -> dict[str, list[Result]]:
     return _grouped(rows, lambda row: row.policy)
 
 
-def with_gap(rows: Iterable[Result]) -> list[Result]:
-    return [row for row in rows if row.ranked_gap is not None]
-
-
 def agents_in(rows: Iterable[Result]) -> list[str]:
     """The policies that were trained, in order of appearance."""
     return list(dict.fromkeys(row.policy for row in rows if row.seed is not None))

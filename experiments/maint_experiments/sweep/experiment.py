@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from itertools import chain, product
@@ -30,6 +30,7 @@ from maint_envs.files import (
 )
 from maint_envs.problems import seen_from
 from maint_experiments import own_code
+from maint_experiments.formatting import key_values
 from maint_experiments.learners import Learner, OwnLearner, find_learner
 from maint_experiments.sweep.jobs import Job, Label
 
@@ -67,18 +68,11 @@ class Entry(Section):
             raise InputError(f"{min(in_both)}: is in both `set` and `grid`; keep one")
         if prod(map(len, self.grid.values())) > MAX_RUNS:
             raise InputError(f"grid: has more than {MAX_RUNS:,} points; split the experiment")
-        family = printable(self.name or " ".join([default, *_words(self.set)]))
+        family = printable(self.name or " ".join([default, *key_values(self.set)]))
         for values in product(*self.grid.values()):
             point = dict(zip(self.grid, values, strict=True))
-            text = printable(" ".join([family, *_words(point)]))
+            text = printable(" ".join([family, *key_values(point)]))
             yield Label(text, family, own_code.storable(point)), self.set | point
-
-
-def _words(values: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{key}={json.dumps(value, ensure_ascii=False, default=str)}"
-        for key, value in values.items()
-    ]
 
 
 class BaselineEntry(Entry):

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 from maint_baselines import Score, make_policy, score
 from maint_baselines.policies import policy_for
-from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem, load, set_limits
 from maint_experiments import own_code, runs
 from maint_experiments.learners import Learner, seeded
@@ -141,13 +140,9 @@ def _fill(folder: Path, job: Job, report: Report) -> None:
     if job.code:
         result = _score_rule(problem, job.code, settings, job.episodes)
         record["code"] = job.code.digest
-        if not job.code.installed:
-            job.code.write(folder / runs.SOURCE)
+        job.code.write(folder / runs.SOURCE)
     else:
-        if settings:
-            policy = baselines(problem).policy_with(job.policy, settings)
-        else:
-            policy = make_policy(problem, job.policy)
+        policy = make_policy(problem, job.policy, **settings)
         result = score(problem, policy, episodes=job.episodes)
         record["tuning"] = getattr(policy, "tuning", "")
     record |= {"versions": runs.versions(), "result": result.summary()}
