@@ -17,6 +17,8 @@ class Limits(Section):
     states: Annotated[Count, Field(le=2**31 - 1)] = 60_000_000
     components: Annotated[Count, Field(le=16)] = 12
     gigabytes: Positive | None = None
+    effort: Positive = 1.0
+    cache_gigabytes: Annotated[float, Field(ge=0)] = 10.0
 
 
 _current = Limits()
@@ -29,6 +31,9 @@ def set_limits(**limits: Any) -> None:
         states: how many states may be enumerated.
         components: how many may share a cost graph. Every subset of them is an action.
         gigabytes: the memory that solving may take; by default what is free.
+        effort: how long a bracket may be narrowed, as a multiple of about two minutes. It is
+            counted in arithmetic, so that every machine finds the same bounds.
+        cache_gigabytes: the disk space for stored oracles. At 0, none is read or written.
     """
     global _current
     _current = validate(Limits, limits, "limits")

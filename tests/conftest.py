@@ -1,8 +1,32 @@
 import os
+import shutil
+import tempfile
+
+import pytest
 
 # The tests run in parallel; library threads would only fight over the cores.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+
+
+def pytest_configure(config):
+    """No test may meet the user's stored oracles, not even in a module's fixtures."""
+    folder = os.environ["MAINT_CACHE"] = tempfile.mkdtemp(prefix="maint-cache-")
+    config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.fixture(autouse=True)
+def cache_folder(tmp_path_factory, monkeypatch):
+    """Nor those of another test, which may have patched the solver."""
+    folder = tmp_path_factory.mktemp("cache") / "oracles"
+    monkeypatch.setenv("MAINT_CACHE", str(folder))
+    return folder
+
+
+@pytest.fixture
+def plain_costs(monkeypatch):
+    """Simulate as where the oracle has no values."""
+    monkeypatch.setattr("maint_baselines.baselines.Baselines.advantages", property(lambda _: None))
 
 
 def pytest_collection_modifyitems(items):

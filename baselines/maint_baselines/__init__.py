@@ -1,7 +1,7 @@
 """Exact solvers, heuristics, and the scoring of any policy against the optimum."""
 
 from maint_baselines.exporting import Arrays, export
-from maint_baselines.plotting import plot_cost_graph, plot_episode, plot_policy
+from maint_baselines.plotting import plot_block_diagram, plot_cost_graph, plot_episode, plot_policy
 from maint_baselines.registry import make_policy, policy_names, solve
 from maint_baselines.scoring import Score, score
 from maint_baselines.solution import Solution
@@ -12,6 +12,7 @@ __all__ = [
     "Solution",
     "export",
     "make_policy",
+    "plot_block_diagram",
     "plot_cost_graph",
     "plot_episode",
     "plot_policy",

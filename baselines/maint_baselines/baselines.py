@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic
 
-from maint_baselines import checks
+from maint_baselines import checks, stored
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import finite_table
 from maint_baselines.roles import D
@@ -15,7 +16,7 @@ from maint_baselines.roles.heuristics import Heuristics, Makers
 from maint_baselines.roles.listing import Listing, Rows
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
 from maint_baselines.roles.parameters import Parameters
-from maint_baselines.simulation import EPISODES
+from maint_baselines.simulation import EPISODES, Advantages
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Policy, announce, announcer, choose, progress
@@ -64,15 +65,24 @@ class Baselines(Generic[D]):
         """The solution by the default method and tolerance."""
         return self._solution or self.solve()
 
+    @cached_property
+    def advantages(self) -> Advantages | None:
+        self._oracle.check_scorable()
+        return self.evaluator.advantages(self.oracle)
+
     def solve(self, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
-        """Solve anew, and flag each way in which the solution falls short."""
+        """Solve, unless that is slow and was done before; and flag what falls short."""
         methods = self._oracle.methods
         method = choose("method", method or methods[0], methods)
         promised = max(self._oracle.promised_gap, 2 * tolerance)
         self.announce_size()
-        with progress("Finding the optimum"):
+
+        def solve_anew() -> Solution:
             unchecked = self._oracle.solve(method, tolerance)
-            solution = checks.check_optimum(unchecked, promised, self._rivals)
+            return checks.check_optimum(unchecked, promised, lambda: self._rivals(unchecked))
+
+        with progress("Finding the optimum"):
+            solution = stored.solved(self._oracle, method, tolerance, solve_anew)
         if (method, tolerance) == (methods[0], TOLERANCE):
             self._solution = solution
         return solution
@@ -122,11 +132,25 @@ class Baselines(Generic[D]):
         """The exact cost of a policy without memory, or TooLargeError."""
         return self.evaluator.evaluate(policy, horizon)
 
+    def assess(
+        self, policy: Policy, episodes: int, seed: int, horizon: int | None, simulate: bool = False
+    ) -> Evaluation:
+        """Exactly if that is possible and `simulate` is off, else by simulation."""
+
+        def advantages() -> Advantages | None:
+            with suppress(TooLargeError):
+                return None if horizon else self.advantages
+            return None
+
+        if simulate:
+            return self.evaluator.simulate(policy, episodes, seed, horizon, advantages())
+        return self.evaluator.assess(policy, episodes, seed, horizon, advantages)
+
     def assess_named(self, name: str, episodes: int, seed: int, horizon: int | None) -> Evaluation:
         """Remembered, and so without the regret, which holds the whole chain."""
         key = name, episodes, seed, horizon
         if key not in self._evaluations:
-            evaluation = self.evaluator.assess(self.policy(name), episodes, seed, horizon)
+            evaluation = self.assess(self.policy(name), episodes, seed, horizon)
             self._evaluations[key] = replace(evaluation, regret=None)
         return self._evaluations[key]
 
@@ -157,9 +181,9 @@ class Baselines(Generic[D]):
             "random": self._heuristics.random,
         }
 
-    def _rivals(self) -> dict[str, Evaluation]:
+    def _rivals(self, solution: Solution) -> dict[str, Evaluation]:
         """The named policies that may beat an oracle whose bounds are apart."""
-        if not self._oracle.has_rivals:
+        if not self._oracle.may_be_beaten(solution):
             return {}
         names = *self._heuristics.rules(), "minimal"
-        return {name: self.assess_named(name, EPISODES, 0, None) for name in names}
+        return {name: self.evaluator.assess(self.policy(name), EPISODES, 0, None) for name in names}

@@ -3,6 +3,7 @@
 Unlike our models it may have an end, and its user knows its states by their own numbers.
 """
 
+import hashlib
 from dataclasses import replace
 
 import numpy as np
@@ -53,6 +54,22 @@ class CustomOracle(Oracle[D]):
         values = solution.values[_sorted_states(table)]
         flags = solution.flags | self._end_flags(table, solution)
         return replace(solution, values=values, flags=flags)
+
+    @property
+    def is_storable(self) -> bool:
+        return True
+
+    def fingerprint(self) -> str:
+        """Of the whole table, as the user's code builds it now."""
+        table, dynamics = finite_table(self.dynamics), self.dynamics
+        named = dynamics.view.names, dynamics.action_names, dynamics.criterion
+        digest = hashlib.sha256(repr(named).encode())
+        chance = table.chance.indptr, table.chance.indices, table.chance.data
+        choices = table.price_row, table.prices, table.target_row, table.targets
+        for array in (table.states[:], *choices, *chance, table.duration, table.running_cost):
+            digest.update(repr(array.shape).encode())
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
 
     def _end_flags(self, table: Table, solution: Solution) -> dict[str, str]:
         """An end is a set of states that no action leaves, and whose least cost rates are equal."""

@@ -83,6 +83,16 @@ def plot_cost_graph(problem: Problem) -> "Figure":
     return cost_diagram(problem.cost_graph())
 
 
+def plot_block_diagram(problem: Problem) -> "Figure":
+    """Which components a system needs, for a problem that has `links`."""
+    from maint_envs.figures import block_picture  # matplotlib is slow to import
+
+    baselines(problem)  # refuses what is not a problem
+    if not hasattr(problem, "block_diagram"):
+        raise InputError(f"a problem of the model {problem.model!r} has no block diagram")
+    return block_picture(problem.block_diagram())
+
+
 def _as_policy(problem: Problem, policy: Rule | str) -> Policy:
     if isinstance(policy, str):
         return make_policy(problem, policy)

@@ -55,7 +55,10 @@ class Score:
 
     @cached_property
     def regret(self) -> Regret | None:
-        """The states whose wrong decisions cost most; None unless they explain an exact cost."""
+        """The states whose wrong decisions cost most; estimated, if the cost is simulated.
+
+        None if the oracle has no values to price them, or they fail to explain an exact cost.
+        """
         return self._regret() if self._regret else None
 
     def summary(self) -> dict[str, Any]:
@@ -97,10 +100,7 @@ def score(
     else:
         policy = policy_for(problem, policy)
 
-    assess = (
-        problem_baselines.evaluator.simulate if simulate else problem_baselines.evaluator.assess
-    )
-    evaluation = assess(policy, episodes, seed, horizon)
+    evaluation = problem_baselines.assess(policy, episodes, seed, horizon, simulate)
     result = Score(
         cost=evaluation.cost,
         optimal_cost=None,
@@ -129,7 +129,10 @@ def _against(optimum: Optimum, minimal: Evaluation, evaluation: Evaluation, resu
     def regret() -> Regret | None:
         if evaluation.regret is None or not isinstance(optimum, Solution):
             return None
-        return checks.check_regret(evaluation.regret(optimum), evaluation.cost, optimum)
+        mistakes = evaluation.regret(optimum)
+        return (
+            mistakes if evaluation.ci else checks.check_regret(mistakes, evaluation.cost, optimum)
+        )
 
     gap, closed, flags = checks.compare(evaluation, optimum, minimal)
     return replace(

@@ -44,6 +44,7 @@ class Solution(Optimum):
         states: how many states were enumerated.
         details: further results, named on the model's page.
         seconds: the time taken, building the model included.
+        stored: whether it was read from the cache, so that `seconds` is not the solver's time.
         values: one per state, in the order of `export`. Under discounting or in an episode, the
             expected cost from that state; under the average criterion, its excess over that from
             reset.
@@ -54,6 +55,7 @@ class Solution(Optimum):
     method: str
     details: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
+    stored: bool = False
     values: Floats | None = field(default=None, repr=False)
     # In the numbering of the table that was solved:
     worth: Floats | None = field(default=None, repr=False)  # read it as `afterstate_values`

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("startup", "solver", "scale", "fleet", "environments", "agents")
+NAMES = ("startup", "solver", "scale", "fleet", "structure", "environments", "agents")
 
 parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))

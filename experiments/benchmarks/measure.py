@@ -10,6 +10,10 @@ from typing import NamedTuple
 
 import psutil
 
+from maint_envs import set_limits
+
+set_limits(cache_gigabytes=0)  # or a solve would be timed as a read
+
 
 class Finished(NamedTuple):
     output: str

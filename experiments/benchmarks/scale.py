@@ -9,7 +9,9 @@ INTERVALS = (1.2, 1.0, 0.75, 0.6, 0.5, 0.42, 0.35)
 
 def row(interval: float) -> list[str]:
     overrides = "--set", f"interval={interval}", "--set", "reliability=0.92"
-    run = maint("solve", "Maint/FiveComponent-v0", *overrides, "--json")
+    run = maint(
+        "solve", "Maint/FiveComponent-v0", *overrides, "--limit=cache_gigabytes=0", "--json"
+    )
     states = json.loads(run.output)["states"]
     totals = f"{run.seconds:.1f} s", f"{run.peak_bytes / 1e9:.2f} GB"
     per_state = f"{1e6 * run.seconds / states:,.1f}", f"{run.peak_bytes / states:,.0f}"

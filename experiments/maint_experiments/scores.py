@@ -70,8 +70,9 @@ def write_score(
         if not math.isfinite(result.cost):
             raise InputError("the policy has no finite cost")
         if result.regret is None:
-            cause = "it does not add up to this policy's excess" if result.exact else None
-            raise InputError(cause or "a simulated score has no regret")
+            if result.exact:
+                raise InputError("it does not add up to this policy's excess")
+            raise InputError("the oracle has no values by which to price its mistakes")
         write_csv(path, _regret_rows(result.regret))
 
     writers: dict[str, Callable[[Path], None]] = {_TABLE: table, _FIGURE: figure, _REGRET: regret}

@@ -6,6 +6,7 @@ from typing import Any
 
 from maint_baselines import Solution, solve
 from maint_baselines.registry import baselines
+from maint_baselines.roles.oracle import TOLERANCE
 from maint_envs import Problem
 from maint_envs.base import progress
 from maint_envs.blocks import PortfolioProblem
@@ -13,16 +14,21 @@ from maint_experiments.outputs import staged, to_json, write_csv
 
 
 def summary(solution: Solution) -> dict[str, Any]:
-    keys = "cost", "lower", "upper", "states", "seconds", "method", "proven", "ci", "flags"
+    keys = (
+        *("cost", "lower", "upper", "states", "seconds", "method"),
+        *("proven", "ci", "flags", "stored"),
+    )
     return {key: getattr(solution, key) for key in keys} | solution.details
 
 
-def solve_into(problem: Problem, method: str | None, out: Path, overwrite: bool) -> Solution:
+def solve_into(
+    problem: Problem, method: str | None, out: Path, overwrite: bool, tolerance: float = TOLERANCE
+) -> Solution:
     """Solve, and write the problem, the summary, the policy, and any cost graph and its work."""
     from maint_envs.figures import cost_diagram, save  # matplotlib is slow to import
 
     with staged(out, overwrite) as folder:
-        solution = solve(problem, method=method)
+        solution = solve(problem, method=method, tolerance=tolerance)
         model_baselines = baselines(problem)
         problem.save(folder / "problem.toml")
         record = to_json({"format": 1} | summary(solution))

@@ -3,7 +3,14 @@
 from maint_envs.core.abilities import Provider, ability, opt_in
 from maint_envs.core.chance import Draw, draw_from, list_outcomes
 from maint_envs.core.choices import Choices
-from maint_envs.core.dynamics import Dynamics, SampledDynamics, carried_out, derived, episode_end
+from maint_envs.core.dynamics import (
+    Dynamics,
+    SampledDynamics,
+    action_name,
+    carried_out,
+    derived,
+    episode_end,
+)
 from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.ensemble_view import EnsembleView
 from maint_envs.core.figures import (
@@ -61,6 +68,7 @@ __all__ = [
     "Traces",
     "View",
     "ability",
+    "action_name",
     "carried_out",
     "derived",
     "draw_from",

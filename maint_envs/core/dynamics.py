@@ -86,6 +86,14 @@ def carried_out(dynamics: Dynamics[Any], masks: Array, actions: Ints) -> Ints:
     return actions
 
 
+def action_name(dynamics: Dynamics[Any], action: Ints | int) -> str:
+    """One action in words. Of one that has parts, those that do something."""
+    if not dynamics.choices.shape:
+        return dynamics.action_names[int(action)]
+    working = (action + dynamics.choices.starts)[np.asarray(action) > 0]
+    return "; ".join(dynamics.action_names[option] for option in working) or "do nothing"
+
+
 def episode_end(dynamics: Dynamics[Any]) -> float:
     """`episode_time`, less the rounding error of summed durations."""
     return dynamics.episode_time * (1 - 1e-9)

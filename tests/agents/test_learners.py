@@ -9,10 +9,14 @@ from maint_baselines import score
 from maint_envs import TASKS, InputError
 from maint_envs.core import FiniteDynamics, Previews, ability
 from maint_envs.core.sampling import Sampler
+from structures import STRUCTURES
 from support import FIVE, FLEET, INSPECTION, TWO, small_transport
 
 MISFITS = {
-    "Maint/Bogie-v0": {"dqn", "qrdqn", "q-learning", "afterstate"},
+    **{
+        task: {"dqn", "qrdqn", "q-learning", "afterstate"}
+        for task in ("Maint/Bogie-v0", *STRUCTURES)
+    },
     FLEET: {"dqn", "qrdqn", "q-learning"},
     "Maint/Grouping-v0": {"q-learning"},
     "Maint/TwoComponentContinuous-v0": {"q-learning"},
@@ -124,7 +128,7 @@ def test_afterstates_need_more_than_raw_readings():
         train(maint_envs.load(INSPECTION, observation="readings"), "afterstate")
 
 
-@pytest.mark.parametrize("task", sorted(set(TASKS) - {"Maint/Bogie-v0", FLEET}))
+@pytest.mark.parametrize("task", sorted(set(TASKS) - {"Maint/Bogie-v0", FLEET, *STRUCTURES}))
 def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
     problem = maint_envs.load(task)
     model = problem.dynamics

@@ -11,6 +11,7 @@ from maint_baselines import checks, make_policy, score, solve
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.solution import Optimum
 from maint_envs import Model, from_arrays
+from structures import K_OUT_OF_N
 from support import BOGIE, CONTINUOUS, GROUPING, PLAN, TWO, frozen, one_part, small_transport
 
 SWAP = [[0, 1], [1, 0]]
@@ -147,8 +148,10 @@ def test_a_policy_that_cheats_the_exact_score_gets_no_gap(monkeypatch):
 @pytest.mark.slow
 def test_no_shipped_task_raises_a_false_alarm(task):
     with warnings.catch_warnings(action="error", category=UserWarning):
-        oracle = solve(maint_envs.load(task))
-    expected = {"Maint/Fleet-v0": {"bracket"}, CONTINUOUS: {"estimate"}}
+        oracle = solve(maint_envs.load(task), **({"tolerance": 0.1} if task in K_OUT_OF_N else {}))
+    expected = {name: {"bracket"} for name in ("Maint/Fleet-v0", *K_OUT_OF_N)} | {
+        CONTINUOUS: {"estimate"}
+    }
     assert oracle.flags.keys() == expected.get(task, set())
 
 

@@ -49,7 +49,7 @@ def test_block_replacement_is_simulated_and_equals_the_renewal_equation():
         renewal.append(first_failure[:instant] @ renewal[::-1])
     expected = (120 * sum(renewal[1:-1]) + 70 + 50 * renewal[-1]) / period
     result = score(problem, BlockReplacement(problem.dynamics, period))
-    assert not result.exact and result.regret is None
+    assert not result.exact and result.regret.total == pytest.approx(result.excess, rel=0.05)
     assert result.cost == pytest.approx(expected, abs=result.ci[1] - result.ci[0])
 
 

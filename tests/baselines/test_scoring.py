@@ -120,7 +120,7 @@ def test_a_finite_horizon_agrees_with_roll_outs_and_backward_induction(discount)
     ("discount", "horizon"), [(1, None), (0.9, None), (0.999999, None), (0.99, 20)]
 )
 @pytest.mark.slow
-def test_simulated_intervals_cover_the_exact_cost(discount, horizon):
+def test_simulated_intervals_cover_the_exact_cost(discount, horizon, plain_costs):
     problem = small_transport(discount=discount)
     exact = score(problem, "optimal", horizon=horizon)
     runs = [

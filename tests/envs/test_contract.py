@@ -16,6 +16,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 import maint_envs
 from maint_envs.core.dynamics import carried_out
 from maint_envs.problems.shipped import CUSTOM, FILES
+from structures import STRUCTURES
 from support import FIVE
 
 IDS = sorted(name for name in gym.registry if name.startswith("Maint/"))
@@ -23,6 +24,11 @@ IDS = sorted(name for name in gym.registry if name.startswith("Maint/"))
 
 @pytest.fixture(params=IDS)
 def task(request):
+    return request.param
+
+
+@pytest.fixture(params=[name for name in IDS if name not in STRUCTURES])
+def masked_task(request):
     return request.param
 
 
@@ -98,12 +104,14 @@ def test_both_checkers_pass_without_a_warning(task):
 @pytest.mark.parametrize("copies", [None, 5])
 @pytest.mark.slow
 def test_one_seed_fixes_everything(task, copies):
+    inspects = "KOutOf" in task  # left alone, they may show nothing of chance
+
     def run(seed):
         env = make_vec(task, copies) if copies else make(task)
         env.reset(seed=seed)
         results = []
         for _ in range(400):
-            results.append(env.step(idle(env)))
+            results.append(env.step(idle(env) + 2 * inspects))
             if not copies and any(results[-1][2:4]):
                 results.append(env.reset())
         return results
@@ -138,8 +146,8 @@ def test_names_cover_observations_and_actions(task):
 
 
 @pytest.mark.slow
-def test_a_masked_action_is_replaced_and_flagged(task):
-    env = make(task)
+def test_a_masked_action_is_replaced_and_flagged(masked_task):
+    env = make(masked_task)
     action = masked_action(env)
     twin, feasible = copy.deepcopy(env), as_carried_out(env, action)
     replaced, chosen = env.step(action), twin.step(feasible)
@@ -148,8 +156,8 @@ def test_a_masked_action_is_replaced_and_flagged(task):
 
 
 @pytest.mark.slow
-def test_strict_mode_raises_and_loses_nothing(task):
-    env, lenient = make(task), make(task)
+def test_strict_mode_raises_and_loses_nothing(masked_task):
+    env, lenient = make(masked_task), make(masked_task)
     action = masked_action(env)
     masked_action(lenient)
     env.unwrapped.strict = True

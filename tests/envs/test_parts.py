@@ -19,6 +19,7 @@ from pettingzoo.utils import parallel_to_aec
 import maint_envs
 from maint_envs import InputError, parallel_env
 from maint_envs.core import Choices, ColumnView, Part, Provider, SampledDynamics, Step, opt_in
+from structures import random_keys, structure
 from support import BOGIE, FLEET, TRANSPORT, one_part
 
 with warnings.catch_warnings():
@@ -80,6 +81,7 @@ class ClockedParts(Provider):
 
 opt_in(ClockedDynamics, ClockedParts)
 SOURCES = {"bogie": lambda: BOGIE, "fleet": lambda: FLEET, "mixed": mixed_fleet, "clock": Clocked}
+SOURCES["structure"] = lambda: structure(**random_keys(0, 3, horizon=30))
 
 
 @pytest.fixture(params=SOURCES)

@@ -9,7 +9,7 @@ from maint_baselines.simulation import long_run
 from maint_envs import from_arrays
 from support import FIVE, FLEET, one_part
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("plain_costs")]
 
 
 def gearbox_and_fuse(discount=1):

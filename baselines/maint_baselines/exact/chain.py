@@ -139,7 +139,8 @@ class Chain:
 
     def horizon(self, decisions: int, discounted: bool = True) -> Floats:
         """Weights over the first decisions after reset."""
-        decay = self._decay if discounted or self.table.dynamics.episodic else 1.0
+        goes_on = self._duration > 0 if self.table.dynamics.episodic else 1.0
+        decay = self._decay if discounted else goes_on
         inflow = self._moves.T
         now, total = self._first_states @ self._choice, np.zeros(len(self._afterstates))
         for _ in range(decisions - 1):

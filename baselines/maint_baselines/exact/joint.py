@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.exact.chain import Chain
-from maint_baselines.policies import ask
-from maint_envs import TooLargeError, limits
+from maint_baselines.exact.combinations import Combinations
+from maint_envs import limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import (
     ABSENT,
@@ -25,8 +25,6 @@ from maint_envs.core import (
     draw_from,
     hints_of,
 )
-
-MAX_ACTIONS = 4096
 
 
 class JointView(StateView):
@@ -57,12 +55,9 @@ class Joint(FiniteDynamics[Any]):
 
     def __init__(self, ensemble: Ensemble[Any], tables: Sequence[Table]) -> None:
         super().__init__(ensemble.problem)
-        sizes = ensemble.choices.sizes.tolist()
-        if math.prod(sizes) > MAX_ACTIONS:
-            raise TooLargeError(f"the parts have more than {MAX_ACTIONS:,} joint actions")
+        self._joint_actions = Combinations(ensemble)
         self.ensemble, self.tables = ensemble, tables
-        self.combinations = np.indices(sizes).reshape(len(sizes), -1).T
-        self.action_names = tuple(_action_name(ensemble, row) for row in self.combinations)
+        self.combinations, self.action_names = self._joint_actions.rows, self._joint_actions.names
         self.component_names = ensemble.component_names
         self.view = JointView(ensemble, tables)
         self.cost_names = (ensemble.shared_cost_name, *tables[0].dynamics.cost_names)
@@ -112,18 +107,7 @@ class Joint(FiniteDynamics[Any]):
 
     def as_joint(self, policy: Policy) -> Policy:
         """A policy for the ensemble as one for this model."""
-        choices = self.ensemble.choices
-        columns = self.combinations + choices.starts
-        used = np.zeros((len(columns), choices.sizes.sum()), np.float32)
-        np.put_along_axis(used, columns, 1, axis=1)
-
-        def joint(observations: Array, masks: Array) -> Array:
-            answer = ask(policy, observations, (masks @ used > 0).view(np.int8), choices)
-            if answer.dtype.kind != "f":
-                return np.ravel_multi_index(tuple(answer.T), choices.sizes.tolist())
-            return math.prod(answer[:, column] for column in columns.T)  # type: ignore[return-value]
-
-        return joint
+        return self._joint_actions.as_joint(policy)
 
     def allowed(self, states: Ints) -> Bools:
         allowed = np.ones((len(states), len(self.combinations)), bool)
@@ -169,7 +153,7 @@ class Joint(FiniteDynamics[Any]):
             options = self.combinations[:, [part]] == np.arange(table.prices.shape[1])
             part_masks = (masks @ options.astype(np.float32) > 0).view(np.int8)
             chosen[:, part] = carried_out(table.dynamics, part_masks, chosen[:, part])
-        return np.ravel_multi_index(tuple(chosen.T), self.ensemble.choices.sizes.tolist())
+        return self._joint_actions.numbers(chosen)
 
     def failures(self, states: Ints) -> Array:
         columns = zip(self.tables, self._rows, states.T, strict=True)
@@ -177,12 +161,6 @@ class Joint(FiniteDynamics[Any]):
             table.dynamics.failures(rows).sum(axis=1)[numbers] for table, rows, numbers in columns
         ]
         return self.ensemble.by_kind(np.column_stack(counts))
-
-
-def _action_name(ensemble: Ensemble[Any], actions: Ints) -> str:
-    """`actions` is (parts,)."""
-    working = (actions + ensemble.choices.starts)[actions > 0]
-    return "; ".join(ensemble.action_names[action] for action in working) or "do nothing"
 
 
 def _combined(operation: np.ufunc, first: Array, second: Array) -> Array:

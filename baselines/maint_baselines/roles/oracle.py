@@ -1,8 +1,10 @@
 """Finding the optimum."""
 
-from typing import Generic
+from typing import Any, Generic
 
+from maint_baselines.cache import Record
 from maint_baselines.exact.chain import finite_table
+from maint_baselines.policies import TablePolicy
 from maint_baselines.roles import D
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import (
@@ -11,6 +13,8 @@ from maint_baselines.solvers.dynamic_programming import (
     optimise_episode,
     optimise_horizon,
 )
+from maint_envs.base import Policy
+from maint_envs.core import Table
 
 TOLERANCE = 1e-9
 
@@ -20,9 +24,6 @@ class Oracle(Generic[D]):
 
     promised_gap = 0.0
     """How far above its bound the oracle's policy may be by design, as a share of the bound."""
-
-    has_rivals = True
-    """Whether a named policy may beat the oracle's, where the bounds are apart."""
 
     def __init__(self, dynamics: D) -> None:
         self.dynamics = dynamics
@@ -44,3 +45,34 @@ class Oracle(Generic[D]):
 
     def check_scorable(self) -> None:
         """Raise InputError if the optimum is not one that policies can be measured against."""
+
+    def may_be_beaten(self, solution: Solution) -> bool:
+        """Whether to look for a named policy that beats this one, where the bounds are apart."""
+        return True
+
+    # The rest lets a slow solution be stored. Its figures and arrays need no help.
+
+    @property
+    def is_storable(self) -> bool:
+        """Whether our source, the problem's keys and `fingerprint` fix the solution."""
+        classes = type(self.dynamics), type(self.dynamics.problem)
+        return all(kind.__module__.startswith("maint_envs.") for kind in classes)
+
+    def fingerprint(self) -> str:
+        """Whatever else the solution depends on. It may be slow to work out."""
+        return ""
+
+    def is_lasting(self, solution: Solution) -> bool:
+        """False if a passing shortage, as of free memory, has made this solution worse."""
+        return True
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        """What `unpack` needs beyond the solution's own fields."""
+        return {}
+
+    def unpack(self, record: Record) -> Policy:
+        """The policy of a stored solution."""
+        return TablePolicy(self._solved_table(), record["actions"])
+
+    def _solved_table(self) -> Table:
+        return finite_table(self.dynamics)

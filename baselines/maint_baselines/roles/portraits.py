@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,11 +14,21 @@ from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
 from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows
-from maint_envs.core import Chart, Charts, Dynamics, FiniteDynamics, Ruler, ability, ended
+from maint_envs.core import Chart, Charts, Dynamics, Ruler, View, ability, ended
 from maint_envs.figures import Marks, Portrait, StateRow, amount, percent, policy_picture
 
 _ROWS_ALONE, _ROWS = 12, 6  # of a ranked list, for a single policy and for several
 _TIE = 1e-9  # a loss below this share of the optimum's cost for each decision is rounding
+
+
+class Names(Protocol):
+    """What puts a course's states and actions into words: as a rule, finite dynamics."""
+
+    @property
+    def view(self) -> View: ...
+
+    @property
+    def action_names(self) -> tuple[str, ...]: ...
 
 
 class Course(NamedTuple):
@@ -31,8 +41,8 @@ class Course(NamedTuple):
         losses: the regret of each, or None if that is not known.
     """
 
-    dynamics: FiniteDynamics[Any]
-    states: Ints
+    dynamics: Names
+    states: Array
     actions: Ints
     best_actions: Ints
     weights: Floats
@@ -76,12 +86,13 @@ def draw(
     courses_of: Callable[[Policy, Solution | None], Sequence[Course]],
     charter: Charter | None = None,
     remembers: Callable[[Policy], bool] = has_memory,
+    footnotes: Sequence[str] = (),
 ) -> Figure | None:
     """The picture of those policies whose courses can be followed, if there are any."""
     optimum = None
     with suppress(TooLargeError):
         optimum = solve()
-    courses, footnotes = {}, []
+    courses, footnotes = {}, list(footnotes)
     for name, policy in policies.items():
         if remembers(policy):
             footnotes.append(f"Not drawn: {name}, which has memory.")
@@ -125,6 +136,7 @@ def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:
 
 
 def _own_chart(course: Course, actions: Ints) -> Chart:
+    assert isinstance(course.dynamics, Dynamics)
     provider = ability(course.dynamics, Charts)
     assert provider is not None
     return provider.chart(course.states, actions)
@@ -133,6 +145,7 @@ def _own_chart(course: Course, actions: Ints) -> Chart:
 def _charter(courses: Sequence[Course]) -> Charter:
     """The model's own, or else one of the two observed entries that take the most values."""
     dynamics = courses[0].dynamics
+    assert isinstance(dynamics, Dynamics)
     if ability(dynamics, Charts):
         return _own_chart
 

@@ -4,19 +4,34 @@ Over an endless horizon a plain average is biased twice: by the start from a new
 where the run cuts a maintenance cycle. Both biases can exceed the interval. So the long-run rate
 is averaged under a smooth taper after a burn-in, and the run is lengthened until it has settled.
 Under discounting, that rate stands in for the costs beyond the end of the run.
+
+Where the oracle has values, `advantages` stand in for the costs, which narrows the interval.
 """
 
-from maint_baselines.simulation.estimators import EPISODES, glance, simulate, simulate_parts
-from maint_baselines.simulation.samples import estimate
+from maint_baselines.simulation.advantages import Advantages, TableAdvantages
+from maint_baselines.simulation.estimators import (
+    EPISODES,
+    first_costs,
+    glance,
+    simulate,
+    simulate_parts,
+    steps_that_count,
+)
+from maint_baselines.simulation.samples import estimate, mean_of_terms
 from maint_baselines.simulation.stepping import drift_apart, play, walk
 
 __all__ = [
     "EPISODES",
+    "Advantages",
+    "TableAdvantages",
     "drift_apart",
     "estimate",
+    "first_costs",
     "glance",
+    "mean_of_terms",
     "play",
     "simulate",
     "simulate_parts",
+    "steps_that_count",
     "walk",
 ]

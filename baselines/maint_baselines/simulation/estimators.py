@@ -1,5 +1,7 @@
 """The ways to estimate a cost: in full, at a glance, and for systems of independent parts."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,13 @@ import numpy as np
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.policies import has_memory
 from maint_baselines.simulation import settling
-from maint_baselines.simulation.long_run import FIRST_STEPS, sample_long_run
-from maint_baselines.simulation.samples import Sample, estimate
+from maint_baselines.simulation.advantages import Advantages
+from maint_baselines.simulation.long_run import FIRST_STEPS, sample_long_run, with_settled_failures
+from maint_baselines.simulation.regret import sampled_regret
+from maint_baselines.simulation.samples import Sample, estimate, mean_of_terms, unmet_share
 from maint_baselines.simulation.stepping import play
 from maint_baselines.simulation.sums import (
+    HEAD_IN_FULL,
     WHOLE,
     head_and_beyond,
     long_run_weightings,
@@ -21,27 +26,58 @@ from maint_envs.base import Policy
 from maint_envs.core import Dynamics, Ensemble, simulator_of
 
 EPISODES = 1000
+_NEGLIGIBLE = 1e-8  # a discount factor
+_FEWEST_STEPS = 100
 _SCOUTS, _SCOUT_STEPS = 16, 16_000
 _SCOUTED_FROM = 100  # episodes; a rougher score, as on a learning curve, is not worth the time
 
 
 def simulate(
-    dynamics: Dynamics[Any], policy: Policy, episodes: int, seed: int, horizon: int | None = None
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    episodes: int,
+    seed: int,
+    horizon: int | None = None,
+    advantages: Advantages | None = None,
+    steps: int = FIRST_STEPS,
 ) -> Evaluation:
-    """Run `episodes` systems side by side. One seed gives every policy the same random numbers."""
+    """Run `episodes` systems side by side. One seed gives every policy the same random numbers.
+
+    Args:
+        advantages: to sum in place of the costs, except over a `horizon`.
+        steps: of the first try at an endless run.
+    """
     if dynamics.episodic:
         world_rng, policy_rng = np.random.default_rng(seed).spawn(2)
         states = simulator_of(dynamics).reset(episodes, world_rng)
-        return estimate(dynamics, play(dynamics, policy, states, world_rng, policy_rng))
+        sample = play(dynamics, policy, states, world_rng, policy_rng, advantages)
+        return _conclude(dynamics, policy, sample, advantages)
     if horizon is not None:
         sums = sum_run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
         sample = Sample(sums.cost[0], sums.failures[0] / episodes, float(sums.substituted[0]))
         return estimate(dynamics, sample)
-    sample = sample_long_run(dynamics, policy, episodes, seed)
-    scouted = has_memory(policy) and episodes > _SCOUTED_FROM
+    sample = sample_long_run(dynamics, policy, episodes, seed, False, steps, advantages)
+    scouted = has_memory(policy) and episodes > _SCOUTED_FROM and sample.tail_counts
     if scouted and _changes_later(dynamics, policy, seed, sample):
-        sample = sample_long_run(dynamics, policy, episodes, seed, steps=_SCOUT_STEPS)
-    return estimate(dynamics, sample)
+        sample = sample_long_run(dynamics, policy, episodes, seed, False, _SCOUT_STEPS, advantages)
+    if not sample.failures_settled:
+        sample = with_settled_failures(dynamics, policy, seed, sample)
+    return _conclude(dynamics, policy, sample, advantages)
+
+
+def steps_that_count(step_discount: float) -> int:
+    """The length of a first run: shorter than usual, if the discount hides all that comes later."""
+    if step_discount == 1:
+        return FIRST_STEPS
+    felt = math.log(_NEGLIGIBLE) / math.log(max(step_discount, _NEGLIGIBLE))
+    return int(np.clip(felt / HEAD_IN_FULL, _FEWEST_STEPS, FIRST_STEPS))
+
+
+def first_costs(
+    dynamics: Dynamics[Any], policy: Policy, systems: int, seed: int, steps: int
+) -> float:
+    """The mean discounted cost of so many steps from reset: enough to rank policies."""
+    return float(sum_run(dynamics, policy, systems, seed, np.ones((1, steps))).cost.mean())
 
 
 def glance(dynamics: Ensemble[Any], policy: Policy, systems: int, seed: int) -> float:
@@ -79,6 +115,24 @@ def simulate_parts(
         low, high = evaluation.ci
         if high - low <= width * abs(evaluation.cost) or pooled.steps >= budget:
             return evaluation
+
+
+def _conclude(
+    dynamics: Dynamics[Any], policy: Policy, sample: Sample, advantages: Advantages | None
+) -> Evaluation:
+    """The estimate; with advantages, also its mistakes, and room for those that were not met."""
+    evaluation, log, costs = estimate(dynamics, sample), sample.log, sample.costs
+    if advantages is None or log is None:
+        return evaluation
+    assert evaluation.ci and sample.paid is not None
+    reach = mean_of_terms(costs)[1] + sample.bias + settling.unmet_cost(costs, sample.paid)
+    if policy is not advantages.policy:  # a mistake may cost as much as one system differs
+        reach = max(reach, unmet_share(costs) * float(sample.paid.std()))
+    return replace(
+        evaluation,
+        ci=(evaluation.cost - reach, evaluation.cost + reach),
+        regret=lambda solution: sampled_regret(advantages, log),
+    )
 
 
 def _changes_later(dynamics: Dynamics[Any], policy: Policy, seed: int, sample: Sample) -> bool:

@@ -1,12 +1,15 @@
 """Lengthening a run until its cost rate has settled."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from maint_baselines import flag
+from maint_baselines.policies import has_memory
 from maint_baselines.simulation import settling
+from maint_baselines.simulation.advantages import Advantages
 from maint_baselines.simulation.samples import ROUNDING, Sample
 from maint_baselines.simulation.stepping import Seed
 from maint_baselines.simulation.sums import (
@@ -14,7 +17,9 @@ from maint_baselines.simulation.sums import (
     WHOLE,
     Sums,
     head_and_beyond,
+    logged,
     long_run_weightings,
+    paid_samples,
     ratio_samples,
     sum_run,
 )
@@ -25,6 +30,8 @@ FIRST_STEPS, _MOST_STEPS = 1000, 128_000
 _STEPS_TO_FORGET, _STEPS_FOR_RARE_COSTS = 32_000, 16_000  # how long to wait for what may not come
 _NEGLIGIBLE = 1e-6  # a discount factor beyond which nothing counts
 _FAR_FROM_SETTLED = 0.5  # standard deviations of drift at which a doubling would not do
+_SYSTEMS_FOR_FAILURES, _STEPS_FOR_FAILURES = 100, 16_000
+_STILL = 1e-6  # a change in an entry, which lies in [0, 1], that is just the tail of a decay
 
 
 def sample_long_run(
@@ -34,14 +41,17 @@ def sample_long_run(
     seed: Seed,
     staggered: bool = False,
     steps: int = FIRST_STEPS,
+    advantages: Advantages | None = None,
 ) -> Sample:
     """Start anew with more `steps` while there is a doubt that a longer run may remove."""
     while True:
-        sums = sum_run(dynamics, policy, systems, seed, long_run_weightings(steps), staggered)
+        weightings = long_run_weightings(steps)
+        sums = sum_run(dynamics, policy, systems, seed, weightings, staggered, advantages)
         rate, brief, early, late = map(ratio_samples, sums.cost[WHOLE:], sums.weight[WHOLE:])
         head, beyond = head_and_beyond(dynamics, sums)
         costs = head + beyond * rate
-        bias, drifting = settling.cost_drift(costs, beyond * (late - early))
+        paid = paid_samples(dynamics, sums) if advantages else None
+        bias, drifting = settling.cost_drift(costs, beyond * (late - early), beyond.mean())
         # The halves meet where the whole weighs most, so an event there shows only in the whole.
         drifting |= settling.cost_drift(costs, beyond * (rate - (early + late) / 2))[1]
 
@@ -60,7 +70,7 @@ def sample_long_run(
             # Staggered parts start well mixed, and show their ages one by one.
             doubt = "systems still keep their cost rates for half of the run"
             longest = _STEPS_TO_FORGET
-        elif tail_counts and (not costs.any() or settling.rests_on_rare_costs(costs)):
+        elif tail_counts and settling.misses_rare_costs(costs, paid):
             longest = _STEPS_FOR_RARE_COSTS
         else:
             break
@@ -78,9 +88,36 @@ def sample_long_run(
         failures=sums.failures[WHOLE] / sums.time[WHOLE].sum(),
         substituted=float(sums.substituted[WHOLE] or sums.substituted[HEAD]),
         steps=steps,
+        tail_counts=bool(tail_counts),
+        failures_settled=bool(tail_counts) or not (dynamics.component_names and _moves_on(halves)),
+        paid=paid,
+        log=logged(dynamics, sums) if advantages else None,
         bias=bias,
         flags={flag.UNSETTLED: cause} if doubt else {},
     )
+
+
+def with_settled_failures(
+    dynamics: Dynamics[Any], policy: Policy, seed: int, sample: Sample
+) -> Sample:
+    """Failures are a long-run rate whatever the discount, so some systems run on for them."""
+    systems, steps = len(sample.costs), sample.steps
+    if not has_memory(policy):  # whose memory may fit only as many rows as it has had
+        systems = min(systems, _SYSTEMS_FOR_FAILURES)
+    while True:
+        steps = max(FIRST_STEPS, 4 * steps)
+        sums = sum_run(dynamics, policy, systems, [seed, 2], long_run_weightings(steps))
+        is_settled = not _moves_on(_halves(dynamics, sums)[0])
+        if is_settled or steps >= _STEPS_FOR_FAILURES:
+            break
+    cause = f"the system still drifts after {steps:,} simulated steps, so `failures` may be off"
+    flags = sample.flags | ({} if is_settled else {flag.UNSETTLED_FAILURES: cause})
+    return replace(sample, failures=sums.failures[WHOLE] / sums.time[WHOLE].sum(), flags=flags)
+
+
+def _moves_on(halves: settling.Halves) -> bool:
+    change = np.abs((halves.late - halves.early).mean(axis=0))
+    return bool(((settling.state_drift(halves) > 0) & (change > _STILL)).any())
 
 
 def _halves(dynamics: Dynamics[Any], sums: Sums) -> tuple[settling.Halves, list[str]]:

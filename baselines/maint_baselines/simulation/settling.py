@@ -18,6 +18,8 @@ _FORETOLD = 1e-3  # likewise
 _FALSE_ALARM = 5e-4
 # The skew of the mean of a count of about 11 events, below which intervals cover too little.
 _SKEW = 0.3
+_UNMET_COST = 1e-3  # relative; a smaller difference may be what is left of the burn-in
+_NO_SPREAD = 1e-6  # relative; what a solver's tolerance leaves
 _SAMPLES_FOR_SPREAD, _SAMPLES_FOR_SKEW = 20, 50
 
 
@@ -38,15 +40,17 @@ def standard_error(samples: Floats) -> Floats:
     return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
 
 
-def cost_drift(costs: Floats, drift: Floats) -> tuple[float, bool]:
+def cost_drift(costs: Floats, drift: Floats, share: float = 1.0) -> tuple[float, bool]:
     """How far the change between the halves may bias the cost, and whether that is too far.
 
-    Both arrays are (systems,).
+    Both arrays are (systems,). `share` is the part of the criterion that the long-run rate makes.
     """
     change = abs(float(drift.mean()))
     accepted = _COST_DRIFT * abs(float(costs.mean()))
     if standard_error(costs) < accepted / 100:  # a cycle without chance, whose halves may agree
-        return max(change, accepted), change > max(accepted, 3.5 * float(standard_error(drift)))
+        return max(change, float(share) * accepted), change > max(
+            accepted, 3.5 * float(standard_error(drift))
+        )
     if change <= 3.5 * standard_error(drift):
         return 0.0, False
     return change, change > accepted
@@ -93,6 +97,33 @@ def cost_memory(early: Floats, late: Floats, brief: Floats) -> bool:
     lasting = (early.var() + late.var()) / 2
     negligible = lasting <= (_COST_DRIFT * late.mean()) ** 2
     return len(late) >= _SAMPLES_FOR_SPREAD and not negligible and lasting > _LASTING * brief.var()
+
+
+def misses_rare_costs(costs: Floats, paid: Floats | None) -> bool:
+    """Whether the (systems,) costs may owe most to events that the run has hardly met.
+
+    If they are made of advantage terms, what was `paid` is given too. The terms already hold the
+    expectation of a rare cost, but not a mistake that comes only after it.
+    """
+    if paid is None:
+        return not costs.any() or rests_on_rare_costs(costs)
+    if unmet_cost(costs, paid):
+        return True
+    has_no_mistakes = np.ptp(costs) <= _NO_SPREAD * np.abs(costs).max()
+    return misses_rare_costs(paid, None) and bool(has_no_mistakes or rests_on_rare_costs(costs))
+
+
+def unmet_cost(costs: Floats, paid: Floats) -> float:
+    """What the advantage terms expect of events that no system met; 0 if chance explains it.
+
+    Both (systems,) estimates have the same expectation. Where they part, the terms price such an
+    event as the oracle would handle it, and how the policy does is unknown.
+    """
+    difference = abs(float((costs - paid).mean()))
+    by_chance = special.stdtrit(len(costs) - 1, 1 - _FALSE_ALARM / 10) * standard_error(
+        costs - paid
+    )
+    return difference if difference > max(by_chance, _UNMET_COST * abs(costs.mean())) else 0.0
 
 
 def rests_on_rare_costs(costs: Floats) -> bool:

@@ -1,15 +1,18 @@
 """Running a policy on many systems side by side."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.policies import ask, has_memory
+from maint_baselines.simulation.advantages import Advantages
+from maint_baselines.simulation.logbook import Logbook
 from maint_baselines.simulation.patience import Patience
 from maint_baselines.simulation.samples import Sample
-from maint_envs.base import Array, Bools, Ints, Policy, progress
+from maint_envs.base import Array, Bools, Floats, Ints, Policy, progress
 from maint_envs.core import Dynamics, Ensemble, Step, simulator_of
 
 BURN_IN = 0.2  # the share of a long run that does not count toward its rate
@@ -24,10 +27,17 @@ class Visit(NamedTuple):
     observations: Array
     step: Step
     substituted: Bools
+    excess: Floats | None  # by the advantages, if there are any
 
 
 def walk(
-    dynamics: Dynamics[Any], policy: Policy, systems: int, seed: Seed, steps: int, staggered: bool
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    systems: int,
+    seed: Seed,
+    steps: int,
+    staggered: bool,
+    advantages: Advantages | None = None,
 ) -> Iterator[Visit]:
     """Each decision from reset on."""
     world_rng, policy_rng, delay_rng = np.random.default_rng(seed).spawn(3)
@@ -41,7 +51,7 @@ def walk(
         delays *= drift_apart(dynamics)
     with progress("Simulating", steps) as advance:
         for number in range(steps):
-            visit = _visit(dynamics, policy, states, world_rng, policy_rng)
+            visit = _visit(dynamics, policy, states, world_rng, policy_rng, advantages)
             yield visit
             following = visit.step.states
             states = following if delays is None else np.where(number < delays, states, following)
@@ -54,17 +64,23 @@ def play(
     states: Array,
     world_rng: np.random.Generator,
     policy_rng: np.random.Generator,
+    advantages: Advantages | None = None,
 ) -> Sample:
     """One episode from each state. If some do not end, their costs are NaN and flagged."""
     simulator, running = simulator_of(dynamics), np.ones(len(states), bool)
     costs, failures = np.zeros(len(states)), np.zeros(len(dynamics.component_names))
+    excesses, logbook = np.zeros(len(states)), Logbook()
     decisions = substitutions = 0
     if has_memory(policy):
         policy.reset()  # type: ignore[attr-defined]
     discounts, patience = np.ones(len(states)), Patience(dynamics.discount < 1)
     while running.any() and not patience.exhausted:
-        _, observations, step, substituted = _visit(dynamics, policy, states, world_rng, policy_rng)
+        visit = _visit(dynamics, policy, states, world_rng, policy_rng, advantages)
+        _, observations, step, substituted, excess = visit
         costs += running * discounts * step.cost
+        if excess is not None:
+            excesses += running * discounts * excess
+            logbook.note(states, step.actions, running * discounts / len(states), excess)
         discounts *= dynamics.discount**step.duration
         patience.note(observations[running.argmax()], bool(step.terminated[running].any()))
         failures += simulator.failures(step.states[running]).sum(axis=0)
@@ -82,7 +98,10 @@ def play(
             f"{costs.mean():,.8g}. The policy may never end, or only slowly"
         )
         costs[running] = np.nan
-    return Sample(costs, failures / len(states), substitutions / decisions, flags=flags)
+    sample = Sample(costs, failures / len(states), substitutions / decisions, flags=flags)
+    if advantages is None or running.any():
+        return sample
+    return replace(sample, costs=advantages.base + excesses, paid=costs, log=logbook.entries())
 
 
 def drift_apart(ensemble: Ensemble[Any]) -> Bools:
@@ -97,11 +116,15 @@ def _visit(
     states: Array,
     world_rng: np.random.Generator,
     policy_rng: np.random.Generator,
+    advantages: Advantages | None,
 ) -> Visit:
     simulator, choices = simulator_of(dynamics), dynamics.choices
     observations = simulator.observe(states)
     answer = ask(policy, observations, simulator.mask(states), choices)
     actions: Ints = choices.sample(answer, policy_rng) if answer.dtype.kind == "f" else answer
-    step = simulator.step(states, actions, world_rng)
+    if advantages:
+        step, excess = advantages.step(states, actions, world_rng)
+    else:
+        step, excess = simulator.step(states, actions, world_rng), None
     changed = (step.actions != actions).reshape(len(states), -1)
-    return Visit(states, observations, step, changed.any(axis=1))
+    return Visit(states, observations, step, changed.any(axis=1), excess)

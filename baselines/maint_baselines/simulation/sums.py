@@ -1,28 +1,36 @@
 """The totals of one run, under several weightings over its steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from maint_baselines.simulation.advantages import Advantages
+from maint_baselines.simulation.logbook import Entries, Logbook
 from maint_baselines.simulation.stepping import BURN_IN, Seed, walk
 from maint_envs.base import Floats, Policy
 from maint_envs.core import Dynamics, simulator_of
 
 HEAD, WHOLE, BRIEF, EARLY, LATE = range(5)  # the rows of `long_run_weightings`
+HEAD_IN_FULL = (1 + BURN_IN) / 2  # the share of a long run before its head begins to fade
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Totals under each of several weightings over the steps."""
+    """Totals under each of several weightings over the steps.
 
-    cost: Floats  # (weightings, systems), like the next two
+    With advantages, `cost` is made of their terms, and `logs` has the HEAD's and the WHOLE's.
+    """
+
+    cost: Floats  # (weightings, systems), like the next three
+    paid: Floats
     weight: Floats
     time: Floats
     failures: Floats  # (weightings, components), summed over the systems
     substituted: Floats  # (weightings,) the mean over systems and steps
     observed: Floats  # (watched weightings, systems, entries) the mean over the steps
     squares: Floats  # (watched weightings, entries) the mean over systems and steps
+    logs: list[Entries]
 
 
 def sum_run(
@@ -32,25 +40,33 @@ def sum_run(
     seed: Seed,
     weightings: Floats,
     staggered: bool = False,
+    advantages: Advantages | None = None,
 ) -> Sums:
     """Run for as many steps as `weightings`, of shape (weightings, steps), has columns.
 
     Only the first weighting is also discounted, and only the halves watch the observations.
     """
     count, entries = len(weightings), len(dynamics.view.names)
-    cost, weight, time = np.zeros((3, count, systems))
+    paid, excess, weight, time = np.zeros((4, count, systems))
+    logbooks = {HEAD: Logbook(), WHOLE: Logbook()} if advantages else {}
     failures, substituted = np.zeros((count, len(dynamics.component_names))), np.zeros(count)
     discounts = np.ones((count, systems))
     shares = weightings / weightings.sum(axis=1, keepdims=True)
     watched = len(weightings[EARLY:])
     observed, squares = np.zeros((watched, systems, entries)), np.zeros((watched, entries))
-    visits = walk(dynamics, policy, systems, seed, weightings.shape[1], staggered)
+    visits = walk(dynamics, policy, systems, seed, weightings.shape[1], staggered, advantages)
     for factors, share, visit in zip(weightings.T[:, :, None], shares.T, visits, strict=True):
         step = visit.step
         failures += factors * simulator_of(dynamics).failures(visit.states).sum(axis=0)
         substituted += share * (np.count_nonzero(visit.substituted) / systems)
         decay, counts_for = dynamics.criterion.decay_and_weight(step.duration)
-        cost += factors * discounts * step.cost
+        paid += factors * discounts * step.cost
+        if visit.excess is not None:
+            excess += factors * discounts * visit.excess
+            for row, logbook in logbooks.items():
+                logbook.note(
+                    visit.states, step.actions, factors[row] * discounts[row], visit.excess
+                )
         weight += factors * discounts * counts_for
         time += factors * step.duration
         discounts[0] *= decay
@@ -58,13 +74,15 @@ def sum_run(
             weighted = share[EARLY + half] * visit.observations
             observed[half] += weighted
             squares[half] += np.einsum("ij,ij->j", weighted, visit.observations) / systems
-    return Sums(cost, weight, time, failures, substituted, observed, squares)
+    cost = advantages.base * weight + excess if advantages else paid
+    logs = [logbook.entries() for logbook in logbooks.values()]
+    return Sums(cost, paid, weight, time, failures, substituted, observed, squares, logs)
 
 
 def long_run_weightings(steps: int) -> Floats:
     """(5, steps) the head, which fades out; all after the burn-in; a glimpse; and two halves."""
     clock = (np.arange(steps) + 0.5) / steps
-    middle = (1 + BURN_IN) / 2
+    middle = HEAD_IN_FULL
     head = np.where(clock < middle, 1.0, _taper(clock, 2 * middle - 1, 1))
     halves = _taper(clock, BURN_IN, middle), _taper(clock, middle, 1)
     brief = _taper(clock, 1 - (1 - middle) / 16, 1)
@@ -76,6 +94,21 @@ def head_and_beyond(dynamics: Dynamics[Any], sums: Sums) -> tuple[Floats, Floats
     if dynamics.discount < 1:
         return sums.cost[HEAD], 1 - sums.weight[HEAD]
     return np.zeros_like(sums.cost[HEAD]), np.ones_like(sums.cost[HEAD])
+
+
+def paid_samples(dynamics: Dynamics[Any], sums: Sums) -> Floats:
+    """(systems,) estimates of the criterion from what was paid, without any advantages."""
+    head, beyond = head_and_beyond(dynamics, replace(sums, cost=sums.paid))
+    return head + beyond * ratio_samples(sums.paid[WHOLE], sums.weight[WHOLE])
+
+
+def logged(dynamics: Dynamics[Any], sums: Sums) -> Entries:
+    """The logs as one, weighted as the criterion is."""
+    (head, whole), (_, beyond) = sums.logs, head_and_beyond(dynamics, sums)
+    parts = [whole.scaled(beyond.mean() / sums.weight[WHOLE].sum())]
+    return Entries.joined(
+        [head.scaled(1 / len(beyond)), *parts] if dynamics.discount < 1 else parts
+    )
 
 
 def ratio_samples(cost: Floats, weight: Floats) -> Floats:

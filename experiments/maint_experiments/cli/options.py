@@ -34,7 +34,11 @@ Settings = Annotated[
 ]
 Limits = Annotated[
     list[str] | None,
-    Option("--limit", metavar="KEY=VALUE", help="Set states, components or gigabytes. Repeatable."),
+    Option(
+        "--limit",
+        metavar="KEY=VALUE",
+        help="Set states, components, gigabytes, effort or cache_gigabytes. Repeatable.",
+    ),
 ]
 
 

@@ -47,7 +47,10 @@ def solution(title: str, criterion: str, oracle: Solution) -> None:
         (bounds, f"{oracle.lower:,.13g} to {oracle.upper:,.13g}"),
         *((name.replace("_", " "), _detail(value)) for name, value in oracle.details.items()),
         ("states", f"{oracle.states:,}"),
-        ("method", f"{oracle.method}, {oracle.seconds:.2f} s"),
+        (
+            "method",
+            f"{oracle.method}, {'read from the cache in ' * oracle.stored}{oracle.seconds:.2f} s",
+        ),
     ]
     show(title, ("", ""), rows)
     _show_flags(oracle.flags)

@@ -44,6 +44,20 @@ def compare(
     return Result(*where, published, computed, "match" if same else "mismatch", digits)
 
 
+def bounded(
+    where: tuple[str, str, str],
+    published: float,
+    computed: float,
+    least: float,
+    most: float,
+    digits: int,
+) -> Result:
+    """A figure that should improve on the published one, and matches if it lies in this range."""
+    slack = 0.5 * 10.0**-digits
+    holds = least - slack <= computed <= most + slack
+    return Result(*where, published, computed, "match" if holds else "mismatch", digits)
+
+
 def claim(table: str, statement: str, holds: bool) -> Result:
     """Something that the paper says in words."""
     return compare((table, statement, "holds"), "yes", "yes" if holds else "no")

@@ -58,5 +58,11 @@ class GridView(WearView):
     def recover(self, observations: Array) -> Ints:
         """Any wear is put in its bin, so a policy for one grid also runs on others."""
         worn, failed = np.split(observations.astype(float), 2, axis=1)
-        levels = np.where(failed > 0, self._bins + 1, np.ceil(worn * self._bins))
-        return levels.astype(np.int32)
+        return self._levels(worn, failed > 0)
+
+    def levels(self, worn: Floats) -> Ints:
+        """The states whose bins hold these (states, 2) shares of the thresholds."""
+        return self._levels(worn, worn == 1)
+
+    def _levels(self, worn: Floats, failed: Array) -> Ints:
+        return np.where(failed, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)

@@ -1,14 +1,17 @@
 """The oracle of a user's arrays, which answers for every state, in the user's numbering."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from maint_baselines.cache import Record
 from maint_baselines.custom import CustomOracle
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
 from maint_baselines.solvers import careful, episodes
 from maint_baselines.solvers.dynamic_programming import optimise
+from maint_envs.base import Policy
 from maint_envs.core import table_of
 from maint_envs.models.arrays import ArraysDynamics, whole_table
 
@@ -41,3 +44,13 @@ class ArraysOracle(CustomOracle[ArraysDynamics]):
                 values -= values[reached] @ reached_table.first_states()
         actions[reached], values[np.sort(reached)] = solution.actions, solution.values
         return replace(solution, policy=TablePolicy(table, actions), values=values)
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        assert isinstance(solution.policy, TablePolicy)
+        is_whole = solution.policy.actions is not solution.actions
+        return {"every_action": solution.policy.actions} if is_whole else {}
+
+    def unpack(self, record: Record) -> Policy:
+        if "every_action" not in record:
+            return super().unpack(record)
+        return TablePolicy(whole_table(self.dynamics), record["every_action"])

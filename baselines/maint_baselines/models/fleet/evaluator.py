@@ -43,7 +43,14 @@ class FleetEvaluator(Evaluator[FleetDynamics]):
         afterstates = solved.afterstates.find(reached.afterstates[:])
         return ChainRegret(chain, best, solution.afterstate_values[afterstates])
 
-    def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+    def simulate(
+        self,
+        policy: Policy,
+        episodes: int,
+        seed: int,
+        horizon: int | None,
+        advantages: simulation.Advantages | None = None,
+    ) -> Evaluation:
         """In the long run, `episodes` sets the number of vehicles and the interval's width."""
         fleets = max(_FEWEST_FLEETS, math.ceil(2 * episodes / len(self.dynamics.parts)))
         if horizon:

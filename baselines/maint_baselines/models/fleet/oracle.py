@@ -1,16 +1,19 @@
 """The fleet's oracle: the joint optimum of a small one, and else a bound and a reference policy."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from maint_baselines import simulation
+from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import reference, relaxation
 from maint_baselines.models.fleet.evaluator import FleetEvaluator
-from maint_baselines.models.fleet.policies import JointPolicy, Ranking
+from maint_baselines.models.fleet.forecast import Forecasting
+from maint_baselines.models.fleet.policies import Independent, JointPolicy, Ranking
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
@@ -19,10 +22,11 @@ from maint_envs.base import Policy
 from maint_envs.core import table_of
 from maint_envs.models.fleet import FleetDynamics
 
+_POLICIES = {kind.__name__: kind for kind in (Forecasting, Independent, JointPolicy, Ranking)}
+
 
 class FleetOracle(Oracle[FleetDynamics]):
     promised_gap = reference.GOOD_GAP
-    has_rivals = False  # the reference was chosen among them
 
     def __init__(self, evaluator: FleetEvaluator) -> None:
         super().__init__(evaluator.dynamics)
@@ -64,9 +68,27 @@ class FleetOracle(Oracle[FleetDynamics]):
         except TooLargeError:
             raise TooLargeError("a large fleet's bound holds for the long run only") from None
 
+    def may_be_beaten(self, solution: Solution) -> bool:
+        return False  # the reference was chosen among the rules
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        kind = type(solution.policy).__name__
+        entries = {f"policy {name}": getattr(solution.policy, name) for name in _settings(kind)}
+        return {"policy": kind} | entries
+
+    def unpack(self, record: Record) -> Policy:
+        kind = record["policy"]
+        settings = {name: record[f"policy {name}"] for name in _settings(kind)}
+        return _POLICIES[kind](self.dynamics, **settings)
+
     def _solve_jointly(self, method: str, tolerance: float) -> Solution:
         joint = self._evaluator.joint
         solution = optimise(table_of(joint), method, tolerance)
         actions = joint.combinations.astype(np.int16)[np.asarray(solution.actions)]
         policy = JointPolicy(self.dynamics, actions.reshape(*joint.state_sizes, -1))
         return replace(solution, policy=policy, values=None)
+
+
+def _settings(kind: str) -> list[str]:
+    """What such a policy is made of, after the fleet."""
+    return [field.name for field in fields(_POLICIES[kind])[1:]]

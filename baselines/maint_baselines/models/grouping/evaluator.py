@@ -31,7 +31,14 @@ class GroupingEvaluator(Evaluator[GroupingDynamics]):
             substituted=float(np.mean(substituted or 0)),
         )
 
-    def simulate(self, policy: Policy, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+    def simulate(
+        self,
+        policy: Policy,
+        episodes: int,
+        seed: int,
+        horizon: int | None,
+        advantages: simulation.Advantages | None = None,
+    ) -> Evaluation:
         """The whole set, several times over; the interval is for the policy's own randomness."""
         if not self.dynamics.requests:
             return self.evaluate(policy)

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from maint_baselines import flag
+from maint_baselines.cache import Record
 from maint_baselines.models.grouping.instances import ROUNDING, Instances
 from maint_baselines.models.grouping.program import Completion, complete
 from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Solution
-from maint_envs.base import Array, Floats, Ints, progress
+from maint_envs.base import Array, Floats, Ints, Policy, progress
 from maint_envs.models.grouping import HEADER, GroupingDynamics, schedule_rows
 
 _MEMORY = 2**28  # bytes of observations whose completions are kept
@@ -30,7 +31,8 @@ class Planner:
             actions.append(columns[0] if len(columns) else mask.argmax())
         return np.array(actions)
 
-    def plan(self, observation: Array) -> Completion:
+    def plan(self, observation: Array, known: Completion | None = None) -> Completion:
+        """`known` is the answer, if that has been worked out before."""
         view, observation = self._dynamics.view, observation.copy()
         view.fields(observation[None])[0][:] = 0  # the added costs follow from the rest
         key = observation.tobytes()
@@ -38,7 +40,7 @@ class Planner:
             return self._completions[key]
         if len(self._completions) * observation.nbytes > _MEMORY:
             self._completions.clear()
-        completion = self._completions[key] = complete(self._dynamics, observation)
+        completion = self._completions[key] = known or complete(self._dynamics, observation)
         for step, column in enumerate(completion.columns[:-1], 1):
             observation = view.book(observation[None], np.array([column]))[0]
             rest = completion._replace(columns=completion.columns[step:])
@@ -60,7 +62,7 @@ class GroupingOracle(Oracle[GroupingDynamics]):
         plans = []
         if dynamics.requests:
             with progress("Grouping", len(self._instances.starts)) as advance:
-                for observation in dynamics.view.observe(self._instances.starts):
+                for observation in self._first_observations():
                     plans.append(planner.plan(observation))
                     advance(1)
         final = self._instances.run(planner).final
@@ -84,6 +86,23 @@ class GroupingOracle(Oracle[GroupingDynamics]):
             flags=flags,
             details=details,
         )
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        assert isinstance(solution.policy, Planner)
+        plans = map(solution.policy.plan, self._first_observations())
+        return {"plans": [plan._replace(columns=plan.columns.tolist()) for plan in plans]}
+
+    def unpack(self, record: Record) -> Policy:
+        planner = Planner(self.dynamics)
+        for observation, stored in zip(self._first_observations(), record["plans"], strict=True):
+            plan = Completion(*stored)
+            planner.plan(observation, plan._replace(columns=np.array(plan.columns, np.int64)))
+        return planner
+
+    def _first_observations(self) -> Array:
+        """Of the instances, unless they have nothing to plan."""
+        observations = self.dynamics.view.observe(self._instances.starts)
+        return observations if self.dynamics.requests else observations[:0]
 
     def _slack(self, plans: list[Completion], terms: Floats) -> float:
         """How much less the best schedules may cost, in the mean. `terms` is (instances, terms)."""

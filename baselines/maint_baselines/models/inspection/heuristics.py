@@ -28,7 +28,9 @@ class InspectionHeuristics(Heuristics[InspectionDynamics]):
     def _conservative(self) -> Policy:
         """As if every component had just shown the most wear that it can have."""
         variants = self._variants
-        return variants.as_policy(variants.controller(*variants.fully_observed, as_assumed_wear))
+        table, solution = variants.fully_observed
+        controller = variants.controller(table, solution.afterstate_values, as_assumed_wear)
+        return variants.as_policy(controller)
 
     def _without_choice(self, inspect: bool) -> Policy:
         """The best replacements for one who buys every inspection, or none."""
@@ -36,7 +38,8 @@ class InspectionHeuristics(Heuristics[InspectionDynamics]):
         inspected = self.dynamics.problem.inspected if inspect else []
         problem = variants.problem_with(inspected=inspected, inspect_every=1, first_inspection=2)
         table = table_of(Relaxation(problem))
-        controller = variants.controller(table, optimise(table, METHOD, TOLERANCE), as_known_wear)
+        solution = optimise(table, METHOD, TOLERANCE)
+        controller = variants.controller(table, solution.afterstate_values, as_known_wear)
         if inspect:  # the actions that inspect everything come last
             controller.first = len(self.dynamics.action_names) - table.prices.shape[1]
         return variants.as_policy(controller)

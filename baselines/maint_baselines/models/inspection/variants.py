@@ -9,7 +9,7 @@ from maint_baselines.models.inspection.relaxation import Relaxation
 from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import METHODS, optimise
-from maint_envs.base import Ints, Policy
+from maint_envs.base import Floats, Ints, Policy
 from maint_envs.core import Table, table_of
 from maint_envs.models.inspection import InspectionDynamics, InspectionProblem
 
@@ -54,11 +54,14 @@ class Variants:
         return self.dynamics.problem.model_copy(update=keys)
 
     def controller(
-        self, table: Table, solved: Solution, translate: Callable[[InspectionDynamics, Ints], Ints]
+        self,
+        table: Table,
+        afterstate_values: Floats | None,
+        translate: Callable[[InspectionDynamics, Ints], Ints],
     ) -> Controller:
-        assert solved.afterstate_values is not None
+        assert afterstate_values is not None
         return Controller(
-            self.informed, table, solved.afterstate_values, partial(translate, self.informed)
+            self.informed, table, afterstate_values, partial(translate, self.informed)
         )
 
     def as_policy(self, controller: Controller) -> Policy:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from maint_baselines import flag
+from maint_baselines.cache import Record
 from maint_baselines.models.program import intervals
 from maint_baselines.models.program.evaluator import ProgramEvaluator
 from maint_baselines.models.program.policies import Separate
@@ -13,6 +14,7 @@ from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import METHODS
 from maint_envs import InputError
+from maint_envs.base import Policy
 from maint_envs.core import table_of
 from maint_envs.models.program import ComponentDynamics, ProgramDynamics, converges
 
@@ -80,6 +82,10 @@ class ProgramOracle(Oracle[ProgramDynamics]):
             "it binds programs, not policies, so there is no optimum to score against; remove it "
             f"and set `interval = {self.dynamics.interval:g}`"
         )
+
+    def unpack(self, record: Record) -> Policy:
+        downs = np.array(list(record["details"]["downs"].values()))
+        return Separate.at(downs, self.dynamics.problem.max_downs)
 
     @cached_property
     def _doubts(self) -> list[intervals.Doubt]:

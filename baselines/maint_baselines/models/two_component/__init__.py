@@ -1,6 +1,7 @@
 """On continuous wear, a fine grid stands in for everything but the scores."""
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.two_component.evaluator import TwoComponentEvaluator
 from maint_baselines.models.two_component.figures import TwoComponentFigures
 from maint_baselines.models.two_component.grids import Grids
 from maint_baselines.models.two_component.heuristics import TwoComponentHeuristics
@@ -14,6 +15,7 @@ def assemble(dynamics: TwoComponentDynamics) -> Baselines[TwoComponentDynamics]:
     return Baselines(
         dynamics,
         oracle=TwoComponentOracle(grids),
+        evaluator=TwoComponentEvaluator(grids),
         heuristics=TwoComponentHeuristics(grids),
         listing=TwoComponentListing(grids),
         figures=TwoComponentFigures(grids),

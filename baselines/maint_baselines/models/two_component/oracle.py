@@ -10,7 +10,7 @@ from maint_baselines.models.two_component.grids import FOR_A_CHECK, GROSS, TOLER
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
-from maint_envs.core import table_of
+from maint_envs.core import Table, table_of
 from maint_envs.models.two_component import TwoComponentDynamics
 
 
@@ -53,6 +53,9 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
         if self._coarse:
             flags[flag.COARSE_GRID] = grids.resolution.cause(grids.levels)
         return replace(optimum, flags=flags, proven=not grids.continuous)
+
+    def _solved_table(self) -> Table:
+        return table_of(self._grids.reference)
 
     def _longest_interval(self, chain: Chain) -> dict[str, str]:
         waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]

@@ -16,21 +16,27 @@ def solve(
         str | None,
         Option(help="policy-iteration (the fastest), value-iteration, modified-policy-iteration."),
     ] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Stop when the cost is within this share of the bound."),
+    ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
     """Find the optimum. With --out, write the policy as a table and a figure."""
     import maint_baselines
+    from maint_baselines.roles.oracle import TOLERANCE
     from maint_experiments.cli import tables, terminal
     from maint_experiments.solutions import solve_into, summary
 
     with terminal.working():
         problem = options.load_problem(name, overrides, limits)
+        tolerance = TOLERANCE if tolerance is None else tolerance
         if out:
-            solution = solve_into(problem, method, out, overwrite)
+            solution = solve_into(problem, method, out, overwrite, tolerance)
         else:
-            solution = maint_baselines.solve(problem, method=method)
+            solution = maint_baselines.solve(problem, method=method, tolerance=tolerance)
     if json:
         terminal.print_json(summary(solution))
     else:

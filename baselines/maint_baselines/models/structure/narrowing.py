@@ -1,0 +1,127 @@
+"""Refining the grids, round by round, until the reference is close to the bound."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from maint_baselines.models.structure import refinement, walks
+from maint_baselines.models.structure.backup import Backup
+from maint_baselines.models.structure.bound import bound, bytes_per_state, expected_sweeps
+from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.values import GridValues
+from maint_envs import TooLargeError, limits
+from maint_envs.base import progress
+from maint_envs.models.structure import StructureDynamics
+
+# Work is counted in multiplications, not seconds, so that every machine finds the same bound.
+_OPERATIONS = 3e12  # at effort 1
+_MEMORY = 4e9  # bytes, unless the user sets a limit
+_MOST_ACTIONS = 20_000
+_GROWTH, _EARLY_GROWTH, _EARLY = 1.5, 2.0, 2000  # of the states in a round, and up to that many
+_LEAST_GROWTH = 1.1
+_MOST_POINTS = 1000  # of one component
+_SAMPLES = 100, 2000  # the fewest and most residuals of a component in a round
+_SHARE_FOR_SAMPLES = 0.007  # of the budget, in a round
+_GLANCE = 4000  # decisions from which a round estimates the gap
+_CHEAP = 0.04  # the share of the budget that may be spent on digits beyond the goal
+_FINEST = 1e-6  # the gap at which those end
+_ROUND = 1e9  # the operations that any round is counted as, for its overhead
+_SEED = 2**41  # apart from those of tuning and of scores
+
+MET, EFFORT, MEMORY, STATES, STALLED = "met", "effort", "memory", "states", "stalled"
+
+
+class Bracket(NamedTuple):
+    """A proven bound, and the values on which the reference looks ahead."""
+
+    lower: float
+    values: GridValues
+    stop: str  # why the grids were refined no further
+
+
+def budget() -> float:
+    return _OPERATIONS * limits.current().effort
+
+
+def memory() -> float:
+    return limits.memory() if limits.current().gigabytes else min(limits.memory(), _MEMORY)
+
+
+def is_short_of_memory() -> bool:
+    return limits.current().gigabytes is None and memory() < _MEMORY
+
+
+def narrow(
+    dynamics: StructureDynamics,
+    grids: Sequence[Grid],
+    goal: float,
+    operations: float,
+    ideal: float,
+) -> Bracket:
+    """From these grids on, until the gap is `goal` or `operations` are spent; or TooLargeError.
+
+    While that is cheap, it goes on toward a gap of `ideal`.
+    """
+    fitting = memory() / bytes_per_state(dynamics, goal)
+    check_fits(dynamics, grids, goal, operations)
+    rng = np.random.default_rng(_SEED)
+    values, lower, left = None, 0.0, operations
+    with progress("Narrowing the bracket") as advance:
+        while True:
+            if dynamics.problem.horizon:  # nothing carries over, so make room
+                values = None
+            is_cheap = left > (1 - _CHEAP) * operations
+            aim = min(goal, max(ideal, _FINEST)) if is_cheap else goal
+            values, round_lower, spent = bound(dynamics, grids, values, aim, left)
+            lower, states = max(lower, round_lower), math.prod(map(len, grids))
+            costs = walks.costs(values, walks.systems_for(dynamics, _GLANCE), rng)
+            samples = int(np.clip(_SHARE_FOR_SAMPLES * operations / _sampling(values), *_SAMPLES))
+            spent_looking = _ROUND + _GLANCE * values.operations + samples * _sampling(values)
+            left -= spent + spent_looking
+            cost, error = costs.mean(), costs.std() / math.sqrt(len(costs))
+            advance(1, f"{lower:,.6g} to about {cost:,.6g}, {states:,} states")
+
+            if cost + 2 * error - lower <= aim * lower:
+                return Bracket(lower, values, MET)
+            rooms = {
+                EFFORT: states * (left - spent_looking) / spent,
+                MEMORY: fitting,
+                STATES: limits.current().states,
+            }
+            tightest = min(rooms, key=rooms.__getitem__)
+            room = rooms[tightest]
+            wanted = states * (_EARLY_GROWTH if states < _EARLY else _GROWTH)
+            if room < _LEAST_GROWTH * states:
+                return Bracket(lower, values, tightest)
+            grids = refinement.refined(values, min(wanted, room), samples, rng)
+            finer = math.prod(map(len, grids))
+            if finer == states and room < wanted:
+                return Bracket(lower, values, tightest)
+            if finer == states or max(map(len, grids)) > _MOST_POINTS:
+                return Bracket(lower, values, STALLED)
+
+
+def check_fits(
+    dynamics: StructureDynamics, grids: Sequence[Grid], goal: float, operations: float
+) -> None:
+    """Raise TooLargeError if these grids are already beyond the limits."""
+    states, actions = math.prod(map(len, grids)), math.prod(dynamics.choices.sizes.tolist())
+    needed = states * bytes_per_state(dynamics, goal)
+    if actions > _MOST_ACTIONS:
+        excess = f"there are more than {_MOST_ACTIONS:,} joint actions"
+    elif states > limits.current().states:
+        excess = f"it has {states:,} states; {limits.how_to_raise('states')}"
+    elif needed > memory():
+        excess = f"it needs {needed / 1e9:.2g} GB; {limits.how_to_raise('gigabytes')}"
+    elif Backup.count(grids) * expected_sweeps(dynamics) > operations:
+        excess = f"it would take too long; {limits.how_to_raise('effort')}"
+    else:
+        return
+    raise TooLargeError(f"even the coarsest grid does not fit: {excess}")
+
+
+def _sampling(values: GridValues) -> float:
+    """The operations that one more residual of each component takes, with its part of the walk."""
+    return (len(values.grids) + 2) * values.operations / 2

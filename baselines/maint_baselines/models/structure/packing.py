@@ -1,0 +1,56 @@
+"""A reference policy as a record for the cache, and back."""
+
+from typing import Any
+
+from maint_baselines.cache import Record
+from maint_baselines.models.structure.alone import single
+from maint_baselines.models.structure.evaluator import StructureEvaluator
+from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.policies import Decide, EachAlone, FromTable, LookAhead
+from maint_baselines.models.structure.values import GridValues
+from maint_envs.core import table_of
+from maint_envs.models.structure import StructureDynamics
+
+
+def pack(decide: Decide) -> dict[str, Any]:
+    if isinstance(decide, LookAhead):
+        return _pack_values(decide.values, "all")
+    record: dict[str, Any] = {}
+    if isinstance(decide, EachAlone):
+        record["outage_share"] = decide.outage_share
+        record["first_alike"] = [decide.values.index(values) for values in decide.values]
+        for number in set(record["first_alike"]):
+            record |= _pack_values(decide.values[number], f"part {number}")
+    return record  # a table's actions are the solution's own
+
+
+def unpack(record: Record, evaluator: StructureEvaluator) -> Decide:
+    dynamics = evaluator.dynamics
+    if record["actions"] is not None:
+        assert evaluator.finite
+        return FromTable(evaluator.finite, table_of(evaluator.finite).states, record["actions"])
+    if "outage_share" not in record:
+        return LookAhead(_unpack_values(record, "all", dynamics))
+    share = record["outage_share"]
+    names = dynamics.component_names
+    values = {
+        number: _unpack_values(record, f"part {number}", single(dynamics, names[number], share))
+        for number in set(record["first_alike"])
+    }
+    return EachAlone([values[number] for number in record["first_alike"]], share)
+
+
+def _pack_values(values: GridValues, prefix: str) -> dict[str, Any]:
+    entries = {"stages": values.stages, "unit": values.unit, "gain": values.gain}
+    for number, grid in enumerate(values.grids):
+        entries |= {f"points {number}": grid.points, f"heights {number}": grid.heights}
+    return {f"{prefix} {name}": entry for name, entry in entries.items()}
+
+
+def _unpack_values(record: Record, prefix: str, dynamics: StructureDynamics) -> GridValues:
+    grids = [
+        Grid(part, record[f"{prefix} points {number}"], record[f"{prefix} heights {number}"])
+        for number, part in enumerate(dynamics.components)
+    ]
+    stages, unit, gain = (record[f"{prefix} {name}"] for name in ("stages", "unit", "gain"))
+    return GridValues(dynamics, grids, stages, unit, gain)

@@ -1,0 +1,134 @@
+"""What the agent sees of a structure: the beliefs, or just the last step's readings."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import View
+from maint_envs.models.structure.component import HiddenComponent
+from maint_envs.models.structure.states import BEFORE_START, Columns
+
+CLOCK = "decisions"
+
+
+class StructureView(View):
+    """Each component's entries, and then a clock if there is a horizon.
+
+    Attributes:
+        entries: for each component, the numbers of its entries.
+    """
+
+    def __init__(self, components: Sequence[HiddenComponent], horizon: int | None) -> None:
+        self.components, self.horizon = components, horizon
+        self.columns = Columns(components)
+        names: list[str] = []
+        self.entries: list[Ints] = []
+        for component in components:
+            added = [f"{component.name} {entry}" for entry in self._entry_names(component)]
+            self.entries.append(len(names) + np.arange(len(added)))
+            names += added
+        self.names = (*names, CLOCK) if horizon else tuple(names)
+        self.scale = np.r_[np.ones(len(names)), [horizon] if horizon else []]
+
+    @abstractmethod
+    def _entry_names(self, component: HiddenComponent) -> list[str]: ...
+
+    @abstractmethod
+    def _fill(self, observations: Array, states: Floats) -> None:
+        """Write the components' entries."""
+
+    def observe(self, states: Floats) -> Array:
+        observations = np.empty((len(states), len(self.names)), np.float32)
+        self._fill(observations, states)
+        if self.horizon:
+            observations[:, -1] = states[:, self.columns.clock] / self.horizon
+        return observations
+
+    def clock(self, observations: Array) -> Ints:
+        """(observations,) the decisions so far, or 0 without a horizon."""
+        return np.rint(observations[:, -1].astype(float) * (self.horizon or 0)).astype(np.int64)
+
+    def decode(self, observations: Array) -> dict[str, Array]:
+        entries = super().decode(observations)
+        return entries | {CLOCK: np.rint(entries[CLOCK])} if self.horizon else entries
+
+
+class BeliefView(StructureView):
+    """The probability of each level of each component."""
+
+    def _entry_names(self, component: HiddenComponent) -> list[str]:
+        return component.level_names
+
+    def _fill(self, observations: Array, states: Floats) -> None:
+        observations[:, self.columns.all_beliefs] = states[:, self.columns.all_beliefs]
+
+    def show(self, beliefs: Sequence[Floats], clock: Ints) -> Array:
+        """The observations of each component's (systems, levels) beliefs."""
+        clocks = [clock[:, None] / self.horizon] if self.horizon else []
+        return np.hstack([*beliefs, *clocks], dtype=np.float32)
+
+    def beliefs(self, observations: Array) -> list[Floats]:
+        """Each component's (observations, levels), summing to 1 again after float32."""
+        rounded = self.columns.split(observations.astype(float))
+        return [belief / belief.sum(axis=1, keepdims=True) for belief in rounded]
+
+    def describe(self, observation: Array) -> str:
+        by_part = zip(self.components, self.beliefs(observation[None]), strict=True)
+        phrases = [f"{part.name} {part.describe(belief[0])}" for part, belief in by_part]
+        clock = [f"after {self.clock(observation[None])[0]} decisions"] if self.horizon else []
+        return ", ".join([*phrases, *clock])
+
+
+class ReadingsView(StructureView):
+    """A flag for each action and reading of the last step, and for a failure that was seen."""
+
+    def __init__(self, components: Sequence[HiddenComponent], horizon: int | None) -> None:
+        super().__init__(components, horizon)
+        self._flags = [_flags(component) for component in components]
+
+    def _entry_names(self, component: HiddenComponent) -> list[str]:
+        actions = [f"did {name}" for name in component.action_names]
+        readings = [f"reading {number}" for number in range(component.readings.max() + 1)]
+        return [*actions, *readings, *(["failed"] if component.shows_failure.any() else [])]
+
+    def _fill(self, observations: Array, states: Floats) -> None:
+        actions = states[:, self.columns.actions].astype(np.intp)
+        signals = states[:, self.columns.signals].astype(np.intp)
+        for part, (flags, entries) in enumerate(zip(self._flags, self.entries, strict=True)):
+            observations[:, entries] = flags[actions[:, part], signals[:, part]]
+
+    def last_step(self, observations: Array) -> tuple[Ints, Ints]:
+        """(observations, components) the actions and the signals, or BEFORE_START."""
+        actions, signals = np.empty((2, len(observations), len(self.components)), np.int64)
+        for part, (flags, entries) in enumerate(zip(self._flags, self.entries, strict=True)):
+            rows = flags.reshape(-1, len(entries))
+            agreement = (2 * observations[:, entries] - 1) @ (2 * rows - 1).T
+            # Of the rows that look alike, the last is the one for BEFORE_START.
+            last = len(rows) - 1 - agreement[:, ::-1].argmax(axis=1)
+            action, signal = np.divmod(last, flags.shape[1])
+            actions[:, part] = np.where(action == len(flags) - 1, BEFORE_START, action)
+            signals[:, part] = np.where(signal == flags.shape[1] - 1, BEFORE_START, signal)
+        return actions, signals
+
+
+def _flags(component: HiddenComponent) -> Array:
+    """(actions + 1, signals + 1, entries). The last action and signal stand for BEFORE_START."""
+    actions, signals = component.readings.shape
+    did = np.broadcast_to(
+        np.eye(actions + 1, actions)[:, None], (actions + 1, signals + 1, actions)
+    )
+    # Only a level that is seen comes with no action, and then every action reads alike.
+    readings = np.pad(
+        component.readings[[*range(actions), 0]], [(0, 0), (0, 1)], constant_values=-1
+    )
+    blocks = [did, readings[..., None] == np.arange(component.readings.max() + 1)]
+    if component.shows_failure.any():
+        failed = np.r_[component.shows_failure, False]
+        blocks.append(np.broadcast_to(failed[:, None], (actions + 1, signals + 1, 1)))
+    flags = np.concatenate(blocks, axis=2, dtype=np.float32)
+    # A signal that an action never gives must not be mistaken for one that it does.
+    flags[:actions, :signals][~component.likelihoods.any(axis=1)] = 0.5
+    flags[:actions, signals] = 0.5
+    return flags
