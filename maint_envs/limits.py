@@ -14,7 +14,7 @@ _CONTAINER_CAPS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 
 
 class Limits(Section):
-    states: Annotated[Count, Field(le=2**31 - 1)] = 60_000_000
+    states: Annotated[Count, Field(le=2**31 - 1)] = 350_000_000
     components: Annotated[Count, Field(le=16)] = 12
     gigabytes: Positive | None = None
     effort: Positive = 1.0
@@ -54,9 +54,12 @@ class Size(NamedTuple):
     afterstates: float
     outcomes: float
     actions: int
+    known_bytes: float | None = None  # of a method that needs no table
 
     @property
     def bytes(self) -> float:
+        if self.known_bytes is not None:
+            return self.known_bytes
         # Fitted to the peaks in docs/performance.md.
         return 50 * self.states + 24 * self.outcomes + (120 + 6 * self.actions) * self.afterstates
 

@@ -20,7 +20,7 @@ from maint_baselines.simulation import EPISODES, Advantages
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Policy, announce, announcer, choose, progress
-from maint_envs.core import Table, hints_of
+from maint_envs.core import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,10 +89,9 @@ class Baselines(Generic[D]):
 
     def announce_size(self) -> None:
         """Once, and only for a big problem that is within the limits."""
-        estimate = getattr(hints_of(self.dynamics), "estimate", None)
-        if self._is_announced or estimate is None or announcer.get() is None:
+        if self._is_announced or announcer.get() is None or not (size := self._oracle.size()):
             return
-        self._is_announced, size = True, estimate()
+        self._is_announced = True
         with suppress(TooLargeError):  # the refusal will give the size
             limits.check(size, limits.memory(), "about", "")
             if size.states >= _BIG:
@@ -148,11 +147,13 @@ class Baselines(Generic[D]):
 
     def assess_named(self, name: str, episodes: int, seed: int, horizon: int | None) -> Evaluation:
         """Remembered, and so without the regret, which holds the whole chain."""
-        key = name, episodes, seed, horizon
-        if key not in self._evaluations:
+        exactly, simulated = (name, 0, 0, horizon), (name, episodes, seed, horizon)
+        evaluation = self._evaluations.get(exactly) or self._evaluations.get(simulated)
+        if evaluation is None:
             evaluation = self.assess(self.policy(name), episodes, seed, horizon)
-            self._evaluations[key] = replace(evaluation, regret=None)
-        return self._evaluations[key]
+            evaluation = replace(evaluation, regret=None)
+            self._evaluations[simulated if evaluation.ci else exactly] = evaluation
+        return evaluation
 
     def tabulate(self, solution: Solution) -> Rows:
         """The solution's policy as a header and rows."""

@@ -30,7 +30,7 @@ def assemble(dynamics: D) -> Baselines[D]:
 class CustomListing(Listing[D]):
     def states(self) -> tuple[Table, Ints]:
         table = finite_table(self.dynamics)
-        return table, _sorted_states(table)
+        return table, table.states.in_order()
 
     def rows(self, solution: Solution) -> Rows:
         """The oracle's policy, without the states in which the episode has ended."""
@@ -51,7 +51,7 @@ class CustomOracle(Oracle[D]):
         else:
             solution = super().solve(method, tolerance)
         assert solution.values is not None
-        values = solution.values[_sorted_states(table)]
+        values = solution.values[table.states.in_order()]
         flags = solution.flags | self._end_flags(table, solution)
         return replace(solution, values=values, flags=flags)
 
@@ -102,8 +102,3 @@ class CustomOracle(Oracle[D]):
             "there looks alike. For the total cost until then, declare the end: list it in "
             "`from_arrays(..., terminal=[...])`, or write `Model.ended`"
         }
-
-
-def _sorted_states(table: Table) -> Ints:
-    """(states,) sorted by the state's columns, the first column slowest."""
-    return np.lexsort(table.states[:].T[::-1])

@@ -5,7 +5,18 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("startup", "solver", "scale", "fleet", "structure", "environments", "agents")
+NAMES = (
+    "startup",
+    "solver",
+    "general",
+    "wide",
+    "scale",
+    "fleet",
+    "structure",
+    "environments",
+    "agents",
+    "visits",
+)
 
 parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))

@@ -10,6 +10,7 @@ from benchmarks.measure import medians, table
 from maint_agents import train
 from maint_agents.adapter import SB3VecEnv
 from maint_baselines import score
+from maint_baselines.registry import baselines
 from maint_envs import TASKS, load
 
 STEPS = 100_000
@@ -33,10 +34,13 @@ def row(task: str) -> list[str]:
         policy = train(
             problem, steps=STEPS, watch=lambda *_: update_times.append(time.perf_counter())
         )
+    share = sum(env_seconds) / (update_times[-1] - update_times[0])
+    cells = [task.removeprefix("Maint/"), f"{share:.1%}"]
+    if baselines(problem).evaluator.is_slow:  # `wide` times such scores
+        return [*cells, "-"]
     score(problem, policy)  # solves the oracle, which later scores reuse
     (scoring,) = medians(partial(score, problem, policy), repeats=3)
-    share = sum(env_seconds) / (update_times[-1] - update_times[0])
-    return [task.removeprefix("Maint/"), f"{share:.1%}", f"{scoring:.3f} s"]
+    return [*cells, f"{scoring:.3f} s"]
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import json
 
 from benchmarks.measure import maint, table
 
-INTERVALS = (1.2, 1.0, 0.75, 0.6, 0.5, 0.42, 0.35)
+INTERVALS = (1.0, 0.75, 0.6, 0.5, 0.42, 0.35, 0.28)
 
 
 def row(interval: float) -> list[str]:

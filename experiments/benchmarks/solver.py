@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 import mdpsolver
@@ -70,11 +70,23 @@ def against_peers(interval: float) -> list[str]:
     solution, arrays = solver(), export(problem)
     assert solution.values is not None
     goal = arrays, solution.values, ACCURACY * solution.cost  # the peers take absolute errors
-    our_time, quantecon_time = medians(solver, quantecon(*goal), repeats=5)
+    scales = count(2)  # of the set-up cost's last digits, so that each problem is new
+
+    def from_scratch() -> None:
+        setup_cost = problem.setup_cost * (1 + 1e-12 * next(scales))  # type: ignore[attr-defined]
+        solve(transport(interval, setup_cost=setup_cost), tolerance=ACCURACY)
+
+    peer = quantecon(*goal)
+    our_time, quantecon_time = medians(solver, peer, repeats=5)
+    (whole_time,) = medians(from_scratch, repeats=5)
     mdpsolver_time = mdpsolver_seconds(*goal)
-    times = f"{1000 * our_time:.1f} ms", f"{quantecon_time:.2f} s", f"{mdpsolver_time:.2f} s"
-    speed_up = min(quantecon_time, mdpsolver_time) / our_time
-    return [f"{solution.states:,}", *times, f"{speed_up:.0f}"]
+    our_times, peer_times = (our_time, whole_time), (quantecon_time, mdpsolver_time)
+    return [
+        f"{solution.states:,}",
+        *(f"{1000 * time:.1f} ms" for time in our_times),
+        *(f"{time:.2f} s" for time in peer_times),
+        " and ".join(f"{min(peer_times) / time:.0f}" for time in our_times),
+    ]
 
 
 def criteria(name: str, make: Callable[..., Problem], interval: float) -> list[str]:
@@ -92,5 +104,12 @@ if __name__ == "__main__":
         ["chain", "states", "discounted", "average", "ratio"],
         (criteria(*chain, interval) for chain in chains.items() for interval in (0.75, 0.5)),
     )
-    header = ["states", "ours", "QuantEcon", "mdpsolver", "times faster than the better"]
+    header = [
+        "states",
+        "ours",
+        "with building",
+        "QuantEcon",
+        "mdpsolver",
+        "times faster than the better",
+    ]
     table(header, map(against_peers, (0.75, 0.5)))

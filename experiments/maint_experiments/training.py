@@ -11,6 +11,7 @@ from typing import Any
 
 from maint_agents.agent import Trained
 from maint_baselines import Score, score
+from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem
 from maint_envs.base import Advance, Policy, progress
 from maint_experiments import runs
@@ -116,7 +117,8 @@ class _Training:
             # The policy is scored and stored here and now, since training goes on to change it.
             # That leaves the learner's random numbers alone, and the final score has the flags.
             with seeded(0), warnings.catch_warnings(action="ignore"):
-                run = self._scored(policy, min(self._episodes, _CHECKPOINT_EPISODES))
+                episodes = min(self._episodes, _CHECKPOINT_EPISODES)
+                run = self._scored(policy, episodes, baselines(self._problem).evaluator.is_slow)
 
                 def write(folder: Path) -> None:
                     self._problem.save(folder / runs.PROBLEM)
@@ -152,8 +154,8 @@ class _Training:
         if self._resumed_at is not None:
             self._seconds += time.perf_counter() - self._resumed_at
 
-    def _scored(self, policy: Policy, episodes: int) -> Run:
-        result = score(self._problem, policy, episodes=episodes)
+    def _scored(self, policy: Policy, episodes: int, simulate: bool = False) -> Run:
+        result = score(self._problem, policy, episodes=episodes, simulate=simulate)
         seconds = round(self._seconds, 3)
         self._curve.append(Point(self._steps, seconds, result.cost, result.gap, result.closed))
         return Run(result, list(self._curve))

@@ -14,6 +14,8 @@ from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks.cost_graph import ROOT, Work, arcs_into
 
 _TIE = 1e-14  # relative; the most by which rounding can part two equal sums of arcs
+_CERTAIN = 1e300  # in place of an infinite risk, whose product with 0 is no number
+_CELLS = 2**15  # of a product, so that it stays in the processor's cache
 
 
 class Job(NamedTuple):
@@ -44,7 +46,7 @@ class Portfolios:
     """The sets of components that the graph allows, in the order of their bit patterns.
 
     Component j is bit j, so the first portfolio is empty and the last holds everything.
-    `members` is (portfolios, components); the costs, ranks and names are (portfolios,).
+    `members` is (portfolios, components); the patterns, costs, ranks and names are (portfolios,).
     """
 
     def __init__(
@@ -54,41 +56,66 @@ class Portfolios:
         self._nodes = {**components, **steps}
         self._subset_cost = _arborescences(self._nodes)
         work_cost = self._subset_cost.reshape(-1, 2**count).min(axis=0)  # over the sets of steps
-        self._bits = np.flatnonzero(np.isfinite(work_cost))
-        self.members = subsets(count)[self._bits]
-        self.work_cost: Floats = work_cost[self._bits]
-        self.setup_cost: Floats = np.where(self._bits > 0, setup_cost, 0.0)
+        self.patterns = np.flatnonzero(np.isfinite(work_cost))
+        self.numbers = np.full(2**count, -1)
+        """By bit pattern; -1 for a set that is no portfolio."""
+        self.numbers[self.patterns] = np.arange(len(self.patterns))
+        self.members = subsets(count)[self.patterns]
+        self._kept = 1.0 - self.members.T
+        self.work_cost: Floats = work_cost[self.patterns]
+        self.setup_cost: Floats = np.where(self.patterns > 0, setup_cost, 0.0)
         self.cost: Floats = self.setup_cost + self.work_cost
         self.rank = _ranks(self.cost)
         """By cost. Equally cheap portfolios share one, whatever rounding did to their sums."""
+        # Highest for the cheapest, and never 0. A narrow type makes wide masks quick to search.
+        self._thrift = (len(self.rank) - self.rank).astype(np.min_scalar_type(len(self.rank)))
         self.names = portfolio_names(list(components), self.members)
 
     def __len__(self) -> int:
-        return len(self._bits)
+        return len(self.patterns)
 
     def can_leave(self, ages: Ints) -> Bools:
         """(rows,): whether portfolios can produce each row of `ages`, (rows, components).
 
         The parts up to any age were all replaced since then, so together they are a portfolio.
         """
-        no_older = ages[:, None] <= ages[..., None]
-        is_portfolio = np.isin(_patterns(no_older), self._bits)
-        return np.asarray(is_portfolio.all(axis=1))
+        columns, possible = np.ascontiguousarray(ages.T), np.ones(len(ages), bool)
+        for limit in columns:
+            no_older = sum((age <= limit) * np.uint16(1 << bit) for bit, age in enumerate(columns))
+            possible &= self.numbers.take(no_older) >= 0
+        return possible
 
     def containing(self, wanted: Bools) -> Bools:
         """(sets, portfolios): which hold all of each set in `wanted`, (sets, components)."""
-        left_out = _patterns(wanted)[:, None] & ~self._bits
+        left_out = _patterns(wanted).astype(np.uint16)[:, None] & ~self.patterns.astype(np.uint16)
         return left_out == 0
 
-    def cheapest(self, masks: Array, wanted: Bools) -> Ints:
-        """(sets,): the cheapest unmasked portfolio that holds each set.
+    def leaving_at_most(self, risks: Floats, new_risks: Floats, limit: float) -> Bools:
+        """(systems, portfolios): which leave a summed risk of no more than `limit`.
+
+        Args:
+            risks: (systems, components) of those that are kept.
+            new_risks: (components,) of those that are replaced.
+        """
+        terms = np.ones((len(risks), risks.shape[1] + 1), order="F")
+        np.minimum(risks, _CERTAIN, out=terms[:, :-1])
+        factors = np.vstack([self._kept, self.members @ new_risks])
+        within = np.empty((len(risks), len(self)), bool)
+        step = _CELLS // len(self) + 1
+        for first in range(0, len(risks), step):
+            batch = slice(first, first + step)
+            np.less_equal(terms[batch] @ factors, limit, out=within[batch])
+        return within
+
+    def cheapest(self, masks: Array, wanted: Bools | None = None) -> Ints:
+        """(sets,): the cheapest unmasked portfolio that holds each set, if any is wanted.
 
         Args:
             masks: (sets, portfolios).
             wanted: (sets, components).
         """
-        eligible = self.containing(wanted) & (masks != 0)
-        return np.where(eligible, self.rank, np.inf).argmin(axis=1)
+        eligible = masks != 0 if wanted is None else self.containing(wanted) & (masks != 0)
+        return (eligible.view(np.uint8) * self._thrift).argmax(axis=1)
 
     def smallest(self, wanted: Bools) -> Ints:
         """(sets,): the portfolio that adds fewest others to each set, then the cheapest.
@@ -107,7 +134,7 @@ class Portfolios:
         not choose the steps, and in 3.6.1 it raises on some graphs that have a solution.
         """
         with_steps = np.arange(
-            self._bits[portfolio], len(self._subset_cost), 2 ** self.members.shape[1]
+            self.patterns[portfolio], len(self._subset_cost), 2 ** self.members.shape[1]
         )
         # Of equally cheap sets of steps, the first has none to spare.
         subset = int(with_steps[self._subset_cost[with_steps].argmin()])

@@ -8,6 +8,8 @@ from maint_envs.base import Bools, Floats
 from maint_envs.files import Cost, Fraction, Positive
 from maint_envs.problems import Problem
 
+_HIGHEST = 1e290  # a greater risk counts as infinite
+
 
 class Threshold(Problem):
     interval: Positive
@@ -21,6 +23,17 @@ class Threshold(Problem):
 
         The result has the shape of `risk`.
         """
+
+    def greatest_risk(self) -> float:
+        """The largest summed risk that is `reliable`, by bisection on its bits."""
+        low, high = 0, int(np.float64(_HIGHEST).view(np.int64))
+        while low < high:
+            middle = (low + high + 1) // 2
+            if self.reliable(np.array(middle).view(np.float64)):
+                low = middle
+            else:
+                high = middle - 1
+        return float(np.array(low).view(np.float64))
 
     def reliable(self, risk: Floats) -> Bools:
         """Whether each summed risk meets the threshold, with room for rounding at equality."""

@@ -1,7 +1,7 @@
 """The shape that all models share, and the tables and samplers that are derived from it."""
 
 from maint_envs.core.abilities import Provider, ability, opt_in
-from maint_envs.core.chance import Draw, draw_from, list_outcomes
+from maint_envs.core.chance import Draw, draw_from, list_outcomes, outcomes_at
 from maint_envs.core.choices import Choices
 from maint_envs.core.dynamics import (
     Dynamics,
@@ -25,14 +25,15 @@ from maint_envs.core.figures import (
     trace_of,
 )
 from maint_envs.core.finite import FiniteDynamics, ended
-from maint_envs.core.hints import TableHints, hints_of
+from maint_envs.core.hints import EstimatesSize, TableHints, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.parts import Divides, Part
 from maint_envs.core.previews import FinitePreviews, Preview, Previews, scaled_afterstates
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.sampling import simulator_of
 from maint_envs.core.simulator import Step
-from maint_envs.core.table import OpenTable, Table, table_of, tabulate
+from maint_envs.core.table import OpenTable, Table
+from maint_envs.core.tabulation import table_of, tabulate
 from maint_envs.core.view import ColumnView, StateView, View
 
 __all__ = [
@@ -47,6 +48,7 @@ __all__ = [
     "Dynamics",
     "Ensemble",
     "EnsembleView",
+    "EstimatesSize",
     "FiniteDynamics",
     "FinitePreviews",
     "Growing",
@@ -78,6 +80,7 @@ __all__ = [
     "list_outcomes",
     "observed_trace",
     "opt_in",
+    "outcomes_at",
     "scaled_afterstates",
     "simulator_of",
     "table_of",

@@ -7,6 +7,7 @@ per possible outcome, and keeps count of the probabilities.
 """
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from maint_envs.base import Floats, Ints
 
 Draw = Callable[[Ints, Floats], tuple[Ints, Ints]]
+_NARROW = 16  # outcomes
 
 
 class Outcomes(NamedTuple):
@@ -27,12 +29,22 @@ class Outcomes(NamedTuple):
 
 def sampler(rng: np.random.Generator) -> Draw:
     def draw(rows: Ints, weights: Floats) -> tuple[Ints, Ints]:
-        cumulative = weights.cumsum(axis=1)
-        point = rng.random((len(rows), 1))
-        passed = cumulative / cumulative[:, -1:] <= point
-        return rows, passed.sum(axis=1)
+        return rows, outcomes_at(weights, rng.random(len(rows)))
 
     return draw
+
+
+def outcomes_at(weights: Floats, points: Floats) -> Ints:
+    """(rows,) the outcome on which each uniform point falls, from (rows, outcomes) weights."""
+    if weights.shape[1] > min(_NARROW, len(weights)):
+        cumulative = weights.cumsum(axis=1)
+        return (cumulative / cumulative[:, -1:] <= points[:, None]).sum(axis=1)
+    # NumPy is slow along a short axis, so these go column by column.
+    *sums, total = accumulate(weights.T)
+    outcomes = np.zeros(len(points), np.uint8)
+    for partial in sums:
+        outcomes += (partial / total <= points).view(np.uint8)
+    return outcomes.astype(np.intp)
 
 
 def draw_from(matrix: Any, rows: Ints, column: int, draw: Draw) -> Ints:

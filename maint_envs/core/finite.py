@@ -2,8 +2,8 @@
 
     state --action, price--> afterstate --chance, running cost, duration--> next state.
 
-States and afterstates are rows of small integers. `sampling` runs this statement and `table`
-enumerates it, so the environment and the oracle cannot drift apart.
+States and afterstates are rows of small integers. `sampling` runs this statement and
+`tabulation` enumerates it, so the environment and the oracle cannot drift apart.
 """
 
 from abc import abstractmethod

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -28,6 +29,23 @@ class Index:
         self._strides = np.array([math.prod(sizes[j + 1 :]) for j in range(len(sizes))], np.int64)
         self._map = self._new_map(1024)
         self._keys = Growing(np.empty(0, np.int32 if self._capacity < 2**31 else np.int64))
+
+    @classmethod
+    def of_keys(cls, sizes: Sequence[int], keys: Ints) -> Self:
+        """Numbers these distinct rows as they come. Each is given by its place among all rows."""
+        index = cls(sizes)
+        index._map = index._new_map(len(keys))
+        index._map.put(keys.astype(np.int64, copy=False), np.arange(len(keys), dtype=np.int32))
+        index._keys = Growing(keys.astype(index._keys.rows.dtype))
+        return index
+
+    def in_order(self) -> Ints:
+        """The numbers, sorted by their rows, with the first column slowest."""
+        return self._map.numbers() if isinstance(self._map, _Slots) else self._keys.rows.argsort()
+
+    def only(self, numbers: Ints) -> Self:
+        """The rows with these numbers, numbered anew in this order."""
+        return self.of_keys(self._sizes.tolist(), self._keys.rows[numbers])
 
     def __len__(self) -> int:
         return len(self._keys.rows)
@@ -57,13 +75,15 @@ class Index:
         return numbers
 
     def _pack(self, rows: Ints) -> Ints:
-        return rows @ self._strides
+        return np.einsum("ij,j->i", rows, self._strides)  # quicker than a product of integers
 
     def _unpack(self, keys: Ints) -> Ints:
-        rows = np.empty((len(keys), len(self._sizes)), np.int32)
-        for column in reversed(range(len(self._sizes))):
-            keys, rows[:, column] = np.divmod(keys, self._sizes[column])
-        return rows
+        columns = np.empty((len(self._sizes), len(keys)), np.int32)
+        for column, size in zip(columns[::-1], self._sizes[::-1].tolist(), strict=True):
+            quotients = keys // size  # several times quicker than divmod
+            column[:] = keys - quotients * size
+            keys = quotients
+        return np.ascontiguousarray(columns.T)
 
     def _new_map(self, room: int) -> "_Slots | _Hashed":
         dense = self._capacity <= max(_SMALL, _SPARSE * room)
@@ -90,13 +110,17 @@ class _Slots:
     def put(self, keys: Ints, numbers: Ints) -> None:
         self._slots[keys] = numbers - _UNSEEN
 
+    def numbers(self) -> Ints:
+        """In the order of their keys."""
+        return self._slots[self._slots >= -_UNSEEN] + _UNSEEN
+
 
 class _Hashed:
     """Open addressing, at most half full, with all keys of a batch probing in step."""
 
     def __init__(self, room: int) -> None:
-        self.room = room
         self._bits = (2 * room - 1).bit_length()
+        self.room = 2**self._bits // 2
         self._keys = np.full(2**self._bits, -1, np.int64)
         self._numbers = np.full(2**self._bits, _UNSEEN, np.int32)
 

@@ -6,6 +6,7 @@ from maint_envs.base import Floats, Ints
 
 _BITS = 40  # probabilities are resolved to 2^-40, which leaves room for 2^23 rows
 _GUIDE_CELLS = 2**20
+_NARROW = 64  # outcomes up to which all rows are summed side by side
 _UNDECIDED = -1
 
 
@@ -19,9 +20,13 @@ class Inversion:
         self.starts = np.insert(counts.cumsum(dtype=np.intp), 0, 0)
         self.values = values
         cumulative = probabilities.copy()
-        for position in range(1, counts.max()):
-            entries = self.starts[:-1][counts > position] + position
+        narrow = counts <= _NARROW
+        for position in range(1, min(counts.max(), _NARROW)):
+            entries = self.starts[:-1][narrow & (counts > position)] + position
             cumulative[entries] += cumulative[entries - 1]
+        for row in np.flatnonzero(~narrow):
+            span = slice(self.starts[row], self.starts[row + 1])
+            cumulative[span] = cumulative[span].cumsum()
         self.cumulative = cumulative / cumulative[self.starts[1:] - 1].repeat(counts)
 
         rows = np.arange(len(counts)).repeat(counts)

@@ -11,7 +11,8 @@ from maint_envs.core.dynamics import carried_out
 from maint_envs.core.finite import FiniteDynamics, arrival_cost, ended
 from maint_envs.core.inversion import Inversion
 from maint_envs.core.simulator import Simulator, Step
-from maint_envs.core.table import Table, tabulate
+from maint_envs.core.table import Table
+from maint_envs.core.tabulation import tabulate
 
 MAX_DECISIONS = 2**22  # states times actions; each takes about 20 bytes
 _MAX_ACTIONS = 2**12

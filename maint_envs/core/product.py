@@ -14,7 +14,8 @@ from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.chance import Draw
 from maint_envs.core.dynamics import P
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.table import Table, TableBuilder
+from maint_envs.core.table import Table
+from maint_envs.core.tabulation import TableBuilder
 
 
 class ProductDynamics(FiniteDynamics[P]):
@@ -31,7 +32,7 @@ class ProductDynamics(FiniteDynamics[P]):
         return afterstates[:, :-1]
 
     def tabulate(self) -> Table:
-        return _ProductBuilder(self).build()
+        return _ProductBuilder(self).build(may_skip_ahead=False)
 
 
 class Product(LinearOperator):  # type: ignore[misc]

@@ -44,15 +44,16 @@ class Sampler(Simulator):
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
         dynamics, actions = self._dynamics, actions.astype(np.int64)
         feasible = dynamics.allowed(states)[np.arange(len(states)), actions]
-        feasible[feasible] = dynamics.admissible(dynamics.act(states[feasible], actions[feasible]))
-        if not feasible.all():  # only these need their whole masks
-            actions[~feasible] = dynamics.substitute(
-                self.mask(states[~feasible]), actions[~feasible]
-            )
-        afterstates = dynamics.act(states, actions)
-        cost = dynamics.price(states, actions).sum(axis=1) + dynamics.running_cost(afterstates).sum(
-            axis=1
+        rows = np.flatnonzero(feasible)
+        feasible[rows] = dynamics.admissible(
+            dynamics.act(states.take(rows, axis=0), actions.take(rows))
         )
+        if len(masked := np.flatnonzero(~feasible)):  # only these need their whole masks
+            masks = self.mask(states.take(masked, axis=0))
+            actions[masked] = dynamics.substitute(masks, actions.take(masked))
+        afterstates = dynamics.act(states, actions)
+        parts = dynamics.price(states, actions) + dynamics.running_cost(afterstates)
+        cost = np.einsum("ij->i", parts)  # quicker than sum() along a short axis
         duration = dynamics.duration(afterstates)
         following = dynamics.chance(afterstates, sampler(rng))
         cost += arrival_cost(dynamics, following)

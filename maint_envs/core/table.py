@@ -1,23 +1,20 @@
 """Finite dynamics as arrays: all that a new system can reach, or just what one policy reaches."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from maint_envs import limits
-from maint_envs.base import Array, Bools, Floats, Ints, TooLargeError, progress
-from maint_envs.core.abilities import ability
+from maint_envs.base import Array, Bools, Floats, Ints, TooLargeError
 from maint_envs.core.chance import list_outcomes
-from maint_envs.core.dynamics import derived
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.hints import EstimatesSize, hints_of
+from maint_envs.core.hints import hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 
 _OUTCOMES_PER_STATE = 4  # an outcome takes about a quarter of a state's memory
-_BATCH_CELLS = 2**18
+BATCH_CELLS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +131,7 @@ class OpenTable:
             running_cost=self.dynamics.running_cost(afterstates).sum(axis=1),
         )
         self._expanded += len(afterstates)
-        fitting = int(_BATCH_CELLS / max(cells, len(self.dynamics.action_names)))
+        fitting = int(BATCH_CELLS / max(cells, len(self.dynamics.action_names)))
         self._batch = max(1, min(fitting, 8 * self._batch))
         self._check(self._size(), "at least")
 
@@ -175,81 +172,3 @@ class OpenTable:
     def _table(self, *decisions: Any) -> Table:
         arrays: Any = *decisions, self.chance, self.duration, self._joined("running_cost")
         return Table(self.dynamics, self.states, self.afterstates, *arrays)
-
-
-class TableBuilder(OpenTable):
-    """Takes every feasible decision."""
-
-    def build(self) -> Table:
-        estimator = ability(self.dynamics, EstimatesSize)
-        size = estimator.estimate() if estimator else None
-        if size:
-            self._check(size, "about")
-        self._carried = Index(self.dynamics.state_sizes[self._hints.carried])
-        self._priced = Index(self.dynamics.state_sizes[self._hints.priced])
-        decided = 0
-        with progress("Enumerating states", size.states if size else None) as advance:
-            while self._expanded < len(self.afterstates):
-                self._expand()
-                while decided < len(self.states):
-                    batch = _BATCH_CELLS * 8 // len(self.dynamics.action_names) + 1
-                    states = self.states[decided : decided + batch]
-                    self._decide(states)
-                    decided += len(states)
-                    advance(len(states))
-        decisions = map(self._joined, ("price_row", "prices", "target_row", "targets"))
-        return self._table(*decisions)
-
-    def _decide(self, states: Ints) -> None:
-        """Record the price and the afterstate of every decision in these states."""
-        dynamics = self.dynamics
-
-        price_row, fresh = _share(self._priced, states, self._hints.priced)
-        allowed = dynamics.allowed(fresh)
-        rows, actions = np.nonzero(allowed)
-        prices = np.full(allowed.shape, np.inf)
-        prices[rows, actions] = dynamics.price(fresh[rows], actions).sum(axis=1)
-
-        target_row, fresh = _share(self._carried, states, self._hints.carried)
-        allowed = dynamics.allowed(fresh)
-        rows, actions = np.nonzero(allowed)
-        targets = np.full(allowed.shape, ABSENT, np.int32)
-        afterstates = dynamics.act(fresh.take(rows, axis=0), actions)
-        targets[allowed] = self.afterstates.add(afterstates, keep=dynamics.admissible)
-
-        self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
-
-
-@runtime_checkable
-class Tabulates(Protocol):
-    def tabulate(self) -> Table:
-        """The model's table, made in a way of its own."""
-
-
-def table_of(dynamics: FiniteDynamics[Any]) -> Table:
-    """The table, made once. A TooLargeError too is remembered, until the limits change."""
-    refusals = derived(dynamics, TooLargeError, dict[limits.Limits, str])
-    tabulator = ability(dynamics, Tabulates)
-    make = tabulator.tabulate if tabulator else partial(tabulate, dynamics)
-    if limits.current() not in refusals:
-        try:
-            table = derived(dynamics, Table, make)
-            refusals.clear()  # a table that exists is within any limits
-            return table
-        except TooLargeError as error:  # its frames hold the partial table
-            refusals[limits.current()] = str(error)
-    raise TooLargeError(refusals[limits.current()])
-
-
-def tabulate(dynamics: FiniteDynamics[Any], max_states: int | None = None) -> Table:
-    """Enumerate the dynamics, with chance as a sparse matrix, or raise TooLargeError."""
-    return TableBuilder(dynamics, max_states).build()
-
-
-def _share(index: Index, states: Ints, columns: slice) -> tuple[Ints, Ints]:
-    """Number the states by these columns alone, and make one state for each new number."""
-    numbered = len(index)
-    numbers = index.add(states[:, columns])
-    fresh = np.zeros((len(index) - numbered, states.shape[1]), np.int32)
-    fresh[:, columns] = index[numbered:]
-    return numbers, fresh

@@ -4,7 +4,7 @@ import pytest
 
 import maint_envs
 from maint_envs import InputError, load
-from maint_envs.core.table import table_of
+from maint_envs.core.tabulation import table_of
 from maint_envs.problems.shipped import CUSTOM
 from support import FIVE, TRANSPORT
 

@@ -10,7 +10,7 @@ import maint_envs
 from maint_baselines import solve
 from maint_envs.core.chance import list_outcomes
 from maint_envs.core.sampling import Sampler
-from maint_envs.core.table import tabulate
+from maint_envs.core.tabulation import tabulate
 from support import INSPECTION, ON_DEMAND, frozen
 
 

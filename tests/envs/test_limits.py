@@ -11,7 +11,7 @@ from maint_envs import TooLargeError, set_limits
 from maint_envs.blocks.counting import sample_within
 from maint_envs.core.abilities import ability
 from maint_envs.core.hints import EstimatesSize
-from maint_envs.core.table import table_of
+from maint_envs.core.tabulation import table_of
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT
 
 
@@ -70,7 +70,7 @@ def test_a_problem_too_large_to_solve_is_simulated():
     env.reset(seed=0)
     assert env.step(0)[4]["duration"] == 0.1
     problem = env.unwrapped.problem
-    with pytest.raises(TooLargeError, match="60,000,000 states"):
+    with pytest.raises(TooLargeError, match="350,000,000 states"):
         solve(problem)
     with pytest.warns(UserWarning, match="no optimum to compare with.*--limit"):
         result = score(problem, lambda o, m: np.full(len(m), m.shape[1] - 1), episodes=20)
@@ -85,7 +85,7 @@ def test_a_memory_cap_is_noticed_before_it_is_met():
         "import resource; resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9));"
         "from maint_experiments.cli import main; main()"
     )
-    arguments = "solve", FIVE, "--set", "interval=0.35", "--set", "reliability=0.92"
+    arguments = "solve", FIVE, "--set", "interval=0.3", "--set", "reliability=0.92"
     done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
     assert done.returncode == 2
-    assert "about 53,000,000 states" in done.stderr and "GB are free" in done.stderr
+    assert "about 170,000,000 states" in done.stderr and "GB are free" in done.stderr

@@ -6,7 +6,7 @@ import maint_envs
 from maint_baselines import score, solve
 from maint_envs.core.chance import list_outcomes
 from maint_envs.core.dynamics import carried_out
-from maint_envs.core.table import table_of
+from maint_envs.core.tabulation import table_of
 from support import FIVE, TRANSPORT, frozen, one_part, random_problem
 
 

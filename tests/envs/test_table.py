@@ -5,7 +5,7 @@ import maint_envs
 from maint_envs.core import index
 from maint_envs.core.inversion import Inversion
 from maint_envs.core.sampling import Sampler, simulator_of
-from maint_envs.core.table import table_of, tabulate
+from maint_envs.core.tabulation import table_of, tabulate
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT, TWO, small_transport
 
 FINITE = [FIVE, SEVEN, TRANSPORT, INSPECTION, TWO]

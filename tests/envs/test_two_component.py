@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import maint_envs
-from maint_envs.core.table import table_of, tabulate
+from maint_envs.core.tabulation import table_of, tabulate
 from support import CONTINUOUS, TWO
 
 UNEQUAL = {

@@ -49,6 +49,11 @@ def test_show_prints_a_file_that_solves_alike(extra, tmp_path):
     assert document("solve mine.toml")["cost"] == document(f"solve {FIVE} {extra}")["cost"]
 
 
+def test_solve_counts_the_states_that_the_optimum_lives_in():
+    counts = document("solve Maint/SevenComponent-v0 --visits")["visits"]
+    assert counts[0] == {"share": 0.9, "states": 11, "kind": "exact"}
+
+
 def test_solve_writes_the_policy_and_overwrites_nothing_unasked(tmp_path):
     found = document("solve small.toml --out out --method value-iteration")
     assert found["lower"] <= found["cost"] <= found["upper"] and found["seconds"] > 0

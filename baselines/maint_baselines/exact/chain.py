@@ -14,9 +14,9 @@ from maint_envs import TooLargeError, limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, ended, table_of
 
-_BATCH = 2**16
+_BATCH, _BATCH_CELLS = 2**16, 2**20  # states, and states times actions, in one call of a policy
 _MAX_OPEN_DECISIONS = 4_000_000
-_DECISION_BYTES = 150
+DECISION_BYTES = 150
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,16 @@ def finite_table(dynamics: Dynamics[Any]) -> Table:
 class Chain:
     """Exact expectations under one policy.
 
-    Weights, of shape (decisions,), say how often each of `decisions` counts.
+    Weights, of shape (decisions,), say how often each of `decisions` counts. On an open table
+    there may be at `most` so many of them, and on a whole one as many as fit the memory.
     """
 
-    def __init__(self, table: Table | OpenTable, policy: Policy) -> None:
-        self.table = table
+    def __init__(
+        self, table: Table | OpenTable, policy: Policy, most: float = _MAX_OPEN_DECISIONS
+    ) -> None:
+        self.table, self.policy = table, policy
         self.errors: list[float] = []  # relative, of the weights that could not be got accurately
-        self.decisions = taken = explore(table, policy)
+        self.decisions = taken = explore(table, policy, most)
         targets = table.target(taken.states, taken.actions)
         self._afterstates, self._afterstate_of_decision = np.unique(targets, return_inverse=True)
         self._chance = table.chance[self._afterstates]
@@ -178,14 +181,15 @@ class Chain:
         return per_state[self.decisions.states] * self.decisions.probabilities
 
 
-def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
+def explore(table: Table | OpenTable, policy: Policy, most: float) -> Decisions:
     """Ask the policy about each state once, as the chain reaches it."""
     parts: list[tuple[Ints, Ints, Floats, Bools]] = []
     largest: tuple[Ints, Array] | None = None
     reached, choices = table.first_states() > 0, table.dynamics.choices
     explored, count = np.zeros(0, bool), 0
-    is_open = isinstance(table, OpenTable)
-    most = _MAX_OPEN_DECISIONS if is_open else limits.memory() / _DECISION_BYTES
+    batch = min(_BATCH, 1 + _BATCH_CELLS // len(table.dynamics.action_names))
+    if isinstance(table, Table):
+        most = limits.memory() / DECISION_BYTES
     while True:
         explored = np.pad(explored, (0, len(reached) - len(explored)))
         frontier = np.flatnonzero(reached & ~explored)
@@ -199,8 +203,8 @@ def explore(table: Table | OpenTable, policy: Policy) -> Decisions:
             idle = np.zeros(len(ends), np.int64)
             parts.append((ends, idle, np.ones(len(ends)), np.zeros(len(ends), bool)))
             arrivals.append(table.target(ends, idle))
-        for start in range(0, len(frontier), _BATCH):
-            states = frontier[start : start + _BATCH]
+        for start in range(0, len(frontier), batch):
+            states = frontier[start : start + batch]
             masks = table.mask(states)
             answer = ask(policy, table.observe(states), masks, choices)
             if largest is None or len(states) > len(largest[0]):

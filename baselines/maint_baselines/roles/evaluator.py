@@ -28,6 +28,9 @@ _TUNING_EPISODES = 100
 class Evaluator(Generic[D]):
     """Follows a policy through the model's table, or samples the model."""
 
+    is_slow = False
+    """Whether an exact cost takes seconds, so that a simulation serves where many are needed."""
+
     def __init__(self, dynamics: D) -> None:
         self.dynamics = dynamics
 
@@ -72,6 +75,8 @@ class Evaluator(Generic[D]):
 
     def tuning_cost(self, policy: Policy) -> float:
         """A cost that is good enough to rank policies."""
+        if self.is_slow:
+            return self.simulate(policy, _TUNING_EPISODES, TUNING_SEED, None).cost
         return self.assess(policy, _TUNING_EPISODES, TUNING_SEED, None).cost
 
     def chain(self, policy: Policy) -> Chain:

@@ -13,8 +13,9 @@ from maint_baselines.solvers.dynamic_programming import (
     optimise_episode,
     optimise_horizon,
 )
+from maint_envs import limits
 from maint_envs.base import Policy
-from maint_envs.core import Table
+from maint_envs.core import EstimatesSize, Table, ability, derived
 
 TOLERANCE = 1e-9
 
@@ -32,6 +33,15 @@ class Oracle(Generic[D]):
     def methods(self) -> tuple[str, ...]:
         """The first is the default."""
         return ("backward-induction",) if self.dynamics.episodic else tuple(METHODS)
+
+    def size(self) -> limits.Size | None:
+        """About what the default method takes, if the model can tell beforehand."""
+        estimator = ability(self.dynamics, EstimatesSize)
+        return (
+            derived(self.dynamics, EstimatesSize.estimate, estimator.estimate)
+            if estimator
+            else None
+        )
 
     def solve(self, method: str, tolerance: float) -> Solution:
         table = finite_table(self.dynamics)

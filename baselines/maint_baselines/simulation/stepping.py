@@ -51,7 +51,7 @@ def walk(
         delays *= drift_apart(dynamics)
     with progress("Simulating", steps) as advance:
         for number in range(steps):
-            visit = _visit(dynamics, policy, states, world_rng, policy_rng, advantages)
+            visit = take_step(dynamics, policy, states, world_rng, policy_rng, advantages)
             yield visit
             following = visit.step.states
             states = following if delays is None else np.where(number < delays, states, following)
@@ -75,7 +75,7 @@ def play(
         policy.reset()  # type: ignore[attr-defined]
     discounts, patience = np.ones(len(states)), Patience(dynamics.discount < 1)
     while running.any() and not patience.exhausted:
-        visit = _visit(dynamics, policy, states, world_rng, policy_rng, advantages)
+        visit = take_step(dynamics, policy, states, world_rng, policy_rng, advantages)
         _, observations, step, substituted, excess = visit
         costs += running * discounts * step.cost
         if excess is not None:
@@ -110,7 +110,7 @@ def drift_apart(ensemble: Ensemble[Any]) -> Bools:
     return np.array(by_kind)[ensemble.kind]
 
 
-def _visit(
+def take_step(
     dynamics: Dynamics[Any],
     policy: Policy,
     states: Array,

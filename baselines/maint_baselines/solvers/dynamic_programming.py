@@ -132,7 +132,9 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
     widths = deque[float](maxlen=patience)
     with progress(f"Solving {len(table.states):,} states") as advance:
         if step is _iterate_policies:
-            afterstate_values = head_start(bellman, tolerance, advance)
+            is_cheap = len(table.states) <= _SMALL and tolerance <= _FINE
+            spare_digits = 1e-4 if is_cheap else 1.0
+            afterstate_values = head_start(bellman, spare_digits * tolerance, advance)
         for iteration in range(1, _MAX_ITERATIONS + 1):
             backup = bellman.backup(afterstate_values, actions)
             widths.append(backup.upper - backup.lower)

@@ -6,9 +6,12 @@ Numba trusts its files: a truncated one raises, and altered machine code would b
 import hashlib
 import pickle
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from numba.core.serialize import dumps
+
+from maint_envs.base import announce
 
 _LAYOUT = "checksummed"  # part of each key, so that entries without a checksum are kept apart
 
@@ -18,6 +21,11 @@ def guard(dispatcher: Any) -> None:
     # Numba has no public hook. The attributes are absent under NUMBA_DISABLE_JIT.
     with suppress(AttributeError):
         dispatcher._cache._cache_file = _CheckedFiles(dispatcher._cache._cache_file)
+
+
+@cache
+def _announce_once() -> None:
+    announce("Compiling the solver for this machine. That takes a few seconds, and is done once")
 
 
 class _CheckedFiles:
@@ -34,6 +42,7 @@ class _CheckedFiles:
                 stored_key, compiled = pickle.loads(payload)
                 if stored_key == key:  # processes that save at once can swap their files
                     return compiled
+        _announce_once()
         return None
 
     def save(self, key: Any, compiled: Any) -> None:

@@ -7,13 +7,14 @@ almost exactly, and leaves GMRES only the rare events to deal with.
 `starts` is (states + 1,), and `columns` and `entries` are (moves,). Other vectors are (states,).
 """
 
+import math
+
 import numpy as np
 
-from maint_baselines.solvers.jit import kernel, unsigned
+from maint_baselines.solvers.jit import helper, kernel, unsigned
 from maint_envs.base import Floats, Ints
 
-_RESTART = 100
-_RESTARTS = 6
+THOROUGH = 100, 6  # the `steps` and `restarts` of `gmres`
 
 
 @kernel
@@ -49,29 +50,31 @@ def gmres(
     right_side: Floats,
     x: Floats,
     tolerance: float,
+    steps: int,
+    restarts: int,
 ) -> bool:
     """Improve x in place until x - matrix @ x + tie * x[0] = right_side.
 
     `order` is that of the sweeps. Returns whether the relative residual came within `tolerance`.
     """
     count = len(x)
-    goal = tolerance * np.sqrt(_dot(right_side, right_side))
-    basis = np.empty((_RESTART + 1, count))  # rows take memory only once they are used
-    triangle = np.zeros((_RESTART, _RESTART + 1))
-    cosine, sine = np.empty(_RESTART), np.empty(_RESTART)
-    rotated_residual = np.empty(_RESTART + 1)
+    goal = tolerance * math.sqrt(_dot(right_side, right_side))
+    basis = np.empty((steps + 1, count))  # rows take memory only once they are used
+    triangle = np.empty((steps, steps + 1))
+    cosine, sine = np.empty(steps), np.empty(steps)
+    rotated_residual = np.empty(steps + 1)
     scratch = np.empty(count)
-    for _ in range(_RESTARTS):
+    for _ in range(restarts):
         _multiply(starts, columns, entries, tie, x, scratch)
         for row in range(count):
             basis[0, row] = right_side[row] - scratch[row]
         rotated_residual[0] = _normalise(basis[0])
-        if rotated_residual[0] <= max(goal, 1e-15 * np.sqrt(_dot(x, x))):
+        if rotated_residual[0] <= max(goal, 1e-15 * math.sqrt(_dot(x, x))):
             return True
 
         # Arnoldi's iteration, preconditioned on the right by a sweep.
         size = 0
-        while size < _RESTART and abs(rotated_residual[size]) > goal / 2:
+        while size < steps and abs(rotated_residual[size]) > goal / 2:
             direction, column = basis[size + 1], triangle[size]
             _sweep(starts, columns, entries, order, basis[size], scratch)
             _multiply(starts, columns, entries, tie, scratch, direction)
@@ -83,7 +86,7 @@ def gmres(
                 above, below = column[k], column[k + 1]
                 column[k] = cosine[k] * above + sine[k] * below
                 column[k + 1] = cosine[k] * below - sine[k] * above
-            length = np.hypot(column[size], height)
+            length = math.hypot(column[size], height)
             if length < 1e-14:
                 return False
             cosine[size], sine[size] = column[size] / length, height / length
@@ -93,7 +96,8 @@ def gmres(
             size += 1
 
         # Back substitution gives the best step that the basis spans.
-        step = np.zeros(count)
+        step = basis[size]  # no longer needed
+        _clear(step)
         for k in range(size - 1, -1, -1):
             coefficient = rotated_residual[k] / triangle[k, k]
             _add(rotated_residual[:k], -coefficient, triangle[k])
@@ -137,12 +141,12 @@ def substitute(
     return x
 
 
-@kernel
+@helper
 def _sweep(
     starts: Ints, columns: Ints, entries: Floats, order: Ints, right_side: Floats, out: Floats
 ) -> None:
     """One Gauss-Seidel sweep for out = right_side + matrix @ out, from zero."""
-    out.fill(0.0)
+    _clear(out)
     for row in order:
         total = right_side[unsigned(row)]
         for entry in range(unsigned(starts[unsigned(row)]), unsigned(starts[unsigned(row + 1)])):
@@ -150,7 +154,7 @@ def _sweep(
         out[unsigned(row)] = total
 
 
-@kernel
+@helper
 def _multiply(
     starts: Ints, columns: Ints, entries: Floats, tie: Floats, x: Floats, out: Floats
 ) -> None:
@@ -165,7 +169,13 @@ def _multiply(
 # Plain loops, because BLAS threads slow short vectors down and make results vary with the cores.
 
 
-@kernel
+@helper
+def _clear(vector: Floats) -> None:
+    for i in range(len(vector)):
+        vector[i] = 0.0
+
+
+@helper
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for i in range(len(first)):
@@ -173,17 +183,17 @@ def _dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@kernel
+@helper
 def _add(vector: Floats, factor: float, addend: Floats) -> None:
     """vector += factor * addend, over the length of `vector`."""
     for i in range(len(vector)):
         vector[i] += factor * addend[i]
 
 
-@kernel
+@helper
 def _normalise(vector: Floats) -> float:
     """Scale the vector to length 1 in place; return the length that it had."""
-    length = np.sqrt(_dot(vector, vector))
+    length = math.sqrt(_dot(vector, vector))
     if length > 0:
         for i in range(len(vector)):
             vector[i] /= length

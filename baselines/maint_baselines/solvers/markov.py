@@ -164,9 +164,9 @@ def relative_costs(
     if not sparse.issparse(moves):
         values = krylov.relative_costs(moves, cost, tie, guess)
         return values, float(values[0] / scale)
-    values, arrays = guess.copy(), _arrays(moves)
+    values, arrays = guess.copy(), csr_arrays(moves)
     order = linear.upstream_order(*arrays)
-    converged = linear.gmres(*arrays, order, tie, cost, values, tolerance)
+    converged = linear.gmres(*arrays, order, tie, cost, values, tolerance, *linear.THOROUGH)
     if not converged:
         undiscounted = moves.sum(axis=1).min() > 1 - EXACT
         if undiscounted and len(recurrent_classes(moves)[1]) > 1:
@@ -191,7 +191,7 @@ def totals(
     leaving = leak + np.bincount(rows, probabilities, len(leak))
     jump_chances = probabilities / leaving[rows]
     jumps = sparse.csr_array((jump_chances, (rows, columns)), shape=(len(leak), len(leak)))
-    arrays, untied = _arrays(jumps), np.zeros(len(leak))
+    arrays, untied = csr_arrays(jumps), np.zeros(len(leak))
     if (backward := _successors_first(jumps)) is not None:
         return lambda amounts: linear.substitute(*arrays, backward, amounts / leaving)
     order = linear.upstream_order(*arrays)
@@ -201,7 +201,9 @@ def totals(
         nonlocal factors
         per_jump, sums = amounts / leaving, np.zeros(len(leak))
         if factors is None:
-            if len(leak) > _DENSE and linear.gmres(*arrays, order, untied, per_jump, sums, EXACT):
+            if len(leak) > _DENSE and linear.gmres(
+                *arrays, order, untied, per_jump, sums, EXACT, *linear.THOROUGH
+            ):
                 return sums
             factors = _factors(jumps)
         sums = factors.solve(per_jump)
@@ -217,7 +219,7 @@ def acyclic_visits(moves: sparse.csr_array, start: Floats) -> Floats | None:
     backward = _successors_first(moves)
     if backward is None:
         return None
-    return linear.substitute(*_arrays(moves.T.tocsr()), backward[::-1].copy(), start)
+    return linear.substitute(*csr_arrays(moves.T.tocsr()), backward[::-1].copy(), start)
 
 
 def _successors_first(moves: sparse.csr_array) -> Ints | None:
@@ -291,14 +293,16 @@ def _iterate(
     moves: sparse.csr_array, right_side: Floats, forward: bool, tolerance: float | None = None
 ) -> Floats:
     """Solve x = right_side + x @ moves, or if not `forward`, roughly x = right_side + moves @ x."""
-    order = linear.upstream_order(*_arrays(moves))
+    order = linear.upstream_order(*csr_arrays(moves))
     x, untied = np.zeros((2, len(right_side)))
     if forward:
         transposed, downstream = moves.T.tocsr(), order[::-1].copy()
-        linear.gmres(*_arrays(transposed), downstream, untied, right_side, x, EXACT)
+        linear.gmres(
+            *csr_arrays(transposed), downstream, untied, right_side, x, EXACT, *linear.THOROUGH
+        )
     else:
         tolerance = tolerance or 0.5 / np.sqrt(len(right_side))
-        linear.gmres(*_arrays(moves), order, untied, right_side, x, tolerance)
+        linear.gmres(*csr_arrays(moves), order, untied, right_side, x, tolerance, *linear.THOROUGH)
     return x
 
 
@@ -322,7 +326,7 @@ def _written_out(moves: linalg.LinearOperator) -> sparse.csr_array:
     return sparse.csr_array(np.array(rows))
 
 
-def _arrays(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
+def csr_arrays(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     """Always of the same types, so that each kernel is compiled once."""
     starts, columns = (np.asarray(part, np.int32) for part in (matrix.indptr, matrix.indices))
     return starts, columns, matrix.data

@@ -1,11 +1,12 @@
-"""Gauss-Seidel sweeps of the equation in `bellman`, from the last afterstate to the first.
+"""Gauss-Seidel sweeps of the equation in `bellman`, from the last state to the first.
 
 Enumeration is breadth first, so this runs from old systems to new ones, and one sweep carries a
 change through a whole life. Nothing here proves anything: `Bellman.backup` checks the result.
 
-An outcome is an entry of the table's `chance`. In the kernels, `starts` is (afterstates + 1,) and
-gives each afterstate's range of outcomes. `states`, `successors`, `probabilities` and `actions` are
-(outcomes,); `decay`, `cost` and `afterstate_values` are (afterstates,). See also `kernels`.
+An afterstate's *owner* is the first row of `targets` that has it. A sweep renews the afterstate's
+value just before it gets there, when most of its successors have been renewed. In the kernels,
+`starts`, `successors` and `probabilities` are the table's `chance` as CSR arrays; `decay`, `cost`,
+`owners` and `afterstate_values` are (afterstates,). See also `kernels`.
 """
 
 from typing import Any
@@ -13,79 +14,94 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.solvers import markov
+from maint_baselines.solvers import linear, markov, reduction
 from maint_baselines.solvers.bellman import Bellman
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
-from maint_baselines.solvers.kernels import least, look_ahead
+from maint_baselines.solvers.kernels import least
 from maint_envs.base import Advance, Floats, Ints
 
-_ITERATIONS = 40
-_OUTCOMES_PER_STATE = 3  # a sweep decides once per outcome, which beyond this costs too much
+_ITERATIONS = 400
+_PATIENCE = 4  # iterations without a switch, in which the change must halve
+_KRYLOV_STEPS = 20
+_NOBODY = -1
 
 
 class Sweeper:
-    """A trial h and rate, and a policy as the afterstate that follows each outcome."""
+    """A trial h, V and rate, and the policy that is greedy for them."""
 
     def __init__(self, bellman: Bellman) -> None:
-        self._bellman, chance = bellman, bellman.table.chance
-        self.afterstate_values: Floats = np.zeros(chance.shape[0])
+        self._bellman, table = bellman, bellman.table
+        self.afterstate_values: Floats = np.zeros(len(table.afterstates))
         self.rate = 0.0
-        self._cost = np.empty(chance.shape[0])
-        action_type = np.min_scalar_type(bellman.table.prices.shape[1])
-        self._actions = np.zeros(chance.nnz, action_type)
-        self._successors = np.empty(chance.nnz, np.int32)
-        self._moves = chance.indptr, self._successors, chance.data, bellman.decay
+        self._values = np.zeros(len(table.states))
+        self._actions = np.zeros(len(table.states), np.int32)
+        self._chance = (*markov.csr_arrays(table.chance), bellman.decay)
+        self._owners = np.full(len(table.afterstates) + 1, _NOBODY, np.int32)  # and one for ABSENT
+        _find_owners(table.target_row, table.targets, self._owners)
+        self._is_shared = np.count_nonzero(table.targets >= 0) >= len(table.afterstates)
+        self._cost = table.running_cost
 
     def improve(self, margin: float) -> tuple[float, float]:
-        """One greedy sweep. Returns the share of decisions switched, and h's largest change."""
-        bellman, table = self._bellman, self._bellman.table
-        self._cost[:] = table.running_cost - self.rate * bellman.weight
-        policy = self._actions, self._cost, self.afterstate_values
+        """One greedy sweep. Returns the share of decisions switched, and V's largest change."""
+        trial = self._actions, self._values, self.afterstate_values
         switches, change = _improve(
-            *bellman.decisions, table.chance.indices, *self._moves, *policy, margin
+            *self._bellman.decisions, *self._chance, self._cost, self._owners, *trial, margin
         )
         return switches / len(self._actions), change
 
-    def evaluate(self, tolerance: float, sweeps: int) -> None:
-        """Solve for what a new system reaches under the policy, then sweep over the rest."""
-        weight = self._bellman.weight
-        core, *arrays = _reached(*self._moves)
-        moves = sparse.csr_array(tuple(arrays), shape=(len(core), len(core)))
-        cost = self._cost[core] + self.rate * weight[core]
-        # Shifted so that the first value is tied to the rate, as in `relative_costs`.
-        self.afterstate_values += self.rate * weight[core].mean() - self.afterstate_values[0]
-        guess = self.afterstate_values[core]
-        core_values, rate = markov.relative_costs(moves, cost, weight[core], guess, tolerance)
-        self.afterstate_values[core] = core_values
-        self._cost -= (rate - self.rate) * weight
-        self.rate = rate
-        negligible = tolerance * np.abs(cost).max()
-        for _ in range(sweeps):
-            change = _follow(*self._moves, self._cost, self.afterstate_values)
-            if change <= negligible:
-                break
+    def evaluate(self, tolerance: float) -> None:
+        """Correct h and the rate toward the policy's own, on the afterstates that it chooses."""
+        bellman, values = self._bellman, self.afterstate_values
+        price, target = bellman.follow(self._actions)
+        chain = _chain(*self._chance, self._cost, price, target, values)
+        (core, correction), moves = chain[:2], chain[2:]
+        weight = bellman.weight.take(core)
+        leak = weight if bellman.discounted else np.zeros(len(core))
+        rate = reduction.relative_costs(*moves, leak, weight, correction)
+        if np.isnan(rate):
+            scale, residual, correction = weight.mean(), correction, np.zeros(len(core))
+            order = np.arange(len(core) - 1, -1, -1, dtype=np.int32)
+            linear.gmres(
+                *moves, order, weight / scale, residual, correction, tolerance, _KRYLOV_STEPS, 1
+            )
+            rate = correction[0] / scale
+        self.rate += rate
+        self._cost = bellman.table.running_cost - self.rate * bellman.weight
+        values[core] += correction
+        np.add(price, values.take(target), out=self._values)
+        if self._is_shared:  # or else each is renewed before it is read
+            values[:] = self._cost + bellman.decay * (bellman.table.chance @ self._values)
 
 
 def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
     """(afterstates,) an h that is usually optimal, by policy iteration with rough evaluations."""
     table = bellman.table
-    max_outcomes = _OUTCOMES_PER_STATE * len(table.states)
-    if not sparse.issparse(table.chance) or table.chance.nnz > max_outcomes:
+    if not sparse.issparse(table.chance):
         return np.zeros(len(table.afterstates))
     sweeper = Sweeper(bellman)
-    accuracy, finest = 1.0, max(tolerance / 1000, markov.EXACT)
+    settled_changes: list[float] = []
     for _ in range(_ITERATIONS):
-        switched, change = sweeper.improve(bellman.margin(sweeper.afterstate_values))
+        margin = bellman.margin(sweeper.afterstate_values)
+        switched, change = sweeper.improve(margin)
         advance(1)
-        settled = change <= tolerance / 4 * abs(sweeper.rate) * bellman.weight.min()
-        if settled or (not switched and accuracy == finest):
+        cost = sweeper.rate + bellman.discounted * sweeper.afterstate_values[0]
+        if change <= max(tolerance / 4 * abs(cost) * bellman.weight.min(), margin / 16):
             break
-        accuracy = max(finest, min(accuracy, 1e-2 * switched**2))
-        try:
-            sweeper.evaluate(accuracy, sweeps=3 if switched > 0.01 else 30)
-        except markov.SeveralClassesError:
+        settled_changes = [] if switched else [*settled_changes[-_PATIENCE:], change]
+        if len(settled_changes) > _PATIENCE and change > settled_changes[0] / 2:
             break
+        sweeper.evaluate(max(min(0.1, switched), 1e-4))
+    if not np.isfinite(sweeper.afterstate_values).all():
+        return np.zeros(len(table.afterstates))
     return sweeper.afterstate_values
+
+
+@kernel
+def _find_owners(target_row: Ints, targets: Ints, owners: Ints) -> None:
+    for state in range(len(target_row) - 1, -1, -1):
+        if state == 0 or target_row[state] != target_row[state - 1]:
+            for action in range(targets.shape[1]):
+                owners[targets[target_row[state], action]] = target_row[state]
 
 
 @kernel
@@ -94,101 +110,95 @@ def _improve(
     prices: Floats,
     target_row: Ints,
     targets: Ints,
-    states: Ints,
     starts: Ints,
     successors: Ints,
     probabilities: Floats,
     decay: Floats,
-    actions: Ints,
     cost: Floats,
+    owners: Ints,
+    actions: Ints,
+    values: Floats,
     afterstate_values: Floats,
     margin: float,
 ) -> tuple[int, float]:
-    """One greedy sweep; returns the switches and the largest change.
-
-    It also adds the expected price of the next decision to `cost`.
-    """
+    """One greedy sweep; returns the switches and the largest change."""
     ahead = np.empty(prices.shape[1])
-    switches, change = 0, 0.0
-    for backward in range(len(afterstate_values)):
-        afterstate = unsigned(len(afterstate_values) - 1 - backward)
-        loaded_row, expected, paid = -1, 0.0, 0.0
-        for entry in _outcomes(starts, afterstate):
-            state = unsigned(states[entry])
-            if target_row[state] != loaded_row:
-                loaded_row = target_row[state]
-                look_ahead(targets, loaded_row, afterstate_values, ahead)
-            row, current = unsigned(price_row[state]), unsigned(actions[entry])
-            best, value = least(prices, row, ahead)
-            switch = prices[row, current] + ahead[current] > value + margin
-            # Arithmetic, because a branch here would often be mispredicted.
-            action = unsigned(actions[entry] + switch * (best - actions[entry]))
-            switches += switch
-            actions[entry] = action
-            successors[entry] = targets[unsigned(loaded_row), action]
-            expected += probabilities[entry] * value
-            paid += probabilities[entry] * prices[row, action]
-        value = cost[afterstate] + decay[afterstate] * expected
-        change = max(change, abs(value - afterstate_values[afterstate]))
-        afterstate_values[afterstate] = value
-        cost[afterstate] += decay[afterstate] * paid
+    switches, change, loaded_row = 0, 0.0, -1
+    for backward in range(len(values)):
+        state = unsigned(len(values) - 1 - backward)
+        if target_row[state] != loaded_row:
+            loaded_row = target_row[state]
+            for action in range(len(ahead)):
+                target = targets[unsigned(loaded_row), action]
+                if target < 0:
+                    ahead[action] = np.inf
+                    continue
+                after = unsigned(target)
+                if owners[after] == loaded_row:
+                    expected = _expected(starts, successors, probabilities, values, after)
+                    afterstate_values[after] = cost[after] + decay[after] * expected
+                ahead[action] = afterstate_values[after]
+        row, current = unsigned(price_row[state]), actions[state]
+        best, value = least(prices, row, ahead)
+        switch = prices[row, unsigned(current)] + ahead[unsigned(current)] > value + margin
+        actions[state] += switch * (best - current)
+        switches += switch
+        change = max(change, abs(value - values[state]))
+        values[state] = value
+    if owners[0] == _NOBODY:
+        expected = _expected(starts, successors, probabilities, values, unsigned(0))
+        afterstate_values[0] = cost[0] + decay[0] * expected
     return switches, change
 
 
 @kernel
-def _follow(
+def _chain(
     starts: Ints,
     successors: Ints,
     probabilities: Floats,
     decay: Floats,
     cost: Floats,
+    price: Floats,
+    target: Ints,
     afterstate_values: Floats,
-) -> float:
-    """One sweep under the policy; returns the largest change."""
-    change = 0.0
-    for backward in range(len(afterstate_values)):
-        afterstate = unsigned(len(afterstate_values) - 1 - backward)
-        expected = 0.0
-        for entry in _outcomes(starts, afterstate):
-            expected += probabilities[entry] * afterstate_values[unsigned(successors[entry])]
-        value = cost[afterstate] + decay[afterstate] * expected
-        change = max(change, abs(value - afterstate_values[afterstate]))
-        afterstate_values[afterstate] = value
-    return change
+) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+    """The afterstates that a policy chooses, their residuals, and its discounted chain on them.
 
-
-@kernel
-def _reached(
-    starts: Ints, successors: Ints, probabilities: Floats, decay: Floats
-) -> tuple[Ints, Floats, Ints, Ints]:
-    """The afterstates that the first leads to, and the discounted chain on them as CSR arrays."""
-    reached = np.zeros(len(decay), np.bool_)
-    queue = np.zeros(len(decay) + 1, np.uint32)
-    reached[0] = True
-    expanded, count, size = 0, 1, 0
-    while expanded < count:
-        for entry in _outcomes(starts, queue[expanded]):
-            queue[count] = successor = unsigned(successors[entry])
-            count += not reached[successor]  # else the next one overwrites it
-            reached[successor] = True
-            size += 1
-        expanded += 1
-
-    core = np.flatnonzero(reached)
+    `price` and `target` are (states,), and the chain is CSR arrays.
+    """
     position = np.empty(len(decay), np.int32)
-    position[core] = np.arange(count)
+    for after in range(len(decay)):
+        position[after] = 0
+    for state in range(len(target)):
+        position[unsigned(target[state])] = 1
+    core, count, size = np.empty(len(decay), np.int32), 0, 0
+    for after in range(len(decay)):
+        is_chosen = position[after]
+        core[count], position[after] = after, count
+        count += is_chosen
+        size += is_chosen * (starts[after + 1] - starts[after])
+
     entries, columns = np.empty(size), np.empty(size, np.int32)
-    row_starts = np.zeros(count + 1, np.int32)
-    size = 0
-    for row, afterstate in enumerate(core):
-        for entry in _outcomes(starts, afterstate):
-            entries[size] = decay[afterstate] * probabilities[entry]
-            columns[size] = position[unsigned(successors[entry])]
+    row_starts, residuals = np.empty(count + 1, np.int32), np.empty(count)
+    size = row_starts[0] = 0
+    for row in range(count):
+        after, expected = unsigned(core[row]), 0.0
+        for entry in range(unsigned(starts[after]), unsigned(starts[after + unsigned(1)])):
+            state = unsigned(successors[entry])
+            following = unsigned(target[state])
+            expected += probabilities[entry] * (price[state] + afterstate_values[following])
+            entries[size], columns[size] = decay[after] * probabilities[entry], position[following]
             size += 1
         row_starts[row + 1] = size
-    return core, entries, columns, row_starts
+        residuals[row] = cost[after] + decay[after] * expected - afterstate_values[after]
+    return core[:count], residuals, row_starts, columns, entries
 
 
 @inlined
-def _outcomes(starts: Ints, afterstate: Any) -> range:
-    return range(unsigned(starts[unsigned(afterstate)]), unsigned(starts[unsigned(afterstate + 1)]))
+def _expected(
+    starts: Ints, successors: Ints, probabilities: Floats, values: Floats, afterstate: Any
+) -> float:
+    expected = 0.0
+    for entry in range(unsigned(starts[afterstate]), unsigned(starts[afterstate + unsigned(1)])):
+        expected += probabilities[entry] * values[unsigned(successors[entry])]
+    return expected

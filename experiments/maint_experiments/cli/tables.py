@@ -16,6 +16,7 @@ from maint_experiments.formatting import caveats, optimum, rate, share
 
 if TYPE_CHECKING:  # slow to import, and each command needs only some
     from maint_baselines import Score, Solution
+    from maint_baselines.visits import Count
     from maint_experiments.bench import Entry
     from maint_experiments.papers.result import Result
 
@@ -37,7 +38,7 @@ def show(
     out.print()
 
 
-def solution(title: str, criterion: str, oracle: Solution) -> None:
+def solution(title: str, criterion: str, oracle: Solution, counts: Sequence[Count] = ()) -> None:
     if oracle.ci or not oracle.close:
         criterion += " of the reference policy"
     cost = f"{_cost(oracle)} (simulated, 95% interval)" if oracle.ci else f"{oracle.cost:,.10g}"
@@ -47,6 +48,7 @@ def solution(title: str, criterion: str, oracle: Solution) -> None:
         (bounds, f"{oracle.lower:,.13g} to {oracle.upper:,.13g}"),
         *((name.replace("_", " "), _detail(value)) for name, value in oracle.details.items()),
         ("states", f"{oracle.states:,}"),
+        *((f"  with {count.share:.0%} of the visits", str(count)) for count in counts),
         (
             "method",
             f"{oracle.method}, {'read from the cache in ' * oracle.stored}{oracle.seconds:.2f} s",

@@ -13,6 +13,7 @@ from scipy import sparse
 from maint_envs.base import Bools, Floats, Ints
 from maint_envs.core import Draw, FiniteDynamics, draw_from
 from maint_envs.models.arrays.problem import ArraysProblem, numbered_actions
+from maint_envs.models.arrays.process import Process
 from maint_envs.models.arrays.view import RowView
 
 
@@ -21,6 +22,7 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
 
     Attributes:
         pair: (states, actions) the afterstate, or 0 where the action is not feasible.
+        moves: (afterstates, states)
     """
 
     cost_names = ("cost",)
@@ -35,8 +37,7 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
         self.state_sizes, self.afterstate_sizes = (state_count,), (1 + pair_count,)
         self.pair = np.zeros((state_count, len(self.action_names)), np.int32)
         self.pair[process.state, process.action] = 1 + np.arange(pair_count)
-        start = sparse.csr_array(process.start[None])
-        self._moves = sparse.vstack([start, process.transition], "csr")  # (afterstates, states)
+        self.moves = moves_of(process, process.start)
         self.view = RowView(process.observations, problem.features)
 
     def allowed(self, states: Ints) -> Bools:
@@ -52,7 +53,18 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
         return self.process.cost.take(self.act(states, actions) - 1)
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
-        return draw_from(self._moves, afterstates, 0, draw)
+        return draw_from(self.moves, afterstates, 0, draw)
 
     def duration(self, afterstates: Ints) -> Floats:
         return self.process.duration.take(afterstates[:, 0] - 1)  # the start's never counts
+
+
+def moves_of(process: Process, start: Floats) -> sparse.csr_array:
+    """(1 + pairs, states) the start, then the transition, with each row scaled to sum to 1."""
+    transition, firsts = process.transition, np.flatnonzero(start)
+    starts = np.concatenate([[0], len(firsts) + transition.indptr], dtype=np.int32)
+    columns = np.concatenate([firsts, transition.indices], dtype=np.int32)
+    chances = np.concatenate([start[firsts], transition.data])
+    moves = sparse.csr_array((chances, columns, starts), shape=(len(starts) - 1, len(start)))
+    moves.data /= (moves @ np.ones(len(start))).repeat(np.diff(starts))
+    return moves

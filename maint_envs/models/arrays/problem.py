@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -36,8 +37,7 @@ class ArraysProblem(Problem):
         if self.features is not None and (_repeats(self.features) or len(self.features) != width):
             raise ValueError(f"features: give {width} different names")
         # Named after their contents, the arrays take part in every comparison of problems.
-        digest = hashlib.sha256(self._contents).hexdigest()
-        vars(self)["file"] = f"arrays-{digest[:16]}.npz"
+        vars(self)["file"] = f"arrays-{_digest(self._contents)[:16]}.npz"
         return self
 
     def attachments(self) -> dict[str, bytes]:
@@ -45,6 +45,11 @@ class ArraysProblem(Problem):
 
     def unpacked(self) -> process.Process:
         return process.unpack(self._contents)
+
+
+@lru_cache(maxsize=1)  # as for `process.unpack`
+def _digest(contents: bytes) -> str:
+    return hashlib.sha256(contents).hexdigest()
 
 
 def _repeats(names: list[str]) -> bool:

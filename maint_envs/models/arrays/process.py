@@ -96,6 +96,8 @@ def _check_pairs(
 
     def pairs_with(entries: Bools) -> Bools:
         """(pairs,) whether any of these stored entries of `transition` is in the pair's row."""
+        if not entries.any():
+            return entries[:0]
         rows = transition.indptr.searchsorted(np.flatnonzero(entries), "right") - 1
         return np.bincount(rows, minlength=len(cost)) > 0
 
@@ -108,7 +110,7 @@ def _check_pairs(
     refuse(duration <= 0, "its duration must be above 0")
     refuse(pairs_with(~np.isfinite(transition.data)), f"`transition` {_NOT_FINITE}")
     refuse(pairs_with(transition.data < 0), "`transition` holds a negative number")
-    totals = transition.sum(axis=1)
+    totals = transition @ np.ones(transition.shape[1])
     off = np.abs(totals - 1) > _SLACK
     refuse(off, f"its probabilities do not add up to 1, but to {totals[off.argmax()]:.9g}")
 
@@ -148,8 +150,8 @@ def _read(contents: bytes) -> dict[str, Array]:
         whole = name in ("state", "action", "indices", "indptr", "terminal")
         if array.dtype.kind not in ("iu" if whole else "biuf"):
             raise ValueError(f"`{name}` must hold {'integers' if whole else 'numbers'}")
-        arrays[name] = array = array.astype(np.int64 if whole else float)
-        if whole and (array < 0).any():
+        arrays[name] = array = array.astype(np.int64 if whole else float, copy=False)
+        if whole and array.min(initial=0) < 0:
             raise ValueError(f"`{name}` holds a negative number, at entry {(array < 0).argmax()}")
     return arrays
 
@@ -177,6 +179,8 @@ def _transition(arrays: Mapping[str, Array], states: int, kept: Bools) -> sparse
 
 def _without_rounding(probabilities: Floats) -> Floats:
     """A remainder such as 1 - 0.9 - 0.1 lies just below 0, and means 0."""
+    if probabilities.min(initial=0) >= 0:
+        return probabilities
     return np.where((probabilities < 0) & (probabilities >= -_ROUNDING), 0.0, probabilities)
 
 
@@ -192,10 +196,12 @@ def _shaped(arrays: Mapping[str, Array], name: str, default: Floats) -> Floats:
 
 
 def _observations(arrays: Mapping[str, Array], states: int) -> Floats:
-    rows = arrays.get("observations", np.arange(states, dtype=float)[:, None])
+    if "observations" not in arrays:
+        return np.arange(states, dtype=float)[:, None]
+    rows: Floats = arrays["observations"]
     if rows.ndim != 2 or len(rows) != states or not rows.size:
         raise ValueError(f"`observations` needs a row for each of the {states:,} states")
-    _refuse_state(~np.isfinite(rows).all(axis=1), f"`observations` {_NOT_FINITE}")
+    _refuse_state(np.asarray(~np.isfinite(rows).all(axis=1)), f"`observations` {_NOT_FINITE}")
     firsts, groups = distinct_rows(scaled(rows)[0])
     if len(firsts) < states:
         twin = (firsts[groups] != np.arange(states)).argmax()

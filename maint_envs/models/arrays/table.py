@@ -1,11 +1,15 @@
 """A user's arrays as a table, without a search from the start."""
 
 import numpy as np
-from scipy import sparse
 
 from maint_envs.base import Floats
-from maint_envs.core import ABSENT, Index, Table
-from maint_envs.models.arrays.dynamics import ArraysDynamics
+from maint_envs.core import ABSENT, Index, Provider, Table
+from maint_envs.models.arrays.dynamics import ArraysDynamics, moves_of
+
+
+class ArraysTable(Provider[ArraysDynamics]):
+    def listed(self) -> Table:
+        return whole_table(self.dynamics)
 
 
 def whole_table(dynamics: ArraysDynamics, start: Floats | None = None) -> Table:
@@ -13,14 +17,10 @@ def whole_table(dynamics: ArraysDynamics, start: Floats | None = None) -> Table:
 
     `start` is a (states,) distribution of the first state, in place of the problem's.
     """
-    states, afterstates = Index(dynamics.state_sizes), Index(dynamics.afterstate_sizes)
-    rows = states.add(np.arange(dynamics.state_sizes[0])[:, None])
-    afterstates.add(np.arange(dynamics.afterstate_sizes[0])[:, None])
-    if start is None:
-        start = dynamics.process.start
-    moves = sparse.vstack([sparse.csr_array(start[None]), dynamics.process.transition], "csr")
-    row_totals, row_lengths = moves.sum(axis=1), np.diff(moves.indptr)
-    moves.data /= row_totals.repeat(row_lengths)  # the user's rows may miss 1 slightly
+    rows = np.arange(dynamics.state_sizes[0], dtype=np.int32)
+    states = Index.of_keys(dynamics.state_sizes, rows)
+    afterstates = Index.of_keys(dynamics.afterstate_sizes, np.arange(dynamics.afterstate_sizes[0]))
+    moves = dynamics.moves if start is None else moves_of(dynamics.process, start)
     feasible = dynamics.pair > 0
     return Table(
         dynamics,
@@ -31,6 +31,6 @@ def whole_table(dynamics: ArraysDynamics, start: Floats | None = None) -> Table:
         target_row=rows,
         targets=np.where(feasible, dynamics.pair, ABSENT),
         chance=moves,
-        duration=dynamics.duration(afterstates[:]),
+        duration=np.r_[dynamics.process.duration[-1], dynamics.process.duration],
         running_cost=np.zeros(len(afterstates)),
     )

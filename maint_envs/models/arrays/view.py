@@ -1,6 +1,7 @@
 """What the agent sees of a user's arrays: each state's row of `observations`."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +20,14 @@ class RowView(StateView):
         width = self._scaled.shape[1]
         unnamed = [f"x{column}" for column in range(width)] if width > 1 else ["state"]
         self.names = tuple(names or unnamed)
-        self._order = as_bytes(self._scaled).argsort()
-        self._sorted = as_bytes(self._scaled)[self._order]
+
+    @cached_property
+    def _order(self) -> Ints:
+        return as_bytes(self._scaled).argsort()
+
+    @cached_property
+    def _sorted(self) -> Array:
+        return as_bytes(self._scaled)[self._order]
 
     def observe(self, states: Ints) -> Array:
         return self._scaled.take(states[:, 0], axis=0)

@@ -21,7 +21,7 @@ MAX_OBSERVATION = 500_000
 
 
 class GroupingDynamics(SampledDynamics[GroupingProblem]):
-    """A state is a record: the instance as in `Jobs`, each job's `column` so far, and `next`.
+    """A state is a record: the instance as in `Jobs`, each job's `column`, `next` and `paid`.
 
     The jobs before `next` are assigned. An action is a column.
     """
@@ -44,6 +44,7 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
                 ("group", np.int8, (jobs,)),
                 ("column", np.int32, (jobs,)),
                 ("next", np.int32),
+                ("paid", float),
             ]
         )
         self.sharing = Sharing(problem, network)
@@ -71,9 +72,8 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
         following["column"][rows, states["next"][rows]] = actions[rows]
         following["next"][rows] += 1
 
-        begun = states["next"] > self.network.fixed
-        paid = self.split(states).sum(axis=1) * begun
-        cost = self.split(following).sum(axis=1) - paid
+        following["paid"] = self.split(following).sum(axis=1)
+        cost = following["paid"] - states["paid"]
         ended = following["next"] == job_count
         return Step(following, actions, cost, np.ones(len(states)), ended)
 

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.blocks import subsets
 from maint_envs.models.grouping.instances import Network
 from maint_envs.models.grouping.problem import GroupingProblem
+
+_TABULATED_GROUPS = 12
 
 
 class Bookings(NamedTuple):
@@ -35,6 +38,9 @@ class Sharing:
         self.loss_costs = np.array([loss.cost for loss in problem.losses], float)
         members = [[group in loss.groups for group in problem.groups] for loss in problem.losses]
         self.loss_groups = np.array(members, bool).reshape(len(problem.losses), len(problem.groups))
+        self._loss_by_pattern: Floats | None = None
+        if len(problem.groups) <= _TABULATED_GROUPS:
+            self._loss_by_pattern = self.loss(subsets(len(problem.groups)))
 
     def booked(self, states: Array) -> Bookings:
         """The jobs assigned so far in these (states,) records."""
@@ -52,9 +58,32 @@ class Sharing:
 
         by_group = tally(states["group"][rows, jobs], self.loss_groups.shape[1])
         by_action = tally(states["action"][rows, jobs, columns], len(self.shared))
-        return Bookings(by_group.sum(axis=2), by_group, by_action)
+        return Bookings(
+            np.bincount(cells, minlength=len(states) * slot_count).reshape(-1, slot_count),
+            by_group,
+            by_action,
+        )
 
     def loss(self, at_work: Bools) -> Floats:
         """(...) the dearest of the losses whose groups are all among the (..., groups) at work."""
+        if self._loss_by_pattern is not None:
+            return self._loss_by_pattern.take(self._pattern(at_work))
         averted = ~at_work @ self.loss_groups.T  # by one group that is left alone
         return (~averted * self.loss_costs).max(axis=-1, initial=0)
+
+    def loss_with(self, at_work: Bools, groups: Ints) -> Floats:
+        """(states, requests, slots) the loss if each request's group joins those at work.
+
+        `at_work` is (states, slots, groups), and `groups` is (states, requests).
+        """
+        if self._loss_by_pattern is not None:
+            patterns = self._pattern(at_work)[:, None] | (1 << groups)[..., None]
+            return self._loss_by_pattern.take(patterns)
+        each_group = np.eye(at_work.shape[2], dtype=bool)[:, None]
+        by_group = self.loss(at_work[:, None] | each_group)
+        return by_group[np.arange(len(groups))[:, None], groups]
+
+    @staticmethod
+    def _pattern(at_work: Bools) -> Ints:
+        bits = 2.0 ** np.arange(at_work.shape[-1])  # a product of floats is the quickest
+        return (at_work.reshape(-1, len(bits)) @ bits).astype(np.intp).reshape(at_work.shape[:-1])

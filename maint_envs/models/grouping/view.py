@@ -123,12 +123,12 @@ class ScheduleView(View):
         """The same in money: the extra cost and the rise in the loss, less what joining saves."""
         sharing, slots = self._sharing, self._network.slot
         rows, actions = np.arange(len(extra)), self.action_numbers(action)
-        saved_by_action = has_action[rows[:, None, None], slots, actions] * sharing.shared[actions]
+        _, slot_count, action_count = has_action.shape
+        cells = (rows[:, None, None] * slot_count + slots) * action_count + actions % action_count
+        saved_by_action = has_action.take(cells) * sharing.shared.take(actions)
 
-        in_use = has_group.any(axis=2)  # (rows, slots)
+        in_use = np.einsum("ijk->ij", has_group)  # (rows, slots)
         saved_by_slot = in_use * (self._problem.crew_cost + sharing.downtime)
-        each_group = np.eye(has_group.shape[2], dtype=bool)[:, None]
-        loss_with_group = sharing.loss(has_group[:, None] | each_group)  # (rows, groups, slots)
-        net_by_group = loss_with_group - (sharing.loss(has_group) + saved_by_slot)[:, None]
-        net_by_request = net_by_group[rows[:, None], group.argmax(axis=2)]
-        return extra * self.reach + net_by_request[..., slots] - saved_by_action
+        loss_with_request = sharing.loss_with(has_group, group.argmax(axis=2))
+        net_by_request = loss_with_request - (sharing.loss(has_group) + saved_by_slot)[:, None]
+        return extra * self.reach + net_by_request.take(slots, axis=2) - saved_by_action

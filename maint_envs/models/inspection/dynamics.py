@@ -48,6 +48,8 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         self.risks = Risks(problem, self.conditions.oldest)
         self.assumed_hazard = self.conditions.hazard[self.conditions.part, self.conditions.assumed]
 
+        self._greatest_hazard = problem.greatest_risk()
+
         plans = plans_of(problem)
         self.on_demand = problem.inspect_every == "on-demand"
         self.inspects, self.next_clock = plans.inspects, plans.next_clock
@@ -92,8 +94,8 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
 
     def admissible(self, afterstates: Ints) -> Bools:
         """(afterstates,) whether the assumed wear meets the threshold (4)."""
-        total_hazard = self.assumed_hazard[self.places(afterstates)].sum(axis=1)
-        return self.problem.reliable(total_hazard)
+        total_hazard = np.einsum("ij->i", self.assumed_hazard.take(self.places(afterstates)))
+        return total_hazard <= self._greatest_hazard
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         portfolios = self.portfolio[actions]
@@ -107,7 +109,7 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         conditions = self.conditions
 
         # (5): at most one component fails.
-        true_wear = conditions.wear[self.places(afterstates)]
+        true_wear = conditions.wear.take(self.places(afterstates))
         afterstates, failed = draw(afterstates, self.risks(true_wear))
         states = np.column_stack([afterstates, failed.astype(np.int32)])
 
@@ -115,12 +117,13 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         for column, offset in enumerate(conditions.offsets):
             weights = conditions.moves.take(states[:, column] + offset, axis=0)
             states, stayed = draw(states, weights)
-            states[:, column] = conditions.aged[states[:, column] + offset, stayed]
+            states[:, column] = conditions.aged.take(2 * (states[:, column] + offset) + stayed)
 
         # The plan's inspections reveal the wear.
         plans = states[:, CLOCK]
         due = self.inspects.take(plans, axis=0)
-        np.copyto(states[:, :CLOCK], conditions.inspected[self.places(states)], where=due)
+        revealed = conditions.inspected.take(self.places(states)) - states[:, :CLOCK]
+        states[:, :CLOCK] += due * revealed
         states[:, CLOCK] = self.next_clock[plans]
         return states
 
@@ -133,11 +136,11 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
 
     def mask(self, states: Ints) -> Array:
         # What is inspected has no bearing on feasibility, so the portfolios are judged once.
-        count = len(self.portfolios)
-        every_portfolio = np.tile(np.arange(count), len(states))
-        afterstates = self.act(states.repeat(count, axis=0), every_portfolio)
-        reliable = self.admissible(afterstates).reshape(len(states), count)
-        return (self.allowed(states) & reliable[:, self.portfolio]).view(np.int8)
+        hazards = self.assumed_hazard.take(self.places(states))
+        new = self.assumed_hazard.take(self.conditions.offsets)
+        feasible = self.portfolios.leaving_at_most(hazards, new, self._greatest_hazard)
+        feasible &= self._allowed[:, : len(self.portfolios)].take(states[:, FAILED], axis=0)
+        return np.tile(feasible, len(self.ordered)).view(np.int8)
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """The cheapest feasible portfolio that contains the masked one; the same inspections."""

@@ -25,6 +25,7 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
 
     Attributes:
         odds_by_age: for each component, (ages,) its odds of failing in the next interval.
+        greatest_odds: the largest sum of odds that meets the threshold.
         oldest: (components,) the age, in intervals, at which each stops counting.
     """
 
@@ -37,6 +38,7 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         self.action_names = self.portfolios.names
         self.discount = problem.discount
         self.odds_by_age = problem.failure_odds()
+        self.greatest_odds = problem.greatest_risk()
         self.oldest = np.array([len(odds) - 1 for odds in self.odds_by_age], np.int32)
 
         failure_costs = [part.failure_cost for part in problem.components.values()]
@@ -45,6 +47,7 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         self._failed = failure_flags(len(names))
         self._allowed = self.portfolios.containing(self._failed)
         self._surplus = self._failed @ failure_costs
+        self._new_odds = np.array([odds[0] for odds in self.odds_by_age])
 
         self.afterstate_sizes = tuple(len(odds) for odds in self.odds_by_age)
         self.state_sizes = (*self.afterstate_sizes, len(names) + 1)
@@ -62,7 +65,13 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
     def admissible(self, afterstates: Ints) -> Bools:
         """(afterstates,) whether the system meets the reliability threshold."""
         total_odds = np.asarray(sum(self.odds(afterstates)))
-        return self.problem.reliable(total_odds)
+        return total_odds <= self.greatest_odds
+
+    def mask(self, states: Ints) -> Array:
+        """As `allowed` and `admissible` say, for all portfolios in one product."""
+        odds = np.array(self.odds(states[:, :FAILED])).T
+        reliable = self.portfolios.leaving_at_most(odds, self._new_odds, self.greatest_odds)
+        return (self.allowed(states) & reliable).view(np.int8)
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         setup = self.portfolios.setup_cost[actions]
@@ -74,14 +83,16 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         """(3.6) and (3.7): no failure and each failure are as 1 : odds_1 : ... : odds_n."""
         states: Ints = np.empty((len(afterstates), len(self.state_sizes)), np.int32)
         states[:, :FAILED] = np.minimum(afterstates + 1, self.oldest)
-        weights = np.column_stack([np.ones(len(states)), *self.odds(afterstates)])
+        weights = np.array([np.ones(len(states)), *self.odds(afterstates)]).T
         states, failed = draw(states, weights)
         states[:, FAILED] = failed
         return states
 
     def odds(self, ages: Ints) -> list[Floats]:
         """For each component, (rows,) its odds of failing next at these (rows, components) ages."""
-        return [by_age[column] for by_age, column in zip(self.odds_by_age, ages.T, strict=True)]
+        return [
+            by_age.take(column) for by_age, column in zip(self.odds_by_age, ages.T, strict=True)
+        ]
 
     def duration(self, afterstates: Ints) -> Floats:
         return np.full(len(afterstates), float(self.problem.interval))
@@ -91,7 +102,7 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         return self.portfolios.cheapest(masks, self.portfolios.members[actions])
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
-        return np.where(masks, self.portfolios.rank, np.inf).argmin(axis=1)
+        return self.portfolios.cheapest(masks)
 
     def failures(self, states: Ints) -> Bools:
         return self._failed.take(states[:, FAILED], axis=0)

@@ -1,7 +1,5 @@
 """What keeps a replacement problem's table small."""
 
-import numpy as np
-
 from maint_envs.blocks import FAILED, sample_within
 from maint_envs.core import TableHints
 from maint_envs.limits import Size
@@ -18,12 +16,10 @@ class ReplacementHints(TableHints[ReplacementDynamics]):
     def estimate(self) -> Size:
         """From a sample of the ages within the threshold, each standing for a count of others."""
         dynamics = self.dynamics
-        threshold = dynamics.problem.reliability
-        greatest_odds = 1 / threshold - 1 if threshold else np.inf
-        ages, counts = sample_within(dynamics.odds_by_age, greatest_odds)
+        ages, counts = sample_within(dynamics.odds_by_age, dynamics.greatest_odds)
         counts *= dynamics.portfolios.can_leave(ages)
         outcomes = 1 + sum(odds > 0 for odds in dynamics.odds(ages))
         # Ages that stop counting merge two afterstates' successors into one.
-        distinct = (ages < np.maximum(dynamics.oldest, 1)).all(axis=1)
+        distinct = (ages < dynamics.oldest.clip(min=1)).all(axis=1)
         states = float((counts * distinct * outcomes).sum())
         return Size(states, counts.sum(), (counts * outcomes).sum(), len(dynamics.action_names))

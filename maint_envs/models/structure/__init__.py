@@ -1,7 +1,7 @@
 """Redundant systems with hidden damage, noisy inspections and imperfect repair."""
 
 from maint_envs.core import opt_in
-from maint_envs.models.structure.component import NO_READING, HiddenComponent, draw
+from maint_envs.models.structure.component import NO_READING, HiddenComponent
 from maint_envs.models.structure.dynamics import StructureDynamics
 from maint_envs.models.structure.figures import StructureFigures
 from maint_envs.models.structure.hints import StructureParts
@@ -19,7 +19,6 @@ __all__ = [
     "ReadingsView",
     "StructureDynamics",
     "StructureProblem",
-    "draw",
 ]
 
 PROBLEM = StructureProblem

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import outcomes_at
 from maint_envs.models.structure.problem import Action, StructureProblem
 
 NO_READING = -1
@@ -80,14 +81,25 @@ class HiddenComponent:
 
     def update(self, predicted: Floats, actions: Ints, signals: Ints) -> Floats:
         """(beliefs, levels) after each signal. One that could not happen teaches nothing."""
-        joint = predicted * self.likelihoods[actions, :, signals]
-        chances = joint @ np.ones((self.levels, 1))
-        return np.divide(joint, chances, out=predicted.copy(), where=chances > 0)
+        count = self.likelihoods.shape[2]
+        joint = predicted * self._by_signal.take(actions * count + signals % count, axis=0)
+        chances = joint @ np.ones(self.levels)
+        if not chances.all():
+            joint[chances == 0], chances[chances == 0] = predicted[chances == 0], 1
+        joint /= chances[:, None]
+        return joint
+
+    def move(self, levels: Ints, actions: Ints, points: Floats) -> Ints:
+        """As the signals of `sample`, where all levels are seen."""
+        targets, chances = self._targets
+        rows = actions * self.levels + levels
+        outcomes = outcomes_at(chances.take(rows, axis=0), points)
+        return targets.take(rows * targets.shape[1] + outcomes)
 
     def sample(self, beliefs: Floats, actions: Ints, points: Floats) -> tuple[Ints, Floats]:
         """The signals on which these uniform points fall, and the beliefs after them."""
         predicted = self.predict(beliefs, actions)
-        signals = draw(_by_action(predicted, self.likelihoods, actions), points)
+        signals = outcomes_at(_by_action(predicted, self.likelihoods, actions), points)
         return signals, self.update(predicted, actions, signals)
 
     def branches(self, beliefs: Floats) -> Branches:
@@ -97,6 +109,19 @@ class HiddenComponent:
     def branches_under(self, beliefs: Floats, actions: Ints) -> Branches:
         """As `branches`, for one action each, and so without that axis."""
         return _bayes(self.predict(beliefs, actions), self.likelihoods[actions])
+
+    @cached_property
+    def _by_signal(self) -> Floats:
+        """(actions * signals, levels) the likelihoods."""
+        return self.likelihoods.swapaxes(1, 2).reshape(-1, self.levels)
+
+    @cached_property
+    def _targets(self) -> tuple[Ints, Floats]:
+        """(actions * levels, outcomes) the next levels that are possible, and their chances."""
+        moves = self.moves.reshape(-1, self.levels)
+        widest = np.count_nonzero(moves, axis=1).max()
+        targets = np.argsort(moves == 0, axis=1, kind="stable")[:, :widest].copy()
+        return targets, np.take_along_axis(moves, targets, axis=1)
 
     def _effect(self, action: Action) -> Floats:
         if action.effect is None:
@@ -134,12 +159,6 @@ class HiddenComponent:
         possible = likelihoods.any(axis=(0, 1))
         self.likelihoods = likelihoods[:, :, possible]
         self.readings, self.shows_failure = readings[:, possible], shows_failure[possible]
-
-
-def draw(chances: Floats, points: Floats) -> Ints:
-    """(rows,) the outcome on which each uniform point falls, from (rows, outcomes) chances."""
-    cumulative = chances.T.cumsum(axis=0)
-    return (cumulative <= points * cumulative[-1]).sum(axis=0)
 
 
 def _bayes(predicted: Floats, likelihoods: Floats) -> Branches:

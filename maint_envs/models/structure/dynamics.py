@@ -17,8 +17,8 @@ from functools import cached_property
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import Choices, SampledDynamics, Step
-from maint_envs.models.structure.component import HiddenComponent, draw
+from maint_envs.core import Choices, SampledDynamics, Step, outcomes_at
+from maint_envs.models.structure.component import HiddenComponent
 from maint_envs.models.structure.diagram import Diagram
 from maint_envs.models.structure.problem import StructureProblem
 from maint_envs.models.structure.states import BEFORE_START, Columns
@@ -57,47 +57,52 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         states = np.zeros((count, columns.width))
         states[:, columns.actions] = states[:, columns.signals] = BEFORE_START
         for number, part in enumerate(self.components):
-            starts = draw(part.start_chances[None], rng.random(count))
+            starts = outcomes_at(np.tile(part.start_chances, (count, 1)), rng.random(count))
             states[:, columns.beliefs[number]] = part.start_beliefs[starts]
             if self.problem.levels_seen:
                 states[:, columns.signals][:, number] = part.start_beliefs.argmax(axis=1)[starts]
         return states
 
     def step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
-        columns, following = self.columns, np.empty_like(states)
-        beliefs = columns.split(states)
-        points = rng.random((len(beliefs), len(states)))
-        for number, (part, belief) in enumerate(zip(self.components, beliefs, strict=True)):
-            action = actions[:, number]
-            signal, posterior = part.sample(belief, action, points[number])
-            following[:, columns.beliefs[number]] = posterior
+        columns, following = self.columns, np.zeros(states.shape)
+        points = rng.random((len(self.components), len(states)))
+        by_part = zip(self.components, columns.beliefs, actions.T.copy(), points, strict=True)
+        for number, (part, entries, action, point) in enumerate(by_part):
+            if self.problem.levels_seen:
+                signal = part.move(self._level(states, number), action, point)
+                following[np.arange(len(states)), entries.start + signal] = 1
+            else:
+                signal, following[:, entries] = part.sample(states[:, entries], action, point)
             following[:, columns.signals][:, number] = signal
-            following[:, columns.failures][:, number] = _expected(belief, part.breaks, action)
+            following[:, columns.failures][:, number] = self._mean(
+                states, number, part.breaks, action
+            )
         following[:, columns.actions] = actions
 
         horizon = self.problem.horizon
         clock = following[:, columns.clock] = states[:, columns.clock] + bool(horizon)
         duration = np.full(len(states), self.problem.interval)
         ended = clock >= (horizon or np.inf)
-        return Step(following, actions.copy(), self.cost(beliefs, actions), duration, ended)
+        part_costs, shared_cost = self.divided_cost(states, actions)
+        cost = part_costs @ np.ones(len(self.components)) + shared_cost
+        return Step(following, actions.copy(), cost, duration, ended)
+
+    def divided_cost(self, states: Floats, actions: Ints) -> tuple[Floats, Floats]:
+        """(systems, components) each one's action and running; and (systems,) the rest."""
+        part_costs = np.empty(actions.shape)
+        for number, part in enumerate(self.components):
+            part_costs[:, number] = self._mean(states, number, part.costs, actions[:, number])
+        return part_costs, self._shared_cost(self.columns.split(states), actions)
 
     def cost(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
         """(systems,) from each component's (systems, levels) beliefs, and (systems, components)."""
-        return self.part_costs(beliefs, actions).sum(axis=1) + self.shared_cost(beliefs, actions)
-
-    def shared_cost(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
-        return self.problem.setup_cost * actions.any(axis=1) + self.outage_cost(beliefs)
-
-    def part_costs(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
-        """(systems, components) the cost of each one's action and of its running."""
         by_part = zip(self.components, beliefs, actions.T, strict=True)
-        return np.column_stack(
-            [_expected(belief, part.costs, action) for part, belief, action in by_part]
-        )
+        part_costs = (_expected(belief, part.costs, action) for part, belief, action in by_part)
+        return sum(part_costs, self._shared_cost(beliefs, actions))
 
     def outage_cost(self, beliefs: Sequence[Floats]) -> Floats:
         """The beliefs, less their last axis, broadcast to the shape of the result."""
-        failed = [belief[..., -1] for belief in beliefs]
+        failed = [belief[..., -1].copy() for belief in beliefs]  # each is read many times
         return self.problem.outage_cost * self.diagram.down(failed)
 
     def mask(self, states: Floats) -> Array:
@@ -109,6 +114,20 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
 
     def failures(self, states: Floats) -> Array:
         return states[:, self.columns.failures]
+
+    def _shared_cost(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
+        has_work = np.einsum("ij->i", actions) > 0  # quicker than any() along a short axis
+        return self.problem.setup_cost * has_work + self.outage_cost(beliefs)
+
+    def _mean(self, states: Floats, part: int, amounts: Floats, actions: Ints) -> Floats:
+        """(systems,) the expectation of a component's (actions, levels) amounts."""
+        if self.problem.levels_seen:
+            return amounts.take(actions * amounts.shape[1] + self._level(states, part))
+        return _expected(states[:, self.columns.beliefs[part]], amounts, actions)
+
+    def _level(self, states: Floats, part: int) -> Ints:
+        """(systems,) where levels are seen, the last signal is the level."""
+        return states[:, self.columns.signals.start + part].astype(np.intp)
 
 
 def _expected(beliefs: Floats, by_action_and_level: Floats, actions: Ints) -> Floats:

@@ -21,7 +21,4 @@ class StructureParts(Provider[StructureDynamics]):
     def divide_cost(
         self, states: Floats, actions: Ints, following: Floats
     ) -> tuple[Floats, Floats]:
-        beliefs = self.dynamics.columns.split(states)
-        return self.dynamics.part_costs(beliefs, actions), self.dynamics.shared_cost(
-            beliefs, actions
-        )
+        return self.dynamics.divided_cost(states, actions)

@@ -8,14 +8,19 @@ Cost:   set-up, preventive and corrective replacement, the inspection, and the t
 Source: Zhang, Zhou, Sun and Ma, sections 2 and 3.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import portfolio_names, subsets
-from maint_envs.core import Dynamics, ProductDynamics, SampledDynamics, Step, carried_out
+from maint_envs.core import Dynamics, ProductDynamics, SampledDynamics, Step
+from maint_envs.models.two_component import inverses
 from maint_envs.models.two_component.problem import Component, TwoComponentProblem
 from maint_envs.models.two_component.view import GridView, WearView
+
+_TABULATED_WAITS = 200  # each takes about 10 ms
 
 
 class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
@@ -45,6 +50,7 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
         actions = np.arange(len(portfolios) * len(self.waits))
         self.portfolio, self.wait = np.divmod(actions, len(self.waits))
         self.renews = portfolios[self.portfolio]
+        self._allowed = ~(portfolios @ ~self.renews.T)  # by which components have failed
         self.work_names = portfolio_names(names, portfolios)
         self.action_names = tuple(
             f"{work}; inspect in {wait:.6g}" for work in self.work_names for wait in self.waits
@@ -55,8 +61,7 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
 
     def allowed(self, states: Array) -> Bools:
         """(states, actions) whether the action replaces every failed component."""
-        leaves_a_failure = self.failures(states) @ ~self.renews.T
-        return ~leaves_a_failure
+        return self._allowed.take(self._failed(states), axis=0)
 
     def price(self, states: Array, actions: Ints) -> Floats:
         """(decisions, cost names), with the downtime left at 0."""
@@ -71,11 +76,18 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """The failed components are replaced as well; the wait stays."""
         failed = self.portfolio[masks.argmax(axis=1)]  # the first feasible portfolio has no others
-        portfolio = self.portfolio[actions] | failed
-        return portfolio * len(self.waits) + self.wait[actions]
+        return self._with_failed(actions, failed)
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return masks.argmax(axis=1)
+
+    def _failed(self, states: Array) -> Ints:
+        """(states,) the portfolio of just the failed components."""
+        failed = self.failures(states)
+        return failed[:, 0] + 2 * failed[:, 1]
+
+    def _with_failed(self, actions: Ints, failed: Ints) -> Ints:
+        return (self.portfolio.take(actions) | failed) * len(self.waits) + self.wait.take(actions)
 
 
 class GridDynamics(TwoComponentDynamics, ProductDynamics[TwoComponentProblem]):
@@ -169,35 +181,54 @@ class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProbl
     def __init__(self, problem: TwoComponentProblem) -> None:
         super().__init__(problem)
         self.view = WearView(self.component_names, self.thresholds)
+        self._rates = np.array([part.wear.shape for part in self.parts], float)
+        self._spans = self.thresholds / [part.wear.scale for part in self.parts]  # in scales
 
     def mask(self, states: Array) -> Array:
         return self.allowed(states).view(np.int8)
 
     def reset(self, count: int, rng: np.random.Generator) -> Floats:
-        states, _ = self._wear(np.zeros((count, 2)), np.full(count, self.waits[0]), rng)
+        states, _ = self._wear(np.zeros((count, 2)), np.zeros(count, np.intp), rng)
         return states
 
     def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> Step:
-        actions = carried_out(self, self.mask(states), actions)
-        waits = self.waits[self.wait[actions]]
-        afterstates = states * ~self.renews[actions]
-        following, downtime = self._wear(afterstates, waits, rng)
-        cost = self.price(states, actions).sum(axis=1) + self.problem.downtime_cost * downtime
-        return Step(following, actions, cost, waits, np.zeros(len(cost), bool))
+        failed = self._failed(states)
+        actions = self._with_failed(actions, failed)
+        waits = self.wait.take(actions)
+        following, downtime = self._wear(states * ~self.renews.take(actions, axis=0), waits, rng)
+        cost = self._prices[failed, actions] + self.problem.downtime_cost * downtime
+        return Step(following, actions, cost, self.waits.take(waits), np.zeros(len(cost), bool))
 
-    def _wear(self, worn: Floats, waits: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The (systems, 2) shares worn after (systems,) waits, and how long each was down."""
-        rates = np.array([part.wear.shape for part in self.parts])
-        spans = self.thresholds / [part.wear.scale for part in self.parts]  # in units of the scale
-        quantiles = np.maximum(rng.random(worn.shape), 1e-300)
-        growth = special.gammaincinv(waits[:, None] * rates, quantiles)
-        following = np.minimum(worn + growth / spans, 1)
+    @cached_property
+    def _prices(self) -> Floats:
+        """(portfolios, actions) by which components have failed."""
+        count = len(self.action_names)
+        states = (np.ones((count, 1)) * failed for failed in subsets(2))
+        return np.array([self.price(alike, np.arange(count)).sum(axis=1) for alike in states])
 
-        failed, room = following == 1, (1 - worn) * spans
-        shapes_at_failure = np.full(worn.shape, np.inf)
-        shapes_at_failure[failed] = special.gdtrib(1, quantiles[failed], room[failed])
-        first_failure = (shapes_at_failure / rates).min(axis=1)
-        return following, np.maximum(waits - first_failure, 0)
+    def _wear(self, worn: Floats, waits: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The (systems, 2) shares worn, and how long each was down, after these of the `waits`."""
+        chances = np.maximum(rng.random(worn.shape), 1e-300)
+        if chances.size >= inverses.MANY and len(self.waits) <= _TABULATED_WAITS:
+            rows = np.column_stack([2 * waits, 2 * waits + 1])
+            growth = self._quantiles(rows.ravel(), chances.ravel()).reshape(worn.shape)
+        else:
+            growth = special.gammaincinv(self.waits[waits, None] * self._rates, chances)
+        following = np.minimum(worn + growth / self._spans, 1)
+
+        failed = np.flatnonzero(following == 1)
+        components = failed & 1
+        room = (1 - worn.take(failed)) * self._spans.take(components)
+        lives = np.full(worn.size, np.inf)
+        lives[failed] = inverses.shapes_at(room, chances.take(failed)) / self._rates.take(
+            components
+        )
+        first_failure = np.minimum(lives[::2], lives[1::2])
+        return following, np.maximum(self.waits.take(waits) - first_failure, 0)
+
+    @cached_property
+    def _quantiles(self) -> inverses.Quantiles:
+        return inverses.Quantiles(np.outer(self.waits, self._rates).ravel())
 
 
 def build(problem: TwoComponentProblem) -> TwoComponentDynamics:

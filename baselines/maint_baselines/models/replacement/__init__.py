@@ -1,8 +1,11 @@
-"""The replacement model adds three rules to the general baselines."""
+"""The replacement model adds three rules, and a solver for large problems."""
 
 from maint_baselines.baselines import Baselines
 from maint_baselines.models.replacement.ages import replacement_ages
+from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
 from maint_baselines.models.replacement.heuristics import ReplacementHeuristics
+from maint_baselines.models.replacement.listing import ReplacementListing
+from maint_baselines.models.replacement.oracle import ReplacementOracle
 from maint_baselines.models.replacement.policies import Opportunistic
 from maint_envs.models.replacement import ReplacementDynamics
 
@@ -10,4 +13,12 @@ __all__ = ["Opportunistic", "assemble", "replacement_ages"]
 
 
 def assemble(dynamics: ReplacementDynamics) -> Baselines[ReplacementDynamics]:
-    return Baselines(dynamics, heuristics=ReplacementHeuristics(dynamics))
+    oracle = ReplacementOracle(dynamics)
+    evaluator = ReplacementEvaluator(oracle)
+    return Baselines(
+        dynamics,
+        oracle=oracle,
+        evaluator=evaluator,
+        heuristics=ReplacementHeuristics(evaluator),
+        listing=ReplacementListing(oracle),
+    )

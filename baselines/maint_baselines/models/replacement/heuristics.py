@@ -31,9 +31,9 @@ _MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
 
 
 class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
-    def __init__(self, dynamics: ReplacementDynamics) -> None:
-        super().__init__(dynamics)
-        self._evaluator = Evaluator(dynamics)
+    def __init__(self, evaluator: Evaluator[ReplacementDynamics]) -> None:
+        super().__init__(evaluator.dynamics)
+        self._evaluator = evaluator
 
     def rules(self) -> Makers:
         return {"opportunistic": self._opportunistic, "age": self._age, "block": self._block}

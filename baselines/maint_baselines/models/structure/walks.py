@@ -9,7 +9,8 @@ import numpy as np
 from maint_baselines.models.structure.bound import total_weight
 from maint_baselines.models.structure.values import GridValues
 from maint_envs.base import Floats, Ints
-from maint_envs.models.structure import StructureDynamics, draw
+from maint_envs.core import outcomes_at
+from maint_envs.models.structure import StructureDynamics
 
 LONGEST = 400  # steps of a walk that has no horizon
 _FEWEST_SYSTEMS = 24
@@ -55,7 +56,9 @@ def _walk(values: GridValues, count: int, rng: np.random.Generator) -> Iterator[
             return
         posteriors = [posterior[:remaining] for posterior in posteriors]
         by_part = zip(grids, posteriors, strict=True)
-        points = [draw(grid.weights(belief), rng.random(remaining)) for grid, belief in by_part]
+        points = [
+            outcomes_at(grid.weights(belief), rng.random(remaining)) for grid, belief in by_part
+        ]
         clocks = np.full(remaining, clock)
         yield Arrivals(posteriors, np.column_stack(points), clocks)
 

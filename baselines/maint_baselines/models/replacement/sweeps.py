@@ -1,0 +1,205 @@
+"""Policy iteration on the lattice, in time that grows with the components, not the portfolios.
+
+A state's ages are at least 1, so the zeros of an afterstate tell its portfolio. Let h be as in
+`solvers.bellman`, and for each node x
+
+    least(x) = min over afterstates u that are x with some more zeros of price(u) + h(u)
+             = min(price(x) + h(x), least(x with one more zero)).
+
+A state is worth least(its ages) if nothing has failed, and else the failure's surplus plus
+least(its ages, with the failed component at 0). One pass thus decides every state.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from maint_baselines.models.replacement import kernels
+from maint_baselines.models.replacement.lattice import Lattice
+from maint_baselines.solvers import linear, threads
+from maint_envs.base import Advance, Floats, Ints
+from maint_envs.core import outcomes_at
+
+_EPSILON = float(np.finfo(float).eps)
+_ITERATIONS, _PATIENCE = 300, 25  # the latter, in which the bounds must come twice as close
+_KRYLOV_STEPS = 30
+_EARLY = 12  # iterations
+_WIDE_CORE, _FEW = 0.4, 100_000  # a share of the afterstates, and a number of them
+_WALKERS, _STEPS = 200, 300
+_THREADED_FROM = 2**20  # nodes
+_PIECE = 2**15  # nodes that a thread takes at least
+_BATCH = 2**16  # afterstates
+
+
+class Sweeps:
+    """A trial h and rate, with the best decisions for them.
+
+    Attributes:
+        ahead: (nodes,) h; infinite where the node is no afterstate.
+        least, choice: (nodes,) as above, and the afterstate that attains it.
+    """
+
+    def __init__(self, lattice: Lattice, ahead: Floats | None = None, rate: float = 0.0) -> None:
+        self.lattice, self.rate = lattice, rate
+        dynamics, rows = lattice.dynamics, lattice.rows
+        decay, weight = dynamics.criterion.decay_and_weight(np.array([dynamics.problem.interval]))
+        self.weight, self.discounted = float(weight[0]), dynamics.discount < 1
+        prices = np.full(2 ** len(lattice.components), np.inf)
+        prices[dynamics.portfolios.patterns] = dynamics.portfolios.cost
+        surplus = np.array(
+            [part.failure_cost for part in dynamics.problem.components.values()], float
+        )
+        last_bit = 1 << int(lattice.components[-1])
+        self._terms = kernels.Terms(
+            prices, surplus[lattice.components], lattice.odds[-1], last_bit, float(decay[0])
+        )
+
+        lengths = np.diff(rows.starts)
+        self._row_of_node = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
+        if ahead is None:
+            stretches = np.column_stack([rows.afterstates, lengths - rows.afterstates])
+            ahead = np.tile([0, np.inf], len(lengths)).repeat(stretches.ravel())
+        self.ahead, self.least, self._rest = ahead, np.empty(lattice.size), np.empty(lattice.size)
+        self.choice, self._place = np.zeros((2, lattice.size), np.int32)
+        # The rows with each age on the first axis.
+        firsts = lattice.ages[:, 0] if lattice.ages.size else np.zeros(1)
+        cuts = np.r_[0, np.flatnonzero(np.diff(firsts)) + 1, len(firsts)].tolist()
+        self._slabs = list(pairwise(cuts if lattice.size >= _THREADED_FROM else [0, len(firsts)]))
+        self._choose()
+
+    def solve(self, tolerance: float, advance: Advance) -> tuple[float, float]:
+        """Iterate until the bounds on the optimal cost agree or stop narrowing, and return them."""
+        widths: list[float] = []
+        for iteration in range(_ITERATIONS):
+            lowest, highest, largest = self._back_up(renews=True)
+            switched = self._choose() / self.lattice.size
+            widths.append((highest - lowest) / self.weight)
+            cost = self.rate + self.discounted * self.ahead[0]
+            advance(1, f"about {cost:.7g}")
+            goal = max(tolerance * abs(cost), 4 * self._rounding(largest))
+            if widths[-1] <= goal:
+                lower, upper = self.bounds()
+                if upper - lower <= goal:
+                    return lower, upper
+            if len(widths) > _PATIENCE and widths[-1] > widths[-_PATIENCE] / 2:
+                break
+            if iteration % 2 == 0:  # the sweep between lets the rest catch up with the core
+                self._evaluate(max(min(0.1, switched), 1e-4), is_early=iteration < _EARLY)
+        return self.bounds()
+
+    def bounds(self) -> tuple[float, float]:
+        """As `Bellman.backup` proves them."""
+        lowest, highest, largest = self._back_up(renews=False)
+        base = self.rate + self.discounted * self.at_reset()
+        rounding = self._rounding(largest)
+        lower = base + lowest / self.weight - rounding
+        return float(max(lower, 0)), float(base + highest / self.weight + rounding)
+
+    def at_reset(self) -> float:
+        """The expected V of the first state."""
+        _, chances, values = self.outcomes(np.zeros(1, np.int32))
+        return float(chances[0] @ values[0])
+
+    def outcomes(self, afterstates: Ints) -> tuple[Ints, Floats, Floats]:
+        """The next decision's node, its chance and its V, each (afterstates, 1 + axes)."""
+        arrays = self._row_of_node, self.least, afterstates
+        nodes, chances, values = kernels.outcomes(self.lattice.rows, self._terms, *arrays)
+        shape = len(afterstates), 1 + len(self._terms.surplus)
+        return nodes.reshape(shape), chances.reshape(shape), values.reshape(shape)
+
+    def state_values(self, shift: float) -> Floats:
+        """(states,) V plus `shift`, in the order of the outcomes of the lattice's sources."""
+        sources = self.lattice.sources
+        by_component = np.r_[0, 1 + np.argsort(self.lattice.components)]
+        listed = np.empty(np.count_nonzero(sources) * len(by_component))  # at most
+        count = 0
+        for first in range(0, len(sources), _BATCH):
+            nodes = first + np.flatnonzero(sources[first : first + _BATCH])
+            _, chances, values = self.outcomes(nodes.astype(np.int32))
+            values = values.take(by_component, axis=1).ravel()
+            if not chances.all():
+                values = values[chances.take(by_component, axis=1).ravel() > 0]
+            np.add(values, shift, out=listed[count : count + len(values)])
+            count += len(values)
+        return listed[:count]
+
+    def patterns(self, afterstates: Ints) -> Ints:
+        """(afterstates,) the bit pattern of the components that each has just replaced."""
+        rows, row = self.lattice.rows, self._row_of_node.take(afterstates)
+        return rows.replaced.take(row) + self._terms.bit * (rows.starts.take(row) == afterstates)
+
+    def _evaluate(self, tolerance: float, is_early: bool) -> None:
+        """Correct h and the rate toward the policy's own, on what a new system reaches."""
+        core = kernels.reached(
+            self.lattice.rows,
+            len(self._terms.odds) - 1,
+            self._row_of_node,
+            self.choice,
+            self._place,
+        )
+        if is_early and len(core) > _WIDE_CORE * self.lattice.rows.afterstates.sum() > _FEW:
+            # Such a policy is poor, and solving for it would take more memory than all the rest.
+            self.rate += self._sampled_residual() / self.weight
+            return
+        nodes, chances, values = self.outcomes(core)
+        chances *= self._terms.decay
+        backed_up = np.einsum("ij,ij->i", chances, values) - self.rate * self.weight
+        del values
+        starts = np.arange(0, nodes.size + 1, nodes.shape[1], dtype=np.int32)
+        moves = starts, self._place.take(self.choice.take(nodes.ravel())), chances.ravel()
+        order, correction = linear.upstream_order(*moves), np.zeros(len(core))
+        residual = backed_up - self.ahead.take(core)
+        linear.gmres(
+            *moves, order, np.ones(len(core)), residual, correction, tolerance, _KRYLOV_STEPS, 1
+        )
+        # The correction is shifted to leave the new system's h alone, like those outside the core.
+        self.rate += correction[0] * (1 / self.weight + self.discounted)
+        self.ahead[core] += correction - correction[0]
+        self._choose()
+
+    def _sampled_residual(self) -> float:
+        """By how much a backup exceeds h, on average along a short simulation of the policy."""
+        rng, afterstates = np.random.default_rng(0), np.zeros(_WALKERS, np.int32)
+        residuals = []
+        for _ in range(_STEPS):
+            nodes, chances, values = self.outcomes(afterstates)
+            backed_up = self._terms.decay * np.einsum("ij,ij->i", chances, values)
+            residuals.append((backed_up - self.ahead.take(afterstates)).mean())
+            drawn = outcomes_at(chances, rng.random(_WALKERS))
+            afterstates = self.choice.take(nodes[np.arange(_WALKERS), drawn])
+        return float(np.mean(residuals[_STEPS // 3 :])) - self.rate * self.weight
+
+    def _choose(self) -> int:
+        """A slab reads itself and the first, so the later ones can go side by side."""
+        arrays = self.ahead, self.least, self._rest, self.choice
+
+        def choose(rows: tuple[int, int]) -> int:
+            first, last = rows
+            return kernels.choose(self.lattice.rows, self._terms, first, last, *arrays)
+
+        return choose(self._slabs[0]) + sum(threads.in_parallel(choose, self._slabs[1:]))
+
+    def _back_up(self, renews: bool) -> tuple[float, float, float]:
+        """A slab reads the next and the first, so the rows of any but the ends go side by side."""
+        trial = self.rate * self.weight, renews, self.ahead, self.least, self._rest
+
+        def back_up(rows: tuple[int, int]) -> tuple[float, float, float]:
+            first, last = rows
+            return kernels.back_up(self.lattice.rows, self._terms, first, last, *trial)
+
+        results = []
+        for slab in reversed(self._slabs):
+            nodes = self.lattice.rows.starts[slab[1]] - self.lattice.rows.starts[slab[0]]
+            is_end = slab in (self._slabs[0], self._slabs[-1])
+            pieces = 1 if is_end else min(threads.count(), 1 + nodes // _PIECE)
+            cuts = np.linspace(slab[0], slab[1], pieces + 1).astype(int).tolist()
+            results += threads.in_parallel(back_up, pairwise(cuts))
+        lowest, highest, largest = zip(*results, strict=True)
+        return min(lowest), max(highest), max(largest)
+
+    def _rounding(self, largest: float) -> float:
+        """What floats can add to a rate, where no h is larger than this."""
+        terms = self._terms
+        dearest = terms.prices[-1] + terms.surplus.max()  # no state is worth more than renewing all
+        size = 3 * largest + dearest + abs(self.rate) * self.weight
+        return (12 + 2 * len(terms.surplus)) * _EPSILON * size / self.weight

@@ -1,0 +1,89 @@
+"""Textbook decision processes of any size, as the arguments of `from_arrays`."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from maint_envs.base import Floats, Ints
+
+
+class Process(NamedTuple):
+    transitions: list[sparse.csr_array]  # for each action, (states, states)
+    costs: Floats  # (states, actions)
+
+
+def _moves(targets: Sequence[Ints], chances: Sequence[float | Floats]) -> sparse.csr_array:
+    """From each outcome's (states,) targets, and its chance for all states or for each."""
+    count = len(targets[0])
+    entries = np.concatenate([np.broadcast_to(chance, count) for chance in chances])
+    places = np.tile(np.arange(count), len(targets)), np.concatenate(targets)
+    return sparse.csr_array((entries, places), shape=(count, count))
+
+
+def forest(states: int) -> Process:
+    """Wait or cut, with a fire once in ten years; as in the MDP toolboxes."""
+    bare, older = np.zeros(states, int), np.minimum(np.arange(states) + 1, states - 1)
+    costs = np.zeros((states, 2))
+    costs[1:, 1], costs[-1] = -1, (-4, -2)
+    return Process([_moves([bare, older], [0.1, 0.9]), _moves([bare], [1.0])], costs)
+
+
+def random_sparse(states: int) -> Process:
+    """Four actions, each with five random successors."""
+    rng = np.random.default_rng(0)
+    transitions = [
+        _moves(list(rng.integers(states, size=(5, states))), list(rng.dirichlet([1] * 5, states).T))
+        for _ in range(4)
+    ]
+    return Process(transitions, rng.random((states, 4)))
+
+
+def queue(states: int) -> Process:
+    """A queue with three speeds of service; the slowest cannot keep up."""
+    length, arrival = np.arange(states), 0.3
+    targets = [np.minimum(length + 1, states - 1), np.maximum(length - 1, 0), length]
+    speeds = np.array([0.2, 0.4, 0.6])
+    transitions = [_moves(targets, [arrival, speed, 1 - arrival - speed]) for speed in speeds]
+    return Process(transitions, length[:, None] + 60 * speeds**3)
+
+
+def grid_world(states: int) -> Process:
+    """A slippery square. Each step costs 1, and the far corner leads back to the start for free."""
+    side = math.isqrt(states)
+    x, y = np.divmod(np.arange(side**2), side)
+    steps = (0, 1), (1, 0), (0, -1), (-1, 0)
+    to = [np.clip(x + a, 0, side - 1) * side + np.clip(y + b, 0, side - 1) for a, b in steps]
+    for targets in to:
+        targets[-1] = 0
+    costs = np.ones((side**2, 4))
+    costs[-1] = 0
+    slips = ([to[way], to[way - 1], to[(way + 1) % 4]] for way in range(4))
+    return Process([_moves(targets, [0.8, 0.1, 0.1]) for targets in slips], costs)
+
+
+def bus_engine(states: int) -> Process:
+    """Keep or replace; the mileage goes up by 0, 1 or 2 bands."""
+    bands, advance = np.arange(states), [0.4, 0.58, 0.02]
+    transitions = [
+        _moves([np.minimum(start + gain, states - 1) for gain in range(3)], advance)
+        for start in (bands, 0 * bands)
+    ]
+    return Process(transitions, np.column_stack([bands / states, np.full(states, 10.0)]))
+
+
+def age_chain(states: int) -> Process:
+    """Age replacement of a Weibull part, whose typical life is a third of the ages."""
+    ages, new = np.arange(states), np.zeros(states, int)
+    hazard = -np.expm1(-np.diff((3 * np.arange(states + 1) / states) ** 3))
+    keep = _moves([np.minimum(ages + 1, states - 1), new], [1 - hazard, hazard])
+    costs = np.column_stack([0.01 + 50 * hazard, np.full(states, 10.0)])
+    return Process([keep, _moves([new], [1.0])], costs)
+
+
+PROCESSES: dict[str, Callable[[int], Process]] = {
+    process.__name__.replace("_", " "): process
+    for process in (forest, random_sparse, queue, grid_world, bus_engine, age_chain)
+}
