@@ -5,7 +5,7 @@ SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo lint check test test-lowest benchmark
+.PHONY: install demo docs lint check test test-lowest benchmark
 
 install: $(VENV)/installed
 
@@ -17,6 +17,9 @@ $(VENV)/installed: pyproject.toml constraints.txt
 demo: install
 	$(BIN)/maint bench Maint/Transport-v0
 
+docs: install
+	$(BIN)/mkdocs build
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,7 +29,7 @@ lint: install
 check: lint
 	$(BIN)/$(PYTEST) -m "not slow"
 
-test: lint
+test: lint docs
 	$(BIN)/$(PYTEST)
 
 # Needs Python 3.11: some of the lowest versions have no wheels for later ones.

@@ -7,18 +7,22 @@ from maint_envs.limits import set_limits
 from maint_envs.models.arrays import from_arrays
 from maint_envs.multi_agent import parallel_env
 from maint_envs.problems import TASKS, Problem, load
+from maint_envs.records import Fit, fit, plot_fit
 from maint_envs.registration import register
 
 __all__ = [
     "TASKS",
     "Draw",
+    "Fit",
     "InputError",
     "Model",
     "Problem",
     "TooLargeError",
+    "fit",
     "from_arrays",
     "load",
     "parallel_env",
+    "plot_fit",
     "set_limits",
 ]
 

@@ -9,26 +9,52 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from maint_envs.base import Array, InputError, choose
-from maint_envs.core import HISTORY, Divides, ability, episode_end, simulator_of
+from maint_envs.core import HISTORY, Divides, ability, episode_end, placed, simulator_of
 from maint_envs.history import RENDER_MODES, Frame, render
-from maint_envs.problems import CUSTOM, Source, load
+from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, restored
 
 
 def warn_of_unknown_options(options: dict[str, Any] | None, *valid: str) -> None:
     # Minari's recorder passes on an option that it has already acted on.
-    ignored = [repr(name) for name in options or () if name not in (*valid, "minari_autoseed")]
-    if ignored:
-        takes = f"only {', '.join(map(repr, valid))}" if valid else "no options"
-        warnings.warn(
-            f"reset ignores the option {', '.join(ignored)}: it takes {takes}, and an episode "
-            "always starts as its problem says",
-            stacklevel=3,
+    known = [*valid, "minari_autoseed", *(["state"] if _has_state(options) else [])]
+    if ignored := [repr(name) for name in options or () if name not in known]:
+        takes = " and ".join(
+            [*map(repr, valid), "a 'state' that is an observation or a dictionary"]
         )
+        warnings.warn(
+            f"reset ignores the option {', '.join(ignored)}: it takes only {takes}", stacklevel=3
+        )
+
+
+def _has_state(options: dict[str, Any] | None) -> bool:
+    state = (options or {}).get("state")
+    is_observation = isinstance(state, np.ndarray) and state.dtype == np.float32
+    return is_observation or hasattr(state, "items")
+
+
+def asked_observations(
+    problem: Problem, options: dict[str, Any] | None, count: int
+) -> Array | None:
+    """(count, entries) what the option `state` describes; None without it."""
+    if not (options and _has_state(options)):
+        return None
+    state = options["state"]
+    if isinstance(state, np.ndarray):
+        if state.shape[-1:] != (len(problem.observation_names),):
+            raise InputError("state: this is not an observation of this problem")
+        state = problem.decode(state)
+    observations = problem.encode(state)
+    if observations.shape[:-1] not in ((), (1,), (count,)):
+        each = f", or one for each of the {count} copies" if count > 1 else ""
+        raise InputError(f"state: give each entry one value{each}")
+    return np.broadcast_to(observations, (count, observations.shape[-1])).copy()
 
 
 class MaintenanceEnv(gym.Env[Array, Any]):
     """One system under maintenance. The reward is minus the cost, undiscounted and unscaled.
+
+    `reset(options={"state": {"wheels age": 3, ...}})` starts there instead of with a new system.
 
     Args:
         path: a problem file, a task id or a `Problem`.
@@ -75,7 +101,11 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     ) -> tuple[Array, dict[str, Any]]:
         warn_of_unknown_options(options)
         super().reset(seed=seed)
-        states = self._simulator.reset(1, self.np_random)
+        if (asked := asked_observations(self.problem, options, 1)) is not None:
+            self._simulator, states = placed(self._dynamics, asked, self.np_random)
+        else:
+            self._simulator = simulator_of(self._dynamics)
+            states = self._simulator.reset(1, self.np_random)
         self._state, self._time = states[0], 0.0
         self._history.clear()
         info = {
@@ -124,7 +154,14 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             return None
         if self._state is None:
             raise gym.error.ResetNeeded("call reset() before render()")
-        return render(self.render_mode, self._dynamics, self._history, self._time, self._state)
+        return render(
+            self.render_mode,
+            self._dynamics,
+            self._simulator,
+            self._history,
+            self._time,
+            self._state,
+        )
 
     def _check(self, action: Any) -> Any:
         plain = self._choices.plain(action)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maint_envs.base import Array, Floats, aligned
-from maint_envs.core import Dynamics, Renders, Trace, ability, simulator_of, trace_of
+from maint_envs.core import Dynamics, Renders, Simulator, Trace, ability, trace_of
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
@@ -21,11 +21,16 @@ class Frame(NamedTuple):
 
 
 def render(
-    mode: str, dynamics: Dynamics[Any], history: Sequence[Frame], time: float, state: Any
+    mode: str,
+    dynamics: Dynamics[Any],
+    simulator: Simulator,
+    history: Sequence[Frame],
+    time: float,
+    state: Any,
 ) -> str | Array:
     """Draw the past decisions and the state that awaits the next one."""
     packed = np.array([*(frame.state for frame in history), state])
-    states = simulator_of(dynamics).unpack(packed)
+    states = simulator.unpack(packed)
     times = np.array([*(frame.time for frame in history), time])
     actions = np.array([frame.action for frame in history], int)
     actions = actions.reshape(len(history), *dynamics.choices.shape)

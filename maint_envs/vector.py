@@ -11,8 +11,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from maint_envs.base import Array, Bools, InputError, Ints, choose
-from maint_envs.core import HISTORY, Divides, ability, episode_end, simulator_of
-from maint_envs.env import warn_of_unknown_options
+from maint_envs.core import HISTORY, Divides, Sampler, ability, episode_end, placed, simulator_of
+from maint_envs.env import asked_observations, warn_of_unknown_options
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Source, load
 from maint_envs.spec import PortableSpec, restored
@@ -22,7 +22,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     """Independent copies of `MaintenanceEnv`, which documents the arguments.
 
     A copy whose episode has ended starts anew at the next step, which ignores its action.
-    `reset(options={"reset_mask": mask})` restarts the chosen copies at once.
+    `reset(options={"reset_mask": mask})` restarts the chosen copies at once. In the option `state`,
+    an entry has one value for all copies, or one for each.
     """
 
     metadata = {  # noqa: RUF012
@@ -86,13 +87,20 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         warn_of_unknown_options(options, "reset_mask")
         super().reset(seed=seed)
         chosen = (options or {}).get("reset_mask")
+        asked = asked_observations(self.problem, options, self.num_envs)
         if chosen is None:
-            self._states = self._simulator.reset(self.num_envs, self.np_random)
+            if asked is None:
+                self._simulator = simulator_of(self._dynamics)
+                self._states = self._simulator.reset(self.num_envs, self.np_random)
+            else:
+                self._simulator, self._states = placed(self._dynamics, asked, self.np_random)
             self._forget(self._all)
         elif np.shape(chosen) != (self.num_envs,) or np.asarray(chosen).dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
-        else:
+        elif asked is None:
             self._restart(np.asarray(chosen))
+        elif np.any(chosen):
+            self._place(np.asarray(chosen), asked)
         zeros = np.zeros(self.num_envs)
         report = {"cost": zeros, "duration": zeros.copy(), "substituted": zeros.astype(bool)}
         if self._divides:
@@ -137,7 +145,9 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             gym.logger.warn("pass render_mode='ansi' or 'rgb_array' to render")
             return None
         copies = zip(self._histories, self._times, self._current(), strict=True)
-        return tuple(render(self.render_mode, self._dynamics, *copy) for copy in copies)
+        return tuple(
+            render(self.render_mode, self._dynamics, self._simulator, *copy) for copy in copies
+        )
 
     def _current(self) -> Array:
         if self._states is None:
@@ -162,6 +172,20 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
 
     def _restart(self, chosen: Bools) -> None:
         self._current()[chosen] = self._simulator.reset(int(chosen.sum()), self.np_random)
+        self._forget(chosen)
+
+    def _place(self, chosen: Bools, observations: Array) -> None:
+        simulator, states = placed(self._dynamics, observations[chosen], self.np_random)
+        if isinstance(simulator, Sampler) and not isinstance(self._simulator, Sampler):
+            # The other copies follow to the simulator that needs no table.
+            unpack = self._simulator.unpack
+            self._simulator, self._states = simulator, unpack(self._current())
+            for history in self._histories:
+                for step, frame in enumerate(list(history)):
+                    history[step] = frame._replace(state=unpack(np.array([frame.state]))[0])
+        elif isinstance(self._simulator, Sampler):
+            states = simulator.unpack(states)
+        self._current()[chosen] = states
         self._forget(chosen)
 
     def _forget(self, chosen: Bools) -> None:

@@ -32,6 +32,7 @@ def frozen(lifetime):
         "weibull": lambda: stats.weibull_min(shape, scale=scale),
         "gamma": lambda: stats.gamma(shape, scale=scale),
         "lognormal": lambda: stats.lognorm(shape, scale=scale),
+        "gompertz": lambda: stats.gompertz(shape, scale=1 / lifetime["rate"]),
         "exponential": lambda: stats.expon(scale=scale),
     }[lifetime["distribution"]]()
 

@@ -16,7 +16,9 @@ def text(page):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:minari")
-@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in text(p)], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python\n" in text(p)], ids=lambda p: p.stem
+)
 @pytest.mark.slow
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -49,8 +51,12 @@ def test_the_example_experiment_is_valid(tmp_path):
     assert len(plan(tmp_path / "example.toml").jobs) == 2 * (2 + 3 * 5)
 
 
-def test_the_readme_s_table_is_that_of_the_committed_reference_runs():
+def test_the_tables_are_those_of_the_committed_reference_runs():
     rows = results.read("reference").rows
-    assert formats.to_markdown(formats.headline(rows)) in text(ROOT / "README.md")
+    table = formats.headline(rows)
+    assert formats.to_markdown(table) in text(ROOT / "docs/results.md")
+    for task, _, *cells in table[1:]:
+        gaps = [re.sub(r".*?([\d.]+%) \(.*?\)(†?).*", r"\1\2", cell) for cell in cells]
+        assert f"| {' | '.join([task.removesuffix('-v0'), *gaps])} |" in text(ROOT / "README.md")
     # A run's name covers its problem and settings, so a changed default shows here.
     assert [row.run for row in rows] == [job.folder for job in plan(Path("reference")).jobs]

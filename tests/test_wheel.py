@@ -59,6 +59,6 @@ def test_bench_report_and_reproduce_work_from_it(wheel, tmp_path):
     scores = maint("bench", "Maint/Transport-v0", "--set", "interval=1.5", "--steps", "1")
     assert scores[0]["gap"] < 1e-6 and (tmp_path / "runs/Transport-v0/policy.png").is_file()
     report = maint("report", "runs/Transport-v0", "reference")
-    assert sum(row["source"] == "reference" for row in report["results"]) == 250
+    assert sum(row["source"] == "reference" for row in report["results"]) == 296
     assert "match" in {row["status"] for row in maint("reproduce", "arts")}
     assert sorted(installed.rglob("*")) == before

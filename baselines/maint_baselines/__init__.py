@@ -1,5 +1,6 @@
 """Exact solvers, heuristics, and the scoring of any policy against the optimum."""
 
+from maint_baselines.advice import Advice, advise
 from maint_baselines.exporting import Arrays, export
 from maint_baselines.plotting import plot_block_diagram, plot_cost_graph, plot_episode, plot_policy
 from maint_baselines.registry import make_policy, policy_names, solve
@@ -7,9 +8,11 @@ from maint_baselines.scoring import Score, score
 from maint_baselines.solution import Solution
 
 __all__ = [
+    "Advice",
     "Arrays",
     "Score",
     "Solution",
+    "advise",
     "export",
     "make_policy",
     "plot_block_diagram",

@@ -10,6 +10,7 @@ from maint_baselines import checks, stored
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import finite_table
 from maint_baselines.roles import D
+from maint_baselines.roles.adviser import Adviser
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.figures import DrawsPolicies, DrawsSolution, PolicyMaps
 from maint_baselines.roles.heuristics import Heuristics, Makers
@@ -43,11 +44,13 @@ class Baselines(Generic[D]):
         heuristics: Heuristics[D] | None = None,
         listing: Listing[D] | None = None,
         figures: DrawsPolicies | None = None,
+        adviser: Adviser[Any] | None = None,
     ) -> None:
         self.dynamics = dynamics
         self.evaluator = evaluator or Evaluator(dynamics)
         self.listing = listing or Listing(dynamics)
         self._oracle = oracle or Oracle(dynamics)
+        self.adviser = adviser or Adviser(self._oracle)
         self._heuristics = heuristics or Heuristics(dynamics)
         self._figures = figures or PolicyMaps(dynamics)
 

@@ -46,14 +46,18 @@ class CustomOracle(Oracle[D]):
 
     def solve(self, method: str, tolerance: float) -> Solution:
         table = finite_table(self.dynamics)
-        if self.dynamics.episodic:  # unlike ours, they need have no longest length
-            solution = episodes.optimise_total(table, tolerance)
-        else:
-            solution = super().solve(method, tolerance)
+        solution = self.optimise(table, tolerance, method)
         assert solution.values is not None
         values = solution.values[table.states.in_order()]
         flags = solution.flags | self._end_flags(table, solution)
         return replace(solution, values=values, flags=flags)
+
+    def optimise(
+        self, table: Table, tolerance: float, method: str = "policy-iteration"
+    ) -> Solution:
+        if self.dynamics.episodic:  # unlike ours, they need have no longest length
+            return episodes.optimise_total(table, tolerance)
+        return super().optimise(table, tolerance, method)
 
     @property
     def is_storable(self) -> bool:

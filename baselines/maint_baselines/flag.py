@@ -27,6 +27,7 @@ COARSE_INTERVAL = "coarse-interval"
 QUICK_SEARCH = "quick-search"
 QUADRATURE = "quadrature"
 NO_OPTIMUM = "no-optimum"
+ROUGH_VALUES = "rough-values"
 
 EXPECTED = frozenset({BRACKET, ESTIMATE})
 """These describe an oracle that works as designed, so they raise no warning."""

@@ -16,7 +16,7 @@ from maint_baselines.policies import has_memory
 from maint_baselines.registry import baselines
 from maint_baselines.simulation.stepping import BURN_IN, take_step
 from maint_envs import Problem, TooLargeError
-from maint_envs.base import Array, Bools, Floats, Policy, distinct_rows, progress
+from maint_envs.base import Array, Bools, Policy, distinct_rows, progress
 from maint_envs.core import Dynamics, ended, simulator_of
 
 SHARES = (0.9, 0.99)
@@ -76,7 +76,7 @@ def simulated_concentration(dynamics: Dynamics[Any], policy: Policy) -> list[Cou
     ]
 
 
-def _exact_visits(chain: Chain) -> Floats:
+def _exact_visits(chain: Chain) -> Array:
     """(distinct observations,)"""
     table, states = chain.table, chain.decisions.states
     weights = chain.horizon(_STEPS, False) if table.dynamics.episodic else chain.long_run
@@ -101,7 +101,7 @@ def _decisions(dynamics: Dynamics[Any], policy: Policy, seed: int) -> Iterator[t
         states[running] = visit.step.states[running]
 
 
-def _fewest(visits: Floats, share: float) -> int:
+def _fewest(visits: Array, share: float) -> int:
     """How many states, from the first on, hold this share."""
     return int(visits.cumsum().searchsorted(share * visits.sum() * (1 - 1e-9))) + 1
 

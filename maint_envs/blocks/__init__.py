@@ -3,11 +3,12 @@
 from maint_envs.blocks.cost_graph import Work, check_graph
 from maint_envs.blocks.counting import sample_within
 from maint_envs.blocks.evidence import Lattice
+from maint_envs.blocks.explanations import PortfolioExplanations
 from maint_envs.blocks.failures import FAILED, failure_column, failure_flags
 from maint_envs.blocks.integer_program import Constraint, minimise
-from maint_envs.blocks.lifetimes import NEGLIGIBLE, Distribution, Lifetime
+from maint_envs.blocks.lifetimes import LIFETIMES, NEGLIGIBLE, Distribution, Lifetime
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
-from maint_envs.blocks.portfolios import Job, Portfolios, portfolio_names, subsets
+from maint_envs.blocks.portfolios import Portfolios, portfolio_names, subsets
 from maint_envs.blocks.railway import (
     URGENT,
     Condition,
@@ -19,9 +20,11 @@ from maint_envs.blocks.railway import (
     distance,
 )
 from maint_envs.blocks.threshold import Threshold
+from maint_envs.core import Job
 
 __all__ = [
     "FAILED",
+    "LIFETIMES",
     "NEGLIGIBLE",
     "URGENT",
     "Condition",
@@ -32,6 +35,7 @@ __all__ = [
     "Job",
     "Lattice",
     "Lifetime",
+    "PortfolioExplanations",
     "PortfolioProblem",
     "Portfolios",
     "Railway",

@@ -20,6 +20,10 @@ class Distribution(Section):
     @abstractmethod
     def _cumulative_hazard(self, age: Floats) -> Floats: ...
 
+    @abstractmethod
+    def log_density(self, age: Floats) -> Floats:
+        """In the shape of `age`, which is above 0."""
+
     def cumulative_hazard(self, age: Floats) -> Floats:
         """H(age), in the shape of `age`; infinite at ages that no part reaches."""
         with np.errstate(divide="ignore", over="ignore"):
@@ -52,6 +56,10 @@ class Linear(Distribution):
         share = np.where(age < self.max_age * (1 - 1e-12), age / self.max_age, 1.0)
         return -np.log1p(-(share**2))
 
+    def log_density(self, age: Floats) -> Floats:
+        density = np.log(2 * age / self.max_age) - math.log(self.max_age)
+        return np.where(age <= self.max_age, density, -np.inf)
+
     @property
     def median(self) -> float:
         return self.max_age / math.sqrt(2)
@@ -64,6 +72,10 @@ class Weibull(Distribution):
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
         return (age / self.scale) ** self.shape
+
+    def log_density(self, age: Floats) -> Floats:
+        log_hazard = self.shape * np.log(age / self.scale)
+        return np.log(self.shape / age) + log_hazard - np.exp(log_hazard)
 
     @property
     def median(self) -> float:
@@ -82,8 +94,13 @@ class Gamma(Distribution):
     def _cumulative_hazard(self, age: Floats) -> Floats:
         # Each tail is accurate only where it is the small one.
         failed = special.gammainc(self.shape, age / self.scale)
-        alive = special.gammaincc(self.shape, age / self.scale)
-        return np.where(failed < 0.5, -np.log1p(-failed), -np.log(alive))
+        hazard, is_late = np.array(-np.log1p(-failed)), failed >= 0.5
+        hazard[is_late] = -np.log(special.gammaincc(self.shape, age[is_late] / self.scale))
+        return hazard
+
+    def log_density(self, age: Floats) -> Floats:
+        scaled = age / self.scale
+        return self.shape * np.log(scaled) - scaled - np.log(age) - math.lgamma(self.shape)
 
     @property
     def median(self) -> float:
@@ -104,9 +121,32 @@ class Lognormal(Distribution):
     def _cumulative_hazard(self, age: Floats) -> Floats:
         return -special.log_ndtr(-np.log(age / self.scale) / self.shape)
 
+    def log_density(self, age: Floats) -> Floats:
+        deviations = np.log(age / self.scale) / self.shape
+        return -(deviations**2) / 2 - np.log(age * self.shape * math.sqrt(2 * math.pi))
+
     @property
     def median(self) -> float:
         return self.scale
+
+
+class Gompertz(Distribution):
+    """The hazard starts at shape * rate, and grows by the factor e in each 1 / rate."""
+
+    distribution: Literal["gompertz"] = "gompertz"
+    shape: Positive
+    rate: Positive
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        return self.shape * np.expm1(self.rate * age)
+
+    def log_density(self, age: Floats) -> Floats:
+        log_hazard = math.log(self.shape) + math.log(self.rate) + self.rate * age
+        return log_hazard - self.cumulative_hazard(age)
+
+    @property
+    def median(self) -> float:
+        return math.log1p(math.log(2) / self.shape) / self.rate
 
 
 class Exponential(Distribution):
@@ -118,6 +158,9 @@ class Exponential(Distribution):
     def _cumulative_hazard(self, age: Floats) -> Floats:
         return age / self.scale
 
+    def log_density(self, age: Floats) -> Floats:
+        return -age / self.scale - math.log(self.scale)
+
     @property
     def median(self) -> float:
         return self.scale * math.log(2)
@@ -127,5 +170,5 @@ class Exponential(Distribution):
         return True
 
 
-_FAMILIES = {kind.__name__.lower(): kind for kind in Distribution.__subclasses__()}
-Lifetime = Annotated[SerializeAsAny[Distribution], one_of("distribution", _FAMILIES)]
+LIFETIMES = {kind.__name__.lower(): kind for kind in Distribution.__subclasses__()}
+Lifetime = Annotated[SerializeAsAny[Distribution], one_of("distribution", LIFETIMES)]

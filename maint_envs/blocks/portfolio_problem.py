@@ -8,9 +8,9 @@ import numpy as np
 
 from maint_envs.base import InputError, unknown
 from maint_envs.blocks.cost_graph import Work, build_graph
-from maint_envs.blocks.portfolios import Job, Portfolios
+from maint_envs.blocks.portfolios import Portfolios
 from maint_envs.blocks.threshold import Threshold
-from maint_envs.core import derived
+from maint_envs.core import Job, derived
 
 if TYPE_CHECKING:
     import networkx as nx

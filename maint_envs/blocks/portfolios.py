@@ -6,25 +6,16 @@ the components are the low bits, and the steps the high ones.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks.cost_graph import ROOT, Work, arcs_into
+from maint_envs.core import Job
 
 _TIE = 1e-14  # relative; the most by which rounding can part two equal sums of arcs
 _CERTAIN = 1e300  # in place of an infinite risk, whose product with 0 is no number
 _CELLS = 2**15  # of a product, so that it stays in the processor's cache
-
-
-class Job(NamedTuple):
-    """One piece of the work behind a portfolio."""
-
-    name: str
-    kind: str  # "component" or "step"
-    after: str | None  # the earlier job that gives it this cost; None if it needs none
-    cost: float
 
 
 def subsets(count: int) -> Bools:

@@ -13,6 +13,7 @@ from maint_envs.core.dynamics import (
 )
 from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.ensemble_view import EnsembleView
+from maint_envs.core.explanations import Job, why_masked, work_of
 from maint_envs.core.figures import (
     HISTORY,
     Chart,
@@ -25,15 +26,17 @@ from maint_envs.core.figures import (
     trace_of,
 )
 from maint_envs.core.finite import FiniteDynamics, ended
+from maint_envs.core.given import Given
 from maint_envs.core.hints import EstimatesSize, TableHints, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.parts import Divides, Part
+from maint_envs.core.placing import at_most_one_failure, refuse_ended
 from maint_envs.core.previews import FinitePreviews, Preview, Previews, scaled_afterstates
 from maint_envs.core.product import ProductDynamics
-from maint_envs.core.sampling import simulator_of
-from maint_envs.core.simulator import Step
+from maint_envs.core.sampling import Sampler, placed, simulator_of
+from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.table import OpenTable, Table
-from maint_envs.core.tabulation import table_of, tabulate
+from maint_envs.core.tabulation import table_from, table_of, tabulate
 from maint_envs.core.view import ColumnView, StateView, View
 
 __all__ = [
@@ -51,8 +54,10 @@ __all__ = [
     "EstimatesSize",
     "FiniteDynamics",
     "FinitePreviews",
+    "Given",
     "Growing",
     "Index",
+    "Job",
     "OpenTable",
     "Part",
     "Preview",
@@ -62,6 +67,8 @@ __all__ = [
     "Renders",
     "Ruler",
     "SampledDynamics",
+    "Sampler",
+    "Simulator",
     "StateView",
     "Step",
     "Table",
@@ -71,6 +78,7 @@ __all__ = [
     "View",
     "ability",
     "action_name",
+    "at_most_one_failure",
     "carried_out",
     "derived",
     "draw_from",
@@ -81,9 +89,14 @@ __all__ = [
     "observed_trace",
     "opt_in",
     "outcomes_at",
+    "placed",
+    "refuse_ended",
     "scaled_afterstates",
     "simulator_of",
+    "table_from",
     "table_of",
     "tabulate",
     "trace_of",
+    "why_masked",
+    "work_of",
 ]

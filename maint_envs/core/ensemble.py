@@ -13,6 +13,7 @@ from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.finite import FiniteDynamics, arrival_cost
 from maint_envs.core.lookup import Lookup, small_table
 from maint_envs.core.parts import Part
+from maint_envs.core.placing import states_behind
 from maint_envs.core.simulator import Step
 
 _FEW = 24  # parts up to which a loop beats arrays
@@ -48,7 +49,6 @@ class Ensemble(SampledDynamics[P]):
             for number in range(count)
         ]
         self.parts = [part for _, part in parts]
-        self._part_names = [name for name, _ in parts]
         self.action_names = tuple(
             f"{name}: {action}" for name, part in parts for action in part.action_names
         )
@@ -69,7 +69,7 @@ class Ensemble(SampledDynamics[P]):
     def division(self) -> list[Part]:
         layout = self.view.entries
         entries = np.split(np.arange(layout.width), layout.starts[1:])
-        return list(map(Part, self._part_names, entries))
+        return list(map(Part, self.view.part_names, entries))
 
     def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
         decision_costs = self.lookup.decide(states, actions)[1]
@@ -105,6 +105,9 @@ class Ensemble(SampledDynamics[P]):
     def reset(self, count: int, rng: np.random.Generator) -> Ints:
         starts = np.tile(self.lookup.starts[self.kind], count)
         return self.lookup.draw(starts, rng).reshape(count, len(self.parts))
+
+    def place(self, observations: Array, rng: np.random.Generator) -> Ints:
+        return self.view.locate(observations, lambda kind, rows: states_behind(kind, rows, rng))
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
         step, count = self.lookup.step(states.ravel(), actions.ravel(), rng), len(self.parts)

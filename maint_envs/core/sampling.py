@@ -8,7 +8,9 @@ from maint_envs.base import Array, Ints, TooLargeError
 from maint_envs.core.chance import sampler
 from maint_envs.core.dynamics import Dynamics, derived
 from maint_envs.core.finite import FiniteDynamics, arrival_cost, ended
+from maint_envs.core.index import ABSENT
 from maint_envs.core.lookup import Lookup, small_table
+from maint_envs.core.placing import states_behind
 from maint_envs.core.simulator import Simulator, Step
 
 
@@ -18,6 +20,20 @@ def simulator_of(dynamics: Dynamics[Any]) -> Simulator:
         return dynamics
     assert isinstance(dynamics, FiniteDynamics)
     return derived(dynamics, Simulator, lambda: _fastest(dynamics))
+
+
+def placed(
+    dynamics: Dynamics[Any], observations: Array, rng: np.random.Generator
+) -> tuple[Simulator, Array]:
+    """The fastest simulator that can go on from these observations, and its states for them."""
+    simulator, states = simulator_of(dynamics), states_behind(dynamics, observations, rng)
+    if not isinstance(simulator, Lookup):
+        return simulator, states
+    (table,) = simulator.tables
+    numbers = table.states.find(states)
+    if (numbers == ABSENT).any():  # a table has only what a new system can reach
+        return Sampler(table.dynamics), states
+    return simulator, numbers.astype(np.intp)
 
 
 def _fastest(dynamics: FiniteDynamics[Any]) -> Simulator:

@@ -126,6 +126,13 @@ def tabulate(dynamics: FiniteDynamics[Any], max_states: int | None = None) -> Ta
     return builder.build()
 
 
+def table_from(dynamics: FiniteDynamics[Any], states: Ints) -> Table:
+    """All that can be reached from a new system or from these states, which are numbered first."""
+    builder = TableBuilder(dynamics)
+    builder.states.add(states)
+    return builder.build(may_skip_ahead=False)
+
+
 def _share(index: Index, states: Ints, columns: slice) -> tuple[Ints, Ints]:
     """Number the states by these columns alone, and make one state for each new number."""
     numbered = len(index)

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from maint_envs.base import Array, Floats, Ints, tidy
+from maint_envs.base import Array, Floats, InputError, Ints, tidy
+from maint_envs.core.given import Given
 
 
 class View(ABC):
@@ -38,9 +40,36 @@ class View(ABC):
             values = tidy(np.rint(values * steps) * (self.scale / steps))
         return dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True))
 
+    def encode(self, values: Mapping[str, Any]) -> tuple[Array, list[str]]:
+        """The inverse of `decode`; and what it took otherwise than it was given, in words."""
+        given = Given(values, (*self.names, *self.shorthands()))
+        observations = self.from_values(given).astype(np.float32)
+        return observations.reshape(*given.shape, len(self.names)), given.notes
+
+    def shorthands(self) -> list[str]:
+        """Further names that `from_values` understands."""
+        return []
+
+    def from_values(self, given: Given) -> Array:
+        """(states, entries) observations. This one is for entries that all come in steps."""
+        if self.steps is None:
+            raise InputError("a state of this problem cannot be given by the values of its entries")
+        for name in self.names:
+            if name.rpartition(" ")[2] == "failed":
+                given.values.setdefault(name, np.zeros(given.count))
+        given.require(self.names)
+        entries = zip(self.names, self.scale, self.steps, strict=True)
+        return np.column_stack(
+            [given.steps(name, scale / steps, steps) / steps for name, scale, steps in entries]
+        )
+
     def describe(self, observation: Array) -> str:
         """One observation in the problem's own words."""
         return ", ".join(f"{name} {value:g}" for name, value in self.decode(observation).items())
+
+    def describe_given(self, observation: Array) -> str:
+        """As `describe`, but without values that `encode` may have made up."""
+        return self.describe(observation)
 
 
 class StateView(View):
@@ -56,7 +85,14 @@ class ColumnView(StateView):
 
     def __init__(self, sizes: Mapping[str, int]) -> None:
         self.names = tuple(sizes)
+        self._is_constant = np.array(list(sizes.values())) == 1
         self.scale = self.steps = np.maximum(np.array(list(sizes.values())) - 1.0, 1)
+
+    def from_values(self, given: Given) -> Array:
+        for name in np.array(self.names)[self._is_constant].tolist():
+            given.refuse(name, given.get(name, 0) != 0, "it is always 0")
+            given.values.setdefault(name, np.zeros(given.count))
+        return super().from_values(given)
 
     def observe(self, states: Ints) -> Array:
         return (states / self.scale).astype(np.float32)

@@ -1,7 +1,8 @@
 """A problem: the validated contents of a problem file."""
 
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -57,6 +58,16 @@ class Problem(Section):
     def decode(self, observations: Array) -> dict[str, Array]:
         """One observation or a batch, by name and in the problem's own units."""
         return self.dynamics.view.decode(observations)
+
+    def encode(self, values: Mapping[str, Any]) -> Array:
+        """The inverse of `decode`: the observation, or batch, that has these named values.
+
+        A failure flag that is left out is 0. A value between two steps is rounded, with a warning.
+        """
+        observations, notes = self.dynamics.view.encode(values)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return observations
 
     def to_toml(self) -> str:
         """A problem file that loads to this problem."""

@@ -144,7 +144,8 @@ def test_a_policy_that_cheats_the_exact_score_gets_no_gap(monkeypatch):
     assert (result.gap, result.closed) == (None, None) and result.summary()["flags"]
 
 
-@pytest.mark.parametrize("task", maint_envs.TASKS)
+# test_lattice.py solves the large plant.
+@pytest.mark.parametrize("task", sorted(set(maint_envs.TASKS) - {"Maint/LargePlant-v0"}))
 @pytest.mark.slow
 def test_no_shipped_task_raises_a_false_alarm(task):
     with warnings.catch_warnings(action="error", category=UserWarning):

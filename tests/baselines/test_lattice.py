@@ -104,10 +104,19 @@ def test_the_plant_s_optimum_and_the_estimate_of_its_size():
         solve(maint_envs.load(PLANT, setup_cost=61))
 
 
+def test_a_rough_score_of_the_plant_holds_the_exact_cost():
+    problem = maint_envs.load(PLANT)
+    policy = make_policy(problem, "age", limits=9)
+    exact, assess = score(problem, policy).cost, registry.baselines(problem).assess
+    intervals = [assess(policy, 100, seed, None, simulate=True).ci for seed in range(10)]
+    assert sum(low < exact < high < 1.02 * low for low, high in intervals) >= 8
+
+
 def test_the_large_plant_s_policy_costs_its_bound_in_a_plain_simulation():
     problem = maint_envs.load("Maint/LargePlant-v0")
     solution = solve(problem)
-    assert (solution.states, round(solution.cost, 4)) == (9_853_437, 200.3897)
+    assert (solution.states, round(solution.cost, 4)) == (9_990_035, 196.4210)
+    assert not solution.flags
     low, high = Evaluator(problem.dynamics).simulate(solution.policy, 200, 0, None).ci
     assert low < solution.lower < high < 1.01 * low
 

@@ -70,7 +70,15 @@ def test_no_policy_scores_below_the_lower_bound(seed):
 def test_the_bounds_hold_long_before_convergence(method, discount):
     problem = small_transport(discount=discount)
     rough = solve(problem, method=method, tolerance=0.3)
-    assert rough.lower <= linear_program(export(problem)) * (1 + 1e-9)  # the program's accuracy
+    arrays = export(problem)
+    if discount == 1:
+        optimum = linear_program(arrays) * (1 + 1e-9)  # the program's accuracy
+    else:  # where the program's is too little for bounds that are already tight
+        peer = DiscreteDP(
+            -arrays.cost, arrays.transition, arrays.step_discount[0], arrays.state, arrays.action
+        )
+        optimum = -peer.solve("policy_iteration").v @ arrays.start
+    assert rough.lower <= optimum
     assert score(problem, rough.policy).cost <= rough.upper
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import subprocess
 import sys
 
@@ -47,6 +48,19 @@ def test_list_names_tasks_policies_and_agents():
 def test_show_prints_a_file_that_solves_alike(extra, tmp_path):
     (tmp_path / "mine.toml").write_text(maint(f"show {FIVE} {extra}").stdout)
     assert document("solve mine.toml")["cost"] == document(f"solve {FIVE} {extra}")["cost"]
+
+
+@pytest.mark.slow
+def test_fit_and_advise_print_the_documented_keys(tmp_path):
+    (tmp_path / "r.csv").write_text("Hours;Failed\n" + "".join(f"{n},5;yes\n" for n in range(12)))
+    (fitted,) = document("fit r.csv --time hours --distribution exponential --out fits")
+    assert fitted["lifetime"] == {"distribution": "exponential", "scale": pytest.approx(6)}
+    assert (fitted["component"], fitted["records"], fitted["failures"]) == (None, 12, 12)
+    assert fitted["aic"] == pytest.approx(2 + 24 * (math.log(6) + 1))
+    assert (tmp_path / "fits/survival.png").is_file()
+    advice = document("advise Maint/PlanOrPostpone-v0 --state day=0")
+    assert advice["best"] == advice["actions"][0]["name"] == "postpone"
+    assert advice["actions"][0]["extra_cost"] == 0 < advice["actions"][1]["extra_cost"]
 
 
 def test_solve_counts_the_states_that_the_optimum_lives_in():

@@ -134,7 +134,7 @@ def test_a_grid_s_plot_has_the_median_cost_at_each_value(tmp_path):
 
 def test_the_public_functions_take_a_report_s_sources():
     assert len(lines(plot_curves(STUDY))["q-learning steps=20000 envs=64"].get_xdata()) == 3
-    assert len(plot_gaps("reference").axes[0].get_yticks()) == 11
+    assert len(plot_gaps("reference").axes[0].get_yticks()) == 14
     with pytest.raises(InputError, match="no learning curves"):
         plot_curves("reference")
     with pytest.raises(InputError, match="no grid"):

@@ -44,7 +44,12 @@ class Oracle(Generic[D]):
         )
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        table = finite_table(self.dynamics)
+        return self.optimise(finite_table(self.dynamics), tolerance, method)
+
+    def optimise(
+        self, table: Table, tolerance: float, method: str = "policy-iteration"
+    ) -> Solution:
+        """Solve any table of these dynamics."""
         if self.dynamics.episodic:
             return optimise_episode(table)
         return optimise(table, method, tolerance)

@@ -25,7 +25,7 @@ def guard(dispatcher: Any) -> None:
 
 @cache
 def _announce_once() -> None:
-    announce("Compiling the solver for this machine. That takes a few seconds, and is done once")
+    announce("Compiling a part of the solver for its first use here. That takes a few seconds")
 
 
 class _CheckedFiles:

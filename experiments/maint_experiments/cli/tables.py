@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -15,8 +16,9 @@ from maint_experiments.cli.terminal import console
 from maint_experiments.formatting import caveats, optimum, rate, share
 
 if TYPE_CHECKING:  # slow to import, and each command needs only some
-    from maint_baselines import Score, Solution
+    from maint_baselines import Advice, Score, Solution
     from maint_baselines.visits import Count
+    from maint_envs import Fit
     from maint_experiments.bench import Entry
     from maint_experiments.papers.result import Result
 
@@ -77,6 +79,44 @@ def score(title: str, criterion: str, result: Score, horizon: int | None, mistak
     _show_flags(result.flags)
     if mistakes:
         _show_regret(result, mistakes)
+
+
+def advice(result: Advice, most: int) -> None:
+    """Each list is cut after `most` rows."""
+
+    def cut(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        more = [(f"and {len(rows) - most:,} more; see --rows", "")] * (len(rows) > most)
+        return rows[:most] + more
+
+    console().print(f"Given {printable(result.state)}\n", soft_wrap=True)
+    rows = [
+        (name, "withheld" if extra is None else f"{extra:,.6g}")
+        for name, _, extra in result.actions
+    ]
+    show(f"Best now: {result.best}", ("action", "extra cost"), cut(rows), numeric={1})
+    if result.work:
+        jobs = [(job.name, job.after or "", f"{job.cost:,.6g}") for job in result.work]
+        show("Its work", ("job", "priced with", "cost"), jobs, numeric={2})
+    if result.masked:
+        show("Not feasible", ("action", "why"), cut(list(result.masked.items())))
+    _show_flags(result.flags)
+
+
+def fits(ranked: Sequence[Fit]) -> None:
+    for component, group in groupby(ranked, key=lambda each: each.component):
+        best, *others = group
+        title = f"{component}: " * bool(component)
+        title += f"{best.failures:,} failures in {best.records:,} records"
+        title += f", with ages in {best.unit}" * bool(best.unit)
+        rows = []
+        for each in (best, *others):
+            parameters = (
+                f"{name} {each.lifetime[name]:.4g} ({low:.4g} to {high:.4g})"
+                for name, (low, high) in each.intervals.items()
+            )
+            rows.append((each.lifetime["distribution"], f"{each.aic:,.2f}", ", ".join(parameters)))
+        show(title, ("family", "AIC", "parameters (95% interval)"), rows, numeric={1})
+        console().print(f"{best.to_toml()}\n", soft_wrap=True)
 
 
 def bench(title: str, criterion: str, entries: Sequence[Entry]) -> None:

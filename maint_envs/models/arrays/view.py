@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints, as_bytes
-from maint_envs.core import StateView
+from maint_envs.core import Given, StateView
 from maint_envs.models.arrays.process import scaled
 
 
@@ -38,6 +38,24 @@ class RowView(StateView):
         if (self._sorted[places] != wanted).any():
             raise InputError("these observations are from another problem")
         return self._order[places, None].astype(np.int32)
+
+    def from_values(self, given: Given) -> Array:
+        """A user's rows have no steps to round to, so the values must be those of a state."""
+        for name in self.names:
+            if name.rpartition(" ")[2] == "failed":
+                given.values.setdefault(name, np.zeros(given.count))
+        given.require(self.names)
+        rows = np.column_stack([given.values[name] for name in self.names])
+        observations = ((rows - self.offset) / self.scale + 0.0).astype(np.float32)
+        places = self._sorted.searchsorted(as_bytes(observations)).clip(max=len(self._order) - 1)
+        for number in np.flatnonzero(self._sorted[places] != as_bytes(observations)):
+            distances = np.abs(self._scaled - observations[number]).max(axis=1)
+            observations[number] = nearest = self._scaled[distances.argmin()]
+            if distances.min() > 1e-7:  # more than rounding
+                raise InputError(
+                    f"no state has these values; the nearest is {self.describe(nearest)}"
+                )
+        return observations
 
     def decode(self, observations: Array) -> dict[str, Array]:
         """The user's own values, free of float32's rounding."""

@@ -1,9 +1,12 @@
-"""What keeps an inspection problem's table small, and what a learner may be told."""
+"""What keeps an inspection problem's table small, what a learner or a user may be told, and how
+to start it in a given state.
+"""
 
 import numpy as np
 
-from maint_envs.base import Array, Ints
-from maint_envs.core import FinitePreviews, TableHints
+from maint_envs.base import Array, Floats, InputError, Ints
+from maint_envs.blocks import PortfolioExplanations
+from maint_envs.core import FinitePreviews, Provider, TableHints, outcomes_at
 from maint_envs.models.inspection.conditions import CLOCK, FAILED
 from maint_envs.models.inspection.dynamics import InspectionDynamics
 
@@ -39,3 +42,31 @@ class InspectionPreviews(FinitePreviews[InspectionDynamics]):
         clock_shares = np.linspace(0, 1, len(dynamics.inspects))
         by_plan = dynamics.inspects if dynamics.on_demand else clock_shares
         return np.column_stack([*shares, by_plan.take(afterstates[:, -1], axis=0)])
+
+
+class InspectionExplanations(PortfolioExplanations):
+    def risks(self, afterstates: Ints) -> Floats:
+        return self.dynamics.assumed_hazard.take(self.dynamics.places(afterstates)).sum(axis=1)
+
+
+class InspectionPlaces(Provider[InspectionDynamics]):
+    def place(self, observations: Array, rng: np.random.Generator) -> Ints:
+        """Each hidden wear is drawn given that its component has survived since it was known."""
+        dynamics, conditions = self.dynamics, self.dynamics.conditions
+        if dynamics.problem.observation == "readings":
+            raise InputError('raw readings do not tell a state; use observation = "information"')
+        states = dynamics.view.recover(observations)
+        if dynamics.problem.observation == "wear":
+            return states
+        for part, places in enumerate(dynamics.places(states).T):
+            known, since = conditions.known_wear[places], conditions.since[places]
+            beliefs = np.eye(conditions.hazard.shape[1])[known]
+            survival, stay = np.exp(-conditions.hazard[part]), conditions.stay[part]
+            for interval in range(since.max()):
+                alive = beliefs * np.maximum(survival, 1e-12)  # the user says that it did survive
+                alive /= alive.sum(axis=1, keepdims=True)
+                worn = alive * stay + np.roll(alive * (1 - stay), 1, axis=1)
+                beliefs = np.where((interval < since)[:, None], worn, beliefs)
+            wear = outcomes_at(beliefs, rng.random(len(states)))
+            states[:, part] = conditions.number[part, known, since, wear]
+        return states

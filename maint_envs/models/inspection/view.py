@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
+from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.blocks import failure_column, failure_flags
-from maint_envs.core import StateView
+from maint_envs.core import Given, StateView, at_most_one_failure
 from maint_envs.models.inspection.conditions import CLOCK, FAILED, Conditions
 from maint_envs.models.inspection.problem import InspectionProblem
 
@@ -35,7 +35,7 @@ class InspectionView(StateView):
     def __init__(self, problem: InspectionProblem, conditions: Conditions, clocks: int) -> None:
         """`clocks` is the number of values that the clock takes."""
         self._components, self._conditions = tuple(problem.components), conditions
-        self._clocks = clocks
+        self._clocks, self._interval = clocks, problem.interval
         self._failed = failure_flags(len(self._components))
         self._only_readings = problem.observation == "readings"
         self._shows_clock = not self._only_readings and problem.inspect_every != "on-demand"
@@ -76,6 +76,43 @@ class InspectionView(StateView):
         if self._true_wear:
             blocks.append(self._true_wear.by_place.take(places))
         return np.hstack(blocks, dtype=np.float32)
+
+    def from_values(self, given: Given) -> Array:
+        """A failed component needs no wear, since it must be replaced."""
+        if self._only_readings:
+            return super().from_values(given)
+        failed = at_most_one_failure(given, self._components)
+        for number, name in enumerate(self._components):
+            if failed[:, number].all():
+                for entry in ("known wear", "intervals since", "true wear"):
+                    given.values.setdefault(f"{name} {entry}", np.zeros(given.count))
+        if self._clocks == 1:
+            given.values.setdefault("next inspection", np.ones(given.count))
+        given.require(name for name in self.names if not name.endswith(" failed"))
+        clock: Floats = np.zeros(given.count)
+        if self._shows_clock:
+            clock = given.steps("next inspection", 1, self._clocks) - 1
+            given.refuse("next inspection", clock < 0, "it is at least 1, the next instant")
+        conditions = [self._condition(given, number) for number in range(len(self._components))]
+        states = np.column_stack([*conditions, clock, failure_column(failed)])
+        return self.observe(states.astype(np.int32))
+
+    def _condition(self, given: Given, component: int) -> Ints:
+        """(states,) its number among the component's conditions."""
+        name, oldest = self._components[component], self._conditions.oldest[component]
+        known = given.steps(f"{name} known wear", self._interval, oldest, may_exceed=True)
+        since = given.steps(f"{name} intervals since", 1, np.inf)
+        counted = np.minimum(since, oldest - known)
+        reason = "as the model treats all from there on alike"
+        given.note(f"{name} intervals since", counted, counted < since, reason)
+        wear = known
+        if self._true_wear:
+            wear = given.steps(f"{name} true wear", self._interval, oldest, may_exceed=True)
+            if ((wear < known) | (wear > known + since)).any():
+                raise InputError(
+                    f"{name} true wear: it lies between the known wear and that plus the time since"
+                )
+        return self._conditions.number[component, *np.array([known, counted, wear], int)]
 
     def recover(self, observations: Array) -> Ints:
         """States that fit; hidden wear is set to the known. Raw readings are not enough for it."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from maint_envs.base import Array, Bools, Ints, cost_text
 from maint_envs.blocks import Lattice
-from maint_envs.core import StateView
+from maint_envs.core import Given, StateView
 from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, PLANNED, STATUS
 
 
@@ -36,6 +36,31 @@ class EvidenceView(StateView):
         evidence = self.by_node[states[:, DAY], states[:, BAD]]
         status = states[:, STATUS, None] == [PLANNED, FAILED]
         return np.hstack([evidence, status], dtype=np.float32)
+
+    def shorthands(self) -> list[str]:
+        return ["bad readings"]
+
+    def from_values(self, given: Given) -> Array:
+        """The day and the bad readings fix all the other entries, which are not read."""
+        given.require(["day"] if given.values else ["day", "bad readings"])
+        days = np.floor(given.values["day"] + 0.5) - self._today
+        last = len(self.by_node) - 1
+        span = f"it must be from {self._today} to {self._today + last}"
+        given.refuse("day", (days < 0) | (days > last), span)
+        is_between = np.abs(given.values["day"] - self._today - days) > 1e-3
+        given.note("day", self._today + days, is_between, "the nearest whole day")
+        if "bad share" in given.values and "bad readings" not in given.values:
+            name, exact = "bad share", given.values["bad share"] * days
+        else:
+            given.require(["bad readings"] if days.any() else [])
+            name, exact = "bad readings", given.get("bad readings", 0)
+        bad = np.floor(exact + 0.5)
+        count = f"there is one reading for each day after day {self._today}"
+        given.refuse(name, (bad < 0) | (bad > days), f"it cannot be that many, as {count}")
+        taken = bad / np.maximum(days, 1) if name == "bad share" else bad
+        given.note(name, taken, np.abs(exact - bad) > 1e-3, f"as {count}")
+        status = np.where(given.flag("failed"), FAILED, PLANNED * given.flag("planned"))
+        return self.observe(np.column_stack([days, bad, status]).astype(np.int32))
 
     def recover(self, observations: Array) -> Ints:
         day = np.rint(observations[:, 0] * self.scale[0])

@@ -112,6 +112,17 @@ class SampledComponent(ComponentDynamics):
     def running_cost(self, afterstates: Ints) -> Floats:
         return np.zeros((len(afterstates), len(self.cost_names)))
 
+    def place(self, observations: Array, rng: np.random.Generator) -> Ints:
+        """The defect is drawn. Beyond the down at which attending is forced, all are alike."""
+        states = self.view.recover(observations)
+        failed = self.failures(states)[:, 0]
+        if failed.any():  # any interval and number of repairs will do: they have been paid for
+            can_fail = np.argwhere(self._weights[: self._last_down, self._sound_outcomes :] > 0)
+            states[failed] = can_fail[:1].sum(axis=0) + np.array([1, self._sound_outcomes])
+        downs = np.minimum(states[:, DOWNS], self._last_down)
+        is_defective = rng.random(len(states)) < self._defective[downs - 1]
+        return np.column_stack([downs, np.where(failed, states[:, OUTCOME], is_defective)])
+
     def arrival_cost(self, states: Ints) -> Floats:
         """(states,) the cost of the last interval's minimal repairs."""
         repairs = self._repairs_by_outcome[states[:, DOWNS] - 1, states[:, OUTCOME]]

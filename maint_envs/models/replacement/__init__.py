@@ -3,7 +3,7 @@
 from maint_envs.core import FinitePreviews, opt_in
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
 from maint_envs.models.replacement.figures import ReplacementFigures
-from maint_envs.models.replacement.hints import ReplacementHints
+from maint_envs.models.replacement.hints import ReplacementExplanations, ReplacementHints
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.problems import define_dynamics
 
@@ -11,4 +11,10 @@ __all__ = ["PROBLEM", "ReplacementDynamics", "ReplacementProblem"]
 
 PROBLEM = ReplacementProblem
 define_dynamics(ReplacementProblem, ReplacementDynamics)
-opt_in(ReplacementDynamics, ReplacementHints, FinitePreviews, ReplacementFigures)
+opt_in(
+    ReplacementDynamics,
+    ReplacementHints,
+    ReplacementExplanations,
+    FinitePreviews,
+    ReplacementFigures,
+)

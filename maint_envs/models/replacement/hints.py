@@ -1,6 +1,9 @@
-"""What keeps a replacement problem's table small."""
+"""What keeps a replacement problem's table small, and what explains its masks."""
 
-from maint_envs.blocks import FAILED, sample_within
+import numpy as np
+
+from maint_envs.base import Floats, Ints
+from maint_envs.blocks import FAILED, PortfolioExplanations, sample_within
 from maint_envs.core import TableHints
 from maint_envs.limits import Size
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
@@ -23,3 +26,8 @@ class ReplacementHints(TableHints[ReplacementDynamics]):
         distinct = (ages < dynamics.oldest.clip(min=1)).all(axis=1)
         states = float((counts * distinct * outcomes).sum())
         return Size(states, counts.sum(), (counts * outcomes).sum(), len(dynamics.action_names))
+
+
+class ReplacementExplanations(PortfolioExplanations):
+    def risks(self, afterstates: Ints) -> Floats:
+        return np.sum(self.dynamics.odds(afterstates), axis=0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from maint_envs.base import Array, Ints
 from maint_envs.blocks import FAILED, failure_column, failure_flags
-from maint_envs.core import StateView
+from maint_envs.core import Given, StateView, at_most_one_failure
 
 
 class AgeView(StateView):
@@ -13,6 +13,7 @@ class AgeView(StateView):
     def __init__(self, components: tuple[str, ...], oldest: Ints, interval: float) -> None:
         """`oldest` is (components,), in intervals."""
         self._components, self._oldest = components, oldest
+        self._interval = interval
         self._failed = failure_flags(len(components))
         self.names = tuple(f"{name} {entry}" for entry in ("age", "failed") for name in components)
         self.steps = np.r_[oldest, np.ones(len(components))]
@@ -22,6 +23,20 @@ class AgeView(StateView):
         shares = states[:, :FAILED] / self._oldest
         failed = self._failed.take(states[:, FAILED], axis=0)
         return np.hstack([shares, failed], dtype=np.float32)
+
+    def from_values(self, given: Given) -> Array:
+        """A failed component needs no age, since it must be replaced."""
+        failed = at_most_one_failure(given, self._components)
+        names = self.names[: len(self._components)]
+        for name, flags in zip(names, failed.T, strict=True):
+            if flags.all():
+                given.values.setdefault(name, np.full(given.count, float(self._interval)))
+        given.require(names)
+        shares = (
+            given.steps(name, self._interval, oldest, may_exceed=True) / oldest
+            for name, oldest in zip(names, self._oldest, strict=True)
+        )
+        return np.column_stack([*shares, failed])
 
     def recover(self, observations: Array) -> Ints:
         shares, failed = np.split(observations, 2, axis=1)
@@ -35,3 +50,12 @@ class AgeView(StateView):
             phrase = f"{name} {entries[f'{name} age']:g}"
             phrases.append(f"{phrase} (failed)" if entries[f"{name} failed"] else phrase)
         return "ages: " + ", ".join(phrases)
+
+    def describe_given(self, observation: Array) -> str:
+        entries = self.decode(observation)
+        return ", ".join(
+            f"{name} failed"
+            if entries[f"{name} failed"]
+            else f"{name} age {entries[f'{name} age']:g}"
+            for name in self._components
+        )

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
+from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.core import Choices, SampledDynamics, Step, outcomes_at
 from maint_envs.models.structure.component import HiddenComponent
 from maint_envs.models.structure.diagram import Diagram
@@ -62,6 +62,30 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
             if self.problem.levels_seen:
                 states[:, columns.signals][:, number] = part.start_beliefs.argmax(axis=1)[starts]
         return states
+
+    def place(self, observations: Array, rng: np.random.Generator) -> Floats:
+        if self.view is not self.belief_view:
+            raise InputError('raw readings do not tell a state; use observation = "belief"')
+        beliefs, clock = self.knowledge(observations)
+        states = self.reset(len(observations), rng)
+        states[:, self.columns.all_beliefs] = np.hstack(beliefs)
+        states[:, self.columns.clock] = clock
+        if self.problem.levels_seen:
+            states[:, self.columns.signals] = np.column_stack([b.argmax(axis=1) for b in beliefs])
+        return states
+
+    def knowledge(self, observations: Array) -> tuple[list[Floats], Ints]:
+        """The beliefs and the clock that a user gave, if there is a decision to make in them."""
+        beliefs, clock = (
+            self.belief_view.beliefs(observations),
+            self.belief_view.clock(observations),
+        )
+        if self.episodic and (clock == self.problem.horizon).any():
+            raise InputError("in this state the episode has ended, so there is nothing to decide")
+        for part, belief in zip(self.components, beliefs, strict=True):
+            if self.problem.levels_seen and (belief.max(axis=1) < 1).any():
+                raise InputError(f"{part.name}: in this problem levels are seen, so give just one")
+        return beliefs, clock
 
     def step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
         columns, following = self.columns, np.zeros(states.shape)

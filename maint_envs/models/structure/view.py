@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import View
+from maint_envs.base import Array, Floats, InputError, Ints
+from maint_envs.core import Given, View
 from maint_envs.models.structure.component import HiddenComponent
 from maint_envs.models.structure.states import BEFORE_START, Columns
 
 CLOCK = "decisions"
+_SUM_TOLERANCE = 2e-3  # so that thirds may be written as 0.333
 
 
 class StructureView(View):
@@ -39,6 +40,17 @@ class StructureView(View):
     def _fill(self, observations: Array, states: Floats) -> None:
         """Write the components' entries."""
 
+    def from_values(self, given: Given) -> Array:
+        columns = [self._component_from(given, number) for number in range(len(self.components))]
+        if self.horizon:
+            given.require([CLOCK])
+            columns.append(given.steps(CLOCK, 1, self.horizon) / self.horizon)
+        return np.column_stack(columns)
+
+    def _component_from(self, given: Given, number: int) -> Array:
+        """(states, its entries)"""
+        return np.column_stack([given.flag(self.names[entry]) for entry in self.entries[number]])
+
     def observe(self, states: Floats) -> Array:
         observations = np.empty((len(states), len(self.names)), np.float32)
         self._fill(observations, states)
@@ -63,6 +75,41 @@ class BeliefView(StructureView):
 
     def _fill(self, observations: Array, states: Floats) -> None:
         observations[:, self.columns.all_beliefs] = states[:, self.columns.all_beliefs]
+
+    def from_values(self, given: Given) -> Array:
+        pairs = zip(self.shorthands(), self.entries, strict=True)
+        given.require(
+            shorthand
+            for shorthand, entries in pairs
+            if not any(self.names[entry] in given.values for entry in entries)
+        )
+        return super().from_values(given)
+
+    def shorthands(self) -> list[str]:
+        return list(map(_certain_level, self.components))
+
+    def _component_from(self, given: Given, number: int) -> Array:
+        """From the probabilities of its levels, of which zeros may be left out; or from a level."""
+        component, names = self.components[number], [self.names[n] for n in self.entries[number]]
+        shorthand = _certain_level(component)
+        if shorthand in given.values:
+            if any(name in given.values for name in names[:-1]):
+                raise InputError(f"{component.name}: give {shorthand} or probabilities, not both")
+            is_age = component.age_step is not None  # ages have no end, and the last level is none
+            most = component.levels - 1 - is_age
+            levels = given.steps(shorthand, component.age_step or 1, most, may_exceed=is_age)
+            return np.eye(component.levels)[np.where(given.flag(names[-1]), -1, levels.astype(int))]
+        belief = np.column_stack([given.get(name, 0) for name in names])
+        for name, chances in zip(names, belief.T, strict=True):
+            given.refuse(name, (chances < 0) | (chances > 1), "a probability is between 0 and 1")
+        totals = belief.sum(axis=1, keepdims=True)
+        if (off := np.abs(totals - 1) > _SUM_TOLERANCE).any():
+            raise InputError(
+                f"{component.name}: the probabilities of its levels add up to {totals[off][0]:g}, "
+                f"not to 1. Give {shorthand!r} if that is certain, or else entries such as "
+                f"{names[0]!r}"
+            )
+        return np.where(np.abs(totals - 1) > 1e-6, belief / totals, belief)
 
     def show(self, beliefs: Sequence[Floats], clock: Ints) -> Array:
         """The observations of each component's (systems, levels) beliefs."""
@@ -111,6 +158,10 @@ class ReadingsView(StructureView):
             actions[:, part] = np.where(action == len(flags) - 1, BEFORE_START, action)
             signals[:, part] = np.where(signal == flags.shape[1] - 1, BEFORE_START, signal)
         return actions, signals
+
+
+def _certain_level(component: HiddenComponent) -> str:
+    return f"{component.name} {'level' if component.age_step is None else 'age'}"
 
 
 def _flags(component: HiddenComponent) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import StateView
+from maint_envs.core import Given, StateView
 
 
 class WearView(StateView):
@@ -21,6 +21,23 @@ class WearView(StateView):
     def observe(self, states: Array) -> Array:
         worn = self.worn(states)
         return np.hstack([worn, worn == 1], dtype=np.float32)
+
+    def from_values(self, given: Given) -> Array:
+        """Wear at or beyond the threshold is a failure, and a failed component needs no wear."""
+        given.require(f"{c} wear" for c in self._components if not given.flag(f"{c} failed").all())
+        shares = []
+        for component, threshold in zip(self._components, self.scale, strict=False):
+            name, failed = f"{component} wear", given.flag(f"{component} failed")
+            wear = given.get(name, threshold)
+            given.refuse(name, wear < 0, "it cannot be negative")
+            worn_out = (wear >= threshold) & ~failed
+            reason = "the threshold, at which it has failed"
+            given.note(name, np.full(given.count, threshold), worn_out, reason)
+            shares.append(np.where(failed | worn_out, 1.0, wear / threshold))
+        return self.observe(self._states_at(np.column_stack(shares), given))
+
+    def _states_at(self, worn: Floats, given: Given) -> Array:
+        return worn
 
     def recover(self, observations: Array) -> Array:
         worn, failed = np.split(observations.astype(float), 2, axis=1)
@@ -63,6 +80,15 @@ class GridView(WearView):
     def levels(self, worn: Floats) -> Ints:
         """The states whose bins hold these (states, 2) shares of the thresholds."""
         return self._levels(worn, worn == 1)
+
+    def _states_at(self, worn: Floats, given: Given) -> Ints:
+        states = self.levels(worn)
+        middles = self.worn(states)
+        for column, name in enumerate(self.names[:2]):
+            is_moved = ~np.isclose(middles[:, column], worn[:, column], rtol=1e-6, atol=0)
+            taken = middles[:, column] * self.scale[column]
+            given.note(name, taken, is_moved, "the middle of its bin")
+        return states
 
     def _levels(self, worn: Floats, failed: Array) -> Ints:
         return np.where(failed, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)

@@ -1,6 +1,7 @@
 """A small fleet is solved and scored jointly. A large one is bounded and simulated."""
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.fleet.adviser import FleetAdviser
 from maint_baselines.models.fleet.evaluator import FleetEvaluator
 from maint_baselines.models.fleet.figures import FleetFigures
 from maint_baselines.models.fleet.heuristics import FleetHeuristics
@@ -18,4 +19,5 @@ def assemble(dynamics: FleetDynamics) -> Baselines[FleetDynamics]:
         heuristics=FleetHeuristics(dynamics),
         listing=FleetListing(evaluator),
         figures=FleetFigures(dynamics),
+        adviser=FleetAdviser(evaluator),
     )

@@ -1,6 +1,7 @@
 """Hidden wear is bounded by a relaxation. With `observation = "wear"` the general methods apply."""
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.inspection.adviser import InspectionAdviser
 from maint_baselines.models.inspection.evaluator import InspectionEvaluator
 from maint_baselines.models.inspection.figures import InspectionFigures
 from maint_baselines.models.inspection.heuristics import InspectionHeuristics
@@ -20,4 +21,5 @@ def assemble(dynamics: InspectionDynamics) -> Baselines[InspectionDynamics]:
         heuristics=InspectionHeuristics(variants),
         listing=InspectionListing(evaluator),
         figures=InspectionFigures(evaluator),
+        adviser=InspectionAdviser(variants),
     )

@@ -4,6 +4,7 @@ So each is solved alone, and a policy that treats each alone is scored one compo
 """
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.program.adviser import ProgramAdviser
 from maint_baselines.models.program.evaluator import ProgramEvaluator
 from maint_baselines.models.program.figures import ProgramFigures
 from maint_baselines.models.program.heuristics import ProgramHeuristics
@@ -21,4 +22,5 @@ def assemble(dynamics: ProgramDynamics) -> Baselines[ProgramDynamics]:
         heuristics=ProgramHeuristics(dynamics),
         listing=ProgramListing(evaluator),
         figures=ProgramFigures(evaluator),
+        adviser=ProgramAdviser(evaluator),
     )

@@ -1,6 +1,7 @@
 """The replacement model adds three rules, and a solver for large problems."""
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.replacement.adviser import ReplacementAdviser
 from maint_baselines.models.replacement.ages import replacement_ages
 from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
 from maint_baselines.models.replacement.heuristics import ReplacementHeuristics
@@ -21,4 +22,5 @@ def assemble(dynamics: ReplacementDynamics) -> Baselines[ReplacementDynamics]:
         evaluator=evaluator,
         heuristics=ReplacementHeuristics(evaluator),
         listing=ReplacementListing(oracle),
+        adviser=ReplacementAdviser(oracle),
     )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from maint_baselines import flag
-from maint_baselines.evaluation import Regret
+from maint_baselines import flag, simulation
+from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.exact.chain import DECISION_BYTES, Chain
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.models.replacement.oracle import LatticePolicy, ReplacementOracle
@@ -17,6 +17,8 @@ from maint_envs.models.replacement import ReplacementDynamics
 
 _SLOW = 1_000_000  # states
 _SPARE = 1.5  # decisions for each estimated state
+_ROUGH = 100  # episodes, as on a learning curve
+_LIVES, _STEPS = 25, (400, 1000)  # in such a run's first try; the fewest and the most steps
 
 
 class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
@@ -38,6 +40,22 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
             if size.states * len(self.dynamics.action_names) / 4 > fitting:
                 raise
         return super().chain(policy)
+
+    def simulate(
+        self,
+        policy: Policy,
+        episodes: int,
+        seed: int,
+        horizon: int | None,
+        advantages: Advantages | None = None,
+    ) -> Evaluation:
+        """A large problem's rough scores start shorter. Like any, they go on until they settle."""
+        if not self.is_slow or episodes > _ROUGH:
+            return super().simulate(policy, episodes, seed, horizon, advantages)
+        steps = int(np.clip(_LIVES * self.dynamics.oldest.max(), *_STEPS))
+        return simulation.simulate(
+            self.dynamics, policy, episodes, seed, horizon, advantages, steps
+        )
 
     def regret(self, chain: Chain, solution: Solution) -> Regret | None:
         policy, table = solution.policy, chain.table

@@ -1,6 +1,7 @@
 """A structure with few beliefs is solved and scored exactly. Any other is bounded and simulated."""
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.structure.adviser import StructureAdviser
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.figures import StructureFigures
 from maint_baselines.models.structure.heuristics import StructureHeuristics
@@ -12,11 +13,13 @@ from maint_envs.models.structure import StructureDynamics
 def assemble(dynamics: StructureDynamics) -> Baselines[StructureDynamics]:
     evaluator = StructureEvaluator(dynamics)
     heuristics = StructureHeuristics(evaluator)
+    oracle = StructureOracle(evaluator, heuristics)
     return Baselines(
         dynamics,
-        oracle=StructureOracle(evaluator, heuristics),
+        oracle=oracle,
         evaluator=evaluator,
         heuristics=heuristics,
         listing=StructureListing(evaluator),
         figures=StructureFigures(evaluator),
+        adviser=StructureAdviser(oracle),
     )

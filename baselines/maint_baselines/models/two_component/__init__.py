@@ -1,6 +1,7 @@
 """On continuous wear, a fine grid stands in for everything but the scores."""
 
 from maint_baselines.baselines import Baselines
+from maint_baselines.models.two_component.adviser import TwoComponentAdviser
 from maint_baselines.models.two_component.evaluator import TwoComponentEvaluator
 from maint_baselines.models.two_component.figures import TwoComponentFigures
 from maint_baselines.models.two_component.grids import Grids
@@ -19,4 +20,5 @@ def assemble(dynamics: TwoComponentDynamics) -> Baselines[TwoComponentDynamics]:
         heuristics=TwoComponentHeuristics(grids),
         listing=TwoComponentListing(grids),
         figures=TwoComponentFigures(grids),
+        adviser=TwoComponentAdviser(grids),
     )

@@ -7,7 +7,9 @@ A command reads its arguments, calls the library, and prints. It imports the lib
 from collections.abc import Callable
 
 from maint_experiments.cli.commands import (
+    advise,
     bench,
+    fit,
     list_tasks,
     report,
     reproduce,
@@ -22,7 +24,9 @@ from maint_experiments.cli.commands import (
 COMMANDS: dict[str, Callable[..., None]] = {
     "list": list_tasks.list_tasks,
     "show": show.show,
+    "fit": fit.fit,
     "solve": solve.solve,
+    "advise": advise.advise,
     "score": score.score,
     "train": train.train,
     "bench": bench.bench,

@@ -1,0 +1,137 @@
+"""What each action costs in one given state, if all later decisions are optimal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from maint_baselines import flag
+from maint_baselines.exact.chain import finite_table
+from maint_baselines.roles import D
+from maint_baselines.roles.oracle import TOLERANCE, Oracle
+from maint_baselines.solution import Solution
+from maint_baselines.solvers.bellman import Bellman
+from maint_envs import InputError
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import (
+    ABSENT,
+    FiniteDynamics,
+    Job,
+    Table,
+    View,
+    refuse_ended,
+    table_from,
+    why_masked,
+    work_of,
+)
+
+_SOUND = 1e-6  # the relative error in Bellman's equation up to which values can be compared
+
+
+class Option(NamedTuple):
+    """A feasible action. Its `value` is its price plus all that follows, up to a constant."""
+
+    name: str
+    action: int | list[int]
+    value: float
+
+
+@dataclass
+class Comparison:
+    """The actions of one state.
+
+    Attributes:
+        masked: the reason for each action that is not feasible, by its name.
+        work: the jobs behind an option's action.
+        flags: with `flag.ROUGH_VALUES`, the least value marks the best action, and tells no more.
+    """
+
+    options: list[Option]
+    masked: dict[str, str] = field(default_factory=dict)
+    work: Callable[[Any], list[Job]] = lambda action: []
+    flags: dict[str, str] = field(default_factory=dict)
+
+
+class Adviser(Generic[D]):
+    """By the values of the oracle's table.
+
+    Attributes:
+        view: the one in whose entries a state is given.
+    """
+
+    def __init__(self, oracle: Oracle[D]) -> None:
+        self.oracle, self.dynamics = oracle, oracle.dynamics
+        self.view: View = self.dynamics.view
+
+    def check(self) -> None:
+        """Raise InputError, before any work, if there can be no advice."""
+        if not isinstance(self.dynamics, FiniteDynamics):
+            raise InputError(
+                "this model's oracle has no values by state, so it gives no advice; "
+                "`maint solve --out DIR` lists its decisions"
+            )
+
+    def compare(self, observation: Array, solution: Solution) -> Comparison:
+        """In the state behind one (entries,) observation."""
+        dynamics: Any = self.dynamics
+        return self.compare_in(dynamics.view.recover(observation[None])[0], solution)
+
+    def compare_in(self, state: Ints, solution: Solution) -> Comparison:
+        """In one (columns,) state of finite dynamics."""
+        dynamics: Any = self.dynamics
+        mask = dynamics.mask(refuse_ended(dynamics, state[None]))[0]
+        feasible, names = np.flatnonzero(mask), dynamics.action_names
+        if not len(feasible):
+            raise InputError("no action is feasible in this state")
+        values, flags = self.action_values(state, feasible, solution)
+        pairs = zip(feasible.tolist(), values.tolist(), strict=True)
+        return Comparison(
+            [Option(names[action], action, value) for action, value in pairs],
+            {names[n]: why_masked(dynamics, state, n) for n in np.flatnonzero(mask == 0).tolist()},
+            lambda action: work_of(dynamics, action),
+            flags,
+        )
+
+    def action_values(
+        self, state: Ints, actions: Ints, solution: Solution
+    ) -> tuple[Floats, dict[str, str]]:
+        """(actions,) and any flags. Where they lead beyond the solved table, it is solved anew."""
+        dynamics: Any = self.dynamics
+        states = np.tile(state, (len(actions), 1))
+        table, afterstates = finite_table(dynamics), dynamics.act(states, actions)
+        values = solution.afterstate_values
+        is_solved = values is not None and (table.afterstates.find(afterstates) != ABSENT).all()
+        if not (is_solved and values is not None and _are_sound(table, values, solution.cost)):
+            table = table_from(dynamics, state[None])
+            solution = self.oracle.optimise(table, TOLERANCE)
+            values = solution.afterstate_values
+        assert values is not None
+        if not _are_sound(table, values, solution.cost):
+            assert solution.actions is not None
+            return (actions != solution.actions[0]).astype(float), {flag.ROUGH_VALUES: _ROUGH}
+        prices = dynamics.price(states, actions).sum(axis=1)
+        return prices + values[table.afterstates.find(afterstates)], {}
+
+
+_ROUGH = (
+    "the oracle's values do not hold in every state, as where the long-run cost depends on the "
+    "start. So the extra costs are withheld, and the action is proven best only if the optimum "
+    "reaches this state"
+)
+
+
+def _are_sound(table: Table, afterstate_values: Floats, cost: float) -> bool:
+    """Whether they solve Bellman's equation with one rate. The bounds prove only the start's."""
+    bellman = Bellman(table)
+    with np.errstate(invalid="ignore"):
+        values, _ = bellman.improve(afterstate_values, np.zeros(len(table.states), np.int32), 0.0)
+        changes = table.running_cost + bellman.decay * (table.chance @ values) - afterstate_values
+        chosen = np.unique(table.targets)
+        chosen = chosen[chosen != ABSENT]  # the start's own value need not be kept up
+        weight = np.ones(len(changes)) if table.dynamics.episodic else bellman.weight
+        rate = 0.0 if table.dynamics.episodic else np.median((changes / weight)[chosen])
+        sizes = np.abs(afterstate_values) + abs(cost) * weight
+        noise = 1e-12 * np.abs(afterstate_values[np.isfinite(afterstate_values)]).max(initial=0)
+        # An infinite value, whose change is no number, is that of an episode that cannot end.
+        return not (np.abs(changes - rate * weight) > _SOUND * sizes + noise)[chosen].any()

@@ -1,0 +1,183 @@
+"""Finding a family's likeliest lifetime, or that it has none.
+
+The search runs in coordinates that have no unit and in which the likelihood is well rounded: the
+logarithm of how sharp the life is, and where the typical age at failure lies in it.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from maint_envs.base import Floats
+from maint_envs.blocks import LIFETIMES, Distribution
+from maint_envs.records.likelihood import Likelihood
+
+Parameters = dict[str, float]
+_NORMAL = 1.959963984540054  # the quantile for 95%
+_STEP = 5e-4  # of a finite difference
+_FLAT = 1e-4  # the curvature below which a top cannot be told from a plateau
+_SETTLED = 1e-5  # a Newton step; the next would be its square
+_NEWTON_STEPS = 8
+_STARTS = np.linspace(-3, 6, 7), np.array([-12, -8, -5, -3, -1.5, 0, 1.5, 3])
+
+
+class Estimate(NamedTuple):
+    lifetime: Distribution
+    log_likelihood: float
+    intervals: dict[str, tuple[float, float]]
+
+
+class NoMaximumError(Exception):
+    """The message says how the likelihood goes on rising."""
+
+
+def _weibull(age: float, sharpness: float, log_hazard: float) -> Parameters:
+    shape = math.exp(sharpness)
+    return {"shape": shape, "scale": age * math.exp(-log_hazard / shape)}
+
+
+def _gamma(age: float, sharpness: float, place: float) -> Parameters:
+    shape = math.exp(2 * sharpness)
+    spread = math.hypot(shape**-0.5, 1 / shape)  # of the life's logarithm
+    return {"shape": shape, "scale": age / shape * math.exp(-place * spread)}
+
+
+def _lognormal(age: float, sharpness: float, place: float) -> Parameters:
+    shape = math.exp(-sharpness)
+    return {"shape": shape, "scale": age * math.exp(-place * shape)}
+
+
+def _gompertz(age: float, sharpness: float, log_hazard: float) -> Parameters:
+    growth = math.exp(sharpness)
+    return {"shape": math.exp(log_hazard) / math.expm1(growth), "rate": growth / age}
+
+
+def _exponential(age: float, log_hazard: float) -> Parameters:
+    return {"scale": age * math.exp(-log_hazard)}
+
+
+_COORDINATES: dict[str, Callable[..., Parameters]] = {
+    "weibull": _weibull,
+    "gamma": _gamma,
+    "lognormal": _lognormal,
+    "gompertz": _gompertz,
+    "exponential": _exponential,
+}
+
+
+def estimate(family: str, likelihood: Likelihood, typical_age: float) -> Estimate:
+    """With 95% intervals that are symmetric in each parameter's logarithm, or NoMaximumError."""
+    from scipy import optimize  # slow to import
+
+    if family == "linear":
+        return _linear(likelihood)
+
+    def parameters(point: Floats) -> Parameters:
+        return _COORDINATES[family](typical_age, *point.tolist())
+
+    def loss(point: Floats, of: Likelihood) -> float:
+        try:
+            return -of(LIFETIMES[family].model_construct(None, **parameters(point)))
+        except (ArithmeticError, ValueError):  # beyond the range of floats
+            return math.inf
+
+    rough, axes = likelihood.rough(), _STARTS[1:] if family == "exponential" else _STARTS
+    start = min(map(np.array, product(*axes)), key=lambda point: loss(point, rough))
+    simplex = start + np.eye(len(start) + 1, len(start))
+    options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": np.inf, "maxfev": 600}
+    with np.errstate(all="ignore"):
+        near = optimize.minimize(loss, start, (rough,), "Nelder-Mead", options=options).x
+        top = _settle(lambda point: loss(point, likelihood), near)
+    if top is None:
+        raise NoMaximumError(_direction(family, near))
+
+    point, curvature = top
+    likeliest, steps = parameters(point), 1e-6 * np.eye(len(point))
+    logs = np.log(
+        [[list(parameters(point + side * h).values()) for h in steps] for side in (1, -1)]
+    )
+    slopes = (logs[0] - logs[1]) / 2e-6  # (coordinates, parameters)
+    errors = np.sqrt(np.diag(slopes.T @ np.linalg.solve(curvature, slopes)))
+    with np.errstate(over="ignore"):
+        factors = np.exp(_NORMAL * errors).tolist()
+    intervals = {
+        name: (value / factor, value * factor)
+        for (name, value), factor in zip(likeliest.items(), factors, strict=True)
+    }
+    lifetime = LIFETIMES[family].model_construct(None, **likeliest)
+    return Estimate(lifetime, likelihood(lifetime), intervals)
+
+
+def _settle(loss: Callable[[Floats], float], point: Floats) -> tuple[Floats, Floats] | None:
+    """The minimum and the curvature there, by Newton's method. On a slope it never settles."""
+    steps = _STEP * np.eye(len(point))
+    for _ in range(_NEWTON_STEPS):
+        here = loss(point)
+        ahead, behind = (np.array([loss(point + side * h) for h in steps]) for side in (1, -1))
+        bends = ahead + behind - 2 * here
+        curvature = np.diag(bends)
+        if len(point) == 2:
+            diagonal = loss(point + _STEP) + loss(point - _STEP) - 2 * here
+            curvature[0, 1] = curvature[1, 0] = (diagonal - bends.sum()) / 2
+        curvature /= _STEP**2
+        if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature)[0] < _FLAT:
+            return None
+        move = np.linalg.solve(curvature, (behind - ahead) / (2 * _STEP))
+        point = point + move
+        if np.abs(move).max() < _SETTLED:
+            return point, curvature
+    return None
+
+
+def _direction(family: str, point: Floats) -> str:
+    if family == "exponential":
+        return "it rises for ever as lives get shorter"
+    if point[0] > 1:
+        return "it rises as lives get ever more alike, so the records cannot tell their spread"
+    if family == "gompertz":
+        return "it rises as `rate` falls to 0, so the hazard does not grow with age"
+    return "it rises as lives get ever more spread out, so the records cannot tell a typical one"
+
+
+def _linear(likelihood: Likelihood) -> Estimate:
+    """`max_age` is at least the greatest age that a part has reached, and often just that.
+
+    The usual theory fails at such an edge. The interval holds the values that are at least 5% as
+    likely as the best, which covers 95% at the edge and more away from it.
+    """
+    from scipy import optimize
+
+    known = likelihood.exact.ages, likelihood.running.ages, likelihood.between.ages[:, 0]
+    reached = max(float(ages.max(initial=0)) for ages in known)
+    if not reached:
+        raise NoMaximumError(_direction("exponential", np.zeros(1)))
+
+    def lifetime(log_excess: float) -> Distribution:
+        max_age = reached * (1 + math.exp(log_excess))
+        return LIFETIMES["linear"].model_construct(None, max_age=max_age)
+
+    def value(log_excess: float) -> float:
+        return max(likelihood(lifetime(log_excess)), -1e300)
+
+    grid = np.arange(-24.0, 17)
+    values = np.array([value(point) for point in grid])
+    best, place = float(grid[values.argmax()]), int(values.argmax())
+    around = best - 1, best + 1
+    best = optimize.minimize_scalar(lambda x: -value(x), bounds=around, options={"xatol": 1e-8}).x
+    if place == 0:
+        if values[0] > values[1] + 0.5:  # a part failed at that very age, just as it entered
+            raise NoMaximumError("it rises for ever as `max_age` nears the last failure")
+        best = -math.inf if value(-math.inf) >= value(best) else best
+    top = value(best)
+    least = top + math.log(0.05)
+
+    def end(outside: float) -> float:
+        edge = optimize.brentq(lambda x: value(x) - least, max(best, grid[0]), outside, xtol=1e-4)
+        return reached * (1 + math.exp(edge))
+
+    below, above = (grid[(values < least) & side] for side in (grid < best, grid > best))
+    interval = end(below[-1]) if len(below) else reached, end(above[0]) if len(above) else math.inf
+    return Estimate(lifetime(best), top, {"max_age": interval})

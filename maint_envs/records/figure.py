@@ -1,0 +1,63 @@
+"""Fitted survival curves against the Kaplan-Meier curve."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from maint_envs.blocks import LIFETIMES
+from maint_envs.figures import BLUE, GREEN, RED, Sheet, house_style, literal, shorten
+from maint_envs.records.lives import Lives
+
+Ranked = Sequence[tuple[dict[str, Any], float]]  # lifetimes with their AIC, the best first
+_COLOURS = dict(zip(LIFETIMES, ("#999999", BLUE, GREEN, "#CC79A7", RED, "#E69F00"), strict=True))
+_MOST_PANELS, _MOST_STEPS = 24, 2000
+
+
+def survival_figure(
+    components: Mapping[str | None, tuple[Lives, Ranked]], unit: str | None
+) -> Sheet:
+    if len(components) > _MOST_PANELS:
+        warnings.warn(f"only the first {_MOST_PANELS} components are drawn", stacklevel=3)
+    count = min(len(components), _MOST_PANELS)
+    columns = min(count, 2 if count <= 4 else 3)
+    rows = math.ceil(count / columns)
+    with house_style():
+        figure = Sheet(figsize=(5.2 * columns, 3.7 * rows), dpi=110, layout="constrained")
+        for place, (name, (lives, ranked)) in enumerate(islice(components.items(), count), start=1):
+            axis = figure.add_subplot(rows, columns, place)
+            _draw(axis, lives, ranked)
+            counts = f"{lives.failed.sum():,} failures in {len(lives.time):,} records"
+            title = f"{shorten(name, 140, 10)}: {counts}" if name else counts
+            axis.set_title(literal(title), fontsize=10, loc="left")
+            axis.set_xlabel(f"age, in {unit}" if unit else "age")
+    return figure
+
+
+def _draw(axis: Axes, lives: Lives, ranked: Ranked) -> None:
+    """The records say nothing of ages before the first entry, so every curve starts there."""
+    first, last = float(lives.entry.min()), float(lives.time.max())
+    ages, shares = lives.kaplan_meier()
+    kept = np.unique(np.linspace(0, len(ages) - 1, _MOST_STEPS).astype(int))
+    steps = np.r_[first, ages[kept], last], np.r_[1, shares[kept], shares[-1]]
+    midway = ", failures put\nmidway between inspections" * bool((lives.working < lives.time).any())
+    axis.step(*steps, where="post", color="black", lw=1.3, label=f"Kaplan\N{EN DASH}Meier{midway}")
+
+    grid, least = np.linspace(first, last, 400), ranked[0][1]
+    for rank, (keys, aic) in enumerate(ranked):
+        family = keys["distribution"]
+        hazard = LIFETIMES[family](**keys).cumulative_hazard(grid)
+        label = f"{family}, AIC +{aic - least:,.1f}" if rank else f"{family}, AIC {aic:,.1f}"
+        style: dict[str, Any] = (
+            {"lw": 0.9, "ls": "--", "zorder": 1} if rank else {"lw": 2.2, "alpha": 0.8}
+        )
+        axis.plot(grid, np.exp(hazard[0] - hazard), color=_COLOURS[family], label=label, **style)
+    axis.set_ylabel(f"share working, of those at age {first:.4g}" if first else "share working")
+    depth = min(1.3 * (1 - shares[-1]), 1)
+    axis.set(xlim=(first, last), ylim=(1 - depth, 1 + depth / 50))
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.legend(fontsize=8, frameon=False, loc="best")

@@ -1,0 +1,189 @@
+"""Fitting each family of lifetimes to a user's records."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maint_envs.base import InputError, choose, progress
+from maint_envs.blocks import LIFETIMES
+from maint_envs.records.columns import Roles
+from maint_envs.records.estimation import NoMaximumError, estimate
+from maint_envs.records.likelihood import Likelihood
+from maint_envs.records.lives import Lives
+from maint_envs.records.reading import Conventions, read_lives
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FAMILIES = tuple(LIFETIMES)
+_FEW = 10  # failures
+_DIGITS = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """One family's likeliest lifetime for one component.
+
+    Attributes:
+        component: None if the records have no such column.
+        lifetime: as in a problem file: `{"distribution": "weibull", "shape": ..., "scale": ...}`.
+        intervals: a 95% interval for each parameter.
+        aic: Akaike's criterion, twice the number of parameters less twice `log_likelihood`. Of
+            one component's fits, the lowest is the best.
+        records, failures: how many the component has.
+        unit: of time, if the records have dates; else it is that of their ages.
+    """
+
+    component: str | None
+    lifetime: dict[str, Any]
+    intervals: dict[str, tuple[float, float]]
+    aic: float
+    log_likelihood: float
+    records: int
+    failures: int
+    unit: str | None
+    _lives: Lives = field(repr=False, compare=False)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
+        return {key: value for key, value in vars(self).items() if key != "_lives"}
+
+    def to_toml(self) -> str:
+        """The line for a problem file."""
+        keys = [f'distribution = "{self.lifetime["distribution"]}"']
+        for name in self.intervals:
+            value = self.lifetime[name]
+            short = float(f"{value:.{_DIGITS}g}")
+            if name == "max_age" and short < value:  # no part may have outlived it
+                short = float(f"{value * (1 + 10 ** (1 - _DIGITS)):.{_DIGITS}g}")
+            keys.append(f"{name} = {short!r}")
+        return f"lifetime = {{ {', '.join(keys)} }}"
+
+
+def fit(
+    records: Any,
+    *,
+    distribution: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    failed: str | Sequence[str] = (),
+    decimal: str | None = None,
+    dates: str | None = None,
+    unit: str | None = None,
+    since: Any = None,
+    until: Any = None,
+    sheet: str | None = None,
+) -> list[Fit]:
+    """Fit lifetimes by maximum likelihood: for each component in turn, the best first.
+
+    What cannot be fitted is left out with a warning that says why, or is an InputError if that
+    leaves nothing. Messages name each argument as its flag of `maint fit`.
+
+    Args:
+        records: a CSV file or a workbook; or a dictionary of columns, or a data frame.
+        distribution: fit only this family.
+        columns: by role, the name of a column that is not called so: `{"time": "hours"}`. The
+            roles are time, event, entry, last_working, component, installed and removed.
+        failed: the values in the column `event` that mean a failure. Then no other does.
+        decimal: "point" or "comma", where 1,234 could be either.
+        dates: "day-first", "month-first" or "year-first", where 01/02/20 could be any.
+        unit: of the lifetimes from dates: hours, days (the default), weeks, months or years.
+        since, until: the dates on which the keeping of records began and ended.
+        sheet: of a workbook in which several have records.
+    """
+    families = (
+        FAMILIES if distribution is None else [choose("distribution", distribution, FAMILIES)]
+    )
+    words = [failed] if isinstance(failed, str | int) else failed
+    conventions = Conventions(words, decimal, dates, unit, since, until, sheet)
+    with progress("Reading the records"):
+        by_component, unit = read_lives(records, Roles(columns or {}), conventions)
+
+    fits: list[Fit] = []
+    remarks: dict[str, list[str | None]] = defaultdict(list)  # each with its components
+    with progress("Fitting", len(by_component)) as advance:
+        for component, lives in by_component.items():
+            fitted, reasons = _fit_one(component, lives, families, unit)
+            fits += sorted(fitted, key=lambda each: each.aic)
+            for reason in reasons:
+                remarks[reason].append(component)
+            advance(1)
+    messages = [_about(components) + remark for remark, components in remarks.items()]
+    if not fits:
+        raise InputError("\n".join(messages))
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
+    return fits
+
+
+def plot_fit(fits: Sequence[Fit]) -> "Figure":
+    """Each component's fitted survival curves, against its Kaplan-Meier curve."""
+    from maint_envs.records.figure import survival_figure  # matplotlib is slow to import
+
+    if not fits:
+        raise InputError("there is no fit to draw")
+    by_component: dict[str | None, tuple[Lives, list[tuple[dict[str, Any], float]]]] = {}
+    for each in fits:
+        by_component.setdefault(each.component, (each._lives, []))[1].append(
+            (each.lifetime, each.aic)
+        )
+    return survival_figure(by_component, fits[0].unit)
+
+
+def _fit_one(
+    component: str | None, lives: Lives, families: Sequence[str], unit: str | None
+) -> tuple[list[Fit], list[str]]:
+    """The fits, and what the user should be told."""
+    failures = int(lives.failed.sum())
+    if failures == 0:
+        return [], [
+            "there are no failures, so the records show only that lives are longer than the ages "
+            "seen, and no lifetime can be fitted"
+        ]
+    if failures == 1:
+        return [], ["there is only one failure, which cannot show how lives vary; a fit needs two"]
+    could_all_be_equal = lives.working.max() <= lives.time[lives.failed].min()
+    if could_all_be_equal and list(families) != ["exponential"]:
+        return [], [
+            "the likelihood has no maximum: every part could have the very same life, so the "
+            "records cannot tell how lives vary"
+        ]
+    likelihood, typical_age = Likelihood.of(lives), float(np.median(lives.failure_ages))
+    fits, left_out = [], defaultdict(list)
+    for family in families:
+        try:
+            lifetime, log_likelihood, intervals = estimate(family, likelihood, typical_age)
+        except NoMaximumError as error:
+            left_out[str(error)].append(family)
+            continue
+        fits.append(
+            Fit(
+                component=component,
+                lifetime={"distribution": family}
+                | {key: getattr(lifetime, key) for key in intervals},
+                intervals=intervals,
+                aic=2 * len(intervals) - 2 * log_likelihood,
+                log_likelihood=log_likelihood,
+                records=len(lives.time),
+                failures=failures,
+                unit=unit,
+                _lives=lives,
+            )
+        )
+    remarks = [
+        f"the likelihood has no maximum for {', '.join(names)}: {cause}"
+        for cause, names in left_out.items()
+    ]
+    if fits and failures < _FEW:
+        remarks.append(f"with under {_FEW} failures the ranking and the intervals are rough")
+    return fits, remarks
+
+
+def _about(components: list[str | None]) -> str:
+    if components == [None]:
+        return ""
+    more = f" and {len(components) - 10:,} more" if len(components) > 10 else ""
+    return f"{', '.join(map(str, components[:10]))}{more}: "
