@@ -16,6 +16,7 @@ from maint_baselines.exact.tally import tally
 from maint_baselines.policies import has_memory
 from maint_baselines.roles import D
 from maint_baselines.simulation import Advantages, TableAdvantages
+from maint_baselines.simulation.long_run import FIRST_STEPS
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
 from maint_envs.base import Policy
@@ -62,7 +63,14 @@ class Evaluator(Generic[D]):
         horizon: int | None,
         advantages: Advantages | None = None,
     ) -> Evaluation:
-        return simulation.simulate(self.dynamics, policy, episodes, seed, horizon, advantages)
+        steps = self.first_steps(episodes)
+        return simulation.simulate(
+            self.dynamics, policy, episodes, seed, horizon, advantages, steps
+        )
+
+    def first_steps(self, episodes: int) -> int:
+        """The length of a simulation's first try. It goes on until it has settled."""
+        return FIRST_STEPS
 
     def advantages(self, solution: Solution) -> Advantages | None:
         """What a simulation may sum in place of costs; None if the oracle has no sound values."""

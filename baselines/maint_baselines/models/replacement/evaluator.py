@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from maint_baselines import flag, simulation
-from maint_baselines.evaluation import Evaluation, Regret
+from maint_baselines import flag
+from maint_baselines.evaluation import Regret
 from maint_baselines.exact.chain import DECISION_BYTES, Chain
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.models.replacement.oracle import LatticePolicy, ReplacementOracle
@@ -41,21 +41,11 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
                 raise
         return super().chain(policy)
 
-    def simulate(
-        self,
-        policy: Policy,
-        episodes: int,
-        seed: int,
-        horizon: int | None,
-        advantages: Advantages | None = None,
-    ) -> Evaluation:
-        """A large problem's rough scores start shorter. Like any, they go on until they settle."""
+    def first_steps(self, episodes: int) -> int:
+        """A large problem's rough scores start shorter."""
         if not self.is_slow or episodes > _ROUGH:
-            return super().simulate(policy, episodes, seed, horizon, advantages)
-        steps = int(np.clip(_LIVES * self.dynamics.oldest.max(), *_STEPS))
-        return simulation.simulate(
-            self.dynamics, policy, episodes, seed, horizon, advantages, steps
-        )
+            return super().first_steps(episodes)
+        return int(np.clip(_LIVES * self.dynamics.oldest.max(), *_STEPS))
 
     def regret(self, chain: Chain, solution: Solution) -> Regret | None:
         policy, table = solution.policy, chain.table

@@ -66,18 +66,8 @@ class StructureEvaluator(Evaluator[StructureDynamics]):
             return FiniteAdvantages(self.finite, solution)
         return None
 
-    def simulate(
-        self,
-        policy: Policy,
-        episodes: int,
-        seed: int,
-        horizon: int | None,
-        advantages: Advantages | None = None,
-    ) -> Evaluation:
-        steps = simulation.steps_that_count(self.dynamics.step_discount)
-        return simulation.simulate(
-            self.dynamics, policy, episodes, seed, horizon, advantages, steps
-        )
+    def first_steps(self, episodes: int) -> int:
+        return simulation.steps_that_count(self.dynamics.step_discount)
 
     def tuning_cost(self, policy: Policy) -> float:
         """Of many short runs, on common random numbers."""

@@ -1,5 +1,6 @@
 """Policies that decide on beliefs, for either kind of observation."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -91,7 +92,7 @@ class OnBeliefs:
         return actions if np.ndim(observations) == 2 else actions[0]
 
 
-class Remembering:
+class Remembering(ABC):
     """The base of a policy that keeps up what the observations leave out."""
 
     def __init__(self, dynamics: StructureDynamics) -> None:
@@ -101,8 +102,9 @@ class Remembering:
     def reset(self) -> None:
         self._before: tuple[Knowledge, Ints] | None = None
 
+    @abstractmethod
     def act(self, knowledge: Knowledge) -> Ints:
-        raise NotImplementedError
+        """(systems, components)"""
 
     def __call__(self, observations: Array, masks: Array | None = None) -> Any:
         batch = _as_batch(observations, len(self.dynamics.view.names))
