@@ -8,6 +8,8 @@ from scipy import sparse
 import maint_envs
 from maint_baselines import solve
 from maint_baselines.solvers import markov, reduction
+from maint_baselines.solvers.bellman import Bellman
+from maint_baselines.solvers.sweeps import head_start
 from maint_envs import InputError
 from maint_envs.core import table_of
 from maint_envs.core.tabulation import TableBuilder
@@ -99,3 +101,28 @@ def test_a_wide_chain_is_left_to_iteration():
     arrays, values = markov.csr_arrays(sparse.csr_array(np.full((50, 50), 0.02))), np.arange(50.0)
     assert np.isnan(reduction.relative_costs(*arrays, np.zeros(50), np.ones(50), values))
     assert np.array_equal(values, np.arange(50))
+
+
+@pytest.mark.slow
+def test_values_cross_a_wide_grid_from_an_absorbing_goal_in_few_iterations():
+    side, discount = 200, 0.999
+    states = np.arange(side**2)
+    x, y = np.divmod(states, side)
+    steps = (0, 1), (1, 0), (0, -1), (-1, 0)
+    moves = []
+    for east, north in steps:
+        to = np.clip(x + east, 0, side - 1) * side + np.clip(y + north, 0, side - 1)
+        to[-1] = states[-1]
+        moves.append(sparse.csr_array((np.ones(side**2), (states, to)), shape=(side**2,) * 2))
+    slippery = [0.8 * moves[way] + 0.1 * (moves[way - 1] + moves[way - 3]) for way in range(4)]
+    costs = np.tile(states != states[-1], (4, 1)).T.astype(float)
+    problem = maint_envs.from_arrays(slippery, costs, discount=discount)
+
+    iterations = []
+    head_start(Bellman(table_of(problem.dynamics)), 1e-6, iterations.append)
+    assert len(iterations) < 100  # restarts that stall take all 400
+
+    values = np.zeros(side**2)
+    for _ in range(1000):
+        values = costs[:, 0] + discount * np.min([way @ values for way in slippery], axis=0)
+    assert solve(problem).cost == pytest.approx(values[0], rel=1e-6)

@@ -14,7 +14,8 @@ import numpy as np
 from maint_baselines.solvers.jit import helper, kernel, unsigned
 from maint_envs.base import Floats, Ints
 
-THOROUGH = 100, 6  # the `steps` and `restarts` of `gmres`
+THOROUGH = 100, 6, 1  # the `steps`, `restarts` and `sweeps` of `gmres`
+_LONGEST_STAY = 1e4  # steps; the stay in an absorbing state has no end
 
 
 @kernel
@@ -52,10 +53,12 @@ def gmres(
     tolerance: float,
     steps: int,
     restarts: int,
+    sweeps: int,
 ) -> bool:
     """Improve x in place until x - matrix @ x + tie * x[0] = right_side.
 
-    `order` is that of the sweeps. Returns whether the relative residual came within `tolerance`.
+    Each step makes `sweeps` sweeps, in the given `order`. Returns whether the relative residual was
+    within `tolerance` at the beginning of a restart.
     """
     count = len(x)
     goal = tolerance * math.sqrt(_dot(right_side, right_side))
@@ -64,6 +67,7 @@ def gmres(
     cosine, sine = np.empty(steps), np.empty(steps)
     rotated_residual = np.empty(steps + 1)
     scratch = np.empty(count)
+    stays = _stays(starts, columns, entries)
     for _ in range(restarts):
         _multiply(starts, columns, entries, tie, x, scratch)
         for row in range(count):
@@ -72,11 +76,11 @@ def gmres(
         if rotated_residual[0] <= max(goal, 1e-15 * math.sqrt(_dot(x, x))):
             return True
 
-        # Arnoldi's iteration, preconditioned on the right by a sweep.
+        # Arnoldi's iteration, preconditioned on the right by the sweeps.
         size = 0
         while size < steps and abs(rotated_residual[size]) > goal / 2:
             direction, column = basis[size + 1], triangle[size]
-            _sweep(starts, columns, entries, order, basis[size], scratch)
+            _sweep(starts, columns, entries, order, stays, sweeps, basis[size], scratch)
             _multiply(starts, columns, entries, tie, scratch, direction)
             for k in range(size + 1):
                 column[k] = _dot(basis[k], direction)
@@ -102,7 +106,7 @@ def gmres(
             coefficient = rotated_residual[k] / triangle[k, k]
             _add(rotated_residual[:k], -coefficient, triangle[k])
             _add(step, coefficient, basis[k])
-        _sweep(starts, columns, entries, order, step, scratch)
+        _sweep(starts, columns, entries, order, stays, sweeps, step, scratch)
         _add(x, 1.0, scratch)
     return False
 
@@ -137,21 +141,42 @@ def substitute(
 ) -> Floats:
     """Solve x = right_side + matrix @ x, where `order` has each row after those that it reads."""
     x = np.empty(len(right_side))
-    _sweep(starts, columns, entries, order, right_side, x)
+    _sweep(starts, columns, entries, order, np.ones(len(x)), 1, right_side, x)
     return x
 
 
 @helper
+def _stays(starts: Ints, columns: Ints, entries: Floats) -> Floats:
+    """The steps that a visit to each state lasts, so that a sweep takes a self-loop at once."""
+    stays = np.ones(len(starts) - 1)
+    for row in range(len(stays)):
+        leaving = 1.0
+        for entry in range(unsigned(starts[row]), unsigned(starts[row + 1])):
+            leaving -= entries[entry] * (columns[entry] == row)
+        stays[row] = 1 / max(leaving, 1 / _LONGEST_STAY)
+    return stays
+
+
+@helper
 def _sweep(
-    starts: Ints, columns: Ints, entries: Floats, order: Ints, right_side: Floats, out: Floats
+    starts: Ints,
+    columns: Ints,
+    entries: Floats,
+    order: Ints,
+    stays: Floats,
+    sweeps: int,
+    right_side: Floats,
+    out: Floats,
 ) -> None:
-    """One Gauss-Seidel sweep for out = right_side + matrix @ out, from zero."""
+    """Gauss-Seidel sweeps for out = right_side + matrix @ out, from zero."""
     _clear(out)
-    for row in order:
-        total = right_side[unsigned(row)]
-        for entry in range(unsigned(starts[unsigned(row)]), unsigned(starts[unsigned(row + 1)])):
-            total += entries[entry] * out[unsigned(columns[entry])]
-        out[unsigned(row)] = total
+    for _ in range(sweeps):
+        for state in order:
+            row = unsigned(state)
+            total, out[row] = right_side[row], 0.0  # `stays` accounts for the self-loop
+            for entry in range(unsigned(starts[row]), unsigned(starts[row + unsigned(1)])):
+                total += entries[entry] * out[unsigned(columns[entry])]
+            out[row] = total * stays[row]
 
 
 @helper

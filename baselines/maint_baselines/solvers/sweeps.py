@@ -22,7 +22,8 @@ from maint_envs.base import Advance, Floats, Ints
 
 _ITERATIONS = 400
 _PATIENCE = 4  # iterations without a switch, in which the change must halve
-_KRYLOV_STEPS = 20
+_KRYLOV_STEPS, _RESTARTS = 6, 2
+_MOST_SWEEPS = 16  # in one step of GMRES
 _NOBODY = -1
 
 
@@ -40,6 +41,7 @@ class Sweeper:
         _find_owners(table.target_row, table.targets, self._owners)
         self._is_shared = np.count_nonzero(table.targets >= 0) >= len(table.afterstates)
         self._cost = table.running_cost
+        self._sweeps = 1
 
     def improve(self, margin: float) -> tuple[float, float]:
         """One greedy sweep. Returns the share of decisions switched, and V's largest change."""
@@ -61,9 +63,11 @@ class Sweeper:
         if np.isnan(rate):
             scale, residual, correction = weight.mean(), correction, np.zeros(len(core))
             order = np.arange(len(core) - 1, -1, -1, dtype=np.int32)
-            linear.gmres(
-                *moves, order, weight / scale, residual, correction, tolerance, _KRYLOV_STEPS, 1
-            )
+            system = *moves, order, weight / scale, residual
+            effort = _KRYLOV_STEPS, _RESTARTS, self._sweeps
+            if not linear.gmres(*system, correction, tolerance, *effort):
+                # Values must travel further than a cycle's sweeps carry them, and restarts stall.
+                self._sweeps = min(2 * self._sweeps, _MOST_SWEEPS)
             rate = correction[0] / scale
         self.rate += rate
         self._cost = bellman.table.running_cost - self.rate * bellman.weight

@@ -150,7 +150,7 @@ class Sweeps:
         order, correction = linear.upstream_order(*moves), np.zeros(len(core))
         residual = backed_up - self.ahead.take(core)
         linear.gmres(
-            *moves, order, np.ones(len(core)), residual, correction, tolerance, _KRYLOV_STEPS, 1
+            *moves, order, np.ones(len(core)), residual, correction, tolerance, _KRYLOV_STEPS, 1, 1
         )
         # The correction is shifted to leave the new system's h alone, like those outside the core.
         self.rate += correction[0] * (1 / self.weight + self.discounted)
