@@ -5,7 +5,7 @@ SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo docs lint check test test-lowest benchmark
+.PHONY: install demo docs lint check test pytest test-lowest benchmark
 
 install: $(VENV)/installed
 
@@ -29,7 +29,9 @@ lint: install
 check: lint
 	$(BIN)/$(PYTEST) -m "not slow"
 
-test: lint docs
+test: lint docs pytest
+
+pytest: install
 	$(BIN)/$(PYTEST)
 
 # Needs Python 3.11: some of the lowest versions have no wheels for later ones.

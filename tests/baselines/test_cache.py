@@ -101,6 +101,7 @@ def test_a_user_s_changed_code_is_never_served_stale(monkeypatch):
 
 def test_a_bracket_is_kept_unless_a_shortage_of_memory_cut_it_short(monkeypatch):
     monkeypatch.setattr(StructureOracle, "may_be_beaten", lambda *_: False)  # to save time
+    monkeypatch.setattr("maint_baselines.models.structure.reference.WIDTH", 5e-3)  # likewise
     problem = first_components(FOUR, 2)
     for free, is_kept in ((2e3, False), (1e9, True)):
         monkeypatch.setattr(maint_envs.limits, "memory", lambda free=free: free)

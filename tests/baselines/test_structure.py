@@ -9,6 +9,7 @@ import maint_envs
 from maint_baselines import export, make_policy, policy_names, score, solve
 from maint_baselines.models.structure.bound import bound
 from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.oracle import StructureOracle
 from maint_baselines.registry import baselines
 from maint_baselines.simulation import simulate
 from structures import (
@@ -38,6 +39,7 @@ def default_limits():
 def rough_tuning(monkeypatch):
     monkeypatch.setattr("maint_baselines.models.structure.evaluator._TUNING_DECISIONS", 0)
     monkeypatch.setattr("maint_baselines.baselines.EPISODES", 20)
+    monkeypatch.setattr("maint_baselines.models.structure.reference.WIDTH", 5e-3)
 
 
 def agree(first, second):
@@ -190,7 +192,8 @@ def test_tuning_finds_the_authors_setting():
 
 @pytest.mark.filterwarnings("ignore:no policy costs less")
 @pytest.mark.parametrize("keys", [{}, {"discount": 1.0}, {"horizon": 9}], ids=str)
-def test_scores_agree_with_plain_simulation_even_on_a_coarse_grid(keys, rough_tuning):
+def test_scores_agree_with_plain_simulation_even_on_a_coarse_grid(keys, rough_tuning, monkeypatch):
+    monkeypatch.setattr(StructureOracle, "may_be_beaten", lambda *_: False)  # to save time
     maint_envs.set_limits(effort=0.002)
     problem = first_components(FOUR, 2, outage_cost=751, **keys)
     episodes = 30 if "discount" in keys else 200
