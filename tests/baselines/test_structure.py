@@ -39,7 +39,6 @@ def default_limits():
 def rough_tuning(monkeypatch):
     monkeypatch.setattr("maint_baselines.models.structure.evaluator._TUNING_DECISIONS", 0)
     monkeypatch.setattr("maint_baselines.baselines.EPISODES", 20)
-    monkeypatch.setattr("maint_baselines.models.structure.reference.WIDTH", 5e-3)
 
 
 def agree(first, second):
@@ -239,7 +238,8 @@ def test_a_grid_that_does_not_fit_gives_way_to_a_named_weaker_bound(rough_tuning
 
 
 @pytest.mark.parametrize("limit", [{"gigabytes": 2e-5}, {"effort": 1e-3}, {"states": 300}], ids=str)
-def test_a_limit_stops_the_narrowing_and_is_named(limit, rough_tuning):
+def test_a_limit_stops_the_narrowing_and_is_named(limit, rough_tuning, monkeypatch):
+    monkeypatch.setattr("maint_baselines.models.structure.reference.WIDTH", 5e-3)  # to save time
     maint_envs.set_limits(**limit)
     with pytest.warns(UserWarning, match=f"To narrow that.*{next(iter(limit))}=N"):
         solution = solve(maint_envs.load(FOUR, discount=0.79))
