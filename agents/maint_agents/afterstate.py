@@ -26,7 +26,7 @@ from torch import nn
 
 from maint_agents.afterstate_policy import NO_PREVIEWS, AfterstatePolicy, previews_of
 from maint_agents.agent import Agent, Settings, Trained, Watcher
-from maint_agents.experience import Experience
+from maint_agents.experience import Experience, Sample, fading_sums
 from maint_agents.repeatability import repeatable
 from maint_envs import Problem
 from maint_envs.base import Array, Bools, Floats, Ints
@@ -156,7 +156,7 @@ class _Learner:
             next_options = self.policy.options(experience.observations, experience.masks)
             next_values = (next_options.totals + tolls).min(axis=1)
             decay = sample.decay.repeat(parts)
-            errors = self._further_costs(sample.cost, prices) + decay * next_values - values
+            errors = self._further_costs(sample, prices) + decay * next_values - values
 
             steps.append(
                 _Rollout(
@@ -180,18 +180,11 @@ class _Learner:
         points = self._rng.random((len(totals), 1)) * cumulative_odds[:, -1:]
         return (cumulative_odds <= points).sum(axis=1)
 
-    def _further_costs(self, costs: Floats, prices: Floats) -> Floats:
-        """(copies * parts,) each part's equal share of what a step cost beyond its prices.
-
-        Args:
-            costs: (copies,)
-            prices: (copies * parts,)
-        """
+    def _further_costs(self, sample: Sample, prices: Floats) -> Floats:
+        """(copies * parts,) what each part's step cost beyond its price."""
         if not self._settings.further_costs:
             return np.zeros(len(prices))
-        parts = len(self._dynamics.choices.sizes)
-        further = costs - prices.reshape(-1, parts).sum(axis=1)
-        return further.repeat(parts) / parts
+        return sample.part_costs.ravel() - prices
 
     def _lambda_returns(self, rollout: _Rollout) -> Floats:
         """(steps, copies * parts) each afterstate's value, plus the fading errors from there on."""
@@ -200,11 +193,8 @@ class _Learner:
             charged_at_rate = weight * errors[real].sum() / weight[real].sum()
             errors = errors - charged_at_rate
             values = values - values[real].mean()  # only differences matter, so keep them near zero
-        corrections = errors * real
         carried_back = self._settings.trace_decay * real * rollout.decay
-        for step in reversed(range(len(corrections) - 1)):
-            corrections[step] += carried_back[step] * corrections[step + 1]
-        return values + corrections
+        return values + fading_sums(errors * real, carried_back)
 
     def _update_toll(self, actions: Ints) -> None:
         """Follow the marginal shared cost at the load of these (steps, copies * parts) actions."""

@@ -4,13 +4,15 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from maint_envs import Problem
 from maint_envs.base import Array
-from maint_envs.files import Count, Section
+from maint_envs.files import Count, Fraction, Section, word_or
 
 ZIP_FILE, ARRAYS_FILE = "model.zip", "model.npz"
+
+Gamma = Annotated[float | str, word_or("auto", Fraction)]
 
 
 class Settings(Section):

@@ -10,7 +10,7 @@ from maint_envs.base import Bools, Floats, Ints
 
 
 class Sample(NamedTuple):
-    """One step of each copy, in (copies,) arrays.
+    """One step of each copy, in (copies,) arrays but for the last.
 
     The value of a decision is cost - rate * weight + decay * next value.
     """
@@ -19,6 +19,7 @@ class Sample(NamedTuple):
     weight: Floats  # zero throughout an episodic problem, which has no rate
     decay: Floats  # zero where the episode has terminated
     real: Bools  # False where the step only restarted an ended episode
+    part_costs: Floats  # (copies, parts) each part's own; an action without parts has it all
 
 
 class Experience:
@@ -45,11 +46,26 @@ class Experience:
         self.masks = info["action_mask"]
         real = self._running
         self._running = ~(terminated | truncated)
+        part_costs = info.get("part_costs", info["cost"][:, None])
         if self._dynamics.episodic:
             self.may_not_end |= bool((truncated & ~terminated).any())
             decay = ~terminated * self._dynamics.discount ** info["duration"]
-            return Sample(info["cost"], np.zeros(len(real)), decay, real)
+            return Sample(info["cost"], np.zeros(len(real)), decay, real, part_costs)
         with np.errstate(invalid="ignore"):  # a restart takes no time, which 0 ** 0 cannot discount
             factors = self._dynamics.criterion.decay_and_weight(info["duration"])
         decay, weight = np.nan_to_num(factors)
-        return Sample(info["cost"], weight, decay, real)
+        return Sample(info["cost"], weight, decay, real, part_costs)
+
+    def restart(self, chosen: Bools) -> None:
+        """Begin a new episode in the (copies,) chosen ones."""
+        self.observations, info = self._env.reset(options={"reset_mask": chosen})
+        self.masks = info["action_mask"]
+        self._running = self._running | chosen
+
+
+def fading_sums(errors: Floats, carried_back: Floats) -> Floats:
+    """(steps, ...) each step's error, plus `carried_back` times this sum at the next step."""
+    sums = errors.copy()
+    for step in reversed(range(len(sums) - 1)):
+        sums[step] += carried_back[step] * sums[step + 1]
+    return sums

@@ -144,7 +144,7 @@ class _Learner:
         self, states: Ints, actions: Ints, sample: Sample, next_values: Floats, progress: float
     ) -> None:
         """Learn from one step of each copy. All arrays are (copies,)."""
-        cost, weight, decay, real = sample
+        cost, weight, decay, real, _ = sample
         table = self.policy.values.reshape(-1)
         cells = states * self.policy.values.shape[1] + actions
 

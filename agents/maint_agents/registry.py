@@ -19,10 +19,12 @@ _CLASSES = {
     "dqn": "sb3:DQNAgent",
     "qrdqn": "sb3:QRDQNAgent",
     "recurrent-ppo": "sb3:RecurrentPPOAgent",
+    "shared-ppo": "shared_ppo:SharedPPO",
     "q-learning": "q_learning:QLearning",
     "afterstate": "afterstate:AfterstateLearning",
 }
 _ADVANTAGES = {"afterstate": "knows action effects and prices"}
+_MARKS = {"q-learning": "hashes", "shared-ppo": "kinds"}  # an array that only it stores
 AGENTS = tuple(_CLASSES)
 MAX_SEED = 2**32 - 1
 
@@ -85,6 +87,7 @@ def load_policy(problem: Problem, path: str | os.PathLike[str]) -> Trained:
             raise InputError(f"{path}: it must hold either {ZIP_FILE} or {ARRAYS_FILE}")
         (file,) = files
     if file.suffix == ".npz":
-        agent = "q-learning" if "hashes" in load_arrays(file, problem) else "afterstate"
+        stored = load_arrays(file, problem)
+        agent = next((agent for agent, name in _MARKS.items() if name in stored), "afterstate")
         return agent_named(agent).load(file, problem)
     return agent_named("ppo").load(file, problem)  # the zip tells which algorithm it holds

@@ -1,26 +1,49 @@
 """The agents from Stable-Baselines3 and sb3-contrib."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import torch
+from gymnasium.vector import VectorEnv
 from pydantic import Field
-from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
-from stable_baselines3 import A2C, DQN, PPO
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from maint_agents.adapter import SB3VecEnv
-from maint_agents.agent import ZIP_FILE, Agent, Settings, Trained, Watcher, needs_discrete_actions
-from maint_agents.environments import learning_env, step_discount
+from maint_agents.agent import (
+    ZIP_FILE,
+    Agent,
+    Gamma,
+    Settings,
+    Trained,
+    Watcher,
+    needs_discrete_actions,
+)
+from maint_agents.environments import learning_env, typical_step
+from maint_agents.horizon import AUTO, StepDiscount
+from maint_agents.masked_q import (
+    OBSERVATIONS,
+    MaskedDQN,
+    MaskedDQNPolicy,
+    MaskedQRDQN,
+    MaskedQRDQNPolicy,
+    MaskedThermometer,
+)
 from maint_agents.networks import Thermometer
 from maint_agents.normalisation import mark_raw
 from maint_agents.repeatability import repeatable
 from maint_agents.sb3_policy import as_policy, load_zip
 from maint_envs import Problem
-from maint_envs.files import Count, Fraction, Positive
+from maint_envs.base import Array
+from maint_envs.files import Count, Fraction, Positive, choice
+from maint_envs.problems import EPISODE_STEPS
+from maint_envs.wrappers import VectorMaskInObservation
 
 AtLeastTwo = Annotated[int, Field(ge=2)]
 
@@ -29,15 +52,19 @@ class SB3Settings(Settings):
     """Named as in Stable-Baselines3. The learning rate and `ent_coef` fall linearly to zero."""
 
     learning_rate: Positive
-    gamma: Fraction
+    gamma: Gamma
     net_arch: list[Count]
     levels: Count
+    twins: Count
+    reward_scale: Positive
 
 
 class A2CSettings(SB3Settings):
     n_steps: AtLeastTwo
     gae_lambda: Fraction
     ent_coef: Annotated[float, Field(ge=0)]
+    max_grad_norm: Positive
+    advantage_scale: Annotated[str, choice("batch", "running")]
 
 
 class PPOSettings(A2CSettings):
@@ -67,40 +94,47 @@ class QRDQNSettings(DQNSettings):
 
 S = TypeVar("S", bound=SB3Settings)
 _NETWORK_SETTINGS = {"net_arch", "lstm_hidden_size", "n_quantiles"}
+_OUR_SETTINGS = {"steps", "envs", "levels", "twins", "reward_scale", "advantage_scale"}
+_EPISODE_HORIZONS = 4  # of the problem's discount, after which little of the cost is left
+_SPREAD_STEP = 0.05  # an update's share in the running spread of the advantages
 
 
 class SB3Agent(Agent[S]):
     algorithm: type[BaseAlgorithm]
     file = ZIP_FILE
-    network = "MlpPolicy"
-    fixed_options: tuple[tuple[str, Any], ...] = ()  # no setting changes these
-
-    def misfit(self, problem: Problem) -> str | None:
-        return needs_discrete_actions(problem) if issubclass(self.schema, DQNSettings) else None
+    network: Any = "MlpPolicy"
+    extractor: type[BaseFeaturesExtractor] = Thermometer
 
     def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
-        options = settings.model_dump(exclude={"steps", "envs", "levels", *_NETWORK_SETTINGS})
-        options["gamma"] = step_discount(problem, settings.gamma, seed)
+        options = settings.model_dump(exclude=_OUR_SETTINGS | _NETWORK_SETTINGS)
+        discount = StepDiscount(problem, settings.gamma, seed)
+        options["gamma"] = discount.value
+        if isinstance(settings, A2CSettings):
+            options["normalize_advantage"] = settings.advantage_scale == "batch"
         options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
         options["policy_kwargs"] = settings.model_dump(include=_NETWORK_SETTINGS) | {
             "activation_fn": torch.nn.ReLU,
-            "features_extractor_class": Thermometer,
+            "features_extractor_class": self.extractor,
             "features_extractor_kwargs": {"levels": settings.levels},
             "optimizer_class": torch.optim.Adam,
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         }
-        # Only rewards are normalised, so the policy needs no statistics of its own.
-        env = VecNormalize(
-            SB3VecEnv(learning_env(problem, settings.envs)),
-            norm_obs=False,
-            clip_reward=float("inf"),
-            gamma=options["gamma"],
+        limit = _episode_steps(discount) if settings.gamma == AUTO else None
+        copies = self.shown(learning_env(problem, settings.envs, settings.twins, limit))
+        env = _ScaledRewards(
+            SB3VecEnv(copies),
+            typical_step(problem, seed).cost,
+            settings.reward_scale,
+            discount.value,
         )
-        options.update(self.fixed_options)
         with repeatable():
             model = self.algorithm(self.network, env, seed=seed, device="cpu", **options)
-            model.learn(settings.steps, _Updates(settings, watch))
+            model.learn(settings.steps, _Updates(settings, discount, watch))
         return as_policy(model)
+
+    def shown(self, env: VectorEnv[Any, Any, Any]) -> VectorEnv[Any, Any, Any]:
+        """The environment as this agent's network observes it."""
+        return env
 
     def load(self, file: Path, problem: Problem) -> Trained:
         return load_zip(file, problem)
@@ -121,37 +155,88 @@ class RecurrentPPOAgent(SB3Agent[RecurrentSettings]):
 
 class A2CAgent(SB3Agent[A2CSettings]):
     algorithm, schema = A2C, A2CSettings
-    fixed_options = (("normalize_advantage", True),)
 
 
-class DQNAgent(SB3Agent[DQNSettings]):
-    algorithm, schema = DQN, DQNSettings
+class _ValueAgent(SB3Agent[S]):
+    extractor = MaskedThermometer
+
+    def misfit(self, problem: Problem) -> str | None:
+        return needs_discrete_actions(problem)
+
+    def shown(self, env: VectorEnv[Any, Any, Any]) -> VectorEnv[Any, Any, Any]:
+        return VectorMaskInObservation(env)
 
 
-class QRDQNAgent(SB3Agent[QRDQNSettings]):
-    algorithm, schema = QRDQN, QRDQNSettings
+class DQNAgent(_ValueAgent[DQNSettings]):
+    algorithm, schema, network = MaskedDQN, DQNSettings, MaskedDQNPolicy
+
+
+class QRDQNAgent(_ValueAgent[QRDQNSettings]):
+    algorithm, schema, network = MaskedQRDQN, QRDQNSettings, MaskedQRDQNPolicy
+
+
+def _episode_steps(discount: StepDiscount) -> int | None:
+    """A limit for the episodes, if the problem's discount makes the early states matter most."""
+    if 1 - discount.of_problem < _EPISODE_HORIZONS / EPISODE_STEPS:
+        return None
+    return math.ceil(_EPISODE_HORIZONS / (1 - discount.of_problem))
+
+
+class _ScaledRewards(VecNormalize):
+    """Rewards in standard deviations of the return, times `scale`, in any unit of money.
+
+    Observations stay as they are, so the policy needs no statistics of its own.
+    """
+
+    def __init__(self, env: SB3VecEnv, typical_cost: float, scale: float, gamma: float) -> None:
+        variance = typical_cost**2
+        super().__init__(
+            env, norm_obs=False, clip_reward=math.inf, gamma=gamma, epsilon=1e-8 * variance
+        )
+        self.ret_rms.var *= variance
+        self._scale = scale
+
+    def normalize_reward(self, reward: Array) -> Array:
+        return self._scale * super().normalize_reward(reward)
 
 
 class _Updates(BaseCallback):
-    """Between updates, fades the entropy bonus and shows the policy to the watcher."""
+    """Adapts the discount, the advantages' scale and the entropy bonus; and calls the watcher."""
 
     model: Any
 
-    def __init__(self, settings: SB3Settings, watch: Watcher) -> None:
+    def __init__(self, settings: SB3Settings, discount: StepDiscount, watch: Watcher) -> None:
         super().__init__()
-        self._settings, self._watch = settings, watch
+        self._settings, self._discount, self._watch = settings, discount, watch
+        self._spread = 0.0
 
     def _on_training_start(self) -> None:
         mark_raw(self.model)
 
     def _on_rollout_start(self) -> None:
+        self.model.gamma = self.model.env.gamma = self._discount.value
         if isinstance(self._settings, A2CSettings):
+            self.model.rollout_buffer.gamma = self.model.gamma
             remaining = max(0.0, 1 - self.model.num_timesteps / self._settings.steps)
             self.model.ent_coef = self._settings.ent_coef * remaining
         self._watch(self.model.num_timesteps, as_policy(self.model))
+
+    def _on_rollout_end(self) -> None:
+        if isinstance(self._settings, A2CSettings) and self._settings.advantage_scale == "running":
+            # A batch's own spread would shrink just those batches that hold a rare, dear failure.
+            advantages = self.model.rollout_buffer.advantages
+            self._spread += (_SPREAD_STEP if self._spread else 1) * (
+                advantages.std() - self._spread
+            )
+            advantages -= advantages.mean()
+            advantages /= self._spread or 1
 
     def _on_training_end(self) -> None:
         self._watch(self.model.num_timesteps, as_policy(self.model))
 
     def _on_step(self) -> bool:
+        before, after = self.model._last_obs, self.locals["new_obs"]
+        if isinstance(after, dict):
+            before, after = before[OBSERVATIONS], after[OBSERVATIONS]
+        self._discount.observe(before, after, ~self.locals["dones"])
         return True

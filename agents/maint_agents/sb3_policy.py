@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from stable_baselines3.dqn.policies import DQNPolicy
 
 from maint_agents.agent import ZIP_FILE, Trained
+from maint_agents.masked_q import MaskedDQN, MaskedDQNPolicy, MaskedQRDQN, MaskedQRDQNPolicy
 from maint_agents.normalisation import STATISTICS_FILE, find_statistics
 from maint_agents.repeatability import repeatable
 from maint_envs import InputError, Problem
@@ -26,6 +27,8 @@ from maint_envs.wrappers import dict_space, with_mask
 _BY_POLICY: dict[type, type[BaseAlgorithm]] = {
     MaskableActorCriticPolicy: MaskablePPO,
     RecurrentActorCriticPolicy: RecurrentPPO,
+    MaskedQRDQNPolicy: MaskedQRDQN,
+    MaskedDQNPolicy: MaskedDQN,
     QRDQNPolicy: QRDQN,
     DQNPolicy: DQN,
 }

@@ -12,6 +12,7 @@ from maint_envs.core.dynamics import (
     episode_end,
 )
 from maint_envs.core.ensemble import Ensemble
+from maint_envs.core.ensemble_previews import EnsemblePreviews
 from maint_envs.core.ensemble_view import EnsembleView
 from maint_envs.core.explanations import Job, why_masked, work_of
 from maint_envs.core.figures import (
@@ -27,7 +28,7 @@ from maint_envs.core.figures import (
 )
 from maint_envs.core.finite import FiniteDynamics, ended
 from maint_envs.core.given import Given
-from maint_envs.core.hints import EstimatesSize, TableHints, hints_of
+from maint_envs.core.hints import EstimatesSize, HoldsOut, TableHints, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.parts import Divides, Part
 from maint_envs.core.placing import at_most_one_failure, refuse_ended
@@ -50,12 +51,14 @@ __all__ = [
     "Draw",
     "Dynamics",
     "Ensemble",
+    "EnsemblePreviews",
     "EnsembleView",
     "EstimatesSize",
     "FiniteDynamics",
     "FinitePreviews",
     "Given",
     "Growing",
+    "HoldsOut",
     "Index",
     "Job",
     "OpenTable",

@@ -69,7 +69,8 @@ class Ensemble(SampledDynamics[P]):
     def division(self) -> list[Part]:
         layout = self.view.entries
         entries = np.split(np.arange(layout.width), layout.starts[1:])
-        return list(map(Part, self.view.part_names, entries))
+        kinds = (self.component_names[kind] for kind in self.kind)
+        return list(map(Part, self.view.part_names, entries, kinds))
 
     def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
         decision_costs = self.lookup.decide(states, actions)[1]

@@ -1,4 +1,6 @@
-"""Abilities that make a finite model's table smaller, or its refusal quicker."""
+"""Abilities that make a finite model's table smaller, or its refusal quicker; and one
+that keeps tuning apart from scoring.
+"""
 
 from typing import Any, Protocol, runtime_checkable
 
@@ -25,6 +27,14 @@ class TableHints(Provider[D]):
 class EstimatesSize(Protocol):
     def estimate(self) -> Size:
         """About how large the table is, so that one too large is refused before any work."""
+
+
+@runtime_checkable
+class HoldsOut(Protocol):
+    """For a problem that is scored on a fixed set of instances."""
+
+    def other_instances(self) -> dict[str, Any]:
+        """The keys to override for another such set."""
 
 
 def hints_of(dynamics: Dynamics[Any]) -> TableHints[Any]:

@@ -11,6 +11,7 @@ class Part(NamedTuple):
 
     name: str
     entries: Ints  # (entries,) its places in an observation; others may see some too, as a clock
+    kind: str = ""  # the name of all parts that are like it, if it may have such
 
 
 @runtime_checkable

@@ -28,6 +28,9 @@ TensorBoard = Annotated[
 ]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Fixes the random numbers.")]
 Steps = Annotated[int | None, Option(min=1, metavar="N", help="The training budget.")]
+Workers = Annotated[
+    int | None, Option(min=1, metavar="N", help="Local processes; by default one a core.")
+]
 Settings = Annotated[
     list[str] | None,
     Option("--setting", metavar="KEY=VALUE", help="Override a setting of the agent. Repeatable."),
@@ -88,6 +91,16 @@ def own_learner_errors() -> Iterator[None]:
         raise Exit(1) from None
 
 
+def assignment(flag: str, text: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    from maint_envs import InputError
+
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"{flag} {text!r}: write it as KEY=VALUE")
+    return key, value
+
+
 def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
     """KEY=VALUE pairs with TOML values. A bare word is a string, as shells drop the quotes."""
     from maint_envs import InputError
@@ -95,9 +108,7 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
 
     values = {}
     for text in texts or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not (key and equals and value):
-            raise InputError(f"{flag} {text!r}: write it as KEY=VALUE")
+        key, value = assignment(flag, text)
         try:
             (values[key],) = parse_toml(f"value = {value}").values()
         except ValueError:

@@ -6,7 +6,7 @@ import math
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -23,7 +23,7 @@ from maint_experiments import runs
 from maint_experiments.formatting import key_values
 from maint_experiments.outputs import as_typed
 from maint_experiments.report.identity import method_id, problem_id
-from maint_experiments.report.rows import GridPoint, Result, Results
+from maint_experiments.report.rows import NEAR, GridPoint, Result, Results
 from maint_experiments.sweep.jobs import BASELINE_RECORD
 from maint_experiments.sweep.store import Planned, Store
 
@@ -108,8 +108,20 @@ def _recorded(path: Path, problem: str, model: str) -> Result:
             "method": policy,
             "own_rule": seed is None and (":" in policy or bool(settings)),
             "settings": changes or record.get("tuning") or None,
+            "steps_to_1_percent": None if seed is None else _steps_to_near(path.parent),
         }
         return _RESULT.validate_python(fields)._replace(task="")
+
+
+def _steps_to_near(folder: Path) -> int | None:
+    """The first checkpoint from which the gap stays within `NEAR`."""
+    steps = None
+    with suppress(InputError):  # the figure of the curves says what is wrong with the file
+        for point in reversed(runs.read_curve(folder)):
+            if point.gap is None or not point.gap <= NEAR:
+                break
+            steps = point.steps
+    return steps
 
 
 def _cost(stored: Mapping[str, Any]) -> float:
@@ -156,7 +168,7 @@ def _bench_baselines(folder: Path, agent_row: Result) -> list[Result]:
             cells = {key: as_typed(cell) or None for key, cell in line.items()}
             if cells["policy"] == agent:
                 continue
-            fields = {key: cells.get(key) for key in Result._fields[:-1]} | {
+            fields = {key: cells.get(key) for key in Result._fields if key != "grids"} | {
                 "task": "task",
                 "cost": cells["cost"] or math.nan,
                 "run": f"{line['policy']}-{agent_row.run}",

@@ -43,6 +43,18 @@ def amount(cost: float | None) -> str:
     return f"{cost:,.2f}" if 100 <= abs(cost) < 1e15 else f"{cost:.5g}"
 
 
+def step_count(steps: float | None) -> str:
+    """To two or three digits, such as 1.5M."""
+    if steps is None or math.isinf(steps):
+        return "" if steps is None else "not reached"
+    rounded = float(f"{steps:.{3 if steps >= 1e7 else 2}g}")
+    return f"{rounded / 1e6:g}M" if rounded >= 1e5 else f"{rounded:,.0f}"
+
+
+def duration(seconds: float | None) -> str:
+    return "" if seconds is None else f"{seconds:.0f} s"
+
+
 def marked(text: str, exact: bool) -> str:
     """With the sign of a simulated score, unless it is exact."""
     return text if exact else text + SIMULATED
@@ -58,6 +70,18 @@ def headline(rows: Sequence[Result]) -> Rows:
         heuristic = f"{best.policy}: {texts[best.policy]}" if best else "-"
         agent_texts = [texts.get(agent, "-") for agent in agents]
         lines.append([task, _optimum(task_rows), heuristic, *agent_texts])
+    return lines
+
+
+def budgets(rows: Sequence[Result]) -> Rows:
+    """By task, each agent's median gap beside what its training took."""
+    lines = [["task", "agent", "seeds", "gap", "steps", "seconds", "steps to 1%"]]
+    for cell in cells(rows):
+        if cell.agent:
+            gap = marked(percent(cell.gap), cell.exact)
+            spent = step_count(cell.steps), duration(cell.seconds)
+            needed = step_count(cell.steps_to_1_percent)
+            lines.append([cell.task, cell.policy, str(cell.runs), gap, *spent, needed])
     return lines
 
 

@@ -35,7 +35,9 @@ _TASK_HEADER = (
     "gap",
     "closed",
     "gap, interquartile mean",
+    "steps",
     "training",
+    "steps to 1%",
     "masked",
     "settings",
 )
@@ -137,7 +139,9 @@ def _line(cell: Cell) -> list[str]:
         percent(cell.gap),
         share(cell.closed),
         _spread(cell.gap_iqm, percent) if cell.agent else "",
-        "" if cell.seconds is None else f"{cell.seconds:.0f} s",
+        formats.step_count(cell.steps),
+        formats.duration(cell.seconds),
+        formats.step_count(cell.steps_to_1_percent),
         rate(cell.substituted) if cell.substituted else "",
         cell.settings or "",
     ]

@@ -12,6 +12,7 @@ from maint_experiments import runs
 
 REFERENCE = "reference"
 OPTIMAL = "optimal"
+NEAR = 0.01  # the gap that `steps_to_1_percent` is about
 
 
 class GridPoint(NamedTuple):
@@ -54,6 +55,7 @@ class Result(NamedTuple):
     settings: str | None = None
     source: str | None = None
     grids: tuple[GridPoint, ...] = ()
+    steps_to_1_percent: int | None = None
 
     def as_record(self) -> dict[str, Any]:
         """The fields, ready for JSON."""

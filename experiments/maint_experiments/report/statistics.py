@@ -6,13 +6,13 @@ hand. Ours adds one to each task. docs/reports.md has the method and its measure
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from maint_envs.base import Floats
-from maint_experiments.report.rows import Result, agents_in, by_policy, by_task, rank, rules_in
+from maint_experiments.report.rows import NEAR, Result, agents_in, by_policy, by_task, rank, rules_in
 
 BEST_HEURISTIC = "best heuristic"
 MIN_SEEDS = 5  # all of 4 seeds fall on one side of the median once in 8 times
@@ -37,7 +37,9 @@ class Cell(NamedTuple):
     gap: float | None
     closed: float | None
     exact: bool
+    steps: float | None
     seconds: float | None
+    steps_to_1_percent: float | None  # infinite if most runs end further off; None if unknown
     gap_iqm: Estimate | None
     substituted: float | None  # the mean, so that one run's is not lost
     flags: dict[str, str]  # of any run
@@ -175,6 +177,13 @@ def _across_tasks(policy: str, task_runs: Sequence[Sequence[Result]]) -> Overall
     return Overall(policy, _gap_estimate(gaps), closed_estimate, gaps)
 
 
+def _steps_to_near(rows: list[Result]) -> float | None:
+    steps: list[Any] = [
+        math.inf if (row.ranked_gap or 0) > NEAR else row.steps_to_1_percent for row in rows
+    ]
+    return None if rows[0].seed is None or None in steps else float(np.median(steps))
+
+
 def _cell(rows: list[Result]) -> Cell:
     def median(key: str) -> float | None:
         values = [getattr(row, key) for row in rows]
@@ -191,7 +200,9 @@ def _cell(rows: list[Result]) -> Cell:
         gap=gap,
         closed=median("closed"),
         exact=all(row.exact for row in rows),
+        steps=median("steps"),
         seconds=median("seconds"),
+        steps_to_1_percent=_steps_to_near(rows),
         substituted=float(np.mean(substituted)) if substituted else None,
         flags={name: cause for row in rows for name, cause in row.causes.items()},
         settings=first.settings,

@@ -36,6 +36,7 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
             (PAGE, page(shown, shared_tasks, summaries, images, policy_figures)),
             ("table.tex", formats.to_latex(table)),
             ("table.md", formats.to_markdown(table)),
+            ("budgets.md", formats.to_markdown(formats.budgets(shown.rows))),
         ):
             (folder / name).write_text(text, encoding="utf-8")
         written = _checksums(folder)

@@ -52,6 +52,7 @@ class Job:
     settings: dict[str, Any] | None = None
     seed: int | None = None
     checkpoints: int = 0
+    draw: bool = True  # a figure of the learnt policy
 
     @property
     def task(self) -> str:
@@ -131,7 +132,7 @@ def _fill(folder: Path, job: Job, report: Report) -> None:
             _Reporter(report),
             checkpoints=job.checkpoints,
             episodes=job.episodes,
-            draw=True,
+            draw=job.draw,
         )
         return
     record: dict[str, Any] = {"format": runs.FORMAT, "policy": job.policy}

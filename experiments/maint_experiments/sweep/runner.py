@@ -32,8 +32,7 @@ def run(
     tensorboard: bool = False,
 ) -> Tally:
     logs = Logs(store) if tensorboard else None
-    planned = [_planned(job) for job in plan.jobs]
-    store.begin(StoredPlan(name=plan.name, runs=planned, skipped=plan.skipped))
+    store.begin(stored_plan(*plan))
     distinct = {job.folder: job for job in plan.jobs}
     missing = [job for job in distinct.values() if not store.finished(job.folder)]
     tally = Tally(
@@ -72,6 +71,10 @@ def run(
                 warnings.warn(f"{job}: {message}", stacklevel=1)
             advance(1)
     return tally
+
+
+def stored_plan(name: str, jobs: list[Job], skipped: list[str]) -> StoredPlan:
+    return StoredPlan(name=name, runs=[_planned(job) for job in jobs], skipped=skipped)
 
 
 def _planned(job: Job) -> Planned:

@@ -50,6 +50,18 @@ class Store:
 
     def begin(self, plan: StoredPlan) -> None:
         """Make `plan` the current one. Earlier plans and their runs stay."""
+        self._prepare()
+        if not self._latest() or self.plan() != plan:
+            self.put(f"plans/{self._latest() + 1}.json", to_json(plan.model_dump()).encode())
+
+    def put(self, name: str, data: bytes) -> None:
+        """Write or replace one file of the folder."""
+        self._prepare()
+        scratch = self._write({"file": data})
+        (scratch / "file").replace(self.root / name)
+        scratch.rmdir()
+
+    def _prepare(self) -> None:
         try:
             if not self._plans.is_dir() and self.root.exists() and any(self.root.iterdir()):
                 raise InputError(f"{self.root}: is not an experiment's folder; choose a new one")
@@ -60,11 +72,6 @@ class Store:
         for partial in self.root.glob(f"{PARTIAL}*"):
             if time.time() - partial.stat().st_mtime > _ABANDONED:
                 shutil.rmtree(partial, ignore_errors=True)
-        if not self._latest() or self.plan() != plan:
-            name = f"{self._latest() + 1}.json"
-            scratch = self._write({name: to_json(plan.model_dump()).encode()})
-            (scratch / name).rename(self._plans / name)
-            scratch.rmdir()
 
     def plan(self) -> StoredPlan:
         if not self._latest():

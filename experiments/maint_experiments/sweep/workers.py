@@ -4,9 +4,9 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
+from itertools import islice
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -28,24 +28,29 @@ def cores() -> int:
 
 
 def locally(
-    work: Work, jobs: Sequence[Job], workers: int, listen: Listen | None = None
+    work: Work, jobs: Iterable[Job], workers: int, listen: Listen | None = None
 ) -> Outcomes:
-    """Outcomes as they come. Unlike in a stock pool, a process that dies fails one job alone."""
-    waiting = deque(jobs)
+    """Outcomes as they come. Unlike in a stock pool, a process that dies fails one job alone.
+
+    A job is taken from `jobs` only when a worker is free, and the outcomes so far have been read.
+    """
+    waiting = iter(jobs)
+    idle: list[Any] = []
     busy: dict[Any, Job] = {}  # by the pipe to its process
     processes = {}
-
-    def assign(pipe: Any) -> None:
-        busy[pipe] = waiting.popleft()
-        with suppress(OSError):  # a dead worker shows when its answer is read
-            pipe.send(busy[pipe])
-
     try:
-        while waiting or busy:
-            while waiting and len(busy) < workers:
-                pipe, process = _start(work, reports=listen is not None)
-                processes[pipe] = process
-                assign(pipe)
+        while True:
+            for job in islice(waiting, workers - len(busy)):
+                if not idle:
+                    pipe, process = _start(work, reports=listen is not None)
+                    processes[pipe] = process
+                    idle.append(pipe)
+                pipe = idle.pop()
+                busy[pipe] = job
+                with suppress(OSError):  # a dead worker shows when its answer is read
+                    pipe.send(job)
+            if not busy:
+                return
             ready: Any = wait(list(busy))[0]
             job = busy.pop(ready)
             try:
@@ -59,8 +64,7 @@ def locally(
                     busy[ready] = job
                     listen(job, outcome)
                     continue
-                if waiting:
-                    assign(ready)
+                idle.append(ready)
             yield job, outcome
     finally:
         for pipe, process in processes.items():

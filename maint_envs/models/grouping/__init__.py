@@ -8,7 +8,7 @@ from maint_envs.models.grouping.figures import (
     schedule_figure,
     schedule_rows,
 )
-from maint_envs.models.grouping.hints import GroupingPreviews
+from maint_envs.models.grouping.hints import GroupingPreviews, GroupingSets
 from maint_envs.models.grouping.problem import GroupingProblem
 from maint_envs.problems import define_dynamics
 
@@ -23,4 +23,4 @@ __all__ = [
 
 PROBLEM = GroupingProblem
 define_dynamics(GroupingProblem, GroupingDynamics)
-opt_in(GroupingDynamics, GroupingPreviews, GroupingFigures)
+opt_in(GroupingDynamics, GroupingPreviews, GroupingSets, GroupingFigures)

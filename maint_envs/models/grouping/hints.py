@@ -1,4 +1,6 @@
-"""What a learner may be told of a schedule in the making."""
+"""What a learner may be told of a schedule in the making, and where it may be tuned."""
+
+from typing import Any
 
 import numpy as np
 
@@ -7,6 +9,12 @@ from maint_envs.core import Preview, Provider
 from maint_envs.models.grouping.dynamics import GroupingDynamics
 
 _SHARPNESS = 20  # how fast a request's favour for an option falls with its observed added cost
+
+
+class GroupingSets(Provider[GroupingDynamics]):
+    def other_instances(self) -> dict[str, Any]:
+        draw = self.dynamics.problem.draw
+        return {"draw.scored_set": (draw.scored_set or 0) + 1} if draw else {}
 
 
 class GroupingPreviews(Provider[GroupingDynamics]):

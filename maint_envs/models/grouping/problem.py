@@ -61,6 +61,7 @@ class Draw(Section):
     requests: Annotated[int, Field(ge=1, le=MAX_REQUESTS)]
     fixed: Annotated[int, Field(ge=0, le=MAX_REQUESTS)] = 0
     scored: Annotated[int, Field(ge=1, le=100_000)] = 200
+    scored_set: Annotated[int, Field(ge=0)] | None = None  # by default 0
     days_in_service: Annotated[list[Positive], AfterValidator(_ordered)]
     level: Annotated[list[Number], AfterValidator(_ordered)]
     certainty: Annotated[list[Fraction], AfterValidator(_ordered)]

@@ -3,7 +3,7 @@
 from maint_envs.core import opt_in
 from maint_envs.models.program.dynamics import ComponentDynamics, ProgramDynamics
 from maint_envs.models.program.figures import ProgramFigures
-from maint_envs.models.program.hints import ComponentHints
+from maint_envs.models.program.hints import ComponentHints, ProgramPreviews
 from maint_envs.models.program.problem import ProgramProblem, candidate_intervals
 from maint_envs.models.program.renewal import converges, rates
 from maint_envs.models.program.search import (
@@ -35,4 +35,4 @@ __all__ = [
 PROBLEM = ProgramProblem
 define_dynamics(ProgramProblem, ProgramDynamics)
 opt_in(ComponentDynamics, ComponentHints)
-opt_in(ProgramDynamics, ProgramFigures)
+opt_in(ProgramDynamics, ProgramPreviews, ProgramFigures)

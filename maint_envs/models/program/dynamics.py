@@ -59,13 +59,20 @@ class ComponentDynamics(FiniteDynamics[ProgramProblem]):
         return states[:, DOWNS, None] * (actions == LEAVE)[:, None]
 
     def price(self, states: Ints, actions: Ints) -> Floats:
+        attending = self._attending_price(states, self._defect_probability(states))
+        return attending * (actions == ATTEND)[:, None]
+
+    def mean_attending_price(self, states: Ints) -> Floats:
+        """(states,) for one who does not know whether there is a defect."""
+        return self._attending_price(states, self._defective[states[:, DOWNS] - 1]).sum(axis=1)
+
+    def _attending_price(self, states: Ints, defect_probability: Array) -> Floats:
         part, failed = self._part, self.failures(states)[:, 0]
-        preventive = part.preventive_cost * self._defect_probability(states) * ~failed
+        preventive = part.preventive_cost * defect_probability * ~failed
         corrective = part.corrective_cost * failed
         repair = np.zeros(len(states))  # falls between the downs
         inspection = part.fee * ~failed
-        attending = np.column_stack([preventive, corrective, repair, inspection])
-        return attending * (actions == ATTEND)[:, None]
+        return np.column_stack([preventive, corrective, repair, inspection])
 
     def running_cost(self, afterstates: Ints) -> Floats:
         """(afterstates, cost names) the expected minimal repairs until the next down."""

@@ -10,8 +10,6 @@ from maint_envs import TooLargeError
 from maint_envs.base import Array, Policy
 from maint_envs.models.grouping import GroupingDynamics
 
-# An environment's seed has no spawn key, so no episode draws from this stream.
-SCORED = np.random.SeedSequence(2017, spawn_key=(25,))
 ROUNDING = 64 * float(np.finfo(float).eps)  # of a schedule's cost, relative to its terms
 
 
@@ -33,7 +31,10 @@ class Instances:
     def starts(self) -> Array:
         """(instances,) the state before the first decision."""
         draw = self.dynamics.problem.draw
-        jobs = self.dynamics.network.jobs(draw.scored if draw else 1, np.random.default_rng(SCORED))
+        count, number = (draw.scored, draw.scored_set or 0) if draw else (1, 0)
+        # An environment's seed has no spawn key, so no episode draws from this stream.
+        stream = np.random.SeedSequence(2017, spawn_key=(25 + number,))
+        jobs = self.dynamics.network.jobs(count, np.random.default_rng(stream))
         return self.dynamics.begin(jobs)
 
     def run(self, policy: Policy, starts: Array | None = None) -> Run:

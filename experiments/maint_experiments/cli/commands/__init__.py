@@ -18,6 +18,7 @@ from maint_experiments.cli.commands import (
     show,
     solve,
     train,
+    tune,
 )
 
 # In the order of `maint --help`.
@@ -30,6 +31,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "score": score.score,
     "train": train.train,
     "bench": bench.bench,
+    "tune": tune.tune,
     "run": run.run,
     "report": report.report,
     "reproduce": reproduce.reproduce,

@@ -20,9 +20,7 @@ def run(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="By default runs/ and the experiment's name.")
     ] = None,
-    workers: Annotated[
-        int | None, Option(min=1, metavar="N", help="Local processes; by default one a core.")
-    ] = None,
+    workers: options.Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
     ] = None,

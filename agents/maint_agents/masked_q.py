@@ -1,0 +1,104 @@
+"""DQN and QR-DQN that choose and bootstrap among feasible actions only.
+
+The mask is part of the observation, and so of the replay buffer. The network gives a masked action
+a value below all others, and Stable-Baselines3's own updates then pass it over. Stored models name
+these classes, so they must stay importable from here.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib import QRDQN
+from sb3_contrib.qrdqn.policies import QRDQNPolicy, QuantileNetwork
+from stable_baselines3 import DQN
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import nn
+
+from maint_agents.networks import thermometer
+from maint_envs.base import Ints
+
+OBSERVATIONS, MASK = "observations", "action_mask"
+_MASKED = -1e20  # finite, since the last step of an episode multiplies it by 0
+
+
+class MaskedThermometer(BaseFeaturesExtractor):
+    """`Thermometer` on the observations beside a mask, centred."""
+
+    def __init__(self, observation_space: spaces.Dict, levels: int) -> None:
+        super().__init__(
+            observation_space, spaces.flatdim(observation_space[OBSERVATIONS]) * levels
+        )
+        self.levels = levels
+
+    def forward(self, inputs: dict[str, torch.Tensor]) -> torch.Tensor:
+        return thermometer(inputs[OBSERVATIONS], self.levels).sub_(0.5)
+
+
+class Dueling(nn.Module):
+    """A last layer in which all actions share a value of the state (Wang and others 2016).
+
+    An action that is seldom taken then keeps up as the state's value moves.
+    """
+
+    def __init__(self, by_action: nn.Linear, actions: int) -> None:
+        super().__init__()
+        self.by_action = by_action
+        self.shared = nn.Linear(by_action.in_features, by_action.out_features // actions)
+
+    def forward(self, hidden: torch.Tensor) -> torch.Tensor:
+        """(batch, quantiles * actions); DQN has one quantile."""
+        shared = self.shared(hidden)[..., None]
+        return (self.by_action(hidden).view(*shared.shape[:2], -1) + shared).flatten(1)
+
+
+class MaskedQNetwork(QNetwork):
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.q_net[-1] = Dueling(self.q_net[-1], int(self.action_space.n))  # type: ignore[arg-type]
+
+    def forward(self, obs: Any) -> torch.Tensor:
+        return super().forward(obs).masked_fill(obs[MASK] == 0, _MASKED)
+
+
+class MaskedQuantileNetwork(QuantileNetwork):
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        layers: Any = self.quantile_net
+        layers[-1] = Dueling(layers[-1], int(self.action_space.n))
+
+    def forward(self, obs: Any) -> torch.Tensor:
+        return super().forward(obs).masked_fill(obs[MASK][:, None] == 0, _MASKED)
+
+
+class MaskedDQNPolicy(DQNPolicy):
+    def make_q_net(self) -> QNetwork:
+        return MaskedQNetwork(**self._update_features_extractor(self.net_args)).to(self.device)
+
+
+class MaskedQRDQNPolicy(QRDQNPolicy):
+    def make_quantile_net(self) -> QuantileNetwork:
+        arguments = self._update_features_extractor(self.net_args)
+        return MaskedQuantileNetwork(**arguments).to(self.device)
+
+
+class _MaskedExploration:
+    """Each copy explores by its own chance, and among its feasible actions."""
+
+    def _sample_action(self: Any, learning_starts: int, *_: Any, **__: Any) -> tuple[Ints, Ints]:
+        actions, _ = self.policy.predict(self._last_obs, deterministic=True)
+        epsilon = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
+        exploring = torch.rand(len(actions)).numpy() < epsilon
+        masks = self._last_obs[MASK][exploring]
+        actions[exploring] = np.argmax(masks + torch.rand(masks.shape).numpy(), axis=1)
+        return actions, actions
+
+
+class MaskedDQN(_MaskedExploration, DQN):
+    pass
+
+
+class MaskedQRDQN(_MaskedExploration, QRDQN):
+    pass

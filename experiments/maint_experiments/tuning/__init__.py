@@ -1,0 +1,1 @@
+"""Searching an agent's settings: `study` keeps the trials, and `search` runs them."""
