@@ -5,7 +5,7 @@ SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo docs lint check test pytest test-lowest benchmark
+.PHONY: install demo docs lint check test pytest test-lowest benchmark reference
 
 install: $(VENV)/installed
 
@@ -47,3 +47,6 @@ test-lowest: $(LOWEST)/installed
 benchmark: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[benchmark]"
 	cd experiments && $(abspath $(BIN))/python -m benchmarks $(ONLY)
+
+reference: install
+	cd experiments && $(abspath $(BIN))/python -m benchmarks.reference $(ONLY)

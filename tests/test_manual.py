@@ -4,7 +4,6 @@ from pathlib import Path
 import pytest
 
 from maint_envs import TASKS
-from maint_experiments.report import formats, results
 from maint_experiments.sweep.experiment import plan
 
 ROOT = Path(__file__).parents[1]
@@ -49,14 +48,3 @@ def test_the_example_experiment_is_valid(tmp_path):
     (example,) = re.findall(r"```toml\n(.*?)```", text(ROOT / "docs/experiments.md"), re.DOTALL)
     (tmp_path / "example.toml").write_text(example)
     assert len(plan(tmp_path / "example.toml").jobs) == 2 * (2 + 3 * 5)
-
-
-def test_the_tables_are_those_of_the_committed_reference_runs():
-    rows = results.read("reference").rows
-    table = formats.headline(rows)
-    assert formats.to_markdown(table) in text(ROOT / "docs/results.md")
-    for task, _, *cells in table[1:]:
-        gaps = [re.sub(r".*?([\d.]+%) \(.*?\)(†?).*", r"\1\2", cell) for cell in cells]
-        assert f"| {' | '.join([task.removesuffix('-v0'), *gaps])} |" in text(ROOT / "README.md")
-    # A run's name covers its problem and settings, so a changed default shows here.
-    assert [row.run for row in rows] == [job.folder for job in plan(Path("reference")).jobs]

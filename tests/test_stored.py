@@ -14,7 +14,9 @@ from maint_experiments.own_code import Imported
 from maint_experiments.report import results
 from maint_experiments.report.writing import write_report
 from maint_experiments.runs import load_run
+from maint_experiments.sweep.earlier import with_earlier_runs
 from maint_experiments.sweep.experiment import plan
+from maint_experiments.sweep.store import Store
 
 STORED = Path(__file__).with_name("stored")
 
@@ -38,9 +40,26 @@ def test_a_stored_run_scores_as_it_did(record):
 @pytest.mark.parametrize("file", sorted(STORED.rglob("study.toml")), ids=lambda p: p.parent.name)
 def test_a_stored_experiment_is_finished_and_reports(file, tmp_path):
     found = results.read(shutil.copytree(file.with_name("study"), tmp_path / "study"))
-    assert [row.run for row in found.rows] == [job.folder for job in plan(file).jobs]
+    planned, _ = with_earlier_runs(plan(file), Store(tmp_path / "study"))
+    assert [row.run for row in found.rows] == [job.folder for job in planned.jobs]
     write_report(found, tmp_path / "report", overwrite=False)
     assert results.read(tmp_path / "report/results.csv").rows == found.rows
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("checkpoints", "seeds = 2\ncheckpoints"), ("levels = 1", "levels = 1, twins = 1")],
+)
+def test_earlier_defaults_are_not_mixed_with_today_s(old, new, tmp_path):
+    text = (STORED / "1/study.toml").read_text(encoding="utf-8")
+    (tmp_path / "study.toml").write_text(text.replace(old, new))
+    today, store = plan(tmp_path / "study.toml"), Store(STORED / "1/study")
+    assert "maskable-ppo" in " ".join(with_earlier_runs(plan(STORED / "1/study.toml"), store)[1])
+    planned, kept = with_earlier_runs(today, store)
+    assert "maskable-ppo" not in " ".join(kept)
+    assert {job.settings["gamma"] for job in planned.jobs if job.policy == "maskable-ppo"} == {
+        "auto"
+    }
 
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("*/problems/*.toml")), ids=lambda p: p.stem)

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from maint_experiments.report import results
+
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
@@ -59,6 +61,8 @@ def test_bench_report_and_reproduce_work_from_it(wheel, tmp_path):
     scores = maint("bench", "Maint/Transport-v0", "--set", "interval=1.5", "--steps", "1")
     assert scores[0]["gap"] < 1e-6 and (tmp_path / "runs/Transport-v0/policy.png").is_file()
     report = maint("report", "runs/Transport-v0", "reference")
-    assert sum(row["source"] == "reference" for row in report["results"]) == 296
+    assert sum(row["source"] == "reference" for row in report["results"]) == len(
+        results.read("reference").rows
+    )
     assert "match" in {row["status"] for row in maint("reproduce", "arts")}
     assert sorted(installed.rglob("*")) == before

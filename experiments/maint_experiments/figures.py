@@ -34,6 +34,7 @@ _COLOURS = {
     "dqn": "#56B4E9",
     "qrdqn": "#332288",
     "recurrent-ppo": "#8C564B",
+    "shared-ppo": "#000000",
 }
 _MARKERS = "osD^vP<X>*"
 _DASHES: tuple[Any, ...] = ("--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))

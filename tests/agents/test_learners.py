@@ -10,16 +10,12 @@ from maint_envs import TASKS, InputError
 from maint_envs.core import FiniteDynamics, Previews, ability
 from maint_envs.core.sampling import Sampler
 from structures import STRUCTURES
-from support import FIVE, FLEET, INSPECTION, TWO, small_transport
+from support import BOGIE, CONTINUOUS, FIVE, FLEET, GROUPING, INSPECTION, TWO, small_transport
 
 MISFITS = {
-    **{
-        task: {"dqn", "qrdqn", "q-learning", "afterstate"}
-        for task in ("Maint/Bogie-v0", *STRUCTURES)
-    },
-    FLEET: {"dqn", "qrdqn", "q-learning"},
-    "Maint/Grouping-v0": {"q-learning"},
-    "Maint/TwoComponentContinuous-v0": {"q-learning"},
+    **{task: {"dqn", "qrdqn", "q-learning", "afterstate"} for task in STRUCTURES},
+    **{task: {"dqn", "qrdqn", "q-learning"} for task in (BOGIE, FLEET)},
+    **{task: {"q-learning", "shared-ppo"} for task in (GROUPING, CONTINUOUS)},
 }
 
 
@@ -52,7 +48,7 @@ def answers(problem, policy):
 @pytest.mark.slow
 def test_each_agent_trains_and_reloads_or_says_why_not(task, agent, tmp_path):
     problem = maint_envs.load(task)
-    if agent in MISFITS.get(task, ()):
+    if agent in MISFITS.get(task, {"shared-ppo"}):
         with pytest.raises(
             InputError, match=f"{agent} does not fit this problem: .*(needs|do not tell)"
         ):
@@ -68,7 +64,8 @@ def test_each_agent_trains_and_reloads_or_says_why_not(task, agent, tmp_path):
 @pytest.mark.parametrize("agent", AGENTS)
 @pytest.mark.slow
 def test_a_seed_fixes_the_result_whoever_watches(agent):
-    problem, before = small_transport(), torch.get_rng_state()
+    problem = maint_envs.load(BOGIE) if agent == "shared-ppo" else small_transport()
+    before = torch.get_rng_state()
     watched = briefly(problem, agent, seed=1, watch=lambda _, policy: answers(problem, policy))
     alone = briefly(problem, agent, seed=1)
     assert np.array_equal(answers(problem, watched), answers(problem, alone))
@@ -145,6 +142,25 @@ def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
         assert prices == pytest.approx(model.price(states[rows], actions).sum(axis=1))
     if isinstance(model, FiniteDynamics) and "Two" not in task:
         assert np.array_equal(features, previews.features(model.act(states[rows], actions)))
+
+
+def test_a_program_s_preview_has_the_mean_of_the_prices_that_fall():
+    problem = maint_envs.load(BOGIE)
+    model, rng = problem.dynamics, np.random.default_rng(0)
+    states, attend = model.reset(40_000, rng), np.ones((40_000, len(model.parts)), int)
+    states = model.step(states, 0 * attend, rng).states
+    paid = model.lookup.decide(states, attend)[1]
+    rows, columns = np.indices(attend.shape).reshape(2, -1)
+    preview = ability(model, Previews).preview(model.view.observe(states), rows, 2 * columns + 1)
+    surprises = paid - preview.prices.reshape(paid.shape)
+    assert surprises.any()  # whether there is a defect stays hidden
+    assert (np.abs(surprises.mean(axis=0)) <= 4 * surprises.std(axis=0) / 200 + 1e-9).all()
+
+
+@pytest.mark.slow
+def test_afterstate_comes_near_the_optimum_of_a_program():
+    problem = maint_envs.load(BOGIE)
+    assert score(problem, train(problem, "afterstate", steps=30_000)).gap < 0.01
 
 
 @pytest.mark.parametrize("agent", ["q-learning", "afterstate"])

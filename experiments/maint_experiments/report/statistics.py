@@ -12,7 +12,15 @@ import numpy as np
 from scipy import stats
 
 from maint_envs.base import Floats
-from maint_experiments.report.rows import NEAR, Result, agents_in, by_policy, by_task, rank, rules_in
+from maint_experiments.report.rows import (
+    NEAR,
+    Result,
+    agents_in,
+    by_policy,
+    by_task,
+    rank,
+    rules_in,
+)
 
 BEST_HEURISTIC = "best heuristic"
 MIN_SEEDS = 5  # all of 4 seeds fall on one side of the median once in 8 times

@@ -1,0 +1,94 @@
+"""Carry out the reference runs that reference.csv lacks, and rewrite what the manual shows of it.
+
+    python -m benchmarks.reference [TIER ...] [--agent NAME ...]
+
+Ctrl-C or SIGTERM stops it, and keeps the rows so far. A row whose problem or settings have changed
+has another name, so it is dropped and run again.
+"""
+
+import argparse
+import re
+import signal
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from maint_envs.figures import save
+from maint_experiments.report import formats, gap_figures, results, results_file
+from maint_experiments.report.rows import REFERENCE, Result, Results
+from maint_experiments.sweep import runner
+from maint_experiments.sweep.experiment import plan
+from maint_experiments.sweep.store import Store
+
+ROOT = Path(__file__).parents[2]
+TIERS = ("warm-up", "standard", "hard")
+_README_AGENTS = ("maskable-ppo", "dqn", "shared-ppo", "q-learning", "afterstate")
+
+
+def blocks(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
+    """By page and name, the text that follows from the rows."""
+    table = formats.headline(rows)
+    agents = [label.split()[0] for label in table[0][3:]]
+    shown = [agent for agent in _README_AGENTS if agent in agents]
+    brief = [["task", "best rule", *shown]]
+    for task, _, *cells in table[1:]:
+        rule, *gaps = (re.sub(r".*?([\d.]+%) \(.*?\)(†?).*", r"\1\2", cell) for cell in cells)
+        brief.append([task.removesuffix("-v0"), rule, *(gaps[agents.index(a)] for a in shown)])
+    return {
+        ("README.md", "gaps"): formats.to_markdown(brief) + _missing(rows),
+        ("docs/results.md", "gaps"): formats.to_markdown(table) + _missing(rows),
+        ("docs/budgets.md", "budgets"): formats.to_markdown(formats.budgets(rows)),
+    }
+
+
+def _missing(rows: Sequence[Result]) -> str:
+    done, jobs = {row.run for row in rows}, plan(Path(REFERENCE)).jobs
+    by_agent = Counter(
+        job.policy for job in jobs if job.seed is not None and job.folder not in done
+    )
+    if not by_agent:
+        return ""
+    counts = ", ".join(f"{count} of `{agent}`" for agent, count in by_agent.items())
+    return f"\nThe table is incomplete. Runs still to do: {counts}.\n"
+
+
+def publish(new_rows: Sequence[Result]) -> None:
+    known = {
+        row.run: row for row in (*results_file.read_results(results.REFERENCE_FILE), *new_rows)
+    }
+    names = (job.folder for job in plan(Path(REFERENCE)).jobs)
+    rows = [known[name]._replace(source=REFERENCE) for name in names if name in known]
+    results_file.write_results(rows, results.REFERENCE_FILE)
+    for (page, name), text in blocks(rows).items():
+        start, end = f"<!-- reference: {name} -->\n\n", "\n<!-- end -->"
+        before, _, rest = (ROOT / page).read_text(encoding="utf-8").partition(start)
+        (ROOT / page).write_text(before + start + text + rest[rest.index(end) :], encoding="utf-8")
+    if figure := gap_figures.gaps(Results(REFERENCE, rows)):
+        save(figure, ROOT / "docs/reference.png")
+        (ROOT / "docs/reference.pdf").unlink()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="benchmarks.reference", description=__doc__)
+    parser.add_argument("tiers", nargs="*", metavar="TIER", help=", ".join(TIERS))
+    parser.add_argument("--agent", action="append", help="only this agent or heuristic")
+    arguments = parser.parse_args()
+    if set(arguments.tiers) - set(TIERS):
+        parser.error(f"choose tiers from: {', '.join(TIERS)}")
+
+    done = {row.run for row in results_file.read_results(results.REFERENCE_FILE)}
+    plans = [plan(Path(f"{REFERENCE}-{tier}")) for tier in arguments.tiers or TIERS]
+    missing = [job for tier in plans for job in tier.jobs if job.folder not in done]
+    missing = [job for job in missing if job.policy in (arguments.agent or [job.policy])]
+    store, new_rows = Store(ROOT / "runs" / REFERENCE), []
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        runner.run(plans[0]._replace(name=REFERENCE, jobs=missing, skipped=[]), store)
+    if any(store.finished(job.folder) for job in missing):
+        new_rows = results.read(store.root).rows
+    publish(new_rows)
+
+
+if __name__ == "__main__":
+    main()

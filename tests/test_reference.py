@@ -1,0 +1,68 @@
+"""The shipped reference results, against the code and against the manual."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from maint_agents import AGENTS
+from maint_envs import TASKS
+from maint_experiments.report import results
+from maint_experiments.sweep.experiment import plan
+from maint_experiments.sweep.jobs import execute
+
+ROOT = Path(__file__).parents[1]
+ROWS = results.read("reference").rows
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def jobs():
+    return plan(Path("reference")).jobs
+
+
+@pytest.fixture(scope="module")
+def publishing():
+    sys.path.append(str(ROOT / "experiments"))
+    from benchmarks import reference
+
+    yield reference
+    sys.path.pop()
+
+
+def test_the_tiers_make_up_every_task_and_agent(jobs, publishing):
+    in_tiers = [job for tier in publishing.TIERS for job in plan(Path(f"reference-{tier}")).jobs]
+    assert [job.folder for job in in_tiers] == [job.folder for job in jobs]
+    assert {f"Maint/{job.task}" for job in jobs} == set(TASKS)
+    assert {job.policy for job in jobs if job.learner} == set(AGENTS)
+
+
+def test_every_row_has_today_s_problem_and_settings(jobs):
+    # A run's name covers both. After a change, `make reference` replaces the rows.
+    assert {row.run for row in ROWS} <= {job.folder for job in jobs}
+
+
+def test_the_manual_shows_these_rows(publishing):
+    for (page, name), text in publishing.blocks(ROWS).items():
+        block = f"<!-- reference: {name} -->\n\n{text}\n<!-- end -->"
+        assert block in (ROOT / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("task", "method", "seed"),
+    [
+        ("Transport-v0", "opportunistic", None),
+        ("TwoComponent-v0", "control-limit", None),
+        ("Grouping-v0", "greedy", None),
+        ("Bogie-v0", "common", None),
+        ("Inspection-v0", "q-learning", 0),  # without torch, whose sums differ between machines
+    ],
+)
+def test_a_cheap_row_comes_out_again(task, method, seed, jobs, monkeypatch):
+    monkeypatch.setattr("maint_experiments.runs.draw_policy", lambda *_: None)
+    (job,) = (job for job in jobs if (job.task, job.policy, job.seed) == (task, method, seed))
+    (row,) = (row for row in ROWS if row.run == job.folder)
+    files = execute(job, lambda point: None, {}).files
+    result = json.loads(files["score.json" if seed is None else "run.json"])["result"]
+    assert (result["cost"], result["lower"]) == pytest.approx((row.cost, row.lower), rel=1e-6)
