@@ -51,6 +51,7 @@ nav:
       - docs/scoring.md
       - docs/agents.md
       - docs/own-learner.md
+      - docs/tuning.md
       - docs/experiments.md
       - docs/reports.md
       - docs/figures.md
@@ -74,6 +75,7 @@ nav:
       - docs/api.md
       - docs/docstrings.md
       - docs/results.md
+      - docs/budgets.md
       - docs/performance.md
       - docs/architecture.md
       - CONTRIBUTING.md

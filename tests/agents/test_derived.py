@@ -54,9 +54,8 @@ def test_the_unit_of_money_does_not_matter(agent):
 def test_a_value_agent_neither_takes_nor_counts_on_a_masked_action(agent):
     # State 1 is dear and cannot be left by choice. Its masked action is never trained, so a
     # learner that bootstraps from it would take the free way there from state 0.
-    moves = [[[1, 0], [0.1, 0.9]], [[0, 1], [0.1, 0.9]]]
-    allowed = np.array([[True, True], [True, False]])
-    problem = maint_envs.from_arrays(moves, [[1, 0], [10, 0]], mask=allowed, discount=0.9)
+    moves, pairs = [[1, 0], [0, 1], [0.1, 0.9]], {"state": [0, 0, 1], "action": [0, 1, 0]}
+    problem = maint_envs.from_arrays(moves, [1, 0, 10], discount=0.9, **pairs)
     quick = {"envs": 16, "learning_starts": 500, "batch_size": 64, "target_update_interval": 200}
     policy = train(problem, agent, steps=8000, **quick)
     result, memory = score(problem, policy), policy.model.replay_buffer

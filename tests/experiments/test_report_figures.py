@@ -16,8 +16,9 @@ from maint_experiments import plot_curves, plot_gaps, plot_grid
 from maint_experiments.figures import colour, learning_curve
 from maint_experiments.outputs import write_csv
 from maint_experiments.report import figures, statistics
+from maint_experiments.report.results import read
 from maint_experiments.report.results_file import write_results
-from maint_experiments.report.rows import GridPoint, Result, Results
+from maint_experiments.report.rows import GridPoint, Result, Results, by_task
 from maint_experiments.runs import Point
 
 STUDY = Path(__file__).parents[1] / "stored/1/study"
@@ -134,7 +135,7 @@ def test_a_grid_s_plot_has_the_median_cost_at_each_value(tmp_path):
 
 def test_the_public_functions_take_a_report_s_sources():
     assert len(lines(plot_curves(STUDY))["q-learning steps=20000 envs=64"].get_xdata()) == 3
-    assert len(plot_gaps("reference").axes[0].get_yticks()) == 14
+    assert len(plot_gaps("reference").axes[0].get_yticks()) == len(by_task(read("reference").rows))
     with pytest.raises(InputError, match="no learning curves"):
         plot_curves("reference")
     with pytest.raises(InputError, match="no grid"):
