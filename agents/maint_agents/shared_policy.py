@@ -91,7 +91,7 @@ class _PoolingLayer(nn.Module):
         """Move the centre toward the mean of these features. The layer's outputs stay the same."""
         shift = _CENTRE_STEP * (features.mean(dim=(0, 1)) - self.centre)
         self.centre += shift
-        self.own.bias += self.gain * (self.others @ shift)
+        self.own.bias.add_(self.gain * (self.others @ shift))
 
 
 class PartNetwork(nn.Module):
@@ -109,8 +109,8 @@ class PartNetwork(nn.Module):
         *self._hidden, self.last = (_PoolingLayer(*pair, len(layout.kind)) for pair in widths)
         self.hidden = nn.ModuleList(self._hidden)
         with torch.no_grad():
-            self.last.own.weight *= 0.01
-            self.last.own.bias *= 0
+            self.last.own.weight.mul_(0.01)
+            self.last.own.bias.zero_()
 
     def forward(self, inputs: Tensor, recentre: bool = False) -> Tensor:
         """(parts, systems, outputs)"""

@@ -110,8 +110,8 @@ class _Critic:
         if self.unit:
             last, terms = self.network.last, parts if self._is_team else 1
             for weights in last.parameters():
-                weights *= self.unit / unit
-            last.own.bias += (self.offset - offset) / unit / terms
+                weights.mul_(self.unit / unit)
+            last.own.bias.add_((self.offset - offset) / unit / terms)
         self.offset, self.unit = offset, unit
         return (targets - offset) / (unit or 1.0)
 

@@ -17,7 +17,8 @@ class EnsemblePreviews(Provider[Ensemble[Any]]):
     def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
         dynamics = self.dynamics
         parts = dynamics.choices.parts.take(actions)
-        states = dynamics.view.recover(observations)[rows, parts]
+        # What a part hides is drawn, and must have no bearing on its afterstate.
+        states = dynamics.place(observations, np.random.default_rng(0))[rows, parts]
         options = actions - dynamics.choices.starts[parts]
         afterstates, prices = dynamics.lookup.decide(states, options)
         return Preview(self._features.take(afterstates, axis=0), prices)

@@ -11,7 +11,7 @@ from gymnasium import wrappers
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import CheckpointCallback
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import maint_envs
 from maint_agents import load_policy, train
@@ -187,10 +187,12 @@ def test_training_that_goes_on_behind_statistics_without_a_reset(tmp_path):
 def test_our_zip_saved_again_acts_the_same_until_it_is_trained_further(agent, algorithm, tmp_path):
     policy = train(PROBLEM, agent, steps=16, envs=2)
     policy.save(tmp_path)
-    env = VecNormalize(vector())
+    shown = MaskInObservation if agent == "dqn" else lambda env: env
+    env = VecNormalize(DummyVecEnv([lambda: shown(single())] * 2))
     again = algorithm.load(tmp_path / "model.zip", env=env)
-    assert_acts_as(store(tmp_path, again), policy.model)
-    further = algorithm.load(store(tmp_path, again.learn(16)), env=single())
+    loaded = load_policy(PROBLEM, store(tmp_path, again))
+    assert np.array_equal(loaded(OBSERVATIONS, MASKS), policy(OBSERVATIONS, MASKS))
+    further = algorithm.load(store(tmp_path, again.learn(16)), env=shown(single()))
     with pytest.raises(InputError, match="saved again"):
         load_policy(PROBLEM, store(tmp_path, further))
 

@@ -115,7 +115,10 @@ def test_a_user_s_model_is_identified_without_its_code(identify):
 def test_a_run_on_a_copy_of_a_task_stands_beside_the_reference(tmp_path):
     results = read(trained(tmp_path / "mine", TRANSPORT), "reference")
     header, line = formats.headline(results.focused().rows)
-    assert line[0] == "Transport-v0" and by_task(results.rows).keys() == by_task(read("reference").rows).keys()
+    assert (
+        line[0] == "Transport-v0"
+        and by_task(results.rows).keys() == by_task(read("reference").rows).keys()
+    )
     cells = dict(zip(header, line, strict=True))
     assert cells["q-learning steps=20000 envs=64"].startswith("0.614%")
     assert cells["q-learning"].startswith("0.052%")

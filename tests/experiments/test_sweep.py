@@ -115,7 +115,7 @@ def test_grids_multiply_and_dotted_keys_reach_inside(tmp_path):
         ("set = { envs = 64 }", "set.envs = 1, grid.envs = [2]", "both `set` and `grid`"),
         ('"minimal"', '"minimum"', "Did you mean 'minimal'"),
         ('"small.toml"', '"small.toml", "gone.toml"', "problem 2: .*gone.toml: cannot read"),
-        ('"small.toml"', '"Maint/Bogie-v0"', "afterstate does not fit Bogie-v0.*misfits"),
+        ('"small.toml"', '"Maint/PumpStation-v0"', "afterstate does not fit PumpS.*misfits"),
         ('"small.toml"', '{ problem = "small.toml", grid.reliability = [0.9, 95] }', "write 0.95"),
         ("format = 1", "format = 2", "newer"),
     ],

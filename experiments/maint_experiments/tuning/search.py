@@ -11,6 +11,7 @@ from maint_envs import InputError, Problem, limits, load
 from maint_envs.base import progress
 from maint_envs.core import HoldsOut, ability
 from maint_experiments.formatting import key_values
+from maint_experiments.runs import Point
 from maint_experiments.sweep import workers
 from maint_experiments.sweep.jobs import Job, execute
 from maint_experiments.sweep.runner import stored_plan
@@ -46,7 +47,7 @@ def check(setup: Setup, space: Space) -> None:
 def search(study: Study, space: Space, trials: int, processes: int | None = None) -> list[Trial]:
     """Finish the trials that have begun, and add others up to this number. The best comes first."""
     store, announced = study.store, {trial.number for trial in study.scored()}
-    work = partial(execute, limits=limits.current().model_dump())
+    work = partial(execute, report=_unheard, limits=limits.current().model_dump())
     outcomes = workers.locally(work, _jobs(study, space, trials), processes or workers.cores())
     try:
         with closing(outcomes), progress("Tuning", max(trials - len(announced), 0)) as advance:
@@ -68,6 +69,10 @@ def search(study: Study, space: Space, trials: int, processes: int | None = None
         if study.tried:
             _store_plan(study)
     return study.scored()
+
+
+def _unheard(point: Point) -> None:
+    """A trial is judged by its final policy, so nobody follows its curve."""
 
 
 def _store_plan(study: Study) -> None:

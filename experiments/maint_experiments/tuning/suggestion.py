@@ -30,7 +30,8 @@ def suggest(
         if not isinstance(values, Range):  # by place, as Optuna's choices cannot be lists
             axes[key] = distributions.CategoricalDistribution(range(len(values)))
         elif values.is_whole:
-            axes[key] = distributions.IntDistribution(*map(int, values), log=values.is_wide)  # type: ignore[misc]
+            low, high = map(int, values)
+            axes[key] = distributions.IntDistribution(low, high, log=values.is_wide)
         else:
             axes[key] = distributions.FloatDistribution(*values, log=values.is_wide)
 
