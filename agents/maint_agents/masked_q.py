@@ -1,7 +1,7 @@
 """DQN and QR-DQN that choose and bootstrap among feasible actions only.
 
 The mask is part of the observation, and so of the replay buffer. The network gives a masked action
-a value below all others, and Stable-Baselines3's own updates then pass it over. Stored models name
+a value below all others, so that the maximum in an update passes it over. Stored models name
 these classes, so they must stay importable from here.
 """
 
@@ -97,7 +97,22 @@ class _MaskedExploration:
 
 
 class MaskedDQN(_MaskedExploration, DQN):
-    pass
+    def train(self, gradient_steps: int, batch_size: int = 100) -> None:
+        """By least squares, since the usual Huber loss makes light of a rare, dear failure."""
+        assert self.replay_buffer is not None
+        optimiser = self.policy.optimizer
+        self._update_learning_rate(optimiser)
+        for _ in range(gradient_steps):
+            batch = self.replay_buffer.sample(batch_size, env=self._vec_normalize_env)
+            with torch.no_grad():
+                best_next = self.q_net_target(batch.next_observations).amax(dim=1, keepdim=True)
+                targets = batch.rewards + self.gamma * (1 - batch.dones) * best_next
+            errors = self.q_net(batch.observations).gather(1, batch.actions.long()) - targets
+            optimiser.zero_grad()
+            (errors.square().mean() / 2).backward()
+            nn.utils.clip_grad_norm_(self.q_net.parameters(), self.max_grad_norm)
+            optimiser.step()
+        self._n_updates += gradient_steps
 
 
 class MaskedQRDQN(_MaskedExploration, QRDQN):
