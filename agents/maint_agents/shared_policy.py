@@ -127,7 +127,11 @@ class PartNetwork(nn.Module):
 
 
 class SharedPolicy(Trained):
-    """Each part takes its likeliest feasible option."""
+    """Of each kind, as many parts get work as the network expects, and the likeliest ones.
+
+    If ten like parts each work with chance 0.3, three do. By its likeliest option none would, and
+    like parts could never get out of step. Option 0 is no work.
+    """
 
     agent = "shared-ppo"
 
@@ -146,12 +150,22 @@ class SharedPolicy(Trained):
             for first in range(0, len(masks), systems):
                 rows = slice(first, first + systems)
                 logits = self.logits(*self.layout.split(observations[rows], masks[rows]))
-                actions[rows] = logits.numpy().argmax(axis=2).T
+                actions[rows] = self._share_out(logits.softmax(dim=2).numpy()).T
         return actions
 
     def logits(self, inputs: Tensor, feasible: Tensor) -> Tensor:
         """(parts, systems, options) from what `Layout.split` gives."""
         return torch.where(feasible, self.network(inputs), _MASKED)
+
+    def _share_out(self, chances: Array) -> Ints:
+        """(parts, systems) options from their (parts, systems, options) chances."""
+        options = 1 + chances[..., 1:].argmax(axis=2)
+        work_chances = 1 - chances[..., 0].astype(float)
+        for kind in range(len(self.layout.kinds)):
+            members = self.layout.kind.numpy() == kind
+            ranks = np.argsort(-work_chances[members], axis=0, kind="stable").argsort(axis=0)
+            options[members] *= ranks < work_chances[members].sum(axis=0).round()
+        return options
 
     def write(self, folder: Path) -> None:
         weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}

@@ -7,6 +7,8 @@ import importlib.util
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from maint_envs import InputError
 from maint_experiments.tuning.space import Range, Space
 
@@ -38,7 +40,9 @@ def suggest(
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=seed)
+        # Plain seeds 50, 100, ... 300 happen to agree in their second draw.
+        mixed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=mixed)
         study = optuna.create_study(sampler=sampler)
         for settings, loss in scored:
             if (point := _point(space, settings)) is not None:
