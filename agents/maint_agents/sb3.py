@@ -41,7 +41,7 @@ from maint_agents.repeatability import repeatable
 from maint_agents.sb3_policy import as_policy, load_zip
 from maint_envs import Problem
 from maint_envs.base import Array
-from maint_envs.files import Count, Fraction, Positive, choice
+from maint_envs.files import Count, Fraction, Positive
 from maint_envs.problems import EPISODE_STEPS
 from maint_envs.wrappers import VectorMaskInObservation
 
@@ -49,7 +49,7 @@ AtLeastTwo = Annotated[int, Field(ge=2)]
 
 
 class SB3Settings(Settings):
-    """Named as in Stable-Baselines3. The learning rate and `ent_coef` fall linearly to zero."""
+    """Named as in Stable-Baselines3. The learning rate falls linearly to zero."""
 
     learning_rate: Positive
     gamma: Gamma
@@ -63,8 +63,7 @@ class A2CSettings(SB3Settings):
     n_steps: AtLeastTwo
     gae_lambda: Fraction
     ent_coef: Annotated[float, Field(ge=0)]
-    max_grad_norm: Positive
-    advantage_scale: Annotated[str, choice("batch", "running")]
+    last_ent_coef: Annotated[float, Field(ge=0)]
 
 
 class PPOSettings(A2CSettings):
@@ -94,9 +93,8 @@ class QRDQNSettings(DQNSettings):
 
 S = TypeVar("S", bound=SB3Settings)
 _NETWORK_SETTINGS = {"net_arch", "lstm_hidden_size", "n_quantiles"}
-_OUR_SETTINGS = {"steps", "envs", "levels", "twins", "reward_scale", "advantage_scale"}
+_OUR_SETTINGS = {"steps", "envs", "levels", "twins", "reward_scale", "last_ent_coef"}
 _EPISODE_HORIZONS = 4  # of the problem's discount, after which little of the cost is left
-_SPREAD_STEP = 0.05  # an update's share in the running spread of the advantages
 
 
 class SB3Agent(Agent[S]):
@@ -110,7 +108,7 @@ class SB3Agent(Agent[S]):
         discount = StepDiscount(problem, settings.gamma, seed)
         options["gamma"] = discount.value
         if isinstance(settings, A2CSettings):
-            options["normalize_advantage"] = settings.advantage_scale == "batch"
+            options["normalize_advantage"] = True
         options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
         options["policy_kwargs"] = settings.model_dump(include=_NETWORK_SETTINGS) | {
             "activation_fn": torch.nn.ReLU,
@@ -201,14 +199,13 @@ class _ScaledRewards(VecNormalize):
 
 
 class _Updates(BaseCallback):
-    """Adapts the discount, the advantages' scale and the entropy bonus; and calls the watcher."""
+    """Adapts the discount and the entropy bonus, and calls the watcher."""
 
     model: Any
 
     def __init__(self, settings: SB3Settings, discount: StepDiscount, watch: Watcher) -> None:
         super().__init__()
         self._settings, self._discount, self._watch = settings, discount, watch
-        self._spread = 0.0
 
     def _on_training_start(self) -> None:
         mark_raw(self.model)
@@ -218,18 +215,9 @@ class _Updates(BaseCallback):
         if isinstance(self._settings, A2CSettings):
             self.model.rollout_buffer.gamma = self.model.gamma
             remaining = max(0.0, 1 - self.model.num_timesteps / self._settings.steps)
-            self.model.ent_coef = self._settings.ent_coef * remaining
+            first, last = self._settings.ent_coef, self._settings.last_ent_coef
+            self.model.ent_coef = last + (first - last) * remaining
         self._watch(self.model.num_timesteps, as_policy(self.model))
-
-    def _on_rollout_end(self) -> None:
-        if isinstance(self._settings, A2CSettings) and self._settings.advantage_scale == "running":
-            # A batch's own spread would shrink just those batches that hold a rare, dear failure.
-            advantages = self.model.rollout_buffer.advantages
-            self._spread += (_SPREAD_STEP if self._spread else 1) * (
-                advantages.std() - self._spread
-            )
-            advantages -= advantages.mean()
-            advantages /= self._spread or 1
 
     def _on_training_end(self) -> None:
         self._watch(self.model.num_timesteps, as_policy(self.model))
