@@ -19,6 +19,8 @@ from maint_experiments.sweep.experiment import plan
 from maint_experiments.sweep.store import Store
 
 STORED = Path(__file__).with_name("stored")
+# The learner of the stored search saves no policy.
+RUNS = sorted(set(STORED.rglob("run.json")) - set(STORED.glob("*/tuning/**/run.json")))
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +31,7 @@ def forget_own_code():
         finder.__exit__()
 
 
-@pytest.mark.parametrize("record", sorted(STORED.rglob("run.json")), ids=lambda p: p.parent.name)
+@pytest.mark.parametrize("record", RUNS, ids=lambda p: p.parent.name)
 def test_a_stored_run_scores_as_it_did(record):
     problem = maint_envs.load(record.with_name("problem.toml"))
     policy, changed = load_run(record.parent, problem)

@@ -6,7 +6,7 @@ import torch
 
 import maint_envs
 from maint_agents import load_policy, train
-from maint_agents.shared_policy import _PoolingLayer
+from maint_agents.shared_policy import SharedPolicy, _PoolingLayer
 from maint_agents.shared_ppo import _SharedCosts
 from maint_baselines import score
 from maint_envs import InputError
@@ -46,6 +46,18 @@ def test_a_part_is_charged_the_overtime_that_it_adds():
     loads = has_work.sum(axis=0)
     charges = _SharedCosts(4).differences(100.0 * np.maximum(loads - 2, 0), has_work)
     assert charges == pytest.approx(100 * has_work * (loads > 2))
+
+
+@pytest.mark.parametrize(("chance", "visits"), [(0.04, 0), (0.3, 3), (0.68, 7)])
+def test_like_parts_share_out_the_work_that_they_expect(chance, visits):
+    problem = fleet(van={"problem": small_transport(), "count": 10})
+    policy = SharedPolicy(problem, [4], levels=1)
+    chances = torch.zeros(10, 1, policy.layout.options)
+    chances[:, 0, 2] = chance + 0.001 * torch.arange(10)
+    chances[..., 0] = 1 - chances[..., 2]
+    policy.logits = lambda *_: chances.log()
+    observations, masks = played(problem)
+    assert policy(observations[:1], masks[:1]).tolist() == [[0] * (10 - visits) + [2] * visits]
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """`maint tune`, on a learner whose best settings are known."""
 
 import json
+import shutil
 import sys
 import tomllib
 from pathlib import Path
@@ -23,10 +24,12 @@ from support import BOGIE, FIVE, GROUPING, TRANSPORT
 # Action 1 costs 3 a step and action 0 costs 1, so the gap is twice the chance of action 1.
 TOY = maint_envs.from_arrays([[[0.5, 0.5]] * 2] * 2, [[1.0, 3.0]] * 2)
 LEARNER = """
+from pathlib import Path
+
 import numpy as np
 
 def learn(problem, *, seed, steps, watch, aim=0.9, mood="calm"):
-    with open("seeds.txt", "a") as file:
+    with Path("seeds.txt").open("a") as file:
         print(seed, file=file)
     if mood == "broken":
         raise RuntimeError("no luck")
@@ -47,7 +50,7 @@ def workspace(tmp_path, monkeypatch):
 def in_process(monkeypatch):
     def locally(work, jobs, count):
         for job in jobs:
-            yield job, work(job, lambda point: None)
+            yield job, work(job)
 
     monkeypatch.setattr(workers, "locally", locally)
 
@@ -57,6 +60,12 @@ def tune(flags, code=0, problems="toy.toml"):
     result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
     assert result.exit_code == code, result.output
     return json.loads(result.stdout) if code < 2 else " ".join(result.stderr.split())
+
+
+def test_a_stored_search_goes_on_where_it_stopped(in_process):
+    shutil.copytree(Path(__file__).parents[1] / "stored/1/tuning", ".", dirs_exist_ok=True)
+    trials = tune("--search aim=0.0..1.0 --seeds 1 --steps 5 --trials 3")["trials"]
+    assert len(trials) == 3 and len(seeds_run()) == 1
 
 
 def seeds_run():
