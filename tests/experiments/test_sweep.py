@@ -85,6 +85,13 @@ def test_the_shipped_experiments_are_valid(name, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_problem_may_leave_out_an_agent(tmp_path):
+    text = EXPERIMENT.replace('"small.toml"', '{ problem = "small.toml", without = "Afterstate" }')
+    assert [job.policy for job in plan(write(tmp_path, text)).jobs] == ["optimal", "minimal"]
+    with pytest.raises(InputError, match="Did you mean 'afterstate'"):
+        plan(write(tmp_path, text.replace("Afterstate", "afterstat")))
+
+
 def test_grids_multiply_and_dotted_keys_reach_inside(tmp_path):
     text = """
     format = 1

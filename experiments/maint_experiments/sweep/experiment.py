@@ -87,10 +87,14 @@ Baselines = Annotated[
 class ProblemEntry(Entry):
     problem: str
     baselines: Baselines | None = None
+    without: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
 
 
 class AgentEntry(Entry):
     agent: str
+
+
+_Agent = tuple[AgentEntry, Learner]
 
 
 class Experiment(Section):
@@ -143,6 +147,7 @@ def plan(source: Path) -> Plan:
     for number, entry in enumerate(experiment.problems, 1):
         wanted = experiment.baselines if entry.baselines is None else entry.baselines
         try:
+            agents = _all_but(entry.without, list(zip(experiment.agents, learners, strict=True)))
             origin = seen_from(path.parent, entry.problem)
             for label, overrides in entry.variants(Path(entry.problem).stem):
                 problem = load(origin, **overrides)
@@ -155,7 +160,7 @@ def plan(source: Path) -> Plan:
                 )
                 jobs = chain(
                     *(_baseline_jobs(baseline, problem, find_rule, new_job) for baseline in wanted),
-                    _agent_jobs(experiment, learners, label, problem, new_job, planned.skipped),
+                    _agent_jobs(experiment, agents, label, problem, new_job, planned.skipped),
                 )
                 for job in jobs:
                     planned.jobs.append(job)
@@ -202,16 +207,22 @@ def _baseline_jobs(
         yield new_job(policy_label=label, policy=name, settings=parameters or None)
 
 
+def _all_but(names: list[str], agents: list[_Agent]) -> list[_Agent]:
+    listed = [entry.agent for entry, _ in agents]
+    left_out = {choose("agent in `without`", name, listed).lower() for name in names}
+    return [(entry, learner) for entry, learner in agents if entry.agent.lower() not in left_out]
+
+
 def _agent_jobs(
     experiment: Experiment,
-    learners: list[Learner],
+    agents: list[_Agent],
     task: Label,
     problem: Problem,
     new_job: Callable[..., Job],
     skipped: list[str],
 ) -> Iterator[Job]:
     budget = {"steps": experiment.steps} if experiment.steps else {}
-    for entry, learner in zip(experiment.agents, learners, strict=True):
+    for entry, learner in agents:
         if reason := learner.misfit(problem):
             message = f"{learner.name} does not fit {task.text}: {reason}"
             if experiment.misfits == "refuse":
