@@ -80,14 +80,14 @@ def main() -> None:
     done = {row.run for row in results_file.read_results(results.REFERENCE_FILE)}
     plans = [plan(Path(f"{REFERENCE}-{tier}")) for tier in arguments.tiers or TIERS]
     missing = [job for tier in plans for job in tier.jobs if job.folder not in done]
-    missing = [job for job in missing if job.policy in (arguments.agent or [job.policy])]
-    store, new_rows = Store(ROOT / "runs" / REFERENCE), []
+    chosen = [job for job in missing if job.policy in (arguments.agent or [job.policy])]
+    chosen.sort(key=lambda job: job.seed or 0)  # so that a run cut short covers every task
+    store = Store(ROOT / "runs" / REFERENCE)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        runner.run(plans[0]._replace(name=REFERENCE, jobs=missing, skipped=[]), store)
-    if any(store.finished(job.folder) for job in missing):
-        new_rows = results.read(store.root).rows
-    publish(new_rows)
+        runner.run(plans[0]._replace(name=REFERENCE, jobs=chosen, skipped=[]), store)
+    has_new_rows = any(store.finished(job.folder) for job in missing)
+    publish(results.read(store.root).rows if has_new_rows else [])
 
 
 if __name__ == "__main__":
