@@ -1,12 +1,13 @@
 """Carry out the reference runs that reference.csv lacks, and rewrite what the manual shows of it.
 
-    python -m benchmarks.reference [TIER ...] [--agent NAME ...]
+    python -m benchmarks.reference [TIER ...] [--agent NAME ...] [--seeds N]
 
 Ctrl-C or SIGTERM stops it, and keeps the rows so far. A row whose problem or settings have changed
 has another name, so it is dropped and run again.
 """
 
 import argparse
+import math
 import re
 import signal
 from collections import Counter
@@ -73,6 +74,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks.reference", description=__doc__)
     parser.add_argument("tiers", nargs="*", metavar="TIER", help=", ".join(TIERS))
     parser.add_argument("--agent", action="append", help="only this agent or heuristic")
+    parser.add_argument("--seeds", type=int, default=math.inf, help="only the first so many")
     arguments = parser.parse_args()
     if set(arguments.tiers) - set(TIERS):
         parser.error(f"choose tiers from: {', '.join(TIERS)}")
@@ -80,7 +82,11 @@ def main() -> None:
     done = {row.run for row in results_file.read_results(results.REFERENCE_FILE)}
     plans = [plan(Path(f"{REFERENCE}-{tier}")) for tier in arguments.tiers or TIERS]
     missing = [job for tier in plans for job in tier.jobs if job.folder not in done]
-    chosen = [job for job in missing if job.policy in (arguments.agent or [job.policy])]
+    chosen = [
+        job
+        for job in missing
+        if job.policy in (arguments.agent or [job.policy]) and (job.seed or 0) < arguments.seeds
+    ]
     chosen.sort(key=lambda job: job.seed or 0)  # so that a run cut short covers every task
     store = Store(ROOT / "runs" / REFERENCE)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
