@@ -10,7 +10,6 @@ import argparse
 import math
 import re
 import signal
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +19,7 @@ from maint_experiments.report import formats, gap_figures, results, results_file
 from maint_experiments.report.rows import REFERENCE, Result, Results
 from maint_experiments.sweep import runner
 from maint_experiments.sweep.experiment import plan
+from maint_experiments.sweep.jobs import Job
 from maint_experiments.sweep.store import Store
 
 ROOT = Path(__file__).parents[2]
@@ -29,29 +29,48 @@ _README_AGENTS = ("maskable-ppo", "dqn", "shared-ppo", "q-learning", "afterstate
 
 def blocks(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
     """By page and name, the text that follows from the rows."""
-    table = formats.headline(rows)
+    done = {row.run for row in rows}
+    to_run = [job for job in plan(Path(REFERENCE)).jobs if job.folder not in done]
+    table = _headline(rows, to_run)
+    return {
+        ("README.md", "gaps"): formats.to_markdown(_brief(table)) + _caution(to_run, "docs/"),
+        ("docs/results.md", "gaps"): formats.to_markdown(table) + _caution(to_run, ""),
+        ("docs/budgets.md", "budgets"): formats.to_markdown(formats.budgets(rows)),
+    }
+
+
+def _headline(rows: Sequence[Result], to_run: Sequence[Job]) -> formats.Rows:
+    """The report's table, in which a dash is left only where the agent does not fit."""
+    header, *lines = formats.headline(rows)
+    columns = [label.split()[0] for label in header]
+    awaited = {(job.task, job.policy) for job in to_run}
+    return [header] + [
+        [
+            "to run" if cell == "-" and (line[0], column) in awaited else cell
+            for column, cell in zip(columns, line, strict=True)
+        ]
+        for line in lines
+    ]
+
+
+def _brief(table: formats.Rows) -> formats.Rows:
+    """The gaps alone, of the best rule and the README's agents."""
     agents = [label.split()[0] for label in table[0][3:]]
     shown = [agent for agent in _README_AGENTS if agent in agents]
     brief = [["task", "best rule", *shown]]
     for task, _, *cells in table[1:]:
         rule, *gaps = (re.sub(r".*?([\d.]+%) \(.*?\)(†?).*", r"\1\2", cell) for cell in cells)
         brief.append([task.removesuffix("-v0"), rule, *(gaps[agents.index(a)] for a in shown)])
-    return {
-        ("README.md", "gaps"): formats.to_markdown(brief) + _missing(rows),
-        ("docs/results.md", "gaps"): formats.to_markdown(table) + _missing(rows),
-        ("docs/budgets.md", "budgets"): formats.to_markdown(formats.budgets(rows)),
-    }
+    return brief
 
 
-def _missing(rows: Sequence[Result]) -> str:
-    done, jobs = {row.run for row in rows}, plan(Path(REFERENCE)).jobs
-    by_agent = Counter(
-        job.policy for job in jobs if job.seed is not None and job.folder not in done
-    )
-    if not by_agent:
+def _caution(to_run: Sequence[Job], manual: str) -> str:
+    if not to_run:
         return ""
-    counts = ", ".join(f"{count} of `{agent}`" for agent, count in by_agent.items())
-    return f"\nThe table is incomplete. Runs still to do: {counts}.\n"
+    return (
+        f"\n**These results are incomplete:** {len(to_run)} runs are missing, so a figure may rest "
+        f"on a single seed.\n[Budgets]({manual}budgets.md) gives the seeds behind each.\n"
+    )
 
 
 def publish(new_rows: Sequence[Result]) -> None:
@@ -68,6 +87,15 @@ def publish(new_rows: Sequence[Result]) -> None:
     if figure := gap_figures.gaps(Results(REFERENCE, rows)):
         save(figure, ROOT / "docs/reference.png")
         (ROOT / "docs/reference.pdf").unlink()
+
+
+def _finished(store: Store, jobs: Sequence[Job]) -> Sequence[Result]:
+    """The rows of those jobs that are done, also by an earlier call that was killed."""
+    done = [job for job in jobs if store.finished(job.folder)]
+    if not done:
+        return []
+    store.begin(runner.stored_plan(REFERENCE, done, []))  # a folder is read by its latest plan
+    return results.read(store.root).rows
 
 
 def main() -> None:
@@ -92,8 +120,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         runner.run(plans[0]._replace(name=REFERENCE, jobs=chosen, skipped=[]), store)
-    has_new_rows = any(store.finished(job.folder) for job in missing)
-    publish(results.read(store.root).rows if has_new_rows else [])
+    publish(_finished(store, missing))
 
 
 if __name__ == "__main__":
