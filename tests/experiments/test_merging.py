@@ -121,7 +121,8 @@ def test_a_run_on_a_copy_of_a_task_stands_beside_the_reference(tmp_path):
     )
     cells = dict(zip(header, line, strict=True))
     assert cells["q-learning steps=20000 envs=64"].startswith("0.614%")
-    assert cells["q-learning"].startswith("0.052%")
+    alone = formats.headline(by_task(read("reference").rows)["Transport-v0"])
+    assert cells["q-learning"] == dict(zip(*alone, strict=True))["q-learning"]
     write_results(results.rows, tmp_path / "again.csv")
     assert read(tmp_path / "again.csv").focused().rows == results.focused().rows
 
