@@ -25,7 +25,7 @@ from pydantic import Field
 from torch import nn
 
 from maint_agents.afterstate_policy import NO_PREVIEWS, AfterstatePolicy, previews_of
-from maint_agents.agent import Agent, Settings, Trained, Watcher
+from maint_agents.agent import Agent, Settings, Trained, Watcher, watched_updates
 from maint_agents.experience import Experience, Sample, fading_sums
 from maint_agents.repeatability import repeatable
 from maint_envs import Problem
@@ -64,11 +64,11 @@ class AfterstateLearning(Agent[AfterstateSettings]):
             torch.manual_seed(seed)
             learner = _Learner(problem, settings, seed)
             steps_per_update = settings.envs * settings.n_steps
-            watch(0, learner.policy)
-            for steps_taken in range(0, settings.steps, steps_per_update):
+            for progress in watched_updates(
+                settings.steps, steps_per_update, learner.policy, watch
+            ):
                 features, targets = learner.collect()
-                learner.fit(features, targets, progress=steps_taken / settings.steps)
-                watch(steps_taken + steps_per_update, learner.policy)
+                learner.fit(features, targets, progress)
         return learner.policy
 
     def load(self, file: Path, problem: Problem) -> Trained:

@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -63,6 +63,16 @@ class Agent(ABC, Generic[S]):
     @abstractmethod
     def load(self, file: Path, problem: Problem) -> Trained:
         """Read what `Trained.write` wrote."""
+
+
+def watched_updates(
+    budget: int, steps_per_update: int, policy: Trained, watch: Watcher
+) -> Iterator[float]:
+    """Before each update, the share of the budget that is spent. Keeps `watch` told."""
+    watch(0, policy)
+    for steps_taken in range(0, budget, steps_per_update):
+        yield steps_taken / budget
+        watch(steps_taken + steps_per_update, policy)
 
 
 def needs_discrete_actions(problem: Problem) -> str | None:

@@ -18,7 +18,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from maint_agents.agent import Agent, Gamma, Settings, Trained, Watcher
+from maint_agents.agent import Agent, Gamma, Settings, Trained, Watcher, watched_updates
 from maint_agents.experience import Experience, Sample, fading_sums
 from maint_agents.horizon import StepDiscount
 from maint_agents.repeatability import repeatable
@@ -59,10 +59,10 @@ class SharedPPO(Agent[SharedSettings]):
             torch.manual_seed(seed)
             learner = _Learner(problem, settings, seed)
             steps_per_update = settings.envs * settings.n_steps
-            watch(0, learner.policy)
-            for steps_taken in range(0, settings.steps, steps_per_update):
-                learner.fit(learner.collect(), remaining=1 - steps_taken / settings.steps)
-                watch(steps_taken + steps_per_update, learner.policy)
+            for progress in watched_updates(
+                settings.steps, steps_per_update, learner.policy, watch
+            ):
+                learner.fit(learner.collect(), remaining=1 - progress)
         return learner.policy
 
     def load(self, file: Path, problem: Problem) -> Trained:
