@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib import QRDQN
+from sb3_contrib.common.utils import quantile_huber_loss
 from sb3_contrib.qrdqn.policies import QRDQNPolicy, QuantileNetwork
 from stable_baselines3 import DQN
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -96,24 +97,59 @@ class _MaskedExploration:
         return actions, actions
 
 
-class MaskedDQN(_MaskedExploration, DQN):
-    def train(self, gradient_steps: int, batch_size: int = 100) -> None:
-        """By least squares, since the usual Huber loss makes light of a rare, dear failure."""
-        assert self.replay_buffer is not None
+class _Updates:
+    """Fits a network to targets from its lagging copy. A subclass gives `_networks` and `_loss`.
+
+    Args:
+        double: the trained network picks the next action, and the copy only values it (van Hasselt
+            and others 2016). One network's maximum over many actions picks out its own errors.
+    """
+
+    def __init__(self, *arguments: Any, double: bool = True, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.double = double
+
+    def train(self: Any, gradient_steps: int, batch_size: int = 100) -> None:
+        trained, lagging = self._networks()
         optimiser = self.policy.optimizer
         self._update_learning_rate(optimiser)
         for _ in range(gradient_steps):
             batch = self.replay_buffer.sample(batch_size, env=self._vec_normalize_env)
             with torch.no_grad():
-                best_next = self.q_net_target(batch.next_observations).amax(dim=1, keepdim=True)
-                targets = batch.rewards + self.gamma * (1 - batch.dones) * best_next
-            errors = self.q_net(batch.observations).gather(1, batch.actions.long()) - targets
+                values = lagging(batch.next_observations)
+                ranking = trained(batch.next_observations) if self.double else values
+                onward = _of_actions(values, _by_quantile(ranking).mean(dim=1).argmax(dim=1))
+                targets = batch.rewards + self.gamma * (1 - batch.dones) * onward
             optimiser.zero_grad()
-            (errors.square().mean() / 2).backward()
-            nn.utils.clip_grad_norm_(self.q_net.parameters(), self.max_grad_norm)
+            self._loss(_of_actions(trained(batch.observations), batch.actions), targets).backward()
+            if self.max_grad_norm is not None:
+                nn.utils.clip_grad_norm_(trained.parameters(), self.max_grad_norm)
             optimiser.step()
         self._n_updates += gradient_steps
 
 
-class MaskedQRDQN(_MaskedExploration, QRDQN):
-    pass
+def _by_quantile(values: torch.Tensor) -> torch.Tensor:
+    """(batch, quantiles, actions); DQN has one quantile."""
+    return values.view(len(values), -1, values.shape[-1])
+
+
+def _of_actions(values: torch.Tensor, actions: torch.Tensor) -> torch.Tensor:
+    """(batch, quantiles), for one action in each row."""
+    return _by_quantile(values).take_along_dim(actions.long().view(-1, 1, 1), dim=2)[..., 0]
+
+
+class MaskedDQN(_MaskedExploration, _Updates, DQN):
+    def _networks(self) -> tuple[nn.Module, nn.Module]:
+        return self.q_net, self.q_net_target
+
+    def _loss(self, values: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+        """Least squares, since the usual Huber loss makes light of a rare, dear failure."""
+        return (values - targets).square().mean() / 2
+
+
+class MaskedQRDQN(_MaskedExploration, _Updates, QRDQN):
+    def _networks(self) -> tuple[nn.Module, nn.Module]:
+        return self.quantile_net, self.quantile_net_target
+
+    def _loss(self, values: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+        return quantile_huber_loss(values, targets, sum_over_quantiles=True)

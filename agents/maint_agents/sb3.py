@@ -85,6 +85,7 @@ class DQNSettings(SB3Settings):
     target_update_interval: Count
     exploration_fraction: Annotated[float, Field(gt=0, le=1)]
     exploration_final_eps: Fraction
+    double: bool
 
 
 class QRDQNSettings(DQNSettings):
