@@ -1,6 +1,6 @@
 """Carry out the reference runs that reference.csv lacks, and rewrite what the manual shows of it.
 
-    python -m benchmarks.reference [TIER ...] [--agent NAME ...] [--seeds N]
+    python -m benchmarks.reference [TIER ...] [--task NAME ...] [--agent NAME ...] [--seeds N]
 
 Ctrl-C or SIGTERM stops it, and keeps the rows so far. A row whose problem or settings have changed
 has another name, so it is dropped and run again.
@@ -98,9 +98,18 @@ def _finished(store: Store, jobs: Sequence[Job]) -> Sequence[Result]:
     return results.read(store.root).rows
 
 
+def _among(parser: argparse.ArgumentParser, asked: list[str] | None, known: list[str]) -> set[str]:
+    """The names asked for, or all. A slip in one must not look as if nothing were left to run."""
+    if unknown := set(asked or []) - set(known):
+        choices = ", ".join(dict.fromkeys(known))
+        parser.error(f"these tiers have no {', '.join(sorted(unknown))}; choose from: {choices}")
+    return set(asked or known)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks.reference", description=__doc__)
     parser.add_argument("tiers", nargs="*", metavar="TIER", help=", ".join(TIERS))
+    parser.add_argument("--task", action="append", help="only this task, as in Plant-v0")
     parser.add_argument("--agent", action="append", help="only this agent or heuristic")
     parser.add_argument("--seeds", type=int, default=math.inf, help="only the first so many")
     arguments = parser.parse_args()
@@ -109,11 +118,14 @@ def main() -> None:
 
     done = {row.run for row in results_file.read_results(results.REFERENCE_FILE)}
     plans = [plan(Path(f"{REFERENCE}-{tier}")) for tier in arguments.tiers or TIERS]
-    missing = [job for tier in plans for job in tier.jobs if job.folder not in done]
+    jobs = [job for tier in plans for job in tier.jobs]
+    tasks = _among(parser, arguments.task, [job.task for job in jobs])
+    agents = _among(parser, arguments.agent, [job.policy for job in jobs])
+    missing = [job for job in jobs if job.folder not in done]
     chosen = [
         job
         for job in missing
-        if job.policy in (arguments.agent or [job.policy]) and (job.seed or 0) < arguments.seeds
+        if job.task in tasks and job.policy in agents and (job.seed or 0) < arguments.seeds
     ]
     chosen.sort(key=lambda job: job.seed or 0)  # so that a run cut short covers every task
     store = Store(ROOT / "runs" / REFERENCE)
