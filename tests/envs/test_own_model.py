@@ -67,6 +67,15 @@ def test_it_reaches_commands_and_their_workers_only_when_asked_for(tmp_path):
     assert list(tmp_path.glob("runs/study/runs/q-learning-*/policy.png"))
 
 
+@pytest.mark.slow
+def test_its_score_shows_the_cost_once(tmp_path):
+    problem = EXAMPLE.with_suffix(".toml")
+    command = "-m", "maint_experiments", "score", problem, "--policy", "optimal", "--model", EXAMPLE
+    rows = [line.split() for line in python(*command, cwd=tmp_path).stdout.splitlines()]
+    (optimum,) = (row[-1] for row in rows if row[:1] == ["optimum"])
+    assert [row[0] for row in rows if optimum in row] == ["expected", "optimum"]
+
+
 def test_durations_and_masks_by_the_renewal_formula():
     class Timed(BusEngine):
         def allowed(self, states):

@@ -61,9 +61,11 @@ def solution(title: str, criterion: str, oracle: Solution, counts: Sequence[Coun
 
 
 def score(title: str, criterion: str, result: Score, horizon: int | None, mistakes: int) -> None:
+    split = result.split or {}
+    parts = {} if list(split) == ["cost"] else split  # a model that names no kinds of cost
     rows = [
         (f"cost of {horizon} decisions" if horizon else criterion, _cost(result)),
-        *((f"  {part}", _number(cost)) for part, cost in (result.split or {}).items()),
+        *((f"  {part}", _number(cost)) for part, cost in parts.items()),
         ("optimum", optimum(result.lower, result.optimal_cost, result.proven, _number)),
         ("gap", _gap(result)),
         ("closed", share(result.closed)),
