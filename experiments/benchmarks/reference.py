@@ -12,6 +12,7 @@ import re
 import signal
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from maint_envs.figures import save
@@ -123,7 +124,7 @@ def main() -> None:
     agents = _among(parser, arguments.agent, [job.policy for job in jobs])
     missing = [job for job in jobs if job.folder not in done]
     chosen = [
-        job
+        replace(job, draw=False)  # the policies' pictures are not published, and are slow to draw
         for job in missing
         if job.task in tasks and job.policy in agents and (job.seed or 0) < arguments.seeds
     ]
