@@ -69,8 +69,8 @@ def _caution(to_run: Sequence[Job], manual: str) -> str:
     if not to_run:
         return ""
     return (
-        f"\n**These results are incomplete:** {len(to_run)} runs are missing, so a figure may rest "
-        f"on a single seed.\n[Budgets]({manual}budgets.md) gives the seeds behind each.\n"
+        f"\n**These results are incomplete:** {len(to_run)} runs are missing, so some figures rest "
+        f"on fewer than five seeds.\n[Budgets]({manual}budgets.md) gives the seeds behind each.\n"
     )
 
 
