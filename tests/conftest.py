@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 
 import pytest
@@ -27,6 +28,14 @@ def cache_folder(tmp_path_factory, monkeypatch):
 def plain_costs(monkeypatch):
     """Simulate as where the oracle has no values."""
     monkeypatch.setattr("maint_baselines.baselines.Baselines.advantages", property(lambda _: None))
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job ignores SIGINT, and so would the commands that a test starts."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
 
 
 def pytest_collection_modifyitems(items):

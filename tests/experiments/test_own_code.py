@@ -369,7 +369,7 @@ def test_runs_of_every_kind_join_the_reference(in_process):
         "1 / 0",
     ],
 )
-def test_a_stopped_training_keeps_its_curve_and_last_checkpoint(stop):
+def test_a_stopped_training_keeps_its_curve_and_last_checkpoint(stop, ctrl_c):
     body = "policy = Always(0)\nwatch(0, policy)\npolicy.action = 1\nwatch(40, policy)"
     learner(f"{body}\npolicy.action = 0\nwatch(41, policy)\n{stop}", top="import signal")
     code = 1 if stop == "1 / 0" else 143 if "SIGTERM" in stop else 130

@@ -176,7 +176,7 @@ def test_after_a_full_disk_or_damage_only_that_run_is_done_again(
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-def test_an_interrupted_experiment_resumes_to_the_same_results(name, finished, tmp_path):
+def test_an_interrupted_experiment_resumes_to_the_same_results(name, finished, tmp_path, ctrl_c):
     file, out = write(tmp_path), tmp_path / "out"
     with start(file, out, "--workers", "1") as process:
         until(lambda: list(out.glob("runs/afterstate-*")))
