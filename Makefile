@@ -5,7 +5,7 @@ SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo docs lint check test pytest test-lowest benchmark reference
+.PHONY: install demo docs lint check test pytest test-long test-lowest benchmark reference
 
 install: $(VENV)/installed
 
@@ -27,12 +27,15 @@ lint: install
 	$(BIN)/lint-imports
 
 check: lint
-	$(BIN)/$(PYTEST) -m "not slow"
+	$(BIN)/$(PYTEST) -m "not slow and not long"
 
 test: lint docs pytest
 
 pytest: install
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(PYTEST) -m "not long"
+
+test-long: install
+	$(BIN)/$(PYTEST) -m long
 
 # Needs Python 3.11: some of the lowest versions have no wheels for later ones.
 $(LOWEST)/installed: pyproject.toml constraints-lowest.txt

@@ -4,6 +4,7 @@ import itertools
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from scipy import optimize, sparse, stats
 
 import maint_envs
@@ -13,6 +14,11 @@ INSPECTION, ON_DEMAND = "Maint/Inspection-v0", "Maint/InspectionOnDemand-v0"
 TWO, CONTINUOUS = "Maint/TwoComponent-v0", "Maint/TwoComponentContinuous-v0"
 BOGIE, PLAN, GROUPING = (f"Maint/{n}-v0" for n in ("Bogie", "PlanOrPostpone", "Grouping"))
 FLEET = "Maint/Fleet-v0"
+
+
+def long_case(*values):
+    """One case of a parametrised test that only `make test-long` runs."""
+    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def small_transport(**overrides):

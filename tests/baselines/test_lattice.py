@@ -104,6 +104,7 @@ def test_the_plant_s_optimum_and_the_estimate_of_its_size():
         solve(maint_envs.load(PLANT, setup_cost=61))
 
 
+@pytest.mark.long
 def test_a_rough_score_of_the_plant_holds_the_exact_cost():
     problem = maint_envs.load(PLANT)
     policy = make_policy(problem, "age", limits=9)
@@ -112,6 +113,7 @@ def test_a_rough_score_of_the_plant_holds_the_exact_cost():
     assert sum(low < exact < high < 1.02 * low for low, high in intervals) >= 8
 
 
+@pytest.mark.long
 def test_the_large_plant_s_policy_costs_its_bound_in_a_plain_simulation():
     problem = maint_envs.load("Maint/LargePlant-v0")
     solution = solve(problem)

@@ -23,7 +23,7 @@ from structures import (
     structure,
     tiger,
 )
-from support import linear_program
+from support import linear_program, long_case
 
 pytestmark = pytest.mark.slow
 GRID, ALONE = "product-grid", "each-alone"
@@ -179,18 +179,20 @@ def test_five_components_against_independent_values(working, on_failure, leave_a
         assert abs(result.cost - on_failure) < np.ptp(result.ci)
 
 
+@pytest.mark.long
 def test_four_in_series_is_inside_sarsop_s_bounds():
     solution = solve(maint_envs.load(FOUR, working=4), tolerance=1e-5)
     assert 755.51 < solution.lower <= solution.ci[0] < 755.5215
 
 
+@pytest.mark.long
 def test_tuning_finds_the_authors_setting():
     tuned = make_policy(maint_envs.load(FOUR), "inspect-replace")
     assert tuned.parameters == {"period": 1, "count": 2, "reading": 2}
 
 
 @pytest.mark.filterwarnings("ignore:no policy costs less")
-@pytest.mark.parametrize("keys", [{}, {"discount": 1.0}, {"horizon": 9}], ids=str)
+@pytest.mark.parametrize("keys", [{}, long_case({"discount": 1.0}), {"horizon": 9}], ids=str)
 def test_scores_agree_with_plain_simulation_even_on_a_coarse_grid(keys, rough_tuning, monkeypatch):
     monkeypatch.setattr(StructureOracle, "may_be_beaten", lambda *_: False)  # to save time
     maint_envs.set_limits(effort=0.002)

@@ -17,7 +17,7 @@ from maint_experiments.cli import app
 from maint_experiments.report import results
 from maint_experiments.sweep import workers
 from maint_experiments.sweep.experiment import SHIPPED, plan
-from support import small_transport
+from support import long_case, small_transport
 
 pytestmark = pytest.mark.slow
 
@@ -175,7 +175,7 @@ def test_after_a_full_disk_or_damage_only_that_run_is_done_again(
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGINT", long_case("SIGKILL")])
 def test_an_interrupted_experiment_resumes_to_the_same_results(name, finished, tmp_path, ctrl_c):
     file, out = write(tmp_path), tmp_path / "out"
     with start(file, out, "--workers", "1") as process:
@@ -212,6 +212,7 @@ def test_a_process_that_dies_fails_one_job():
     assert (first, last) == (1, 3) and "code 9" in died.error
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(finished, tmp_path):
     from distributed import Client
 
