@@ -1,5 +1,7 @@
 """What the learners work out from their own experience: horizon, unit of cost, and chance."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -10,6 +12,7 @@ from maint_agents.environments import learning_env, native_env
 from maint_agents.horizon import StepDiscount
 from maint_baselines import score
 from maint_envs import InputError
+from maint_envs.problems.catalog import import_code
 from support import FIVE, GROUPING, small_transport
 
 
@@ -75,3 +78,11 @@ def test_twins_cancel_what_no_action_can_change():
     _, rewards, *_, info = twins.step(actions)
     difference = info["cost"][3:] - info["cost"][:3]
     assert rewards == pytest.approx(np.r_[difference, -difference]) and difference.any()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [103, 104])  # with a weaker entropy bonus, these never replace
+def test_the_defaults_learn_a_dear_and_rare_action_on_a_users_model(seed):
+    example = import_code(str(Path(__file__).parents[2] / "examples" / "bus_engine.py"))
+    problem = example.BusEngine(replacement_cost=8)
+    assert score(problem, train(problem, "maskable-ppo", seed=seed)).closed > 0.9
