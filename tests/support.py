@@ -1,6 +1,7 @@
 """Small problems and independent methods that the tests compare the product with."""
 
 import itertools
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -8,17 +9,23 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import maint_envs
+from maint_envs.problems.catalog import import_code
 
 FIVE, SEVEN, TRANSPORT = (f"Maint/{n}-v0" for n in ("FiveComponent", "SevenComponent", "Transport"))
 INSPECTION, ON_DEMAND = "Maint/Inspection-v0", "Maint/InspectionOnDemand-v0"
 TWO, CONTINUOUS = "Maint/TwoComponent-v0", "Maint/TwoComponentContinuous-v0"
 BOGIE, PLAN, GROUPING = (f"Maint/{n}-v0" for n in ("Bogie", "PlanOrPostpone", "Grouping"))
 FLEET = "Maint/Fleet-v0"
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def long_case(*values):
     """One case of a parametrised test that only `make test-long` runs."""
     return pytest.param(*values, marks=pytest.mark.long)
+
+
+def bus_engine_model():
+    return import_code(str(EXAMPLES / "bus_engine.py")).BusEngine
 
 
 def small_transport(**overrides):

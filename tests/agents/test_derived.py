@@ -1,7 +1,5 @@
 """What the learners work out from their own experience: horizon, unit of cost, and chance."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import torch
@@ -12,8 +10,7 @@ from maint_agents.environments import learning_env, native_env
 from maint_agents.horizon import StepDiscount
 from maint_baselines import score
 from maint_envs import InputError
-from maint_envs.problems.catalog import import_code
-from support import FIVE, GROUPING, small_transport
+from support import FIVE, GROUPING, bus_engine_model, small_transport
 
 
 def discount_after_cycles_of(length, ceiling="auto", **keys):
@@ -83,6 +80,5 @@ def test_twins_cancel_what_no_action_can_change():
 @pytest.mark.long
 @pytest.mark.parametrize("seed", [103, 104])  # with a weaker entropy bonus, these never replace
 def test_the_defaults_learn_a_dear_and_rare_action_on_a_users_model(seed):
-    example = import_code(str(Path(__file__).parents[2] / "examples" / "bus_engine.py"))
-    problem = example.BusEngine(replacement_cost=8)
+    problem = bus_engine_model()(replacement_cost=8)
     assert score(problem, train(problem, "maskable-ppo", seed=seed)).closed > 0.9

@@ -2,7 +2,6 @@ import itertools
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -15,11 +14,11 @@ import maint_envs
 from maint_agents import train
 from maint_baselines import score, solve
 from maint_envs import InputError
-from maint_envs.problems.catalog import import_code
+from support import EXAMPLES, bus_engine_model
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "bus_engine.py"
+EXAMPLE = EXAMPLES / "bus_engine.py"
 TICKS = itertools.count()
-BusEngine = import_code(str(EXAMPLE)).BusEngine
+BusEngine = bus_engine_model()
 
 
 def python(*arguments, cwd):

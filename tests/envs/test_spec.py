@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -16,13 +15,11 @@ from minari import DataCollector
 
 import maint_envs
 from maint_envs import InputError, from_arrays
-from maint_envs.problems.catalog import import_code
 from maint_envs.problems.shipped import CUSTOM, FILES
 from maint_envs.wrappers import MaskInObservation, RelativeReward
-from support import FLEET, TRANSPORT, small_transport
+from support import EXAMPLES, FLEET, TRANSPORT, bus_engine_model, small_transport
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
-BusEngine = import_code(str(EXAMPLES / "bus_engine.py")).BusEngine
+BusEngine = bus_engine_model()
 ARRAYS = from_arrays([[[0.5, 0.5], [0.2, 0.8]]] * 2, [[1, np.inf], [7, np.inf]])
 WHEELS = small_transport().components["wheels"]
 ARGUMENTS = {
