@@ -14,7 +14,7 @@ def register() -> None:
         keys = {} if task == CUSTOM else tomllib.loads(FILES[task].read_text(encoding="utf-8"))
         gym.register(
             task,
-            entry_point="maint_envs.env:MaintenanceEnv",
+            entry_point="maint_envs.env:make_env",
             vector_entry_point="maint_envs.vector:MaintenanceVectorEnv",
             max_episode_steps=step_limit(keys),
             kwargs={} if task == CUSTOM else {"path": task},

@@ -59,7 +59,7 @@ def restored(path: Any) -> Any:
         raise InputError(f"{label}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{label} is damaged: {error!r}") from None
-    return validate(schema, keys, label, Origin(Path(), attachments))
+    return validate(schema, keys, label, Origin(Path(), attachments, label, is_stored=True))
 
 
 def _to_json(value: Any) -> Any:

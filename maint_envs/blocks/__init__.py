@@ -4,7 +4,7 @@ from maint_envs.blocks.cost_graph import Work, check_graph
 from maint_envs.blocks.counting import sample_within
 from maint_envs.blocks.evidence import Lattice
 from maint_envs.blocks.explanations import PortfolioExplanations
-from maint_envs.blocks.failures import FAILED, failure_column, failure_flags
+from maint_envs.blocks.failures import FAILED, FailureCodes
 from maint_envs.blocks.integer_program import Constraint, minimise
 from maint_envs.blocks.lifetimes import LIFETIMES, NEGLIGIBLE, Distribution, Lifetime
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
@@ -19,18 +19,21 @@ from maint_envs.blocks.railway import (
     check_names,
     distance,
 )
-from maint_envs.blocks.threshold import Threshold
+from maint_envs.blocks.threshold import CERTAIN, ONE_AT_A_TIME, Threshold
 from maint_envs.core import Job
 
 __all__ = [
+    "CERTAIN",
     "FAILED",
     "LIFETIMES",
     "NEGLIGIBLE",
+    "ONE_AT_A_TIME",
     "URGENT",
     "Condition",
     "Constraint",
     "Day",
     "Distribution",
+    "FailureCodes",
     "Growth",
     "Job",
     "Lattice",
@@ -45,8 +48,6 @@ __all__ = [
     "check_graph",
     "check_names",
     "distance",
-    "failure_column",
-    "failure_flags",
     "minimise",
     "portfolio_names",
     "sample_within",

@@ -1,6 +1,7 @@
 """Explanations for the models whose actions are portfolios under a reliability threshold."""
 
 from abc import abstractmethod
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,10 @@ class PortfolioExplanations(Provider[Any]):
     def why_masked(self, state: Ints, action: int) -> str:
         dynamics, problem = self.dynamics, self.dynamics.problem
         if not dynamics.allowed(state[None])[0, action]:
-            failed = dynamics.component_names[dynamics.failures(state[None])[0].argmax()]
-            return f"it leaves out {failed}, which has failed"
+            replaced = dynamics.portfolios.members[action % len(dynamics.portfolios)]
+            left = dynamics.failures(state[None])[0] & ~replaced
+            names = " and ".join(compress(dynamics.component_names, left))
+            return f"it leaves out {names}, which {'has' if left.sum() == 1 else 'have'} failed"
         survival = problem.survival(self.risks(dynamics.act(state[None], np.array([action]))))[0]
         digits = next((n for n in range(3, 17) if round(survival, n) < problem.reliability), 17)
         return (

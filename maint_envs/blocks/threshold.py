@@ -1,21 +1,46 @@
 """What the models share in which work is done at fixed instants, under a reliability threshold."""
 
+import warnings
 from abc import abstractmethod
+from typing import Annotated, Any
 
 import numpy as np
 
 from maint_envs.base import Bools, Floats
-from maint_envs.files import Cost, Fraction, Positive
+from maint_envs.files import Cost, Fraction, Origin, Positive, choice, find_key
 from maint_envs.problems import Problem
 
+INDEPENDENT, ONE_AT_A_TIME = "independent", "one-at-a-time"
+CERTAIN = 1e3  # a hazard over one interval that nothing survives, yet that needs no infinity
 _HIGHEST = 1e290  # a greater risk counts as infinite
 
 
 class Threshold(Problem):
+    failures: Annotated[str, choice(INDEPENDENT, ONE_AT_A_TIME)] = INDEPENDENT
     interval: Positive
-    reliability: Fraction
+    reliability: Fraction = 0.0
     discount: Fraction = 1.0
     setup_cost: Cost = 0.0
+
+    @classmethod
+    def from_format_1(cls, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:
+        """Format 1 knew one law only. A result keeps it, and a user's system gets its own."""
+        if find_key(keys, "failures"):
+            return keys
+        if origin.is_stored:
+            return keys | {"failures": ONE_AT_A_TIME}
+        warnings.warn(
+            f"{origin.label}: it has format 1 and no key `failures`, so its components now fail "
+            "independently, and its costs differ from those of earlier releases. Write format = 2 "
+            f'to accept that, or add failures = "{ONE_AT_A_TIME}" for the earlier law',
+            stacklevel=1,
+        )
+        return keys
+
+    @property
+    def independent(self) -> bool:
+        """Whether any set of components may fail in one interval."""
+        return self.failures == INDEPENDENT
 
     @abstractmethod
     def survival(self, risk: Floats) -> Floats:

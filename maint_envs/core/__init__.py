@@ -31,11 +31,12 @@ from maint_envs.core.given import Given
 from maint_envs.core.hints import EstimatesSize, HoldsOut, TableHints, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.parts import Divides, Part
-from maint_envs.core.placing import at_most_one_failure, refuse_ended
+from maint_envs.core.placing import refuse_ended
 from maint_envs.core.previews import FinitePreviews, Preview, Previews, scaled_afterstates
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.sampling import Sampler, placed, simulator_of
 from maint_envs.core.simulator import Simulator, Step
+from maint_envs.core.stages import StagedTable
 from maint_envs.core.table import OpenTable, Table
 from maint_envs.core.tabulation import table_from, table_of, tabulate
 from maint_envs.core.view import ColumnView, StateView, View
@@ -72,6 +73,7 @@ __all__ = [
     "SampledDynamics",
     "Sampler",
     "Simulator",
+    "StagedTable",
     "StateView",
     "Step",
     "Table",
@@ -81,7 +83,6 @@ __all__ = [
     "View",
     "ability",
     "action_name",
-    "at_most_one_failure",
     "carried_out",
     "derived",
     "draw_from",

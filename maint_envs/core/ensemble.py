@@ -11,7 +11,7 @@ from maint_envs.core.choices import Choices
 from maint_envs.core.dynamics import P, SampledDynamics, carried_out
 from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.finite import FiniteDynamics, arrival_cost
-from maint_envs.core.lookup import Lookup, small_table
+from maint_envs.core.lookup import MAX_DECISIONS, Lookup, small_table
 from maint_envs.core.parts import Part
 from maint_envs.core.placing import states_behind
 from maint_envs.core.simulator import Step
@@ -101,7 +101,8 @@ class Ensemble(SampledDynamics[P]):
 
     @cached_property
     def lookup(self) -> Lookup:
-        return Lookup([small_table(kind) for kind in self.members])
+        # There is no other way to sample a part, so it may have an outcome for each decision.
+        return Lookup([small_table(kind, MAX_DECISIONS) for kind in self.members])
 
     def reset(self, count: int, rng: np.random.Generator) -> Ints:
         starts = np.tile(self.lookup.starts[self.kind], count)

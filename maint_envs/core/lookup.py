@@ -19,11 +19,11 @@ _MAX_ACTIONS = 2**12
 _DECISION = np.dtype([("cost", float), ("afterstate", np.int32), ("taken", np.int32)])
 
 
-def small_table(dynamics: FiniteDynamics[Any]) -> Table:
+def small_table(dynamics: FiniteDynamics[Any], max_outcomes: int = 0) -> Table:
     """The table, if it is small enough to sample from; else TooLargeError."""
     if len(dynamics.action_names) > _MAX_ACTIONS:
         raise TooLargeError(f"the problem has more than {_MAX_ACTIONS:,} actions")
-    return tabulate(dynamics, MAX_DECISIONS // len(dynamics.action_names))
+    return tabulate(dynamics, MAX_DECISIONS // len(dynamics.action_names), max_outcomes)
 
 
 class Lookup(Simulator):

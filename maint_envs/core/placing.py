@@ -8,7 +8,6 @@ from maint_envs.base import Array, InputError
 from maint_envs.core.abilities import ability
 from maint_envs.core.dynamics import Dynamics
 from maint_envs.core.finite import FiniteDynamics, ended
-from maint_envs.core.given import Given
 from maint_envs.core.view import StateView
 
 
@@ -30,13 +29,3 @@ def refuse_ended(dynamics: Dynamics[Any], states: Array) -> Array:
     if isinstance(dynamics, FiniteDynamics) and ended(dynamics, states).any():
         raise InputError("in this state the episode has ended, so there is nothing to decide")
     return states
-
-
-def at_most_one_failure(given: Given, components: tuple[str, ...]) -> Array:
-    """(states, components) the flags, for a model in which one failure stops the system."""
-    failed = np.column_stack([given.flag(f"{name} failed") for name in components])
-    if (failed.sum(axis=1) > 1).any():
-        raise InputError(
-            "in this model a failure stops the system, so at most one component has failed"
-        )
-    return failed

@@ -68,16 +68,20 @@ class Table:
 class OpenTable:
     """A table that numbers states and afterstates only as someone's decisions lead to them.
 
-    It may grow to `max_states`, by default as far as `maint_envs.limits` allows.
+    It may grow to `max_states`, by default as far as `maint_envs.limits` allows; and to
+    `max_outcomes`, by default as many as take the same memory.
     """
 
-    def __init__(self, dynamics: FiniteDynamics[Any], max_states: int | None = None) -> None:
+    def __init__(
+        self, dynamics: FiniteDynamics[Any], max_states: int | None = None, max_outcomes: int = 0
+    ) -> None:
         self.dynamics = dynamics
         self._hints = hints_of(dynamics)
         self.states = Index(dynamics.state_sizes)
         self.afterstates = Index(dynamics.afterstate_sizes)
         self.afterstates.add(dynamics.start()[None])
         self._max_states, self._memory = max_states, limits.memory()
+        self._max_outcomes = max(max_outcomes, _OUTCOMES_PER_STATE * (max_states or 0))
         self._expanded, self._outcomes, self._batch = 0, 0, 1
         self._parts: dict[str, Growing] = {}
 
@@ -144,9 +148,13 @@ class OpenTable:
     def _check(self, size: limits.Size, qualifier: str) -> None:
         if self._max_states is None:
             limits.check(size, self._memory, qualifier, self._hints.advice)
-        elif max(size.states, self._outcomes // _OUTCOMES_PER_STATE) > self._max_states:
+        elif size.states > self._max_states:
             raise TooLargeError(
                 f"the problem has more than {self._max_states:,} states; {self._hints.advice}"
+            )
+        elif self._outcomes > self._max_outcomes:
+            raise TooLargeError(
+                f"the problem has over {self._max_outcomes:,} transitions; {self._hints.advice}"
             )
 
     def _record_chance(self, afterstates: Ints) -> int:

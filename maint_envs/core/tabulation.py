@@ -65,7 +65,7 @@ class TableBuilder(OpenTable):
         """
         sizes = self.dynamics.state_sizes
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            builder = TableBuilder(self.dynamics, self._max_states)
+            builder = TableBuilder(self.dynamics, self._max_states, self._max_outcomes)
             self._check(limits.Size(math.prod(sizes), 0, 0, 0), "about")
             builder.states = Index.of_keys(sizes, np.arange(math.prod(sizes)))
             return reachable_part(builder.build(may_skip_ahead=False))
@@ -118,9 +118,11 @@ def table_of(dynamics: FiniteDynamics[Any]) -> Table:
     raise TooLargeError(refusals[limits.current()])
 
 
-def tabulate(dynamics: FiniteDynamics[Any], max_states: int | None = None) -> Table:
+def tabulate(
+    dynamics: FiniteDynamics[Any], max_states: int | None = None, max_outcomes: int = 0
+) -> Table:
     """Enumerate the dynamics, with chance as a sparse matrix, or raise TooLargeError."""
-    builder = TableBuilder(dynamics, max_states)
+    builder = TableBuilder(dynamics, max_states, max_outcomes)
     if source := ability(dynamics, IsListed):
         return builder.checked(reachable_part(source.listed()))
     return builder.build()

@@ -126,10 +126,12 @@ def find_key(table: Mapping[str, Any], key: str) -> str | None:
 
 
 class Origin(NamedTuple):
-    """Where the files that some data names are. Validators get it as their context."""
+    """Where some data comes from. Validators get it as their context."""
 
-    folder: Path
+    folder: Path  # of the files that it names
     attachments: Mapping[str, bytes]  # by name; these come before the folder's
+    label: str = "problem"  # for messages
+    is_stored: bool = False  # whether we wrote it, to say what some result was made on
 
 
 def validate(

@@ -1,7 +1,16 @@
 """Problems: their base class, the shipped ones, and loading any from a file."""
 
 from maint_envs.problems.catalog import SHIPPED, VARIABLE, define, find_model, import_code
-from maint_envs.problems.loading import Source, load, locate, override, plain, seen_from
+from maint_envs.problems.loading import (
+    Source,
+    belongs_to_result,
+    load,
+    load_with,
+    locate,
+    override,
+    plain,
+    seen_from,
+)
 from maint_envs.problems.problem import FORMAT, Problem, define_dynamics
 from maint_envs.problems.shipped import CUSTOM, EPISODE_STEPS, EXAMPLES, FILES, TASKS, step_limit
 
@@ -16,11 +25,13 @@ __all__ = [
     "VARIABLE",
     "Problem",
     "Source",
+    "belongs_to_result",
     "define",
     "define_dynamics",
     "find_model",
     "import_code",
     "load",
+    "load_with",
     "locate",
     "override",
     "plain",

@@ -2,18 +2,28 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from maint_envs.base import InputError, unknown
-from maint_envs.files import Origin, check_format, expanded, find_key, read_toml, validate
+from maint_envs.files import (
+    Origin,
+    check_format,
+    expanded,
+    find_key,
+    read_record,
+    read_toml,
+    validate,
+)
 from maint_envs.problems.catalog import SHIPPED, find_model
 from maint_envs.problems.problem import FORMAT, Problem
 from maint_envs.problems.shipped import CUSTOM, EXAMPLES, FILES
 
 Source = str | os.PathLike[str] | Problem
+_RECORDS = "run.json", "unfinished.json", "score.json", "solution.json"
 
 
 def load(source: Source, /, **overrides: Any) -> Problem:
@@ -22,16 +32,23 @@ def load(source: Source, /, **overrides: Any) -> Problem:
     Each override replaces one key of the file. A dotted name reaches inside a table, as in
     `load("Maint/Transport-v0", **{"components.wheels.failure_cost": 900})`.
     """
+    return load_with(source, overrides)
+
+
+def load_with(source: Source, overrides: Mapping[str, Any], is_stored: bool = False) -> Problem:
+    """As `load`. With `is_stored`, the source is known to be what some result was made on."""
+    overrides = dict(overrides)
     if source == CUSTOM and "path" in overrides:
         source = overrides.pop("path")
     if isinstance(source, Problem):
         if not overrides:
             return source
         label, data = "problem", source.model_dump()
-        origin = Origin(Path(), source.attachments())
+        origin = Origin(Path(), source.attachments(), label, is_stored)
     elif isinstance(source, str | os.PathLike):
         path = locate(source)
-        label, data, origin = os.fspath(source), read_toml(path), Origin(path.parent, {})
+        label, data = os.fspath(source), read_toml(path)
+        origin = Origin(path.parent, {}, label, is_stored or belongs_to_result(path))
     else:
         raise InputError(f"expected a task id, a path or a problem, not {source!r:.60}")
     try:
@@ -42,6 +59,17 @@ def load(source: Source, /, **overrides: Any) -> Problem:
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     return validate(schema, data, label, origin)
+
+
+def belongs_to_result(path: Path) -> bool:
+    """Whether this is the problem file in the folder of a run, a score or a solution."""
+    if path.name == "problem.toml":
+        for name in _RECORDS:
+            # What `--json` prints has no format, and may have been saved under such a name.
+            with suppress(InputError):
+                if path.with_name(name).is_file() and read_record(path.with_name(name), 1):
+                    return True
+    return False
 
 
 def locate(source: str | os.PathLike[str]) -> Path:

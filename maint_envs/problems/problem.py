@@ -8,20 +8,39 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import tomli_w
-from pydantic import ValidationError
+from pydantic import ValidationError, ValidationInfo, model_validator
 
 from maint_envs.base import Array, InputError
 from maint_envs.core import Dynamics
-from maint_envs.files import Origin, Section, refusal
+from maint_envs.files import Origin, Section, find_key, refusal
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Problem(Section):
     """One instance of a model. Its attributes are the keys of its file."""
 
-    format: Literal[1] = 1
+    format: Literal[2] = 2
     model: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrate(cls, data: Any, info: ValidationInfo) -> Any:
+        origin = info.context or Origin(Path(), {})
+        return cls.migrated(data, origin) if isinstance(data, dict) else data
+
+    @classmethod
+    def migrated(cls, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:
+        """A file's keys in today's format."""
+        key = find_key(keys, "format")
+        if key is None or keys[key] != 1 or keys[key] is True:
+            return keys
+        return cls.from_format_1(keys | {key: FORMAT}, origin)
+
+    @classmethod
+    def from_format_1(cls, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:
+        """The keys that mean today what these did in a file of format 1."""
+        return keys
 
     def __init__(self, /, **keys: Any) -> None:
         try:

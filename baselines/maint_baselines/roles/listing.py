@@ -11,8 +11,8 @@ from maint_baselines.roles import D
 from maint_baselines.roles.beside import in_listed_states
 from maint_baselines.solution import Solution
 from maint_envs import InputError
-from maint_envs.base import Ints, Policy
-from maint_envs.core import OpenTable, Table, ended
+from maint_envs.base import Array, Ints, Policy
+from maint_envs.core import Dynamics, OpenTable, Table, ended
 
 _BATCH = 2**16
 Rows = Iterable[list[Any]]  # the first is the header
@@ -52,12 +52,17 @@ def check_memoryless(policy: Policy, whose: str = "the policy") -> None:
 
 def policy_rows(table: Table | OpenTable, states: Ints, policy: Policy) -> Iterator[list[Any]]:
     """A header, then each state in the problem's units with the policy's action."""
-    dynamics = table.dynamics
+    batches = (states[start : start + _BATCH] for start in range(0, len(states), _BATCH))
+    decisions = ((table.observe(each), likeliest_actions(table, policy, each)) for each in batches)
+    return decision_rows(table.dynamics, decisions)
+
+
+def decision_rows(
+    dynamics: Dynamics[Any], decisions: Iterable[tuple[Array, Ints]]
+) -> Iterator[list[Any]]:
+    """As `policy_rows`, from batches of observations and their actions."""
     yield [*dynamics.view.names, "action", "meaning"]
-    for start in range(0, len(states), _BATCH):
-        batch = states[start : start + _BATCH]
-        columns = dynamics.view.decode(table.observe(batch))
-        rows = np.column_stack(list(columns.values())).tolist()
-        actions = likeliest_actions(table, policy, batch).tolist()
-        for row, action in zip(rows, actions, strict=True):
+    for observations, actions in decisions:
+        rows = np.column_stack(list(dynamics.view.decode(observations).values())).tolist()
+        for row, action in zip(rows, actions.tolist(), strict=True):
             yield [*row, action, dynamics.action_names[action]]

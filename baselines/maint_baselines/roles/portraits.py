@@ -1,6 +1,6 @@
 """What the picture of a policy shows, worked out from its chain. This imports matplotlib."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
@@ -86,26 +86,29 @@ def draw(
     courses_of: Callable[[Policy, Solution | None], Sequence[Course]],
     charter: Charter | None = None,
     remembers: Callable[[Policy], bool] = has_memory,
-    footnotes: Sequence[str] = (),
+    footnotes: Iterable[str] = (),
 ) -> Figure | None:
-    """The picture of those policies whose courses can be followed, if there are any."""
+    """The picture of those policies whose courses can be followed, if there are any.
+
+    The `footnotes` are read once the courses are known.
+    """
     optimum = None
     with suppress(TooLargeError):
         optimum = solve()
-    courses, footnotes = {}, list(footnotes)
+    courses, omissions = {}, []
     for name, policy in policies.items():
         if remembers(policy):
-            footnotes.append(f"Not drawn: {name}, which has memory.")
+            omissions.append(f"Not drawn: {name}, which has memory.")
             continue
         try:
             parts = courses_of(policy, optimum)
         except TooLargeError as error:
-            footnotes.append(f"Not drawn: {name}, as {error}.")
+            omissions.append(f"Not drawn: {name}, as {error}.")
             continue
         if all(len(part.weights) and np.isfinite(part.weights).all() for part in parts):
             courses[name] = parts
         else:
-            footnotes.append(f"Not drawn: {name}, whose decisions cannot be counted.")
+            omissions.append(f"Not drawn: {name}, whose decisions cannot be counted.")
     if not courses:
         return None
 
@@ -116,7 +119,9 @@ def draw(
         name: _portrait(parts, charter, optimum, length) for name, parts in courses.items()
     }
     chart = charter(every_course[0], every_course[0].actions)
-    return policy_picture(chart, portraits, [_explanation(dynamics, optimum), *footnotes])
+    return policy_picture(
+        chart, portraits, [_explanation(dynamics, optimum), *footnotes, *omissions]
+    )
 
 
 def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:

@@ -9,6 +9,7 @@ Where the oracle has values, `advantages` stand in for the costs, which narrows 
 """
 
 from maint_baselines.simulation.advantages import Advantages, TableAdvantages
+from maint_baselines.simulation.decisions import DECISIONS, Visits, sample_decisions
 from maint_baselines.simulation.estimators import (
     EPISODES,
     first_costs,
@@ -21,15 +22,18 @@ from maint_baselines.simulation.samples import estimate, mean_of_terms
 from maint_baselines.simulation.stepping import drift_apart, play, walk
 
 __all__ = [
+    "DECISIONS",
     "EPISODES",
     "Advantages",
     "TableAdvantages",
+    "Visits",
     "drift_apart",
     "estimate",
     "first_costs",
     "glance",
     "mean_of_terms",
     "play",
+    "sample_decisions",
     "simulate",
     "simulate_parts",
     "steps_that_count",

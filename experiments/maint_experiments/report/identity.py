@@ -12,6 +12,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from maint_envs import Model, load
+from maint_envs.blocks import ONE_AT_A_TIME, Threshold
 from maint_envs.files import read_toml
 from maint_envs.problems import SHIPPED
 
@@ -20,6 +21,7 @@ _NO_BEARING = {"arrays": ("actions", "features"), "two-component": ("episode_tim
 # Models whose costs depend on neither the names nor the order of their parts.
 _INTERCHANGEABLE = ("fleet", "inspection", "program", "replacement", "two-component")
 _LISTS_OF_PARTS = ("inspected",)
+_DEFAULTS_OF_FORMAT_1 = {"failures": ONE_AT_A_TIME, "reliability": None}
 
 
 class _Named(dict[str, Any]):
@@ -79,6 +81,8 @@ def _stated(value: Any) -> Any:
             tells_class = get_origin(kind) is Literal and len(get_args(kind)) == 1
             # Pydantic 2.10 asks for `validated_data` even if the factory takes none.
             default = field.get_default(call_default_factory=True, validated_data={})
+            if isinstance(value, Threshold):
+                default = _DEFAULTS_OF_FORMAT_1.get(key, default)
             if key != "format" and (tells_class or item != default):
                 keys[key] = _stated(item)
         return keys

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from maint_baselines import Score, make_policy, score
 from maint_baselines.policies import policy_for
 from maint_envs import InputError, Problem, load, set_limits
+from maint_envs.blocks import ONE_AT_A_TIME
 from maint_experiments import own_code, runs
 from maint_experiments.learners import Learner, seeded
 from maint_experiments.outputs import to_json
@@ -27,6 +28,12 @@ BASELINE_RECORD = "score.json"
 _ONE_AT_A_TIME = threading.Lock()  # runs in one process would share torch's random numbers
 
 Report = Callable[[runs.Point], None]
+
+
+def naming_text(problem: str) -> str:
+    """A problem's file as format 1 had it, so that stored runs and searches keep their names."""
+    problem = re.sub(r"^format = 2$", "format = 1", problem, flags=re.MULTILINE)
+    return problem.replace(f'\nfailures = "{ONE_AT_A_TIME}"\n', "\n")
 
 
 class Label(NamedTuple):
@@ -67,7 +74,7 @@ class Job:
     def folder(self) -> str:
         """A name that changes with anything that bears on the result."""
         facts = [
-            self.problem,
+            naming_text(self.problem),
             self.policy,
             self.episodes,
             self.settings,

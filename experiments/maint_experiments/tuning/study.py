@@ -14,7 +14,7 @@ from maint_experiments.formatting import key_values
 from maint_experiments.learners import Learner, OwnLearner
 from maint_experiments.outputs import to_json
 from maint_experiments.own_code import storable
-from maint_experiments.sweep.jobs import Job, Label
+from maint_experiments.sweep.jobs import Job, Label, naming_text
 from maint_experiments.sweep.store import Store
 
 FORMAT, FILE = 1, "tuning.json"
@@ -54,7 +54,7 @@ class Setup:
 
     def identity(self) -> dict[str, Any]:
         """What must stay the same for a search to go on."""
-        texts = (problem.to_toml().encode() for problem in self.problems.values())
+        texts = (naming_text(problem.to_toml()).encode() for problem in self.problems.values())
         return {
             "agent": self.learner.name,
             "code": self.learner.code.digest if isinstance(self.learner, OwnLearner) else None,

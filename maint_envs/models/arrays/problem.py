@@ -26,7 +26,7 @@ class ArraysProblem(Problem):
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
-        folder, attachments = info.context or Origin(Path(), {})
+        folder, attachments, *_ = info.context or Origin(Path(), {})
         self._contents = attachments.get(self.file) or read_bytes(
             folder / expanded(self.file), process.MAX_BYTES
         )

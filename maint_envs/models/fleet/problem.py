@@ -7,9 +7,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from maint_envs.base import choose
-from maint_envs.files import Cost, Count, Name, Section, check_format, dotted, find_key, read_toml
+from maint_envs.files import (
+    Cost,
+    Count,
+    Name,
+    Origin,
+    Section,
+    check_format,
+    dotted,
+    find_key,
+    read_toml,
+)
 from maint_envs.models.replacement import ReplacementProblem
-from maint_envs.problems import FORMAT, Problem, locate, override, seen_from
+from maint_envs.problems import FORMAT, Problem, belongs_to_result, locate, override, seen_from
 
 MAX_VEHICLES = 100_000
 
@@ -28,21 +38,25 @@ class Vehicles(Section):
         key = find_key(data, "problem") if isinstance(data, dict) else None
         if key is None or not isinstance(data[key], str | dict | Problem):
             return data
-        problem = _vehicle_keys(data[key], info.context.folder if info.context else Path())
+        problem, origin = _vehicle_keys(data[key], info.context or Origin(Path(), {}))
         set_key = find_key(data, "set") or "set"
         if not isinstance(changes := dotted(data.get(set_key, {})), dict):
             return data
         for name, value in changes.items():
             override(problem, name, value)
         override(problem, "discount", 1.0)  # the fleet's criterion is the long-run average
-        return data | {key: problem, set_key: {}}
+        return data | {key: ReplacementProblem.migrated(problem, origin), set_key: {}}
 
 
-def _vehicle_keys(source: str | dict[str, Any] | Problem, folder: Path) -> dict[str, Any]:
-    """A copy of a vehicle's keys, without `model`. A path is relative to the folder."""
+def _vehicle_keys(
+    source: str | dict[str, Any] | Problem, origin: Origin
+) -> tuple[dict[str, Any], Origin]:
+    """A copy of a vehicle's keys, without `model`, and where they are from, given the fleet's."""
     if isinstance(source, str):
-        keys = read_toml(locate(seen_from(folder, source)))
+        path = locate(seen_from(origin.folder, source))
+        keys = read_toml(path)
         check_format(keys, FORMAT)
+        origin = Origin(path.parent, {}, source, origin.is_stored or belongs_to_result(path))
     elif isinstance(source, Problem):
         keys = source.model_dump()
     else:
@@ -51,7 +65,7 @@ def _vehicle_keys(source: str | dict[str, Any] | Problem, folder: Path) -> dict[
     if model_key := find_key(keys, "model"):
         model = keys.pop(model_key)
     choose("model of a vehicle", model, ["replacement"])
-    return keys
+    return keys, origin
 
 
 class FleetProblem(Problem):
@@ -61,6 +75,17 @@ class FleetProblem(Problem):
     bays: Annotated[int, Field(ge=0)]
     surcharge: Cost
     vehicles: dict[Name, Vehicles]
+
+    @classmethod
+    def from_format_1(cls, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:
+        """A vehicle that is written as a table has the format of the fleet's file."""
+        keys = deepcopy(keys)
+        types = keys.get(find_key(keys, "vehicles") or "")
+        for vehicles in types.values() if isinstance(types, dict) else ():
+            key = find_key(vehicles, "problem") if isinstance(vehicles, dict) else None
+            if key and isinstance(vehicles[key], dict) and not find_key(vehicles[key], "format"):
+                vehicles[key]["format"] = 1
+        return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:

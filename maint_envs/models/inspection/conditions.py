@@ -6,6 +6,7 @@ from maint_envs.base import Floats
 from maint_envs.models.inspection.problem import InspectionProblem, hazards
 
 CLOCK, FAILED = -2, -1  # the columns of a state after the components' conditions
+FAILS = 2  # a fate
 
 
 class Conditions:
@@ -24,6 +25,7 @@ class Conditions:
         assumed: (places,) the wear if it has grown in every interval since it was known.
         moves: (places, 2) the probabilities, by (6), that the wear grows and that it stays.
         aged: (places, 2) the number one interval on, in those two cases.
+        fates, after_fate: (places, 3) as those two, with an independent failure as the third case.
         inspected: (places,) the number once an inspection has revealed the wear.
     """
 
@@ -51,6 +53,9 @@ class Conditions:
         grown = self.number[self.part, self.known_wear, self.since + can_age, self.wear + can_age]
         stayed = self.number[self.part, self.known_wear, self.since + can_age, self.wear]
         self.aged = np.column_stack([grown, stayed])
+        hazard = self.hazard[self.part, self.wear]
+        self.fates = np.column_stack([np.exp(-hazard)[:, None] * self.moves, -np.expm1(-hazard)])
+        self.after_fate = np.pad(self.aged, ((0, 0), (0, 1)))
         self.inspected = self.number[self.part, self.wear, 0, self.wear]
 
 

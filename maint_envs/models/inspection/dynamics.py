@@ -1,23 +1,25 @@
 """Replacing components whose wear is hidden between inspections.
 
 State:  per component its true wear, its last known wear and the intervals since; the intervals
-        left until the next inspection; and which component failed, if any.
+        left until the next inspection; and which components failed.
 Action: a portfolio, as in the replacement model, but the threshold (4) is judged on the assumed
         wear: the last known plus the intervals since. On demand, also what to inspect next.
-Chance: at most one component fails, by (5) on the true wear. Each then wears one level or stays,
-        by (6). Then a due inspection reveals the wear.
-Cost:   set-up, the portfolio's cheapest arborescence, the failed component's surplus, inspections.
+Chance: each component fails by its true wear, independently of the others; in the thesis only the
+        first does, by (5). Each then wears one level or stays, by (6). Then a due inspection
+        reveals the wear.
+Cost:   set-up, the portfolio's cheapest arborescence, the failures' surplus, inspections.
 Source: Paljakka (2023), chapter 3.
 """
 
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import Portfolios, failure_flags
+from maint_envs.blocks import FailureCodes, Portfolios
 from maint_envs.core import Draw, FiniteDynamics
-from maint_envs.models.inspection.conditions import CLOCK, FAILED, Conditions
+from maint_envs.models.inspection.conditions import CLOCK, FAILED, FAILS, Conditions
 from maint_envs.models.inspection.plans import plans_of
 from maint_envs.models.inspection.problem import InspectionProblem
 from maint_envs.models.inspection.risks import Risks
@@ -25,10 +27,11 @@ from maint_envs.models.inspection.view import InspectionView
 
 
 class InspectionDynamics(FiniteDynamics[InspectionProblem]):
-    """A state is each component's condition, the clock, then 0 or 1 + the failed component.
+    """A state is each component's condition, the clock, then the code of its failures.
 
     The clock counts the instants to skip before the next inspection. An afterstate is the
-    conditions and a plan: the clock, or on demand the set of components to inspect.
+    conditions and a plan: the clock, or on demand the set of components to inspect. A failed
+    part's condition has no bearing, so where failures are independent it is 0.
 
     Attributes:
         assumed_hazard: (places in `conditions`,) the hazard by which the threshold is judged.
@@ -45,7 +48,7 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         self.discount = problem.discount
         self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
         self.conditions = Conditions(problem)
-        self.risks = Risks(problem, self.conditions.oldest)
+        self.codes = FailureCodes(self.portfolios, problem.independent)
         self.assumed_hazard = self.conditions.hazard[self.conditions.part, self.conditions.assumed]
 
         self._greatest_hazard = problem.greatest_risk()
@@ -68,22 +71,24 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         renewed = self.portfolios.members[self.portfolio]
         self._kept = (~renewed).astype(np.int32)  # (actions, components)
         self._fees = self.inspects @ [part.inspection_cost for part in parts]  # (plans,)
-        # These three have a row for each value of the column FAILED.
-        self._failed = failure_flags(len(names))
-        self._allowed = self.portfolios.containing(self._failed)[:, self.portfolio]
-        self._surplus = self._failed @ [part.failure_cost for part in parts]
+        self._surplus = self.codes.flags @ [part.failure_cost for part in parts]  # (codes,)
 
         counts, clocks = self.conditions.counts.tolist(), int(self.next_clock.max()) + 1
         self.afterstate_sizes = (*counts, len(self.inspects))
-        self.state_sizes = (*counts, clocks, len(names) + 1)
-        self.view = InspectionView(problem, self.conditions, clocks)
+        self.state_sizes = (*counts, clocks, len(self.codes))
+        self.view = InspectionView(problem, self.conditions, clocks, self.codes)
+
+    @cached_property
+    def risks(self) -> Risks:
+        """Where failures come one at a time, which comes first."""
+        return Risks(self.problem, self.conditions.oldest)
 
     def start(self) -> Ints:
         return np.array([0] * len(self.component_names) + [self._first_plan], np.int32)
 
     def allowed(self, states: Ints) -> Bools:
-        """(states, actions) whether the portfolio holds the failed component."""
-        return self._allowed.take(states[:, FAILED], axis=0)
+        """(states, actions) whether the portfolio holds the failed components."""
+        return np.tile(self.codes.mending(states), len(self.ordered))
 
     def act(self, states: Ints, actions: Ints) -> Ints:
         """(decisions, components + 1) the portfolio is new, and the order joins the plan."""
@@ -106,6 +111,28 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         return np.column_stack([setup, replacement, surplus, self._fees[plans]])
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
+        wear = self._wear_independently if self.problem.independent else self._wear_one_at_a_time
+        states = wear(afterstates, draw)
+
+        # The plan's inspections reveal the wear.
+        plans = states[:, CLOCK]
+        due = self.inspects.take(plans, axis=0)
+        revealed = self.conditions.inspected.take(self.places(states)) - states[:, :CLOCK]
+        states[:, :CLOCK] += due * revealed
+        states[:, CLOCK] = self.next_clock[plans]
+        return states
+
+    def _wear_independently(self, afterstates: Ints, draw: Draw) -> Ints:
+        """Each component wears one level, stays, or fails."""
+        states: Ints = np.pad(afterstates, ((0, 0), (0, 1)))
+        for column, offset in enumerate(self.conditions.offsets):
+            weights = self.conditions.fates.take(states[:, column] + offset, axis=0)
+            states, fate = draw(states, weights)
+            states[:, column] = self.conditions.after_fate[states[:, column] + offset, fate]
+            states[:, FAILED] += (fate == FAILS) * self.codes.of_component[column]
+        return states
+
+    def _wear_one_at_a_time(self, afterstates: Ints, draw: Draw) -> Ints:
         conditions = self.conditions
 
         # (5): at most one component fails.
@@ -118,13 +145,6 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
             weights = conditions.moves.take(states[:, column] + offset, axis=0)
             states, stayed = draw(states, weights)
             states[:, column] = conditions.aged.take(2 * (states[:, column] + offset) + stayed)
-
-        # The plan's inspections reveal the wear.
-        plans = states[:, CLOCK]
-        due = self.inspects.take(plans, axis=0)
-        revealed = conditions.inspected.take(self.places(states)) - states[:, :CLOCK]
-        states[:, :CLOCK] += due * revealed
-        states[:, CLOCK] = self.next_clock[plans]
         return states
 
     def duration(self, afterstates: Ints) -> Floats:
@@ -139,7 +159,7 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         hazards = self.assumed_hazard.take(self.places(states))
         new = self.assumed_hazard.take(self.conditions.offsets)
         feasible = self.portfolios.leaving_at_most(hazards, new, self._greatest_hazard)
-        feasible &= self._allowed[:, : len(self.portfolios)].take(states[:, FAILED], axis=0)
+        feasible &= self.codes.mending(states)
         return np.tile(feasible, len(self.ordered)).view(np.int8)
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
@@ -153,4 +173,4 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         return self.substitute(masks, np.zeros(len(masks), np.int64))
 
     def failures(self, states: Ints) -> Bools:
-        return self._failed.take(states[:, FAILED], axis=0)
+        return self.codes.failed(states)

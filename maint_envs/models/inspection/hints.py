@@ -14,9 +14,13 @@ from maint_envs.models.inspection.dynamics import InspectionDynamics
 class InspectionHints(TableHints[InspectionDynamics]):
     """A decision does not act on the failure, and its price does not depend on the conditions."""
 
-    carried = slice(FAILED)
     priced = slice(CLOCK, None)
     advice = "lengthen `interval`, raise `reliability`, inspect fewer components or merge some"
+
+    def __init__(self, dynamics: InspectionDynamics) -> None:
+        super().__init__(dynamics)
+        if not dynamics.problem.independent:  # else a failed part would pass for a new one
+            self.carried = slice(FAILED)
 
 
 class InspectionPreviews(FinitePreviews[InspectionDynamics]):

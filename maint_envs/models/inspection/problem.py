@@ -5,12 +5,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from maint_envs.base import Floats, unknown
-from maint_envs.blocks import NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
+from maint_envs.base import Bools, Floats, unknown
+from maint_envs.blocks import CERTAIN, NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
 from maint_envs.files import Cost, Fraction, Name, Positive, choice, word_or
 
 MAX_LEVELS = 100
 MAX_ON_DEMAND = 14  # components and inspected ones together: each doubles the actions
+_AT_THE_LAST_LEVEL = 1e-6  # the share of parts that may be replaced for want of more levels
 Period = Annotated[int, Field(ge=1, le=1000)]
 
 
@@ -81,13 +82,17 @@ def _bounded_hazards(problem: InspectionProblem) -> dict[str, Floats]:
     """As `hazards`, by name, for the components whose wear stays within the levels."""
     wear, parts = _levels(problem), problem.components
     hazard = {name: part.lifetime.hazard_between(wear) for name, part in parts.items()}
+    if problem.independent:
+        hazard = {name: by_level.clip(0, CERTAIN) for name, by_level in hazard.items()}
     bounded = {}
     for name, forced in problem.forced(hazard).items():
         part = parts[name]
         if part.lifetime.memoryless and part.max_wear is None:
             bounded[name] = hazard[name][:1]
             continue
-        if not part.lifetime.memoryless:
+        if problem.independent and not part.lifetime.memoryless:
+            forced |= _hardly_reached(hazard[name], part.stay)
+        elif not part.lifetime.memoryless:
             forced |= part.lifetime.cumulative_hazard(wear[:-1]) > -np.log(NEGLIGIBLE)
         forced |= wear[:-1] >= (part.max_wear or np.inf) * (1 - 1e-12)
         if forced.any():
@@ -95,11 +100,26 @@ def _bounded_hazards(problem: InspectionProblem) -> dict[str, Floats]:
     return bounded
 
 
+def _hardly_reached(hazard: Floats, stay: list[float]) -> Bools:
+    """(levels,) the assumed wear that hardly any part lives to have, from its (levels,) hazard.
+
+    That is its age, if it is never inspected. It gets old sooner than it gets worn.
+    """
+    stays = np.array(stay)[np.minimum(np.arange(len(hazard)), len(stay) - 1)]
+    alive, survivals = np.eye(len(hazard))[0], []  # by the true wear
+    for _ in hazard:
+        survivals.append(alive.sum())
+        alive = alive * np.exp(-hazard)
+        alive = alive * stays + np.r_[0, (alive * (1 - stays))[:-1]]
+    return np.array(survivals) < np.r_[np.full(MAX_LEVELS, NEGLIGIBLE), _AT_THE_LAST_LEVEL]
+
+
 def _why_unbounded(problem: InspectionProblem, name: str) -> str:
     """The cause, and the changes that have been tried and do bound the wear."""
     wear = _levels(problem)
     hazard = problem.components[name].lifetime.hazard_between(wear)
-    cause = f"its wear can pass {MAX_LEVELS} levels within the reliability threshold"
+    cause = f"its wear can pass {MAX_LEVELS} levels"
+    cause += " within the reliability threshold" * (problem.reliability > 0)
     if hazard[-1] < hazard.max() * (1 - 1e-9):
         cause = f"its hazard falls as it wears, so {cause}"
     remedies = [f"give it a `max_wear` of at most {wear[-2]:.12g}, at which it must be replaced"]

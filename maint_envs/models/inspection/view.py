@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
-from maint_envs.blocks import failure_column, failure_flags
-from maint_envs.core import Given, StateView, at_most_one_failure
-from maint_envs.models.inspection.conditions import CLOCK, FAILED, Conditions
+from maint_envs.blocks import FailureCodes
+from maint_envs.core import Given, StateView
+from maint_envs.models.inspection.conditions import CLOCK, Conditions
 from maint_envs.models.inspection.problem import InspectionProblem
 
 
@@ -32,11 +32,13 @@ class InspectionView(StateView):
 
     steps: Floats
 
-    def __init__(self, problem: InspectionProblem, conditions: Conditions, clocks: int) -> None:
+    def __init__(
+        self, problem: InspectionProblem, conditions: Conditions, clocks: int, codes: FailureCodes
+    ) -> None:
         """`clocks` is the number of values that the clock takes."""
         self._components, self._conditions = tuple(problem.components), conditions
         self._clocks, self._interval = clocks, problem.interval
-        self._failed = failure_flags(len(self._components))
+        self._codes = codes
         self._only_readings = problem.observation == "readings"
         self._shows_clock = not self._only_readings and problem.inspect_every != "on-demand"
 
@@ -70,7 +72,7 @@ class InspectionView(StateView):
     def observe(self, states: Ints) -> Array:
         places = states[:, :CLOCK] + self._conditions.offsets
         blocks = [group.by_place.take(places) for group in self._groups]
-        blocks.append(self._failed.take(states[:, FAILED], axis=0))
+        blocks.append(self._codes.failed(states))
         if self._shows_clock:
             blocks.append((states[:, CLOCK, None] + 1) / self._clocks)
         if self._true_wear:
@@ -81,7 +83,7 @@ class InspectionView(StateView):
         """A failed component needs no wear, since it must be replaced."""
         if self._only_readings:
             return super().from_values(given)
-        failed = at_most_one_failure(given, self._components)
+        failed = self._codes.read(given, self._components)
         for number, name in enumerate(self._components):
             if failed[:, number].all():
                 for entry in ("known wear", "intervals since", "true wear"):
@@ -94,7 +96,9 @@ class InspectionView(StateView):
             clock = given.steps("next inspection", 1, self._clocks) - 1
             given.refuse("next inspection", clock < 0, "it is at least 1, the next instant")
         conditions = [self._condition(given, number) for number in range(len(self._components))]
-        states = np.column_stack([*conditions, clock, failure_column(failed)])
+        states = np.column_stack([*conditions, clock, self._codes.column(failed)])
+        if self._codes.independent:
+            states[:, :CLOCK][failed] = 0
         return self.observe(states.astype(np.int32))
 
     def _condition(self, given: Given, component: int) -> Ints:
@@ -122,7 +126,7 @@ class InspectionView(StateView):
         true_wear = levels[:, -count:] if self._true_wear else known_wear
         conditions = self._conditions.number[np.arange(count), known_wear, since, true_wear]
         clock = levels[:, 3 * count] - 1 if self._shows_clock else np.zeros(len(levels))
-        return np.column_stack([conditions, clock, failure_column(failed)]).astype(np.int32)
+        return np.column_stack([conditions, clock, self._codes.column(failed)]).astype(np.int32)
 
     def describe(self, observation: Array) -> str:
         if self._only_readings:

@@ -1,32 +1,37 @@
-"""Replacing components at fixed instants, under a reliability threshold.
+"""Replacing components at fixed instants.
 
-State:  which component failed in the last interval, if any, and every age in intervals.
-Action: a portfolio of components to replace. It must hold the failed one, be allowed by the cost
+State:  every age in intervals, and which components failed in the last interval.
+Action: a portfolio of components to replace. It must hold the failed ones, be allowed by the cost
         graph, and leave the system reliable enough for the next interval.
-Chance: at most one component fails, by equations (3.6) and (3.7), and all age by one interval.
-Cost:   set-up, the portfolio's cheapest arborescence, and the failed component's surplus.
+Chance: each component fails or ages by one interval, independently of the others.
+Cost:   set-up, the portfolio's cheapest arborescence, and each failed component's surplus.
 Source: Leppinen (2020), chapter 3.
 
-With odds_i = (1 - R_i) / R_i for a component that survives the interval with probability R_i,
-those equations read P(no failure) = 1 / (1 + sum of odds) and P(i fails) = odds_i P(no failure).
+In the thesis, failures come one at a time. With odds_i = (1 - R_i) / R_i for a component that
+survives the interval with probability R_i, its equations (3.6) and (3.7) read
+P(no failure) = 1 / (1 + sum of odds) and P(i fails) = odds_i P(no failure).
 """
 
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import FAILED, Portfolios, failure_flags
+from maint_envs.blocks import FAILED, FailureCodes, Portfolios
 from maint_envs.core import Draw, FiniteDynamics
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.models.replacement.view import AgeView
 
 
 class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
-    """A state is the ages, then 0 or 1 + the failed component. An afterstate is the ages.
+    """A state is the ages, then the code of its failures. An afterstate is the ages.
+
+    A failed part's age has no bearing, so where failures are independent it is 0.
 
     Attributes:
-        odds_by_age: for each component, (ages,) its odds of failing in the next interval.
-        greatest_odds: the largest sum of odds that meets the threshold.
+        risks_by_age: for each component, (ages,) its risk over the next interval.
+        chances_by_age: likewise (ages, 2), that it survives and that it fails if it is alone.
+        greatest_risk: the largest sum of risks that meets the threshold.
         oldest: (components,) the age, in intervals, at which each stops counting.
+        failure_costs: (components,)
     """
 
     cost_names = ("setup", "replacement", "failure")
@@ -34,28 +39,29 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
     def __init__(self, problem: ReplacementProblem) -> None:
         super().__init__(problem)
         self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
+        self.codes = FailureCodes(self.portfolios, problem.independent)
         self.component_names = names = tuple(problem.components)
         self.action_names = self.portfolios.names
         self.discount = problem.discount
-        self.odds_by_age = problem.failure_odds()
-        self.greatest_odds = problem.greatest_risk()
-        self.oldest = np.array([len(odds) - 1 for odds in self.odds_by_age], np.int32)
+        self.risks_by_age = problem.risks_by_age()
+        self.greatest_risk = problem.greatest_risk()
+        self.oldest = np.array([len(risks) - 1 for risks in self.risks_by_age], np.int32)
+        hazards = self.risks_by_age if problem.independent else map(np.log1p, self.risks_by_age)
+        self.chances_by_age = [np.column_stack([np.exp(-h), -np.expm1(-h)]) for h in hazards]
+        parts = problem.components.values()
+        self.failure_costs = np.array([part.failure_cost for part in parts], float)
 
-        failure_costs = [part.failure_cost for part in problem.components.values()]
         self._kept = (~self.portfolios.members).astype(np.int32)  # (actions, components)
-        # These three have a row for each value of the column FAILED.
-        self._failed = failure_flags(len(names))
-        self._allowed = self.portfolios.containing(self._failed)
-        self._surplus = self._failed @ failure_costs
-        self._new_odds = np.array([odds[0] for odds in self.odds_by_age])
+        self._surplus = self.codes.flags @ self.failure_costs  # (codes,)
+        self._new_risks = np.array([risks[0] for risks in self.risks_by_age])
 
-        self.afterstate_sizes = tuple(len(odds) for odds in self.odds_by_age)
-        self.state_sizes = (*self.afterstate_sizes, len(names) + 1)
-        self.view = AgeView(names, self.oldest, problem.interval)
+        self.afterstate_sizes = tuple(len(risks) for risks in self.risks_by_age)
+        self.state_sizes = (*self.afterstate_sizes, len(self.codes))
+        self.view = AgeView(names, self.oldest, problem.interval, self.codes)
 
     def allowed(self, states: Ints) -> Bools:
-        """(states, actions) whether the portfolio holds the failed component."""
-        return self._allowed.take(states[:, FAILED], axis=0)
+        """(states, actions) whether the portfolio holds the failed components."""
+        return self.codes.mending(states)
 
     def act(self, states: Ints, actions: Ints) -> Ints:
         """(decisions, components) the ages, with those of the portfolio back at 0."""
@@ -64,13 +70,12 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
 
     def admissible(self, afterstates: Ints) -> Bools:
         """(afterstates,) whether the system meets the reliability threshold."""
-        total_odds = np.asarray(sum(self.odds(afterstates)))
-        return total_odds <= self.greatest_odds
+        return np.asarray(sum(self.risks(afterstates))) <= self.greatest_risk
 
     def mask(self, states: Ints) -> Array:
         """As `allowed` and `admissible` say, for all portfolios in one product."""
-        odds = np.array(self.odds(states[:, :FAILED])).T
-        reliable = self.portfolios.leaving_at_most(odds, self._new_odds, self.greatest_odds)
+        risks = np.array(self.risks(states[:, :FAILED])).T
+        reliable = self.portfolios.leaving_at_most(risks, self._new_risks, self.greatest_risk)
         return (self.allowed(states) & reliable).view(np.int8)
 
     def price(self, states: Ints, actions: Ints) -> Floats:
@@ -80,19 +85,32 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         return np.column_stack([setup, replacement, surplus])
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
-        """(3.6) and (3.7): no failure and each failure are as 1 : odds_1 : ... : odds_n."""
-        states: Ints = np.empty((len(afterstates), len(self.state_sizes)), np.int32)
+        states: Ints = np.zeros((len(afterstates), len(self.state_sizes)), np.int32)
+        if self.problem.independent:
+            states[:, :FAILED] = afterstates
+            for component in range(len(self.component_names)):
+                states = self.wear(component, states, draw)
+            return states
+        # (3.6) and (3.7): no failure and each failure are as 1 : odds_1 : ... : odds_n.
         states[:, :FAILED] = np.minimum(afterstates + 1, self.oldest)
-        weights = np.array([np.ones(len(states)), *self.odds(afterstates)]).T
+        weights = np.array([np.ones(len(states)), *self.risks(afterstates)]).T
         states, failed = draw(states, weights)
         states[:, FAILED] = failed
         return states
 
-    def odds(self, ages: Ints) -> list[Floats]:
-        """For each component, (rows,) its odds of failing next at these (rows, components) ages."""
-        return [
-            by_age.take(column) for by_age, column in zip(self.odds_by_age, ages.T, strict=True)
-        ]
+    def wear(self, component: int, states: Ints, draw: Draw) -> Ints:
+        """One component's part in independent chance: it fails, or ages by an interval."""
+        chances = self.chances_by_age[component].take(states[:, component], axis=0)
+        states, failed = draw(states, chances)
+        older = np.minimum(states[:, component] + 1, self.oldest[component])
+        states[:, component] = older * (1 - failed)
+        states[:, FAILED] += failed * self.codes.of_component[component]
+        return states
+
+    def risks(self, ages: Ints) -> list[Floats]:
+        """For each component, (rows,) its risk at these (rows, components) ages."""
+        pairs = zip(self.risks_by_age, ages.T, strict=True)
+        return [by_age.take(column) for by_age, column in pairs]
 
     def duration(self, afterstates: Ints) -> Floats:
         return np.full(len(afterstates), float(self.problem.interval))
@@ -105,4 +123,4 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         return self.portfolios.cheapest(masks)
 
     def failures(self, states: Ints) -> Bools:
-        return self._failed.take(states[:, FAILED], axis=0)
+        return self.codes.failed(states)

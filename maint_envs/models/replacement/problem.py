@@ -5,17 +5,31 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from maint_envs.base import Floats
-from maint_envs.blocks import NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
+from maint_envs.base import Bools, Floats, Ints
+from maint_envs.blocks import CERTAIN, NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
 from maint_envs.files import Cost, Name, Positive
 
-MAX_AGE = 10_000  # intervals
+MAX_AGE = 1_000_000  # intervals; an observation in float32 still tells each from the next
 
 
 class Component(Work):
     lifetime: Lifetime
     failure_cost: Cost = 0.0
     age_cap: Positive | None = None
+
+    def hazards(self, interval: float) -> Floats:
+        """(ages,) over the next interval, from new until its age stops counting or is MAX_AGE."""
+
+        def stops_counting(steps: Ints) -> Bools:
+            ages = interval * steps
+            hardly_reached = self.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
+            capped = ages >= (self.age_cap or np.inf) * (1 - 1e-12)
+            return hardly_reached | capped | self.lifetime.memoryless | (steps >= MAX_AGE)
+
+        doublings = 2 ** np.arange(MAX_AGE.bit_length() + 1)
+        enough = doublings[stops_counting(doublings).argmax()]
+        oldest = 1 + stops_counting(np.arange(1, enough + 1)).argmax()
+        return self.lifetime.hazard_between(interval * np.arange(oldest + 2))
 
 
 class ReplacementProblem(PortfolioProblem):
@@ -26,41 +40,37 @@ class ReplacementProblem(PortfolioProblem):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_graph(self.components, self.steps)
-        self.failure_odds()  # raises if a new system is too weak or an age has no bound
+        self.risks_by_age()  # raises if a new system is too weak or an age has no bound
         return self
 
     def _nodes(self) -> tuple[dict[str, Component], dict[str, Work]]:
         return self.components, self.steps
 
     def survival(self, risk: Floats) -> Floats:
-        """Equation (3.8): the risk is the odds of failing."""
-        return 1 / (1 + risk)
+        return np.exp(-risk) if self.independent else 1 / (1 + risk)
 
-    def failure_odds(self) -> list[Floats]:
-        """Each component's odds of failing in the next interval, from new to its oldest age.
+    def risks_by_age(self) -> list[Floats]:
+        """Each component's risk over the next interval, from new to its oldest age.
+
+        Risks add up over the components. A risk is the growth of the cumulative hazard, or, where
+        failures come one at a time, the odds of failing (Leppinen 2020, equation 3.8).
 
         The oldest age is the first at which the threshold forces a replacement. Where none does,
         the age stops counting: at `age_cap`, at once if it has no bearing, or when few parts live
         longer. Each array is (ages,).
         """
-        ages = self.interval * np.arange(MAX_AGE + 2)
-        odds = {}
+        risks = {}
         for name, part in self.components.items():
-            hardly_reached = part.lifetime.cumulative_hazard(ages) > -np.log(NEGLIGIBLE)
-            capped = ages >= (part.age_cap or np.inf) * (1 - 1e-12)
-            stops_counting = hardly_reached | capped | part.lifetime.memoryless
-            stops_counting[0], stops_counting[-1] = False, True
-            oldest = stops_counting.argmax()
+            hazards = part.hazards(self.interval)
             with np.errstate(over="ignore"):
-                odds[name] = np.expm1(part.lifetime.hazard_between(ages))[: oldest + 1]
+                risks[name] = hazards.clip(0, CERTAIN) if self.independent else np.expm1(hazards)
 
-        for name, forced in self.forced(odds).items():
+        for name, forced in self.forced(risks).items():
             if forced.any():
-                odds[name] = odds[name][: forced.argmax() + 1]
-            if len(odds[name]) > MAX_AGE:
+                risks[name] = risks[name][: forced.argmax() + 1]
+            if len(risks[name]) > MAX_AGE:
                 raise ValueError(
-                    f"components.{name}: its age can pass {MAX_AGE:,} intervals within the "
-                    "reliability threshold; lengthen `interval`, or give it an `age_cap` past "
-                    "which its hazard stays constant"
+                    f"components.{name}: its age can pass {MAX_AGE:,} intervals; lengthen "
+                    "`interval`, or give it an `age_cap` past which its hazard stays constant"
                 )
-        return list(odds.values())
+        return list(risks.values())

@@ -3,44 +3,48 @@
 import numpy as np
 
 from maint_envs.base import Array, Ints
-from maint_envs.blocks import FAILED, failure_column, failure_flags
-from maint_envs.core import Given, StateView, at_most_one_failure
+from maint_envs.blocks import FAILED, FailureCodes
+from maint_envs.core import Given, StateView
 
 
 class AgeView(StateView):
     """Each component's age as a share of its oldest, then whether each has failed."""
 
-    def __init__(self, components: tuple[str, ...], oldest: Ints, interval: float) -> None:
+    def __init__(
+        self, components: tuple[str, ...], oldest: Ints, interval: float, codes: FailureCodes
+    ) -> None:
         """`oldest` is (components,), in intervals."""
         self._components, self._oldest = components, oldest
-        self._interval = interval
-        self._failed = failure_flags(len(components))
+        self._interval, self._codes = interval, codes
         self.names = tuple(f"{name} {entry}" for entry in ("age", "failed") for name in components)
         self.steps = np.r_[oldest, np.ones(len(components))]
         self.scale = np.r_[oldest * interval, np.ones(len(components))]
 
     def observe(self, states: Ints) -> Array:
         shares = states[:, :FAILED] / self._oldest
-        failed = self._failed.take(states[:, FAILED], axis=0)
-        return np.hstack([shares, failed], dtype=np.float32)
+        return np.hstack([shares, self._codes.failed(states)], dtype=np.float32)
 
     def from_values(self, given: Given) -> Array:
         """A failed component needs no age, since it must be replaced."""
-        failed = at_most_one_failure(given, self._components)
+        failed = self._codes.read(given, self._components)
         names = self.names[: len(self._components)]
         for name, flags in zip(names, failed.T, strict=True):
             if flags.all():
                 given.values.setdefault(name, np.full(given.count, float(self._interval)))
         given.require(names)
-        shares = (
-            given.steps(name, self._interval, oldest, may_exceed=True) / oldest
-            for name, oldest in zip(names, self._oldest, strict=True)
+        ages = np.column_stack(
+            [
+                given.steps(name, self._interval, oldest, may_exceed=True)
+                for name, oldest in zip(names, self._oldest, strict=True)
+            ]
         )
-        return np.column_stack([*shares, failed])
+        if self._codes.independent:
+            ages[failed] = 0
+        return np.hstack([ages / self._oldest, failed])
 
     def recover(self, observations: Array) -> Ints:
         shares, failed = np.split(observations, 2, axis=1)
-        states = np.column_stack([shares * self._oldest, failure_column(failed)])
+        states = np.column_stack([shares * self._oldest, self._codes.column(failed)])
         return np.rint(states).astype(np.int32)
 
     def describe(self, observation: Array) -> str:
@@ -48,7 +52,9 @@ class AgeView(StateView):
         phrases = []
         for name in self._components:
             phrase = f"{name} {entries[f'{name} age']:g}"
-            phrases.append(f"{phrase} (failed)" if entries[f"{name} failed"] else phrase)
+            if entries[f"{name} failed"]:
+                phrase = f"{name} failed" if self._codes.independent else f"{phrase} (failed)"
+            phrases.append(phrase)
         return "ages: " + ", ".join(phrases)
 
     def describe_given(self, observation: Array) -> str:

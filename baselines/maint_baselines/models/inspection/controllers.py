@@ -64,7 +64,9 @@ class FromReadings:
         unread = conditions.aged[dynamics.places(afterstates), 1]
         information = np.where(read > 0, conditions.number[parts, wear, 0, wear], unread)
         clock = dynamics.next_clock[afterstates[:, -1]]
-        states = np.column_stack([information, clock, failed @ (parts + 1)]).astype(np.int32)
+        states = np.column_stack([information, clock, dynamics.codes.column(failed)]).astype(
+            np.int32
+        )
         actions = self.controller.decide(states, masks)
         self.afterstates = dynamics.act(states, actions)
         return actions

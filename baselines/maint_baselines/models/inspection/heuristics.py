@@ -3,7 +3,7 @@
 from functools import partial
 
 from maint_baselines.models.inspection.controllers import as_assumed_wear, as_known_wear
-from maint_baselines.models.inspection.relaxation import Relaxation
+from maint_baselines.models.inspection.relaxation import on_information
 from maint_baselines.models.inspection.variants import METHOD, Variants
 from maint_baselines.roles.heuristics import Heuristics, Makers
 from maint_baselines.roles.oracle import TOLERANCE
@@ -37,7 +37,7 @@ class InspectionHeuristics(Heuristics[InspectionDynamics]):
         variants = self._variants
         inspected = self.dynamics.problem.inspected if inspect else []
         problem = variants.problem_with(inspected=inspected, inspect_every=1, first_inspection=2)
-        table = table_of(Relaxation(problem))
+        table = table_of(on_information(problem))
         solution = optimise(table, METHOD, TOLERANCE)
         controller = variants.controller(table, solution.afterstate_values, as_known_wear)
         if inspect:  # the actions that inspect everything come last

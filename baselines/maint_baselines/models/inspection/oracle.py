@@ -1,7 +1,8 @@
 """The inspection model's oracle.
 
-The optimum of `relaxation` is the lower bound. Its policy needs only the information state, so it
-also runs on the real, hidden chain; what it costs there is the upper bound.
+Where failures are independent, the optimum on the information states is exact. Where they come one
+at a time, it is the lower bound. Its policy also runs on the real, hidden chain; what it costs
+there is the upper bound.
 """
 
 from dataclasses import replace
@@ -34,23 +35,25 @@ class InspectionOracle(Oracle[InspectionDynamics]):
         relaxed_table = table_of(variants.relaxation)
         relaxed = optimise(relaxed_table, method, tolerance)
         controller = variants.controller(relaxed_table, relaxed.afterstate_values, as_known_wear)
-        table = OpenTable(variants.informed, MAX_HIDDEN_STATES)
-        real = follow(table, controller, tolerance)[1]
-        return replace(
+        solution = replace(
             relaxed,
-            cost=real.cost,
-            upper=real.upper,
             policy=variants.as_policy(controller),
             details={"fully_observed": variants.fully_observed[1].cost},
             values=None,
             worth=None,
             actions=None,
         )
+        if self.dynamics.problem.independent:
+            return solution
+        real = follow(OpenTable(variants.informed, MAX_HIDDEN_STATES), controller, tolerance)[1]
+        return replace(solution, cost=real.cost, upper=real.upper)
 
     def solve_horizon(self, horizon: int) -> Optimum:
         if not self._variants.hidden:
             return super().solve_horizon(horizon)
         relaxed = optimise_horizon(table_of(self._variants.relaxation), horizon)
+        if self.dynamics.problem.independent:
+            return relaxed
         cause = "over a horizon the optimum shown is a bound below it, so gaps may overstate"
         return replace(relaxed, upper=np.inf, flags={flag.BRACKET: cause})
 

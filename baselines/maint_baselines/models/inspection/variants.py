@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from maint_baselines.models.inspection.controllers import Controller, FromReadings
-from maint_baselines.models.inspection.relaxation import Relaxation
+from maint_baselines.models.inspection.relaxation import Beliefs, on_information
 from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import METHODS, optimise
@@ -34,8 +34,9 @@ class Variants:
             self.informed = InspectionDynamics(self.problem_with(observation="information"))
 
     @cached_property
-    def relaxation(self) -> Relaxation:
-        return Relaxation(self.informed.problem)
+    def relaxation(self) -> Beliefs:
+        """Where failures are independent, it relaxes nothing."""
+        return on_information(self.informed.problem)
 
     @cached_property
     def fully_observed(self) -> tuple[Table, Solution]:

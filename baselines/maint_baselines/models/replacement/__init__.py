@@ -1,9 +1,9 @@
-"""The replacement model adds three rules, and a solver for large problems."""
+"""The replacement model adds three rules, and solvers and bounds for large problems."""
 
 from maint_baselines.baselines import Baselines
 from maint_baselines.models.replacement.adviser import ReplacementAdviser
 from maint_baselines.models.replacement.ages import replacement_ages
-from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
+from maint_baselines.models.replacement.figures import ReplacementFigures
 from maint_baselines.models.replacement.heuristics import ReplacementHeuristics
 from maint_baselines.models.replacement.listing import ReplacementListing
 from maint_baselines.models.replacement.oracle import ReplacementOracle
@@ -15,12 +15,12 @@ __all__ = ["Opportunistic", "assemble", "replacement_ages"]
 
 def assemble(dynamics: ReplacementDynamics) -> Baselines[ReplacementDynamics]:
     oracle = ReplacementOracle(dynamics)
-    evaluator = ReplacementEvaluator(oracle)
     return Baselines(
         dynamics,
         oracle=oracle,
-        evaluator=evaluator,
-        heuristics=ReplacementHeuristics(evaluator),
+        evaluator=oracle.evaluator,
+        heuristics=ReplacementHeuristics(oracle.evaluator),
         listing=ReplacementListing(oracle),
+        figures=ReplacementFigures(dynamics),
         adviser=ReplacementAdviser(oracle),
     )

@@ -1,45 +1,72 @@
-"""Costing a large problem's policy on just the states that it reaches."""
+"""Costing a large problem's policy: on just the states that it reaches, or by simulation."""
+
+from functools import partial
 
 import numpy as np
 
 from maint_baselines import flag
-from maint_baselines.evaluation import Regret
+from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.exact.chain import DECISION_BYTES, Chain
 from maint_baselines.exact.regret import ChainRegret
-from maint_baselines.models.replacement.oracle import LatticePolicy, ReplacementOracle
+from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.simulation import Advantages
 from maint_baselines.solution import Solution
+from maint_baselines.solvers.markov import SlowChainError
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints, Policy
-from maint_envs.core import OpenTable, simulator_of
+from maint_envs.blocks import FAILED
+from maint_envs.core import OpenTable, StagedTable, Step, list_outcomes, simulator_of
 from maint_envs.models.replacement import ReplacementDynamics
 
 _SLOW = 1_000_000  # states
 _SPARE = 1.5  # decisions for each estimated state
 _ROUGH = 100  # episodes, as on a learning curve
 _LIVES, _STEPS = 25, (400, 1000)  # in such a run's first try; the fewest and the most steps
+# Where failures are independent: the states of a problem on which any policy is followed exactly,
+# and those that a policy may reach on a larger one.
+_ALL_FOLLOWED, _SOME_FOLLOWED = 5e6, 5e5
+_STAGE_BYTES = 100  # for each state and component
 
 
 class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
-    def __init__(self, oracle: ReplacementOracle) -> None:
-        super().__init__(oracle.dynamics)
-        self._oracle = oracle
-        size = oracle.size()
-        self.is_slow = bool(size and size.states >= _SLOW)
+    def __init__(self, dynamics: ReplacementDynamics, states: float, uses_lattice: bool) -> None:
+        super().__init__(dynamics)
+        self._states, self._uses_lattice = states, uses_lattice
+        self.is_slow = self._states >= (_SLOW / 5 if dynamics.problem.independent else _SLOW)
 
     def chain(self, policy: Policy) -> Chain:
-        size = self._oracle.size()
-        if not (size and size.states <= limits.current().states and self._oracle.uses_lattice):
+        if not self._uses_lattice:
+            return super().chain(policy)
+        if self.dynamics.problem.independent:
+            return self._staged_chain(policy)
+        if self._states > limits.current().states:
             return super().chain(policy)
         fitting = limits.memory() / DECISION_BYTES
         try:
-            return Chain(OpenTable(self.dynamics), policy, min(_SPARE * size.states, fitting / 2))
+            return Chain(OpenTable(self.dynamics), policy, min(_SPARE * self._states, fitting / 2))
         except TooLargeError:
             # A policy that spreads its choices may still fit the leaner whole table.
-            if size.states * len(self.dynamics.action_names) / 4 > fitting:
+            if self._states * len(self.dynamics.action_names) / 4 > fitting:
                 raise
         return super().chain(policy)
+
+    def _staged_chain(self, policy: Policy) -> Chain:
+        dynamics, allowed = self.dynamics, limits.current()
+        stages = [partial(dynamics.wear, part) for part in range(len(dynamics.oldest))]
+        states = _SOME_FOLLOWED * allowed.effort
+        if self._states <= _ALL_FOLLOWED * allowed.effort:
+            states = 2 * _ALL_FOLLOWED * allowed.effort  # the size is an estimate
+        memory = limits.memory() / 2
+        states = min(states, allowed.states, memory / (_STAGE_BYTES * len(stages)))
+        decisions = min(2 * states, memory / DECISION_BYTES)
+        return Chain(StagedTable(dynamics, stages, int(states)), policy, decisions)
+
+    def tally(self, chain: Chain, horizon: int | None) -> Evaluation:
+        try:
+            return super().tally(chain, horizon)
+        except SlowChainError as error:  # a simulation waits for it, or is flagged
+            raise TooLargeError(str(error)) from None
 
     def first_steps(self, episodes: int) -> int:
         """A large problem's rough scores start shorter."""
@@ -49,16 +76,18 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
 
     def regret(self, chain: Chain, solution: Solution) -> Regret | None:
         policy, table = solution.policy, chain.table
-        if flag.BOUNDS_APART in solution.flags or not self._oracle.uses_lattice:
-            return super().regret(chain, solution)
+        if flag.BOUNDS_APART in solution.flags:
+            return None
         if not isinstance(policy, LatticePolicy):  # its values are numbered by the whole table
-            return super().regret(super().chain(chain.policy), solution)
+            whole = super().chain(chain.policy) if self._uses_lattice else chain
+            return super().regret(whole, solution)
         best = policy.decide(table.states[:])
         table.target(np.arange(len(best)), best)  # adds the afterstates of the best actions
-        nodes = policy.sweeps.lattice.find(table.afterstates[:])
-        return ChainRegret(chain, best, policy.sweeps.ahead[nodes])
+        return ChainRegret(chain, best, policy.afterstate_values(table.afterstates[:]))
 
     def advantages(self, solution: Solution) -> Advantages | None:
+        if isinstance(solution.policy, ReferencePolicy):
+            return _CoarseAdvantages(solution.policy, solution.cost)
         if isinstance(solution.policy, LatticePolicy) and not solution.flags:
             return _LatticeAdvantages(solution.policy, solution.cost)
         return super().advantages(solution)
@@ -71,18 +100,52 @@ class _LatticeAdvantages(Advantages):
     policy: LatticePolicy
 
     def __init__(self, policy: LatticePolicy, cost: float) -> None:
-        super().__init__(policy.sweeps.lattice.dynamics, cost, policy)
+        super().__init__(policy.dynamics, cost, policy)
 
     def excess(self, states: Array, actions: Ints) -> Floats:
         return self.losses(states, actions)[0]
 
     def losses(self, states: Array, actions: Ints) -> tuple[Floats, Ints]:
-        dynamics, sweeps = self.dynamics, self.policy.sweeps
-        states = simulator_of(dynamics).unpack(states)
+        policy, states = self.policy, simulator_of(self.dynamics).unpack(states)
+        best = policy.decide(states)
+        return policy.action_values(states, actions) - policy.action_values(states, best), best
 
-        def action_value(taken: Ints) -> Floats:
-            nodes = sweeps.lattice.find(dynamics.act(states, taken))
-            return dynamics.portfolios.cost[taken] + sweeps.ahead[nodes]
 
-        best = self.policy.decide(states)
-        return action_value(actions) - action_value(best), best
+class _CoarseAdvantages(_LatticeAdvantages):
+    """Coarse values only estimate a loss. So a step's term is what it costs, less its luck.
+
+    Luck is what each part's failure would add to V, times whether it failed less its chance to.
+    That averages 0 whatever V is.
+    """
+
+    policy: ReferencePolicy
+
+    def __init__(self, policy: ReferencePolicy, cost: float) -> None:
+        super().__init__(policy, cost)
+        dynamics, costs = self.dynamics, policy.central.groups[0][1].costs
+        first = list_outcomes(dynamics.chance, dynamics.start()[None])
+        at_reset = first.probabilities @ self._values(first.states)
+        self._decay, self._charge = costs.decay, (cost - costs.discounted * at_reset) * costs.weight
+
+    def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> tuple[Step, Floats]:
+        dynamics, simulator = self.dynamics, simulator_of(self.dynamics)
+        step = simulator.step(states, actions, rng)
+        states, following = simulator.unpack(states), simulator.unpack(step.states)
+        afterstates, count = dynamics.act(states, step.actions), len(dynamics.oldest)
+
+        older = np.minimum(afterstates + 1, dynamics.oldest)
+        survivors = 1 - np.eye(count + 1, count, k=-1, dtype=np.int32)  # of none, then each failing
+        values = self.policy.central.state_values((survivors[:, None] * older).reshape(-1, count))
+        values = values.reshape(count + 1, -1)
+        stakes = dynamics.failure_costs[:, None] + values[1:] - values[0]
+        risks = np.array(dynamics.risks(afterstates))
+        chances = -np.expm1(-risks) if dynamics.problem.independent else risks / (1 + risks.sum(0))
+        luck = np.einsum("ij,ij->j", dynamics.failures(following).T - chances, stakes)
+
+        later = self._decay * (self._values(following) - luck) - self._charge
+        return step, step.cost + later - self._values(states)
+
+    def _values(self, states: Ints) -> Floats:
+        failed = self.dynamics.failures(states)
+        working = self.policy.central.state_values(states[:, :FAILED] * ~failed)
+        return working + np.einsum("ij,j->i", failed, self.dynamics.failure_costs)

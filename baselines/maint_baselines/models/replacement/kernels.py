@@ -1,6 +1,6 @@
-"""The inner loops of `sweeps`, each over a range of the lattice's rows.
+"""The inner loops of `sweeps` and `independent`, most over a range of the lattice's rows.
 
-`rows` is a `lattice.Rows`. `ahead`, `least`, `rest` and `choice` are (nodes,), as in `sweeps`.
+`rows` is a `lattice.Rows`. `ahead`, `least`, `rest` and `choice` are (nodes,), as in `values`.
 """
 
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maint_baselines.models.replacement.lattice import Rows
-from maint_baselines.solvers.jit import inlined, kernel, unsigned
+from maint_baselines.solvers.jit import helper, inlined, kernel, unsigned
 from maint_envs.base import Floats, Ints
 
 
@@ -29,10 +29,19 @@ class Terms(NamedTuple):
     decay: float
 
 
+class Choices(NamedTuple):
+    """What a decision can do. The first three are as in `Rows`, and the others as in `Terms`."""
+
+    starts: Ints
+    renewed: Ints
+    replaced: Ints
+    prices: Floats
+    bit: int
+
+
 @kernel
 def choose(
-    rows: Rows,
-    terms: Terms,
+    choices: Choices,
     first: int,
     last: int,
     ahead: Floats,
@@ -41,15 +50,15 @@ def choose(
     choice: Ints,
 ) -> int:
     """From young to old, each node's cheapest afterstate. Returns how many of them changed."""
-    starts, _, _, renewed, _, replaced = rows
-    prices, switches = terms.prices, 0
+    starts, renewed, replaced, prices, bit = choices
+    switches = 0
     others = np.empty(renewed.shape[1], np.uintp)
     for row in range(first, last):
         start, count = unsigned(starts[row]), 0
         for axis in range(renewed.shape[1]):
             others[count] = starts[unsigned(renewed[row, axis])]
             count += others[count] != start
-        price, kept_price = prices[replaced[row] | terms.bit], prices[replaced[row]]
+        price, kept_price = prices[replaced[row] | bit], prices[replaced[row]]
         new, new_at = np.inf, start  # with the last axis at 0
         for age in range(unsigned(starts[row + 1]) - start):
             node, best, best_at = start + age, new, new_at
@@ -190,3 +199,180 @@ def _next_nodes(
     for axis in range(axes):
         out[unsigned(first + 1 + axis)] = starts[unsigned(renewed[following, axis])] + age
     out[unsigned(first + 1 + axes)] = starts[following]
+
+
+# Independent failures
+
+
+class Wear(NamedTuple):
+    """How an interval goes, where each axis has phases and fails by itself.
+
+    Attributes:
+        phases, older: (rows, axes before the last) the phase, and the row with the next one.
+            `older` is ABSENT where no afterstate needs it.
+        chances: (axes, phases, 3) of moving on, of staying and of failing.
+        row_risks, row_surplus: (rows,) the sums over the axes before the last.
+        risks, surplus: by the phase on the last axis. A surplus is the expected one.
+    """
+
+    phases: Ints
+    older: Ints
+    chances: Floats
+    row_risks: Floats
+    row_surplus: Floats
+    risks: Floats
+    surplus: Floats
+    greatest_risk: float
+    decay: float
+
+
+@kernel
+def sweep_slabs(
+    choices: Choices,
+    wear: Wear,
+    slabs: Ints,
+    charge: float,
+    renews: bool,
+    ahead: Floats,
+    least: Floats,
+    rest: Floats,
+    choice: Ints,
+    buffers: Floats,
+) -> tuple[float, float, float]:
+    """As `back_up`, for these (slabs, 2) ranges of rows in turn.
+
+    If it `renews`, each slab is also decided anew before the next is begun. `buffers` is
+    (2, nodes of the largest slab), with any finite numbers.
+    """
+    starts, axes = choices.starts, choices.renewed.shape[1]
+    chances, last_phase = wear.chances[axes], len(wear.risks) - 1
+    lowest, highest, largest = np.inf, -np.inf, 0.0
+    for slab in range(len(slabs)):
+        first, last = slabs[slab, 0], slabs[slab, 1]
+        _expect(choices, wear, 0, first, last, least, 0, buffers[0])
+        for axis in range(1, axes):
+            source, target = buffers[1 - axis % 2], buffers[axis % 2]
+            _expect(choices, wear, axis, first, last, source, starts[first], target)
+        expected = buffers[1 - axes % 2]
+        for row in range(first, last):
+            start, room = unsigned(starts[row]), wear.greatest_risk - wear.row_risks[row]
+            new = unsigned(starts[row] - starts[first])
+            for phase in range(unsigned(starts[row + 1]) - start):
+                if wear.risks[phase] > room:
+                    ahead[start + phase] = np.inf
+                    continue
+                total = wear.row_surplus[row] + wear.surplus[phase]
+                total += chances[phase, 0] * expected[new + unsigned(min(phase + 1, last_phase))]
+                total += chances[phase, 1] * expected[new + phase]
+                total += chances[phase, 2] * expected[new]
+                value = wear.decay * total - charge
+                change = value - ahead[start + phase]
+                lowest, highest = min(lowest, change), max(highest, change)
+                largest = max(largest, abs(value))
+                if renews:
+                    ahead[start + phase] = value
+        if renews:
+            choose(choices, first, last, ahead, least, rest, choice)
+    return lowest, highest, largest
+
+
+@helper
+def _expect(
+    choices: Choices,
+    wear: Wear,
+    axis: int,
+    first: int,
+    last: int,
+    source: Floats,
+    source_start: int,
+    target: Floats,
+) -> None:
+    """The expectation over one axis. `target` begins at the first row's first node."""
+    starts = choices.starts
+    for row in range(first, last):
+        older = wear.older[row, axis]
+        if older < 0:
+            continue
+        moves_on, stays, fails = wear.chances[axis, wear.phases[row, axis]]
+        here, out = unsigned(starts[row] - source_start), unsigned(starts[row] - starts[first])
+        following = unsigned(starts[older] - source_start)
+        new = unsigned(starts[choices.renewed[row, axis]] - source_start)
+        for node in range(unsigned(starts[older + 1] - starts[older])):
+            survived = moves_on * source[following + node] + stays * source[here + node]
+            target[out + node] = survived + fails * source[new + node]
+
+
+@kernel
+def reachable(choices: Choices, wear: Wear, ahead: Floats, met: Ints, due: Ints) -> None:
+    """Mark in `met` at which stages of an interval a new system can be at each node.
+
+    Bit j is the stage before axis j wears, bit `axes` is a state, and the next one is a decision
+    that is being made. `met` and `due` are (nodes,), and come with just bit 0 of node 0 set.
+    """
+    starts, renewed, replaced, prices, bit = choices
+    last_axis, last_phase = renewed.shape[1], len(wear.risks) - 1
+    deciding, is_done = last_axis + 2, False
+    while not is_done:
+        is_done = True
+        for row in range(len(replaced)):
+            for phase in range(starts[row + 1] - starts[row]):
+                node = starts[row] + phase
+                while due[node]:
+                    stage = 0
+                    while not due[node] >> stage & 1:
+                        stage += 1
+                    due[node] -= 1 << stage
+                    is_done = False
+                    if stage == deciding:
+                        _meet(met, due, starts[row], stage)
+                        for axis in range(last_axis):
+                            _meet(met, due, starts[renewed[row, axis]] + phase, stage)
+                        if prices[replaced[row] | bit * (phase == 0)] + ahead[node] < np.inf:
+                            _meet(met, due, node, 0)
+                    elif stage > last_axis:
+                        _meet(met, due, node, deciding)
+                    else:
+                        own, new = phase, starts[row]
+                        older = new + min(phase + 1, last_phase)
+                        if stage < last_axis:
+                            own, new = wear.phases[row, stage], starts[renewed[row, stage]] + phase
+                            older = starts[wear.older[row, stage]] + phase
+                        if wear.chances[stage, own, 0] + wear.chances[stage, own, 1] > 0:
+                            _meet(met, due, older, stage + 1)
+                        if wear.chances[stage, own, 2] > 0:
+                            _meet(met, due, new, stage + 1)
+
+
+@helper
+def _meet(met: Ints, due: Ints, node: int, stage: int) -> None:
+    due[node] |= 1 << stage & ~met[node]
+    met[node] |= 1 << stage
+
+
+@kernel
+def survivors(fails: Floats, moves_on: Floats, ages: Ints) -> tuple[Floats, Floats]:
+    """Of a life with these (phases,) chances, and for some ascending `ages`.
+
+    Returns:
+        The chance of failing at every age up to the last of them; and (ages, phases), the
+        share of each phase among the parts that reach each of them.
+    """
+    by_age, listed = np.empty(ages[-1] + 1), np.empty((len(ages), len(fails)))
+    shares, count = np.zeros(len(fails)), 0
+    shares[0] = 1.0
+    for age in range(len(by_age)):
+        if age == ages[count]:
+            for phase in range(len(fails)):
+                listed[count, phase] = shares[phase]
+            count += 1
+        failed = survived = arriving = 0.0
+        for phase in range(len(fails)):
+            failed += shares[phase] * fails[phase]
+            alive = shares[phase] * (1 - fails[phase])
+            survived += alive
+            shares[phase] = arriving + alive * (1 - moves_on[phase])
+            arriving = alive * moves_on[phase]
+        by_age[age] = failed
+        for phase in range(len(fails)):
+            shares[phase] = shares[phase] / survived if shares[phase] > 1e-280 else 0.0
+    return by_age, listed

@@ -2,10 +2,11 @@
 
 A *node* gives each component an age, where 0 means that it has just been replaced. There is one for
 every afterstate, for the ages of every state, and for those with any of their components at 0.
-Nodes are numbered with the last *axis* fastest; the axes are the components, the longest-lived
-last. Nodes that differ only on the last axis make a *row*.
+Nodes are numbered with the last *axis* fastest; the axes are the components. Nodes that differ only
+on the last axis make a *row*, and those with one age on the first axis a *slab*.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from maint_envs import TooLargeError
 from maint_envs.base import Bools, Floats, Ints
 from maint_envs.blocks import sample_within
+from maint_envs.core import ABSENT
 from maint_envs.models.replacement import ReplacementDynamics
 
 _BATCH = 2**14  # rows
@@ -43,16 +45,19 @@ class Rows(NamedTuple):
 
 
 def suits(dynamics: ReplacementDynamics) -> bool:
-    """Whether a system that is reliable enough stays so if any part is younger.
+    """Whether a lattice can serve. Where failures are independent, that takes just two axes.
 
-    Then the afterstates that can be reached follow from their ages alone. Where an age stops
-    counting, that also needs every set of components to be a portfolio.
+    Else a system that is reliable enough must stay so if any part is younger. Then the afterstates
+    that can be reached follow from their ages alone. Where an age stops counting, that also needs
+    every set of components to be a portfolio.
     """
-    odds = dynamics.odds_by_age
+    odds = dynamics.risks_by_age
+    if dynamics.problem.independent:
+        return len(odds) > 1
     if not all((by_age[1:] >= by_age[:-1]).all() for by_age in odds):
         return False
     new = sum(by_age[0] for by_age in odds)
-    lasting = [by_age for by_age in odds if new - by_age[0] + by_age[-1] <= dynamics.greatest_odds]
+    lasting = [by_age for by_age in odds if new - by_age[0] + by_age[-1] <= dynamics.greatest_risk]
     has_all_sets = len(dynamics.portfolios) == 2 ** len(odds)
     return not lasting or (has_all_sets and all(by_age[-2] > 0 for by_age in lasting))
 
@@ -60,34 +65,38 @@ def suits(dynamics: ReplacementDynamics) -> bool:
 def estimated_bytes(dynamics: ReplacementDynamics, afterstates: float) -> float:
     """What the lattice and its solution take, from a sample of the nodes."""
     ages, counts = sample_within(
-        list(map(_an_interval_ago, dynamics.odds_by_age)), dynamics.greatest_odds
+        list(map(_an_interval_ago, dynamics.risks_by_age)), dynamics.greatest_risk
     )
     axes, longest = ages.shape[1], np.argsort(dynamics.afterstate_sizes, kind="stable")[-1]
     rows = counts @ (ages[:, longest] == 0)
     return float(_NODE_BYTES * counts.sum() + (30 + 20 * axes) * rows + _CORE_BYTES * afterstates)
 
 
-def _an_interval_ago(odds: Floats) -> Floats:
-    """By a node's age, the odds that its afterstate had."""
-    return np.r_[odds[0], odds[:-1]]
+def _an_interval_ago(risks: Floats) -> Floats:
+    """By a node's age, the least risk that its afterstate, or that of an older node, had."""
+    least = np.minimum.accumulate(risks[::-1])[::-1]
+    return np.r_[least[0], least[:-1]]
 
 
-class Lattice:
-    """The nodes of a problem that it `suits`.
+class Nodes:
+    """The nodes whose components have these (ages,) `risks`, up to a greatest sum.
 
     Attributes:
         components: (axes,) the component on each axis.
-        odds: for each axis, by age.
+        ages: (rows, axes before the last).
+        starts, renewed, replaced: as in `Rows`.
     """
 
-    def __init__(self, dynamics: ReplacementDynamics) -> None:
-        self.dynamics = dynamics
-        self.components = np.argsort(dynamics.afterstate_sizes, kind="stable")
-        self.odds = [dynamics.odds_by_age[component] for component in self.components]
+    def __init__(self, risks: Sequence[Floats], greatest_risk: float, components: Ints) -> None:
+        self.components = components
         self._firsts: list[Ints] = []  # for each axis, where each choice of earlier ages goes on
-        self.ages = self._branch()
-        self.rows = self._link()
-        self.size = int(self.rows.starts[-1])
+        self.ages = self._branch([risks[component] for component in components], greatest_risk)
+        self.starts = self._firsts[-1]
+        self.size = int(self.starts[-1])
+        self.renewed = np.empty(self.ages.shape, np.int32)
+        for axis in range(len(components) - 1):
+            self.renewed[:, axis] = self._descend(self.ages, at_zero=axis)
+        self.replaced = ((self.ages == 0) @ (1 << components[:-1])).astype(np.int32)
 
     def find(self, ages: Ints) -> Ints:
         """(nodes,) for (nodes, components) ages, all of which must be nodes."""
@@ -95,17 +104,68 @@ class Lattice:
 
     def holds(self, ages: Ints) -> Bools:
         """(rows,) whether each of these (rows, components) ages is a node."""
-        place, inside = np.zeros(len(ages), np.int64), np.ones(len(ages), bool)
-        for firsts, age in zip(self._firsts, ages.T[self.components], strict=True):
-            inside &= (age >= 0) & (age < firsts[place + 1] - firsts[place])
-            place = firsts[place] + age * inside
-        return inside
+        return self.locate(ages[:, self.components]) != ABSENT
 
-    def unpack(self, rows: Ints, last_ages: Ints) -> Ints:
-        """(nodes, components) the ages of nodes given by their row and their last axis."""
+    def locate(self, ages: Ints) -> Ints:
+        """The rows or the nodes of these ages, which are by axis; ABSENT where there is none."""
+        place, inside = np.zeros(len(ages), np.int32), np.ones(len(ages), bool)
+        for firsts, age in zip(self._firsts, ages.T, strict=False):
+            first = firsts.take(place)
+            inside &= (age >= 0) & (age < firsts.take(place + 1) - first)
+            place = first + age * inside
+        return np.where(inside, place, ABSENT)
+
+    def unpack(self, nodes: Ints) -> Ints:
+        """(nodes, components) their ages."""
+        rows = self.starts.searchsorted(nodes, "right") - 1
+        return self._ages_at(rows, nodes - self.starts[rows])
+
+    def _ages_at(self, rows: Ints, last_ages: Ints) -> Ints:
         ages = np.empty((len(rows), len(self.components)), np.int32)
         ages[:, self.components[:-1]], ages[:, self.components[-1]] = self.ages[rows], last_ages
         return ages
+
+    def _branch(self, risks: list[Floats], greatest_risk: float) -> Ints:
+        """(rows, axes before the last) the ages. A node was an afterstate one interval ago."""
+        risks = list(map(_an_interval_ago, risks))
+        # The margin keeps rounding from dropping a node; one too many does no harm.
+        room = np.array([greatest_risk * (1 + 1e-12) - sum(by_age[0] for by_age in risks)])
+        ages = np.zeros((1, 0), np.int32)
+        for axis, by_age in enumerate(risks):
+            added = by_age - by_age[0]
+            counts = added.searchsorted(np.maximum(room, 0), "right")
+            if counts.sum() >= 2**31:
+                raise TooLargeError("the problem has over 2^31 combinations of ages")
+            self._firsts.append(np.r_[0, counts.cumsum()].astype(np.int32))
+            if axis < len(risks) - 1:
+                parents, age = _spread(counts)
+                ages = np.column_stack([ages[parents], age.astype(np.int32)])
+                room = room[parents] - added[age]
+        return ages
+
+    def _descend(self, ages: Ints, at_zero: int = -1) -> Ints:
+        """As `locate`, for ages that are known to be there."""
+        place: Ints = np.zeros(len(ages), np.int32)
+        for axis, age in enumerate(ages.T):
+            place = self._firsts[axis].take(place)
+            if axis != at_zero:
+                place += age
+        return place
+
+
+class Lattice(Nodes):
+    """The nodes where failures come one at a time. The longest-lived component is the last axis.
+
+    Attributes:
+        odds: for each axis, by age.
+    """
+
+    def __init__(self, dynamics: ReplacementDynamics) -> None:
+        by_life = np.argsort(dynamics.afterstate_sizes, kind="stable")
+        super().__init__(dynamics.risks_by_age, dynamics.greatest_risk, by_life)
+        self.dynamics = dynamics
+        self.odds = [dynamics.risks_by_age[component] for component in self.components]
+        self.rows = self._link()
 
     @cached_property
     def sources(self) -> Bools:
@@ -119,57 +179,20 @@ class Lattice:
             counts = np.minimum(self.rows.afterstates[batch], len(self.odds[-1]) - 1) * counting
             rows, last_ages = _spread(counts)
             rows += first
-            reached = has_all_sets or dynamics.portfolios.can_leave(self.unpack(rows, last_ages))
+            reached = has_all_sets or dynamics.portfolios.can_leave(self._ages_at(rows, last_ages))
             sources[self.rows.starts[rows] + last_ages] = reached
         return sources
 
-    def source_ages(self) -> Ints:
-        """(sources, components)"""
-        nodes = np.flatnonzero(self.sources)
-        rows = self.rows.starts.searchsorted(nodes, "right") - 1
-        return self.unpack(rows, nodes - self.rows.starts[rows])
-
-    def _branch(self) -> Ints:
-        """(rows, axes before the last) the ages. A node was an afterstate one interval ago."""
-        # The margin keeps rounding from dropping a node; one too many does no harm.
-        limit = self.dynamics.greatest_odds * (1 + 1e-12)
-        room = np.array([limit - sum(odds[0] for odds in self.odds)])
-        ages = np.zeros((1, 0), np.int32)
-        for axis, odds in enumerate(self.odds):
-            added = _an_interval_ago(odds) - odds[0]
-            counts = added.searchsorted(np.maximum(room, 0), "right")
-            if counts.sum() >= 2**31:
-                raise TooLargeError("the problem has over 2^31 combinations of ages")
-            self._firsts.append(np.r_[0, counts.cumsum()].astype(np.int32))
-            if axis < len(self.odds) - 1:
-                parents, age = _spread(counts)
-                ages = np.column_stack([ages[parents], age.astype(np.int32)])
-                room = room[parents] - added[age]
-        return ages
-
     def _link(self) -> Rows:
         ages, earlier = self.ages, self.components[:-1]
-        odds, renewed = np.empty(ages.shape), np.empty(ages.shape, np.int32)
+        odds = np.empty(ages.shape)
         for axis in range(len(earlier)):
             odds[:, axis] = self.odds[axis][ages[:, axis]]
-            renewed[:, axis] = self._descend(ages, at_zero=axis)
-        afterstates = self.odds[-1].searchsorted(
-            self.dynamics.greatest_odds - odds.sum(axis=1), "right"
-        )
+        room = self.dynamics.greatest_risk - odds.sum(axis=1)
+        afterstates = self.odds[-1].searchsorted(room, "right").astype(np.int32)
         aged = np.minimum(ages + 1, self.dynamics.oldest[earlier]) * (afterstates > 0)[:, None]
-        replaced = (ages == 0) @ (1 << earlier)
-        columns = afterstates, self._descend(aged), replaced
-        afterstates, older, replaced = (column.astype(np.int32) for column in columns)
-        return Rows(self._firsts[-1], afterstates, older, renewed, odds, replaced)
-
-    def _descend(self, ages: Ints, at_zero: int = -1) -> Ints:
-        """The rows or the nodes of these ages, which are by axis."""
-        place: Ints = np.zeros(len(ages), np.int32)
-        for axis, age in enumerate(ages.T):
-            place = self._firsts[axis].take(place)
-            if axis != at_zero:
-                place += age
-        return place
+        older = self._descend(aged).astype(np.int32)
+        return Rows(self.starts, afterstates, older, self.renewed, odds, self.replaced)
 
 
 def _spread(counts: Ints) -> tuple[Ints, Ints]:

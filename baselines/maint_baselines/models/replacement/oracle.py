@@ -1,8 +1,9 @@
-"""The optimum of a large problem, from its lattice of ages. It needs no table."""
+"""The optimum: from a table, from a lattice of ages, or else between bounds."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,69 +11,122 @@ import numpy as np
 from maint_baselines import flag
 from maint_baselines.cache import Record
 from maint_baselines.exact.chain import finite_table
+from maint_baselines.models.replacement import phases
+from maint_baselines.models.replacement.bracket import CoarseValues, bracket
+from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
+from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
+from maint_baselines.models.replacement.independent import IndependentSweeps, leading
 from maint_baselines.models.replacement.lattice import Lattice, estimated_bytes, suits
+from maint_baselines.models.replacement.phases import Phases
 from maint_baselines.models.replacement.sweeps import Sweeps
+from maint_baselines.models.replacement.values import Costs, Values
 from maint_baselines.roles.oracle import Oracle
-from maint_baselines.solution import Solution
+from maint_baselines.simulation import EPISODES
+from maint_baselines.solution import CLOSE, Solution
 from maint_baselines.solvers.dynamic_programming import PRECISION
-from maint_envs import InputError, TooLargeError, limits
-from maint_envs.base import Array, Ints, Policy, progress
-from maint_envs.blocks import FAILED
-from maint_envs.core import hints_of, list_outcomes
+from maint_envs import TooLargeError, limits
+from maint_envs.base import Ints, Policy, progress, tidy
+from maint_envs.core import hints_of
 from maint_envs.models.replacement import ReplacementDynamics
 
 LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker with it
-_BATCH = 2**16  # afterstates
-
-
-class LatticePolicy:
-    """The best action by a lattice's values. Takes a batch or a single observation."""
-
-    def __init__(self, sweeps: Sweeps) -> None:
-        self.sweeps, self._dynamics = sweeps, sweeps.lattice.dynamics
-
-    def __call__(self, observations: Array, masks: Array | None = None) -> Any:
-        batch, view = np.atleast_2d(observations), self._dynamics.view
-        if batch.shape[1] != len(view.names):
-            raise InputError("these observations are not from the problem that was solved")
-        states = view.recover(batch)
-        is_known = self.sweeps.lattice.holds(self._without_failed(states))
-        if not is_known.all():
-            stranger = view.describe(batch[is_known.argmin()])
-            raise InputError(f"the problem that was solved never reaches this state: {stranger}")
-        actions = self.decide(states)
-        return actions if np.ndim(observations) == 2 else actions[0]
-
-    def decide(self, states: Ints) -> Ints:
-        """(states,) the best actions."""
-        sweeps = self.sweeps
-        afterstates = sweeps.choice.take(sweeps.lattice.find(self._without_failed(states)))
-        return self._dynamics.portfolios.numbers.take(sweeps.patterns(afterstates))
-
-    def _without_failed(self, states: Ints) -> Ints:
-        return states[:, :FAILED] * ~self._dynamics.failures(states)
+_OUTCOMES_PER_STATE = 4  # up to which a table of that size is quick
+# Where failures are independent, and at an effort of 1:
+_QUICK = 30e6  # states that are solved exactly without trying a bracket first
+_WORK = 12e6  # nodes in a sweep of one of a bracket's systems
+_BRACKET_BYTES = 250  # for each of those nodes, in all the systems together
 
 
 class ReplacementOracle(Oracle[ReplacementDynamics]):
+    promised_gap = 0.02
+
+    def __init__(self, dynamics: ReplacementDynamics) -> None:
+        super().__init__(dynamics)
+        self._was_short_of_memory = False
+
     @cached_property
     def uses_lattice(self) -> bool:
-        """If so, `values` follow the lattice's order of the states, whatever the method."""
-        table_size = super().size()
-        return bool(table_size and table_size.states >= LARGE and suits(self.dynamics))
+        """If so, exact `values` follow the lattice's order of the states, whatever the method."""
+        size, is_independent = self._table_size, self.dynamics.problem.independent
+        load = max(size.states, is_independent * size.outcomes / _OUTCOMES_PER_STATE)
+        return load >= LARGE and suits(self.dynamics)
 
     @cached_property
-    def lattice(self) -> Lattice:
-        advice = hints_of(self.dynamics).advice
-        limits.check(self._lattice_size, limits.memory(), "about", advice)
-        return Lattice(self.dynamics)
+    def evaluator(self) -> ReplacementEvaluator:
+        return ReplacementEvaluator(self.dynamics, self.size().states, self.uses_lattice)
 
-    def size(self) -> limits.Size | None:
-        return self._lattice_size if self.uses_lattice else super().size()
+    def size(self) -> limits.Size:
+        return self._lattice_size if self.uses_lattice else self._table_size
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        if not self.uses_lattice:
-            return super().solve(method, tolerance)
+        return replace(solution := self._solve(method, tolerance), details=self._details(solution))
+
+    def may_be_beaten(self, solution: Solution) -> bool:
+        return not isinstance(solution.policy, ReferencePolicy)  # tuning the rules takes minutes
+
+    def is_lasting(self, solution: Solution) -> bool:
+        return not self._was_short_of_memory or limits.current().gigabytes is not None
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        policy = solution.policy
+        if isinstance(policy, ReferencePolicy):
+            is_safe = policy.values is not policy.central
+            return policy.central.pack("central") | (
+                policy.values.pack("pessimistic") if is_safe else {}
+            )
+        if isinstance(policy, LatticePolicy) and isinstance(policy.values, Values):
+            return {"ahead": policy.values.ahead, "rate": policy.values.rate}
+        return super().pack(solution)
+
+    def unpack(self, record: Record) -> Policy:
+        dynamics = self.dynamics
+        if "central ahead 0" in record:
+            values = central = CoarseValues.unpack(dynamics, record, phases.central)
+            if "pessimistic ahead 0" in record:
+                values = CoarseValues.unpack(dynamics, record, phases.pessimistic)
+            return ReferencePolicy(dynamics, values, central)
+        if "ahead" in record:
+            sweeps = self._sweeps()
+            sweeps.resume(record["ahead"], record["rate"])
+            return LatticePolicy(dynamics, sweeps)
+        return super().unpack(record)
+
+    def listed(self) -> Ints:
+        """(states,) the table's numbers of the states, in the lattice's order."""
+        table = finite_table(self.dynamics)
+        return np.concatenate(list(map(table.states.find, self._sweeps().states())))
+
+    @cached_property
+    def _table_size(self) -> limits.Size:
+        size = super().size()
+        assert size
+        return size
+
+    @cached_property
+    def _lattice_size(self) -> limits.Size:
+        states, afterstates, *_ = self._table_size
+        if self.dynamics.problem.independent:
+            needed = estimated_bytes(self.dynamics, 0) + 32 * states
+        else:
+            needed = estimated_bytes(self.dynamics, afterstates) + 8 * states
+        return limits.Size(states, 0, 0, 0, needed)
+
+    def _solve(self, method: str, tolerance: float) -> Solution:
         if method != self.methods[0]:
+            return self._on_table(method, tolerance)
+        states, allowed, bounded = self.size().states, limits.current(), None
+        if self.dynamics.problem.independent and states > _QUICK * allowed.effort:
+            bounded = self._between_bounds(tolerance)
+            if bounded.close:
+                return bounded
+        try:
+            return self._exactly(method, tolerance)
+        except TooLargeError:
+            self._was_short_of_memory |= states <= allowed.states
+        return bounded or self._between_bounds(tolerance)
+
+    def _exactly(self, method: str, tolerance: float) -> Solution:
+        if not self.uses_lattice:
             return self._on_table(method, tolerance)
         solution = self._on_lattice(method, tolerance)
         if solution.flags:
@@ -80,26 +134,18 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
                 return self._on_table(method, tolerance)
         return solution
 
-    def pack(self, solution: Solution) -> dict[str, Any]:
-        if isinstance(solution.policy, LatticePolicy):
-            return {"ahead": solution.policy.sweeps.ahead, "rate": solution.policy.sweeps.rate}
-        return super().pack(solution)
-
-    def unpack(self, record: Record) -> Policy:
-        if "ahead" in record:
-            return LatticePolicy(Sweeps(self.lattice, record["ahead"], record["rate"]))
-        return super().unpack(record)
-
-    @cached_property
-    def _lattice_size(self) -> limits.Size:
-        table_size = super().size()
-        assert table_size
-        needed = estimated_bytes(self.dynamics, table_size.afterstates) + 8 * table_size.states
-        return limits.Size(table_size.states, 0, 0, 0, needed)
+    def _sweeps(self) -> Sweeps | IndependentSweeps:
+        dynamics = self.dynamics
+        limits.check(self.size(), limits.memory(), "about", hints_of(dynamics).advice)
+        if not dynamics.problem.independent:
+            return Sweeps(Lattice(dynamics))
+        lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]
+        costs = Costs.of(dynamics)
+        return IndependentSweeps(lives, costs, dynamics.greatest_risk, leading(lives, costs))
 
     def _on_lattice(self, method: str, tolerance: float) -> Solution:
-        with progress(f"Solving about {self._lattice_size.states:,.0f} states") as advance:
-            sweeps = Sweeps(self.lattice)
+        with progress(f"Solving about {self.size().states:,.0f} states") as advance:
+            sweeps = self._sweeps()
             # Loose bounds would not tell what their policy costs.
             lower, upper = sweeps.solve(min(tolerance, PRECISION), advance)
             cost = (lower + upper) / 2
@@ -112,9 +158,9 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
             cost=cost,
             lower=lower,
             upper=upper,
-            policy=LatticePolicy(sweeps),
+            policy=LatticePolicy(self.dynamics, sweeps),
             states=len(values),
-            method=method,
+            method="value-iteration" if self.dynamics.problem.independent else method,
             flags=flags,
             values=values,
         )
@@ -122,11 +168,63 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
     def _on_table(self, method: str, tolerance: float) -> Solution:
         solution = super().solve(method, tolerance)
         assert solution.values is not None
-        return replace(solution, values=solution.values[self.listed()])
+        return (
+            replace(solution, values=solution.values[self.listed()])
+            if self.uses_lattice
+            else solution
+        )
 
-    def listed(self) -> Ints:
-        """(states,) the table's numbers of the states, in the lattice's order."""
-        table, ages = finite_table(self.dynamics), self.lattice.source_ages()
-        batches = np.array_split(ages, 1 + len(ages) // _BATCH)
-        outcomes = (list_outcomes(self.dynamics.chance, batch) for batch in batches)
-        return np.concatenate([table.states.find(each.states) for each in outcomes])
+    def _between_bounds(self, tolerance: float) -> Solution:
+        """The pessimistic system's policy if that is proven close, and else the better one."""
+        dynamics, work = self.dynamics, _WORK * limits.current().effort
+        fitting = limits.memory() / _BRACKET_BYTES
+        self._was_short_of_memory |= fitting < work
+        nodes = max(min(limits.current().states, fitting), 1)
+        found = bracket(dynamics, work, nodes, min(tolerance, PRECISION))
+        safe = Solution(
+            cost=(found.lower + found.safe_cost) / 2,
+            lower=found.lower,
+            upper=found.upper,
+            policy=ReferencePolicy(dynamics, found.safe, found.central),
+            states=found.central.size,
+            method="value-iteration on coarser ages",
+        )
+        width = found.safe_cost - found.lower
+        if width <= PRECISION * found.lower:
+            return safe
+        if width > CLOSE * found.lower:
+            policy = ReferencePolicy(dynamics, found.central, found.central)
+            central = self._costed(replace(safe, policy=policy, cost=found.lower), math.inf)
+            if central.cost < found.safe_cost:
+                return central
+        return self._costed(safe, found.safe_cost)
+
+    def _costed(self, solution: Solution, most: float) -> Solution:
+        """With what its policy costs in the real system, which is proven to be at `most` this."""
+        advantages = partial(self.evaluator.advantages, solution)
+        evaluation = self.evaluator.assess(solution.policy, EPISODES, 0, None, advantages)
+        cost, *ci = np.clip(
+            [evaluation.cost, *(evaluation.ci or ())], solution.lower, most
+        ).tolist()
+        return replace(
+            solution,
+            cost=cost,
+            ci=(ci[0], ci[1]) if ci else None,
+            upper=solution.upper if ci else min(solution.upper, cost * (1 + 1e-7)),
+            flags=evaluation.flags,
+        )
+
+    def _details(self, solution: Solution) -> dict[str, Any]:
+        dynamics, details = self.dynamics, dict[str, Any]()
+        problem = dynamics.problem
+        if len(dynamics.oldest) == 1:
+            working = np.arange(1, dynamics.oldest[0] + 1)[:, None] * [1, 0]
+            working = working[: np.count_nonzero(dynamics.chances_by_age[0][:, 0].cumprod())]
+            actions = solution.policy(dynamics.view.observe(working), dynamics.mask(working))
+            due = working[np.asarray(actions) > 0, 0] * problem.interval
+            details["replacement_age"] = float(tidy(due[0])) if len(due) else "never"
+        if caps := {
+            name: part.age_cap for name, part in problem.components.items() if part.age_cap
+        }:
+            details["hazard_constant_from_age"] = caps
+        return details

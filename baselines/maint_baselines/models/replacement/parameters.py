@@ -56,8 +56,8 @@ def block_rule(dynamics: ReplacementDynamics, given: Parameters) -> Policy:
 
 def is_forced_at_oldest(dynamics: ReplacementDynamics) -> list[bool]:
     """For each part, whether the reliability threshold has it replaced at its oldest age."""
-    odds = dict(zip(dynamics.component_names, dynamics.odds_by_age, strict=True))
-    return [bool(forced[-1]) for forced in dynamics.problem.forced(odds).values()]
+    risks = dict(zip(dynamics.component_names, dynamics.risks_by_age, strict=True))
+    return [bool(forced[-1]) for forced in dynamics.problem.forced(risks).values()]
 
 
 def _check_can_pass(

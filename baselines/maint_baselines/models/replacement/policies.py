@@ -33,8 +33,8 @@ class Opportunistic:
         wanted = taken_along | self.dynamics.failures(states)
         rows = np.arange(len(states))
         # Parts that have no replacement age come last, the likeliest to fail first.
-        odds = np.column_stack(self.dynamics.odds(states[:, :-1]))
-        urgency = np.where(np.isfinite(self.ages), worn, -1 / (1 + odds))
+        risks = np.column_stack(self.dynamics.risks(states[:, :-1]))
+        urgency = np.where(np.isfinite(self.ages), worn, -1 / (1 + risks))
         for _ in range(len(self.ages) + 1):
             # The cost graph may force further parts on us.
             actions = portfolios.smallest(wanted)

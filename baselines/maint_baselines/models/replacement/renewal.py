@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from scipy import sparse
 
 from maint_baselines.exact.chain import Chain
 from maint_baselines.roles.tuning import first_cheapest
@@ -48,13 +47,13 @@ def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
     everything = np.full(len(states), len(table.dynamics.action_names) - 1)
     prices = np.array([table.price(states, actions), table.price(states, everything)])
     afterstates, targets = np.unique(table.target(states, actions), return_inverse=True)
-    inflow = sparse.csr_array(table.chance[afterstates][:, states].T)
+    inflow = table.chance[afterstates].T
     decay = table.dynamics.discount**table.dynamics.problem.interval
     shares, discount = table.first_states()[states], 1.0
     while True:
         least, full = prices @ shares
         yield least, full
-        following = inflow @ np.bincount(targets, shares)
+        following = (inflow @ np.bincount(targets, shares)).take(states)
         discount *= decay
         if discount * np.abs(following - shares).sum() < _SETTLED:
             return

@@ -1,26 +1,17 @@
-"""Policy iteration on the lattice, in time that grows with the components, not the portfolios.
+"""Policy iteration on the lattice, where failures come one at a time."""
 
-A state's ages are at least 1, so the zeros of an afterstate tell its portfolio. Let h be as in
-`solvers.bellman`, and for each node x
-
-    least(x) = min over afterstates u that are x with some more zeros of price(u) + h(u)
-             = min(price(x) + h(x), least(x with one more zero)).
-
-A state is worth least(its ages) if nothing has failed, and else the failure's surplus plus
-least(its ages, with the failed component at 0). One pass thus decides every state.
-"""
-
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from maint_baselines.models.replacement import kernels
 from maint_baselines.models.replacement.lattice import Lattice
+from maint_baselines.models.replacement.values import Costs, Values
 from maint_baselines.solvers import linear, threads
 from maint_envs.base import Advance, Floats, Ints
-from maint_envs.core import outcomes_at
+from maint_envs.core import list_outcomes, outcomes_at
 
-_EPSILON = float(np.finfo(float).eps)
 _ITERATIONS, _PATIENCE = 300, 25  # the latter, in which the bounds must come twice as close
 _KRYLOV_STEPS = 30
 _EARLY = 12  # iterations
@@ -31,36 +22,18 @@ _PIECE = 2**15  # nodes that a thread takes at least
 _BATCH = 2**16  # afterstates
 
 
-class Sweeps:
-    """A trial h and rate, with the best decisions for them.
+class Sweeps(Values):
+    lattice: Lattice
 
-    Attributes:
-        ahead: (nodes,) h; infinite where the node is no afterstate.
-        least, choice: (nodes,) as above, and the afterstate that attains it.
-    """
-
-    def __init__(self, lattice: Lattice, ahead: Floats | None = None, rate: float = 0.0) -> None:
-        self.lattice, self.rate = lattice, rate
+    def __init__(self, lattice: Lattice) -> None:
         dynamics, rows = lattice.dynamics, lattice.rows
-        decay, weight = dynamics.criterion.decay_and_weight(np.array([dynamics.problem.interval]))
-        self.weight, self.discounted = float(weight[0]), dynamics.discount < 1
-        prices = np.full(2 ** len(lattice.components), np.inf)
-        prices[dynamics.portfolios.patterns] = dynamics.portfolios.cost
-        surplus = np.array(
-            [part.failure_cost for part in dynamics.problem.components.values()], float
-        )
-        last_bit = 1 << int(lattice.components[-1])
-        self._terms = kernels.Terms(
-            prices, surplus[lattice.components], lattice.odds[-1], last_bit, float(decay[0])
-        )
-
-        lengths = np.diff(rows.starts)
-        self._row_of_node = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
-        if ahead is None:
-            stretches = np.column_stack([rows.afterstates, lengths - rows.afterstates])
-            ahead = np.tile([0, np.inf], len(lengths)).repeat(stretches.ravel())
-        self.ahead, self.least, self._rest = ahead, np.empty(lattice.size), np.empty(lattice.size)
-        self.choice, self._place = np.zeros((2, lattice.size), np.int32)
+        stretches = np.column_stack([rows.afterstates, np.diff(rows.starts) - rows.afterstates])
+        ahead = np.tile([0, np.inf], len(stretches)).repeat(stretches.ravel())
+        costs = Costs.of(dynamics)
+        super().__init__(lattice, costs, ahead)
+        surplus, last_bit = costs.surplus[lattice.components], self._choices.bit
+        self._terms = kernels.Terms(costs.prices, surplus, lattice.odds[-1], last_bit, costs.decay)
+        self._place = np.zeros(lattice.size, np.int32)
         # The rows with each age on the first axis.
         firsts = lattice.ages[:, 0] if lattice.ages.size else np.zeros(1)
         cuts = np.r_[0, np.flatnonzero(np.diff(firsts)) + 1, len(firsts)].tolist()
@@ -86,14 +59,6 @@ class Sweeps:
             if iteration % 2 == 0:  # the sweep between lets the rest catch up with the core
                 self._evaluate(max(min(0.1, switched), 1e-4), is_early=iteration < _EARLY)
         return self.bounds()
-
-    def bounds(self) -> tuple[float, float]:
-        """As `Bellman.backup` proves them."""
-        lowest, highest, largest = self._back_up(renews=False)
-        base = self.rate + self.discounted * self.at_reset()
-        rounding = self._rounding(largest)
-        lower = base + lowest / self.weight - rounding
-        return float(max(lower, 0)), float(base + highest / self.weight + rounding)
 
     def at_reset(self) -> float:
         """The expected V of the first state."""
@@ -123,10 +88,10 @@ class Sweeps:
             count += len(values)
         return listed[:count]
 
-    def patterns(self, afterstates: Ints) -> Ints:
-        """(afterstates,) the bit pattern of the components that each has just replaced."""
-        rows, row = self.lattice.rows, self._row_of_node.take(afterstates)
-        return rows.replaced.take(row) + self._terms.bit * (rows.starts.take(row) == afterstates)
+    def states(self) -> Iterator[Ints]:
+        sources = np.flatnonzero(self.lattice.sources)
+        for nodes in np.array_split(sources, 1 + len(sources) // _BATCH):
+            yield list_outcomes(self.lattice.dynamics.chance, self.lattice.unpack(nodes)).states
 
     def _evaluate(self, tolerance: float, is_early: bool) -> None:
         """Correct h and the rate toward the policy's own, on what a new system reaches."""
@@ -175,7 +140,7 @@ class Sweeps:
 
         def choose(rows: tuple[int, int]) -> int:
             first, last = rows
-            return kernels.choose(self.lattice.rows, self._terms, first, last, *arrays)
+            return kernels.choose(self._choices, first, last, *arrays)
 
         return choose(self._slabs[0]) + sum(threads.in_parallel(choose, self._slabs[1:]))
 
@@ -196,10 +161,3 @@ class Sweeps:
             results += threads.in_parallel(back_up, pairwise(cuts))
         lowest, highest, largest = zip(*results, strict=True)
         return min(lowest), max(highest), max(largest)
-
-    def _rounding(self, largest: float) -> float:
-        """What floats can add to a rate, where no h is larger than this."""
-        terms = self._terms
-        dearest = terms.prices[-1] + terms.surplus.max()  # no state is worth more than renewing all
-        size = 3 * largest + dearest + abs(self.rate) * self.weight
-        return (12 + 2 * len(terms.surplus)) * _EPSILON * size / self.weight

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maint_baselines.models.structure.evaluator import StructureEvaluator
-from maint_baselines.models.structure.visits import DECISIONS, visits
+from maint_baselines.models.structure.walks import visits
 from maint_baselines.policies import has_memory
 from maint_baselines.roles.figures import Results
+from maint_baselines.simulation import DECISIONS
 from maint_baselines.solution import Solution
 from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows
 from maint_envs.core import Chart, Ruler, action_name

@@ -7,10 +7,11 @@ import numpy as np
 
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.policies import OnBeliefs, decider
-from maint_baselines.models.structure.visits import Visits, visits
+from maint_baselines.models.structure.walks import visits
 from maint_baselines.policies import has_memory
 from maint_baselines.roles.beside import in_listed_states
 from maint_baselines.roles.listing import Listing, Rows, policy_rows
+from maint_baselines.simulation import Visits
 from maint_baselines.solution import Solution
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Ints, Policy

@@ -8,7 +8,8 @@ import numpy as np
 
 from maint_baselines.models.structure.bound import total_weight
 from maint_baselines.models.structure.values import GridValues
-from maint_envs.base import Floats, Ints
+from maint_baselines.simulation import Visits, sample_decisions
+from maint_envs.base import Floats, Ints, Policy
 from maint_envs.core import outcomes_at
 from maint_envs.models.structure import StructureDynamics
 
@@ -115,3 +116,9 @@ def costs(values: GridValues, systems: int, rng: np.random.Generator) -> Floats:
         return per_step * total_weight(dynamics)
     beyond = dynamics.step_discount**length * total_weight(dynamics)
     return values.at_start + total + beyond * per_step
+
+
+def visits(dynamics: StructureDynamics, policy: Policy) -> Visits:
+    """A sample of a policy's decisions, by belief."""
+    steps = dynamics.problem.horizon or LONGEST
+    return sample_decisions(dynamics, policy, steps, dynamics.belief_view.observe)

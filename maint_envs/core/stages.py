@@ -1,0 +1,86 @@
+"""An open table for chance that acts in stages, as on one component after another.
+
+With two outcomes a stage, n stages give an afterstate 2^n outcomes. But the half-finished states
+between two stages are shared by many afterstates, so each stage is a small sparse matrix, and
+chance is their product.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import matmul
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from maint_envs.base import Floats, Ints
+from maint_envs.core.chance import Draw, list_outcomes
+from maint_envs.core.finite import FiniteDynamics
+from maint_envs.core.index import Index
+from maint_envs.core.table import OpenTable
+
+Stage = Callable[[Ints, Draw], Ints]
+_FEW = 2**22  # outcomes, up to which the product is written out for the better solvers
+
+
+class StagedTable(OpenTable):
+    """Each stage maps states to states. The first gets an afterstate, padded with zeros."""
+
+    def __init__(
+        self, dynamics: FiniteDynamics[Any], stages: Sequence[Stage], max_states: int
+    ) -> None:
+        super().__init__(dynamics, max_states)
+        self._stages = stages
+        self._results = [*(Index(dynamics.state_sizes) for _ in stages[1:]), self.states]
+
+    @property
+    def chance(self) -> Any:
+        factors, outcomes = [], np.ones(len(self.states))
+        for stage, results in enumerate(self._results):
+            counts, columns, chances = (
+                self._joined(f"{name} {stage}") for name in ("outcomes", "results", "chances")
+            )
+            starts = np.insert(counts.cumsum(dtype=np.int32), 0, 0)
+            factors.append(
+                sparse.csr_array((chances, columns, starts), (len(counts), len(results)))
+            )
+        for factor in reversed(factors):
+            outcomes = np.add.reduceat(outcomes.take(factor.indices), factor.indptr[:-1])
+        return reduce(matmul, factors) if outcomes.sum() <= _FEW else Factors(factors)
+
+    def _record_chance(self, afterstates: Ints) -> int:
+        rows: Ints = np.zeros((len(afterstates), len(self.dynamics.state_sizes)), np.int32)
+        rows[:, : afterstates.shape[1]] = afterstates
+        cells = 1
+        for stage, results in enumerate(self._results):
+            outcomes, known = list_outcomes(self._stages[stage], rows), len(results)
+            parts = {
+                "outcomes": np.bincount(outcomes.origins, minlength=len(rows)).astype(np.int32),
+                "results": results.add(outcomes.states),
+                "chances": outcomes.probabilities,
+            }
+            self._record(**{f"{name} {stage}": part for name, part in parts.items()})
+            rows, cells = results[known:], max(cells, outcomes.cells)
+        return cells
+
+
+class Factors(LinearOperator):  # type: ignore[misc]
+    """A product of sparse matrices, applied one after another."""
+
+    def __init__(self, factors: Sequence[sparse.csr_array]) -> None:
+        self._factors = factors
+        super().__init__(float, (factors[0].shape[0], factors[-1].shape[1]))
+
+    def __getitem__(self, rows: Ints | slice) -> Factors:
+        return Factors([self._factors[0][rows], *self._factors[1:]])
+
+    def _matvec(self, values: Floats) -> Floats:
+        for factor in reversed(self._factors):
+            values = factor @ values
+        return values
+
+    def _rmatvec(self, weights: Floats) -> Floats:
+        return reduce(matmul, self._factors, weights.ravel())
