@@ -28,6 +28,17 @@ def bus_engine_model():
     return import_code(str(EXAMPLES / "bus_engine.py")).BusEngine
 
 
+LAWS = [
+    {"distribution": "linear", "max_age": 15.0},
+    {"distribution": "weibull", "shape": 2.5, "scale": 10.0},
+    {"distribution": "gamma", "shape": 4.0, "scale": 2.5},
+    {"distribution": "lognormal", "shape": 0.5, "scale": 9.0},
+    {"distribution": "gompertz", "shape": 0.05, "rate": 0.3},
+    {"distribution": "exponential", "scale": 10.0},
+    {"distribution": "normal", "mean": 10.0, "sd": 4.0},
+]
+
+
 def small_transport(**overrides):
     return maint_envs.load(TRANSPORT, **({"interval": 1.5, "reliability": 0.9} | overrides))
 
@@ -40,6 +51,7 @@ def one_part(lifetime, cost=10, failure_cost=50, **overrides):
 def frozen(lifetime):
     """A lifetime's table as a scipy distribution."""
     shape, scale = lifetime.get("shape"), lifetime.get("scale")
+    mean, sd = lifetime.get("mean"), lifetime.get("sd")
     return {
         "linear": lambda: stats.powerlaw(2, scale=lifetime["max_age"]),
         "weibull": lambda: stats.weibull_min(shape, scale=scale),
@@ -47,6 +59,7 @@ def frozen(lifetime):
         "lognormal": lambda: stats.lognorm(shape, scale=scale),
         "gompertz": lambda: stats.gompertz(shape, scale=1 / lifetime["rate"]),
         "exponential": lambda: stats.expon(scale=scale),
+        "normal": lambda: stats.truncnorm(-mean / sd, np.inf, mean, sd),
     }[lifetime["distribution"]]()
 
 

@@ -9,7 +9,7 @@ from pydantic import SerializeAsAny
 from scipy import special
 
 from maint_envs.base import Floats
-from maint_envs.files import Positive, Section, one_of
+from maint_envs.files import Number, Positive, Section, one_of
 
 NEGLIGIBLE = 1e-9  # an age that so few parts reach is not counted further
 
@@ -168,6 +168,44 @@ class Exponential(Distribution):
     @property
     def memoryless(self) -> bool:
         return True
+
+
+class Normal(Distribution):
+    """Truncated at age 0. `mean` and `sd` are those of the normal before that."""
+
+    distribution: Literal["normal"] = "normal"
+    mean: Number
+    sd: Positive
+
+    def _cumulative_hazard(self, age: Floats) -> Floats:
+        birth, span = -self.mean / self.sd, age / self.sd
+        if birth <= 0:
+            return special.log_ndtr(-birth) - special.log_ndtr((self.mean - age) / self.sd)
+        # All ages lie in the upper tail, where those two logarithms are huge and would cancel.
+        return span * (birth + span / 2) + np.log(_mills(birth) / _mills(birth + span))
+
+    def log_density(self, age: Floats) -> Floats:
+        birth, span = -self.mean / self.sd, age / self.sd
+        if birth <= 0:
+            height = -special.log_ndtr(-birth) - math.log(self.sd * math.sqrt(2 * math.pi))
+            return height - ((age - self.mean) / self.sd) ** 2 / 2
+        return -span * (birth + span / 2) - math.log(self.sd * _mills(birth))
+
+    @property
+    def median(self) -> float:
+        from scipy import optimize  # slow to import
+
+        birth = -self.mean / self.sd
+        if birth <= 0:
+            return self.mean - self.sd * float(special.ndtri(special.ndtr(-birth) / 2))
+        bound = self.sd * _mills(birth)  # the hazard only grows, so H is at least 1 there
+        share = optimize.brentq(lambda x: self.cumulative_hazard(x * bound) - math.log(2), 0, 1)
+        return float(share * bound)
+
+
+def _mills(deviations: Floats | float) -> Floats:
+    """Mills's ratio: the standard normal's upper tail over its density."""
+    return math.sqrt(math.pi / 2) * special.erfcx(deviations / math.sqrt(2))
 
 
 LIFETIMES = {kind.__name__.lower(): kind for kind in Distribution.__subclasses__()}

@@ -4,7 +4,8 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,6 +19,7 @@ USUAL_NAMES = {  # of each role; the first comes before the others
     "event": ("event", "failed", "failure", "status"),
     "entry": ("entry", "entry age", "entry time", "entry date"),
     "last_working": ("last working", "last seen working", "last seen", "last ok", "last good"),
+    "count": ("count", "quantity"),
     "component": ("component",),
     "installed": (
         "installed",
@@ -41,6 +43,7 @@ _NOTHING = {
     "\N{EN DASH}",
     "\N{EM DASH}",
 }
+_INFINITY = re.compile(r"\+?(\.?inf|infinity|infinite|\N{INFINITY})", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad"))
 
 
@@ -81,6 +84,16 @@ class Column:
             first, *others = np.flatnonzero(is_bad)[:7].tolist()
             listed = ", ".join(map(str, self.rows[others[:5]])) + ", ..." * (len(others) > 5)
             self.refuse(first, f"{cause} (see also row {listed})" if others else cause)
+
+    def only(self, is_kept: Bools) -> "Column":
+        return Column(self.name, list(compress(self.cells, is_kept)), self.rows[is_kept])
+
+    def without_infinity(self) -> tuple["Column", Bools]:
+        """With a blank for each cell that says infinity; and (records,) which those are."""
+        unusual = (cell for cell in set(self.cells) if not str(cell)[-1:].isdigit())
+        endless = {cell for cell in unusual if _INFINITY.fullmatch(tidied(cell))}
+        cells = ["" if cell in endless else cell for cell in self.cells]
+        return replace(self, cells=cells), np.fromiter(map(endless.__contains__, self.cells), bool)
 
     def parsed(self, parse: Callable[[Any], float]) -> Floats:
         """(records,) by a function of one cell, whose ValueError gives the cause."""
@@ -149,6 +162,8 @@ class Roles:
             else:
                 pairs = zip(titles, without_units, strict=True)
                 free = ["" if claimed & {full, bare} else bare for full, bare in pairs]
+                if role == "count":  # it has no unit, and a "quantity in stock" is no count
+                    free = ["" if " in " in titles[n] else bare for n, bare in enumerate(free)]
                 tries = [(free, usual[:1]), (free, usual)]
             matches = ([n for n, title in enumerate(row) if title in names] for row, names in tries)
             if places := next(filter(None, matches), None):

@@ -13,10 +13,17 @@ import numpy as np
 
 from maint_envs.base import Floats
 from maint_envs.blocks import LIFETIMES, Distribution
+from maint_envs.records.intervals import (
+    CHI_SQUARED,
+    Parameters,
+    deviance_limit,
+    moved,
+    offsets_of,
+    profile_ends,
+)
 from maint_envs.records.likelihood import Likelihood
+from maint_envs.records.lives import Lives
 
-Parameters = dict[str, float]
-_NORMAL = 1.959963984540054  # the quantile for 95%
 _STEP = 5e-4  # of a finite difference
 _FLAT = 1e-4  # the curvature below which a top cannot be told from a plateau
 _SETTLED = 1e-5  # a Newton step; the next would be its square
@@ -28,6 +35,10 @@ class Estimate(NamedTuple):
     lifetime: Distribution
     log_likelihood: float
     intervals: dict[str, tuple[float, float]]
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.intervals) - 2 * self.log_likelihood
 
 
 class NoMaximumError(Exception):
@@ -55,6 +66,12 @@ def _gompertz(age: float, sharpness: float, log_hazard: float) -> Parameters:
     return {"shape": math.exp(log_hazard) / math.expm1(growth), "rate": growth / age}
 
 
+def _normal(age: float, sharpness: float, place: float) -> Parameters:
+    sd = age * math.exp(-sharpness)
+    deviations = place + math.exp(place - sharpness)  # as `sd` grows, the hazard stays as it is
+    return {"mean": age - deviations * sd, "sd": sd}
+
+
 def _exponential(age: float, log_hazard: float) -> Parameters:
     return {"scale": age * math.exp(-log_hazard)}
 
@@ -65,22 +82,27 @@ _COORDINATES: dict[str, Callable[..., Parameters]] = {
     "lognormal": _lognormal,
     "gompertz": _gompertz,
     "exponential": _exponential,
+    "normal": _normal,
 }
 
 
-def estimate(family: str, likelihood: Likelihood, typical_age: float) -> Estimate:
-    """With 95% intervals that are symmetric in each parameter's logarithm, or NoMaximumError."""
+def estimate(family: str, likelihood: Likelihood, lives: Lives) -> Estimate:
+    """With 95% intervals, or NoMaximumError."""
     from scipy import optimize  # slow to import
 
     if family == "linear":
         return _linear(likelihood)
+    typical_age = lives.typical_age
 
     def parameters(point: Floats) -> Parameters:
         return _COORDINATES[family](typical_age, *point.tolist())
 
+    def lifetime(parameters: Parameters) -> Distribution:
+        return LIFETIMES[family].model_construct(None, **parameters)
+
     def loss(point: Floats, of: Likelihood) -> float:
         try:
-            return -of(LIFETIMES[family].model_construct(None, **parameters(point)))
+            return -of(lifetime(parameters(point)))
         except (ArithmeticError, ValueError):  # beyond the range of floats
             return math.inf
 
@@ -91,24 +113,20 @@ def estimate(family: str, likelihood: Likelihood, typical_age: float) -> Estimat
     with np.errstate(all="ignore"):
         near = optimize.minimize(loss, start, (rough,), "Nelder-Mead", options=options).x
         top = _settle(lambda point: loss(point, likelihood), near)
-    if top is None:
-        raise NoMaximumError(_direction(family, near))
+        if top is None:
+            raise NoMaximumError(_direction(family, near))
+        # The intervals take many evaluations, so they are found around the rough top, and moved.
+        rough_point, curvature = _settle(lambda point: loss(point, rough), near) or top
+        centre, steps = parameters(rough_point), 1e-6 * np.eye(len(near))
+        slopes = np.array([offsets_of(centre, parameters(rough_point + h)) for h in steps]) / 1e-6
+        covariance = slopes.T @ np.linalg.solve(curvature, slopes)
+        limit = deviance_limit(family, lives)
+        ends = profile_ends(lambda keys: rough(lifetime(keys)), centre, covariance, limit)
 
-    point, curvature = top
-    likeliest, steps = parameters(point), 1e-6 * np.eye(len(point))
-    logs = np.log(
-        [[list(parameters(point + side * h).values()) for h in steps] for side in (1, -1)]
-    )
-    slopes = (logs[0] - logs[1]) / 2e-6  # (coordinates, parameters)
-    errors = np.sqrt(np.diag(slopes.T @ np.linalg.solve(curvature, slopes)))
-    with np.errstate(over="ignore"):
-        factors = np.exp(_NORMAL * errors).tolist()
-    intervals = {
-        name: (value / factor, value * factor)
-        for (name, value), factor in zip(likeliest.items(), factors, strict=True)
-    }
-    lifetime = LIFETIMES[family].model_construct(None, **likeliest)
-    return Estimate(lifetime, likelihood(lifetime), intervals)
+    likeliest = parameters(top[0])
+    lower, upper = (moved(likeliest, offsets) for offsets in ends)
+    intervals = {name: (lower[name], upper[name]) for name in likeliest}
+    return Estimate(lifetime(likeliest), likelihood(lifetime(likeliest)), intervals)
 
 
 def _settle(loss: Callable[[Floats], float], point: Floats) -> tuple[Floats, Floats] | None:
@@ -139,14 +157,16 @@ def _direction(family: str, point: Floats) -> str:
         return "it rises as lives get ever more alike, so the records cannot tell their spread"
     if family == "gompertz":
         return "it rises as `rate` falls to 0, so the hazard does not grow with age"
+    if family == "normal":
+        return "it rises as `mean` falls without end, so the hazard does not grow with age"
     return "it rises as lives get ever more spread out, so the records cannot tell a typical one"
 
 
 def _linear(likelihood: Likelihood) -> Estimate:
     """`max_age` is at least the greatest age that a part has reached, and often just that.
 
-    The usual theory fails at such an edge. The interval holds the values that are at least 5% as
-    likely as the best, which covers 95% at the edge and more away from it.
+    The usual theory fails at such an edge, where the deviance has two degrees of freedom. Far from
+    it there is one. How the limit passes from one to the other was chosen by simulation.
     """
     from scipy import optimize
 
@@ -172,7 +192,8 @@ def _linear(likelihood: Likelihood) -> Estimate:
             raise NoMaximumError("it rises for ever as `max_age` nears the last failure")
         best = -math.inf if value(-math.inf) >= value(best) else best
     top = value(best)
-    least = top + math.log(0.05)
+    nearness = (1 + math.exp(best)) ** -4  # the square of the share that fails by the age reached
+    least = top + nearness * math.log(0.05) - (1 - nearness) * CHI_SQUARED / 2
 
     def end(outside: float) -> float:
         edge = optimize.brentq(lambda x: value(x) - least, max(best, grid[0]), outside, xtol=1e-4)

@@ -1,4 +1,4 @@
-"""Fitted survival curves against the Kaplan-Meier curve."""
+"""Fitted survival curves against the curve of the records alone."""
 
 import math
 import warnings
@@ -12,9 +12,11 @@ from matplotlib.axes import Axes
 from maint_envs.blocks import LIFETIMES
 from maint_envs.figures import BLUE, GREEN, RED, Sheet, house_style, literal, shorten
 from maint_envs.records.lives import Lives
+from maint_envs.records.turnbull import Drops, turnbull
 
-Ranked = Sequence[tuple[dict[str, Any], float]]  # lifetimes with their AIC, the best first
-_COLOURS = dict(zip(LIFETIMES, ("#999999", BLUE, GREEN, "#CC79A7", RED, "#E69F00"), strict=True))
+Ranked = Sequence[tuple[dict[str, Any], float]]  # lifetimes with their AIC, the offered one first
+_PALETTE = "#999999", BLUE, GREEN, "#CC79A7", RED, "#E69F00", "#56B4E9"
+_COLOURS = dict(zip(LIFETIMES, _PALETTE, strict=True))
 _MOST_PANELS, _MOST_STEPS = 24, 2000
 
 
@@ -31,27 +33,41 @@ def survival_figure(
         for place, (name, (lives, ranked)) in enumerate(islice(components.items(), count), start=1):
             axis = figure.add_subplot(rows, columns, place)
             _draw(axis, lives, ranked)
-            counts = f"{lives.failed.sum():,} failures in {len(lives.time):,} records"
+            counts = f"{lives.failures:,} failures in {lives.parts:,} records"
             title = f"{shorten(name, 140, 10)}: {counts}" if name else counts
             axis.set_title(literal(title), fontsize=10, loc="left")
             axis.set_xlabel(f"age, in {unit}" if unit else "age")
     return figure
 
 
-def _draw(axis: Axes, lives: Lives, ranked: Ranked) -> None:
-    """The records say nothing of ages before the first entry, so every curve starts there."""
-    first, last = float(lives.entry.min()), float(lives.time.max())
-    ages, shares = lives.kaplan_meier()
-    kept = np.unique(np.linspace(0, len(ages) - 1, _MOST_STEPS).astype(int))
-    steps = np.r_[first, ages[kept], last], np.r_[1, shares[kept], shares[-1]]
-    midway = ", failures put\nmidway between inspections" * bool((lives.working < lives.time).any())
-    axis.step(*steps, where="post", color="black", lw=1.3, label=f"Kaplan\N{EN DASH}Meier{midway}")
+def _shown(lives: Lives) -> tuple[float, Drops]:
+    """The age at which the curves start, and the records' drops from then on.
 
-    grid, least = np.linspace(first, last, 400), ranked[0][1]
+    The records say nothing of ages before the first entry. And if the few parts that entered early
+    all failed, their curve is at 0 before it can show the many others; so it starts with those.
+    """
+    first, drops = float(lives.entry.min()), turnbull(lives)
+    for fatal_age in drops.ends[np.isinf(drops.hazards)]:
+        is_later = lives.entry >= fatal_age
+        if lives.counts[is_later & lives.failed].sum() > lives.failures / 2:
+            first = float(lives.entry[is_later].min())
+            drops = Drops._make(values[drops.ends > fatal_age] for values in drops)
+    return first, drops
+
+
+def _draw(axis: Axes, lives: Lives, ranked: Ranked) -> None:
+    (first, drops), last = _shown(lives), float(lives.time.max())
+    kept = np.unique(np.linspace(0, len(drops.ends) - 1, _MOST_STEPS).astype(int))
+    ages = np.r_[first, np.column_stack([drops.starts, drops.ends])[kept].ravel(), last]
+    shares = np.r_[1, drops.shares[kept]].repeat(2)
+    name = "Turnbull" if (lives.working < lives.time).any() else "Kaplan\N{EN DASH}Meier"
+    axis.plot(ages, shares, color="black", lw=1.3, label=name)
+
+    grid, offered = np.linspace(first, last, 400), ranked[0][1]
     for rank, (keys, aic) in enumerate(ranked):
         family = keys["distribution"]
-        hazard = LIFETIMES[family](**keys).cumulative_hazard(grid)
-        label = f"{family}, AIC +{aic - least:,.1f}" if rank else f"{family}, AIC {aic:,.1f}"
+        hazard = LIFETIMES[family].model_construct(None, **keys).cumulative_hazard(grid)
+        label = f"{family}, AIC {aic - offered:+,.1f}" if rank else f"{family}, AIC {aic:,.1f}"
         style: dict[str, Any] = (
             {"lw": 0.9, "ls": "--", "zorder": 1} if rank else {"lw": 2.2, "alpha": 0.8}
         )

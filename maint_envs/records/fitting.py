@@ -6,14 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from maint_envs.base import InputError, choose, progress
 from maint_envs.blocks import LIFETIMES
 from maint_envs.records.columns import Roles
 from maint_envs.records.estimation import NoMaximumError, estimate
 from maint_envs.records.likelihood import Likelihood
 from maint_envs.records.lives import Lives
+from maint_envs.records.ranking import ranked
 from maint_envs.records.reading import Conventions, read_lives
 
 if TYPE_CHECKING:
@@ -31,11 +30,13 @@ class Fit:
     Attributes:
         component: None if the records have no such column.
         lifetime: as in a problem file: `{"distribution": "weibull", "shape": ..., "scale": ...}`.
-        intervals: a 95% interval for each parameter.
-        aic: Akaike's criterion, twice the number of parameters less twice `log_likelihood`. Of
-            one component's fits, the lowest is the best.
-        records, failures: how many the component has.
+        intervals: a 95% interval for each parameter. An end that the records do not set is
+            0 or infinite.
+        aic: Akaike's criterion, twice the number of parameters less twice `log_likelihood`.
+            Lower is better.
+        records, failures: how many parts the component has in the records, and how many failed.
         unit: of time, if the records have dates; else it is that of their ages.
+        passed_over: why this fit is not the component's first, if its `aic` is lower than that.
     """
 
     component: str | None
@@ -46,6 +47,7 @@ class Fit:
     records: int
     failures: int
     unit: str | None
+    passed_over: str | None = None
     _lives: Lives = field(repr=False, compare=False)
 
     def summary(self) -> dict[str, Any]:
@@ -77,8 +79,9 @@ def fit(
     until: Any = None,
     sheet: str | None = None,
 ) -> list[Fit]:
-    """Fit lifetimes by maximum likelihood: for each component in turn, the best first.
+    """Fit lifetimes by maximum likelihood: for each component in turn, the one to use first.
 
+    The others follow by AIC. The first is Weibull, unless the records clearly favour another.
     What cannot be fitted is left out with a warning that says why, or is an InputError if that
     leaves nothing. Messages name each argument as its flag of `maint fit`.
 
@@ -86,7 +89,7 @@ def fit(
         records: a CSV file or a workbook; or a dictionary of columns, or a data frame.
         distribution: fit only this family.
         columns: by role, the name of a column that is not called so: `{"time": "hours"}`. The
-            roles are time, event, entry, last_working, component, installed and removed.
+            roles are time, event, entry, last_working, count, component, installed and removed.
         failed: the values in the column `event` that mean a failure. Then no other does.
         decimal: "point" or "comma", where 1,234 could be either.
         dates: "day-first", "month-first" or "year-first", where 01/02/20 could be any.
@@ -107,7 +110,7 @@ def fit(
     with progress("Fitting", len(by_component)) as advance:
         for component, lives in by_component.items():
             fitted, reasons = _fit_one(component, lives, families, unit)
-            fits += sorted(fitted, key=lambda each: each.aic)
+            fits += fitted
             for reason in reasons:
                 remarks[reason].append(component)
             advance(1)
@@ -120,7 +123,7 @@ def fit(
 
 
 def plot_fit(fits: Sequence[Fit]) -> "Figure":
-    """Each component's fitted survival curves, against its Kaplan-Meier curve."""
+    """Each component's fitted survival curves, against the curve of the records alone."""
     from maint_envs.records.figure import survival_figure  # matplotlib is slow to import
 
     if not fits:
@@ -137,7 +140,7 @@ def _fit_one(
     component: str | None, lives: Lives, families: Sequence[str], unit: str | None
 ) -> tuple[list[Fit], list[str]]:
     """The fits, and what the user should be told."""
-    failures = int(lives.failed.sum())
+    failures = lives.failures
     if failures == 0:
         return [], [
             "there are no failures, so the records show only that lives are longer than the ages "
@@ -151,34 +154,46 @@ def _fit_one(
             "the likelihood has no maximum: every part could have the very same life, so the "
             "records cannot tell how lives vary"
         ]
-    likelihood, typical_age = Likelihood.of(lives), float(np.median(lives.failure_ages))
-    fits, left_out = [], defaultdict(list)
+    likelihood = Likelihood.of(lives)
+    estimates, left_out = {}, defaultdict(list)
     for family in families:
         try:
-            lifetime, log_likelihood, intervals = estimate(family, likelihood, typical_age)
+            estimates[family] = estimate(family, likelihood, lives)
         except NoMaximumError as error:
             left_out[str(error)].append(family)
-            continue
-        fits.append(
-            Fit(
-                component=component,
-                lifetime={"distribution": family}
-                | {key: getattr(lifetime, key) for key in intervals},
-                intervals=intervals,
-                aic=2 * len(intervals) - 2 * log_likelihood,
-                log_likelihood=log_likelihood,
-                records=len(lives.time),
-                failures=failures,
-                unit=unit,
-                _lives=lives,
-            )
-        )
     remarks = [
         f"the likelihood has no maximum for {', '.join(names)}: {cause}"
         for cause, names in left_out.items()
     ]
-    if fits and failures < _FEW:
-        remarks.append(f"with under {_FEW} failures the ranking and the intervals are rough")
+    order = ranked(estimates, failures) if len(families) > 1 else dict.fromkeys(estimates)
+    if estimates and not order:
+        remarks.append(
+            "the records cannot tell how the hazard changes with age; to assume that, say "
+            f"--distribution {' or '.join(estimates)}"
+        )
+    if order and failures < _FEW:
+        remarks.append(
+            f"with under {_FEW} failures the records can hardly tell one family from another, and "
+            "each interval holds only if its family is right"
+        )
+    fits = []
+    for family, passed_over in order.items():
+        lifetime, log_likelihood, intervals = estimates[family]
+        parameters = {key: getattr(lifetime, key) for key in intervals}
+        fits.append(
+            Fit(
+                component=component,
+                lifetime={"distribution": family} | parameters,
+                intervals=intervals,
+                aic=estimates[family].aic,
+                log_likelihood=log_likelihood,
+                records=lives.parts,
+                failures=failures,
+                unit=unit,
+                passed_over=passed_over,
+                _lives=lives,
+            )
+        )
     return fits, remarks
 
 

@@ -4,12 +4,13 @@ With density f and survival S, a failure at t counts f(t); one between two inspe
 counts S(s) - S(t); and a part that still works at t counts S(t). Each is divided by S(entry).
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from maint_envs.base import Floats
+from maint_envs.base import Bools, Floats
 from maint_envs.blocks import Distribution
 from maint_envs.records.lives import Lives
 
@@ -21,20 +22,20 @@ class Terms(NamedTuple):
     counts: Floats  # (terms,)
 
     def thinned(self) -> "Terms":
-        """Neighbours merged, with those at the thinly filled ends kept apart the longest."""
+        """Neighbours merged at their mean, those at the thinly filled ends the least."""
         if len(self.counts) <= _FEW:
             return self
         ends = (1 - np.cos(np.linspace(0, np.pi, _FEW, endpoint=False))) / 2
         starts = np.unique((ends * len(self.counts)).astype(int))
-        middles = (starts + np.r_[starts[1:], len(self.counts)]) // 2
-        return Terms(self.ages[middles], np.add.reduceat(self.counts, starts))
+        counts = np.add.reduceat(self.counts, starts)
+        return Terms((np.add.reduceat(self.ages.T * self.counts, starts, -1) / counts).T, counts)
 
 
-def _terms(ages: Floats) -> Terms:
-    distinct, counts = np.unique(ages, return_counts=True)
+def _terms(ages: Floats, counts: Floats, chosen: Bools) -> Terms:
+    distinct, alike = np.unique(ages[chosen], return_inverse=True)
     if np.iscomplexobj(distinct):  # pairs, which sort quickly in this form
         distinct = np.column_stack([distinct.real, distinct.imag])
-    return Terms(distinct, counts.astype(float))
+    return Terms(distinct, np.bincount(alike, counts[chosen]).astype(float))
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,13 @@ class Likelihood:
 
     @classmethod
     def of(cls, lives: Lives) -> "Likelihood":
-        entry, working, time, failed = lives
+        entry, working, time, failed, counts = lives
         is_watched = failed | (time > entry)  # any other tells nothing
         return cls(
-            _terms(time[failed & (working == time)]),
-            _terms((working + 1j * time)[working < time]),
-            _terms(time[is_watched & ~failed]),
-            _terms(entry[is_watched & (entry > 0)]),
+            _terms(time, counts, failed & (working == time)),
+            _terms(working + 1j * time, counts, working < time),
+            _terms(time, counts, is_watched & ~failed),
+            _terms(entry, counts, is_watched & (entry > 0)),
         )
 
     def rough(self) -> "Likelihood":
@@ -61,17 +62,18 @@ class Likelihood:
 
     def __call__(self, lifetime: Distribution) -> float:
         """The logarithm; minus infinity where floats cannot hold its terms."""
-        with np.errstate(all="ignore"):
-            before, after = lifetime.cumulative_hazard(self.between.ages).T
-            sums = np.array(
-                [
-                    self.exact.counts @ lifetime.log_density(self.exact.ages),
-                    self.between.counts @ (np.log(-np.expm1(before - after)) - before),
-                    -self.running.counts @ lifetime.cumulative_hazard(self.running.ages),
-                    self.entered.counts @ lifetime.cumulative_hazard(self.entered.ages),
-                ]
-            )
-            total = float(sums.sum())
-        # Huge hazards before the entries cancel, and would leave their rounding as a false gain.
-        is_sound = np.isfinite(total) and sums[3] < 1e6 * max(self.entered.counts.sum(), 1)
-        return total if is_sound else -np.inf
+        exact, between, running, entered = vars(self).values()
+        total = 0.0
+        with np.errstate(all="ignore"):  # most records lack some kinds of term, which saves time
+            if len(exact.ages):
+                total += exact.counts @ lifetime.log_density(exact.ages)
+            if len(between.ages):
+                before, after = lifetime.cumulative_hazard(between.ages).T
+                total += between.counts @ (np.log(-np.expm1(before - after)) - before)
+            if len(running.ages):
+                total -= running.counts @ lifetime.cumulative_hazard(running.ages)
+            if len(entered.ages):
+                before_entry = entered.counts @ lifetime.cumulative_hazard(entered.ages)
+                # Huge hazards before the entries cancel, and would leave their rounding as a gain.
+                total += before_entry if before_entry < 1e6 * entered.counts.sum() else -math.inf
+        return float(total) if math.isfinite(total) else -math.inf

@@ -8,32 +8,34 @@ from maint_envs.base import Bools, Floats, Ints
 
 
 class Lives(NamedTuple):
-    """Each array is (parts,), and holds ages.
+    """Each array is (rows,). The first three hold ages.
 
     Attributes:
         entry: at which the part came under observation. Had it failed by then, it had no record.
         working: the last at which it is known to have worked.
         time: at which it was found failed; as `working`, if it failed just then or has not failed.
+        counts: how many parts the row stands for; at least 1.
     """
 
     entry: Floats
     working: Floats
     time: Floats
     failed: Bools
+    counts: Floats
 
-    def only(self, parts: Ints) -> "Lives":
-        return Lives(self.entry[parts], self.working[parts], self.time[parts], self.failed[parts])
+    def only(self, rows: Ints) -> "Lives":
+        return Lives._make(column[rows] for column in self)
 
     @property
-    def failure_ages(self) -> Floats:
-        """(failures,) with one that fell between two inspections put in the middle."""
-        return (self.working + self.time)[self.failed] / 2
+    def parts(self) -> int:
+        return int(self.counts.sum())
 
-    def kaplan_meier(self) -> tuple[Floats, Floats]:
-        """The distinct `failure_ages`, and the estimated share of parts that outlive each."""
-        ages, failures = np.unique(self.failure_ages, return_counts=True)
-        exits = (self.working + self.time) / 2
-        # A part that fails as it enters was at risk of that.
-        entries = np.where(self.failed & (self.entry == exits), np.nextafter(exits, 0), self.entry)
-        at_risk = np.sort(entries).searchsorted(ages) - np.sort(exits).searchsorted(ages)
-        return ages, np.cumprod(1 - failures / at_risk)
+    @property
+    def failures(self) -> int:
+        return int(self.counts[self.failed].sum())
+
+    @property
+    def typical_age(self) -> float:
+        """The median age at failure, with one between two inspections put in the middle."""
+        ages, counts = (self.working + self.time)[self.failed] / 2, self.counts[self.failed]
+        return float(np.quantile(ages, 0.5, weights=counts, method="inverted_cdf"))

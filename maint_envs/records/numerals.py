@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import time, timedelta
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from maint_envs.base import Floats, InputError
 from maint_envs.records.columns import Column, is_blank, tidied
 
+_MOST_PARTS = 10**12
 _OTHER = {".": ",", ",": "."}
 _UNITS = (
     *("s|sec|second", "min|minute", "h|hr|hour", "d|day", "w|wk|week", "mo|month", "a|y|yr|year"),
@@ -94,6 +96,21 @@ def ages_in(column: Column, mark: str) -> Floats:
     column.refuse_any(ages < 0, "an age cannot be negative")
     column.refuse_any((ages > 1e100) | ((ages > 0) & (ages < 1e-100)), "that is not an age")
     return ages
+
+
+def counts_in(column: Column, mark: str) -> Floats:
+    """(records,) how many parts each stands for."""
+
+    def count(cell: Any) -> float:
+        with suppress(ValueError):
+            if (number := _number(mark, cell)).is_integer() and 0 <= number <= _MOST_PARTS:
+                return number
+        raise ValueError(
+            f"a count of parts is a whole number from 0 to {_MOST_PARTS:,}. If this column holds "
+            "something else, say --count none"
+        )
+
+    return column.parsed(count)
 
 
 def _number(mark: str, cell: Any) -> float:

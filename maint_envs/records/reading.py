@@ -17,6 +17,7 @@ from maint_envs.records.lives import Lives
 from maint_envs.records.sheets import read_sheet
 
 _OUTLIER = 10
+_AGES = "time", "entry", "last_working"
 Ages = dict[str, Floats]  # by role, (records,); NaN where there is none
 
 
@@ -52,34 +53,51 @@ def read_lives(
 def _lives(
     columns: dict[str, Column], separator: str, conventions: Conventions
 ) -> tuple[dict[str | None, Lives], str | None]:
-    end = columns.get("time") or columns["removed"]
-    if not len(end.cells):
+    end_role = "time" if "time" in columns else "removed"
+    if not len(columns[end_role].cells):
         raise InputError("there are no records below the header")
+    mark = _decimal_mark(columns, separator, conventions)
+    counts: Floats = np.ones(len(columns[end_role].cells))
+    if "count" in columns:
+        counts = numerals.counts_in(columns["count"], mark)
+        if not counts.any():
+            raise InputError(f"there are no records: {columns['count'].name} is 0 in every row")
+        columns = {role: column.only(counts > 0) for role, column in columns.items()}
+        counts = counts[counts > 0]
+    end = columns[end_role]
+    columns[end_role], is_endless = end.without_infinity()
     if "time" in columns:
-        unit, ages = None, _from_numbers(columns, separator, conventions)
+        unit, ages = None, _from_numbers(columns, mark, conventions)
     else:
         unit = choose("unit", conventions.unit or "days", dates.DAYS_IN)
         ages = _from_dates(columns, conventions, dates.DAYS_IN[unit])
     failed = ~np.isnan(ages["end"])
     if "event" in columns:
         failed = failures_in(columns["event"], conventions.failed)
-    lives = _checked(columns, end, ages, failed)
-    _remark_on_outlier(end, lives.time)
+    end.refuse_any(
+        failed & is_endless,
+        "that marks a part that has not failed, but the row's event is a failure",
+    )
+    lives = Lives(*_checked(columns, end, ages, failed), failed, counts)
+    _remark_on_outlier(end, lives)
     if "component" not in columns:
         return {None: lives}, unit
     return _by_component(columns["component"], lives), unit
 
 
-def _from_numbers(columns: dict[str, Column], separator: str, conventions: Conventions) -> Ages:
+def _decimal_mark(columns: dict[str, Column], separator: str, conventions: Conventions) -> str:
+    if conventions.decimal is not None:
+        return numerals.mark_named(conventions.decimal)
+    roles = (*_AGES, "count") if "time" in columns else ("count",)
+    return numerals.decimal_mark([columns[role] for role in roles if role in columns], separator)
+
+
+def _from_numbers(columns: dict[str, Column], mark: str, conventions: Conventions) -> Ages:
     for name in ("unit", "since", "until"):
         if getattr(conventions, name) is not None:
             raise InputError(f"--{name} is for records with dates, but these have ages")
-    roles = [role for role in ("time", "entry", "last_working") if role in columns]
+    roles = [role for role in _AGES if role in columns]
     numerals.check_one_unit([columns[role] for role in roles])
-    if conventions.decimal is None:
-        mark = numerals.decimal_mark([columns[role] for role in roles], separator)
-    else:
-        mark = numerals.mark_named(conventions.decimal)
     ages = {role: numerals.ages_in(columns[role], mark) for role in roles}
     return ages | {"end": ages["time"]}
 
@@ -112,7 +130,10 @@ def _from_dates(columns: dict[str, Column], conventions: Conventions, unit: floa
     return {role: np.maximum(day - installed, 0) / unit for role, day in days.items()}
 
 
-def _checked(columns: dict[str, Column], end: Column, ages: Ages, failed: Bools) -> Lives:
+def _checked(
+    columns: dict[str, Column], end: Column, ages: Ages, failed: Bools
+) -> tuple[Floats, Floats, Floats]:
+    """The ages `entry`, `working` and `time` of Lives."""
     unknown = np.full(len(failed), np.nan)
     time, seen = ages["end"], ages.get("last_working", unknown)
     end.refuse_any(failed & np.isnan(time), "a failure needs the time at which it was found")
@@ -120,7 +141,11 @@ def _checked(columns: dict[str, Column], end: Column, ages: Ages, failed: Bools)
     still_working = np.where(np.isnan(seen), ages.get("until", unknown), seen)
     time = np.where(np.isnan(time), still_working, time)
     if "time" in columns:
-        end.refuse_any(np.isnan(time), "every record needs its age")
+        end.refuse_any(
+            np.isnan(time),
+            "a part that has not failed needs the last age at which it worked, here or in a "
+            "column `last_working`",
+        )
     end.refuse_any(
         np.isnan(time), "if the part is still in use, say when the records end: --until 2024-12-31"
     )
@@ -134,13 +159,14 @@ def _checked(columns: dict[str, Column], end: Column, ages: Ages, failed: Bools)
         "no lifetime has a failure at age 0. If it was dead on arrival, take the row out; if it "
         "failed within the first unit of time, give that time, and 0 in a column `last_working`",
     )
-    return Lives(entry, working, time, failed)
+    return entry, working, time
 
 
-def _remark_on_outlier(end: Column, ages: Floats) -> None:
+def _remark_on_outlier(end: Column, lives: Lives) -> None:
     """A placeholder such as 999999 would decide the fit."""
-    others = ages[ages < ages.max()]
-    if len(others) >= 10 and ages.max() > _OUTLIER * others.max():
+    ages = lives.time
+    is_other = ages < ages.max()
+    if lives.counts[is_other].sum() >= 10 and ages.max() > _OUTLIER * ages[is_other].max():
         warnings.warn(
             f"row {end.rows[ages.argmax()]}: the age {ages.max():g} is over {_OUTLIER} times any "
             "other, and weighs heavily in the fit; is it right?",

@@ -21,6 +21,7 @@ FAMILIES = [
     {"distribution": "gamma", "shape": 2.5, "scale": 8},
     {"distribution": "lognormal", "shape": 0.4, "scale": 20},
     {"distribution": "exponential", "scale": 25},
+    {"distribution": "normal", "mean": 18, "sd": 9},
     {"distribution": "linear", "max_age": 31},
 ]
 COSTS = {"preventive_cost": 100, "corrective_cost": 170, "repair_cost": 60}

@@ -1,7 +1,9 @@
 """Fitted lifetimes, against lifelines, SciPy and closed forms, on records that we generate."""
 
+import re
 import tomllib
 import warnings
+from pathlib import Path
 
 import lifelines
 import numpy as np
@@ -11,16 +13,10 @@ from scipy import optimize, stats
 import maint_envs
 from maint_envs import InputError, fit
 from maint_envs.blocks import LIFETIMES
-from support import frozen, one_part
+from maint_envs.records.intervals import deviance_limit
+from maint_envs.records.likelihood import Likelihood
+from support import LAWS, frozen, one_part
 
-LAWS = [
-    {"distribution": "linear", "max_age": 15.0},
-    {"distribution": "weibull", "shape": 2.5, "scale": 10.0},
-    {"distribution": "gamma", "shape": 4.0, "scale": 2.5},
-    {"distribution": "lognormal", "shape": 0.5, "scale": 9.0},
-    {"distribution": "gompertz", "shape": 0.05, "rate": 0.3},
-    {"distribution": "exponential", "scale": 10.0},
-]
 each_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: law["distribution"])
 
 
@@ -80,7 +76,7 @@ def test_no_other_search_finds_a_likelier_lifetime(law, inspected):
 @pytest.mark.slow
 @pytest.mark.parametrize("inspected", [False, True])
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "exponential"])
-def test_estimates_and_intervals_are_those_of_lifelines(family, inspected):
+def test_estimates_are_those_of_lifelines(family, inspected):
     columns = records(LAWS[1], inspected=inspected)
     peer = getattr(lifelines, f"{family.capitalize().replace('Logn', 'LogN')}Fitter")()
     with warnings.catch_warnings(action="ignore"):
@@ -93,21 +89,113 @@ def test_estimates_and_intervals_are_those_of_lifelines(family, inspected):
     ours, table = fitted(columns, family), peer.summary
     assert ours.aic == pytest.approx(peer.AIC_, abs=1e-4)
     names = {"rho_": "shape", "lambda_": "scale", "sigma_": "shape", "mu_": "scale"}
-    for theirs, (value, error) in table[["coef", "se(coef)"]].iterrows():
-        log_value, log_error = (value, error) if theirs == "mu_" else (np.log(value), error / value)
-        expected = np.exp(log_value + np.array([-1.96, 1.96]) * log_error)
-        assert ours.lifetime[names[theirs]] == pytest.approx(np.exp(log_value), rel=1e-4)
-        assert ours.intervals[names[theirs]] == pytest.approx(expected, rel=1e-3)
+    for theirs, value in table["coef"].items():
+        expected = np.exp(value) if theirs == "mu_" else value
+        assert ours.lifetime[names[theirs]] == pytest.approx(expected, rel=1e-4)
 
 
-def test_the_kaplan_meier_curve_is_that_of_lifelines():
-    columns = records(LAWS[1])
-    columns["time"], columns["entry"] = np.ceil(columns["time"]), np.floor(columns["entry"])
-    ages, shares = fitted(columns, "weibull")._lives.kaplan_meier()
-    peer = lifelines.KaplanMeierFitter().fit(
-        columns["time"], columns["event"], entry=columns["entry"]
-    )
-    assert shares == pytest.approx(peer.predict(ages).to_numpy())
+@pytest.mark.parametrize(("mean", "sd"), [(10, 4), (1000, 1), (0, 2), (-3, 2), (-80, 2)])
+def test_the_normal_is_scipy_s_far_into_the_tail(mean, sd):
+    law = {"distribution": "normal", "mean": mean, "sd": sd}
+    ours, theirs = LIFETIMES["normal"](**law), frozen(law)
+    ages = max(mean, 0) + sd * np.array([1e-3, 0.5, 3, 40, 1e4])
+    assert ours.cumulative_hazard(ages) == pytest.approx(-theirs.logsf(ages), rel=1e-9)
+    assert ours.log_density(ages) == pytest.approx(theirs.logpdf(ages), rel=1e-9)
+    assert ours.median == pytest.approx(theirs.median(), rel=1e-9)
+    assert ours.cumulative_hazard([0, np.inf]).tolist() == [0, np.inf]
+
+
+@pytest.mark.parametrize("deviations", [1e3, 1e9])
+def test_a_normal_far_below_zero_is_nearly_exponential(deviations):
+    ours = LIFETIMES["normal"](mean=-(deviations**2), sd=deviations)
+    assert ours.cumulative_hazard([0.5, 3]) == pytest.approx([0.5, 3], rel=1e-5)
+    assert ours.cumulative_hazard(ours.median) == pytest.approx(np.log(2), rel=1e-8)
+
+
+def test_the_lognormal_s_scale_gets_student_s_interval():
+    life = stats.lognorm(0.7, scale=50).rvs(8, random_state=0)
+    with pytest.warns(UserWarning, match="under 10 failures"):
+        ours = fitted({"time": life, "event": np.ones(8)}, "lognormal")
+    expected = np.exp(stats.ttest_1samp(np.log(life), 0).confidence_interval())
+    assert ours.intervals["scale"] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("law", LAWS[1:], ids=lambda law: law["distribution"])
+def test_an_interval_ends_where_scipy_s_profile_likelihood_meets_the_limit(law):
+    columns = records(law, 60, inspected=True)
+    ours = fitted(columns, law["distribution"])
+    limit = deviance_limit(law["distribution"], ours._lives)
+    for name, ends in ours.intervals.items():
+        others = ours.intervals.keys() - {name}
+        for end in ends:
+
+            def deviance(log, keys=ours.lifetime | {name: end}, others=others):
+                keys = keys | {other: keys[other] * np.exp(log) for other in others}
+                return min(2 * (ours.log_likelihood - log_likelihood(keys, columns)), 1e9)
+
+            least = optimize.minimize_scalar(deviance, bounds=(-2, 2), options={"xatol": 1e-4})
+            assert least.fun == pytest.approx(limit, abs=2e-3)
+
+
+def test_intervals_from_thinned_records_are_those_from_all(monkeypatch):
+    columns = records(LAWS[1], 12_000, inspected=True)
+    thinned = fitted(columns, "weibull").intervals
+    monkeypatch.setattr(Likelihood, "rough", lambda self: self)
+    for name, (low, high) in fitted(columns, "weibull").intervals.items():
+        assert thinned[name] == pytest.approx((low, high), abs=(high - low) / 200)
+
+
+@pytest.mark.filterwarnings("ignore:.*under 10")
+def test_an_end_that_the_records_do_not_set_is_unbounded():
+    """Both families hold the exponential as a limit, and it fits these records too."""
+    time = [3, 9, 14, 19, 22, 27, 30]
+    columns = {"time": time, "event": [1] * 6 + [0], "count": [1] * 6 + [500]}
+    gompertz, normal = fitted(columns, "gompertz"), fitted(columns, "normal")
+    assert gompertz.log_likelihood - fitted(columns, "exponential").log_likelihood < 1
+    assert (gompertz.intervals["rate"][0], gompertz.intervals["shape"][1]) == (0, np.inf)
+    assert (normal.intervals["mean"][0], normal.intervals["sd"][1]) == (-np.inf, np.inf)
+
+
+@pytest.mark.filterwarnings("ignore:.*no maximum")
+@pytest.mark.parametrize("inspected", [False, True])
+def test_counts_are_repeated_rows(inspected):
+    columns = records(LAWS[1], 30, inspected=inspected)
+    counts = np.random.default_rng(0).integers(0, 6, len(columns["time"]))
+    columns["component"] = np.resize(["a", "b"], len(counts))
+    counted = fit(columns | {"count": counts})
+    repeated = fit({name: values.repeat(counts) for name, values in columns.items()})
+    assert counted == repeated
+    figures = (maint_envs.plot_fit(fits).axes for fits in (counted, repeated))
+    for one, other in zip(*figures, strict=True):
+        assert one.get_title("left") == other.get_title("left")
+        assert one.lines[0].get_xydata() == pytest.approx(other.lines[0].get_xydata())
+
+
+def test_huge_counts_give_the_closed_form():
+    ages, counts = np.array([2, 3, 7]), np.array([4, 5, 1]) * 10**11
+    ours = fitted({"time": ages, "event": [1] * 3, "count": counts}, "lognormal")
+    assert ours.records == ours.failures == 10**12
+    assert np.log(ours.lifetime["scale"]) == pytest.approx(np.log(ages) @ counts / 1e12)
+    half_width = np.diff(np.log(ours.intervals["scale"]))[0] / 2
+    assert half_width == pytest.approx(1.96e-6 * ours.lifetime["shape"], rel=1e-2)
+
+
+def test_a_family_that_leads_by_little_or_by_a_claim_is_passed_over():
+    path = Path(__file__).parents[2] / "docs/tutorials/pump-records.csv"
+    fits = fit(path, since="2014-01-01", until="2024-12-31")
+    assert [each.lifetime["distribution"] for each in fits[::7]] == ["weibull"] * 3
+    reasons = {each.lifetime["distribution"]: each.passed_over for each in fits if each.passed_over}
+    assert reasons.keys() == {"linear", "normal"}
+    assert "greatest age" in reasons["linear"]
+
+
+def test_no_family_is_offered_if_only_those_with_a_claim_fit():
+    """Fewer of the older parts are found failed."""
+    columns = {"time": [5, 5, 9, 9], "event": [1, 0, 1, 0], "count": [9, 5, 6, 9]}
+    columns["last_working"] = [0] * 4
+    with pytest.raises(InputError, match="--distribution linear or exponential"):
+        fit(columns)
+    assert fitted(columns, "exponential").failures == 15
 
 
 @pytest.mark.slow
@@ -146,10 +234,19 @@ def test_the_intervals_cover_the_truth(law):
 def test_the_unit_of_time_changes_only_the_scale(unit):
     columns = records(LAWS[1])
     scaled = columns | {name: columns[name] * unit for name in ("time", "entry")}
-    factors = {"shape": 1, "scale": unit, "max_age": unit, "rate": 1 / unit}
+    factors = {
+        "shape": 1,
+        "scale": unit,
+        "max_age": unit,
+        "rate": 1 / unit,
+        "mean": unit,
+        "sd": unit,
+    }
     for plain, other in zip(fit(columns), fit(scaled), strict=True):
         for name in plain.intervals:
             assert other.lifetime[name] == pytest.approx(plain.lifetime[name] * factors[name], 1e-5)
+            ends = np.array(other.intervals[name]) / factors[name]
+            assert ends == pytest.approx(plain.intervals[name], 1e-4)
 
 
 @pytest.mark.parametrize("shape", [0.15, 0.6, 60, 400])
@@ -159,6 +256,13 @@ def test_very_spread_and_very_sharp_lives(shape):
     score = lambda k: np.average(logs, weights=np.exp(k * logs)) - 1 / k - logs.mean()  # noqa: E731
     ours = fitted({"time": life, "event": np.ones(200)}, "weibull").lifetime["shape"]
     assert ours == pytest.approx(optimize.brentq(score, shape / 3, 3 * shape), rel=1e-5)
+
+
+def test_a_parameter_too_small_for_a_problem_file_can_be_plotted():
+    life = stats.weibull_min(60, scale=1000).rvs(20, random_state=1)
+    ours = fitted({"time": life, "event": np.ones(20)}, "gompertz")
+    assert ours.lifetime["shape"] < 1e-18
+    assert len(maint_envs.plot_fit([ours]).axes[0].lines) == 2
 
 
 @each_law
@@ -185,9 +289,11 @@ def test_what_cannot_be_fitted_is_explained(columns, cause):
 
 def test_a_falling_hazard_has_no_gompertz_fit():
     columns = records({"distribution": "weibull", "shape": 0.6, "scale": 10})
-    with pytest.warns(UserWarning, match="no maximum for gompertz: .* `rate` falls to 0"):
+    with pytest.warns(UserWarning, match="no maximum") as caught:
         families = [each.lifetime["distribution"] for each in fit(columns)]
-    assert sorted(families) == sorted(set(LIFETIMES) - {"gompertz"})
+    remarks = "\n".join(str(warning.message) for warning in caught)
+    assert re.search("gompertz: .* `rate` falls to 0.*\n.*normal: .* `mean` falls", remarks)
+    assert sorted(families) == sorted(set(LIFETIMES) - {"gompertz", "normal"})
 
 
 def test_components_are_fitted_apart_and_the_best_comes_first():
@@ -197,10 +303,10 @@ def test_components_are_fitted_apart_and_the_best_comes_first():
     columns["component"] += ["$seal$"] * len(second["time"]) + ["valve"]
     with pytest.warns(UserWarning, match="valve: there is only one failure"):
         fits = fit(columns)
-    assert [each.component for each in fits] == ["Pump"] * 6 + ["$seal$"] * 6
-    assert [fits[n].lifetime["distribution"] for n in (0, 6)] == ["weibull", "lognormal"]
-    assert [each.aic for each in fits[:6]] == sorted(each.aic for each in fit(first))
-    assert [len(axis.lines) for axis in maint_envs.plot_fit(fits).axes] == [7, 7]
+    assert [each.component for each in fits] == ["Pump"] * 7 + ["$seal$"] * 7
+    assert [fits[n].lifetime["distribution"] for n in (0, 7)] == ["weibull", "lognormal"]
+    assert [each.aic for each in fits[:7]] == sorted(each.aic for each in fit(first))
+    assert [len(axis.lines) for axis in maint_envs.plot_fit(fits).axes] == [8, 8]
 
 
 @pytest.mark.slow

@@ -112,7 +112,18 @@ def test_what_may_be_a_slip_is_remarked(read, text, keys, remark):
         (PLAIN + "5,,\n", "row 7: event is empty"),
         (PLAIN + "5,2,\n", "row 7: event '2'.*--failed"),
         (PLAIN + "-5,1,\n", "row 7.*negative"),
-        (PLAIN + "inf,0,\n", "row 7.*not a number"),
+        (PLAIN + "inf,0,\n", "row 7: time 'inf'.*last_working"),
+        (PLAIN + "inf,1,\n", "row 7: time 'inf'.*event is a failure"),
+        (PLAIN + "-inf,0,\n", "row 7.*not a number"),
+        (PLAIN + "5,0,inf\n", "row 7: entry 'inf'"),
+        ("time,event,last_working\ninf,0,inf\n", "row 2: last_working 'inf'"),
+        *(
+            (f"time,event,count\n5,1,2\n6,1,{count}\n", "row 3: count .*whole number")
+            for count in ("-1", "2.5", "", "many", "inf", "nan", "1e30")
+        ),
+        ("time,event,count\n5,1,0\n", "count is 0 in every row"),
+        ("time,event,count\n5,1,0\n-5,1,1\n", "row 3.*negative"),
+        ("time;event;count\n5;1;1.200\n", "row 2: count '1.200'.*--decimal"),
         (PLAIN + "5 h,1,\n", "row 7.*no unit"),
         (PLAIN + "0,1,\n", "row 7.*age 0"),
         (PLAIN + "5,1,6\n", "row 7: entry '6'"),
@@ -188,6 +199,40 @@ def test_workbooks_and_data_frames(tmp_path):
     (tmp_path / "r.xlsx").write_bytes((tmp_path / "r.xlsx").read_bytes()[:900])
     with pytest.raises(InputError, match="not a workbook"):
         fit(tmp_path / "r.xlsx")
+
+
+def test_counts_by_any_name(read):
+    text = "time;event;count\n3,5;1;1.200\n0;1;0\n4;0;2\n"
+    for title in ("count", "Quantity", "Quantity (pcs)"):
+        assert read(text.replace("count", title)).counts.tolist() == [1200, 2]
+    assert read(text.replace("count", "n"), columns={"count": "n"}).counts.tolist() == [1200, 2]
+    assert read("time,event,count\n3,1,x\n4,1,7\n", columns={"count": "none"}).parts == 2
+    assert read("time,event,quantity in stock\n3,1,5\n4,1,7\n").parts == 2
+    text = "installed,removed,event,count\n2020-01-01,2020-01-11,1,3\n2020-01-01,,0,2\n"
+    lives = read(text, until="2020-01-15")
+    assert (lives.time.tolist(), lives.counts.tolist()) == ([10, 14], [3, 2])
+
+
+@pytest.mark.parametrize("end", [np.inf, "inf", "Inf", "+INF", " Infinity", "\N{INFINITY}"])
+def test_an_infinite_end_is_a_blank(read, tmp_path, end):
+    rows = [("last_working", "time", "event"), (0, 4, 1), (4, 8, 1), (9, end, 0)]
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append([str(cell) if cell == np.inf else cell for cell in row])
+    book.save(tmp_path / "r.xlsx")
+    table = {title: cells for title, *cells in zip(*rows, strict=True)}
+    text = "".join(f"{lower},{upper},{event}\n" for lower, upper, event in rows)
+    for lives in (
+        *(
+            fit(source, distribution="exponential")[0]._lives
+            for source in (table, tmp_path / "r.xlsx")
+        ),
+        read(text),
+        read(text, columns={"event": "none"}),
+    ):
+        assert (lives.time.tolist(), lives.failed.tolist()) == ([4, 8, 9], [True, True, False])
+    text = "installed,removed,event\n" + "2020-01-01,2020-01-11,1\n" * 2 + f"2020-01-01,{end},0\n"
+    assert read(text, until="2020-01-21").time.tolist() == [10, 10, 20]
 
 
 def test_a_failure_found_later_lies_after_the_entry_and_the_last_sighting(read):

@@ -81,6 +81,7 @@ def test_a_memoryless_part_is_replaced_on_failure_only():
         {"distribution": "weibull", "shape": 0.8, "scale": 30},
         {"distribution": "gamma", "shape": 2, "scale": 20},
         {"distribution": "lognormal", "shape": 0.7, "scale": 30},
+        {"distribution": "normal", "mean": -4000, "sd": 400},
     ],
 )
 @pytest.mark.slow

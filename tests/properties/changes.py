@@ -31,7 +31,8 @@ def in_time(keys, factor):
     """Every length of time is `factor` times as large a number."""
 
     def convert(path, value):
-        if path[-1] in TIMES or path[-2:] in (("lifetime", "scale"), ("delay", "scale")):
+        is_lifetime = path[-2:-1] in (("lifetime",), ("delay",))
+        if path[-1] in TIMES or (is_lifetime and path[-1] in ("scale", "mean", "sd")):
             return value * factor
         if path[-2:] == ("wear", "shape") or path == ("downtime_cost",):  # per unit of time
             return value / factor

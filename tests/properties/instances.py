@@ -93,6 +93,13 @@ def replacement(rng, discount=1.0, count=2):
     }
 
 
+def normal_replacement(rng):
+    keys = replacement(rng)
+    for part in keys["components"].values():
+        part["lifetime"] = {"distribution": "normal", "mean": rng.uniform(4, 6), "sd": 2.0}
+    return keys
+
+
 def inspection(rng, discount=1.0, every=2):
     keys = replacement(rng, discount)
     for part in keys["components"].values():
@@ -270,6 +277,7 @@ def users_model(rng, discount=1.0):
 INSTANCES = {
     "replacement": replacement,
     "replacement, discounted": lambda rng: replacement(rng, discount=0.95),
+    "replacement, normal lives": normal_replacement,
     "inspection": inspection,
     "inspection on demand": lambda rng: inspection(rng, discount=0.95, every="on-demand"),
     "two-component": two_component,

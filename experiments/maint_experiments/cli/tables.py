@@ -118,6 +118,9 @@ def fits(ranked: Sequence[Fit]) -> None:
             )
             rows.append((each.lifetime["distribution"], f"{each.aic:,.2f}", ", ".join(parameters)))
         show(title, ("family", "AIC", "parameters (95% interval)"), rows, numeric={1})
+        for reason in dict.fromkeys(each.passed_over for each in others if each.passed_over):
+            names = (each.lifetime["distribution"] for each in others if each.passed_over == reason)
+            console().print(f"Not {' or '.join(names)}: {reason}.", soft_wrap=True)
         console().print(f"{best.to_toml()}\n", soft_wrap=True)
 
 

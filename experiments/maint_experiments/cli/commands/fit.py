@@ -28,6 +28,9 @@ def fit(
     last_working: Annotated[
         str | None, _column("When last seen working, for a failure that was found later.")
     ] = None,
+    count: Annotated[
+        str | None, _column("How many parts the row stands for; `none` for one each.")
+    ] = None,
     component: Annotated[str | None, _column("The kind of part; each is fitted apart.")] = None,
     installed: Annotated[str | None, _column("The date of installation, in place of ages.")] = None,
     removed: Annotated[str | None, _column("The date of removal; empty if in use.")] = None,
@@ -52,7 +55,7 @@ def fit(
     from maint_experiments.outputs import staged, to_json
 
     named = {"time": time, "event": event, "entry": entry, "last_working": last_working}
-    named |= {"component": component, "installed": installed, "removed": removed}
+    named |= {"count": count, "component": component, "installed": installed, "removed": removed}
     with terminal.working(), staged(out, overwrite) if out else nullcontext() as folder:
         fits = maint_envs.fit(
             records,
