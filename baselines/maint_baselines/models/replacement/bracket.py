@@ -9,7 +9,7 @@ failures include any that happen. The optimistic one does not, as it has two at 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,19 +17,15 @@ from scipy import optimize, sparse
 
 from maint_baselines.cache import Record
 from maint_baselines.models.replacement import phases
-from maint_baselines.models.replacement.independent import IndependentSweeps, leading, repeats
-from maint_baselines.models.replacement.phases import Phases
+from maint_baselines.models.replacement.coarsening import coarsened
+from maint_baselines.models.replacement.independent import IndependentSweeps
+from maint_baselines.models.replacement.phases import Likeness, Phases
 from maint_baselines.models.replacement.values import Costs
 from maint_envs.base import Bools, Floats, Ints, progress
 from maint_envs.models.replacement import ReplacementDynamics
 
-Likeness = Callable[[Phases, Ints], Phases]  # of a life, with phases that begin at these ages
-
-_MARGIN = 1.25  # on a part's stand-alone age: others' work may make it worth waiting longer
-_RARE = 1e-8  # the share of parts that reach an age which is not worth counting
-_LADDER = 1.2  # the ratio between the numbers of phases that are tried
-_MOST_SPREAD = 120  # phases that stand for several ages
-_ROUGH = 1e-5  # a tolerance that is enough where the phases decide the bounds
+_AXES = 5  # beyond which the work on each node grows
+_ROUGH = 1e-4  # a tolerance that is enough where the phases decide the bounds
 _SLACK = 1e-9  # relative; for the rounding in a part's own cost
 _AGES_TRIED = 200  # of each part, in sharing out the costs
 _IDLE = Phases(np.arange(2), np.ones(2), np.zeros(2), np.zeros(2))  # a part that never fails
@@ -56,12 +52,11 @@ class CoarseValues:
         for parts in groups(dynamics):
             own, risks = [lives[part] for part in parts], [least[part] for part in parts]
             costs = Costs.of(dynamics, parts)
-            first = leading([real[part] for part in parts], costs)
             if len(parts) == 1:  # a lattice needs two axes
                 own, risks = [*own, _IDLE], [*risks, _IDLE.risks]
                 prices, surplus = np.tile(costs.prices, 2), np.r_[costs.surplus, 0]
                 costs = costs._replace(prices=prices, surplus=surplus)
-            sweeps = IndependentSweeps(own, costs, dynamics.greatest_risk, first, risks)
+            sweeps = IndependentSweeps(own, costs, dynamics.greatest_risk, risks)
             self.groups.append((parts, sweeps))
 
     @property
@@ -147,8 +142,8 @@ def bracket(dynamics: ReplacementDynamics, work: float, nodes: float, tolerance:
         chosen: dict[int, Phases] = {}
         for parts in together:
             own, costs = [lives[part] for part in parts], Costs.of(dynamics, parts)
-            budget = work / shared_by, nodes / shared_by
-            chosen.update(zip(parts, _fitted(own, costs, likeness, *budget), strict=True))
+            budget = work / shared_by * min(_AXES / len(parts), 1), nodes / shared_by
+            chosen.update(zip(parts, coarsened(own, costs, likeness, *budget), strict=True))
         return [chosen[part] for part in range(len(lives))]
 
     lower, upper = _each_alone(dynamics, lives)
@@ -159,8 +154,7 @@ def bracket(dynamics: ReplacementDynamics, work: float, nodes: float, tolerance:
         lower = max(lower, CoarseValues(dynamics, optimistic).solve(tolerance)[0])
     safe = CoarseValues(dynamics, fitted(phases.pessimistic))
     safe_cost = safe.solve(tolerance)[1]
-    pairs = zip(lives, optimistic, strict=True)
-    central = CoarseValues(dynamics, [phases.central(life, coarse.ages) for life, coarse in pairs])
+    central = CoarseValues(dynamics, fitted(phases.central))
     central.solve(tolerance)
     return Bracket(lower, min(upper, safe_cost), central, safe, safe_cost)
 
@@ -181,71 +175,6 @@ def groups(dynamics: ReplacementDynamics) -> list[list[int]]:
 
 def _has_threshold(dynamics: ReplacementDynamics) -> bool:
     return bool(sum(risks.max() for risks in dynamics.risks_by_age) > dynamics.greatest_risk)
-
-
-def _fitted(
-    lives: list[Phases], costs: Costs, likeness: Likeness, work: float, nodes: float
-) -> list[Phases]:
-    """Phases for each part, added where they most improve what it would cost by itself."""
-    caps = [_cap(part, life, costs) for part, life in enumerate(lives)]
-    if math.prod(cap + 1 for cap in caps) <= min(work, nodes):
-        return [likeness(life, np.arange(cap + 1)) for life, cap in zip(lives, caps, strict=True)]
-
-    options, errors = zip(
-        *(_options(part, life, caps[part], costs, likeness) for part, life in enumerate(lives)),
-        strict=True,
-    )
-    sizes = [np.log([len(option.ages) for option in each]) for each in options]
-    # A sweep takes the first axis's slabs several times each, so there fewer phases save no work.
-    first, loads = leading(lives, costs), list(sizes)
-    loads[first] = np.log([repeats(option).sum() for option in options[first]])
-    scarce = sizes if nodes < work else loads
-    chosen = [0] * len(lives)
-    while True:
-        best_gain, best = 0.0, None
-        spare_nodes = math.log(nodes) - sum(each[n] for each, n in zip(sizes, chosen, strict=True))
-        spare_work = math.log(work) - sum(each[n] for each, n in zip(loads, chosen, strict=True))
-        for part, now in enumerate(chosen):
-            fits = sizes[part] - sizes[part][now] <= spare_nodes
-            fits &= loads[part] - loads[part][now] <= spare_work
-            growth = np.maximum(scarce[part] - scarce[part][now], 1e-3)
-            gains = fits * (errors[part][now] - errors[part]) / growth
-            if gains.max() > best_gain:
-                best_gain, best = gains.max(), (part, int(gains.argmax()))
-        if best is None:
-            return [each[n] for each, n in zip(options, chosen, strict=True)]
-        chosen[best[0]] = best[1]
-
-
-def _cap(part: int, life: Phases, costs: Costs) -> int:
-    """The age from which a part is hardly ever kept."""
-    best = phases.best_age(life, costs.price_alone(part), costs.surplus[part], costs.decay)
-    rare = np.count_nonzero(np.cumprod(life.survives) > _RARE) + 1
-    return min(math.ceil(_MARGIN * best) + 1, int(rare), len(life.ages) - 1)
-
-
-def _options(
-    part: int, life: Phases, cap: int, costs: Costs, likeness: Likeness
-) -> tuple[list[Phases], Floats]:
-    """Likenesses of a life with ever more phases, and how far each gets the part's cost wrong."""
-    prices = costs.price_alone(part), costs.least_added_price(part)
-    surplus, decay = costs.surplus[part], costs.decay
-
-    def cost(option: Phases) -> float:
-        return sum(phases.costs_by_age(option, price, surplus, decay).min() for price in prices)
-
-    real, last = cost(life), min(cap, phases.best_age(life, prices[0], surplus, decay))
-    steps = 1 + math.ceil(math.log(cap + 1) / math.log(_LADDER))
-    options, errors = [], []
-    for count in np.unique(np.geomspace(2, cap + 1, steps).round().astype(int)).tolist():
-        candidates = [np.arange(count)]
-        if likeness is phases.optimistic and 2 < count <= min(last, _MOST_SPREAD):
-            candidates.append(phases.spread(life, count, last))
-        for ages in candidates:
-            options.append(likeness(life, ages))
-            # The last term spends what is left over on the ages that only others' work makes count.
-            errors.append(abs(cost(options[-1]) - real) + 1e-5 * real * (1 - count / (cap + 1)))
-    return options, np.array(errors)
 
 
 def _each_alone(dynamics: ReplacementDynamics, lives: list[Phases]) -> tuple[float, float]:

@@ -22,12 +22,17 @@ from maint_envs.blocks import subsets
 
 _SWEEPS, _PATIENCE = 1000, 50  # the latter, in which the changes must halve
 _MEMORY = 10  # sweeps that the acceleration draws on
+_MIXING = 6  # passes over a slab that take as long as accelerating it
 _BATCH = 2**16  # nodes
 
 
 def leading(lives: Sequence[Phases], costs: Costs) -> int:
-    """The part for the first axis: one that is in use for long, yet has few ages."""
-    merits = [_mean_use(part, life, costs) ** 2 / len(life.ages) for part, life in enumerate(lives)]
+    """The part for the first axis: the one with which a sweep covers most time for its work."""
+    merits = []
+    for part, life in enumerate(lives):
+        passes = repeats(life)
+        work = passes.sum() + _MIXING * (1 + np.count_nonzero(passes > 1))
+        merits.append(_mean_use(part, life, costs) * len(passes) / work)
     return int(np.argmax(merits))
 
 
@@ -48,7 +53,6 @@ class IndependentSweeps(Values):
     """Values by the phases of two or more components.
 
     Args:
-        first: the component on the first axis.
         least_risks: for each component, (phases,) risks by which there are more nodes.
     """
 
@@ -57,9 +61,9 @@ class IndependentSweeps(Values):
         lives: Sequence[Phases],
         costs: Costs,
         greatest_risk: float,
-        first: int,
         least_risks: Sequence[Floats] | None = None,
     ) -> None:
+        first = leading(lives, costs)
         sizes = [0 if part == first else len(phases.ages) for part, phases in enumerate(lives)]
         risks = least_risks or [phases.risks for phases in lives]
         lattice = Nodes(risks, greatest_risk, np.argsort(sizes, kind="stable"))

@@ -15,7 +15,7 @@ from maint_baselines.models.replacement import phases
 from maint_baselines.models.replacement.bracket import CoarseValues, bracket
 from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
-from maint_baselines.models.replacement.independent import IndependentSweeps, leading
+from maint_baselines.models.replacement.independent import IndependentSweeps
 from maint_baselines.models.replacement.lattice import Lattice, estimated_bytes, suits
 from maint_baselines.models.replacement.phases import Phases
 from maint_baselines.models.replacement.sweeps import Sweeps
@@ -31,9 +31,9 @@ from maint_envs.models.replacement import ReplacementDynamics
 
 LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker with it
 _OUTCOMES_PER_STATE = 4  # up to which a table of that size is quick
-# Where failures are independent, and at an effort of 1:
-_QUICK = 30e6  # states that are solved exactly without trying a bracket first
-_WORK = 12e6  # nodes in a sweep of one of a bracket's systems
+# At an effort of 1:
+_QUICK = 30e6  # states under independent failures that are solved without trying a bracket first
+_NODES = 12e6  # of each of a bracket's systems
 _BRACKET_BYTES = 250  # for each of those nodes, in all the systems together
 
 
@@ -140,8 +140,7 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
         if not dynamics.problem.independent:
             return Sweeps(Lattice(dynamics))
         lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]
-        costs = Costs.of(dynamics)
-        return IndependentSweeps(lives, costs, dynamics.greatest_risk, leading(lives, costs))
+        return IndependentSweeps(lives, Costs.of(dynamics), dynamics.greatest_risk)
 
     def _on_lattice(self, method: str, tolerance: float) -> Solution:
         with progress(f"Solving about {self.size().states:,.0f} states") as advance:
@@ -176,7 +175,7 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
 
     def _between_bounds(self, tolerance: float) -> Solution:
         """The pessimistic system's policy if that is proven close, and else the better one."""
-        dynamics, work = self.dynamics, _WORK * limits.current().effort
+        dynamics, work = self.dynamics, _NODES * limits.current().effort
         fitting = limits.memory() / _BRACKET_BYTES
         self._was_short_of_memory |= fitting < work
         nodes = max(min(limits.current().states, fitting), 1)

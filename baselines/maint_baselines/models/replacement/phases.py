@@ -11,6 +11,7 @@ A phase may also stand for w ages, by moving on with the chance 1 / w. If the li
 fails less at every age, the bound holds, and showing the controller the phase can only lower it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,6 +65,9 @@ class Phases(NamedTuple):
         visits = np.cumprod(np.r_[1, decay * advances[:-1]] / leaves)
         failures = np.cumsum(visits * self.fails)
         return failures + visits * advances, failures, visits.cumsum()
+
+
+Likeness = Callable[[Phases, Ints], Phases]  # of a life, with phases that begin at these ages
 
 
 def costs_by_age(life: Phases, price: float, surplus: float, decay: float) -> Floats:
