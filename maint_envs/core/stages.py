@@ -23,7 +23,7 @@ from maint_envs.core.index import Index
 from maint_envs.core.table import OpenTable
 
 Stage = Callable[[Ints, Draw], Ints]
-_FEW = 2**22  # outcomes, up to which the product is written out for the better solvers
+_FEW = 2**22  # outcomes
 
 
 class StagedTable(OpenTable):
@@ -49,7 +49,9 @@ class StagedTable(OpenTable):
             )
         for factor in reversed(factors):
             outcomes = np.add.reduceat(outcomes.take(factor.indices), factor.indptr[:-1])
-        return reduce(matmul, factors) if outcomes.sum() <= _FEW else Factors(factors)
+        # A matrix has the better solvers, so the product is written out where that takes little.
+        is_small = outcomes.sum() <= max(_FEW, 2.5 * sum(factor.nnz for factor in factors))
+        return reduce(matmul, factors) if is_small else Factors(factors)
 
     def _record_chance(self, afterstates: Ints) -> int:
         rows: Ints = np.zeros((len(afterstates), len(self.dynamics.state_sizes)), np.int32)

@@ -28,4 +28,7 @@ class InspectionFigures(Provider[InspectionDynamics]):
         wear = levels * float(dynamics.problem.interval)
         renewed = dynamics.portfolios.members[dynamics.portfolio[actions]]
         names, failed = dynamics.component_names, dynamics.failures(states)
-        return Trace("True wear", names, wear, wear * ~renewed, renewed, failed)
+        after = wear * ~renewed
+        if dynamics.problem.independent:  # its state has forgotten a failed part's wear
+            np.copyto(wear[1:], after[:-1], where=failed[1:])
+        return Trace("True wear", names, wear, after, renewed, failed)

@@ -18,7 +18,7 @@ from maint_baselines.models.replacement.policies import (
     BlockReplacement,
     Opportunistic,
 )
-from maint_baselines.models.replacement.renewal import best_period
+from maint_baselines.models.replacement.renewal import NEVER, best_period
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.heuristics import Heuristics, Makers
 from maint_baselines.roles.parameters import Adjustable
@@ -28,6 +28,7 @@ from maint_envs.base import Floats, Policy
 from maint_envs.models.replacement import ReplacementDynamics
 
 _MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
+_UNSEEN = 1e-3  # a limit that so few parts reach is lost in a simulation's noise
 
 
 class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
@@ -72,7 +73,14 @@ class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
         axes = [range(1, size + 1) for size in never]
         common = [(limit,) * len(axes) for limit in spread(range(1, max(never) + 1))]
         alone = np.minimum(replacement_ages(self.dynamics) / problem.interval, never)
-        with searching("age", self._cost_of(rule), axes) as search:
+        reached = never
+        if problem.independent and self._evaluator.is_slow:
+            reached = [int(np.sum(alive > _UNSEEN)) for alive in _survival(self.dynamics)]
+
+        def canonical(limits: Setting) -> Setting:
+            return tuple(np.where(np.array(limits) > reached, never, limits).tolist())
+
+        with searching("age", self._cost_of(rule), axes, canonical) as search:
             starts = search.cheapest(common), tuple(np.floor(alone + 0.501).astype(int))
             best = search.cheapest(search.descend(start) for start in starts)
             in_step = search.descend(search.cheapest(_in_step(best, never)))
@@ -89,9 +97,13 @@ class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
             chain, cost = self._evaluator.chain(minimal), self._evaluator.evaluate(minimal).cost
             return rule((best_period(chain, cost),))
         except TooLargeError:
-            axis = range(1, 2 * max(self.dynamics.afterstate_sizes) + 1)
+            longest_life = max(alive.sum() for alive in _survival(self.dynamics))
+            axis = range(
+                1, min(2 * max(self.dynamics.afterstate_sizes), int(3 * longest_life) + 3) + 1
+            )
         with searching("block", self._cost_of(rule), [axis]) as search:
-            return rule(search.tune(search.cheapest((period,) for period in spread(axis))))
+            best = search.tune(search.cheapest((period,) for period in spread(axis)))
+            return rule(min((NEVER,), best, key=search.cost))
 
     def _cost_of(self, rule: Callable[[Setting], Policy]) -> Callable[[Setting], float]:
         return lambda setting: self._evaluator.tuning_cost(rule(setting))
@@ -119,6 +131,11 @@ def _roundest_between(low: float, high: float) -> float:
     margin = (high - low) / 100
     middles = (round((low + high) / 2, digits) for digits in count(1))
     return next(middle for middle in middles if low + margin < middle < high - margin)
+
+
+def _survival(dynamics: ReplacementDynamics) -> list[Floats]:
+    """For each part, (ages,) its chance of living to 1, 2, ... intervals."""
+    return [chances[:, 0].cumprod() for chances in dynamics.chances_by_age]
 
 
 def _idle_limits(dynamics: ReplacementDynamics) -> list[int]:
