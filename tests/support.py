@@ -15,7 +15,7 @@ FIVE, SEVEN, TRANSPORT = (f"Maint/{n}-v0" for n in ("FiveComponent", "SevenCompo
 INSPECTION, ON_DEMAND = "Maint/Inspection-v0", "Maint/InspectionOnDemand-v0"
 TWO, CONTINUOUS = "Maint/TwoComponent-v0", "Maint/TwoComponentContinuous-v0"
 BOGIE, PLAN, GROUPING = (f"Maint/{n}-v0" for n in ("Bogie", "PlanOrPostpone", "Grouping"))
-FLEET = "Maint/Fleet-v0"
+FLEET, TURBINE, PUMP = "Maint/Fleet-v0", "Maint/WindTurbine-v0", "examples/pump"
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -97,6 +97,30 @@ def random_problem(seed):
         discount=[1, 0.95, 1, 0.5, 0.999][seed % 5],
         setup_cost=int(rng.integers(0, 4)) * 50,
     )
+
+
+def ordinary_problem(seed, parts, **overrides):
+    """Independent failures, visits a good share of a life apart, and hazards of every kind."""
+    rng = np.random.default_rng(seed)
+    components, steps = random_graph(rng, parts, rng.integers(0, 2))
+    for part in components.values():
+        scale = rng.uniform(5, 12)
+        part["failure_cost"] = int(rng.integers(0, 9)) * 100
+        part["lifetime"] = [
+            {"distribution": "linear", "max_age": 2 * scale},
+            {"distribution": "weibull", "shape": rng.uniform(2, 6), "scale": scale},
+            {"distribution": "weibull", "shape": rng.uniform(0.8, 1.3), "scale": scale},
+            {"distribution": "gamma", "shape": 3, "scale": scale / 3},
+            {"distribution": "lognormal", "shape": 0.5, "scale": scale},
+            {"distribution": "exponential", "scale": scale},
+        ][rng.integers(6)]
+    keys = {
+        "interval": rng.choice([1.5, 2.0, 2.5]),
+        "reliability": rng.choice([0, 0, 0.5**parts]),
+        "discount": rng.choice([1, 1, 0.95]),
+        "setup_cost": int(rng.integers(0, 4)) * 50,
+    }
+    return maint_envs.load(PUMP, components=components, steps=steps, **(keys | overrides))
 
 
 def brute_force_cost(nodes, wanted, optional):

@@ -64,11 +64,12 @@ def test_earlier_defaults_are_not_mixed_with_today_s(old, new, tmp_path):
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*format 1")
 @pytest.mark.parametrize("file", sorted(STORED.glob("*/problems/*.toml")), ids=lambda p: p.stem)
 def test_a_stored_problem_keeps_every_key(file):
     def within(then, now):
         return (
-            all(within(v, now[k]) for k, v in then.items())
+            all(within(v, now[k]) for k, v in then.items() if k != "format")
             if isinstance(then, dict)
             else then == now
         )

@@ -36,7 +36,7 @@ from maint_envs.core.previews import FinitePreviews, Preview, Previews, scaled_a
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.sampling import Sampler, placed, simulator_of
 from maint_envs.core.simulator import Simulator, Step
-from maint_envs.core.stages import StagedTable
+from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table
 from maint_envs.core.tabulation import table_from, table_of, tabulate
 from maint_envs.core.view import ColumnView, StateView, View
@@ -55,6 +55,7 @@ __all__ = [
     "EnsemblePreviews",
     "EnsembleView",
     "EstimatesSize",
+    "Factors",
     "FiniteDynamics",
     "FinitePreviews",
     "Given",

@@ -24,6 +24,7 @@ from maint_envs.core.table import OpenTable
 
 Stage = Callable[[Ints, Draw], Ints]
 _FEW = 2**22  # outcomes
+_SWELLING = 2.5  # outcomes for each entry of the factors
 
 
 class StagedTable(OpenTable):
@@ -50,7 +51,7 @@ class StagedTable(OpenTable):
         for factor in reversed(factors):
             outcomes = np.add.reduceat(outcomes.take(factor.indices), factor.indptr[:-1])
         # A matrix has the better solvers, so the product is written out where that takes little.
-        is_small = outcomes.sum() <= max(_FEW, 2.5 * sum(factor.nnz for factor in factors))
+        is_small = outcomes.sum() <= max(_FEW, _SWELLING * sum(factor.nnz for factor in factors))
         return reduce(matmul, factors) if is_small else Factors(factors)
 
     def _record_chance(self, afterstates: Ints) -> int:

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import maint_envs
-from maint_baselines import make_policy, score, solve
+from maint_baselines import advise, make_policy, score, solve
 from maint_envs.core.chance import list_outcomes
-from support import INSPECTION, ON_DEMAND, roll_out, rolled_cost
+from support import INSPECTION, ON_DEMAND, PUMP, roll_out, rolled_cost
 
 PARTS = ["brakes", "wheels", "engine"]
 
@@ -183,3 +183,54 @@ def test_a_hazard_that_does_not_rise_keeps_the_bounds_valid(lifetime):
     oracle = solve(problem)
     assert oracle.lower <= score(problem, "optimal").cost * (1 + 1e-9) <= 1.05 * oracle.lower
     assert score(problem, "conservative").cost >= oracle.lower
+
+
+@pytest.mark.parametrize("task", [INSPECTION, ON_DEMAND])
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+def test_with_independent_failures_the_oracle_is_exact(task, seed):
+    problem = risky(seed, task, failures="independent", reliability=0.55 * (seed > 0))
+    oracle = solve(problem)
+    assert oracle.upper - oracle.lower < 1e-8 * oracle.cost and not oracle.flags
+    assert score(problem, "optimal").cost == pytest.approx(oracle.cost, rel=1e-8)  # hidden chain
+    result = score(problem, "conservative", horizon=4)
+    assert result.lower == pytest.approx(belief_tree_optimum(problem, 4), rel=1e-10)
+    assert result.cost >= result.lower * (1 - 1e-10) and not result.flags
+
+
+@pytest.mark.parametrize("reliability", [0, 0.55])
+def test_parts_that_wear_in_every_interval_are_those_of_the_replacement_model(reliability):
+    stays = {f"components.{name}.stay": [0] for name in "ab"}
+    problem = maint_envs.load(risky(failures="independent", reliability=reliability), **stays)
+    parts = {
+        name: part.model_dump(include={"lifetime", "cost", "failure_cost"})
+        for name, part in problem.components.items()
+    }
+    keys = problem.model_dump(include={"interval", "reliability", "discount", "setup_cost"})
+    plain = maint_envs.load(PUMP, components=parts, **keys)
+    assert solve(problem).cost == pytest.approx(solve(plain).cost, rel=1e-7)
+
+
+def test_without_a_threshold_a_part_that_wears_slowly_may_live_out_its_life():
+    lifetime = {"distribution": "weibull", "shape": 4, "scale": 4}
+    part = {"lifetime": lifetime, "stay": [0.6], "cost": 10}
+    keys = {"failures": "independent", "reliability": 0, "discount": 1, "setup_cost": 0}
+    problem = maint_envs.load(INSPECTION, components={"a": part}, inspected=[], **keys)
+    hazards = np.diff((np.arange(15) / 4) ** 4)
+    survives, reach, life = np.exp(-hazards), 1.0, 0.0
+    for chance in survives:  # the intervals spent at each level of wear
+        visits = reach / (1 - 0.6 * chance)
+        life, reach = life + visits, visits * chance * 0.4
+    assert solve(problem).cost == pytest.approx(10 / life, rel=1e-7)
+
+
+def test_independent_failures_are_read_from_raw_readings():
+    raw, informed = (
+        risky(1, failures="independent", observation=o) for o in ("readings", "information")
+    )
+    rewards = [
+        roll_out("Maint/Custom-v0", solve(p).policy, 50, 100, path=p)[0] for p in (raw, informed)
+    ]
+    assert np.array_equal(*rewards)
+    advice = advise(informed, {"a failed": True, "b failed": True, "next inspection": 1})
+    assert [action.name for action in advice.actions] == ["replace a, b"]

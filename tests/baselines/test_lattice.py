@@ -11,7 +11,7 @@ from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.oracle import Oracle
 from maint_envs import InputError, TooLargeError
 from maint_envs.core import FiniteDynamics, table_of
-from support import FIVE, SEVEN, one_part, random_problem, small_transport
+from support import FIVE, SEVEN, one_part, ordinary_problem, random_problem, small_transport
 
 pytestmark = pytest.mark.slow
 PLANT = "Maint/Plant-v0"
@@ -44,6 +44,11 @@ def assert_as_on_the_table(problem):
 @pytest.mark.parametrize("seed", range(40))
 def test_random_problems(seed):
     assert_as_on_the_table(random_problem(seed))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_problems_with_independent_failures(seed):
+    assert_as_on_the_table(ordinary_problem(seed, parts=2 + seed % 3 // 2, interval=3))
 
 
 def test_most_random_problems_suit_the_lattice_and_some_do_not():
@@ -101,7 +106,7 @@ def test_the_plant_s_optimum_and_the_estimate_of_its_size():
     assert 40 * nodes < estimated_bytes(problem.dynamics, 0) < 80 * nodes
     maint_envs.set_limits(gigabytes=0.05)
     with pytest.raises(TooLargeError, match=r"about 4,\d00,000 states.*gigabytes=N"):
-        solve(maint_envs.load(PLANT, setup_cost=61))
+        solve(maint_envs.load(PLANT, setup_cost=61), method="value-iteration")
 
 
 @pytest.mark.long

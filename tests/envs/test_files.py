@@ -43,7 +43,7 @@ def test_an_edited_copy_gets_dynamics_of_its_own():
         ({"setup_cost": float("nan")}, "setup_cost: must be a finite"),
         ({"interval": float("inf")}, "interval: must be a finite"),
         ({"interval": True}, "interval: must be a valid number"),
-        ({"format": 2}, "format: 2 is newer.*upgrade"),
+        ({"format": 3}, "format: 3 is newer.*upgrade"),
         ({"model": "replacment"}, "Did you mean 'replacement'"),
         ({"components": {}}, "components: give at least one"),
         ({"components.wheel.cost": 1}, "Did you mean 'wheels'"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import maint_envs
-from maint_baselines import score, solve
+from maint_baselines import export, score, solve
 from maint_envs import TooLargeError, set_limits
 from maint_envs.blocks.counting import sample_within
 from maint_envs.core.abilities import ability
@@ -39,12 +39,12 @@ def test_the_estimate_is_near_the_count(task):
 
 
 @pytest.mark.parametrize("limit", [{"states": 1000}, {"gigabytes": 1e-4}], ids=str)
-@pytest.mark.parametrize("task", [TRANSPORT, INSPECTION])
-def test_a_refusal_names_its_limit_and_ends_with_it(task, limit):
+@pytest.mark.parametrize(("task", "job"), [(TRANSPORT, export), (INSPECTION, solve)])
+def test_a_refusal_names_its_limit_and_ends_with_it(task, job, limit):
     problem = maint_envs.load(task, setup_cost=len(str(limit)))
     set_limits(**limit)
     with pytest.raises(TooLargeError, match=f"states and needs.*interval.*--limit {min(limit)}="):
-        solve(problem)
+        job(problem)
     set_limits()
     assert solve(problem).states > 1000
 
@@ -66,16 +66,17 @@ def test_a_misspelt_limit_is_refused():
 
 
 def test_a_problem_too_large_to_solve_is_simulated():
-    env = gym.make(FIVE, interval=0.1)
+    set_limits(states=1000)
+    env = gym.make(INSPECTION, interval=0.5, discount=1)
     env.reset(seed=0)
-    assert env.step(0)[4]["duration"] == 0.1
+    assert env.step(0)[4]["duration"] == 0.5
     problem = env.unwrapped.problem
-    with pytest.raises(TooLargeError, match="350,000,000 states"):
+    with pytest.raises(TooLargeError, match="1,000 states"):
         solve(problem)
     with pytest.warns(UserWarning, match="no optimum to compare with.*--limit"):
         result = score(problem, lambda o, m: np.full(len(m), m.shape[1] - 1), episodes=20)
     assert not result.exact and result.gap is None
-    assert result.cost == pytest.approx(problem.dynamics.portfolios.cost[-1] / 0.1, rel=0.01)
+    assert result.cost == pytest.approx(problem.dynamics.portfolios.cost[-1] / 0.5, rel=0.01)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
@@ -86,6 +87,7 @@ def test_a_memory_cap_is_noticed_before_it_is_met():
         "from maint_experiments.cli import main; main()"
     )
     arguments = "solve", FIVE, "--set", "interval=0.3", "--set", "reliability=0.92"
+    arguments += "--method", "value-iteration"  # the default one would settle for a bracket
     done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
     assert done.returncode == 2
     assert "about 170,000,000 states" in done.stderr and "GB are free" in done.stderr

@@ -65,7 +65,7 @@ def test_a_code_page_is_taken_as_declared_or_else_guessed_aloud(saved):
         assert load(saved(f"# 車輪の表\n{TEXT}".encode("cp932"))) == load(TRANSPORT)
         declared = "# coding: cp1251\n" + TEXT.replace("chassis", "колёса")
         assert "колёса" in load(saved(declared.encode("cp1251"))).components
-    with pytest.warns(UserWarning, match="line 25 is read in cp1252 as .*Räder"):
+    with pytest.warns(UserWarning, match="line 26 is read in cp1252 as .*Räder"):
         assert "Räder" in load(saved(TEXT.replace("chassis", "Räder").encode("cp1252"))).components
 
 
@@ -87,14 +87,14 @@ def test_an_experiment_file_is_read_alike(encoding, saved):
         (TEXT.encode("utf-16")[:-1], "not utf-16 text"),
         ("# é\n".encode() + "a = 'é'".encode("cp1252"), "line 2 is not UTF-8"),
         (b"# coding: klingon\n", "unknown encoding"),
-        (TEXT.replace("0.75", "0,75"), "line 5.*with a point"),
-        (TEXT.replace("0.92", "92%"), "line 6.*as a fraction"),
+        (TEXT.replace("0.75", "0,75"), "line 6.*with a point"),
+        (TEXT.replace("0.92", "92%"), "line 7.*as a fraction"),
         (TEXT.replace('"replacement"', "\u201creplacement\u201d"), "line 4.*word processor"),
         (TEXT.replace('"replacement"', "replacement"), "line 4.*double quotes"),
-        (TEXT.replace("388", "1 388"), "line 8.*no separator"),
+        (TEXT.replace("388", "1 388"), "line 9.*no separator"),
         (TEXT.replace("components.wheels", "components.front wheels"), "name with spaces"),
         (TEXT.replace("388", "388€"), "setup_cost: must be a valid number"),
-        (TEXT.replace("format = 1", ""), "format = 1"),
+        (TEXT.replace("format = 2", ""), "format = 2"),
         (TEXT.replace("interval = 0.75", ""), "interval: this key is required"),
         (TEXT.replace("chassis", '"a\\u001b[2J"'), "control characters"),
         ("a = " + "[" * 5000, "nested too deeply"),
