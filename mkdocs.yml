@@ -78,4 +78,5 @@ nav:
       - docs/budgets.md
       - docs/performance.md
       - docs/architecture.md
+      - CHANGELOG.md
       - CONTRIBUTING.md

@@ -9,7 +9,7 @@ from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[2]
 _SHOWN = (
-    *("README.md", "CONTRIBUTING.md", "CITATION.cff", "examples/*.*"),
+    *("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "examples/*.*"),
     *("docs/*.*", "docs/models/*", "docs/tutorials/*.*"),
     "agents/maint_agents/settings/*.toml",
     "experiments/maint_experiments/configs/*.toml",

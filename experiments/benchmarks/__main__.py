@@ -11,6 +11,7 @@ NAMES = (
     "general",
     "wide",
     "scale",
+    "brackets",
     "fleet",
     "structure",
     "environments",
