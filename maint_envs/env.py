@@ -11,11 +11,8 @@ from gymnasium.envs.registration import EnvSpec
 from maint_envs.base import Array, InputError, choose
 from maint_envs.core import HISTORY, Divides, ability, episode_end, placed, simulator_of
 from maint_envs.history import RENDER_MODES, Frame, render
-from maint_envs.problems import CUSTOM, Problem, Source, load_with
-from maint_envs.spec import PortableSpec, restored
-
-# A data set's spec may hold just the path of its problem. Its entry point then tells its age.
-_FORMAT_1_ENTRY_POINT = "maint_envs.env:MaintenanceEnv"
+from maint_envs.problems import CUSTOM, Problem, Source, load
+from maint_envs.spec import PortableSpec, as_recorded, restored
 
 
 def warn_of_unknown_options(options: dict[str, Any] | None, *valid: str) -> None:
@@ -80,8 +77,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self.metadata = dict(self.metadata)  # a vector environment may write its mode here
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
-        self._source = restored(path), overrides
-        self._pose(load_with(*self._source))
+        self._pose(load(restored(path), **overrides))
 
     def _pose(self, problem: Problem) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
@@ -101,15 +97,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and PortableSpec.of(spec)
-        if spec and spec.namespace == "Maint" and spec.entry_point == _FORMAT_1_ENTRY_POINT:
-            recorded = load_with(*self._source, is_stored=True)
-            if recorded != self.problem:
-                self._pose(recorded)
-                warnings.warn(
-                    'an earlier release recorded this spec, so it keeps failures = "one-at-a-time" '
-                    "after all",
-                    stacklevel=1,
-                )
+        if (recorded := as_recorded(self.problem, spec)) is not self.problem:
+            self._pose(recorded)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -187,4 +176,4 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         return plain
 
 
-make_env = MaintenanceEnv  # the entry point of today's specs
+make_env = MaintenanceEnv  # under this name, a spec is not taken for one of format 1

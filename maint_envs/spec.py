@@ -5,6 +5,7 @@ import copy
 import importlib
 import json
 import os
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from enum import Enum
@@ -16,8 +17,11 @@ from gymnasium.envs.registration import EnvSpec
 from pydantic import BaseModel
 
 from maint_envs.base import InputError
+from maint_envs.blocks import INDEPENDENT, ONE_AT_A_TIME
 from maint_envs.files import Origin, check_format, parse_toml, validate
-from maint_envs.problems import FORMAT, Problem, find_model
+from maint_envs.problems import FORMAT, SHIPPED, Problem, find_model, load
+
+_FORMAT_1_ENTRY_POINT = "maint_envs.env:MaintenanceEnv"
 
 
 class PortableSpec(EnvSpec):
@@ -60,6 +64,32 @@ def restored(path: Any) -> Any:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{label} is damaged: {error!r}") from None
     return validate(schema, keys, label, Origin(Path(), attachments, label, is_stored=True))
+
+
+def as_recorded(problem: Problem, spec: EnvSpec | None) -> Problem:
+    """The problem, under the law of failures with which this spec was recorded.
+
+    A spec may hold just the path of a file, which now means another law. Its entry point tells
+    whether it is that old.
+    """
+    is_old = spec and spec.namespace == "Maint" and spec.entry_point == _FORMAT_1_ENTRY_POINT
+    if not (spec and is_old) or "failures" in spec.kwargs or problem.model not in SHIPPED:
+        return problem
+
+    def one_at_a_time(keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        law = {"failures": ONE_AT_A_TIME} if keys.get("failures") == INDEPENDENT else {}
+        return {key: one_at_a_time(value) for key, value in keys.items()} | law
+
+    today = problem.model_dump()
+    if (recorded := one_at_a_time(today)) == today:
+        return problem
+    warnings.warn(
+        f'an earlier release recorded this spec, so it keeps failures = "{ONE_AT_A_TIME}"',
+        stacklevel=1,
+    )
+    return load(problem, **recorded)
 
 
 def _to_json(value: Any) -> Any:

@@ -14,8 +14,8 @@ from maint_envs.base import Array, Bools, InputError, Ints, choose
 from maint_envs.core import HISTORY, Divides, Sampler, ability, episode_end, placed, simulator_of
 from maint_envs.env import asked_observations, warn_of_unknown_options
 from maint_envs.history import RENDER_MODES, Frame, render
-from maint_envs.problems import CUSTOM, Source, load
-from maint_envs.spec import PortableSpec, restored
+from maint_envs.problems import CUSTOM, Problem, Source, load
+from maint_envs.spec import PortableSpec, as_recorded, restored
 
 
 class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
@@ -45,13 +45,10 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     ) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
-        self.problem = load(restored(path), **overrides)
         self.num_envs = num_envs
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
-        self._dynamics = self.problem.dynamics
-        self._simulator = simulator_of(self._dynamics)
-        self._divides = ability(self._dynamics, Divides)
+        self._pose(load(restored(path), **overrides))
         self.single_observation_space = self._dynamics.view.space()
         self.single_action_space = self._dynamics.choices.space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -66,6 +63,11 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         drawn = num_envs if render_mode else 0
         self._histories: list[deque[Frame]] = [deque(maxlen=HISTORY) for _ in range(drawn)]
 
+    def _pose(self, problem: Problem) -> None:
+        self.problem, self._dynamics = problem, problem.dynamics
+        self._simulator = simulator_of(self._dynamics)
+        self._divides = ability(self._dynamics, Divides)
+
     @property
     def spec(self) -> EnvSpec | None:
         return self._spec
@@ -73,6 +75,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and PortableSpec.of(spec)
+        if (recorded := as_recorded(self.problem, spec)) is not self.problem:
+            self._pose(recorded)
         # Only the spec tells a None that was given to make_vec from this class's default.
         if spec and spec.max_episode_steps and spec.kwargs.get("max_episode_steps", -1) is None:
             warnings.warn(

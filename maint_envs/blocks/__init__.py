@@ -6,7 +6,13 @@ from maint_envs.blocks.evidence import Lattice
 from maint_envs.blocks.explanations import PortfolioExplanations
 from maint_envs.blocks.failures import FAILED, FailureCodes
 from maint_envs.blocks.integer_program import Constraint, minimise
-from maint_envs.blocks.lifetimes import LIFETIMES, NEGLIGIBLE, Distribution, Lifetime
+from maint_envs.blocks.lifetimes import (
+    AT_THE_LAST_AGE,
+    LIFETIMES,
+    NEGLIGIBLE,
+    Distribution,
+    Lifetime,
+)
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
 from maint_envs.blocks.portfolios import Portfolios, portfolio_names, subsets
 from maint_envs.blocks.railway import (
@@ -19,12 +25,14 @@ from maint_envs.blocks.railway import (
     check_names,
     distance,
 )
-from maint_envs.blocks.threshold import CERTAIN, ONE_AT_A_TIME, Threshold
+from maint_envs.blocks.threshold import CERTAIN, INDEPENDENT, ONE_AT_A_TIME, Threshold
 from maint_envs.core import Job
 
 __all__ = [
+    "AT_THE_LAST_AGE",
     "CERTAIN",
     "FAILED",
+    "INDEPENDENT",
     "LIFETIMES",
     "NEGLIGIBLE",
     "ONE_AT_A_TIME",

@@ -12,6 +12,7 @@ from maint_envs.base import Floats
 from maint_envs.files import Number, Positive, Section, one_of
 
 NEGLIGIBLE = 1e-9  # an age that so few parts reach is not counted further
+AT_THE_LAST_AGE = 1e-6  # the share that may reach the last one that a model can count
 
 
 class Distribution(Section):

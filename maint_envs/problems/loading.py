@@ -32,23 +32,17 @@ def load(source: Source, /, **overrides: Any) -> Problem:
     Each override replaces one key of the file. A dotted name reaches inside a table, as in
     `load("Maint/Transport-v0", **{"components.wheels.failure_cost": 900})`.
     """
-    return load_with(source, overrides)
-
-
-def load_with(source: Source, overrides: Mapping[str, Any], is_stored: bool = False) -> Problem:
-    """As `load`. With `is_stored`, the source is known to be what some result was made on."""
-    overrides = dict(overrides)
     if source == CUSTOM and "path" in overrides:
         source = overrides.pop("path")
     if isinstance(source, Problem):
         if not overrides:
             return source
         label, data = "problem", source.model_dump()
-        origin = Origin(Path(), source.attachments(), label, is_stored)
+        origin = Origin(Path(), source.attachments(), label)
     elif isinstance(source, str | os.PathLike):
         path = locate(source)
         label, data = os.fspath(source), read_toml(path)
-        origin = Origin(path.parent, {}, label, is_stored or belongs_to_result(path))
+        origin = Origin(path.parent, {}, label, belongs_to_result(path))
     else:
         raise InputError(f"expected a task id, a path or a problem, not {source!r:.60}")
     try:

@@ -30,6 +30,7 @@ USUAL_NAMES = {  # of each role; the first comes before the others
     ),
     "removed": ("removed", "removal", "removal date", "date removed"),
 }
+_OF_PARTS = re.compile(r" ?[(\[](parts|pieces|pcs|units|items) ?[)\]]$")
 _NOTHING = {
     "",
     "na",
@@ -162,8 +163,9 @@ class Roles:
             else:
                 pairs = zip(titles, without_units, strict=True)
                 free = ["" if claimed & {full, bare} else bare for full, bare in pairs]
-                if role == "count":  # it has no unit, and a "quantity in stock" is no count
-                    free = ["" if " in " in titles[n] else bare for n, bare in enumerate(free)]
+                if role == "count":  # a "quantity in stock" or a "count (cycles)" is another thing
+                    of_parts = [_OF_PARTS.sub("", title) for title in titles]
+                    free = [bare * (bare == of_parts[n]) for n, bare in enumerate(free)]
                 tries = [(free, usual[:1]), (free, usual)]
             matches = ([n for n, title in enumerate(row) if title in names] for row, names in tries)
             if places := next(filter(None, matches), None):

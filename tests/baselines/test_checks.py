@@ -150,9 +150,9 @@ def test_a_policy_that_cheats_the_exact_score_gets_no_gap(monkeypatch):
 def test_no_shipped_task_raises_a_false_alarm(task):
     with warnings.catch_warnings(action="error", category=UserWarning):
         oracle = solve(maint_envs.load(task), **({"tolerance": 0.1} if task in K_OUT_OF_N else {}))
-    expected = {name: {"bracket"} for name in ("Maint/Fleet-v0", *K_OUT_OF_N)} | {
-        CONTINUOUS: {"estimate"}
-    }
+    expected = {
+        name: {"bracket"} for name in ("Maint/Fleet-v0", "Maint/WindTurbine-v0", *K_OUT_OF_N)
+    } | {CONTINUOUS: {"estimate"}}
     assert oracle.flags.keys() == expected.get(task, set())
 
 

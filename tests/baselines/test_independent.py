@@ -167,9 +167,12 @@ def test_a_cheap_part_leaves_another_s_age_limit_alone():
 def test_a_part_that_does_not_wear_out_is_never_replaced_early(shape):
     lifetime = {"distribution": "weibull", "shape": shape, "scale": 40}  # up to 17,000 ages
     part = {"lifetime": lifetime, "cost": 10, "failure_cost": 50}
-    solution = solve(maint_envs.load(PUMP, interval=1, reliability=0, components={"part": part}))
+    problem = maint_envs.load(PUMP, interval=1, reliability=0, components={"part": part})
+    solution = solve(problem)
     assert solution.details == {"replacement_age": "never"}
     assert solution.cost == pytest.approx(960 / frozen(lifetime).sf(np.arange(10**5)).sum(), 1e-7)
+    result = score(problem, "minimal")
+    assert result.exact and result.cost == pytest.approx(solution.cost, rel=1e-7)
 
 
 def test_without_a_threshold_a_part_may_run_to_certain_failure():

@@ -95,6 +95,16 @@ def test_a_data_set_s_environment_keeps_its_law(name, monkeypatch):
         assert env.unwrapped.problem.failures == again.unwrapped.problem.failures == law
 
 
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_data_set_keeps_its_law_when_its_file_is_upgraded(make, tmp_path, monkeypatch):
+    spec = EnvSpec.from_json(FILE.with_name("spec-of-path.json").read_text())
+    (tmp_path / "pump.toml").write_text(FILE.read_text().replace("format = 1", "format = 2"))
+    monkeypatch.chdir(tmp_path)
+    with pytest.warns(UserWarning, match="an earlier release recorded"):
+        assert make(spec).unwrapped.problem == load(FILE, failures=THESIS)
+    assert make(spec, failures="independent").unwrapped.problem.failures == "independent"
+
+
 def test_a_stored_experiment_is_not_taken_for_one_of_the_other_law(tmp_path):
     folder = shutil.copytree(FILE.parent, tmp_path / "pump")
     (row,) = results.read(folder / "experiment").rows

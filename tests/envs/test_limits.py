@@ -65,7 +65,7 @@ def test_a_misspelt_limit_is_refused():
         set_limits(state=5)
 
 
-def test_a_problem_too_large_to_solve_is_simulated():
+def test_a_problem_too_large_to_solve_is_scored_without_a_gap():
     set_limits(states=1000)
     env = gym.make(INSPECTION, interval=0.5, discount=1)
     env.reset(seed=0)
@@ -75,8 +75,20 @@ def test_a_problem_too_large_to_solve_is_simulated():
         solve(problem)
     with pytest.warns(UserWarning, match="no optimum to compare with.*--limit"):
         result = score(problem, lambda o, m: np.full(len(m), m.shape[1] - 1), episodes=20)
-    assert not result.exact and result.gap is None
+    assert result.gap is None and "no-optimum" in result.flags
     assert result.cost == pytest.approx(problem.dynamics.portfolios.cost[-1] / 0.5, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_replacement_problem_too_large_to_solve_is_simulated_against_a_bound():
+    problem = maint_envs.load(FIVE, interval=0.1)
+    set_limits(effort=0.01)
+    with pytest.raises(TooLargeError, match="350,000,000 states"):
+        export(problem)
+    with pytest.warns(UserWarning, match="only known to lie between"):
+        result = score(problem, lambda o, m: np.full(len(m), m.shape[1] - 1), episodes=20)
+    assert not result.exact and result.proven and 0 < result.lower < result.optimal_cost
+    assert result.cost == pytest.approx(problem.dynamics.portfolios.cost[-1] / 0.1, rel=0.01)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")

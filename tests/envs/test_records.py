@@ -208,6 +208,7 @@ def test_counts_by_any_name(read):
     assert read(text.replace("count", "n"), columns={"count": "n"}).counts.tolist() == [1200, 2]
     assert read("time,event,count\n3,1,x\n4,1,7\n", columns={"count": "none"}).parts == 2
     assert read("time,event,quantity in stock\n3,1,5\n4,1,7\n").parts == 2
+    assert read("time,event,count (cycles)\n3,1,5\n4,1,7\n").parts == 2
     text = "installed,removed,event,count\n2020-01-01,2020-01-11,1,3\n2020-01-01,,0,2\n"
     lives = read(text, until="2020-01-15")
     assert (lives.time.tolist(), lives.counts.tolist()) == ([10, 14], [3, 2])

@@ -198,12 +198,14 @@ def test_an_interrupted_experiment_resumes_to_the_same_results(name, finished, t
 def test_a_failing_run_spares_the_rest(tmp_path):
     text = """
     format = 1
-    problems = [{ problem = "Maint/FiveComponent-v0", set.interval = 0.1 }, "small.toml"]
+    problems = [{ problem = "Maint/InspectionOnDemand-v0", set.interval = 0.5 }, "small.toml"]
     baselines = ["optimal"]
     """
-    tally = run(write(tmp_path, text), tmp_path / "out", "--workers", "1", code=1)
+    tally = run(
+        write(tmp_path, text), tmp_path / "out", "--workers", "1", "--limit", "states=20000", code=1
+    )
     assert tally["done_now"] == 1
-    assert "states" in tally["failed"]["optimal on FiveComponent-v0 interval=0.1"]
+    assert "states" in tally["failed"]["optimal on InspectionOnDemand-v0 interval=0.5"]
 
 
 def test_a_process_that_dies_fails_one_job():

@@ -57,15 +57,20 @@ class Chain:
     """Exact expectations under one policy.
 
     Weights, of shape (decisions,), say how often each of `decisions` counts. On an open table
-    there may be at `most` so many of them, and on a whole one as many as fit the memory.
+    there may be at `most` so many of them, and on a whole one as many as fit the memory. With
+    `everywhere`, the policy is asked about all of a whole table's states, reached or not.
     """
 
     def __init__(
-        self, table: Table | OpenTable, policy: Policy, most: float = _MAX_OPEN_DECISIONS
+        self,
+        table: Table | OpenTable,
+        policy: Policy,
+        most: float = _MAX_OPEN_DECISIONS,
+        everywhere: bool = False,
     ) -> None:
         self.table, self.policy = table, policy
         self.errors: list[float] = []  # relative, of the weights that could not be got accurately
-        self.decisions = taken = explore(table, policy, most)
+        self.decisions = taken = explore(table, policy, most, everywhere)
         targets = table.target(taken.states, taken.actions)
         self._afterstates, self._afterstate_of_decision = np.unique(targets, return_inverse=True)
         self._chance = table.chance[self._afterstates]
@@ -181,11 +186,11 @@ class Chain:
         return per_state[self.decisions.states] * self.decisions.probabilities
 
 
-def explore(table: Table | OpenTable, policy: Policy, most: float) -> Decisions:
+def explore(table: Table | OpenTable, policy: Policy, most: float, everywhere: bool) -> Decisions:
     """Ask the policy about each state once, as the chain reaches it."""
     parts: list[tuple[Ints, Ints, Floats, Bools]] = []
     largest: tuple[Ints, Array] | None = None
-    reached, choices = table.first_states() > 0, table.dynamics.choices
+    reached, choices = (table.first_states() > 0) | everywhere, table.dynamics.choices
     explored, count = np.zeros(0, bool), 0
     batch = min(_BATCH, 1 + _BATCH_CELLS // len(table.dynamics.action_names))
     if isinstance(table, Table):

@@ -56,7 +56,7 @@ def _vehicle_keys(
         path = locate(seen_from(origin.folder, source))
         keys = read_toml(path)
         check_format(keys, FORMAT)
-        origin = Origin(path.parent, {}, source, origin.is_stored or belongs_to_result(path))
+        origin = Origin(path.parent, {}, source, belongs_to_result(path))
     elif isinstance(source, Problem):
         keys = source.model_dump()
     else:

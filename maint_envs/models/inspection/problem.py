@@ -6,12 +6,19 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs.base import Bools, Floats, unknown
-from maint_envs.blocks import CERTAIN, NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
+from maint_envs.blocks import (
+    AT_THE_LAST_AGE,
+    CERTAIN,
+    NEGLIGIBLE,
+    Lifetime,
+    PortfolioProblem,
+    Work,
+    check_graph,
+)
 from maint_envs.files import Cost, Fraction, Name, Positive, choice, word_or
 
 MAX_LEVELS = 100
 MAX_ON_DEMAND = 14  # components and inspected ones together: each doubles the actions
-_AT_THE_LAST_LEVEL = 1e-6  # the share of parts that may be replaced for want of more levels
 Period = Annotated[int, Field(ge=1, le=1000)]
 
 
@@ -111,7 +118,7 @@ def _hardly_reached(hazard: Floats, stay: list[float]) -> Bools:
         survivals.append(alive.sum())
         alive = alive * np.exp(-hazard)
         alive = alive * stays + np.r_[0, (alive * (1 - stays))[:-1]]
-    return np.array(survivals) < np.r_[np.full(MAX_LEVELS, NEGLIGIBLE), _AT_THE_LAST_LEVEL]
+    return np.array(survivals) < np.r_[np.full(MAX_LEVELS, NEGLIGIBLE), AT_THE_LAST_AGE]
 
 
 def _why_unbounded(problem: InspectionProblem, name: str) -> str:

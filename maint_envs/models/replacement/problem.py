@@ -6,7 +6,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maint_envs.base import Bools, Floats, Ints
-from maint_envs.blocks import CERTAIN, NEGLIGIBLE, Lifetime, PortfolioProblem, Work, check_graph
+from maint_envs.blocks import (
+    AT_THE_LAST_AGE,
+    CERTAIN,
+    NEGLIGIBLE,
+    Lifetime,
+    PortfolioProblem,
+    Work,
+    check_graph,
+)
 from maint_envs.files import Cost, Name, Positive
 
 MAX_AGE = 1_000_000  # intervals; an observation in float32 still tells each from the next
@@ -68,9 +76,13 @@ class ReplacementProblem(PortfolioProblem):
         for name, forced in self.forced(risks).items():
             if forced.any():
                 risks[name] = risks[name][: forced.argmax() + 1]
-            if len(risks[name]) > MAX_AGE:
+            if len(risks[name]) > MAX_AGE and self._reaches_max_age(name):
                 raise ValueError(
                     f"components.{name}: its age can pass {MAX_AGE:,} intervals; lengthen "
                     "`interval`, or give it an `age_cap` past which its hazard stays constant"
                 )
         return list(risks.values())
+
+    def _reaches_max_age(self, name: str) -> bool:
+        hazard = self.components[name].lifetime.cumulative_hazard(np.array(MAX_AGE * self.interval))
+        return bool(hazard < -np.log(AT_THE_LAST_AGE))

@@ -6,7 +6,7 @@ import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.evaluation import Evaluation, Regret
-from maint_baselines.exact.chain import DECISION_BYTES, Chain
+from maint_baselines.exact.chain import DECISION_BYTES, Chain, finite_table
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
 from maint_baselines.roles.evaluator import Evaluator
@@ -20,6 +20,7 @@ from maint_envs.core import OpenTable, StagedTable, Step, list_outcomes, simulat
 from maint_envs.models.replacement import ReplacementDynamics
 
 _SLOW = 1_000_000  # states
+_LONG = 10_000  # ages, beyond which a chain takes too long to follow one interval at a time
 _SPARE = 1.5  # decisions for each estimated state
 _ROUGH = 100  # episodes, as on a learning curve
 _LIVES, _STEPS = 25, (400, 1000)  # in such a run's first try; the fewest and the most steps
@@ -36,6 +37,10 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         self.is_slow = self._states >= (_SLOW / 5 if dynamics.problem.independent else _SLOW)
 
     def chain(self, policy: Policy) -> Chain:
+        if self.dynamics.oldest.max() > _LONG:
+            if self._uses_lattice and len(self.dynamics.oldest) > 1:
+                raise TooLargeError(f"a part's age can pass {_LONG:,} intervals")
+            return Chain(finite_table(self.dynamics), policy, everywhere=True)
         if not self._uses_lattice:
             return super().chain(policy)
         if self.dynamics.problem.independent:
@@ -79,7 +84,7 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         if flag.BOUNDS_APART in solution.flags:
             return None
         if not isinstance(policy, LatticePolicy):  # its values are numbered by the whole table
-            whole = super().chain(chain.policy) if self._uses_lattice else chain
+            whole = super().chain(chain.policy) if isinstance(table, OpenTable) else chain
             return super().regret(whole, solution)
         best = policy.decide(table.states[:])
         table.target(np.arange(len(best)), best)  # adds the afterstates of the best actions

@@ -123,7 +123,7 @@ class IndependentSweeps(Values):
         """The nodes of the states that a new system can reach."""
         met, due = np.zeros((2, self.lattice.size), np.int32)
         met[0] = due[0] = 1
-        kernels.reachable(self._choices, self._wear, self.ahead, met, due)
+        kernels.reachable(self._choices, self._wear, met, due)
         return np.flatnonzero(met >> len(self.lives) & 1)
 
     def states(self) -> Iterator[Ints]:

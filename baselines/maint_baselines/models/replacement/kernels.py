@@ -303,7 +303,7 @@ def _expect(
 
 
 @kernel
-def reachable(choices: Choices, wear: Wear, ahead: Floats, met: Ints, due: Ints) -> None:
+def reachable(choices: Choices, wear: Wear, met: Ints, due: Ints) -> None:
     """Mark in `met` at which stages of an interval a new system can be at each node.
 
     Bit j is the stage before axis j wears, bit `axes` is a state, and the next one is a decision
@@ -327,7 +327,8 @@ def reachable(choices: Choices, wear: Wear, ahead: Floats, met: Ints, due: Ints)
                         _meet(met, due, starts[row], stage)
                         for axis in range(last_axis):
                             _meet(met, due, starts[renewed[row, axis]] + phase, stage)
-                        if prices[replaced[row] | bit * (phase == 0)] + ahead[node] < np.inf:
+                        is_reliable = wear.risks[phase] <= wear.greatest_risk - wear.row_risks[row]
+                        if is_reliable and prices[replaced[row] | bit * (phase == 0)] < np.inf:
                             _meet(met, due, node, 0)
                     elif stage > last_axis:
                         _meet(met, due, node, deciding)

@@ -216,7 +216,7 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
     def _details(self, solution: Solution) -> dict[str, Any]:
         dynamics, details = self.dynamics, dict[str, Any]()
         problem = dynamics.problem
-        if len(dynamics.oldest) == 1:
+        if len(dynamics.oldest) == 1 and solution.cost <= solution.lower * (1 + PRECISION):
             working = np.arange(1, dynamics.oldest[0] + 1)[:, None] * [1, 0]
             working = working[: np.count_nonzero(dynamics.chances_by_age[0][:, 0].cumprod())]
             actions = solution.policy(dynamics.view.observe(working), dynamics.mask(working))
