@@ -348,32 +348,3 @@ def reachable(choices: Choices, wear: Wear, met: Ints, due: Ints) -> None:
 def _meet(met: Ints, due: Ints, node: int, stage: int) -> None:
     due[node] |= 1 << stage & ~met[node]
     met[node] |= 1 << stage
-
-
-@kernel
-def survivors(fails: Floats, moves_on: Floats, ages: Ints) -> tuple[Floats, Floats]:
-    """Of a life with these (phases,) chances, and for some ascending `ages`.
-
-    Returns:
-        The chance of failing at every age up to the last of them; and (ages, phases), the
-        share of each phase among the parts that reach each of them.
-    """
-    by_age, listed = np.empty(ages[-1] + 1), np.empty((len(ages), len(fails)))
-    shares, count = np.zeros(len(fails)), 0
-    shares[0] = 1.0
-    for age in range(len(by_age)):
-        if age == ages[count]:
-            for phase in range(len(fails)):
-                listed[count, phase] = shares[phase]
-            count += 1
-        failed = survived = arriving = 0.0
-        for phase in range(len(fails)):
-            failed += shares[phase] * fails[phase]
-            alive = shares[phase] * (1 - fails[phase])
-            survived += alive
-            shares[phase] = arriving + alive * (1 - moves_on[phase])
-            arriving = alive * moves_on[phase]
-        by_age[age] = failed
-        for phase in range(len(fails)):
-            shares[phase] = shares[phase] / survived if shares[phase] > 1e-280 else 0.0
-    return by_age, listed

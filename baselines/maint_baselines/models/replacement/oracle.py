@@ -31,6 +31,7 @@ from maint_envs.models.replacement import ReplacementDynamics
 
 LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker with it
 _OUTCOMES_PER_STATE = 4  # up to which a table of that size is quick
+_EXACT = 1e-7  # relative; the most that an exact cost can be off
 # At an effort of 1:
 _QUICK = 30e6  # states under independent failures that are solved without trying a bracket first
 _NODES = 12e6  # of each of a bracket's systems
@@ -59,7 +60,8 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
         return self._lattice_size if self.uses_lattice else self._table_size
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        return replace(solution := self._solve(method, tolerance), details=self._details(solution))
+        solution = self._solve(method, tolerance)
+        return replace(solution, details=self._details(solution))
 
     def may_be_beaten(self, solution: Solution) -> bool:
         return not isinstance(solution.policy, ReferencePolicy)  # tuning the rules takes minutes
@@ -70,10 +72,10 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
     def pack(self, solution: Solution) -> dict[str, Any]:
         policy = solution.policy
         if isinstance(policy, ReferencePolicy):
-            is_safe = policy.values is not policy.central
-            return policy.central.pack("central") | (
-                policy.values.pack("pessimistic") if is_safe else {}
-            )
+            record = policy.central.pack("central")
+            if policy.values is not policy.central:
+                record |= policy.values.pack("pessimistic")
+            return record
         if isinstance(policy, LatticePolicy) and isinstance(policy.values, Values):
             return {"ahead": policy.values.ahead, "rate": policy.values.rate}
         return super().pack(solution)
@@ -166,12 +168,10 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
 
     def _on_table(self, method: str, tolerance: float) -> Solution:
         solution = super().solve(method, tolerance)
+        if not self.uses_lattice:
+            return solution
         assert solution.values is not None
-        return (
-            replace(solution, values=solution.values[self.listed()])
-            if self.uses_lattice
-            else solution
-        )
+        return replace(solution, values=solution.values[self.listed()])
 
     def _between_bounds(self, tolerance: float) -> Solution:
         """The pessimistic system's policy if that is proven close, and else the better one."""
@@ -202,16 +202,13 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
         """With what its policy costs in the real system, which is proven to be at `most` this."""
         advantages = partial(self.evaluator.advantages, solution)
         evaluation = self.evaluator.assess(solution.policy, EPISODES, 0, None, advantages)
-        cost, *ci = np.clip(
-            [evaluation.cost, *(evaluation.ci or ())], solution.lower, most
-        ).tolist()
-        return replace(
-            solution,
-            cost=cost,
-            ci=(ci[0], ci[1]) if ci else None,
-            upper=solution.upper if ci else min(solution.upper, cost * (1 + 1e-7)),
-            flags=evaluation.flags,
-        )
+        solution = replace(solution, cost=evaluation.cost, ci=evaluation.ci, flags=evaluation.flags)
+        if evaluation.ci is None:
+            return replace(solution, upper=min(solution.upper, evaluation.cost * (1 + _EXACT)))
+        low, high = max(evaluation.ci[0], solution.lower), min(evaluation.ci[1], most)
+        if low > high:  # the simulation contradicts the proof, which the checks will say
+            return solution
+        return replace(solution, cost=min(max(evaluation.cost, low), high), ci=(low, high))
 
     def _details(self, solution: Solution) -> dict[str, Any]:
         dynamics, details = self.dynamics, dict[str, Any]()
@@ -222,8 +219,7 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
             actions = solution.policy(dynamics.view.observe(working), dynamics.mask(working))
             due = working[np.asarray(actions) > 0, 0] * problem.interval
             details["replacement_age"] = float(tidy(due[0])) if len(due) else "never"
-        if caps := {
-            name: part.age_cap for name, part in problem.components.items() if part.age_cap
-        }:
+        caps = {name: part.age_cap for name, part in problem.components.items() if part.age_cap}
+        if caps:
             details["hazard_constant_from_age"] = caps
         return details

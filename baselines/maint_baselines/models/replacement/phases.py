@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import optimize
 
-from maint_baselines.models.replacement import kernels
+from maint_baselines.solvers.jit import kernel
 from maint_envs.base import Floats, Ints
 from maint_envs.models.replacement import ReplacementDynamics
 
@@ -130,17 +130,46 @@ def _failing_less(life: Phases, wanted: Phases) -> Floats:
     worth = np.diff(wanted.cycles(1.0)[1], prepend=0)  # the failures that fall in each phase
     fails = most
     for _ in range(_ROUNDS):
-        shares = kernels.survivors(fails, moves_on, checked)[1]
+        shares = _survivors(fails, moves_on, checked)[1]
         # The unknowns are shares of `most`, and each row is a share of the life's chance.
         rows = shares * most / np.maximum(life.fails[checked, None], 1e-300)
         is_free = rows.max(axis=0) < _BEYOND_SCALE
         best = optimize.linprog(-worth, rows * is_free, np.ones(len(rows)), bounds=(0, 1))
         fails = most * is_free * (best.x.clip(0, 1) if best.success else 1)
     while True:
-        by_age, shares = kernels.survivors(fails, moves_on, checked)
+        by_age, shares = _survivors(fails, moves_on, checked)
         # Past the oldest age, the survivors only shift to later phases.
         by_age[-1] = shares[-1] @ np.maximum.accumulate(fails[::-1])[::-1]
         too_high = by_age > life.fails * (1 + 1e-14)
         if not too_high.any():
             return fails
         fails = fails * (life.fails[too_high] / by_age[too_high]).min() * (1 - 1e-6)
+
+
+@kernel
+def _survivors(fails: Floats, moves_on: Floats, ages: Ints) -> tuple[Floats, Floats]:
+    """Of a life with these (phases,) chances, and for some ascending `ages`.
+
+    Returns:
+        The chance of failing at every age up to the last of them; and (ages, phases), the
+        share of each phase among the parts that reach each of them.
+    """
+    by_age, listed = np.empty(ages[-1] + 1), np.empty((len(ages), len(fails)))
+    shares, count = np.zeros(len(fails)), 0
+    shares[0] = 1.0
+    for age in range(len(by_age)):
+        if age == ages[count]:
+            for phase in range(len(fails)):
+                listed[count, phase] = shares[phase]
+            count += 1
+        failed = survived = arriving = 0.0
+        for phase in range(len(fails)):
+            failed += shares[phase] * fails[phase]
+            alive = shares[phase] * (1 - fails[phase])
+            survived += alive
+            shares[phase] = arriving + alive * (1 - moves_on[phase])
+            arriving = alive * moves_on[phase]
+        by_age[age] = failed
+        for phase in range(len(fails)):
+            shares[phase] = shares[phase] / survived if shares[phase] > 1e-280 else 0.0
+    return by_age, listed
