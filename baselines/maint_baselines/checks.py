@@ -13,7 +13,7 @@ from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.solution import Optimum
 
 _EQUAL = 1e-9  # relative; costs this near are the same
-_EXACT = 1e-7  # relative; the most that an exact cost can be off
+EXACT = 1e-7  # relative; the most that an exact cost can be off
 _CLEAR_OF_ZERO = 1000  # resolutions from zero at which a bound can be divided by
 
 T = TypeVar("T", bound=Optimum)
@@ -99,12 +99,12 @@ def check_regret(regret: Regret | None, cost: float, optimum: Optimum) -> Regret
     if regret is None:
         return None
     unexplained = abs(cost - optimum.cost - regret.total)
-    allowed = 10 * _EXACT * max(abs(cost), abs(optimum.cost)) + _CLEAR_OF_ZERO * optimum.resolution
+    allowed = 10 * EXACT * max(abs(cost), abs(optimum.cost)) + _CLEAR_OF_ZERO * optimum.resolution
     return regret if unexplained <= allowed else None
 
 
 def _below_bound(whose: str, result: Cost, optimum: Optimum) -> dict[str, str]:
-    if result.cost + _reach(result) >= optimum.lower - _noise(optimum, _EXACT):
+    if result.cost + _reach(result) >= optimum.lower - _noise(optimum, EXACT):
         return {}
     if _by_chance(result, optimum):
         cause = "Chance does that to one run in 40 of an optimal policy; try another seed."
@@ -131,7 +131,7 @@ def _by_chance(result: Cost, optimum: Optimum) -> bool:
 
 
 def _beats_reference(whose: str, rival: Evaluation, optimum: Optimum) -> dict[str, str]:
-    doubt = _reach(optimum) + _reach(rival) + _noise(optimum, _EXACT)
+    doubt = _reach(optimum) + _reach(rival) + _noise(optimum, EXACT)
     if math.isnan(rival.cost) or optimum.cost - rival.cost <= doubt:
         return {}
     return {

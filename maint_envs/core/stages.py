@@ -37,22 +37,30 @@ class StagedTable(OpenTable):
         self._stages = stages
         self._results = [*(Index(dynamics.state_sizes) for _ in stages[1:]), self.states]
 
+    def first_states(self) -> Floats:
+        if not self._expanded:
+            self._expand()
+        return np.ones(1) @ Factors(self._factors())[:1]  # one row needs no product
+
     @property
     def chance(self) -> Any:
-        factors, outcomes = [], np.ones(len(self.states))
-        for stage, results in enumerate(self._results):
-            counts, columns, chances = (
-                self._joined(f"{name} {stage}") for name in ("outcomes", "results", "chances")
-            )
-            starts = np.insert(counts.cumsum(dtype=np.int32), 0, 0)
-            factors.append(
-                sparse.csr_array((chances, columns, starts), (len(counts), len(results)))
-            )
+        factors, outcomes = self._factors(), np.ones(len(self.states))
         for factor in reversed(factors):
             outcomes = np.add.reduceat(outcomes.take(factor.indices), factor.indptr[:-1])
         # A matrix has the better solvers, so the product is written out where that takes little.
         is_small = outcomes.sum() <= max(_FEW, _SWELLING * sum(factor.nnz for factor in factors))
         return reduce(matmul, factors) if is_small else Factors(factors)
+
+    def _factors(self) -> list[sparse.csr_array]:
+        factors = []
+        for stage, results in enumerate(self._results):
+            counts, columns, chances = (
+                self._joined(f"{name} {stage}") for name in ("outcomes", "results", "chances")
+            )
+            starts = np.insert(counts.cumsum(dtype=np.int32), 0, 0)
+            shape = len(counts), len(results)
+            factors.append(sparse.csr_array((chances, columns, starts), shape))
+        return factors
 
     def _record_chance(self, afterstates: Ints) -> int:
         rows: Ints = np.zeros((len(afterstates), len(self.dynamics.state_sizes)), np.int32)

@@ -38,7 +38,7 @@ def load(source: Source, /, **overrides: Any) -> Problem:
         if not overrides:
             return source
         label, data = "problem", source.model_dump()
-        origin = Origin(Path(), source.attachments(), label)
+        origin = Origin(Path(), source.attachments())
     elif isinstance(source, str | os.PathLike):
         path = locate(source)
         label, data = os.fspath(source), read_toml(path)

@@ -9,6 +9,7 @@ from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.exact.chain import DECISION_BYTES, Chain, finite_table
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
+from maint_baselines.models.replacement.values import Costs
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.simulation import Advantages
 from maint_baselines.solution import Solution
@@ -127,7 +128,7 @@ class _CoarseAdvantages(_LatticeAdvantages):
 
     def __init__(self, policy: ReferencePolicy, cost: float) -> None:
         super().__init__(policy, cost)
-        dynamics, costs = self.dynamics, policy.central.groups[0][1].costs
+        dynamics, costs = self.dynamics, Costs.of(self.dynamics)
         first = list_outcomes(dynamics.chance, dynamics.start()[None])
         at_reset = first.probabilities @ self._values(first.states)
         self._decay, self._charge = costs.decay, (cost - costs.discounted * at_reset) * costs.weight

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines import flag
+from maint_baselines import checks, flag
 from maint_baselines.cache import Record
 from maint_baselines.exact.chain import finite_table
 from maint_baselines.models.replacement import phases
@@ -31,7 +31,6 @@ from maint_envs.models.replacement import ReplacementDynamics
 
 LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker with it
 _OUTCOMES_PER_STATE = 4  # up to which a table of that size is quick
-_EXACT = 1e-7  # relative; the most that an exact cost can be off
 # At an effort of 1:
 _QUICK = 30e6  # states under independent failures that are solved without trying a bracket first
 _NODES = 12e6  # of each of a bracket's systems
@@ -204,7 +203,9 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
         evaluation = self.evaluator.assess(solution.policy, EPISODES, 0, None, advantages)
         solution = replace(solution, cost=evaluation.cost, ci=evaluation.ci, flags=evaluation.flags)
         if evaluation.ci is None:
-            return replace(solution, upper=min(solution.upper, evaluation.cost * (1 + _EXACT)))
+            return replace(
+                solution, upper=min(solution.upper, evaluation.cost * (1 + checks.EXACT))
+            )
         low, high = max(evaluation.ci[0], solution.lower), min(evaluation.ci[1], most)
         if low > high:  # the simulation contradicts the proof, which the checks will say
             return solution
