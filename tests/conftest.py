@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+import sys
 import tempfile
 
 import pytest
@@ -28,6 +29,18 @@ def cache_folder(tmp_path_factory, monkeypatch):
 def plain_costs(monkeypatch):
     """Simulate as where the oracle has no values."""
     monkeypatch.setattr("maint_baselines.baselines.Baselines.advantages", property(lambda _: None))
+
+
+@pytest.fixture
+def forget_own_code():
+    """Loading a user's policy leaves its code imported."""
+    from maint_envs.own_code import Imported
+
+    earlier = sys.meta_path.copy()
+    yield
+    for finder in [each for each in sys.meta_path if each not in earlier]:
+        if isinstance(finder, Imported):
+            finder.__exit__()
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import maint_envs
-from maint_envs.problems.catalog import import_code
+from maint_envs.own_code import Imported, find_module
 
 FIVE, SEVEN, TRANSPORT = (f"Maint/{n}-v0" for n in ("FiveComponent", "SevenComponent", "Transport"))
 INSPECTION, ON_DEMAND = "Maint/Inspection-v0", "Maint/InspectionOnDemand-v0"
@@ -25,7 +25,7 @@ def long_case(*values):
 
 
 def bus_engine_model():
-    return import_code(str(EXAMPLES / "bus_engine.py")).BusEngine
+    return Imported(find_module(str(EXAMPLES / "bus_engine.py"))).for_good().module().BusEngine
 
 
 LAWS = [

@@ -38,9 +38,9 @@ def test_the_tiers_make_up_every_task_and_agent(jobs, publishing):
     assert {job.policy for job in jobs if job.learner} == set(AGENTS)
 
 
-def test_every_row_has_today_s_problem_and_settings(jobs):
-    # A run's name covers both. After a change, `make reference` replaces the rows.
-    assert {row.run for row in ROWS} <= {job.folder for job in jobs}
+def test_every_row_has_today_s_problem_and_settings(jobs, publishing):
+    # After a change, `make reference` replaces the rows.
+    assert set(map(publishing.key, ROWS)) <= set(map(publishing.key, jobs))
 
 
 def test_the_manual_shows_these_rows(publishing):
@@ -62,7 +62,7 @@ def test_the_manual_shows_these_rows(publishing):
 def test_a_cheap_row_comes_out_again(task, method, seed, jobs, monkeypatch):
     monkeypatch.setattr("maint_experiments.runs.draw_policy", lambda *_: None)
     (job,) = (job for job in jobs if (job.task, job.policy, job.seed) == (task, method, seed))
-    (row,) = (row for row in ROWS if row.run == job.folder)
+    (row,) = (row for row in ROWS if (row.task, row.method, row.seed) == (task, method, seed))
     files = execute(job, lambda point: None, {}).files
     result = json.loads(files["score.json" if seed is None else "run.json"])["result"]
     assert (result["cost"], result["lower"]) == pytest.approx((row.cost, row.lower), rel=1e-6)

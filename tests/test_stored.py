@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import sys
 import tomllib
 from pathlib import Path
 
@@ -10,7 +9,6 @@ import pytest
 
 import maint_envs
 from maint_baselines import score, solve
-from maint_experiments.own_code import Imported
 from maint_experiments.report import results
 from maint_experiments.report.writing import write_report
 from maint_experiments.runs import load_run
@@ -21,14 +19,7 @@ from maint_experiments.sweep.store import Store
 STORED = Path(__file__).with_name("stored")
 # The learner of the stored search saves no policy.
 RUNS = sorted(set(STORED.rglob("run.json")) - set(STORED.glob("*/tuning/**/run.json")))
-
-
-@pytest.fixture(autouse=True)
-def forget_own_code():
-    """Loading a run's policy leaves its code imported."""
-    yield
-    for finder in [each for each in sys.meta_path if isinstance(each, Imported)]:
-        finder.__exit__()
+pytestmark = pytest.mark.usefixtures("forget_own_code")
 
 
 @pytest.mark.parametrize("record", RUNS, ids=lambda p: p.parent.name)
@@ -42,8 +33,10 @@ def test_a_stored_run_scores_as_it_did(record):
 @pytest.mark.parametrize("file", sorted(STORED.rglob("study.toml")), ids=lambda p: p.parent.name)
 def test_a_stored_experiment_is_finished_and_reports(file, tmp_path):
     found = results.read(shutil.copytree(file.with_name("study"), tmp_path / "study"))
-    planned, _ = with_earlier_runs(plan(file), Store(tmp_path / "study"))
-    assert [row.run for row in found.rows] == [job.folder for job in planned.jobs]
+    planned, _ = with_earlier_runs(plan(file), store := Store(tmp_path / "study"))
+    jobs = [store.located(job) for job in planned.jobs]
+    assert [row.run for row in found.rows] == [job.folder for job in jobs]
+    assert not any(map(store.to_do, jobs))
     write_report(found, tmp_path / "report", overwrite=False)
     assert results.read(tmp_path / "report/results.csv").rows == found.rows
 

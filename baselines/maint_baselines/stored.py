@@ -54,10 +54,9 @@ def solved(
 
 
 def _key(oracle: Oracle[Any], method: str, tolerance: float) -> str:
-    problem = oracle.dynamics.problem
     # A limit can decide between an exact method and a bound.
     allowed = limits.current().model_dump(exclude={"cache_gigabytes"})
-    asked = VERSION, problem.model_dump_json(), method, tolerance, allowed
+    asked = VERSION, oracle.dynamics.problem.digest(), method, tolerance, allowed
     return hashlib.sha256(json.dumps(asked).encode()).hexdigest()
 
 

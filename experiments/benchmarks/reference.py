@@ -3,7 +3,7 @@
     python -m benchmarks.reference [TIER ...] [--task NAME ...] [--agent NAME ...] [--seeds N]
 
 Ctrl-C or SIGTERM stops it, and keeps the rows so far. A row whose problem or settings have changed
-has another name, so it is dropped and run again.
+has other ids, so it is dropped and run again.
 """
 
 import argparse
@@ -13,8 +13,10 @@ import signal
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
+from maint_envs import load
 from maint_envs.figures import save
 from maint_experiments.report import formats, gap_figures, results, results_file
 from maint_experiments.report.rows import REFERENCE, Result, Results
@@ -28,10 +30,25 @@ TIERS = ("warm-up", "standard", "hard")
 _README_AGENTS = ("maskable-ppo", "dqn", "shared-ppo", "q-learning", "afterstate")
 
 
+Key = tuple[str, str | None, str | None, int | None]
+
+
+def key(run: Job | Result) -> Key:
+    """What a row and the job that gives it have in common."""
+    if isinstance(run, Result):
+        return run.task, run.problem_id, run.method_id, run.seed
+    return run.task, _task_id(run.task), run.method, run.seed
+
+
+@cache
+def _task_id(task: str) -> str:
+    return load(f"Maint/{task}").digest(as_task=True)
+
+
 def blocks(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
     """By page and name, the text that follows from the rows."""
-    done = {row.run for row in rows}
-    to_run = [job for job in plan(Path(REFERENCE)).jobs if job.folder not in done]
+    done = set(map(key, rows))
+    to_run = [job for job in plan(Path(REFERENCE)).jobs if key(job) not in done]
     table = _headline(rows, to_run)
     return {
         ("README.md", "gaps"): formats.to_markdown(_brief(table)) + _caution(to_run, "docs/"),
@@ -76,9 +93,9 @@ def _caution(to_run: Sequence[Job], manual: str) -> str:
 
 def publish(new_rows: Sequence[Result]) -> None:
     known = {
-        row.run: row for row in (*results_file.read_results(results.REFERENCE_FILE), *new_rows)
+        key(row): row for row in (*results_file.read_results(results.REFERENCE_FILE), *new_rows)
     }
-    names = (job.folder for job in plan(Path(REFERENCE)).jobs)
+    names = map(key, plan(Path(REFERENCE)).jobs)
     rows = [known[name]._replace(source=REFERENCE) for name in names if name in known]
     results_file.write_results(rows, results.REFERENCE_FILE)
     for (page, name), text in blocks(rows).items():
@@ -92,7 +109,7 @@ def publish(new_rows: Sequence[Result]) -> None:
 
 def _finished(store: Store, jobs: Sequence[Job]) -> Sequence[Result]:
     """The rows of those jobs that are done, also by an earlier call that was killed."""
-    done = [job for job in jobs if store.finished(job.folder)]
+    done = [job for job in map(store.located, jobs) if store.finished(job.folder)]
     if not done:
         return []
     store.begin(runner.stored_plan(REFERENCE, done, []))  # a folder is read by its latest plan
@@ -117,12 +134,12 @@ def main() -> None:
     if set(arguments.tiers) - set(TIERS):
         parser.error(f"choose tiers from: {', '.join(TIERS)}")
 
-    done = {row.run for row in results_file.read_results(results.REFERENCE_FILE)}
+    done = set(map(key, results_file.read_results(results.REFERENCE_FILE)))
     plans = [plan(Path(f"{REFERENCE}-{tier}")) for tier in arguments.tiers or TIERS]
     jobs = [job for tier in plans for job in tier.jobs]
     tasks = _among(parser, arguments.task, [job.task for job in jobs])
     agents = _among(parser, arguments.agent, [job.policy for job in jobs])
-    missing = [job for job in jobs if job.folder not in done]
+    missing = [job for job in jobs if key(job) not in done]
     chosen = [
         replace(job, draw=False)  # the policies' pictures are not published, and are slow to draw
         for job in missing

@@ -19,7 +19,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
 
 from maint_baselines import Score
-from maint_envs.figures import literal
+from maint_envs.figures import Sheet, house_style, literal
 from maint_experiments.runs import Point
 
 GAP = "gap to the oracle's bound"
@@ -42,6 +42,7 @@ _AFTER_NAME = re.compile(r" (\S+=|\[|\(knows ).*")  # settings, a source or an a
 _MAX_GAP_TICKS = 7
 
 
+@house_style()
 def learning_curve(
     title: str, agent: str, curve: Sequence[Point], heuristics: Mapping[str, Score]
 ) -> Figure:
@@ -112,7 +113,7 @@ def drawable(values: Iterable[float | None]) -> list[float]:
 
 def new_figure(width: float, height: float) -> Figure:
     """Sizes are in inches. A legend, a caption or a title adds its own height."""
-    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+    return Sheet(figsize=(width, height), dpi=110, layout="constrained")
 
 
 def gap_scale(axis: Axes, which: Literal["x", "y"]) -> None:

@@ -15,10 +15,10 @@ import numpy as np
 import maint_agents
 from maint_agents.registry import agent_named, resolve_settings
 from maint_baselines.policies import policy_for
-from maint_envs import InputError, Problem
+from maint_envs import InputError, Problem, own_code
 from maint_envs.base import Policy, choose
-from maint_experiments import own_code, runs
-from maint_experiments.own_code import Arguments, Code, storable
+from maint_experiments import runs
+from maint_experiments.arguments import Arguments, storable
 
 DEFAULT_STEPS = 1_000_000  # for a user's learner that names no budget, and is given none
 _SIGNATURE = "def learn(problem, *, seed, steps, watch, **settings)"
@@ -31,6 +31,7 @@ class Learner:
     """One of our agents. It is plain data, so that a worker can be sent it."""
 
     name: str
+    code: own_code.Code | None = None  # of a user's learner
 
     def misfit(self, problem: Problem) -> str | None:
         return agent_named(self.name).misfit(problem)
@@ -43,9 +44,6 @@ class Learner:
         """What a run's record says of the learner."""
         return {"agent": self.name, "settings": settings}
 
-    def write_source(self, folder: Path) -> None:
-        """Put a copy of a user's code in a run folder."""
-
     @contextmanager
     def train(
         self, problem: Problem, seed: int, settings: Mapping[str, Any], watch: Watch
@@ -53,10 +51,15 @@ class Learner:
         """The final policy, which may be used while the context lasts."""
         yield maint_agents.train(problem, self.name, seed=seed, watch=watch, **settings)
 
+    @contextmanager
+    def stored(self, folder: Path, problem: Problem, is_needed: bool) -> Iterator[Policy | None]:
+        """The policy of one of its runs. A user's is read only if it is needed and was saved."""
+        yield maint_agents.load_policy(problem, folder)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class OwnLearner(Learner):
-    code: Code
+    code: own_code.Code
     arguments: Arguments
 
     def misfit(self, problem: Problem) -> str | None:
@@ -79,11 +82,7 @@ class OwnLearner(Learner):
             "agent": self.name,
             "settings": storable(self.arguments.defaults | dict(settings)),
             "defaults": storable(self.arguments.defaults),
-            "code": self.code.digest,
         }
-
-    def write_source(self, folder: Path) -> None:
-        self.code.write(folder / runs.SOURCE)
 
     @contextmanager
     def train(
@@ -102,6 +101,11 @@ class OwnLearner(Learner):
                     raise InputError(_not_a_policy(f"{self.name} returned", policy))
                 yield policy_for(problem, policy)
 
+    @contextmanager
+    def stored(self, folder: Path, problem: Problem, is_needed: bool) -> Iterator[Policy | None]:
+        with own_code.Imported(self.code) as imported, own_code.attempt():
+            yield runs.own_policy(imported, folder, problem) if is_needed else None
+
 
 def find_learner(name: str, beside: Path | None = None) -> Learner:
     """An agent by its name, or `module:function`, which is imported to check it."""
@@ -110,14 +114,14 @@ def find_learner(name: str, beside: Path | None = None) -> Learner:
             return Learner(choose("agent", name, maint_agents.AGENTS))
         except InputError as error:
             raise InputError(f"{error}; or give your own as module:function") from None
-    code = own_code.find_code(name, beside)
-    with own_code.inspected(code) as function:
+    with own_code.Imported(own_code.find_function(name, beside)) as imported:
+        function, name = imported.function(), imported.code.name
         try:
             inspect.signature(function).bind_partial("problem", seed=0, steps=1, watch=None)
         except TypeError as error:
-            raise InputError(f"{code.name}: {error}; a learner is `{_SIGNATURE}`") from None
-        arguments = Arguments(code.name, function, reserved=("problem", "seed", "watch"))
-    return OwnLearner(code.name, code, arguments)
+            raise InputError(f"{name}: {error}; a learner is `{_SIGNATURE}`") from None
+        arguments = Arguments(name, function, reserved=("problem", "seed", "watch"))
+        return OwnLearner(name, code=imported.loaded(), arguments=arguments)
 
 
 def _not_a_policy(context: str, value: Any) -> str:

@@ -16,6 +16,37 @@ from maint_envs.files import expanded
 
 PARTIAL = ".partial-"
 _FORMULA = re.compile(r"['\s]*[-=+@]")  # a spreadsheet would run such text, or hide its apostrophe
+# By its mark, the command whose result a folder holds. Where there are two, the first counts.
+_OWNERS = {
+    "tuning.json": "tune",
+    "plans": "run",
+    "contents.json": "run",
+    "run.json": "train",
+    "unfinished.json": "train",
+    "score.json": "score",
+    "solution.json": "solve",
+    "report.html": "report",
+    "survival.png": "fit",
+}
+# What an earlier result of the same command may have left, that would pass for part of a new one.
+_OPTIONAL = {
+    "score": ("policy.csv", "policy.png", "policy.pdf", "regret.csv"),
+    "solve": (
+        *("policy.png", "policy.pdf", "interval.png", "interval.pdf", "work.csv"),
+        *("cost-graph.png", "cost-graph.pdf", "block-diagram.png", "block-diagram.pdf"),
+    ),
+}
+
+
+def check_owner(out: Path, command: str) -> bool:
+    """Refuse a folder that holds another command's result. True if it holds one of this command."""
+    marks = [mark for mark in _OWNERS if (out / mark).exists()]
+    if marks and (owner := _OWNERS[marks[0]]) != command:
+        raise InputError(
+            f"{out}: holds another command's {marks[0]}, from `maint {owner}`; "
+            "choose another folder"
+        )
+    return bool(marks)
 
 
 @contextmanager
@@ -31,7 +62,7 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(out: Path, overwrite: bool = False, beside: str = "") -> Iterator[Path]:
+def staged(out: Path, command: str, overwrite: bool = False, beside: str = "") -> Iterator[Path]:
     """A scratch folder whose contents become `out` when the block succeeds.
 
     It is made on entry, so that an unusable `out` is refused before any long work.
@@ -42,6 +73,7 @@ def staged(out: Path, overwrite: bool = False, beside: str = "") -> Iterator[Pat
         try:
             if out.exists() and not out.is_dir():
                 raise InputError(f"{out}: is a file; give a folder")
+            is_replaced = check_owner(out, command)
             if out.exists() and any(out.iterdir()) and not overwrite:
                 raise InputError(f"{out}: is not empty; choose another folder, or add --overwrite")
             scratch = stack.enter_context(scratch_in(out if out.exists() else out.parent))
@@ -54,6 +86,8 @@ def staged(out: Path, overwrite: bool = False, beside: str = "") -> Iterator[Pat
         for taken in (out / path.name for path in scratch.iterdir()):
             if taken.is_dir():
                 raise InputError(f"{taken}: this folder is in the way; ours is in {scratch}")
+        for name in _OPTIONAL.get(command, ()) if is_replaced else ():
+            (out / name).unlink(missing_ok=True)
         # Records go last: one that is present vouches for the files beside it.
         for file in sorted(scratch.iterdir(), key=lambda file: file.suffix == ".json"):
             file.replace(out / file.name)

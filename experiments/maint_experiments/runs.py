@@ -3,6 +3,7 @@
 import csv
 import platform
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -12,16 +13,19 @@ import maint_agents
 from maint_agents.agent import ARRAYS_FILE, ZIP_FILE
 from maint_agents.registry import agent_named, labelled
 from maint_baselines.registry import baselines
-from maint_envs import InputError, Problem, TooLargeError, load
+from maint_envs import InputError, Problem, TooLargeError, load, own_code
 from maint_envs.base import Policy, unknown
 from maint_envs.files import dotted, read_record, read_text
-from maint_experiments import own_code
+from maint_envs.problems import digest_of
+from maint_experiments.outputs import to_json
 
 FORMAT = 1
 RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
+SCORE = "score.json"  # the record of a policy that needed no training
 UNFINISHED = "unfinished.json"  # in place of the record, so that nothing takes it for one
 POLICY_FIGURE, BENCH_SCORES = "policy.png", "scores.csv"
 OWN_POLICY, SOURCE = "policy", "source"  # folders: what a user's `save` wrote, and their code
+POLICY_FILES = ZIP_FILE, ARRAYS_FILE, f"{OWN_POLICY}/"  # how the path of a stored policy starts
 LIBRARIES = (
     "maint-envs",
     "gymnasium",
@@ -46,6 +50,29 @@ class Point(NamedTuple):
 
 def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+
+
+def method_id(policy: str, settings: Mapping[str, Any] | None = None, code: Any = None) -> str:
+    """Of a learner or rule, with all its settings and the digest of a user's code."""
+    return digest_of([policy, settings or {}, code])
+
+
+def write_record(
+    path: Path,
+    problem: Problem,
+    asked: Mapping[str, Any],
+    result: Mapping[str, Any],
+    code: own_code.Code | None = None,
+) -> None:
+    """A result with all that it rests on, and beside it a copy of the `code` of a user's policy."""
+    record = {"format": FORMAT, **asked}
+    if problem.model_code:
+        record["model_code"] = problem.model_code.digest
+    if code:
+        record["code"] = code.digest
+        code.write(path.with_name(SOURCE))
+    record |= {"versions": versions(), "result": result}
+    path.write_text(to_json(record) + "\n", encoding="utf-8")
 
 
 def draw_policy(problem: Problem, agent: str, policy: Policy, folder: Path) -> None:
@@ -92,8 +119,8 @@ def _load_own(agent: str, folder: Path, problem: Problem) -> Policy:
         return maint_agents.load_policy(problem, folder)
     if not (folder / OWN_POLICY).is_dir():
         raise InputError(f"{folder}: it has scores but no policy; give that a `save(folder)`")
-    code = own_code.find_code(agent, beside=folder / SOURCE)
-    imported = own_code.Imported(code).__enter__()  # for good: the policy may import as it runs
+    code = own_code.find_function(agent, beside=folder / SOURCE)
+    imported = own_code.Imported(code).for_good()
     try:
         read = getattr(imported.module(), "load", None)
         if read is not None and getattr(read, "__module__", None) != load.__module__:
@@ -105,6 +132,13 @@ def _load_own(agent: str, folder: Path, problem: Problem) -> Policy:
         f"{folder}: its learner's module has no `load(folder, problem)`; give --policy a "
         f"module:function that reads {folder / OWN_POLICY}"
     )
+
+
+def own_policy(imported: own_code.Imported, folder: Path, problem: Problem) -> Policy | None:
+    if any((folder / name).is_file() for name in (ZIP_FILE, ARRAYS_FILE)):  # it wrapped one of ours
+        return maint_agents.load_policy(problem, folder)
+    read: Any = getattr(imported.module(), "load", load)
+    return read(folder / OWN_POLICY, problem) if read is not load else None
 
 
 def _changed_keys(trained_on: Problem, problem: Problem) -> list[str]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +10,11 @@ from maint_baselines.evaluation import Mistake, Regret
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem
 from maint_envs.base import Policy, progress
-from maint_envs.files import expanded
-from maint_experiments.outputs import staged, to_json, write_csv
+from maint_experiments import runs
+from maint_experiments.outputs import write_csv
 
-_RECORD, _TABLE, _FIGURE, _REGRET = "score.json", "policy.csv", "policy.png", "regret.csv"
-_OPTIONAL = _TABLE, _FIGURE, "policy.pdf", _REGRET
-_OTHER_RECORDS = "run.json", "solution.json", "contents.json"
+_TABLE, _FIGURE, _REGRET = "policy.csv", "policy.png", "regret.csv"
 _REPORTED_EVERY = 1000  # mistakes
-
-
-@contextmanager
-def score_folder(out: Path, overwrite: bool) -> Iterator[Path]:
-    """As `staged`. No file of an earlier score stays, to be taken for part of this one."""
-    out = expanded(out)
-    for record in _OTHER_RECORDS:
-        if (out / record).exists():
-            raise InputError(f"{out}: holds another command's {record}; choose another folder")
-    had_score = (out / _RECORD).exists()
-    with staged(out, overwrite) as folder:
-        yield folder
-        unwritten = [name for name in _OPTIONAL if not (folder / name).exists()]
-    if had_score:
-        for name in unwritten:
-            (out / name).unlink(missing_ok=True)
 
 
 def write_score(
@@ -51,7 +32,6 @@ def write_score(
         asked: how it was scored, for the record: `policy`, `horizon` and the like.
     """
     from maint_envs.figures import save  # matplotlib is slow to import
-    from maint_experiments.runs import versions
 
     problem_baselines = baselines(problem)
 
@@ -91,15 +71,10 @@ def write_score(
             (folder / name).unlink(missing_ok=True)
             left_out[name] = str(error)
 
-    problem.save(folder / "problem.toml")
-    record = {
-        "format": 1,
-        **asked,
-        "versions": versions(),
-        "result": result.summary(),
-        "left_out": left_out,
-    }
-    (folder / _RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
+    problem.save(folder / runs.PROBLEM)
+    runs.write_record(
+        folder / runs.SCORE, problem, asked | {"left_out": left_out}, result.summary()
+    )
     return left_out
 
 

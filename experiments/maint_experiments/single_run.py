@@ -12,9 +12,9 @@ from typing import Any
 from maint_agents.agent import ARRAYS_FILE, ZIP_FILE
 from maint_envs import InputError
 from maint_envs.files import expanded, read_record
+from maint_envs.own_code import OwnCodeError
 from maint_experiments import boards, runs
 from maint_experiments.outputs import scratch_in, staged, unused
-from maint_experiments.own_code import OwnCodeError
 from maint_experiments.training import Observer
 
 _ERROR = "error.txt"
@@ -69,7 +69,7 @@ def single_run(out: Path, overwrite: bool, tensorboard: bool, title: str) -> Ite
     if tensorboard:
         boards.require_tensorboard()
     failure: BaseException | None = None
-    with ExitStack() as handlers, staged(out, overwrite, beside=boards.FOLDER) as folder:
+    with ExitStack() as handlers, staged(out, "train", overwrite, beside=boards.FOLDER) as folder:
         if tensorboard:
             board = boards.Board(unused(out / boards.FOLDER / "run"), title)
         run = SingleRun(folder, board)

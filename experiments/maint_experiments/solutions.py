@@ -27,7 +27,7 @@ def solve_into(
     """Solve, and write the problem, the summary, the policy, and any cost graph and its work."""
     from maint_envs.figures import cost_diagram, save  # matplotlib is slow to import
 
-    with staged(out, overwrite) as folder:
+    with staged(out, "solve", overwrite) as folder:
         solution = solve(problem, method=method, tolerance=tolerance)
         model_baselines = baselines(problem)
         problem.save(folder / "problem.toml")

@@ -14,10 +14,10 @@ from maint_baselines import Score, score
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem
 from maint_envs.base import Advance, Policy, progress
+from maint_envs.own_code import Code, OwnCodeError, attempt
 from maint_experiments import runs
 from maint_experiments.learners import Learner, OwnLearner, seeded
-from maint_experiments.outputs import to_json, write_csv
-from maint_experiments.own_code import OwnCodeError, attempt
+from maint_experiments.outputs import write_csv
 from maint_experiments.runs import Point
 
 _CHECKPOINT_EPISODES = 100
@@ -28,6 +28,7 @@ _OVERSHOOT = 1.1  # of the budget; up to here, it is only rounding to whole upda
 class Run:
     score: Score
     curve: list[Point]
+    code: Code | None = None  # all that a user's learner has loaded
 
     def summary(self) -> dict[str, Any]:
         last = self.curve[-1]
@@ -158,23 +159,16 @@ class _Training:
         result = score(self._problem, policy, episodes=episodes, simulate=simulate)
         seconds = round(self._seconds, 3)
         self._curve.append(Point(self._steps, seconds, result.cost, result.gap, result.closed))
-        return Run(result, list(self._curve))
+        return Run(result, list(self._curve), self._learner.code and self._learner.code.as_loaded())
 
     def _announce(self, run: Run) -> None:
         self._advance(0, status(run.curve[-1]))
         self._observer.scored(run.curve[-1])
 
     def _write(self, run: Run, folder: Path, record_name: str) -> None:
-        self._learner.write_source(folder)
         write_csv(folder / runs.CURVE, [Point._fields, *run.curve])
-        record = {
-            "format": runs.FORMAT,
-            **self._learner.record(self._settings),
-            "seed": self._seed,
-            "versions": runs.versions(),
-            "result": run.summary(),
-        }
-        (folder / record_name).write_text(to_json(record) + "\n", encoding="utf-8")
+        record = self._learner.record(self._settings) | {"seed": self._seed}
+        runs.write_record(folder / record_name, self._problem, record, run.summary(), run.code)
 
 
 def _steps_so_far(steps: Any, earlier: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from maint_envs.base import Bools, Floats
 from maint_envs.files import Cost, Fraction, Origin, Positive, choice, find_key
-from maint_envs.problems import Problem
+from maint_envs.problems import Bearing, Problem
 
 INDEPENDENT, ONE_AT_A_TIME = "independent", "one-at-a-time"
 CERTAIN = 1e3  # a hazard over one interval that nothing survives, yet that needs no infinity
@@ -21,6 +21,10 @@ class Threshold(Problem):
     reliability: Fraction = 0.0
     discount: Fraction = 1.0
     setup_cost: Cost = 0.0
+
+    bearing = Bearing(
+        interchangeable=True, first_defaults={"failures": ONE_AT_A_TIME, "reliability": None}
+    )
 
     @classmethod
     def from_format_1(cls, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from pydantic import ConfigDict
 from maint_envs.base import Bools, Floats, InputError, Ints
 from maint_envs.core import Draw, Dynamics
 from maint_envs.files import Fraction, validate
-from maint_envs.problems import Problem, define, find_model
+from maint_envs.problems import Problem, define, find_model, own_digest
 
 
 class Model(Problem):
@@ -90,9 +90,15 @@ class Model(Problem):
 
     @property
     def dynamics(self) -> Dynamics[Any]:
-        # Shared by contents, as for any problem. A user's private attributes may define it too.
-        contents = type(self), self.model_dump_json(), _private_state(self)
-        return _shared(_Snapshot(contents, self))
+        return _shared(_Snapshot(self._snapshot(), self))
+
+    def _snapshot(self) -> tuple[Any, ...]:
+        """A user's private attributes may define the process too."""
+        return type(self), self.model_dump_json(), _private_state(self)
+
+    def digest(self, as_task: bool = False) -> str:
+        keys = self.model_dump(mode="json", exclude_none=True)
+        return own_digest(keys, self.model_code.digest if self.model_code else None)
 
     def to_toml(self) -> str:
         name, keys = type(self).__name__, self.model_dump(mode="json", exclude_none=True)

@@ -1,6 +1,7 @@
 """Problems: their base class, the shipped ones, and loading any from a file."""
 
-from maint_envs.problems.catalog import SHIPPED, VARIABLE, define, find_model, import_code
+from maint_envs.problems.catalog import SHIPPED, VARIABLE, define, find_model, models_of
+from maint_envs.problems.identity import Bearing, digest_of, own_digest
 from maint_envs.problems.loading import (
     Source,
     belongs_to_result,
@@ -22,16 +23,19 @@ __all__ = [
     "SHIPPED",
     "TASKS",
     "VARIABLE",
+    "Bearing",
     "Problem",
     "Source",
     "belongs_to_result",
     "define",
     "define_dynamics",
+    "digest_of",
     "find_model",
-    "import_code",
     "load",
     "locate",
+    "models_of",
     "override",
+    "own_digest",
     "plain",
     "seen_from",
     "step_limit",

@@ -4,30 +4,39 @@ import importlib
 import os
 import pkgutil
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from types import ModuleType
 
+from maint_envs import own_code
 from maint_envs.base import InputError, choose
-from maint_envs.files import expanded
 from maint_envs.problems.problem import Problem
 
 VARIABLE = "MAINT_MODELS"
 _FOLDER = str(Path(__file__).parents[1] / "models")
 SHIPPED = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules([_FOLDER]))
 _defined: dict[str, type[Problem]] = {}
+_in_use: list[own_code.Code] = []  # by `models_of`
 
 
 def define(name: str, kind: type[Problem]) -> None:
     if name in SHIPPED:
         raise InputError(f"{kind.__name__}: the model {name!r} is one of ours; choose another name")
-    _defined[name] = kind
+    _defined[name], kind.model_code = kind, None
+    if file := own_code.source_file(sys.modules.get(kind.__module__)):  # a notebook has none
+        own_code.SHARED.add(file)
+        module = file.stem if kind.__module__ == "__main__" else kind.__module__
+        with suppress(IndexError, OSError):
+            root = file.parents[module.count(".") + (file.stem == "__init__")]
+            kind.model_code = own_code.code_under(root, module)
 
 
 def find_model(name: object) -> tuple[str, type[Problem]]:
     """The model's own spelling of its name, and the class of its problems."""
-    # Through the environment, the user's modules also reach worker processes.
-    for module in filter(None, os.environ.get(VARIABLE, "").split(os.pathsep)):
-        import_code(module)
+    if str(name).lower() not in SHIPPED and not _in_use:
+        for module in filter(None, os.environ.get(VARIABLE, "").split(os.pathsep)):
+            _import_models(module, Path.cwd())
     try:
         name = choose("model", name, [*SHIPPED, *_defined])
     except InputError as error:
@@ -39,17 +48,27 @@ def find_model(name: object) -> tuple[str, type[Problem]]:
     return name, importlib.import_module(f"maint_envs.models.{name.replace('-', '_')}").PROBLEM
 
 
-def import_code(name: str) -> ModuleType:
-    """A user's module, by the path of its file or by its name as seen from the current folder."""
-    file = expanded(name).resolve() if name.endswith(".py") else None
-    if file and not file.is_file():
-        raise InputError(f"{name}: cannot import it: there is no such file")
-    if (folder := str(file.parent if file else Path.cwd())) not in sys.path:
-        sys.path.insert(0, folder)
-    try:
-        module = importlib.import_module(file.stem if file else name)
-    except (ImportError, SyntaxError, TypeError, ValueError) as error:
-        raise InputError(f"{name}: cannot import it: {error}") from None
-    if file and Path(module.__file__ or "").resolve() != file:
-        raise InputError(f"{name}: another module is called {file.stem}; rename the file")
-    return module
+@contextmanager
+def models_of(code: own_code.Code) -> Iterator[own_code.Imported]:
+    """For one run, define these models anew from their recorded source, and import no others."""
+    with ExitStack() as undo:
+        undo.callback(_defined.update, earlier := dict(_defined))
+        imported = undo.enter_context(own_code.Imported(code, anew=True))
+        imported.module()
+        _credit(imported, earlier)
+        _in_use.append(code)
+        undo.callback(_in_use.pop)
+        yield imported
+
+
+@cache
+def _import_models(module: str, folder: Path) -> None:
+    earlier = dict(_defined)
+    _credit(own_code.Imported(own_code.find_module(module, folder)).for_good(), earlier)
+
+
+def _credit(imported: own_code.Imported, earlier: dict[str, type[Problem]]) -> None:
+    """Tell the models that an import has defined all the code that it ran."""
+    for name, kind in _defined.items():
+        if kind is not earlier.get(name):
+            kind.model_code = imported.loaded()

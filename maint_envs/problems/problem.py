@@ -5,14 +5,16 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import tomli_w
 from pydantic import ValidationError, ValidationInfo, model_validator
 
 from maint_envs.base import Array, InputError
-from maint_envs.core import Dynamics
+from maint_envs.core import Dynamics, View
 from maint_envs.files import Origin, Section, find_key, refusal
+from maint_envs.own_code import Code
+from maint_envs.problems.identity import Bearing, problem_digest
 
 FORMAT = 2
 
@@ -20,8 +22,13 @@ FORMAT = 2
 class Problem(Section):
     """One instance of a model. Its attributes are the keys of its file."""
 
+    __slots__ = ("_kept",)  # unlike a private attribute, it is neither compared nor copied
+
     format: Literal[2] = 2
     model: str
+
+    bearing: ClassVar[Bearing] = Bearing()
+    model_code: ClassVar[Code | None] = None  # of a user's model
 
     @model_validator(mode="before")
     @classmethod
@@ -60,30 +67,48 @@ class Problem(Section):
 
     @property
     def dynamics(self) -> Dynamics[Any]:
-        # Keyed on the contents, so that an edited copy can never meet stale dynamics.
-        contents = self.model_dump_json(exclude_none=True)
-        return _shared_dynamics(type(self), contents, *self.attachments().items())
+        return _shared_dynamics(*self._snapshot())
+
+    def _snapshot(self) -> tuple[Any, ...]:
+        """The key of what is derived, so that an edited copy can never meet stale dynamics."""
+        return type(self), self.model_dump_json(exclude_none=True), *self.attachments().items()
+
+    def _interface(self) -> tuple[View, tuple[str, ...]]:
+        """The view and the actions' names, which outlast the few dynamics that are kept."""
+        snapshot, kept = self._snapshot(), getattr(self, "_kept", None)
+        if kept is None or kept[0] != snapshot:
+            kept = snapshot, (self.dynamics.view, self.dynamics.action_names)
+            object.__setattr__(self, "_kept", kept)
+        return kept[1]
+
+    def digest(self, as_task: bool = False) -> str:
+        """Changes with any key, and with the code of a model of your own.
+
+        Args:
+            as_task: ignore what changes no policy's cost, such as the components' names.
+        """
+        return problem_digest(self, as_task)
 
     @property
     def observation_names(self) -> tuple[str, ...]:
         """What each entry of an observation holds."""
-        return self.dynamics.view.names
+        return self._interface()[0].names
 
     @property
     def action_names(self) -> tuple[str, ...]:
         """What each entry of an action mask stands for."""
-        return self.dynamics.action_names
+        return self._interface()[1]
 
     def decode(self, observations: Array) -> dict[str, Array]:
         """One observation or a batch, by name and in the problem's own units."""
-        return self.dynamics.view.decode(observations)
+        return self._interface()[0].decode(observations)
 
     def encode(self, values: Mapping[str, Any]) -> Array:
         """The inverse of `decode`: the observation, or batch, that has these named values.
 
         A failure flag that is left out is 0. A value between two steps is rounded, with a warning.
         """
-        observations, notes = self.dynamics.view.encode(values)
+        observations, notes = self._interface()[0].encode(values)
         for note in notes:
             warnings.warn(note, stacklevel=2)
         return observations

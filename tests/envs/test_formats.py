@@ -16,6 +16,7 @@ from maint_envs import TASKS, load
 from maint_experiments.cli import app
 from maint_experiments.report import results
 from maint_experiments.sweep.experiment import plan
+from maint_experiments.sweep.store import Store
 from support import FLEET, PUMP, TURBINE
 
 STORED = Path(__file__).parents[1] / "stored/1"
@@ -109,10 +110,11 @@ def test_a_stored_experiment_is_not_taken_for_one_of_the_other_law(tmp_path):
     folder = shutil.copytree(FILE.parent, tmp_path / "pump")
     (row,) = results.read(folder / "experiment").rows
     assert row.problem_id == results.read(folder / "results.csv").rows[0].problem_id
+    store = Store(folder / "experiment")
     with pytest.warns(UserWarning, match="`failures`"):
-        assert plan(folder / "experiment.toml").jobs[0].folder != row.run
+        assert store.located(plan(folder / "experiment.toml").jobs[0]).folder != row.run
     (folder / "pump.toml").write_text(f'failures = "{THESIS}"\n{FILE.read_text()}')
-    assert plan(folder / "experiment.toml").jobs[0].folder == row.run
+    assert store.located(plan(folder / "experiment.toml").jobs[0]).folder == row.run
 
 
 @pytest.mark.parametrize(

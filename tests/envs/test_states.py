@@ -107,3 +107,16 @@ def test_hidden_wear_is_drawn_as_it_is_among_systems_that_look_alike():
     true = mean_wear((observations == rows[counts.argmax()]).all(axis=1))
     envs.reset(options={"state": envs.problem.decode(observations[first[counts.argmax()]])})
     assert true.min() > 1 and mean_wear(slice(None)) == pytest.approx(true, abs=0.02)
+
+
+def test_many_problems_in_turn_are_decoded_without_building_them_again(monkeypatch):
+    problems = [maint_envs.load("Maint/Transport-v0", interval=1 + n / 10) for n in range(9)]
+    observation = np.full(8, 0.5, np.float32) * (np.arange(8) < 4)
+    first = [problem.decode(observation) for problem in problems]
+    monkeypatch.setattr(type(problems[0]), "build", None)
+    for problem, values in zip(problems, first, strict=True):
+        assert problem.decode(observation) == values
+        assert len(problem.encode(values)) == len(problem.observation_names)
+    monkeypatch.undo()
+    edited = problems[0].model_copy(update={"interval": problems[5].interval})
+    assert edited.decode(observation) == first[5] != first[0]

@@ -170,3 +170,9 @@ def test_help_imports_nothing_slow():
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "torch", "maint_envs"}
+
+
+@pytest.mark.parametrize("command", [[], ["score"], ["run"]])
+def test_the_help_shows_no_type_for_a_flag(command):
+    shown = CliRunner().invoke(app, [*command, "--help"]).stdout
+    assert "--help" in shown and "bool" not in shown.lower()

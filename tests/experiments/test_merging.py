@@ -16,8 +16,9 @@ from typer.testing import CliRunner
 
 import maint_envs
 from maint_envs import InputError
+from maint_envs.problems import own_digest
 from maint_experiments.cli import app
-from maint_experiments.report import formats, identity, statistics
+from maint_experiments.report import formats, statistics
 from maint_experiments.report.results import read
 from maint_experiments.report.results_file import read_results, write_results
 from maint_experiments.report.rows import GridPoint, Result, agents_in, by_task
@@ -32,7 +33,7 @@ TRANSPORT = maint_envs.load("Maint/Transport-v0")
 def identify(tmp_path):
     def problem_id(text):
         (tmp_path / "problem.toml").write_text(text, encoding="utf-8")
-        return identity.problem_id(tmp_path / "problem.toml")
+        return maint_envs.load(tmp_path / "problem.toml").digest(as_task=True)
 
     return problem_id
 
@@ -73,7 +74,7 @@ def test_the_shipped_tasks_have_the_identities_that_published_files_hold(identif
     assert current["Transport-v0"] == "x6fed647580d9e2a"
 
 
-@pytest.mark.parametrize("task", ["Transport", "Inspection", "Bogie"])
+@pytest.mark.parametrize("task", ["Transport", "Inspection", "Bogie", "PumpStation", "KOutOfFour"])
 def test_the_names_and_order_of_components_have_no_bearing(task, identify):
     text = maint_envs.load(f"Maint/{task}-v0").to_toml()
     keys = tomllib.loads(text)
@@ -95,21 +96,21 @@ def test_whatever_bears_on_costs_changes_the_identity(identify):
     assert len(identities | {identify(text)}) == len(edits) + 1
 
 
-def test_a_later_key_changes_no_identity_while_it_has_its_default(identify, monkeypatch):
+def test_a_later_key_changes_no_identity_while_it_has_its_default():
     class Later(type(TRANSPORT)):
         crews: int = 1
         timing: Literal["start", "end"] = "start"
 
-    before = identify(TRANSPORT.to_toml())
     for crews in (1, 2):
         later = Later(**TRANSPORT.model_dump(), crews=crews)
-        monkeypatch.setattr(identity, "load", lambda file, later=later: later)
-        assert (identify(TRANSPORT.to_toml()) == before) == (crews == 1)
+        for as_task in (False, True):
+            assert (later.digest(as_task) == TRANSPORT.digest(as_task)) == (crews == 1)
 
 
-def test_a_user_s_model_is_identified_without_its_code(identify):
-    text = 'format = 1\nmodel = "not-imported"\nwear = 3\n'
-    assert identify(text) == identify(text + "discount = 1.0\n") != identify(text + "age = 1\n")
+def test_a_stored_model_is_identified_without_running_its_code():
+    keys = {"format": 1, "model": "not-imported", "wear": 3}
+    assert own_digest(keys, "a") == own_digest(keys | {"discount": 1.0}, "a")
+    assert own_digest(keys | {"age": 1}, "a") != own_digest(keys, "a") != own_digest(keys, "b")
 
 
 def test_a_run_on_a_copy_of_a_task_stands_beside_the_reference(tmp_path):

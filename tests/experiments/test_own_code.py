@@ -14,7 +14,6 @@ from maint_baselines import make_policy, score
 from maint_envs import InputError
 from maint_experiments import runs
 from maint_experiments.cli import app
-from maint_experiments.own_code import Imported
 from maint_experiments.report import results
 from maint_experiments.sweep import workers
 from maint_experiments.sweep.experiment import plan
@@ -50,14 +49,10 @@ return policy
 
 
 @pytest.fixture(autouse=True)
-def workspace(tmp_path, monkeypatch):
+def workspace(tmp_path, monkeypatch, forget_own_code):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     TOY.save(tmp_path / "toy.toml")
-    yield
-    # Loading a run's policy leaves its code imported.
-    for finder in [each for each in sys.meta_path if isinstance(each, Imported)]:
-        finder.__exit__()
 
 
 @pytest.fixture
@@ -239,13 +234,14 @@ def test_modules_of_one_name_in_two_folders_stay_apart(in_process):
     assert "utils" not in sys.modules
 
 
-def test_a_module_on_the_path_is_found_and_a_computed_import_is_warned_of(in_process, monkeypatch):
+def test_a_module_on_the_path_is_found_and_a_computed_import_is_copied(in_process, monkeypatch):
     learner("return Always(__import__('cho' + 'ice').ACTION)", path="library/mine.py")
     write("library/choice.py", "ACTION = 1")
     monkeypatch.syspath_prepend("library")
     study('agents = ["mine:learn"]')
-    assert "choice.py, which no plain `import`" in maint("run study.toml --out out").stderr
+    run()
     assert costs() == {("mine:learn", 0): 3}
+    assert {file.name for file in Path("out").glob("runs/*/source/*")} == {"mine.py", "choice.py"}
 
 
 def test_settings_reach_the_learner_and_the_report(in_process):

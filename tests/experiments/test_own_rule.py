@@ -144,7 +144,7 @@ def test_settings_reach_a_heuristic(settings):
         ("shop_rules:today --setting ages=3", "unknown parameter 'ages'"),
         ("shop_rules:tosses_coins --setting age=3", "is a policy already"),
         ("shop_rules:forgets_to_return", "returned None"),
-        ("shop_rules:shipped", "a name or a callable"),
+        ("shop_rules:shipped", "not a function"),
         ("age --setting name=3", "unknown parameter 'name'"),
         ("minimal --setting p=1", "takes no parameters"),
         (". --setting p=1", "a trained policy"),

@@ -7,6 +7,7 @@ from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 
+import matplotlib as mpl
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
@@ -19,6 +20,7 @@ from maint_experiments.report import figures, statistics
 from maint_experiments.report.results import read
 from maint_experiments.report.results_file import write_results
 from maint_experiments.report.rows import GridPoint, Result, Results, by_task
+from maint_experiments.report.writing import write_report
 from maint_experiments.runs import Point
 
 STUDY = Path(__file__).parents[1] / "stored/1/study"
@@ -69,7 +71,7 @@ def study(folder, names, gaps, optimum, values):
             for seed, gap in enumerate(gaps):
                 run = row(task, name, seed, gap, steps=1000 * 30 ** (number % 6), **common)
                 results.rows.append(run)
-                results.folders[run.run] = curve = folder / str(len(results.rows))
+                results.folders[run.key] = curve = folder / str(len(results.rows))
                 curve.mkdir()
                 points = [(0, 0, run.cost, gaps[-1], 0), (run.steps, 1, run.cost, gap, 1)]
                 write_csv(curve / "curve.csv", [Point._fields, *points])
@@ -158,3 +160,31 @@ def test_costs_that_are_not_finite_are_left_blank_and_explained(cost, tmp_path):
 def test_importing_them_is_quick():
     code = "import sys, maint_experiments; sys.exit(bool({'matplotlib', 'numpy'} & {*sys.modules}))"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_panel_is_called_simulated_only_for_the_curves_that_are(tmp_path):
+    def title(*simulated):
+        rows = [row("a", name, 0, 0.1, exact=name not in simulated) for name in ("x", "y", "csv")]
+        write_csv(tmp_path / "curve.csv", [Point._fields, Point(5, 1, 110, 0.1, 0.9)])
+        results = Results("study", rows, folders={run.key: tmp_path for run in rows[:2]})
+        axis = figures.draw(results, [])["curves"].axes[0]
+        return axis.get_title("left") or axis.get_title()
+
+    assert [title("csv"), title("x"), title("x", "y")] == ["a", "a (simulated: x)", "a (simulated)"]
+
+
+@pytest.mark.slow
+def test_a_user_s_matplotlibrc_changes_no_figure(tmp_path):
+    def drawn(name):
+        write_report(read(STUDY), tmp_path / name, overwrite=False)
+        plot_gaps(STUDY).savefig(tmp_path / name / "own.png")
+        plot_curves(STUDY).savefig(tmp_path / name / "own-curves.png")
+        bench = learning_curve("t", "ppo", [Point(5, 1, 110, 0.1, 0.9)], {})
+        bench.savefig(tmp_path / name / "bench.png")
+        return {file.name: file.read_bytes() for file in (tmp_path / name).glob("*.png")}
+
+    usual = drawn("usual")
+    with mpl.rc_context(
+        {"text.usetex": True, "font.size": 30, "axes.formatter.use_mathtext": True}
+    ):
+        assert drawn("theirs") == usual

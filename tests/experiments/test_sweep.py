@@ -1,12 +1,15 @@
 import errno
 import json
+import multiprocessing
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -107,7 +110,8 @@ def test_grids_multiply_and_dotted_keys_reach_inside(tmp_path):
     jobs = plan(write(tmp_path, text)).jobs
     assert len({job.folder for job in jobs}) == len(jobs) == 12
     assert str(jobs[-1]) == "dqn learning_rate=0.3 on mine setup_cost=2, seed 5"
-    assert "failure_cost = 7.0" in jobs[0].problem and "[components.chassis" in jobs[0].problem
+    text = jobs[0].problem.text
+    assert "failure_cost = 7.0" in text and "[components.chassis" in text
 
 
 @pytest.mark.parametrize(
@@ -261,3 +265,19 @@ def test_a_report_is_renewed_unless_someone_changed_it(copy):
     (copy / "report" / "table.tex").write_text("mine")
     assert report() == 2 and (copy / "report" / "table.tex").read_text() == "mine"
     assert report("--overwrite") == 0
+
+
+def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):
+    def wait_as_on_windows(pipes, timeout=None):
+        assert len(pipes) <= 62
+        return multiprocessing.connection.wait(pipes, timeout)
+
+    def start_a_stand_in(work, reports):
+        ours, theirs = multiprocessing.Pipe()
+        thread = threading.Thread(target=lambda: theirs.send(work(theirs.recv())))
+        thread.start()
+        return ours, SimpleNamespace(is_alive=bool, kill=theirs.close, join=thread.join)
+
+    monkeypatch.setattr(workers, "wait", wait_as_on_windows)
+    monkeypatch.setattr(workers, "_start", start_a_stand_in)
+    assert dict(workers.locally(str, range(130), 130)) == {job: str(job) for job in range(130)}

@@ -134,8 +134,7 @@ def test_a_bad_space_is_refused_before_any_run(flags, cause):
 def test_another_search_s_folder_is_refused(in_process):
     tune("--search aim=0.0..1.0 --trials 1")
     assert "differs in its settings and seeds" in tune("--search aim=0..1 --seeds 3 --steps 9", 2)
-    Path("mine.py").write_text(LEARNER + "# edited")
-    assert "differs in its code" in tune("--search aim=0.0..1.0", 2)
+    assert "differs in its problems" in tune("--search aim=0.0..1.0 --set discount=0.9", 2)
 
 
 def test_ranges_are_whole_or_logarithmic_as_typed():

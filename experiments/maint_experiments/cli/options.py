@@ -82,7 +82,7 @@ def agent_settings(texts: list[str] | None, steps: int | None) -> dict[str, Any]
 @contextmanager
 def own_learner_errors() -> Iterator[None]:
     """If the code that `--agent` names fails, show its traceback and exit 1."""
-    from maint_experiments.own_code import OwnCodeError
+    from maint_envs.own_code import OwnCodeError
 
     try:
         yield

@@ -3,18 +3,17 @@
 import json
 import warnings
 from collections.abc import Mapping
-from functools import reduce
 from typing import Any
 
 from maint_agents.agent import Trained
 from maint_agents.registry import labelled
 from maint_baselines import make_policy, policy_names
-from maint_baselines.policies import Rule, policy_for
+from maint_baselines.policies import policy_for
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem
 from maint_envs.base import Policy, unknown
 from maint_envs.files import expanded
-from maint_envs.problems import import_code
+from maint_envs.own_code import Imported, find_function
 
 
 def find_policy(problem: Problem, name: str, settings: Mapping[str, Any]) -> Policy:
@@ -44,7 +43,7 @@ def find_policy(problem: Problem, name: str, settings: Mapping[str, Any]) -> Pol
 
         return load_policy(problem, path)
     if ":" in name:
-        return policy_for(problem, _import(name), **settings)
+        return policy_for(problem, Imported(find_function(name)).for_good().function(), **settings)
     raise InputError(
         f"no such file or folder, and {unknown('policy', name, policy_names(problem))}; or give a "
         "run folder, an SB3 zip or module:function"
@@ -74,11 +73,3 @@ def _shown(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key} {_shown(item)}" for key, item in value.items())
     return f"{value:.8g}" if isinstance(value, float) else str(value)
-
-
-def _import(name: str) -> Rule:
-    module, _, attribute = name.rpartition(":")
-    try:
-        return reduce(getattr, attribute.split("."), import_code(module))  # type: ignore[return-value]
-    except AttributeError as error:
-        raise InputError(f"--policy {name}: cannot import it: {error}") from None

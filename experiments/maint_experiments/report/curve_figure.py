@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from maint_envs.base import Floats
+from maint_envs.figures import house_style
 from maint_experiments.figures import (
     GREY,
     add_caption,
@@ -30,6 +31,7 @@ _CAPTION = (
 )
 
 
+@house_style()
 def curves(results: Results) -> Figure | None:
     """A panel for each task that has a curve: of gaps, or of costs if it has no gaps."""
     tasks = [rows for rows in by_task(results.rows).values() if any(map(results.curve, rows))]
@@ -37,7 +39,7 @@ def curves(results: Results) -> Figure | None:
         return None
     shown = tasks[:MAX_PANELS]
     styles = policy_styles(results.rows)
-    figure, axes = panels([_title(rows) for rows in shown])
+    figure, axes = panels([_title(rows, results) for rows in shown])
     entries: dict[str, Artist] = {}
     for axis, rows in zip(axes, shown, strict=True):
         measure = "gap" if any(is_finite(row.gap) for row in rows) else "cost"
@@ -72,8 +74,14 @@ def curves(results: Results) -> Figure | None:
     return figure
 
 
-def _title(rows: Sequence[Result]) -> str:
-    remarks = [] if all(row.exact for row in rows if row.seed is not None) else ["simulated"]
+def _title(rows: Sequence[Result], results: Results) -> str:
+    """It says which of the curves are simulated."""
+    curved = [row for row in rows if results.curve(row)]
+    simulated = dict.fromkeys(row.policy for row in curved if not row.exact)
+    remarks = []
+    if simulated:
+        is_all = not any(row.exact for row in curved)
+        remarks.append("simulated" if is_all else f"simulated: {', '.join(simulated)}")
     if best := best_heuristic(rows):
         remarks.append(f"heuristic: {best.policy}")
     return f"{rows[0].task} ({'; '.join(remarks)})" if remarks else rows[0].task

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from maint_envs.figures import house_style
 from maint_experiments.report import curve_figure, gap_figures, grid_figure
 from maint_experiments.report.panels import policy_styles
 from maint_experiments.report.rows import Results
@@ -13,6 +14,7 @@ from maint_experiments.report.statistics import Overall
 GRID = "cost-by-"  # starts the name of a grid's figure
 
 
+@house_style()
 def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
     """By the name of its file, each figure that has something to show."""
     styles = policy_styles(results.rows)

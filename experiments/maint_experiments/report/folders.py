@@ -6,7 +6,7 @@ import math
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -16,15 +16,15 @@ from pydantic import TypeAdapter
 
 from maint_agents.registry import AGENTS, labelled
 from maint_baselines import flag
-from maint_envs import InputError
+from maint_envs import InputError, load
 from maint_envs.base import printable
 from maint_envs.files import read_record, read_text, read_toml
+from maint_envs.problems import SHIPPED, own_digest
 from maint_experiments import runs
 from maint_experiments.formatting import key_values
 from maint_experiments.outputs import as_typed
-from maint_experiments.report.identity import method_id, problem_id
-from maint_experiments.report.rows import NEAR, GridPoint, Result, Results
-from maint_experiments.sweep.jobs import BASELINE_RECORD
+from maint_experiments.report.rows import GridPoint, Result, Results
+from maint_experiments.runs import method_id
 from maint_experiments.sweep.store import Planned, Store
 
 _SCORE_FIELDS = (
@@ -32,6 +32,7 @@ _SCORE_FIELDS = (
     *("lower", "upper", "proven", "substituted"),
 )
 _RESULT = TypeAdapter(Result)
+_problems: dict[tuple[str, str | None], tuple[str, str, str]] = {}  # by text and code
 
 
 def read_experiment(root: Path, source: str) -> Results:
@@ -44,35 +45,40 @@ def read_experiment(root: Path, source: str) -> Results:
     if failed := Counter(run.label for run in plan.runs if store.failed(run.folder)):
         counts = ", ".join(f"{count:,} of {label}" for label, count in failed.items())
         notes.insert(1, f"Failed, and in no table or figure: {counts}. See failures/ for why.")
-    rows = []
-    problems: dict[str, tuple[str, str]] = {}
+    results = Results(plan.name, [], notes)
     for run in done:
-        folder = store.folder(run.folder)
-        if run.task not in problems:
-            problems[run.task] = _problem(folder)
-        record = folder / (BASELINE_RECORD if run.seed is None else runs.RECORD)
-        row = _recorded(record, *problems[run.task])
+        row = _recorded(store.folder(run.folder), results)
         label = labelled(run.policy, run.label)
-        rows.append(
-            row._replace(task=run.task, policy=label, run=run.folder, grids=_grids(run, source))
-        )
-    return Results(plan.name, rows, notes, {run.folder: store.folder(run.folder) for run in done})
+        row = row._replace(task=run.task, policy=label, run=run.folder, grids=_grids(run, source))
+        results.rows.append(row)
+        results.folders[row.key] = store.folder(run.folder)
+    return results
 
 
 def read_run(folder: Path, source: str) -> Results:
     """A folder of `train` or `bench`. It does not record the name of its task, which stays ""."""
-    record = folder / runs.RECORD
-    record = record if record.is_file() else folder / BASELINE_RECORD
-    row = _recorded(record, *_problem(folder))
-    digest = hashlib.sha256(record.read_bytes()).hexdigest()
-    row = row._replace(run=f"run-{digest[:16]}")
-    return Results(source, [*_bench_baselines(folder, row), row], folders={row.run: folder})
+    results = Results(source, [])
+    digest = hashlib.sha256(_record_in(folder).read_bytes()).hexdigest()
+    row = _recorded(folder, results)._replace(run=f"run-{digest[:16]}")
+    results.rows, results.folders = [*_bench_baselines(folder, row), row], {row.key: folder}
+    return results
 
 
-def _problem(folder: Path) -> tuple[str, str]:
-    """The identity of a run's problem, and the name of its model."""
+def _record_in(folder: Path) -> Path:
+    return folder / (runs.RECORD if (folder / runs.RECORD).is_file() else runs.SCORE)
+
+
+def _problem(folder: Path, code: str | None) -> tuple[str, str, str]:
+    """The model of a run's problem, its digest, and its digest as a task. No user's code runs."""
     file = folder / runs.PROBLEM
-    return problem_id(file), str(read_toml(file).get("model"))
+    if (key := (read_text(file), code)) not in _problems:
+        keys = read_toml(file)
+        if keys.get("model") in SHIPPED:
+            problem = load(file)
+            _problems[key] = problem.model, problem.digest(), problem.digest(as_task=True)
+        else:
+            _problems[key] = str(keys.get("model")), own_digest(keys, code), own_digest(keys, code)
+    return _problems[key]
 
 
 @contextmanager
@@ -85,10 +91,17 @@ def _undamaged(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: the record is damaged; restore it") from None
 
 
-def _recorded(path: Path, problem: str, model: str) -> Result:
-    """A run, labelled as an experiment would label it."""
-    with _undamaged(path):
+def _recorded(folder: Path, results: Results) -> Result:
+    """A run, labelled as an experiment would label it. Its problem is entered in `results`."""
+    with _undamaged(path := _record_in(folder)):
         record = read_record(path, runs.FORMAT)
+        if "horizon" in record:
+            raise InputError(
+                f"{folder}: a report does not read what `maint score` wrote; make that policy a "
+                "baseline of an experiment"
+            )
+        model, digest, task = _problem(folder, record.get("model_code"))
+        results.tasks[digest] = task
         stored, seed = record["result"], record.get("seed")
         policy = record["policy"] if seed is None else record["agent"]
         settings = record.get("settings") or {}
@@ -103,25 +116,13 @@ def _recorded(path: Path, problem: str, model: str) -> Result:
             "ci_high": high,
             "run": path.parent.name,
             "flags": flag.as_text(stored.get("flags", {})) or None,
-            "problem_id": problem,
+            "problem_id": task,
             "method_id": method_id(policy, settings, record.get("code")),
             "method": policy,
             "own_rule": seed is None and (":" in policy or bool(settings)),
             "settings": changes or record.get("tuning") or None,
-            "steps_to_1_percent": None if seed is None else _steps_to_near(path.parent),
         }
         return _RESULT.validate_python(fields)._replace(task="")
-
-
-def _steps_to_near(folder: Path) -> int | None:
-    """The first checkpoint from which the gap stays within `NEAR`."""
-    steps = None
-    with suppress(InputError):  # the figure of the curves says what is wrong with the file
-        for point in reversed(runs.read_curve(folder)):
-            if point.gap is None or not point.gap <= NEAR:
-                break
-            steps = point.steps
-    return steps
 
 
 def _cost(stored: Mapping[str, Any]) -> float:

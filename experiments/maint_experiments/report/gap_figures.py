@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from maint_envs.figures import house_style
 from maint_experiments.figures import (
     GAP,
     GAP_FLOOR,
@@ -47,6 +48,7 @@ _TICK: dict[str, Any] = {"marker": "|", "ls": "", "ms": 14, "mew": 2}
 _NAME_WIDTH = 2.8  # inches
 
 
+@house_style()
 def gaps(results: Results) -> Figure | None:
     """Every run's gap: a row for each task, or for each policy if there is one task."""
     tasks = {

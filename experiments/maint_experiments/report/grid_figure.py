@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from maint_envs.figures import house_style
 from maint_experiments.figures import (
     GREY,
     add_caption,
@@ -48,6 +49,7 @@ def numeric_keys(rows: Sequence[Result]) -> list[str]:
     ]
 
 
+@house_style()
 def cost_against(results: Results, heading: str) -> Figure:
     """`heading` is one of `numeric_keys`."""
     rows = results.rows

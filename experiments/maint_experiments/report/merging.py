@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from itertools import count
 
 from maint_agents.registry import AGENTS
+from maint_experiments.report.bounds import on_best_bounds
 from maint_experiments.report.rows import (
+    OPTIMAL,
     REFERENCE,
     GridPoint,
     Result,
@@ -34,7 +36,8 @@ def merge(parts: Sequence[Results]) -> Results:
     sources = _identified([part.rows for part in parts if part.rows])
     sources = _match_tasks(sources, notes)
     sources = _match_policies(sources, notes)
-    rows = _each_run_once([row for rows in sources for row in rows], notes)
+    rows = on_best_bounds([row for rows in sources for row in rows], notes)
+    rows = _each_run_once(rows, notes)
     rows = [
         row._replace(problem_id=_if_known(row.problem_id), method_id=_if_known(row.method_id))
         for row in rows
@@ -87,6 +90,7 @@ def _identified(sources: Sequence[list[Result]]) -> list[list[Result]]:
 def _match_tasks(sources: Sequence[list[Result]], notes: list[str]) -> list[list[Result]]:
     """With one label for each problem."""
     firsts: list[Result] = []  # the first row of each task
+    members: dict[int, list[Result]] = {}  # and of each source that has it
     tasks_of_problem: dict[str | None, list[int]] = {}
     numbers: dict[tuple[int, str, str | None], int] = {}
     for place, rows in enumerate(sources):
@@ -94,7 +98,9 @@ def _match_tasks(sources: Sequence[list[Result]], notes: list[str]) -> list[list
             if (place, row.task, row.problem_id) in numbers:
                 continue
             candidates = tasks_of_problem.setdefault(row.problem_id, [])
-            number = next((n for n in candidates if _optima_agree(firsts[n], row)), len(firsts))
+            agreeing = (n for n in candidates if all(_optima_agree(m, row) for m in members[n]))
+            number = next(agreeing, len(firsts))
+            members.setdefault(number, []).append(row)
             if number == len(firsts):
                 if candidates:
                     notes.append(
@@ -237,7 +243,11 @@ def _each_run_once(rows: Sequence[Result], notes: list[str]) -> list[Result]:
         for task, task_rows in by_task(rows).items()
     }
     kept, repeats, disagreements = [], 0, 0
-    for first, *others in copies.values():
+    for (_, policy, _), same_runs in copies.items():
+        if policy == OPTIMAL:  # that of the oracle on which the gaps rest
+            best = [row for row in same_runs if _same_cost(row.cost, row.optimal_cost or 0)]
+            same_runs = best or same_runs
+        first, *others = same_runs
         kept.append(
             first._replace(grids=problem_grids[first.task] + _agent_grids([first, *others]))
         )

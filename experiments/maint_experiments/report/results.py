@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from maint_envs import InputError
+from maint_envs import TASKS, InputError, load
 from maint_envs.base import printable
 from maint_envs.files import expanded
 from maint_experiments import runs
 from maint_experiments.report import folders, results_file
 from maint_experiments.report.merging import merge
-from maint_experiments.report.rows import REFERENCE, Result, Results
-from maint_experiments.sweep.jobs import BASELINE_RECORD
+from maint_experiments.report.rows import NEAR, REFERENCE, Result, Results
 
 Source = str | os.PathLike[str]
 REFERENCE_FILE = Path(__file__).with_name("reference.csv")
@@ -33,8 +33,10 @@ def read(*sources: Source) -> Results:
         reasons = [note for part in parts for note in part.notes]
         listed = ", ".join(os.fspath(source) for source in sources)
         raise InputError(" ".join([f"{listed}: no run has finished.", *reasons]))
+    _identify_structures(parts)
     _name_tasks(parts, reference)
     results = merge(parts)
+    results.rows = [_with_steps_to_near(row, results) for row in results.rows]
     if wants_reference and Path(REFERENCE).exists():
         results.notes.append(
             f"`{REFERENCE}` is the shipped results; for yours, write ./{REFERENCE}."
@@ -72,7 +74,7 @@ def _read_path(path: Path, name: str, is_alone: bool) -> Results:
         part = folders.read_experiment(path, name)
     elif (path / runs.UNFINISHED).is_file():
         part = Results(name, [], [f"Left out: the run in {name} is unfinished."])
-    elif (path / runs.RECORD).is_file() or (path / BASELINE_RECORD).is_file():
+    elif (path / runs.RECORD).is_file() or (path / runs.SCORE).is_file():
         part = folders.read_run(path, name)
     elif (path / results_file.NAME).is_file():
         part = Results(name, results_file.read_results(path / results_file.NAME))
@@ -85,6 +87,28 @@ def _read_path(path: Path, name: str, is_alone: bool) -> Results:
     if is_alone and not part.folders:  # a file that is only read again stays as it is
         return part
     return replace(part, rows=[row._replace(source=row.source or name) for row in part.rows])
+
+
+def _identify_structures(parts: Sequence[Results]) -> None:
+    """In a results.csv of format 1, a structure's id is the digest that heeds its parts' names."""
+    files = [part for part in parts if not part.folders and part.name != REFERENCE]
+    shipped = map(load, TASKS if files else ())
+    tasks: dict[str | None, str] = {each.digest(): each.digest(as_task=True) for each in shipped}
+    tasks.update(pair for part in parts for pair in part.tasks.items())
+    for part in files:
+        part.rows = [
+            row._replace(problem_id=tasks.get(row.problem_id, row.problem_id)) for row in part.rows
+        ]
+
+
+def _with_steps_to_near(row: Result, results: Results) -> Result:
+    """With the first checkpoint from which its gap stays within `NEAR`, if it has a curve."""
+    with suppress(InputError):  # the figure of the curves says what is wrong with the file
+        for point in reversed(results.curve(row)):
+            if point.gap is None or not point.gap <= NEAR:
+                break
+            row = row._replace(steps_to_1_percent=point.steps)
+    return row
 
 
 def _name_tasks(parts: Sequence[Results], reference: Sequence[Result]) -> None:

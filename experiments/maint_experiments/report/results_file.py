@@ -13,8 +13,8 @@ from pydantic import TypeAdapter
 from maint_envs import InputError
 from maint_envs.files import read_text
 from maint_experiments.outputs import as_typed, write_csv
-from maint_experiments.report.identity import method_id
 from maint_experiments.report.rows import Result
+from maint_experiments.runs import method_id
 
 NAME = "results.csv"
 _MAX_BYTES = 2**27

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from maint_baselines import flag
 from maint_envs.files import Name
-from maint_experiments import runs
+from maint_experiments import rescoring, runs
 
 REFERENCE = "reference"
 OPTIMAL = "optimal"
@@ -62,6 +62,11 @@ class Result(NamedTuple):
         return self._asdict() | {"grids": [point._asdict() for point in self.grids]}
 
     @property
+    def key(self) -> str:
+        """Tells the run from one of the same name that loaded other code."""
+        return f"{self.run} {self.cost!r}"
+
+    @property
     def causes(self) -> dict[str, str]:
         return flag.from_text(self.flags or "")
 
@@ -80,22 +85,32 @@ class Result(NamedTuple):
 
 @dataclass
 class Results:
-    """`folders` has the folder of each `run`, where its source was not a CSV file."""
+    """The rows of one or more sources.
+
+    Attributes:
+        folders: by a row's `key`, its folder, where its source was not a CSV file.
+        tasks: by the digest of each problem in those folders, its digest as a task.
+    """
 
     name: str
     rows: list[Result]
     notes: list[str] = field(default_factory=list)
     folders: dict[str, Path] = field(default_factory=dict)
+    tasks: dict[str, str] = field(default_factory=dict)
 
     def curve(self, row: Result) -> list[runs.Point]:
-        if row.seed is None or row.run not in self.folders:
+        """With its gaps on the row's bound, which may be another source's."""
+        if row.seed is None or row.key not in self.folders:
             return []
-        return runs.read_curve(self.folders[row.run])
+        curve = runs.read_curve(self.folders[row.key])
+        if curve and curve[-1].gap == row.gap:
+            return curve
+        return rescoring.restated_curve(curve, row._asdict() | {"flags": row.causes})
 
     def policy_figure(self, row: Result) -> Path | None:
-        if row.run not in self.folders:
+        if row.key not in self.folders:
             return None
-        file = self.folders[row.run] / runs.POLICY_FIGURE
+        file = self.folders[row.key] / runs.POLICY_FIGURE
         return file if file.is_file() else None
 
     def focused(self) -> "Results":

@@ -20,8 +20,8 @@ _CHECKSUMS = ".checksums.json"
 def write_report(results: Results, out: Path, overwrite: bool) -> None:
     """An earlier report in `out` is replaced only if asked, or if nobody has changed it."""
     out = expanded(out)
-    earlier = _untouched(out)
-    with staged(out, overwrite or bool(earlier)) as folder:
+    untouched, is_whole = _untouched(out)
+    with staged(out, "report", overwrite or is_whole) as folder:
         shown = results.focused()
         shared_tasks, summaries = statistics.overall(shown.rows)
         images = {}
@@ -41,7 +41,7 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
             (folder / name).write_text(text, encoding="utf-8")
         written = _checksums(folder)
         (folder / _CHECKSUMS).write_text(to_json(written), encoding="utf-8")
-    for name in earlier.keys() - written.keys():
+    for name in untouched - written.keys():
         (out / name).unlink()
 
 
@@ -77,13 +77,16 @@ def _write_summary(results: Results, path: Path) -> None:
 
 def _checksums(folder: Path) -> dict[str, str]:
     files = (file for file in sorted(folder.iterdir()) if not file.name.startswith("."))
-    return {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files}
+    return {
+        file.name: hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
+        for file in files
+    }
 
 
-def _untouched(out: Path) -> dict[str, str]:
-    """The files in `out`, if they are a report as it was written."""
+def _untouched(out: Path) -> tuple[set[str], bool]:
+    """The files in `out` that are as a report wrote them, and whether it holds just that report."""
     try:
-        checksums = _checksums(out)
-        return checksums if checksums == json.loads((out / _CHECKSUMS).read_bytes()) else {}
-    except (OSError, ValueError):
-        return {}
+        written, found = json.loads((out / _CHECKSUMS).read_bytes()), _checksums(out)
+        return {name for name in found if found[name] == written.get(name)}, found == written
+    except (OSError, ValueError, AttributeError):
+        return set(), False

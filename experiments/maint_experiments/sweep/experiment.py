@@ -1,6 +1,5 @@
 """The experiment file, and the runs that it asks for."""
 
-import json
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,7 +14,7 @@ from pydantic import BeforeValidator, Field
 from maint_agents.registry import MAX_SEED
 from maint_baselines import policy_names
 from maint_baselines.registry import baselines
-from maint_envs import InputError, Problem, TooLargeError, load
+from maint_envs import InputError, Problem, TooLargeError, load, own_code
 from maint_envs.base import choose, printable, unknown
 from maint_envs.files import (
     Count,
@@ -29,10 +28,10 @@ from maint_envs.files import (
     validate,
 )
 from maint_envs.problems import seen_from
-from maint_experiments import own_code
+from maint_experiments.arguments import Arguments, storable
 from maint_experiments.formatting import key_values
-from maint_experiments.learners import Learner, OwnLearner, find_learner
-from maint_experiments.sweep.jobs import Job, Label
+from maint_experiments.learners import Learner, find_learner
+from maint_experiments.sweep.jobs import Job, Label, Packed
 
 FORMAT = 1
 MAX_RUNS = 100_000
@@ -72,7 +71,7 @@ class Entry(Section):
         for values in product(*self.grid.values()):
             point = dict(zip(self.grid, values, strict=True))
             text = printable(" ".join([family, *key_values(point)]))
-            yield Label(text, family, own_code.storable(point)), self.set | point
+            yield Label(text, family, storable(point)), self.set | point
 
 
 class BaselineEntry(Entry):
@@ -121,7 +120,7 @@ class Plan(NamedTuple):
 
 class _Rule(NamedTuple):
     code: own_code.Code
-    arguments: own_code.Arguments
+    arguments: Arguments
 
 
 def plan(source: Path) -> Plan:
@@ -152,11 +151,7 @@ def plan(source: Path) -> Plan:
             for label, overrides in entry.variants(Path(entry.problem).stem):
                 problem = load(origin, **overrides)
                 new_job = partial(
-                    Job,
-                    task_label=label,
-                    problem=problem.to_toml(),
-                    attachments=problem.attachments(),
-                    episodes=experiment.episodes,
+                    Job, task_label=label, problem=Packed.of(problem), episodes=experiment.episodes
                 )
                 jobs = chain(
                     *(_baseline_jobs(baseline, problem, find_rule, new_job) for baseline in wanted),
@@ -173,9 +168,9 @@ def plan(source: Path) -> Plan:
 
 
 def _find_rule(beside: Path, name: str) -> _Rule:
-    code = own_code.find_code(name, beside)
-    with own_code.inspected(code) as function:
-        return _Rule(code, own_code.Arguments(code.name, function, reserved=("problem", "masks")))
+    with own_code.Imported(own_code.find_function(name, beside)) as imported:
+        arguments = Arguments(imported.code.name, imported.function(), ("problem", "masks"))
+        return _Rule(imported.loaded(), arguments)
 
 
 def _baseline_jobs(
@@ -229,7 +224,7 @@ def _agent_jobs(
                 raise InputError(f'{message}; leave it out, or set misfits = "skip"')
             skipped.append(message)
             continue
-        code = learner.code if isinstance(learner, OwnLearner) else None
+        code = learner.code
         for label, overrides in entry.variants(entry.agent if code else learner.name):
             settings = learner.settings(problem, budget | overrides)
             given = () if code else tuple(key.split(".")[0].lower() for key in budget | overrides)
@@ -252,11 +247,12 @@ def _check_distinct(source: Path, jobs: list[Job]) -> None:
         raise InputError(f"{source}: it has no runs; name some agents or baselines")
     titles: set[str] = set()
     problem_of_task: dict[str, str] = {}
-    meaning_of_label: dict[tuple[str, str], str] = {}
+    method_of_label: dict[tuple[str, str], str] = {}
     for job in jobs:
-        meaning = json.dumps([job.problem, job.policy, job.settings, job.code and job.code.digest])
-        label_clashes = meaning_of_label.setdefault((job.task, job.label), meaning) != meaning
-        task_clashes = problem_of_task.setdefault(job.task, job.problem) != job.problem
+        label_clashes = method_of_label.setdefault((job.task, job.label), job.method) != job.method
+        task_clashes = (
+            problem_of_task.setdefault(job.task, job.problem.digest) != job.problem.digest
+        )
         if label_clashes or task_clashes or str(job) in titles:
             raise InputError(
                 f"{source}: {job} is listed twice; remove a repeated seed or value, or give one "

@@ -1,7 +1,5 @@
 """One run of an experiment, as plain data that any machine can carry out."""
 
-import hashlib
-import json
 import multiprocessing
 import re
 import tempfile
@@ -9,31 +7,26 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from maint_baselines import Score, make_policy, score
+from maint_baselines import make_policy, score
 from maint_baselines.policies import policy_for
-from maint_envs import InputError, Problem, load, set_limits
-from maint_envs.blocks import ONE_AT_A_TIME
-from maint_experiments import own_code, runs
+from maint_envs import InputError, Problem, load, own_code, set_limits
+from maint_envs.problems import digest_of, models_of
+from maint_experiments import rescoring, runs
+from maint_experiments.arguments import storable
 from maint_experiments.learners import Learner, seeded
-from maint_experiments.outputs import to_json
 from maint_experiments.training import Observer, train_run
 
-BASELINE_RECORD = "score.json"
 _ONE_AT_A_TIME = threading.Lock()  # runs in one process would share torch's random numbers
 
 Report = Callable[[runs.Point], None]
-
-
-def naming_text(problem: str) -> str:
-    """A problem's file as format 1 had it, so that stored runs and searches keep their names."""
-    problem = re.sub(r"^format = 2$", "format = 1", problem, flags=re.MULTILINE)
-    return problem.replace(f'\nfailures = "{ONE_AT_A_TIME}"\n', "\n")
+Files = dict[str, bytes]  # of a run, by their paths in its folder
 
 
 class Label(NamedTuple):
@@ -44,14 +37,26 @@ class Label(NamedTuple):
     grid: dict[str, Any]  # this point's value of each key, as JSON can hold it
 
 
+class Packed(NamedTuple):
+    """A problem, whole, so that a worker needs no shared disk."""
+
+    text: str
+    attachments: Files
+    digest: str
+    code: own_code.Code | None  # of a user's model
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Packed":
+        return cls(problem.to_toml(), problem.attachments(), problem.digest(), problem.model_code)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """The labels are for people. A baseline has no learner or seed; its settings are a user's."""
 
     task_label: Label
     policy_label: Label
-    problem: str  # the whole file, so that a worker needs no shared disk
-    attachments: dict[str, bytes]  # their names, which `problem` has, cover their contents
+    problem: Packed
     policy: str
     episodes: int
     learner: Learner | None = None
@@ -61,6 +66,8 @@ class Job:
     seed: int | None = None
     checkpoints: int = 0
     draw: bool = True  # a figure of the learnt policy
+    stored_as: str = ""  # the folder's name, where a store has it under another
+    stored: Files | None = None  # if it is done, and is only to be scored again
 
     @property
     def task(self) -> str:
@@ -70,33 +77,38 @@ class Job:
     def label(self) -> str:
         return self.policy_label.text
 
+    @property
+    def record(self) -> str:
+        return runs.RECORD if self.learner else runs.SCORE
+
+    @cached_property
+    def method(self) -> str:
+        return runs.method_id(self.policy, self.settings, self.code and self.code.digest)
+
     @cached_property
     def folder(self) -> str:
-        """A name that changes with anything that bears on the result."""
-        facts = [
-            naming_text(self.problem),
-            self.policy,
-            self.episodes,
-            self.settings,
-            self.seed,
-            self.checkpoints,
-        ]
-        if self.code:
-            facts.append(self.code.digest)
-        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-        prefix = re.sub(r"[^A-Za-z0-9-]", "_", self.policy.replace(":", "-"))[:60]
-        return f"{prefix}-{digest[:16]}"
+        """A name that changes with all that is known beforehand to bear on the policy."""
+        facts = self.problem.digest, self.method, self.seed, self.checkpoints
+        return self.stored_as or self.named(digest_of(facts))
+
+    def named(self, digest: str) -> str:
+        return re.sub(r"[^A-Za-z0-9-]", "_", self.policy.replace(":", "-"))[:60] + f"-{digest}"
 
     def __str__(self) -> str:
         return f"{self.label} on {self.task}" + ("" if self.seed is None else f", seed {self.seed}")
 
 
 class Outcome(NamedTuple):
-    """The files of a run, or why there are none."""
+    """The files of a run, or why there are none.
 
-    files: dict[str, bytes]  # by their paths in its folder
+    Attributes:
+        loaded: for its "model" and its "policy", the checksum of each file of the user's that ran.
+    """
+
+    files: Files
     error: str = ""
     warnings: tuple[str, ...] = ()
+    loaded: Mapping[str, dict[str, str]] = {}
 
 
 class _Reporter(Observer):
@@ -115,54 +127,64 @@ def execute(job: Job, report: Report, limits: Mapping[str, Any]) -> Outcome:
         try:
             set_limits(**limits)
             with tempfile.TemporaryDirectory() as scratch:
-                _fill(Path(scratch), job, report)
-                paths = (path for path in Path(scratch).rglob("*") if path.is_file())
-                files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+                loaded = _fill(Path(scratch), job, report)
+                files = files_in(Path(scratch))
         except (Exception, KeyboardInterrupt) as error:  # Ctrl-C itself goes to the parent
             expected = isinstance(error, InputError | OSError | own_code.OwnCodeError)
             return Outcome({}, str(error) if expected else traceback.format_exc())
     messages = dict.fromkeys(str(warning.message) for warning in raised)
-    return Outcome(files, warnings=tuple(messages))
+    return Outcome(files, "", tuple(messages), loaded)
 
 
-def _fill(folder: Path, job: Job, report: Report) -> None:
-    (folder / runs.PROBLEM).write_text(job.problem, encoding="utf-8")
-    for name, data in job.attachments.items():
+def files_in(folder: Path) -> Files:
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def _fill(folder: Path, job: Job, report: Report) -> dict[str, dict[str, str]]:
+    files = {runs.PROBLEM: job.problem.text.encode(), **job.problem.attachments}
+    for name, data in (files | (job.stored or {})).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(data)
-    problem, settings = load(folder / runs.PROBLEM), job.settings or {}
-    if job.learner and job.seed is not None:
-        train_run(
-            problem,
-            job.learner,
-            job.seed,
-            settings,
-            folder,
-            _Reporter(report),
-            checkpoints=job.checkpoints,
-            episodes=job.episodes,
-            draw=job.draw,
-        )
-        return
-    record: dict[str, Any] = {"format": runs.FORMAT, "policy": job.policy}
+    with ExitStack() as stack:
+        model = job.problem.code and stack.enter_context(models_of(job.problem.code))
+        problem, code = load(folder / runs.PROBLEM), None
+        if not job.learner or job.seed is None:
+            code = _score_baseline(problem, job, folder)
+        elif job.stored:
+            rescoring.rescore(folder, problem, job.learner, job.episodes, job.draw)
+        else:
+            code = train_run(
+                problem,
+                job.learner,
+                job.seed,
+                job.settings or {},
+                folder,
+                _Reporter(report),
+                checkpoints=job.checkpoints,
+                episodes=job.episodes,
+                draw=job.draw,
+            ).code
+        loaded = {"model": model and model.loaded(), "policy": code}
+    return {role: code.checksums() for role, code in loaded.items() if code}
+
+
+def _score_baseline(problem: Problem, job: Job, folder: Path) -> own_code.Code | None:
+    """Returns the code of a user's rule, as it was loaded."""
+    settings, code = job.settings or {}, None
+    record: dict[str, Any] = {"policy": job.policy}
     if settings:
-        record["settings"] = own_code.storable(settings)
+        record["settings"] = storable(settings)
     if job.code:
-        result = _score_rule(problem, job.code, settings, job.episodes)
-        record["code"] = job.code.digest
-        job.code.write(folder / runs.SOURCE)
+        with own_code.Imported(job.code) as imported, seeded(0):
+            rule = imported.function()
+            with seeded(0), own_code.attempt():
+                policy = policy_for(problem, rule, **deepcopy(settings))
+                result = score(problem, policy, episodes=job.episodes)
+            code = imported.loaded()
     else:
         policy = make_policy(problem, job.policy, **settings)
         result = score(problem, policy, episodes=job.episodes)
         record["tuning"] = getattr(policy, "tuning", "")
-    record |= {"versions": runs.versions(), "result": result.summary()}
-    (folder / BASELINE_RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
-
-
-def _score_rule(
-    problem: Problem, code: own_code.Code, parameters: Mapping[str, Any], episodes: int
-) -> Score:
-    with own_code.Imported(code) as imported, seeded(0):
-        rule = imported.function()
-        with seeded(0), own_code.attempt():
-            policy = policy_for(problem, rule, **deepcopy(parameters))
-            return score(problem, policy, episodes=episodes)
+    runs.write_record(folder / runs.SCORE, problem, record, result.summary(), code)
+    return code

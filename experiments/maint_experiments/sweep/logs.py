@@ -24,7 +24,7 @@ class Logs:
     def end(self, job: Job) -> None:
         """Close the log of a run that is not running. If it finished, add what is missing."""
         marker = self._root / job.folder / _COMPLETE
-        is_unlogged = job.folder in self._open or not marker.exists()
+        is_unlogged = job.folder in self._open or job.stored or not marker.exists()
         if job.learner and is_unlogged and self._store.finished(job.folder):
             for point in runs.read_curve(self._store.folder(job.folder)):
                 self.add(job, point)

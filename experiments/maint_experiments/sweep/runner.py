@@ -10,7 +10,7 @@ from maint_envs.base import progress
 from maint_experiments import runs
 from maint_experiments.sweep import cluster, workers
 from maint_experiments.sweep.experiment import Plan
-from maint_experiments.sweep.jobs import Job, execute
+from maint_experiments.sweep.jobs import Job, Outcome, execute
 from maint_experiments.sweep.logs import Logs
 from maint_experiments.sweep.store import Planned, Store, StoredPlan
 from maint_experiments.training import status
@@ -22,6 +22,7 @@ class Tally:
     done_before: int
     done_now: int
     failed: dict[str, str]
+    rescored: int = 0  # of those done before
 
 
 def run(
@@ -32,12 +33,11 @@ def run(
     tensorboard: bool = False,
 ) -> Tally:
     logs = Logs(store) if tensorboard else None
-    store.begin(stored_plan(*plan))
-    distinct = {job.folder: job for job in plan.jobs}
-    missing = [job for job in distinct.values() if not store.finished(job.folder)]
-    tally = Tally(
-        runs=len(distinct), done_before=len(distinct) - len(missing), done_now=0, failed={}
-    )
+    jobs = [store.located(job) for job in plan.jobs]
+    store.begin(stored_plan(plan.name, jobs, plan.skipped))
+    distinct = {job.folder: job for job in jobs}
+    missing = list(filter(None, map(store.to_do, distinct.values())))
+    tally = Tally(len(distinct), sum(map(store.finished, distinct)), done_now=0, failed={})
 
     with ExitStack() as stack:
         if logs:
@@ -57,20 +57,30 @@ def run(
         else:
             outcomes = workers.locally(work, missing, processes or workers.cores(), listen)
         for job, outcome in stack.enter_context(closing(outcomes)):
-            if outcome.error:
+            if not keep(store, job, outcome):
                 tally.failed[str(job)] = outcome.error
-                print(f"Failed: {job}: {outcome.error}")
-                store.add_failure(job.folder, f"{job}\n{outcome.error}\n")
+            elif job.stored:
+                tally.rescored += 1
+                print(f"Scored again: {job}")
             else:
-                store.add(job.folder, outcome.files)
                 tally.done_now += 1
                 print(f"[{tally.done_before + tally.done_now}/{tally.runs}] {job}")
             if logs:
                 logs.end(job)
-            for message in outcome.warnings:
-                warnings.warn(f"{job}: {message}", stacklevel=1)
             advance(1)
     return tally
+
+
+def keep(store: Store, job: Job, outcome: Outcome) -> bool:
+    """Store a run or the cause of its failure, and pass on its warnings. True if it succeeded."""
+    if outcome.error:
+        print(f"Failed: {job}: {outcome.error}")
+        store.add_failure(job.folder, f"{job}\n{outcome.error}\n")
+    else:
+        store.add(job, outcome)
+    for message in outcome.warnings:
+        warnings.warn(f"{job}: {message}", stacklevel=1)
+    return not outcome.error
 
 
 def stored_plan(name: str, jobs: list[Job], skipped: list[str]) -> StoredPlan:

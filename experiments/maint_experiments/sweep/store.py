@@ -1,20 +1,27 @@
 """An experiment's folder. Each plan and each run in it appears whole or not at all."""
 
+import hashlib
 import json
 import os
 import re
 import shutil
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
-from maint_envs import InputError
+from maint_envs import InputError, Problem, load
 from maint_envs.files import Section, expanded, read_record, validate
-from maint_experiments.outputs import PARTIAL, scratch_in, to_json
+from maint_envs.problems import digest_of
+from maint_experiments import rescoring, runs
+from maint_experiments.outputs import PARTIAL, check_owner, scratch_in, to_json
+from maint_experiments.sweep.jobs import Job, Outcome, files_in
 
 FORMAT = 1
 _CONTENTS = "contents.json"
@@ -43,8 +50,8 @@ class StoredPlan(Section):
 
 
 class Store:
-    def __init__(self, root: Path) -> None:
-        self.root = expanded(root)
+    def __init__(self, root: Path, command: str = "run") -> None:
+        self.root, self._command = expanded(root), command
         self._plans, self._runs = self.root / "plans", self.root / "runs"
         self.failures = self.root / "failures"
 
@@ -62,6 +69,7 @@ class Store:
         scratch.rmdir()
 
     def _prepare(self) -> None:
+        check_owner(self.root, self._command)
         try:
             if not self._plans.is_dir() and self.root.exists() and any(self.root.iterdir()):
                 raise InputError(f"{self.root}: is not an experiment's folder; choose a new one")
@@ -83,25 +91,56 @@ class Store:
         return self._runs / name
 
     def finished(self, name: str) -> bool:
-        folder = self.folder(name)
-        try:
-            contents = json.loads((folder / _CONTENTS).read_bytes())
-            if contents["run"] != name:
-                return False
-            sizes = contents["sizes"]
-            return all((folder / file).stat().st_size == size for file, size in sizes.items())
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            return False
+        return bool(self._contents(name))
 
-    def add(self, name: str, files: Mapping[str, bytes]) -> None:
-        if self.finished(name):  # by another command on the same folder
+    def located(self, job: Job) -> Job:
+        """The job, with the name under which this store has it, or is to get it.
+
+        A run's first name covers the code that is known beforehand. If that run went on to load a
+        file that has changed since, the next name covers the change too.
+        """
+        job = replace(job, stored_as="")
+        if not self.finished(job.folder):
+            earlier = filter(self.finished, self._names_in_format_1(job))
+            job = replace(job, stored_as=next(earlier, ""))
+        while changes := self._changes(job):
+            job = replace(job, stored_as=job.named(digest_of([job.folder, changes])))
+        return job
+
+    def to_do(self, job: Job) -> Job | None:
+        """The job if it is not done; with its files if it is only to be scored again."""
+        if not (contents := self._contents(job.folder)):
+            return job
+        then, now = contents.get("scoring", {}), rescoring.conditions(job.episodes)
+        if not rescoring.is_due(self.result(job), then, now):
+            return None
+        files = files_in(self.folder(job.folder))
+        return replace(job, stored={name: files[name] for name in contents["sizes"]})
+
+    def result(self, job: Job) -> dict[str, Any]:
+        return read_record(self.folder(job.folder) / job.record, runs.FORMAT)["result"]
+
+    def add(self, job: Job, outcome: Outcome) -> None:
+        name, folder, earlier = job.folder, self.folder(job.folder), self._contents(job.folder)
+        if earlier and not job.stored:  # by another command on the same folder
             return
-        sizes = {file: len(data) for file, data in files.items()}
-        contents = to_json({"format": FORMAT, "run": name, "sizes": sizes}).encode()
-        scratch, folder = self._write({**files, _CONTENTS: contents}), self.folder(name)
-        if folder.exists():
-            folder.rename(folder.with_name(f"{name}.damaged-{uuid.uuid4().hex[:6]}"))
-        scratch.rename(folder)
+        contents = {
+            "format": FORMAT,
+            "run": name,
+            "sizes": {file: len(data) for file, data in outcome.files.items()},
+            "loaded": {**outcome.loaded, **earlier.get("loaded", {})},
+            "scoring": rescoring.conditions(job.episodes),
+        }
+        files = {**outcome.files, _CONTENTS: to_json(contents).encode()}
+        if earlier and job.stored:  # in place, since the user may have added files
+            for file, data in files.items():
+                if data != job.stored.get(file):
+                    self.put(f"runs/{name}/{file}", data)
+        else:
+            scratch = self._write(files)
+            if folder.exists():
+                folder.rename(folder.with_name(f"{name}.damaged-{uuid.uuid4().hex[:6]}"))
+            scratch.rename(folder)
         self._failure(name).unlink(missing_ok=True)
 
     def add_failure(self, name: str, cause: str) -> None:
@@ -111,6 +150,57 @@ class Store:
 
     def failed(self, name: str) -> bool:
         return self._failure(name).is_file() and not self.finished(name)
+
+    @cached_property
+    def problems_of_format_1(self) -> dict[str, Problem]:
+        """Each such problem here, by the text after which its runs were named."""
+        problems: dict[str, Problem] = {}
+        for file in self._runs.glob(f"*/{runs.PROBLEM}"):
+            text = file.read_text("utf-8", "replace")
+            is_new = text.startswith("format = 1\n") and text not in problems
+            if is_new and self.finished(file.parent.name):
+                with suppress(InputError):  # a model that is not at hand is in none of today's runs
+                    problems[text] = load(file)
+        return problems
+
+    @cached_property
+    def _digests_of_format_1(self) -> dict[str, str]:
+        """Of shipped models only: that format did not record which code a user's model had."""
+        problems = self.problems_of_format_1.items()
+        return {text: problem.digest() for text, problem in problems if not problem.model_code}
+
+    def _names_in_format_1(self, job: Job) -> Iterator[str]:
+        for text, digest in self._digests_of_format_1.items():
+            if digest == job.problem.digest:
+                facts = [text, job.policy, job.episodes, job.settings, job.seed, job.checkpoints]
+                facts += [job.code.digest] if job.code else []
+                name = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+                yield job.named(name[:16])
+
+    def _changes(self, job: Job) -> dict[str, Any]:
+        """Why the finished run of this name is not the one that is asked for, if it is not."""
+        contents = self._contents(job.folder)
+        codes = {"model": job.problem.code, "policy": job.code}
+        changes: dict[str, Any] = {
+            role: edits
+            for role, checksums in contents.get("loaded", {}).items()
+            if (code := codes[role]) and (edits := code.edits(checksums))
+        }
+        episodes = contents.get("scoring", {}).get("episodes", job.episodes)
+        if episodes != job.episodes and job.learner and not self.result(job)["exact"]:
+            has_policy = any(file.startswith(runs.POLICY_FILES) for file in contents["sizes"])
+            changes |= {} if has_policy else {"episodes": job.episodes}
+        return changes
+
+    def _contents(self, name: str) -> dict[str, Any]:
+        """What a run's `contents.json` holds, if the run is finished and whole."""
+        folder = self.folder(name)
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            contents = json.loads((folder / _CONTENTS).read_bytes())
+            sizes = contents["sizes"].items()
+            if contents["run"] == name and all((folder / f).stat().st_size == n for f, n in sizes):
+                return contents
+        return {}
 
     def _failure(self, name: str) -> Path:
         return self.failures / f"{name}.txt"

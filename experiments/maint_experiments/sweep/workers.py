@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
-from itertools import islice
+from itertools import cycle, islice
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -18,6 +18,7 @@ from maint_experiments.sweep.jobs import Job, Outcome
 Work = Callable[..., Outcome]  # takes a job and, if someone listens, a way to report points
 Listen = Callable[[Job, Point], None]
 Outcomes = Generator[tuple[Job, Outcome], None, None]
+_GROUP = 60
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -51,7 +52,7 @@ def locally(
                     pipe.send(job)
             if not busy:
                 return
-            ready: Any = wait(list(busy))[0]
+            ready = _first_ready(list(busy))
             job = busy.pop(ready)
             try:
                 outcome = ready.recv()
@@ -73,6 +74,14 @@ def locally(
             process.kill()
             process.join()
             pipe.close()
+
+
+def _first_ready(pipes: list[Any]) -> Any:
+    """In groups, since Windows waits for at most 63 things at once, and Ctrl-C takes one."""
+    groups = [pipes[start : start + _GROUP] for start in range(0, len(pipes), _GROUP)]
+    for group in cycle(groups):
+        if ready := wait(group, timeout=0.01 if len(groups) > 1 else None):
+            return ready[0]
 
 
 def _start(work: Work, reports: bool) -> tuple[Any, Any]:

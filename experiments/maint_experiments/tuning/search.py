@@ -1,7 +1,6 @@
 """Carrying out a search: each worker that falls free gets a run of the next trial."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
@@ -14,7 +13,7 @@ from maint_experiments.formatting import key_values
 from maint_experiments.runs import Point
 from maint_experiments.sweep import workers
 from maint_experiments.sweep.jobs import Job, execute
-from maint_experiments.sweep.runner import stored_plan
+from maint_experiments.sweep.runner import keep, stored_plan
 from maint_experiments.tuning.space import Range, Space
 from maint_experiments.tuning.study import Setup, Study, Trial
 from maint_experiments.tuning.suggestion import suggest
@@ -46,20 +45,15 @@ def check(setup: Setup, space: Space) -> None:
 
 def search(study: Study, space: Space, trials: int, processes: int | None = None) -> list[Trial]:
     """Finish the trials that have begun, and add others up to this number. The best comes first."""
-    store, announced = study.store, {trial.number for trial in study.scored()}
+    announced = {trial.number for trial in study.scored()}
     work = partial(execute, report=_unheard, limits=limits.current().model_dump())
     outcomes = workers.locally(work, _jobs(study, space, trials), processes or workers.cores())
     try:
         with closing(outcomes), progress("Tuning", max(trials - len(announced), 0)) as advance:
             for job, outcome in outcomes:
-                if outcome.error:
-                    print(f"Failed: {job}: {outcome.error}")
-                    store.add_failure(job.folder, f"{job}\n{outcome.error}\n")
+                if not keep(study.store, job, outcome):
                     study.failed.add(job.folder)
-                else:
-                    store.add(job.folder, outcome.files)
-                for message in outcome.warnings:
-                    warnings.warn(f"{job.task}: {message}", stacklevel=1)
+                del study.waiting[job.folder]
                 for trial in study.scored():
                     if trial.number not in announced:
                         announced.add(trial.number)
@@ -90,9 +84,9 @@ def _jobs(study: Study, space: Space, trials: int) -> Iterator[Job]:
                 return
             study.add(settings)
         for job in study.jobs(number):
-            if job.folder not in begun and not study.store.finished(job.folder):
+            if job.folder not in begun and job.folder in study.waiting:
                 begun.add(job.folder)
-                yield job
+                yield study.waiting[job.folder]
         number += 1
 
 

@@ -9,12 +9,12 @@ from typing import Any, Literal, NamedTuple
 
 from maint_envs import InputError, Problem
 from maint_envs.files import Section, read_record, validate
-from maint_experiments import runs
+from maint_envs.problems import own_digest
+from maint_experiments.arguments import storable
 from maint_experiments.formatting import key_values
-from maint_experiments.learners import Learner, OwnLearner
-from maint_experiments.outputs import to_json
-from maint_experiments.own_code import storable
-from maint_experiments.sweep.jobs import Job, Label, naming_text
+from maint_experiments.learners import Learner
+from maint_experiments.outputs import check_owner, to_json
+from maint_experiments.sweep.jobs import Job, Label, Packed
 from maint_experiments.sweep.store import Store
 
 FORMAT, FILE = 1, "tuning.json"
@@ -38,12 +38,11 @@ class Setup:
             Job(
                 task_label=Label(task, task, {}),
                 policy_label=Label(label, label, {}),
-                problem=problem.to_toml(),
-                attachments=problem.attachments(),
+                problem=Packed.of(problem),
                 policy=learner.name,
                 episodes=1000,
                 learner=learner,
-                code=learner.code if isinstance(learner, OwnLearner) else None,
+                code=learner.code,
                 settings=learner.settings(problem, {**self.fixed, **settings}),
                 seed=FIRST_SEED + seed,
                 draw=False,
@@ -53,15 +52,19 @@ class Setup:
         ]
 
     def identity(self) -> dict[str, Any]:
-        """What must stay the same for a search to go on."""
-        texts = (naming_text(problem.to_toml()).encode() for problem in self.problems.values())
+        """What must stay the same for a search to go on. After an edit to code it is redone."""
         return {
             "agent": self.learner.name,
-            "code": self.learner.code.digest if isinstance(self.learner, OwnLearner) else None,
-            "problems": sorted(hashlib.sha256(text).hexdigest()[:16] for text in texts),
+            "problems": sorted(map(_digest_of_keys, self.problems.values())),
             "settings": storable(self.fixed),
             "seeds": self.seeds,
         }
+
+
+def _digest_of_keys(problem: Problem) -> str:
+    if problem.model_code:
+        return own_digest(problem.model_dump(mode="json", exclude_none=True), None)
+    return problem.digest()
 
 
 class Trial(NamedTuple):
@@ -94,16 +97,26 @@ class Study:
     Attributes:
         tried: the searched settings of each trial that has begun.
         failed: the folders of the runs that failed in this sitting.
+        waiting: the runs that are still to be done or scored again, by their folders.
     """
 
     def __init__(self, setup: Setup, store: Store) -> None:
         self.setup, self.store, self._file = setup, store, store.root / FILE
         self.tried: list[dict[str, Any]] = []
         self.failed: set[str] = set()
+        self.waiting: dict[str, Job] = {}
         self._jobs: dict[int, list[Job]] = {}
         self._scored: dict[int, Trial] = {}
+        check_owner(store.root, "tune")
         if self._file.is_file():
             stored = validate(_Stored, read_record(self._file, FORMAT), str(self._file))
+            # Format 1 knew a problem by the checksum of its text.
+            renamed = {
+                hashlib.sha256(text.encode()).hexdigest()[:16]: _digest_of_keys(problem)
+                for text, problem in store.problems_of_format_1.items()
+            }
+            problems = stored.setup.get("problems", ())
+            stored.setup["problems"] = sorted(renamed.get(digest, digest) for digest in problems)
             if changed := [k for k, v in setup.identity().items() if stored.setup.get(k) != v]:
                 raise InputError(
                     f"{store.root}: holds a search that differs in its {' and '.join(changed)}, so "
@@ -120,7 +133,9 @@ class Study:
 
     def jobs(self, number: int) -> list[Job]:
         if number not in self._jobs:
-            self._jobs[number] = self.setup.jobs(number, self.tried[number])
+            jobs = [self.store.located(job) for job in self.setup.jobs(number, self.tried[number])]
+            self.waiting |= {job.folder: job for job in map(self.store.to_do, jobs) if job}
+            self._jobs[number] = jobs
         return self._jobs[number]
 
     def scored(self) -> list[Trial]:
@@ -129,15 +144,14 @@ class Study:
             folders = [job.folder for job in self.jobs(number)]
             if self.failed.intersection(folders):
                 self._scored[number] = Trial(number, self.tried[number], math.inf, {}, {}, None)
-            elif all(map(self.store.finished, folders)):
+            elif self.waiting.keys().isdisjoint(folders):
                 self._scored[number] = self._score(number)
         return sorted(self._scored.values(), key=lambda trial: (trial.loss, trial.number))
 
     def _score(self, number: int) -> Trial:
         results: dict[str, list[dict[str, Any]]] = {}
         for job in self.jobs(number):
-            record = read_record(self.store.folder(job.folder) / runs.RECORD, runs.FORMAT)
-            results.setdefault(job.task, []).append(record["result"])
+            results.setdefault(job.task, []).append(self.store.result(job))
 
         def mean(task: str, key: str) -> float | None:
             values = [result[key] for result in results[task]]

@@ -66,6 +66,7 @@ def run(
         counts = (
             f"{tally.done_now} done, {tally.done_before} done before, {len(tally.failed)} failed"
         )
+        counts += f", {tally.rescored} scored again" * bool(tally.rescored)
         print(f"{tally.runs} runs: {counts}. Next: maint report {store.root}")
         for name in tally.failed:
             print(f"Failed: {name}", file=sys.stderr)
@@ -84,7 +85,7 @@ def _list_runs(plan: "Plan", store: "Store", json: bool) -> None:
     for job in plan.jobs:
         policy = labelled(job.policy, job.label)
         steps = job.settings["steps"] if job.learner and job.settings else None
-        rows.append((job.task, policy, job.seed, steps, store.finished(job.folder)))
+        rows.append((job.task, policy, job.seed, steps, store.finished(store.located(job).folder)))
     if json:
         terminal.print_json([dict(zip(header, row, strict=True)) for row in rows])
     else:

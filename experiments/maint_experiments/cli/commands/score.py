@@ -46,7 +46,8 @@ def score(
     from maint_envs.base import progress
     from maint_experiments.cli import tables, terminal
     from maint_experiments.cli.policies import find_policy, policy_parameters, policy_title
-    from maint_experiments.scores import score_folder, write_score
+    from maint_experiments.outputs import staged
+    from maint_experiments.scores import write_score
 
     scoring: dict[str, Any] = {
         "horizon": horizon,
@@ -54,7 +55,7 @@ def score(
         "episodes": episodes,
         "seed": seed,
     }
-    with terminal.working(), score_folder(out, overwrite) if out else nullcontext() as folder:
+    with terminal.working(), staged(out, "score", overwrite) if out else nullcontext() as folder:
         problem = options.load_problem(name, overrides, limits)
         given = options.assignments("--setting", settings)
         baselines(problem).announce_size()

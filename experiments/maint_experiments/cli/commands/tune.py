@@ -67,7 +67,7 @@ def tune(
         setup = Setup(problems, learner, fixed, seeds)
         space = read_space(_space_texts(searched, learner, fixed))
         check(setup, space)
-        study = Study(setup, Store(out))
+        study = Study(setup, Store(out, "tune"))
         ranked = search(study, space, trials, workers)
 
     best = ranked[0] if ranked[0].loss < math.inf else None

@@ -1,0 +1,106 @@
+"""Scoring a finished run again, or stating its cost against another oracle. Nothing is trained."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from maint_baselines import checks, flag, score, stored
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.solution import Optimum
+from maint_envs import Problem, limits
+from maint_envs.files import read_record
+from maint_experiments import runs
+from maint_experiments.learners import Learner, seeded
+from maint_experiments.outputs import to_json, write_csv
+
+Figures = Mapping[str, Any]  # named as in a `Score`
+
+OF_THE_OPTIMUM = {flag.BRACKET, flag.ESTIMATE, flag.BOUNDS_APART, flag.NO_OPTIMUM}
+_OF_A_COMPARISON = {*OF_THE_OPTIMUM, flag.BELOW_BOUND, flag.REFERENCE_BEATEN, flag.ZERO_OPTIMUM}
+_LIMITS = "states", "components", "effort", "gigabytes"
+_SETTLED = 1e-6  # relative; bounds this near leave a better oracle nothing to add
+_MORE_MEMORY = 2  # times what was free; smaller changes come and go
+
+
+def conditions(episodes: int) -> dict[str, Any]:
+    """What a score made now depends on, besides its problem and its policy."""
+    allowed = limits.current().model_dump(include=set(_LIMITS))
+    return allowed | {"free": limits.memory(), "episodes": episodes, "oracle": stored.VERSION}
+
+
+def is_due(result: Figures, then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Whether a score may come out better now. `then` is empty for a run of format 1."""
+    if not result["exact"] and then.get("episodes", now["episodes"]) != now["episodes"]:
+        return True
+    bounds = [result.get(key, result["optimal_cost"]) for key in ("lower", "upper", "optimal_cost")]
+    is_settled = None not in bounds and math.isclose(min(bounds), max(bounds), rel_tol=_SETTLED)
+    if not then or (is_settled and result["exact"]):
+        return not is_settled
+    changes = [(then[key] or math.inf, now[key] or math.inf) for key in _LIMITS]
+    if any(new > old for old, new in changes) or now["free"] > _MORE_MEMORY * then["free"]:
+        return True
+    is_lower = any(new < old for old, new in changes)
+    return not (is_settled or is_lower) and then["oracle"] != now["oracle"]
+
+
+def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, draw: bool) -> None:
+    """Renew a run's score and the gaps of its curve. Without its policy, its cost stands."""
+    record = read_record(folder / runs.RECORD, runs.FORMAT)
+    result, minimal = record["result"], score(problem, "minimal", episodes=episodes).summary()
+    with learner.stored(folder, problem, is_needed=not result["exact"]) as policy, seeded(0):
+        if policy is not None:
+            result |= score(problem, policy, episodes=episodes).summary()
+            if draw and not learner.code:
+                runs.draw_policy(problem, learner.name, policy, folder)
+        elif minimal["lower"] is not None:
+            result |= restated(result, minimal, minimal["cost"])
+    curve = restated_curve(runs.read_curve(folder), result, minimal["cost"])
+    curve[-1] = curve[-1]._replace(cost=_cost(result), gap=result["gap"], closed=result["closed"])
+    write_csv(folder / runs.CURVE, [runs.Point._fields, *curve])
+    (folder / runs.RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
+
+
+def restated(result: Figures, oracle: Figures, minimal: float) -> dict[str, Any]:
+    """The figures that change if `result` is measured against the oracle of another score.
+
+    Args:
+        minimal: the cost of the policy `minimal`, or NaN if that is unknown.
+    """
+    lower, flags = oracle["lower"], result.get("flags", {})
+    optimum = Optimum(
+        cost=oracle["optimal_cost"],
+        lower=lower,
+        upper=oracle["upper"],
+        proven=oracle["proven"],
+        flags={name: cause for name, cause in oracle["flags"].items() if name in OF_THE_OPTIMUM},
+        resolution=abs(lower) if flag.ZERO_OPTIMUM in oracle["flags"] else 0.0,
+    )
+    own_flags = {name: cause for name, cause in flags.items() if name not in _OF_A_COMPARISON}
+    evaluation = Evaluation(_cost(result), {}, ci=result["ci"], flags=own_flags)
+    comparison = checks.compare(evaluation, optimum, Evaluation(minimal, {}))
+    bounds = {key: oracle[key] for key in ("optimal_cost", "lower", "upper", "proven")}
+    return bounds | comparison._asdict() | {"excess": evaluation.cost - lower}
+
+
+def restated_curve(
+    curve: Sequence[runs.Point], final: Figures, minimal: float = math.nan
+) -> list[runs.Point]:
+    """The checkpoints against the final score's oracle. What that withholds, they withhold."""
+
+    def restate(point: runs.Point) -> runs.Point:
+        gap = closed = None
+        if final["lower"] and flag.ZERO_OPTIMUM not in final["flags"] and point.cost > -math.inf:
+            gap = (point.cost - final["lower"]) / abs(final["lower"])
+        if final["closed"] is not None and minimal > final["optimal_cost"]:
+            closed = (minimal - point.cost) / (minimal - final["optimal_cost"])
+        return point._replace(gap=gap, closed=closed)
+
+    return [restate(point) for point in curve]
+
+
+def _cost(result: Figures) -> float:
+    """JSON has null for a cost that is not finite."""
+    if result["cost"] is None:
+        return math.inf if flag.NEVER_ENDS in result.get("flags", {}) else math.nan
+    return result["cost"]
