@@ -1,7 +1,7 @@
-"""Importing a user's model, learner or rule, and keeping account of the files that it runs.
+"""Importing a user's model, learner or rule, and keeping account of the files that it uses.
 
 Each run imports its code anew. So no run sees what another left in a module, two folders may each
-have a `utils.py`, and Python's own `exec` events tell which files a run depends on.
+have a `utils.py`, and Python's own audit events tell which files a run depends on.
 """
 
 import ast
@@ -11,14 +11,13 @@ import linecache
 import os
 import re
 import sys
-import sysconfig
 import tempfile
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import cache, reduce
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache, reduce
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
@@ -31,7 +30,10 @@ from maint_envs.files import expanded
 # Libraries wherever they lie, even in a clone: none of them can be imported twice.
 _OURS = ("maint_envs", "maint_baselines", "maint_agents", "maint_experiments")
 _NEVER_OWN = (*_OURS, "gymnasium", "numba", "numpy", "scipy", "torch")
-_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+_STANDARD_LIBRARY = Path(os.__file__).parent
+_NO_DATA = re.compile(
+    r"^/(dev|etc|proc|run|sys|usr)/|/\.|/AppData/|/Library/|/Windows/"
+)
 _open: list["Imported"] = []  # the innermost last
 
 SHARED: set[Path] = set()
@@ -55,6 +57,7 @@ class Code:
         root: the folder from which the module is imported.
         files: by the paths at which imports would find them in one folder, as `tools/net.py`.
         installed: whether it is a library's, which each machine imports in the usual way.
+        checksums: once it is loaded, of its files and of the data that it read, by their places.
     """
 
     module: str
@@ -62,6 +65,7 @@ class Code:
     root: str
     files: Mapping[str, File]
     installed: bool = False
+    checksums: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -75,19 +79,13 @@ class Code:
             total.update(path.encode() + bytes.fromhex(_checksum(file.source)))
         return total.hexdigest()[:16]
 
-    def checksums(self) -> dict[str, str]:
-        return {file.place: _checksum(file.source) for file in self.files.values()}
-
     def edits(self, checksums: Mapping[str, str]) -> dict[str, str]:
         """Today's checksum of each of those files that has changed; blank if it is gone."""
-        today = dict.fromkeys(checksums, "")
-        for place in checksums:
-            with suppress(OSError):
-                today[place] = _checksum(Path(self.root, place).read_bytes())
+        today = {place: _checksum_now(Path(self.root, place)) for place in checksums}
         return dict(today.items() - checksums.items())
 
     def as_loaded(self) -> "Code":
-        """While it is imported: with every file that it has run so far, wherever that lies."""
+        """While it is imported: with every file that it has used so far, wherever that lies."""
         return next(each for each in reversed(_open) if each.code is self).loaded()
 
     def write(self, folder: Path) -> None:
@@ -187,6 +185,7 @@ class Imported(MetaPathFinder):
         self._paths = {path: Path(code.root, own_files[path].place).resolve() for path in own_files}
         self._served: set[Path] = set()  # the files that ran as `code` has them
         self._ran: dict[Path, bytes] = {}  # and those that ran from the disk
+        self._read: dict[Path, str] = {}  # the checksums of data; blank for what it writes
         self._undo, self._recording = ExitStack(), ExitStack()
 
     def __enter__(self) -> Self:
@@ -261,19 +260,24 @@ class Imported(MetaPathFinder):
         return function
 
     def loaded(self) -> Code:
-        """The code, with every file that it has run so far."""
+        """The code, with every file that it has used so far."""
         files, paths = dict(self.code.files), {file: path for path, file in self._paths.items()}
         names = {source_file(module): name for name, module in list(sys.modules.items())}
         for file, source in self._ran.items():
-            place = os.path.relpath(file, self._root) if file.anchor == self._root.anchor else file
-            place = Path(place).as_posix()
+            place = self._place(file)
             if re.fullmatch(r"\w+(\.\w+)*", name := names.get(file, "")) and name != "__main__":
                 path = name.replace(".", "/") + "/__init__" * (file.stem == "__init__") + ".py"
             else:  # it was run by its path
                 path = re.sub(r"\.\.|:|^/", "_", place)
             path = paths.get(file) or (path if path not in files else f"_{len(files)}/{path}")
             files[path] = File(files[path].place if path in files else place, source)
-        return replace(self.code, files=files)
+        checksums = {self._place(file): found for file, found in self._read.items() if found}
+        checksums |= {file.place: _checksum(file.source) for file in files.values()}
+        return replace(self.code, files=files, checksums=checksums)
+
+    def _place(self, file: Path) -> str:
+        is_near = file.anchor == self._root.anchor
+        return Path(os.path.relpath(file, self._root) if is_near else file).as_posix()
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -285,12 +289,21 @@ class Imported(MetaPathFinder):
                 return importlib.util.spec_from_file_location(fullname, file, loader=loader)
         return None
 
-    def note(self, file: Path) -> None:
-        """Python is about to run this file of a user's."""
-        if file in self._served or file in self._ran:
-            return
-        if file.is_relative_to(self._root) or not _is_generated(file):
+    def note_run(self, file: Path) -> None:
+        is_new = file not in self._served and file not in self._ran
+        if is_new and (file.is_relative_to(self._root) or not _is_generated(file)):
             self._ran[file] = file.read_bytes()
+
+    def note_opened(self, file: Path, to_write: bool) -> None:
+        """Data is what the user's code reads and does not write, also through a library."""
+        if to_write:
+            self._read[file] = ""
+        elif file not in self._read and (file.is_relative_to(self._root) or _may_be_data(file)):
+            callers = (name for name in _callers() if name[0] == "<" or not _is_foreign(Path(name)))
+            caller = Path(next(callers, "")).resolve()
+            if caller in self._served or caller in self._ran:
+                self._read[file] = ""  # first, since taking the checksum opens it too
+                self._read[file] = _checksum_now(file)
 
     def _forget(self, earlier: set[str]) -> None:
         ran, new = self._served | self._ran.keys(), sys.modules.keys() - earlier
@@ -317,12 +330,22 @@ class _Recorded(SourceFileLoader):
 @cache  # once, since a hook cannot be removed
 def _listen() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "exec" and _open:
+        if _open and event == "exec":
             file = Path(getattr(arguments[0], "co_filename", ""))
             if file.suffix == ".py" and not _is_library(file) and file.is_file():
-                _open[-1].note(file.resolve())
+                _open[-1].note_run(file.resolve())
+        elif _open and event == "open" and isinstance(arguments[0], str | Path):
+            file, to_write = Path(arguments[0]), arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            if not _is_library(file):
+                _open[-1].note_opened(file.resolve(), to_write)
 
     sys.addaudithook(hook)
+
+
+def _callers() -> Iterator[str]:
+    """The files of the functions that are running, innermost first, but for this one."""
+    names = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
+    return (name for name in names if name != __file__)
 
 
 def _is_installed(path: Path) -> bool:
@@ -335,22 +358,27 @@ def _is_in(packages: Sequence[str], path: Path) -> bool:
 
 
 def _is_library(path: Path) -> bool:
-    return _is_installed(path) or _is_in(_NEVER_OWN, path) or _is_python_s(path)
+    return _is_installed(path) or _is_in(_NEVER_OWN, path) or path.is_relative_to(_STANDARD_LIBRARY)
 
 
-def _is_python_s(path: Path) -> bool:
-    return path.resolve().is_relative_to(_STANDARD_LIBRARY) and not _is_installed(path)
+def _is_foreign(path: Path) -> bool:
+    return _is_library(path) and not _is_in(_OURS, path)
 
 
-def _is_plumbing(filename: str) -> bool:
-    return filename.startswith("<") or _is_in(_OURS, Path(filename)) or _is_python_s(Path(filename))
+def _is_plumbing(name: str) -> bool:
+    is_python_s = Path(name).is_relative_to(_STANDARD_LIBRARY) and not _is_installed(Path(name))
+    return name[0] == "<" or is_python_s or _is_in(_OURS, Path(name))
 
 
 def _is_generated(file: Path) -> bool:
     """Whether a library is running it from among the temporary files, as torch does."""
-    callers = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
-    caller = next((name for name in callers if not _is_plumbing(name)), "")
+    caller = next((name for name in _callers() if not _is_plumbing(name)), "")
     return _is_library(Path(caller)) and file.is_relative_to(Path(tempfile.gettempdir()).resolve())
+
+
+def _may_be_data(file: Path) -> bool:
+    """Libraries read the system's files, and their own settings and caches in hidden folders."""
+    return not _NO_DATA.search(file.as_posix())
 
 
 def _restore_path(earlier: list[str]) -> None:
@@ -361,6 +389,23 @@ def _restore_path(earlier: list[str]) -> None:
 
 def _checksum(source: bytes) -> str:
     return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _checksum_now(file: Path) -> str:
+    """Blank if it is no file."""
+    with suppress(OSError):
+        if file.is_file():
+            status = file.stat()
+            return _checksum_of(file, status.st_ctime_ns, status.st_mtime_ns, status.st_size)
+    return ""
+
+
+@lru_cache(maxsize=1024)  # a thousand runs may have read one large file
+def _checksum_of(file: Path, *stamp: int) -> str:
+    if file.suffix == ".py":
+        return _checksum(file.read_bytes())
+    with file.open("rb") as data:
+        return hashlib.file_digest(data, "sha256").hexdigest()
 
 
 def _package(module: str) -> str:

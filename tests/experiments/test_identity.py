@@ -22,7 +22,7 @@ from maint_experiments.report import results
 from maint_experiments.report.results_file import write_results
 from maint_experiments.report.rows import Result, by_task
 from maint_experiments.sweep import workers
-from support import small_transport
+from support import long_case, small_transport
 
 STORED = Path(__file__).parents[1] / "stored/1"
 # Action 0 costs 1 a step and action 1 costs 3.
@@ -157,6 +157,22 @@ def test_an_edit_to_any_file_that_a_run_loaded_redoes_it(route):
     assert run(file="moved/work/study.toml") == (0, 0)
 
 
+@pytest.mark.parametrize(
+    "reading",
+    [
+        "int((COMMON / 'action.csv').read_text())",
+        "int(np.loadtxt(COMMON / 'action.csv'))",
+        "int(open('common/action.csv').read())",
+    ],
+)
+def test_an_edit_to_its_data_redoes_a_run_but_one_to_its_own_output_does_not(reading):
+    learner(body=f"ACTION = {reading}; open('trained.txt').read()")
+    study('agents = ["mine:learn"]\nbaselines = []\nseeds = 2')
+    for action, cost in (0, 1), (1, 3):
+        write("common/action.csv", f"{action}\n")
+        assert (run(), run()) == ((2, 0), (0, 0)) and costs() == [cost, cost]
+
+
 def test_seeds_from_before_and_after_an_edit_are_not_pooled():
     learner(**ROUTES["in the function"])
     for action in 0, 1:
@@ -195,12 +211,17 @@ def test_a_machine_without_the_files_runs_their_copies():
         code = imported.loaded()
     shutil.rmtree("common")
     with Imported(code) as imported:
-        assert imported.module().ACTION == 1 and imported.loaded() == code
+        assert imported.module().ACTION == 1 and imported.loaded().digest == code.digest
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "route", [{"top": "from helper import DARKNESS"}, {"body": "from helper import DARKNESS"}]
+    "route",
+    [
+        {"top": "from helper import DARKNESS"},
+        {"body": "from helper import DARKNESS"},
+        long_case({"top": "DARKNESS = int(open('common/helper.py').read()[-2:])"}),
+    ],
 )
 def test_an_edit_to_a_model_s_helper_redoes_every_run_on_it(route):
     def fresh_run():

@@ -102,13 +102,13 @@ class Outcome(NamedTuple):
     """The files of a run, or why there are none.
 
     Attributes:
-        loaded: for its "model" and its "policy", the checksum of each file of the user's that ran.
+        loaded: for its "model" and its "policy", the checksum of each file that their code used.
     """
 
     files: Files
     error: str = ""
     warnings: tuple[str, ...] = ()
-    loaded: Mapping[str, dict[str, str]] = {}
+    loaded: Mapping[str, Mapping[str, str]] = {}
 
 
 class _Reporter(Observer):
@@ -141,7 +141,7 @@ def files_in(folder: Path) -> Files:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
-def _fill(folder: Path, job: Job, report: Report) -> dict[str, dict[str, str]]:
+def _fill(folder: Path, job: Job, report: Report) -> dict[str, Mapping[str, str]]:
     files = {runs.PROBLEM: job.problem.text.encode(), **job.problem.attachments}
     for name, data in (files | (job.stored or {})).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -166,7 +166,7 @@ def _fill(folder: Path, job: Job, report: Report) -> dict[str, dict[str, str]]:
                 draw=job.draw,
             ).code
         loaded = {"model": model and model.loaded(), "policy": code}
-    return {role: code.checksums() for role, code in loaded.items() if code}
+    return {role: code.checksums for role, code in loaded.items() if code}
 
 
 def _score_baseline(problem: Problem, job: Job, folder: Path) -> own_code.Code | None:
