@@ -11,7 +11,8 @@ from torch import nn
 from maint_agents.agent import Trained
 from maint_agents.networks import thermometer
 from maint_agents.repeatability import repeatable
-from maint_agents.storage import load_arrays, save_arrays
+from maint_agents.scales import Scale
+from maint_agents.storage import load_arrays, reading, save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core import Ensemble, Preview, Previews, ability
@@ -48,9 +49,15 @@ class AfterstatePolicy(Trained):
 
     agent = "afterstate"
 
-    def __init__(self, problem: Problem, widths: list[int], levels: int, scale: float) -> None:
-        self.problem, self._dynamics = problem, problem.dynamics
-        self._previews = previews_of(problem)
+    def __init__(
+        self,
+        problem: Problem,
+        widths: list[int],
+        levels: int,
+        scale: float,
+        learnt_on: Scale | None = None,
+    ) -> None:
+        super().__init__(problem, learnt_on)
         self.widths, self.levels, self.scale = widths, levels, scale
         feature_count, *hidden = widths
         layers: list[nn.Module] = []
@@ -58,6 +65,19 @@ class AfterstatePolicy(Trained):
             layers += [nn.Linear(inputs, outputs), nn.ReLU(inplace=True)]
         self.network = nn.Sequential(*layers[:-1])
         self._projection = np.random.default_rng(0).random(feature_count)
+
+    def _turn_to(self, problem: Problem) -> None:
+        """The previews are this problem's, so it is their features that are converted."""
+        self._dynamics, self._previews = problem.dynamics, previews_of(problem)
+        super()._turn_to(problem)
+        then, now = np.array(self.learnt_on.features), self._previews.feature_scale()
+        if then.shape != now.shape:
+            raise InputError("the policy learnt on afterstates with other columns")
+        kinds = np.zeros(1, int)
+        if isinstance(self._dynamics, Ensemble):
+            kinds = np.argsort(self._dynamics.component_names).argsort()[self._dynamics.kind]
+        self._is_converted = not np.array_equal(then, now)
+        self._shift, self._gain = ((now[0] - then[0]) / then[1])[kinds], (now[1] / then[1])[kinds]
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         with repeatable():
@@ -80,6 +100,10 @@ class AfterstatePolicy(Trained):
         choices = self._dynamics.choices
         part_count, option_count = len(choices.sizes), choices.sizes.max()
         parts = choices.parts[columns]
+        if self._is_converted:
+            first, rest = np.split(preview.features, [self._gain.shape[1]], axis=1)
+            first = self._shift[parts] + self._gain[parts] * first
+            preview = preview._replace(features=np.hstack([first, rest]))
         rows = systems * part_count + parts
         cells = rows * option_count + columns - choices.starts[parts]
 
@@ -93,18 +117,15 @@ class AfterstatePolicy(Trained):
     def write(self, folder: Path) -> None:
         weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
         layout = {"widths": self.widths, "levels": self.levels, "scale": self.scale}
-        save_arrays(folder, self.problem, weights | layout)
+        save_arrays(folder, self, weights | layout)
 
     @classmethod
     def read(cls, file: Path, problem: Problem) -> "AfterstatePolicy":
-        arrays = load_arrays(file, problem)
-        widths, levels, scale = (
-            arrays.pop(name).tolist() for name in ("widths", "levels", "scale")
-        )
-        with repeatable():  # a new network draws random weights
-            policy = cls(problem, widths, levels, scale)
-        weights = {name: torch.tensor(array) for name, array in arrays.items()}
-        policy.network.load_state_dict(weights)
+        with reading(file), repeatable():  # a new network draws random weights
+            arrays, learnt_on = load_arrays(file, problem)
+            widths, levels, scale = (arrays.pop(k).tolist() for k in ("widths", "levels", "scale"))
+            policy = cls(problem, widths, levels, scale, learnt_on)
+            policy.network.load_state_dict({k: torch.tensor(array) for k, array in arrays.items()})
         return policy
 
     def _afterstate_values(self, preview: Preview) -> Array:

@@ -3,9 +3,11 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from pathlib import Path
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Self, TypeVar
 
+from maint_agents.scales import Scale
 from maint_envs import Problem
 from maint_envs.base import Array
 from maint_envs.files import Count, Fraction, Section, word_or
@@ -26,9 +28,24 @@ S = TypeVar("S", bound=Settings)
 
 
 class Trained(ABC):
-    """A learnt policy that can be stored."""
+    """A learnt policy that can be stored. It takes the observations of its `problem`."""
 
     agent = ""  # its name, where the kind of policy tells
+
+    def __init__(self, problem: Problem, learnt_on: Scale | None = None) -> None:
+        self.learnt_on = learnt_on or Scale.of(problem, by_kind=True)
+        self._turn_to(problem)
+
+    def for_problem(self, problem: Problem) -> Self:
+        """The policy on a variant, where it is shown the same true quantities, or refused."""
+        if problem is self.problem:
+            return self
+        moved = copy(self)
+        moved._turn_to(problem)
+        return moved
+
+    def _turn_to(self, problem: Problem) -> None:
+        self.problem, self._convert = problem, self.learnt_on.converter(problem)
 
     @abstractmethod
     def __call__(self, observations: Array, masks: Array) -> Any:
@@ -62,7 +79,7 @@ class Agent(ABC, Generic[S]):
 
     @abstractmethod
     def load(self, file: Path, problem: Problem) -> Trained:
-        """Read what `Trained.write` wrote."""
+        """Read what `Trained.write` wrote, as data: this never runs code from the file."""
 
 
 def watched_updates(

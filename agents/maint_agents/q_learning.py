@@ -12,8 +12,9 @@ import numpy as np
 
 from maint_agents.agent import Agent, Settings, Trained, Watcher, needs_discrete_actions
 from maint_agents.experience import Experience, Sample
-from maint_agents.storage import load_arrays, save_arrays
-from maint_envs import Problem, TooLargeError, limits
+from maint_agents.scales import Scale
+from maint_agents.storage import load_arrays, reading, save_arrays
+from maint_envs import InputError, Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import ABSENT, FiniteDynamics, Growing, Index
 from maint_envs.files import Fraction, Positive
@@ -34,13 +35,18 @@ class QSettings(Settings):
 class QPolicy(Trained):
     """The best of the feasible actions that were tried; if none was, the first feasible one."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, learnt_on: Scale | None = None) -> None:
+        super().__init__(problem, learnt_on)
         self._hashes = Index((_HASH_RANGE, _HASH_RANGE))
         self._values = Growing(np.zeros((0, len(problem.action_names))))
         width = len(problem.observation_names)
         # PCG64's raw stream is fixed across NumPy versions, so stored tables stay readable.
         self._mixer = np.random.PCG64(0).random_raw(width) | np.uint64(1)
+
+    def _turn_to(self, problem: Problem) -> None:
+        self.problem, self._convert = problem, self.learnt_on.converter(problem, same_steps=True)
+        if problem.dynamics.view.steps is None and self._convert is not np.asarray:
+            raise InputError("a table knows only the values that it met; this problem has others")
 
     @property
     def values(self) -> Floats:
@@ -48,7 +54,7 @@ class QPolicy(Trained):
         return self._values.rows
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
-        rows = self._hashes.find(self._hash(observations))
+        rows = self._hashes.find(self._hash(self._convert(observations).clip(0, 1)))
         in_table = rows != ABSENT
         values = np.full(masks.shape, _UNTRIED)
         values[in_table] = self.values[rows[in_table]]
@@ -62,7 +68,7 @@ class QPolicy(Trained):
         return rows
 
     def write(self, folder: Path) -> None:
-        save_arrays(folder, self.problem, {"hashes": self._hashes[:], "values": self.values})
+        save_arrays(folder, self, {"hashes": self._hashes[:], "values": self.values})
 
     def restore(self, hashes: Ints, values: Floats) -> None:
         """Take over a stored table: (observations, 2) hashes and (observations, actions) values."""
@@ -102,8 +108,10 @@ class QLearning(Agent[QSettings]):
         return learner.policy
 
     def load(self, file: Path, problem: Problem) -> Trained:
-        policy = QPolicy(problem)
-        policy.restore(**load_arrays(file, problem))
+        with reading(file):
+            arrays, learnt_on = load_arrays(file, problem)
+            policy = QPolicy(problem, learnt_on)
+            policy.restore(**arrays)
         return policy
 
 

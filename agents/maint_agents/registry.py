@@ -5,10 +5,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from maint_agents.agent import ARRAYS_FILE, ZIP_FILE, Agent, Settings, Trained, Watcher
-from maint_agents.storage import load_arrays
+from maint_agents.scales import Scale
+from maint_agents.storage import reading
 from maint_envs import InputError, Problem
-from maint_envs.base import choose
+from maint_envs.base import Array, Policy, choose
 from maint_envs.files import expanded, read_toml, validate
 from maint_envs.problems import override
 
@@ -78,16 +81,39 @@ def train(
 def load_policy(problem: Problem, path: str | os.PathLike[str]) -> Trained:
     """A stored policy: a run folder, one that `save` wrote, or the model file in either.
 
-    Loading a Stable-Baselines3 zip runs code from it: use only files that you trust.
+    A folder is read as data. Naming a Stable-Baselines3 zip runs code from it, so name only one
+    that you trust.
     """
     file = expanded(path)
-    if file.is_dir():
+    if in_folder := file.is_dir():
         files = [file / name for name in (ZIP_FILE, ARRAYS_FILE) if (file / name).is_file()]
         if len(files) != 1:
             raise InputError(f"{path}: it must hold either {ZIP_FILE} or {ARRAYS_FILE}")
         (file,) = files
     if file.suffix == ".npz":
-        stored = load_arrays(file, problem)
-        agent = next((agent for agent, name in _MARKS.items() if name in stored), "afterstate")
+        with reading(file), np.load(file, allow_pickle=False) as stored:
+            agent = next((agent for agent, name in _MARKS.items() if name in stored), "afterstate")
         return agent_named(agent).load(file, problem)
-    return agent_named("ppo").load(file, problem)  # the zip tells which algorithm it holds
+    from maint_agents.sb3_policy import load_zip, read_zip
+
+    return read_zip(file, problem) if in_folder else load_zip(file, problem)
+
+
+def rescaled(policy: Policy, learnt_on: Problem, problem: Problem) -> Policy:
+    """A policy for `learnt_on` on a variant, where it is shown the same true quantities.
+
+    Raises:
+        InputError: if the variant has other actions, or its observations cannot be converted.
+    """
+    if isinstance(policy, Trained):
+        return policy.for_problem(problem)
+    # It may decode what it is shown, or look it up, and both would round to its own steps.
+    convert = Scale.of(learnt_on).converter(problem, same_steps=True)
+    if convert is np.asarray:
+        return policy
+
+    def converted(observations: Array, masks: Array) -> Any:
+        return policy(convert(observations), masks)
+
+    vars(converted)["reset"] = getattr(policy, "reset", None)
+    return converted

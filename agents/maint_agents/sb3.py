@@ -1,17 +1,16 @@
 """The agents from Stable-Baselines3 and sb3-contrib."""
 
 import math
+from copy import copy
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-import torch
-from gymnasium.vector import VectorEnv
 from pydantic import Field
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -33,12 +32,10 @@ from maint_agents.masked_q import (
     MaskedDQNPolicy,
     MaskedQRDQN,
     MaskedQRDQNPolicy,
-    MaskedThermometer,
 )
-from maint_agents.networks import Thermometer
-from maint_agents.normalisation import mark_raw
 from maint_agents.repeatability import repeatable
-from maint_agents.sb3_policy import as_policy, load_zip
+from maint_agents.sb3_policy import NETWORK_SIZES, as_policy, mark, network_options, read_zip
+from maint_agents.scales import Scale
 from maint_envs import Problem
 from maint_envs.base import Array
 from maint_envs.files import Count, Fraction, Positive
@@ -93,7 +90,6 @@ class QRDQNSettings(DQNSettings):
 
 
 S = TypeVar("S", bound=SB3Settings)
-_NETWORK_SETTINGS = {"net_arch", "lstm_hidden_size", "n_quantiles"}
 _OUR_SETTINGS = {"steps", "envs", "levels", "twins", "reward_scale", "last_ent_coef"}
 _EPISODE_HORIZONS = 4  # of the problem's discount, after which little of the cost is left
 
@@ -102,41 +98,33 @@ class SB3Agent(Agent[S]):
     algorithm: type[BaseAlgorithm]
     file = ZIP_FILE
     network: Any = "MlpPolicy"
-    extractor: type[BaseFeaturesExtractor] = Thermometer
+    masked = False  # whether the network finds the mask in its observations
 
     def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
-        options = settings.model_dump(exclude=_OUR_SETTINGS | _NETWORK_SETTINGS)
+        options = settings.model_dump(exclude=_OUR_SETTINGS | NETWORK_SIZES)
         discount = StepDiscount(problem, settings.gamma, seed)
         options["gamma"] = discount.value
         if isinstance(settings, A2CSettings):
             options["normalize_advantage"] = True
         options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
-        options["policy_kwargs"] = settings.model_dump(include=_NETWORK_SETTINGS) | {
-            "activation_fn": torch.nn.ReLU,
-            "features_extractor_class": self.extractor,
-            "features_extractor_kwargs": {"levels": settings.levels},
-            "optimizer_class": torch.optim.Adam,
-            "optimizer_kwargs": {"eps": 1e-5, "fused": True},
-        }
+        options["policy_kwargs"] = network_options(dict(settings), settings.levels, self.masked)
         limit = _episode_steps(discount) if settings.gamma == AUTO else None
-        copies = self.shown(learning_env(problem, settings.envs, settings.twins, limit))
+        copies = learning_env(problem, settings.envs, settings.twins, limit)
         env = _ScaledRewards(
-            SB3VecEnv(copies),
+            SB3VecEnv(VectorMaskInObservation(copies) if self.masked else copies),
             typical_step(problem, seed).cost,
             settings.reward_scale,
             discount.value,
         )
         with repeatable():
             model = self.algorithm(self.network, env, seed=seed, device="cpu", **options)
-            model.learn(settings.steps, _Updates(settings, discount, watch))
-        return as_policy(model)
-
-    def shown(self, env: VectorEnv[Any, Any, Any]) -> VectorEnv[Any, Any, Any]:
-        """The environment as this agent's network observes it."""
-        return env
+            model.set_logger(Logger(None, []))  # the default one makes a temporary folder
+            policy = as_policy(model, problem, Scale.of(problem))
+            model.learn(settings.steps, _Updates(settings, discount, watch, policy))
+        return policy
 
     def load(self, file: Path, problem: Problem) -> Trained:
-        return load_zip(file, problem)
+        return read_zip(file, problem)
 
 
 class MaskablePPOAgent(SB3Agent[PPOSettings]):
@@ -157,13 +145,10 @@ class A2CAgent(SB3Agent[A2CSettings]):
 
 
 class _ValueAgent(SB3Agent[S]):
-    extractor = MaskedThermometer
+    masked = True
 
     def misfit(self, problem: Problem) -> str | None:
         return needs_discrete_actions(problem)
-
-    def shown(self, env: VectorEnv[Any, Any, Any]) -> VectorEnv[Any, Any, Any]:
-        return VectorMaskInObservation(env)
 
 
 class DQNAgent(_ValueAgent[DQNSettings]):
@@ -204,12 +189,15 @@ class _Updates(BaseCallback):
 
     model: Any
 
-    def __init__(self, settings: SB3Settings, discount: StepDiscount, watch: Watcher) -> None:
+    def __init__(
+        self, settings: SB3Settings, discount: StepDiscount, watch: Watcher, policy: Trained
+    ) -> None:
         super().__init__()
         self._settings, self._discount, self._watch = settings, discount, watch
+        self._policy = policy
 
     def _on_training_start(self) -> None:
-        mark_raw(self.model)
+        mark(self.model, self._policy.learnt_on)
 
     def _on_rollout_start(self) -> None:
         self.model.gamma = self.model.env.gamma = self._discount.value
@@ -218,10 +206,10 @@ class _Updates(BaseCallback):
             remaining = max(0.0, 1 - self.model.num_timesteps / self._settings.steps)
             first, last = self._settings.ent_coef, self._settings.last_ent_coef
             self.model.ent_coef = last + (first - last) * remaining
-        self._watch(self.model.num_timesteps, as_policy(self.model))
+        self._watch(self.model.num_timesteps, copy(self._policy))
 
     def _on_training_end(self) -> None:
-        self._watch(self.model.num_timesteps, as_policy(self.model))
+        self._watch(self.model.num_timesteps, copy(self._policy))
 
     def _on_step(self) -> bool:
         before, after = self.model._last_obs, self.locals["new_obs"]

@@ -14,7 +14,8 @@ from torch import Tensor, nn
 from maint_agents.agent import Trained
 from maint_agents.networks import thermometer
 from maint_agents.repeatability import repeatable
-from maint_agents.storage import load_arrays, save_arrays
+from maint_agents.scales import Scale
+from maint_agents.storage import load_arrays, reading, save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Ints, stack_padded
 from maint_envs.core import Divides, ability
@@ -99,12 +100,11 @@ class PartNetwork(nn.Module):
 
     def __init__(self, layout: Layout, hidden: list[int], outputs: int) -> None:
         super().__init__()
-        self._kind, kinds = layout.kind, len(layout.kinds)
         reach = 2 / math.sqrt(layout.inputs)
         self.weight = nn.Parameter(
-            torch.empty(kinds, layout.inputs, hidden[0]).uniform_(-reach, reach)
+            torch.empty(len(layout.kinds), layout.inputs, hidden[0]).uniform_(-reach, reach)
         )
-        self.bias = nn.Parameter(torch.zeros(kinds, 1, hidden[0]))
+        self.bias = nn.Parameter(torch.zeros(len(layout.kinds), 1, hidden[0]))
         widths = pairwise([*hidden, outputs])
         *self._hidden, self.last = (_PoolingLayer(*pair, len(layout.kind)) for pair in widths)
         self.hidden = nn.ModuleList(self._hidden)
@@ -112,12 +112,12 @@ class PartNetwork(nn.Module):
             self.last.own.weight.mul_(0.01)
             self.last.own.bias.zero_()
 
-    def forward(self, inputs: Tensor, recentre: bool = False) -> Tensor:
-        """(parts, systems, outputs)"""
+    def forward(self, inputs: Tensor, kind: Tensor, recentre: bool = False) -> Tensor:
+        """(parts, systems, outputs), for parts of these (parts,) kinds."""
         if len(self.weight) == 1:
             features = nn.functional.linear(inputs, self.weight[0].T, self.bias[0, 0])
         else:
-            features = torch.baddbmm(self.bias[self._kind], inputs, self.weight[self._kind])
+            features = torch.baddbmm(self.bias[kind], inputs, self.weight[kind])
         for layer in (*self._hidden, self.last):
             features = features.relu_()
             if recentre:
@@ -135,15 +135,23 @@ class SharedPolicy(Trained):
 
     agent = "shared-ppo"
 
-    def __init__(self, problem: Problem, hidden: list[int], levels: int) -> None:
-        self.problem, self.hidden, self.layout = problem, hidden, Layout(problem, levels)
+    def __init__(
+        self, problem: Problem, hidden: list[int], levels: int, learnt_on: Scale | None = None
+    ) -> None:
+        self.hidden, self._levels = hidden, levels
+        super().__init__(problem, learnt_on)
         self.network = PartNetwork(self.layout, hidden, self.layout.options)
+
+    def _turn_to(self, problem: Problem) -> None:
+        self.layout = Layout(problem, self._levels)
+        super()._turn_to(problem)
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         if (observations.shape[1], masks.shape[1]) != self.layout.widths:
             raise InputError(
                 "this policy is for another problem; move a learnt one with `load_policy`"
             )
+        observations = self._convert(observations)
         actions = np.empty((len(masks), len(self.layout.kind)), np.int64)
         systems = max(1, _ROWS // len(self.layout.kind))
         with repeatable(), torch.no_grad():
@@ -155,7 +163,7 @@ class SharedPolicy(Trained):
 
     def logits(self, inputs: Tensor, feasible: Tensor) -> Tensor:
         """(parts, systems, options) from what `Layout.split` gives."""
-        return torch.where(feasible, self.network(inputs), _MASKED)
+        return torch.where(feasible, self.network(inputs, self.layout.kind), _MASKED)
 
     def _share_out(self, chances: Array) -> Ints:
         """(parts, systems) options from their (parts, systems, options) chances."""
@@ -170,20 +178,18 @@ class SharedPolicy(Trained):
     def write(self, folder: Path) -> None:
         weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
         layout = {"kinds": self.layout.kinds, "widths": self.hidden, "levels": self.layout.levels}
-        save_arrays(folder, self.problem, weights | layout)
+        save_arrays(folder, self, weights | layout)
 
     @classmethod
     def read(cls, file: Path, problem: Problem) -> "SharedPolicy":
-        arrays = load_arrays(file, problem)
-        kinds, hidden, levels = (arrays.pop(key).tolist() for key in ("kinds", "widths", "levels"))
-        with repeatable():  # a new network draws random weights
-            policy = cls(problem, hidden, levels)
-        if kinds != policy.layout.kinds.tolist():
-            raise InputError(
-                f"{file}: trained on parts named {', '.join(kinds)}, but this problem has "
-                f"{', '.join(policy.layout.kinds)}"
-            )
-        policy.network.load_state_dict(
-            {name: torch.tensor(array) for name, array in arrays.items()}
-        )
+        with reading(file), repeatable():  # a new network draws random weights
+            arrays, learnt_on = load_arrays(file, problem)
+            kinds, hidden, levels = (arrays.pop(k).tolist() for k in ("kinds", "widths", "levels"))
+            if kinds != (named := Layout(problem, levels).kinds.tolist()):
+                raise InputError(
+                    f"trained on parts named {', '.join(kinds)}, but this problem has "
+                    f"{', '.join(named)}"
+                )
+            policy = cls(problem, hidden, levels, learnt_on)
+            policy.network.load_state_dict({k: torch.tensor(array) for k, array in arrays.items()})
         return policy

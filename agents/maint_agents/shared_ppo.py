@@ -92,11 +92,11 @@ class _Critic:
 
     def __init__(self, layout: Layout, hidden: list[int], is_team: bool) -> None:
         self.network, self._is_team = PartNetwork(layout, hidden, 1), is_team
-        self.offset = self.unit = 0.0
+        self._kind, self.offset, self.unit = layout.kind, 0.0, 0.0
 
     def scaled(self, inputs: Tensor) -> Tensor:
         """(parts, systems), or (1, systems) for a team."""
-        by_part = self.network(inputs)[..., 0]
+        by_part = self.network(inputs, self._kind)[..., 0]
         return by_part.sum(dim=0, keepdim=True) if self._is_team else by_part
 
     def values(self, inputs: Tensor) -> Floats:
@@ -160,7 +160,7 @@ class _Learner:
         decisions, samples, values = [], [], []
         inputs, feasible = self._layout.split(experience.observations, experience.masks)
         for network in (self.policy.network, self._critic.network):
-            network(inputs, recentre=True)
+            network(inputs, self._layout.kind, recentre=True)
         for _ in range(settings.n_steps):
             actions, log_chances = self._draw(inputs, feasible)
             decisions.append((inputs, feasible, actions, log_chances))

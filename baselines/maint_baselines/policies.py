@@ -65,7 +65,7 @@ def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
         if parameters:
             raise InputError(f"{name} is a policy already, so it takes no parameters")
         _warn_of_another_scale(problem, rule, name)
-        return rule
+        return _moved(rule, problem)
 
     arguments = list(signature.parameters.values())
     if not arguments or arguments[0].name in _OBSERVATIONS:
@@ -92,7 +92,12 @@ def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
             f"{name}(problem) returned {policy!r:.60}; it must return a policy, which takes "
             "(observations, masks)"
         )
-    return policy
+    return _moved(policy, problem)
+
+
+def _moved(policy: Any, problem: Problem) -> Policy:
+    """A trained policy knows the scale that it learnt on, and converts this problem's to it."""
+    return policy.for_problem(problem) if hasattr(type(policy), "for_problem") else policy
 
 
 def _warn_of_another_scale(problem: Problem, policy: Policy, name: str) -> None:

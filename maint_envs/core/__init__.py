@@ -32,7 +32,7 @@ from maint_envs.core.hints import EstimatesSize, HoldsOut, TableHints, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.parts import Divides, Part
 from maint_envs.core.placing import refuse_ended
-from maint_envs.core.previews import FinitePreviews, Preview, Previews, scaled_afterstates
+from maint_envs.core.previews import FinitePreviews, Preview, Previews, scale_of, scaled_afterstates
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.sampling import Sampler, placed, simulator_of
 from maint_envs.core.simulator import Simulator, Step
@@ -96,6 +96,7 @@ __all__ = [
     "outcomes_at",
     "placed",
     "refuse_ended",
+    "scale_of",
     "scaled_afterstates",
     "simulator_of",
     "table_from",

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Array, Ints, stack_padded
+from maint_envs.base import Array, Floats, Ints, stack_padded
 from maint_envs.core.abilities import Provider
 from maint_envs.core.ensemble import Ensemble
-from maint_envs.core.previews import Preview, scaled_afterstates
+from maint_envs.core.previews import Preview, greatest_columns, scale_of, scaled_afterstates
 
 
 class EnsemblePreviews(Provider[Ensemble[Any]]):
@@ -22,6 +22,11 @@ class EnsemblePreviews(Provider[Ensemble[Any]]):
         options = actions - dynamics.choices.starts[parts]
         afterstates, prices = dynamics.lookup.decide(states, options)
         return Preview(self._features.take(afterstates, axis=0), prices)
+
+    def feature_scale(self) -> Floats:
+        kinds = sorted(zip(self.dynamics.component_names, self.dynamics.members, strict=True))
+        scales = [kind.afterstate_unit * greatest_columns(kind)[None] for _, kind in kinds]
+        return scale_of(stack_padded(scales, fill=1))
 
     @cached_property
     def _features(self) -> Array:

@@ -29,6 +29,8 @@ class EnsembleView(StateView):
         self.part_names = [name for name, _ in parts]
         self.scale = np.concatenate([view.scale for view in self.parts])
         self.steps = np.concatenate([np.asarray(view.steps) for view in self.parts])
+        self.caps = np.concatenate([np.full(len(view.names), view.caps) for view in self.parts])
+        self.basis = {key: value for view in self.parts for key, value in view.basis.items()}
         self.entries = Choices([len(view.names) for view in self.parts])
         self._members, self._make_lookup = members, lookup
 

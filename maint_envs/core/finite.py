@@ -25,12 +25,14 @@ class FiniteDynamics(Dynamics[P]):
 
     Attributes:
         state_sizes, afterstate_sizes: column j lies in range(sizes[j]).
+        afterstate_unit: what 1 in a column of an afterstate stands for, in the problem's units.
         cost_names: the parts into which `price` and `running_cost` split a cost.
     """
 
     view: StateView
     state_sizes: tuple[int, ...]
     afterstate_sizes: tuple[int, ...]
+    afterstate_unit: float = 1.0
     cost_names: tuple[str, ...]
 
     @abstractmethod

@@ -27,6 +27,12 @@ class Previews(Protocol):
         Where an action has several parts, `actions` are columns of the mask: one part's option.
         """
 
+    def feature_scale(self) -> Floats:
+        """(2, kinds, features) offsets and scales, as a `View` has them, of the first features.
+
+        The rest mean the same on any variant. Kinds of part are in the order of their names.
+        """
+
 
 class FinitePreviews(Provider[F]):
     """Previews by a finite model's own `act` and `price`."""
@@ -43,7 +49,19 @@ class FinitePreviews(Provider[F]):
         """Afterstates as a learner is shown them. Nothing hidden may be in them."""
         return scaled_afterstates(self.dynamics, afterstates)
 
+    def feature_scale(self) -> Floats:
+        return scale_of(self.dynamics.afterstate_unit * greatest_columns(self.dynamics))
+
+
+def scale_of(scales: Floats, offsets: Floats | float = 0.0) -> Floats:
+    """A `feature_scale`, from (features,) or (kinds, features) scales."""
+    return np.array(np.broadcast_arrays(offsets, np.atleast_2d(scales)), float)
+
+
+def greatest_columns(dynamics: FiniteDynamics[Any]) -> Floats:
+    return np.maximum(np.array(dynamics.afterstate_sizes) - 1.0, 1)
+
 
 def scaled_afterstates(dynamics: FiniteDynamics[Any], afterstates: Ints) -> Floats:
     """Each column as a share of its greatest value."""
-    return afterstates / np.maximum(np.array(dynamics.afterstate_sizes) - 1, 1)
+    return afterstates / greatest_columns(dynamics)

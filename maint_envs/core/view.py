@@ -17,12 +17,16 @@ class View(ABC):
     Attributes:
         scale, offset: (entries,) an entry x stands for offset + x * scale, in the problem's units.
         steps: (entries,) into how many equal steps each divides [0, 1], if it takes only those.
+        caps: (entries,) the value at which each stops counting, though the quantity goes on.
+        basis: what else the entries' meaning rests on, by name. A policy is refused if it differs.
     """
 
     names: tuple[str, ...]
     scale: Floats
     offset: Floats | float = 0.0
     steps: Floats | None = None
+    caps: Floats | float = np.inf
+    basis: Mapping[str, float] = {}
 
     @abstractmethod
     def observe(self, states: Array) -> Array:

@@ -27,7 +27,12 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
     """
 
     def __init__(
-        self, source: Source, *, max_episode_steps: int | None = None, **overrides: Any
+        self,
+        source: Source,
+        *,
+        max_episode_steps: int | None = None,
+        padded: bool = False,
+        **overrides: Any,
     ) -> None:
         self._max_steps = _step_limit(source, max_episode_steps)
         if source == CUSTOM:
@@ -53,18 +58,23 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._entries = {agent: part.entries for agent, part in parts.items()}
         choices = problem.dynamics.choices
         columns = np.split(np.arange(choices.width), choices.starts[1:])
-        self._starts = choices.starts
+        self._starts, self._sizes = choices.starts, choices.sizes
         self._columns = dict(zip(parts, columns, strict=True))
-        self._choices = {agent: Choices(len(self._columns[agent])) for agent in parts}
+        self._least_entries = padded * max(map(len, self._entries.values()))
+        self._least_actions = padded * max(map(len, columns))
+        self._choices = {
+            agent: Choices(max(len(self._columns[agent]), self._least_actions)) for agent in parts
+        }
         self.observation_names = _names_by_agent(problem.observation_names, self._entries)
         self.action_names = _names_by_agent(problem.action_names, self._columns)
         self.action_spaces = {agent: self._choices[agent].space() for agent in parts}
+        blank = self.split(np.zeros(len(problem.observation_names)), np.zeros(choices.width))
         self.observation_spaces = {
             agent: spaces.Dict(
-                observation=spaces.Box(0.0, 1.0, self._entries[agent].shape, np.float32),
-                action_mask=spaces.Box(0, 1, self._columns[agent].shape, np.int8),
+                observation=spaces.Box(0.0, 1.0, share["observation"].shape, np.float32),
+                action_mask=spaces.Box(0, 1, share["action_mask"].shape, np.int8),
             )
-            for agent in parts
+            for agent, share in blank.items()
         }
         self._observation: Array | None = None
         self._steps = 0
@@ -90,7 +100,9 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not self.agents:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         joint_action = np.array(self._in_order(actions))
-        masked = self._mask[self._starts + joint_action] == 0
+        is_padding = joint_action >= self._sizes
+        joint_action[is_padding] = 0
+        masked = is_padding | (self._mask[self._starts + joint_action] == 0)
         if self._env.strict and masked.any():
             agent = self.agents[masked.argmax()]
             raise InputError(f"action {actions[agent]} of {agent} is masked")
@@ -123,8 +135,8 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
         """
         return {
             agent: {
-                "observation": observations.take(entries, axis=-1),
-                "action_mask": masks.take(self._columns[agent], axis=-1),
+                "observation": _taken(observations, entries, self._least_entries),
+                "action_mask": _taken(masks, self._columns[agent], self._least_actions),
             }
             for agent, entries in self._entries.items()
         }
@@ -171,6 +183,12 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
             for agent, cost, replaced in by_agent
         }
         return observations, infos
+
+
+def _taken(rows: Array, places: Array, width: int) -> Array:
+    """These places of (..., entries) rows, filled out with zeros to at least `width`."""
+    taken, gap = rows.take(places, axis=-1), width - len(places)
+    return np.pad(taken, [(0, 0)] * (rows.ndim - 1) + [(0, gap)]) if gap > 0 else taken
 
 
 def _step_limit(source: Source, steps: Any) -> float:

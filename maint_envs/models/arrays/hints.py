@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from maint_envs.base import Array, Ints
-from maint_envs.core import FinitePreviews
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import FinitePreviews, scale_of
 from maint_envs.models.arrays.dynamics import ArraysDynamics
 
 
@@ -15,3 +15,6 @@ class ArraysPreviews(FinitePreviews[ArraysDynamics]):
         states, actions = dynamics.process.state[pairs], dynamics.process.action[pairs]
         taken = actions[:, None] == np.arange(len(dynamics.action_names))
         return np.hstack([dynamics.view.observe(states[:, None]), taken], dtype=float)
+
+    def feature_scale(self) -> Floats:
+        return scale_of(self.dynamics.view.scale, self.dynamics.view.offset)

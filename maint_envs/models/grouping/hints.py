@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Array, Ints
-from maint_envs.core import Preview, Provider
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import Preview, Provider, scale_of
 from maint_envs.models.grouping.dynamics import GroupingDynamics
 
 _SHARPNESS = 20  # how fast a request's favour for an option falls with its observed added cost
@@ -46,3 +46,6 @@ class GroupingPreviews(Provider[GroupingDynamics]):
         blocks = *queue, favour_by_group, *favour_by_action, has_group, has_action
         features = np.hstack([block.reshape(len(rows), -1) for block in blocks])
         return Preview(features, prices, final=~waiting[:, 0])
+
+    def feature_scale(self) -> Floats:
+        return scale_of(np.ones(0))  # the view's basis fixes them all

@@ -36,6 +36,8 @@ class ScheduleView(View):
         self.reach = 1 + self.saving + dearest_loss if ordinary else self.dearest_extra
         self._layout = layout = Layout(problem, network, self.reach, self.saving)
         self.names, self.scale, self.offset = layout.names, layout.scale, layout.offset
+        # A 1 also marks a missing option, so these costs cannot be put on another scale.
+        self.basis = {"greatest saving": self.saving, "range of costs": self.reach}
 
     def observe(self, states: Array) -> Array:
         extra, action, group = self._queue(states)

@@ -6,7 +6,7 @@ import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.blocks import PortfolioExplanations
-from maint_envs.core import FinitePreviews, Provider, TableHints, outcomes_at
+from maint_envs.core import FinitePreviews, Provider, TableHints, outcomes_at, scale_of
 from maint_envs.models.inspection.conditions import CLOCK, FAILED
 from maint_envs.models.inspection.dynamics import InspectionDynamics
 
@@ -46,6 +46,11 @@ class InspectionPreviews(FinitePreviews[InspectionDynamics]):
         clock_shares = np.linspace(0, 1, len(dynamics.inspects))
         by_plan = dynamics.inspects if dynamics.on_demand else clock_shares
         return np.column_stack([*shares, by_plan.take(afterstates[:, -1], axis=0)])
+
+    def feature_scale(self) -> Floats:
+        dynamics = self.dynamics
+        clock = [] if dynamics.on_demand else [len(dynamics.inspects) - 1]
+        return scale_of(np.maximum(np.r_[np.tile(dynamics.conditions.oldest, 3), clock], 1))
 
 
 class InspectionExplanations(PortfolioExplanations):

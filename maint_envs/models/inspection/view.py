@@ -15,6 +15,7 @@ class _Entry(NamedTuple):
     name: str
     steps: int
     unit: float = 1  # of one step
+    cap: float = np.inf
 
 
 class _Group(NamedTuple):
@@ -68,6 +69,8 @@ class InspectionView(StateView):
         self.names = tuple(entry.name for entry in entries)
         self.steps = np.array([entry.steps for entry in entries], float)
         self.scale = self.steps * np.array([entry.unit for entry in entries], float)
+        self.caps = np.array([entry.cap for entry in entries])
+        self.basis = {"interval": problem.interval}
 
     def observe(self, states: Ints) -> Array:
         places = states[:, :CLOCK] + self._conditions.offsets
@@ -139,9 +142,10 @@ class InspectionView(StateView):
 
     def _group(self, name: str, values: Array, steps: Ints, unit: float = 1) -> _Group:
         """Of (places,) values that count up to their component's entry in (components,) steps."""
+        caps = np.where(self._conditions.oldest, np.inf, 0)  # a memoryless part is always new
         entries = [
-            _Entry(f"{component} {name}", highest, unit)
-            for component, highest in zip(self._components, steps, strict=True)
+            _Entry(f"{component} {name}", highest, unit, cap)
+            for component, highest, cap in zip(self._components, steps, caps, strict=True)
         ]
         return _Group(entries, (values / steps[self._conditions.part]).astype(np.float32))
 

@@ -1,7 +1,7 @@
 """What a learner may be told of a component that awaits planning."""
 
-from maint_envs.base import Array, Ints
-from maint_envs.core import FinitePreviews
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import FinitePreviews, scale_of
 from maint_envs.models.plan_or_postpone.dynamics import PlanOrPostponeDynamics
 from maint_envs.models.plan_or_postpone.states import BAD, DAY
 
@@ -11,3 +11,6 @@ class PlanOrPostponePreviews(FinitePreviews[PlanOrPostponeDynamics]):
 
     def features(self, afterstates: Ints) -> Array:
         return self.dynamics.view.by_node[afterstates[:, DAY], afterstates[:, BAD]]
+
+    def feature_scale(self) -> Floats:
+        return scale_of(self.dynamics.view.scale, self.dynamics.view.offset)[..., :-2]

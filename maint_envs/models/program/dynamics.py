@@ -47,7 +47,7 @@ class ComponentDynamics(FiniteDynamics[ProgramProblem]):
 
         self._last_down = int(np.append(cycle.reached, False).argmin())  # where it must be attended
         self.afterstate_sizes, self.state_sizes = (downs,), (downs + 1, 2)
-        self.view = ComponentView(name, downs, self._sound_outcomes)
+        self.view = ComponentView(name, downs, interval, self._sound_outcomes)
 
     def allowed(self, states: Ints) -> Bools:
         """(states, 2) whether it may be left, and attended."""

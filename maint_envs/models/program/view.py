@@ -11,10 +11,13 @@ class ComponentView(StateView):
 
     names = ("downs", "failed")
 
-    def __init__(self, component: str, max_downs: int, sound_outcomes: int) -> None:
+    def __init__(
+        self, component: str, max_downs: int, interval: float, sound_outcomes: int
+    ) -> None:
         self._component, self._max_downs = component, max_downs
         self._sound_outcomes = sound_outcomes
         self.scale = self.steps = np.array([max_downs, 1.0])
+        self.basis = {"interval": interval}
 
     def observe(self, states: Ints) -> Array:
         failed = states[:, 1:] >= self._sound_outcomes

@@ -40,7 +40,7 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         super().__init__(problem)
         self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
         self.codes = FailureCodes(self.portfolios, problem.independent)
-        self.component_names = names = tuple(problem.components)
+        self.component_names = tuple(problem.components)
         self.action_names = self.portfolios.names
         self.discount = problem.discount
         self.risks_by_age = problem.risks_by_age()
@@ -57,7 +57,8 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
 
         self.afterstate_sizes = tuple(len(risks) for risks in self.risks_by_age)
         self.state_sizes = (*self.afterstate_sizes, len(self.codes))
-        self.view = AgeView(names, self.oldest, problem.interval, self.codes)
+        self.afterstate_unit = problem.interval
+        self.view = AgeView(problem, self.oldest, self.codes)
 
     def allowed(self, states: Ints) -> Bools:
         """(states, actions) whether the portfolio holds the failed components."""

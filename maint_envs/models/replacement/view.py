@@ -5,20 +5,25 @@ import numpy as np
 from maint_envs.base import Array, Ints
 from maint_envs.blocks import FAILED, FailureCodes
 from maint_envs.core import Given, StateView
+from maint_envs.models.replacement.problem import ReplacementProblem
 
 
 class AgeView(StateView):
     """Each component's age as a share of its oldest, then whether each has failed."""
 
-    def __init__(
-        self, components: tuple[str, ...], oldest: Ints, interval: float, codes: FailureCodes
-    ) -> None:
+    def __init__(self, problem: ReplacementProblem, oldest: Ints, codes: FailureCodes) -> None:
         """`oldest` is (components,), in intervals."""
+        components, interval = tuple(problem.components), problem.interval
         self._components, self._oldest = components, oldest
         self._interval, self._codes = interval, codes
         self.names = tuple(f"{name} {entry}" for entry in ("age", "failed") for name in components)
         self.steps = np.r_[oldest, np.ones(len(components))]
         self.scale = np.r_[oldest * interval, np.ones(len(components))]
+        self.caps = np.full(len(self.names), np.inf)
+        for entry, part in enumerate(problem.components.values()):
+            is_capped = self.scale[entry] >= (part.age_cap or np.inf) * (1 - 1e-12)
+            if is_capped or part.lifetime.memoryless:
+                self.caps[entry] = self.scale[entry]
 
     def observe(self, states: Ints) -> Array:
         shares = states[:, :FAILED] / self._oldest

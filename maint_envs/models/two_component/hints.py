@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from maint_envs.base import Array, Ints
-from maint_envs.core import Preview, Provider
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.core import Preview, Provider, scale_of
 from maint_envs.models.two_component.dynamics import TwoComponentDynamics
 
 
@@ -17,3 +17,6 @@ class TwoComponentPreviews(Provider[TwoComponentDynamics]):
         wait = dynamics.waits[dynamics.wait[actions]]
         features = np.column_stack([worn, wait / dynamics.waits[-1]])
         return Preview(features, dynamics.price(states, actions).sum(axis=1))
+
+    def feature_scale(self) -> Floats:
+        return scale_of(self.dynamics.thresholds)

@@ -1,0 +1,120 @@
+"""The scale of the observations that a policy learnt on, and showing it those of another problem.
+
+An observation holds shares: an age is a share of the oldest. So the same entry stands for another
+age on a variant of the problem, and is converted through the quantity that it stands for.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import zip_longest
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from maint_envs import InputError, Problem
+from maint_envs.base import Array
+from maint_envs.core import Divides, Previews, ability
+
+
+class Entry(NamedTuple):
+    """As in `View`. The step is in the problem's units, and 0 where any value may occur."""
+
+    offset: float
+    scale: float
+    step: float
+    cap: float
+
+
+class Scale(BaseModel):
+    """What a problem's observations and actions stand for.
+
+    Attributes:
+        by_kind: whether like parts count once, so that their number and order are free.
+        features: (2, kinds, features) the offsets and scales of `Previews`.
+    """
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+    by_kind: bool
+    entries: dict[str, Entry]
+    actions: list[str]
+    basis: dict[str, float]
+    features: list[list[list[float]]]
+
+    @classmethod
+    def of(cls, problem: Problem, by_kind: bool = False) -> Self:
+        view, previews = problem.dynamics.view, ability(problem.dynamics, Previews)
+        steps = 0.0 if view.steps is None else view.scale / view.steps
+        rows = np.column_stack(np.broadcast_arrays(view.offset, view.scale, steps, view.caps))
+        entries, actions = _names(problem, by_kind)
+        places = {name: place for place, name in entries.items()}
+        return cls(
+            by_kind=by_kind,
+            entries={name: rows[place].tolist() for name, place in places.items()},
+            actions=actions,
+            basis=dict(view.basis),
+            features=previews.feature_scale().tolist() if previews else [],
+        )
+
+    def converter(self, problem: Problem, same_steps: bool = False) -> Callable[[Array], Array]:
+        """From the problem's observations to those on this scale; `np.asarray` if it is the same.
+
+        A quantity beyond this scale's range comes out beyond [0, 1].
+
+        Args:
+            same_steps: refuse values between this scale's steps.
+        """
+        other = Scale.of(problem, self.by_kind)
+        _require_same("observation", list(self.entries), list(other.entries))
+        _require_same("action", self.actions, other.actions)
+        for key, value in other.basis.items():
+            if not math.isclose(self.basis.get(key, math.nan), value):
+                _refuse(f"observations that rest on the {key} {self.basis.get(key)}", value)
+        for name, then in self.entries.items():
+            now = other.entries[name]
+            if now.cap < min(then.cap, then.offset + then.scale) * (1 - 1e-12):
+                _refuse(f"{name} beyond {now.cap:g}", "stopped counting there")
+            if same_steps and then.step and not math.isclose(then.step, now.step):
+                _refuse(f"{name} in steps of {then.step:g}", "values between those")
+
+        names, _ = _names(problem, self.by_kind)
+        before, after = (
+            np.array([scale.entries[names[place]] for place in range(len(names))]).T
+            for scale in (self, other)
+        )
+        if np.allclose(before[[0, 1, 3]], after[[0, 1, 3]], rtol=1e-12, atol=0):
+            return np.asarray
+        (offsets, scales, _, caps), view = before, problem.dynamics.view
+
+        def convert(observations: Array) -> Array:
+            values = np.stack(list(view.decode(observations).values()), axis=-1)
+            return ((np.minimum(values, caps) - offsets) / scales).astype(np.float32)
+
+        return convert
+
+
+def _names(problem: Problem, by_kind: bool) -> tuple[dict[int, str], list[str]]:
+    """The entries by their places, and the actions. By kind, both are in the order of the kinds."""
+    dynamics = problem.dynamics
+    divides = ability(dynamics, Divides) if by_kind else None
+    if divides is None:
+        return dict(enumerate(dynamics.view.names)), list(dynamics.action_names)
+    entries, actions = {}, []
+    options = np.split(np.array(dynamics.action_names), dynamics.choices.starts[1:])
+    parts = zip(divides.division(), options, strict=True)
+    for (name, places, kind), own in sorted(parts, key=lambda pair: pair[0].kind or pair[0].name):
+        for place in places.tolist():
+            entries[place] = dynamics.view.names[place].replace(name, kind or name, 1)
+        actions += [action.replace(name, kind or name, 1) for action in own.tolist()]
+    return entries, list(dict.fromkeys(actions))
+
+
+def _require_same(what: str, then: list[str], now: list[str]) -> None:
+    for old, new in zip_longest(map(repr, then), map(repr, now), fillvalue="nothing"):
+        if old != new:
+            _refuse(f"{what}s that have {old}", f"{new} in that place")
+
+
+def _refuse(learnt: str, found: object) -> None:
+    raise InputError(f"the policy learnt on {learnt}, but this problem has {found}")
