@@ -32,7 +32,7 @@ def find_statistics(path: Path, model: Any, problem: Problem) -> VecNormalize | 
     file = path.with_name(STATISTICS_FILE)
     stored = _read(file) if file.is_file() else None
     shown, original = _rows(model._last_obs), _rows(model._last_original_obs)
-    if stored is not None and _belongs(stored, model, problem):
+    if stored is not None and _possible(original, problem) and _belongs(stored, model, problem):
         if shown is None and not isinstance(model, OffPolicyAlgorithm):
             warnings.warn(f"{path}: only the count of its steps ties it to {file}", stacklevel=2)
         return stored if stored.norm_obs else None

@@ -177,7 +177,7 @@ def _read_ours(path: Path, problem: Problem) -> SB3Policy | None:
         levels = extractor.get("levels", 0) if isinstance(extractor, dict) else 0
         options = network_options(stored, levels, masked)
         described = {key: str(value) for key, value in stored.items() if not key.startswith(":")}
-        is_raw = data.get(_RAW_MARK, data["start_time"]) == data["start_time"]
+        is_raw = _RAW_MARK not in data or data[_RAW_MARK] == data.get("start_time")
         is_raw &= _RAW_MARK in data or not path.with_name(STATISTICS_FILE).exists()
         if not (network and is_raw and described == {k: str(v) for k, v in options.items()}):
             return None
@@ -201,7 +201,8 @@ def _read_ours(path: Path, problem: Problem) -> SB3Policy | None:
         weights = torch.load(io.BytesIO(archive.read("policy.pth")), "cpu", weights_only=True)
         shapes = [{k: v.shape for k, v in w.items()} for w in (weights, model.policy.state_dict())]
         sizes = data["action_space"].get("nvec"), getattr(actions, "nvec", None)
-        if shapes[0] != shapes[1] or str(sizes[0]).split() != str(sizes[1]).split():
+        same_parts = _SCALE in data or str(sizes[0]).split() == str(sizes[1]).split()
+        if shapes[0] != shapes[1] or not same_parts:
             raise InputError(f"its network does not fit: this problem has {observed}, {actions}")
         model.policy.load_state_dict(weights)
     return policy

@@ -107,7 +107,8 @@ def _names(problem: Problem, by_kind: bool) -> tuple[dict[int, str], list[str]]:
         for place in places.tolist():
             entries[place] = dynamics.view.names[place].replace(name, kind or name, 1)
         actions += [action.replace(name, kind or name, 1) for action in own.tolist()]
-    return entries, list(dict.fromkeys(actions))
+    unseen = {place: name for place, name in enumerate(dynamics.view.names) if place not in entries}
+    return entries | unseen, list(dict.fromkeys(actions))
 
 
 def _require_same(what: str, then: list[str], now: list[str]) -> None:

@@ -101,10 +101,36 @@ def test_changed_observations_are_refused(wrap, message, tmp_path):
         load_policy(PROBLEM, path)
 
 
-def test_observations_that_the_problem_cannot_give_are_remarked(tmp_path):
+def test_observations_that_the_problem_cannot_give_are_refused(tmp_path):
     env = wrappers.TransformObservation(single(), lambda x: 0.123 + x / 2, None)
-    with pytest.warns(UserWarning, match="cannot give the observations"):
+    with pytest.raises(InputError, match="outside those that this problem can give"):
         load_policy(PROBLEM, store(tmp_path, build(A2C, env).learn(12)))
+
+
+def test_a_zip_from_a_variant_is_refused_until_it_is_loaded_for_that(tmp_path):
+    home = maint_envs.load(PROBLEM, reliability=0.5)
+    model = build(A2C, vector(home, 8)).learn(96)
+    with pytest.raises(InputError, match="for its own problem"):
+        load_policy(PROBLEM, store(tmp_path, model))
+    policy = load_policy(home, store(tmp_path, model)).for_problem(PROBLEM)
+    expected = model.predict(home.encode(PROBLEM.decode(OBSERVATIONS)), deterministic=True)[0]
+    assert np.array_equal(policy(OBSERVATIONS, MASKS), expected)
+
+
+def test_continuous_observations_behind_vecnormalize_need_its_file(tmp_path):
+    problem = maint_envs.load(CONTINUOUS)
+    env = VecNormalize(vector(problem), norm_obs=False)
+    model = build(A2C, env).learn(24)
+    with pytest.raises(InputError, match="also if it has norm_obs=False"):
+        load_policy(problem, store(tmp_path, model))
+    assert load_policy(problem, store(tmp_path, model, env)).statistics is None
+
+
+def test_statistics_do_not_excuse_a_wrapper_below_them(tmp_path):
+    shifted = wrappers.TransformObservation(single(), lambda x: x - 2, None)
+    env = VecNormalize(DummyVecEnv([lambda: shifted]))
+    with pytest.raises(InputError, match="outside"):
+        load_policy(PROBLEM, store(tmp_path, build(A2C, env).learn(12), env))
 
 
 def test_the_mask_in_the_observation_is_given_to_the_model(tmp_path):
@@ -134,7 +160,7 @@ def test_statistics_from_another_training_are_never_applied(algorithm, tmp_path)
             load_policy(PROBLEM, store(tmp_path, model, stale))
     (tmp_path / "vecnormalize.pkl").write_bytes(b"cut off")
     with pytest.raises(InputError, match="cannot load it"):
-        load_policy(PROBLEM, tmp_path)
+        load_policy(PROBLEM, tmp_path / "model.zip")
 
 
 def test_a_stale_file_beside_a_plain_model_is_ignored(tmp_path):
