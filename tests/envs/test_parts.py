@@ -321,3 +321,24 @@ def test_pettingzoo_is_imported_only_when_needed_and_its_absence_is_explained():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "run `pip install pettingzoo`" in run.stderr
+
+
+@pytest.mark.parametrize("problem", [mixed_fleet(), "Maint/PumpStation-v0"], ids=["fleet", "pumps"])
+def test_padding_gives_unlike_parts_one_space_and_the_same_episode(problem):
+    plain, padded = parallel_env(problem), parallel_env(problem, padded=True)
+    seen, shown = plain.reset(seed=0)[0], padded.reset(seed=0)[0]
+    space, choice = padded.observation_space("part_0"), padded.action_space("part_0")
+    assert any(plain.observation_space(agent) != space for agent in plain.agents)
+    choice.seed(0)
+    for _ in range(20):
+        for agent in plain.agents:
+            assert (padded.observation_space(agent), padded.action_space(agent)) == (space, choice)
+            assert shown[agent] in space
+            for key, own in seen[agent].items():
+                first, rest = np.split(shown[agent][key], [len(own)])
+                assert np.array_equal(first, own) and not rest.any()
+        actions = {agent: choice.sample() for agent in plain.agents}
+        masked = [not shown[agent]["action_mask"][action] for agent, action in actions.items()]
+        real = {agent: a * (a in plain.action_space(agent)) for agent, a in actions.items()}
+        (seen, rewards, *_), (shown, paid, *_, infos) = plain.step(real), padded.step(actions)
+        assert paid == rewards and [info["substituted"] for info in infos.values()] == masked
