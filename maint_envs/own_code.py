@@ -31,9 +31,7 @@ from maint_envs.files import expanded
 _OURS = ("maint_envs", "maint_baselines", "maint_agents", "maint_experiments")
 _NEVER_OWN = (*_OURS, "gymnasium", "numba", "numpy", "scipy", "torch")
 _STANDARD_LIBRARY = Path(os.__file__).parent
-_NO_DATA = re.compile(
-    r"^/(dev|etc|proc|run|sys|usr)/|/\.|/AppData/|/Library/|/Windows/"
-)
+_NO_DATA = re.compile(r"^/(dev|etc|proc|run|sys|usr)/|/\.|/AppData/|/Library/|/Windows/")
 _open: list["Imported"] = []  # the innermost last
 
 SHARED: set[Path] = set()

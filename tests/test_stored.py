@@ -25,7 +25,7 @@ pytestmark = pytest.mark.usefixtures("forget_own_code")
 @pytest.mark.parametrize("record", RUNS, ids=lambda p: p.parent.name)
 def test_a_stored_run_scores_as_it_did(record):
     problem = maint_envs.load(record.with_name("problem.toml"))
-    policy, changed = load_run(record.parent, problem)
+    policy, changed = load_run(record.parent, problem, trust=True)
     stored = json.loads(record.read_bytes())["result"]["cost"]
     assert not changed and score(problem, policy).cost == pytest.approx(stored, rel=1e-9)
 
@@ -78,6 +78,6 @@ def test_stored_arrays_solve_as_they_did():
 def test_a_stored_unfinished_run_scores_on_its_stored_episodes():
     problem = maint_envs.load(STORED / "1/own/ending.toml")
     with pytest.warns(UserWarning, match="unfinished"):
-        policy, changed = load_run(STORED / "1/own/unfinished", problem)
+        policy, changed = load_run(STORED / "1/own/unfinished", problem, trust=True)
     result = score(problem, policy)
     assert not changed and (result.cost, result.optimal_cost) == pytest.approx((1 / 0.1, 4 / 0.5))

@@ -13,6 +13,7 @@ from maint_envs.base import Array
 from maint_envs.files import Count, Fraction, Section, word_or
 
 ZIP_FILE, ARRAYS_FILE = "model.zip", "model.npz"
+OWN_POLICY, SOURCE = "policy", "source"  # in a run folder: what a user's `save` wrote; their code
 
 Gamma = Annotated[float | str, word_or("auto", Fraction)]
 

@@ -7,12 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from maint_agents.agent import ARRAYS_FILE, ZIP_FILE, Agent, Settings, Trained, Watcher
+from maint_agents.agent import (
+    ARRAYS_FILE,
+    OWN_POLICY,
+    SOURCE,
+    ZIP_FILE,
+    Agent,
+    Settings,
+    Trained,
+    Watcher,
+)
 from maint_agents.scales import Scale
 from maint_agents.storage import reading
-from maint_envs import InputError, Problem
+from maint_envs import InputError, Problem, load, own_code
 from maint_envs.base import Array, Policy, choose
-from maint_envs.files import expanded, read_toml, validate
+from maint_envs.files import expanded, read_record, read_toml, validate
 from maint_envs.problems import override
 
 _CLASSES = {
@@ -78,15 +87,20 @@ def train(
     return agent_named(agent).train(problem, resolved, seed, watch or (lambda steps, policy: None))
 
 
-def load_policy(problem: Problem, path: str | os.PathLike[str]) -> Trained:
+def load_policy(problem: Problem, path: str | os.PathLike[str], *, trust: bool = False) -> Policy:
     """A stored policy: a run folder, one that `save` wrote, or the model file in either.
 
     A folder is read as data. Naming a Stable-Baselines3 zip runs code from it, so name only one
     that you trust.
+
+    Args:
+        trust: run the code in the run folder of a user's own learner, which reads its policy.
     """
     file = expanded(path)
     if in_folder := file.is_dir():
         files = [file / name for name in (ZIP_FILE, ARRAYS_FILE) if (file / name).is_file()]
+        if not files and (file / OWN_POLICY).is_dir():
+            return _trusted_policy(file, problem, trust)
         if len(files) != 1:
             raise InputError(f"{path}: it must hold either {ZIP_FILE} or {ARRAYS_FILE}")
         (file,) = files
@@ -97,6 +111,37 @@ def load_policy(problem: Problem, path: str | os.PathLike[str]) -> Trained:
     from maint_agents.sb3_policy import load_zip, read_zip
 
     return read_zip(file, problem) if in_folder else load_zip(file, problem)
+
+
+def own_policy(imported: own_code.Imported, folder: Path, problem: Problem) -> Policy | None:
+    """What a learner's `load` reads in a run folder; None if its module has no such function."""
+    read: Any = getattr(imported.module(), "load", load)
+    if read is load:  # or it has only imported ours
+        return None
+    learnt_on = load(folder / "problem.toml")
+    with own_code.attempt():
+        policy = read(folder / OWN_POLICY, learnt_on)
+    return rescaled(policy, learnt_on, problem)
+
+
+def _trusted_policy(folder: Path, problem: Problem, trust: bool) -> Policy:
+    if not trust:
+        raise InputError(
+            f"{folder}: reading its policy runs the code in {folder / SOURCE}; if you trust that, "
+            "give --trust, or trust=True in Python"
+        )
+    record = folder / ("run.json" if (folder / "run.json").exists() else "unfinished.json")
+    code = own_code.find_function(str(read_record(record, 1).get("agent")), beside=folder / SOURCE)
+    try:
+        policy = own_policy(own_code.Imported(code).for_good(), folder, problem)
+    except own_code.OwnCodeError as error:
+        raise InputError(f"{folder}: cannot load its policy:\n{error}") from None
+    if policy is None:
+        raise InputError(
+            f"{folder}: its learner's module has no `load(folder, problem)`; give --policy a "
+            f"module:function that reads {folder / OWN_POLICY}"
+        )
+    return policy
 
 
 def rescaled(policy: Policy, learnt_on: Problem, problem: Problem) -> Policy:

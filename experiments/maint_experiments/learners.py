@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 import maint_agents
-from maint_agents.registry import agent_named, resolve_settings
+from maint_agents.agent import OWN_POLICY
+from maint_agents.registry import agent_named, own_policy, resolve_settings
 from maint_baselines.policies import policy_for
 from maint_envs import InputError, Problem, own_code
 from maint_envs.base import Policy, choose
@@ -103,8 +104,13 @@ class OwnLearner(Learner):
 
     @contextmanager
     def stored(self, folder: Path, problem: Problem, is_needed: bool) -> Iterator[Policy | None]:
-        with own_code.Imported(self.code) as imported, own_code.attempt():
-            yield runs.own_policy(imported, folder, problem) if is_needed else None
+        with own_code.Imported(self.code) as imported:
+            if not (is_needed and runs.has_policy(folder)):
+                yield None
+            elif (folder / OWN_POLICY).is_dir():
+                yield own_policy(imported, folder, problem)
+            else:  # it wrapped one of ours
+                yield maint_agents.load_policy(problem, folder)
 
 
 def find_learner(name: str, beside: Path | None = None) -> Learner:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import maint_agents
-from maint_agents.agent import ARRAYS_FILE, ZIP_FILE
-from maint_agents.registry import agent_named, labelled
+from maint_agents.agent import ARRAYS_FILE, OWN_POLICY, SOURCE, ZIP_FILE
+from maint_agents.registry import labelled
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem, TooLargeError, load, own_code
-from maint_envs.base import Policy, unknown
+from maint_envs.base import Policy
 from maint_envs.files import dotted, read_record, read_text
 from maint_envs.problems import digest_of
 from maint_experiments.outputs import to_json
@@ -24,8 +24,6 @@ RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
 SCORE = "score.json"  # the record of a policy that needed no training
 UNFINISHED = "unfinished.json"  # in place of the record, so that nothing takes it for one
 POLICY_FIGURE, BENCH_SCORES = "policy.png", "scores.csv"
-OWN_POLICY, SOURCE = "policy", "source"  # folders: what a user's `save` wrote, and their code
-POLICY_FILES = ZIP_FILE, ARRAYS_FILE, f"{OWN_POLICY}/"  # how the path of a stored policy starts
 LIBRARIES = (
     "maint-envs",
     "gymnasium",
@@ -95,7 +93,7 @@ def read_curve(folder: Path) -> list[Point]:
         raise InputError(f"{folder / CURVE}: it is missing or damaged; restore it") from None
 
 
-def load_run(folder: Path, problem: Problem) -> tuple[Policy, list[str]]:
+def load_run(folder: Path, problem: Problem, trust: bool = False) -> tuple[Policy, list[str]]:
     """The run's policy, and the keys in which `problem` differs from the one it learnt on."""
     record = folder / RECORD
     if not record.is_file():
@@ -103,42 +101,15 @@ def load_run(folder: Path, problem: Problem) -> tuple[Policy, list[str]]:
         if not record.is_file():
             raise InputError(f"{folder}: not a run folder, as it has no {RECORD}")
         warnings.warn(f"{folder} is an unfinished run; this is its last checkpoint", stacklevel=2)
-    agent = str(read_record(record, FORMAT).get("agent"))
-    if own_code.is_code(agent):
-        policy = _load_own(agent, folder, problem)
-    elif agent in maint_agents.AGENTS:
-        learner = agent_named(agent)
-        policy = learner.load(folder / learner.file, problem)
-    else:
-        raise InputError(f"{record}: {unknown('agent', agent, maint_agents.AGENTS)}")
+    read_record(record, FORMAT)
+    if not has_policy(folder):
+        raise InputError(f"{folder}: it has scores but no policy; give that a `save(folder)`")
+    policy = maint_agents.load_policy(problem, folder, trust=trust)
     return policy, _changed_keys(load(folder / PROBLEM), problem)
 
 
-def _load_own(agent: str, folder: Path, problem: Problem) -> Policy:
-    if any((folder / name).is_file() for name in (ZIP_FILE, ARRAYS_FILE)):  # it wrapped one of ours
-        return maint_agents.load_policy(problem, folder)
-    if not (folder / OWN_POLICY).is_dir():
-        raise InputError(f"{folder}: it has scores but no policy; give that a `save(folder)`")
-    code = own_code.find_function(agent, beside=folder / SOURCE)
-    imported = own_code.Imported(code).for_good()
-    try:
-        read = getattr(imported.module(), "load", None)
-        if read is not None and getattr(read, "__module__", None) != load.__module__:
-            with own_code.attempt():
-                return read(folder / OWN_POLICY, problem)
-    except own_code.OwnCodeError as error:
-        raise InputError(f"{folder}: cannot load its policy:\n{error}") from None
-    raise InputError(
-        f"{folder}: its learner's module has no `load(folder, problem)`; give --policy a "
-        f"module:function that reads {folder / OWN_POLICY}"
-    )
-
-
-def own_policy(imported: own_code.Imported, folder: Path, problem: Problem) -> Policy | None:
-    if any((folder / name).is_file() for name in (ZIP_FILE, ARRAYS_FILE)):  # it wrapped one of ours
-        return maint_agents.load_policy(problem, folder)
-    read: Any = getattr(imported.module(), "load", load)
-    return read(folder / OWN_POLICY, problem) if read is not load else None
+def has_policy(folder: Path) -> bool:
+    return any((folder / name).exists() for name in (ZIP_FILE, ARRAYS_FILE, OWN_POLICY))
 
 
 def _changed_keys(trained_on: Problem, problem: Problem) -> list[str]:

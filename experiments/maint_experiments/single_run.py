@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from maint_agents.agent import ARRAYS_FILE, ZIP_FILE
+from maint_agents.agent import ARRAYS_FILE, OWN_POLICY, SOURCE, ZIP_FILE
 from maint_envs import InputError
 from maint_envs.files import expanded, read_record
 from maint_envs.own_code import OwnCodeError
@@ -121,7 +121,7 @@ def _remove_run(out: Path) -> None:
         return
     with suppress(InputError):
         if "code" in read_record(records[0], runs.FORMAT):
-            for name in (runs.SOURCE, runs.OWN_POLICY):
+            for name in (SOURCE, OWN_POLICY):
                 shutil.rmtree(out / name, ignore_errors=True)
     for name in _RUN_FILES:
         (out / name).unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from maint_agents.agent import Trained
+from maint_agents.agent import OWN_POLICY, Trained
 from maint_baselines import Score, score
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem
@@ -189,12 +189,12 @@ def _save(policy: Policy, folder: Path) -> None:
     if isinstance(policy, Trained):
         policy.save(folder)
     elif callable(save := getattr(policy, "save", None)):
-        (folder / runs.OWN_POLICY).mkdir()
+        (folder / OWN_POLICY).mkdir()
         try:
             with attempt():
-                save(folder / runs.OWN_POLICY)
+                save(folder / OWN_POLICY)
         except OwnCodeError as error:
-            shutil.rmtree(folder / runs.OWN_POLICY, ignore_errors=True)
+            shutil.rmtree(folder / OWN_POLICY, ignore_errors=True)
             warnings.warn(f"the policy is not stored, as its `save` failed:\n{error}", stacklevel=1)
 
 

@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import maint_envs
+from maint_agents import load_policy
 from maint_baselines import make_policy, score
 from maint_envs import InputError
 from maint_experiments import runs
@@ -112,9 +113,42 @@ def test_each_checkpoint_scores_the_policy_as_it_was_then():
     assert curve() == [(step, 2 if step < 60 else 0) for step in range(0, 101, 5)]
     assert Path("out/source/mine.py").read_text() == Path("mine.py").read_text()
     Path("mine.py").unlink()
-    assert json.loads(maint("score toy.toml --policy out --json").stdout)["cost"] == pytest.approx(
-        1
+    assert json.loads(maint("score toy.toml --policy out --trust --json").stdout)[
+        "cost"
+    ] == pytest.approx(1)
+
+
+def test_the_code_in_a_run_folder_runs_only_on_trust():
+    learner("return Always(1)", top="open('imported', 'w').close()")
+    train()
+    Path("imported").unlink()
+    assert "--trust" in maint("score toy.toml --policy out", 2).stderr
+    with pytest.raises(InputError, match="trust=True"):
+        load_policy(TOY, "out")
+    maint("report out")
+    assert not Path("imported").exists()
+    assert score(TOY, load_policy(TOY, "out", trust=True)).cost == pytest.approx(3)
+
+
+def test_a_stored_policy_of_one_s_own_is_shown_the_same_ages_on_a_variant():
+    home, away = small_transport(interval=1), small_transport(interval=1, reliability=0.95)
+    home.save("home.toml")
+    write(
+        "mine.py",
+        """
+        class Late:
+            def __call__(self, observations, masks):
+                return 15 * (observations[:, 3] > 0.3)
+            def save(self, folder): ...
+        def load(folder, problem): return Late()
+        def learn(problem, **_): return Late()
+        """,
     )
+    maint("train home.toml --agent mine:learn --steps 1 --out out")
+    ages = {name: [1, 2, 3] for name in home.observation_names[:4]}
+    assert not np.allclose(home.encode(ages), away.encode(ages))
+    answers = [load_policy(p, "out", trust=True)(p.encode(ages), None) for p in (home, away)]
+    assert answers[0].tolist() == answers[1].tolist() and len(set(answers[0])) == 2
 
 
 @pytest.mark.parametrize(
@@ -373,7 +407,7 @@ def test_a_stopped_training_keeps_its_curve_and_last_checkpoint(stop, ctrl_c):
     assert curve() == [(0, 0), (40, 2)] and not Path("out/run.json").exists()
     assert Path("out/error.txt").exists() == (code == 1)
     assert not list(Path().rglob(".partial-*"))
-    scored = maint("score toy.toml --policy out --json")
+    scored = maint("score toy.toml --policy out --trust --json")
     assert json.loads(scored.stdout)["cost"] == pytest.approx(3) and "unfinished" in scored.stderr
     assert "unfinished" in maint("report out", 2).stderr
 
@@ -410,7 +444,7 @@ def test_one_of_our_agents_keeps_its_checkpoint_too(monkeypatch):
 
     monkeypatch.setattr(SingleRun, "scored", scored)
     maint("train toy.toml --agent q-learning --steps 8000 --setting envs=8 --out out", 130)
-    cost = json.loads(maint("score toy.toml --policy out --json").stdout)["cost"]
+    cost = json.loads(maint("score toy.toml --policy out --trust --json").stdout)["cost"]
     assert cost == runs.read_curve(Path("out"))[-1].cost
 
 
@@ -470,5 +504,5 @@ def test_the_example_learns_and_its_policy_loads():
     trained = json.loads(
         maint(f"train toy.toml --agent {example}:learn {small} --out out --json").stdout
     )
-    loaded = json.loads(maint("score toy.toml --policy out --json").stdout)
+    loaded = json.loads(maint("score toy.toml --policy out --trust --json").stdout)
     assert trained["cost"] == loaded["cost"] == pytest.approx(1)

@@ -16,11 +16,12 @@ from maint_envs.files import expanded
 from maint_envs.own_code import Imported, find_function
 
 
-def find_policy(problem: Problem, name: str, settings: Mapping[str, Any]) -> Policy:
+def find_policy(problem: Problem, name: str, settings: Mapping[str, Any], trust: bool) -> Policy:
     """A policy's name, a run folder, an SB3 zip, or module:function.
 
     Args:
         settings: a heuristic's parameters, or the further arguments of a function of `problem`.
+        trust: whether the code in a run folder may run.
     """
     path = expanded(name)
     if name.lower() in policy_names(problem):
@@ -33,7 +34,7 @@ def find_policy(problem: Problem, name: str, settings: Mapping[str, Any]) -> Pol
     if path.is_dir():
         from maint_experiments.runs import load_run
 
-        policy, changed = load_run(path, problem)
+        policy, changed = load_run(path, problem, trust)
         if changed:
             message = f"{name} was trained on a problem that differs in: {', '.join(changed)}"
             warnings.warn(message, stacklevel=2)

@@ -188,8 +188,9 @@ class Store:
         }
         episodes = contents.get("scoring", {}).get("episodes", job.episodes)
         if episodes != job.episodes and job.learner and not self.result(job)["exact"]:
-            has_policy = any(file.startswith(runs.POLICY_FILES) for file in contents["sizes"])
-            changes |= {} if has_policy else {"episodes": job.episodes}
+            changes |= (
+                {} if runs.has_policy(self.folder(job.folder)) else {"episodes": job.episodes}
+            )
         return changes
 
     def _contents(self, name: str) -> dict[str, Any]:

@@ -15,9 +15,12 @@ def score(
         str,
         Option(
             help="A policy's name, a run folder, an SB3 zip, or module:function. "
-            "A module or an SB3 model runs code: use files that you trust."
+            "A module or a zip runs code: name only files that you trust."
         ),
     ],
+    trust: Annotated[
+        bool, Option("--trust", help="Run the code in the run folder of someone's own learner.")
+    ] = False,
     settings: Annotated[
         list[str] | None,
         Option(
@@ -59,7 +62,7 @@ def score(
         problem = options.load_problem(name, overrides, limits)
         given = options.assignments("--setting", settings)
         baselines(problem).announce_size()
-        scored_policy = find_policy(problem, policy, given)
+        scored_policy = find_policy(problem, policy, given, trust)
         parameters = policy_parameters(problem, policy, scored_policy, given)
         title = policy_title(policy, scored_policy, parameters if given else {})
         with progress("Scoring"):
