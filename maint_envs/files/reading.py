@@ -1,6 +1,5 @@
 """Text, TOML and JSON as editors save them, within limits on size and nesting."""
 
-import codecs
 import difflib
 import json
 import locale
@@ -21,24 +20,17 @@ from maint_envs.files.schema import find_key
 MAX_BYTES = 2**20
 MAX_DEPTH = 32
 
-_MARKS = {  # a longer mark before one that it starts with
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+_UNICODE = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 _CODE_PAGE = locale.getencoding() if sys.platform == "win32" else "cp1252"
-_QUOTED = re.compile(
-    r"""(\#[^\n]*+
-    | "{3} (?: [^"\\] | \\. | "(?!"") )*+ (?:"{3,5})?
-    | '{3} (?: [^'] | '(?!'') )*+ (?:'{3,5})?
-    | " (?: [^"\\\n] | \\. )*+ "?
-    | ' [^'\n]*+ '?)""",
+_COMMENT_STRING_OR_WORD = re.compile(
+    r"""\#[^\n]*+
+    | "{3} (?: [^"\\] | \\. | "(?!"") )*+ (?:"{3,5})? | " (?: [^"\\\n] | \\. )*+ "?
+    | '{3} (?: [^'] | '(?!'') )*+ (?:'{3,5})? | ' [^'\n]*+ '?
+    | ([^\s\x00-,./:-@\[-^`{-\x7f\u2018-\u201f]+)""",
     re.VERBOSE | re.DOTALL,
 )
-_WORD = re.compile(r"[^\s\x00-,./:-@\[-^`{-\x7f\u2018-\u201f]+")
 _ADVICE = {
+    r"[^\S \t]": "it has a special space, as from a web page; type a plain one",
     r"[\u2018-\u201f]": 'write quotes as plain ", not as a word processor does',
     r"=\s*-?\d+[,'\s]\d": "write decimals with a point, and thousands with no separator",
     r"\d\s*%": "write a percentage as a fraction, such as 0.95",
@@ -69,20 +61,36 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     return raw
 
 
-def read_text(path: Path, limit: int = MAX_BYTES) -> str:
-    """A text file, with every line ending as a newline."""
+def read_text(path: Path, limit: int = MAX_BYTES, encoding: str | None = None) -> str:
+    """A text file, with every line ending as a newline. Its first line may name its encoding."""
+    import chardet
+
     raw = read_bytes(path, limit)
-    encoding = _stated_encoding(raw)
+    if not encoding and (line := re.match(rb"#\s*(?:en)?coding\s*[:=]\s*([\w-]+)", raw)):
+        encoding = line[1].decode()
+    # One code page only: on tables of numbers, statistics choose wrongly among several.
+    codec = encoding or chardet.detect(
+        raw,
+        max_bytes=limit,
+        include_encodings=(*_UNICODE, _CODE_PAGE),
+        no_match_encoding=_CODE_PAGE,
+    ).get("encoding")
+    if codec is None:
+        raise InputError(f"{path}: it is not a text file")
+    is_assumed = not encoding and codec.lower() not in _UNICODE
     try:
-        text = raw.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"{path}: line 1 names the unknown encoding {encoding!r}") from None
-    except UnicodeError as error:
-        good = raw[: getattr(error, "start", 0)]
-        if encoding or not good.isascii():
-            raise _undecodable(path, good, encoding or "UTF-8") from None
-        text = _from_code_page(path, raw)
-    return re.sub(r"\r\n?", "\n", text)
+        text = re.sub(
+            r"\r\n?", "\n", raw.decode(codec, "backslashreplace" if is_assumed else "strict")
+        )
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"{path}: {error}; save the file as UTF-8") from None
+    if is_assumed and (sample := re.search(r"(?m)^[^#\n\x80-\uffff]*+[\x80-\uffff].*", text)):
+        warnings.warn(
+            f"{path}: not UTF-8, so it is read as {codec}, in which it has {sample[0]!r:.80}; if "
+            "that is wrong, save it as UTF-8, or start it with a line such as `# coding: cp1251`",
+            stacklevel=2,
+        )
+    return text
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -97,16 +105,13 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """TOML, whose keys may also be bare words in any script."""
-    pieces = _QUOTED.split(text)
-    bare = (re.sub(r"[^\S\n]", " ", piece) for piece in pieces[::2])
-    pieces[::2] = [_WORD.sub(_quoted_unless_ascii, piece) for piece in bare]
+    """TOML, in which a name in any script needs no quotes."""
     too_deep = InputError(f"tables or arrays are nested too deeply; the limit is {MAX_DEPTH}")
     # Checked first, as the parser takes quadratic time over a dotted key.
-    if any(key.count(".") > MAX_DEPTH for key in re.split(r"[=,\n]", "".join(pieces[::2]))):
+    if any(key.count(".") > MAX_DEPTH**2 for key in re.split(r"[=,\n]", text)):
         raise too_deep
     try:
-        data = tomllib.loads("".join(pieces))
+        data = tomllib.loads(_COMMENT_STRING_OR_WORD.sub(_quoted_if_need_be, text))
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
@@ -120,8 +125,8 @@ def parse_toml(text: str) -> dict[str, Any]:
     return data
 
 
-def _quoted_unless_ascii(word: re.Match[str]) -> str:
-    return word[0] if word[0].isascii() else f'"{word[0]}"'
+def _quoted_if_need_be(token: re.Match[str]) -> str:
+    return f'"{token[1]}"' if token[1] and not token[1].isascii() else token[0]
 
 
 def read_record(path: Path, newest: int) -> dict[str, Any]:
@@ -157,39 +162,6 @@ def _instead(path: Path) -> str:
         if nearest := difflib.get_close_matches(path.name, names, n=1, cutoff=0.75):
             return f". Did you mean {path.with_name(nearest[0])}?"
     return ""
-
-
-def _stated_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    if len(raw) > 1 and raw[:2].count(0) == 1:  # an ASCII character in two bytes
-        return "utf-16-le" if raw[0] else "utf-16-be"
-    declared = re.match(rb"#\s*(?:en)?coding\s*[:=]\s*([\w-]+)", raw)
-    return declared[1].decode() if declared else None
-
-
-def _from_code_page(path: Path, raw: bytes) -> str:
-    """The code page is a guess. It can garble a name but no number, so the user is only told."""
-    if not (name := re.search(rb"^[^#\n\x80-\xff]*+[\x80-\xff]", raw, re.MULTILINE)):
-        return raw.decode("cp1252", "replace")
-    try:
-        text = raw.decode(_CODE_PAGE)
-    except UnicodeDecodeError as error:
-        raise _undecodable(path, raw[: error.start], f"UTF-8 or {_CODE_PAGE}") from None
-    line = raw[: name.start()].count(b"\n")
-    words = text.split("\n")[line].strip()
-    warnings.warn(
-        f"{path}: not UTF-8, so line {line + 1} is read in {_CODE_PAGE} as {words!r:.80}; if that "
-        "is wrong, save the file as UTF-8, or start it with a line such as `# coding: cp1251`",
-        stacklevel=2,
-    )
-    return text
-
-
-def _undecodable(path: Path, before: bytes, encoding: str) -> InputError:
-    line = before.count(b"\n") + 1
-    return InputError(f"{path}: line {line} is not {encoding} text; save the file as UTF-8")
 
 
 def _advice(text: str, message: str) -> str:

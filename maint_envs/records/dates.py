@@ -1,119 +1,151 @@
-"""Dates in their usual spellings, as days. The order of day and month is never guessed."""
+"""Ages from dates. The order of day, month and year is never guessed, nor is an epoch."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Floats, InputError, choose
-from maint_envs.records.columns import Column, is_blank, tidied
+from maint_envs.base import InputError, choose
+from maint_envs.records.columns import Column, Reading, is_blank, only_reading, tidied
 
 DAYS_IN = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+LANGUAGES = "en", "de", "fr", "es", "it", "nl", "pt"  # of the names of months and units
 _ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
-_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days
-_SERIALS = 3000, 80_000  # such counts that are taken for dates: 1908 to 2119
-_MONTHS = (  # how their names begin in English, German, French, Spanish and Dutch
-    *("jan|jän|ene", "feb|f[eé]v", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "ma[iy]|mei", "jun|juin"),
-    *("jul|juil", "aug|ao[uû]|ago", "sep", "o[ck]t", "nov", "d[eé][cz]|dic"),
-)
-_FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)\w*|st|nd|rd|th|of|de|at|[年月日년월일]")
-_CLOCK = re.compile(
-    r"[t ]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap])?(?:\.?m\.?)? ?(?:z|utc|gmt)?"
-    r"(?:([-+])(\d\d):?(\d\d)?)?$"
-)
-_UNREADABLE = "it is not a date; write it as 2020-01-31"
+_DATED = "installed", "removed", "entry", "last_working"
+_DAY_ZERO = datetime(1899, 12, 30)
+_EPOCHS = {"1900": 0, "1904": 1462}  # what to add to a spreadsheet's day number
+_DAY_NUMBER = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # 1927 to 2119
 
 
-def days_in(columns: Sequence[Column], order: str | None) -> list[Floats]:
-    """For each column, (records,) the days since an epoch, or NaN where there is no date.
-
-    Args:
-        order: of dates such as 01/02/2020. By default, the only one that fits them all.
-    """
-    if order is not None:
-        fields = _ORDERS[choose("order of dates", order, _ORDERS)]
-        return [column.parsed(partial(_days, fields)) for column in columns]
-    readings, refusals = [], []
-    for fields in ("dmy", "mdy"):
-        try:
-            readings.append([column.parsed(partial(_days, fields)) for column in columns])
-        except InputError as error:
-            refusals.append(error)
-    if not readings:
-        first, second = (str(refusal).partition(" (see also")[0] for refusal in refusals)
-        raise InputError(first if first == second else f"day first, {first}\nmonth first, {second}")
-    for column, one, other in zip(columns, readings[0], readings[-1], strict=True):
-        if (differs := (one != other) & ~np.isnan(one)).any():
-            column.refuse(
-                int(differs.argmax()),
-                "is the day or the month first? Say --dates day-first or --dates month-first",
-            )
-    return readings[0]
+def ages_from(
+    columns: Mapping[str, Column], order: str | None, epoch: Any, since: Any, until: Any
+) -> Reading:
+    """In days, at each record's `end`, and at `entry`, `last_working` and `until` if given."""
+    columns = {role: column for role, column in columns.items() if role in _DATED}
+    span = _one_day("--since", since, order), _one_day("--until", until, order)
+    shift = _EPOCHS[choose("epoch", epoch or 1900, _EPOCHS)]
+    ages = _ages(columns, _days_in(columns, order, shift), *span)
+    # A rare reading is never assumed, but it is a rival wherever it makes possible lives.
+    rivals = {
+        "--dates day-first, month-first or year-first": (order or "year-first", shift),
+        "--epoch 1900 or 1904": (order, shift if epoch else _EPOCHS["1904"]),
+    }
+    for flags, convention in rivals.items():
+        other = ages
+        with suppress(InputError):
+            other = _ages(columns, _days_in(columns, *convention), *span)
+        differs = np.any([np.abs(ages[role] - other[role]) > 1e-6 for role in ages], axis=0)
+        columns["installed"].refuse_any(differs, f"this life has two readings; say {flags}")
+    return ages
 
 
-def one_day(flag: str, cell: Any, order: str | None) -> float:
+def _ages(columns: Mapping[str, Column], days: Reading, since: float, until: float) -> Reading:
+    """`since` and `until` are NaN if they are not given."""
+    installed, removed = days["installed"], days["removed"]
+    columns["installed"].refuse_any(np.isnan(installed), "a life needs its start")
+    tomorrow = (datetime.now() - _DAY_ZERO).days + 2  # in any time zone
+    for role, column in columns.items():
+        if role != "entry":
+            cause = "that is before the installation; mend it, or give the order with --dates"
+            column.refuse_any(days[role] < installed, cause)
+        column.refuse_any(days[role] > until, "that is after --until")
+        column.refuse_any(
+            (days[role] > tomorrow) & math.isnan(until),
+            "that is in the future; leave the cell empty, or say when the records end with --until",
+        )
+    columns["removed"].refuse_any(removed < since, "that is before --since")
+    latest = np.nanmax([installed, removed])
+    if until > tomorrow and until - latest > latest - installed.min():
+        raise InputError("--until is in the future, and long after the last record; is it a slip?")
+    unknown = np.full(len(installed), np.nan)
+    ends = {
+        "end": removed,
+        "entry": np.fmax(np.fmax(days.get("entry", unknown), since), installed),
+        "last_working": days.get("last_working", unknown),
+        "until": np.where(np.isnan(removed), until, unknown),
+    }
+    return {role: day - installed for role, day in ends.items()}
+
+
+def _days_in(columns: Mapping[str, Column], order: str | None, shift: int) -> Reading:
+    orders = [choose("order of dates", order, _ORDERS)] if order else ["day-first", "month-first"]
+    parsers = {f"--dates {name}": partial(_days, _ORDERS[name], shift) for name in orders}
+    return only_reading(columns, parsers)
+
+
+def _one_day(flag: str, cell: Any, order: str | None) -> float:
+    with suppress(InputError):
+        (day,) = _days_in({flag: Column(flag, [cell], np.zeros(1, int))}, order, 0)[flag]
+        if cell is None or not math.isnan(day):
+            return float(day)
+    raise InputError(f"{flag} {str(cell)!r:.60}: write the date as 2020-01-31")
+
+
+def _days(fields: str, shift: int, cell: Any) -> float:
+    text = tidied(cell)
+    if _DAY_NUMBER.fullmatch(text):
+        return float(text.replace(",", ".")) + shift
     try:
-        (days,) = days_in([Column(flag, [cell], np.zeros(1, int))], order)[0]
-    except InputError:
-        days = math.nan
-    if math.isnan(days):
-        raise InputError(f"{flag} {str(cell)!r:.60}: write the date as 2020-01-31")
-    return float(days)
-
-
-def _days(order: str, cell: Any) -> float:
-    if is_blank(cell):
-        return math.nan
-    text = tidied(cell).lower()
-    moment = None
-    if isinstance(cell, date) or text[4:5] == "-":
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(text.upper())
-    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        serial = float(text.replace(",", "."))
-        if _SERIALS[0] <= serial <= _SERIALS[1]:
-            return serial
-    moment = moment or _moment(text, order)
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        if is_blank(cell):
+            return math.nan
+        moment = _moment(text, "ymd" if re.match(r"\D*\d{4}", text) else fields)
+    if not 1900 < moment.year <= 2200:  # as 1900-01-01 for "unknown", and 9999-12-31 for "not yet"
+        raise ValueError("that year cannot be meant; leave the cell empty if there is no date")
     if moment.tzinfo:
         moment = moment.astimezone(UTC).replace(tzinfo=None)
-    if not 1800 <= moment.year <= 2200:  # such as 9999-12-31, for "not yet"
-        raise ValueError("that year cannot be meant; leave the cell empty if there is no date")
-    return (moment - _EPOCH) / timedelta(days=1)
+    return (moment - _DAY_ZERO) / timedelta(days=1)
 
 
-def _moment(text: str, order: str) -> datetime:
-    time_of_day = timedelta()
-    if clock := _CLOCK.search(text):
-        hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups("")
-        hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-        zone = int(f"{sign}1") * (60 * int(zone_hours or 0) + int(zone_minutes or 0))
-        time_of_day = timedelta(hours=hour, minutes=int(minutes) - zone)
-        time_of_day += timedelta(seconds=float(seconds.replace(",", ".") or 0))
-        text = text[: clock.start()]
+def _moment(text: str, fields: str) -> datetime:
+    parser = _parser()
+    with suppress(ValueError, ArithmeticError):
+        moment = parser.parse(
+            text, dayfirst=fields == "dmy", yearfirst=fields == "ymd", tzinfos=_offset
+        )
+        # dateutil swaps fields that do not fit, and takes missing ones from today's date.
+        if any(map(parser.info.month, re.findall(r"[^\W\d]+", text))):
+            fields = fields.replace("m", "")
+        written = re.findall(r"\d+", re.split(r"\d+:\d", text)[0])
+        read = {"d": moment.day, "m": moment.month, "y": moment.year % 100}
+        if [int(number) % 100 for number in written] == [read[field] for field in fields]:
+            return moment
+    raise ValueError(
+        "there is no such date; write it as 2020-01-31, or give its order with --dates"
+    )
 
-    if re.fullmatch(r"\d{8}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    numbers = re.findall(r"\d+", text)
-    words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLERS.fullmatch(word)]
-    if words:
-        months = [n for n, start in enumerate(_MONTHS, start=1) if re.match(start, words[0])]
-        if len(words) > 1 or not months or len(numbers) != 2:
-            raise ValueError(_UNREADABLE)
-        numbers.insert(1, str(months[0]))
-        order = "ymd" if order == "ymd" else "dmy"
-    if len(numbers) != 3:
-        raise ValueError(_UNREADABLE)
-    fields = dict(zip("ymd" if len(numbers[0]) == 4 else order, numbers, strict=True))
-    year = int(fields["y"])
-    if len(fields["y"]) == 2:  # records are of the past
-        this_year = date.today().year
-        year = this_year - (this_year - year) % 100
-    try:
-        return datetime(year, int(fields["m"]), int(fields["d"])) + time_of_day
-    except (ValueError, OverflowError):
-        raise ValueError("there is no such date") from None
+
+def _offset(zone: str | None, seconds: int | None) -> int | None:
+    if zone and seconds is None:
+        raise ValueError("the name of a time zone does not settle its offset")
+    return seconds
+
+
+@cache
+def _parser() -> Any:
+    from babel.dates import get_month_names
+    from dateutil.parser import parser, parserinfo
+
+    calendars = [
+        get_month_names(width, context, language)
+        for width in ("wide", "abbreviated")
+        for context in ("format", "stand-alone")
+        for language in LANGUAGES
+    ]
+
+    class Words(parserinfo):
+        JUMP = [*parserinfo.JUMP, "de", *"年月日년월일"]  # noqa: RUF012
+        MONTHS = [tuple(names[n].rstrip(".") for names in calendars) for n in range(1, 13)]  # noqa: RUF012
+
+        def convertyear(self, year: int, century_specified: bool = False) -> int:
+            """Records are of the past."""
+            this_year = date.today().year
+            return year if year > 99 else this_year - (this_year - year) % 100
+
+    return parser(Words())

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from maint_envs.base import InputError, choose, progress
 from maint_envs.blocks import LIFETIMES
-from maint_envs.records.columns import Roles
 from maint_envs.records.estimation import NoMaximumError, estimate
 from maint_envs.records.likelihood import Likelihood
 from maint_envs.records.lives import Lives
 from maint_envs.records.ranking import ranked
 from maint_envs.records.reading import Conventions, read_lives
+from maint_envs.records.titles import Roles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ class Fit:
         aic: Akaike's criterion, twice the number of parameters less twice `log_likelihood`.
             Lower is better.
         records, failures: how many parts the component has in the records, and how many failed.
-        unit: of time, if the records have dates; else it is that of their ages.
+        unit: of time, if the records have dates or `unit` is given; else it is that of their ages.
         passed_over: why this fit is not the component's first, if its `aic` is lower than that.
     """
 
@@ -71,13 +71,17 @@ def fit(
     *,
     distribution: str | None = None,
     columns: Mapping[str, str] | None = None,
+    ignore: str | Sequence[str] = (),
     failed: str | Sequence[str] = (),
+    censored: str | Sequence[str] = (),
     decimal: str | None = None,
     dates: str | None = None,
+    epoch: int | str | None = None,
     unit: str | None = None,
     since: Any = None,
     until: Any = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> list[Fit]:
     """Fit lifetimes by maximum likelihood: for each component in turn, the one to use first.
 
@@ -90,20 +94,29 @@ def fit(
         distribution: fit only this family.
         columns: by role, the name of a column that is not called so: `{"time": "hours"}`. The
             roles are time, event, entry, last_working, count, component, installed and removed.
+        ignore: columns that have no bearing on the fit, though they hold numbers or dates.
         failed: the values in the column `event` that mean a failure. Then no other does.
+        censored: values there that mean no failure.
         decimal: "point" or "comma", where 1,234 could be either.
         dates: "day-first", "month-first" or "year-first", where 01/02/20 could be any.
-        unit: of the lifetimes from dates: hours, days (the default), weeks, months or years.
+        epoch: 1900 or 1904, the year from which a spreadsheet's day numbers count.
+        unit: of the lifetimes: hours, days, weeks, months or years. From dates the default is
+            days. Ages are converted from the units in their titles.
         since, until: the dates on which the keeping of records began and ended.
         sheet: of a workbook in which several have records.
+        encoding: of a text file that is neither Unicode nor in the usual code page: "cp1251".
     """
     families = (
         FAMILIES if distribution is None else [choose("distribution", distribution, FAMILIES)]
     )
-    words = [failed] if isinstance(failed, str | int) else failed
-    conventions = Conventions(words, decimal, dates, unit, since, until, sheet)
+    ignore, failed, censored = (
+        [words] if isinstance(words, str | int) else words for words in (ignore, failed, censored)
+    )
+    conventions = Conventions(
+        failed, censored, decimal, dates, epoch, unit, since, until, sheet, encoding
+    )
     with progress("Reading the records"):
-        by_component, unit = read_lives(records, Roles(columns or {}), conventions)
+        by_component, unit = read_lives(records, Roles(columns or {}, ignore), conventions)
 
     fits: list[Fit] = []
     remarks: dict[str, list[str | None]] = defaultdict(list)  # each with its components

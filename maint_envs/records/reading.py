@@ -1,6 +1,7 @@
 """From a table of records to each component's lives."""
 
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +12,13 @@ import numpy as np
 from maint_envs.base import Bools, Floats, InputError, choose
 from maint_envs.files import expanded
 from maint_envs.records import dates, numerals
-from maint_envs.records.columns import Column, Roles, columns_of_mapping, columns_of_sheet, tidied
+from maint_envs.records.columns import Column, is_blank, tidied
 from maint_envs.records.events import failures_in
 from maint_envs.records.lives import Lives
-from maint_envs.records.sheets import read_sheet
+from maint_envs.records.tables import table_of_file, table_of_mapping
+from maint_envs.records.titles import Roles, scales
 
 _OUTLIER = 10
-_AGES = "time", "entry", "last_working"
 Ages = dict[str, Floats]  # by role, (records,); NaN where there is none
 
 
@@ -26,12 +27,15 @@ class Conventions:
     """The arguments of `fit` that say how to read the records."""
 
     failed: Sequence[str]
+    censored: Sequence[str]
     decimal: str | None
     dates: str | None
+    epoch: int | str | None
     unit: str | None
     since: Any
     until: Any
     sheet: str | None
+    encoding: str | None
 
 
 def read_lives(
@@ -41,93 +45,62 @@ def read_lives(
     if not isinstance(records, str | os.PathLike):
         if not hasattr(records, "keys"):
             raise InputError(f"records are a path or a dictionary of columns, not {records!r:.60}")
-        return _lives(columns_of_mapping(records, roles), "", conventions)
+        return _lives(table_of_mapping(records), roles, conventions)
     path = expanded(records)
-    sheet = read_sheet(path, roles.rate, conventions.sheet)
     try:
-        return _lives(columns_of_sheet(sheet, roles), sheet.separator, conventions)
+        table = table_of_file(path, roles.rate, conventions.sheet, conventions.encoding)
+        return _lives(table, roles, conventions)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def _lives(
-    columns: dict[str, Column], separator: str, conventions: Conventions
+    table: Sequence[Column], roles: Roles, conventions: Conventions
 ) -> tuple[dict[str | None, Lives], str | None]:
+    columns = roles.assign(table)
     end_role = "time" if "time" in columns else "removed"
     if not len(columns[end_role].cells):
         raise InputError("there are no records below the header")
-    mark = _decimal_mark(columns, separator, conventions)
-    counts: Floats = np.ones(len(columns[end_role].cells))
-    if "count" in columns:
-        counts = numerals.counts_in(columns["count"], mark)
-        if not counts.any():
-            raise InputError(f"there are no records: {columns['count'].name} is 0 in every row")
-        columns = {role: column.only(counts > 0) for role, column in columns.items()}
-        counts = counts[counts > 0]
+    for column in columns.values():
+        column.refuse_errors()
     end = columns[end_role]
     columns[end_role], is_endless = end.without_infinity()
+    numeric = ("time", "entry", "last_working", "count") if "time" in columns else ("count",)
+    numbers = numerals.numbers_in(
+        {role: columns[role] for role in numeric if role in columns}, conventions.decimal
+    )
+    counts = numbers.pop("count", np.ones(len(end.cells)))
+    if not (is_kept := counts > 0).any():
+        raise InputError(f"there are no records: {columns['count'].name} is 0 in every row")
+    columns = {role: column.only(is_kept) for role, column in columns.items()}
+    end, is_endless, counts = end.only(is_kept), is_endless[is_kept], counts[is_kept]
+
+    unit = conventions.unit and choose("unit", conventions.unit, dates.DAYS_IN)
     if "time" in columns:
-        unit, ages = None, _from_numbers(columns, mark, conventions)
+        for name in ("since", "until"):
+            if getattr(conventions, name) is not None:
+                raise InputError(f"--{name} is for records with dates, but these have ages")
+        factors = scales({role: columns[role].name for role in numbers}, unit)
+        ages = {role: numbers[role][is_kept] * factors[role] for role in numbers}
+        ages["end"] = ages.pop("time")
     else:
-        unit = choose("unit", conventions.unit or "days", dates.DAYS_IN)
-        ages = _from_dates(columns, conventions, dates.DAYS_IN[unit])
+        unit = unit or "days"
+        days = dates.ages_from(
+            columns, conventions.dates, conventions.epoch, conventions.since, conventions.until
+        )
+        ages = {role: age / dates.DAYS_IN[unit] for role, age in days.items()}
     failed = ~np.isnan(ages["end"])
     if "event" in columns:
-        failed = failures_in(columns["event"], conventions.failed)
+        failed = failures_in(columns["event"], conventions.failed, conventions.censored)
     end.refuse_any(
         failed & is_endless,
         "that marks a part that has not failed, but the row's event is a failure",
     )
     lives = Lives(*_checked(columns, end, ages, failed), failed, counts)
-    _remark_on_outlier(end, lives)
+    _check_oldest(end, lives)
     if "component" not in columns:
         return {None: lives}, unit
     return _by_component(columns["component"], lives), unit
-
-
-def _decimal_mark(columns: dict[str, Column], separator: str, conventions: Conventions) -> str:
-    if conventions.decimal is not None:
-        return numerals.mark_named(conventions.decimal)
-    roles = (*_AGES, "count") if "time" in columns else ("count",)
-    return numerals.decimal_mark([columns[role] for role in roles if role in columns], separator)
-
-
-def _from_numbers(columns: dict[str, Column], mark: str, conventions: Conventions) -> Ages:
-    for name in ("unit", "since", "until"):
-        if getattr(conventions, name) is not None:
-            raise InputError(f"--{name} is for records with dates, but these have ages")
-    roles = [role for role in _AGES if role in columns]
-    numerals.check_one_unit([columns[role] for role in roles])
-    ages = {role: numerals.ages_in(columns[role], mark) for role in roles}
-    return ages | {"end": ages["time"]}
-
-
-def _from_dates(columns: dict[str, Column], conventions: Conventions, unit: float) -> Ages:
-    roles = [role for role in ("installed", "removed", "entry", "last_working") if role in columns]
-    by_column = dates.days_in([columns[role] for role in roles], conventions.dates)
-    days: Ages = dict(zip(roles, by_column, strict=True))
-    installed = days.pop("installed")
-    columns["installed"].refuse_any(np.isnan(installed), "a life needs its start")
-    for role in days.keys() - {"entry"}:
-        columns[role].refuse_any(days[role] < installed, "that is before the installation")
-    if conventions.since is not None:
-        since = dates.one_day("--since", conventions.since, conventions.dates)
-        columns["removed"].refuse_any(days["removed"] < since, "that is before --since")
-        days["entry"] = np.fmax(days.get("entry", since), since)
-    if conventions.until is not None:
-        until = dates.one_day("--until", conventions.until, conventions.dates)
-        columns["installed"].refuse_any(installed > until, "that is after --until")
-        columns["removed"].refuse_any(days["removed"] > until, "that is after --until")
-        latest = np.nanmax([installed, days["removed"]])
-        if until - latest > latest - installed.min():
-            warnings.warn(
-                f"--until is {until - latest:,.0f} days after the last record, and the parts in "
-                "use are taken to have worked all that time; is that date right?",
-                stacklevel=1,
-            )
-        days["until"] = np.full(len(installed), until)
-    days["end"] = days.pop("removed")
-    return {role: np.maximum(day - installed, 0) / unit for role, day in days.items()}
 
 
 def _checked(
@@ -162,13 +135,14 @@ def _checked(
     return entry, working, time
 
 
-def _remark_on_outlier(end: Column, lives: Lives) -> None:
-    """A placeholder such as 999999 would decide the fit."""
+def _check_oldest(end: Column, lives: Lives) -> None:
     ages = lives.time
-    is_other = ages < ages.max()
+    is_other, oldest = ages < ages.max(), int(ages.argmax())
     if lives.counts[is_other].sum() >= 10 and ages.max() > _OUTLIER * ages[is_other].max():
+        if re.fullmatch(r"9[9.,' ]{2,}0*", tidied(end.cells[oldest])):
+            end.refuse(oldest, "that stands for an unknown age; give the true one")
         warnings.warn(
-            f"row {end.rows[ages.argmax()]}: the age {ages.max():g} is over {_OUTLIER} times any "
+            f"row {end.rows[oldest]}: the age {ages.max():g} is over {_OUTLIER} times any "
             "other, and weighs heavily in the fit; is it right?",
             stacklevel=1,
         )
@@ -179,11 +153,15 @@ def _by_component(column: Column, lives: Lives) -> dict[str | None, Lives]:
     names: dict[str, tuple[int, str]] = {}
 
     def number(cell: Any) -> float:
-        if cell is None or cell != cell or not (name := tidied(cell)):  # NaN differs from itself
+        if not (name := tidied(cell)) or (is_blank(cell) and not isinstance(cell, str)):
             raise ValueError("name the component in every row")
         spelling = cell.strip() if isinstance(cell, str) else name
         return names.setdefault(name.casefold(), (len(names), spelling))[0]
 
     numbers = column.parsed(number).astype(int)
+    for place, name in names.values():  # as when two exports were joined
+        garbled = tidied(name.encode(errors="replace").decode("cp1252", "backslashreplace"))
+        if (twin := names.get(garbled.casefold(), (place,))[0]) != place:
+            column.refuse_any(numbers == twin, f"that is {name!r} in another encoding; retype it")
     groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
     return {name: lives.only(groups[place]) for place, name in names.values()}

@@ -47,7 +47,7 @@ def renamed(name):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_any_unicode_line_ending_and_letter_case(encoding, newline, saved):
-    text = TEXT.replace("weibull", "Weibull").replace("setup_cost =", "Setup_Cost\u00a0=")
+    text = TEXT.replace("weibull", "Weibull").replace("setup_cost =", "Setup_Cost =")
     file = saved(text.replace("chassis", "Räder").replace("\n", newline).encode(encoding))
     assert load(file).model_dump(exclude_none=True) == renamed("Räder")
 
@@ -65,8 +65,15 @@ def test_a_code_page_is_taken_as_declared_or_else_guessed_aloud(saved):
         assert load(saved(f"# 車輪の表\n{TEXT}".encode("cp932"))) == load(TRANSPORT)
         declared = "# coding: cp1251\n" + TEXT.replace("chassis", "колёса")
         assert "колёса" in load(saved(declared.encode("cp1251"))).components
-    with pytest.warns(UserWarning, match="line 26 is read in cp1252 as .*Räder"):
+    with pytest.warns(UserWarning, match="read as Windows-1252.*components.Räder"):
         assert "Räder" in load(saved(TEXT.replace("chassis", "Räder").encode("cp1252"))).components
+
+
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
+@pytest.mark.parametrize("name", ["Süd", "étanchéité", "válvula ñ", "Ø20 €", "œil", "Åsa ß"])
+def test_the_code_page_does_not_depend_on_the_names(name, saved):
+    text = TEXT.replace("chassis", f'"{name}"')
+    assert name in load(saved(text.encode("cp1252"))).components
 
 
 @pytest.mark.filterwarnings("ignore:.*not UTF-8")
@@ -84,8 +91,9 @@ def test_an_experiment_file_is_read_alike(encoding, saved):
         (b"", "empty"),
         (b"\xef\xbb\xbf# nothing", "empty"),
         (TEXT[: TEXT.index("scale")], "not valid TOML.*cut off"),
-        (TEXT.encode("utf-16")[:-1], "not utf-16 text"),
-        ("# é\n".encode() + "a = 'é'".encode("cp1252"), "line 2 is not UTF-8"),
+        (TEXT.encode("utf-16")[:-1], "truncated data; save the file as UTF-8"),
+        (b"\x89PNG\r\n\x1a\n" + bytes(100), "not a text file"),
+        (TEXT.replace("setup_cost =", "setup_cost\u00a0="), "line 9.*special space"),
         (b"# coding: klingon\n", "unknown encoding"),
         (TEXT.replace("0.75", "0,75"), "line 6.*with a point"),
         (TEXT.replace("0.92", "92%"), "line 7.*as a fraction"),

@@ -34,17 +34,25 @@ def fit(
     component: Annotated[str | None, _column("The kind of part; each is fitted apart.")] = None,
     installed: Annotated[str | None, _column("The date of installation, in place of ages.")] = None,
     removed: Annotated[str | None, _column("The date of removal; empty if in use.")] = None,
+    ignore: Annotated[
+        list[str] | None, _column("One with no bearing on the fit. Repeatable.")
+    ] = None,
     failed: Annotated[
         list[str] | None, _reading("VALUE", "An event that means a failure. Repeatable.")
     ] = None,
+    censored: Annotated[
+        list[str] | None, _reading("VALUE", "One that means no failure. Repeatable.")
+    ] = None,
     decimal: Annotated[str | None, _reading("MARK", "point or comma.")] = None,
     dates: Annotated[str | None, _reading("ORDER", "day-first, month-first or year-first.")] = None,
+    epoch: Annotated[str | None, _reading("YEAR", "Of day numbers: 1900 or 1904.")] = None,
     unit: Annotated[
-        str | None, _reading("NAME", "With dates: hours, days (default), weeks, months or years.")
+        str | None, _reading("NAME", "Of the lifetimes: hours, days, weeks, months or years.")
     ] = None,
     since: Annotated[str | None, _reading("DATE", "When the keeping of records began.")] = None,
     until: Annotated[str | None, _reading("DATE", "When it ended, for parts in use.")] = None,
     sheet: Annotated[str | None, _reading("NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, _reading("NAME", "Of a text file, such as cp1251.")] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -61,13 +69,17 @@ def fit(
             records,
             distribution=distribution,
             columns={role: name for role, name in named.items() if name is not None},
+            ignore=ignore or (),
             failed=failed or (),
+            censored=censored or (),
             decimal=decimal,
             dates=dates,
+            epoch=epoch,
             unit=unit,
             since=since,
             until=until,
             sheet=sheet,
+            encoding=encoding,
         )
         summaries = [each.summary() for each in fits]
         if folder:
