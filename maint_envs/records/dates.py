@@ -20,6 +20,10 @@ _DATED = "installed", "removed", "entry", "last_working"
 _DAY_ZERO = datetime(1899, 12, 30)
 _EPOCHS = {"1900": 0, "1904": 1462}  # what to add to a spreadsheet's day number
 _DAY_NUMBER = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # 1927 to 2119
+_HALF_CONVERTED = (
+    "this is text, and no cell that holds a true date has a day over 12, so the spreadsheet may "
+    "have swapped their days and months; fit the file that it was made from, or retype the dates"
+)
 
 
 def ages_from(
@@ -27,14 +31,20 @@ def ages_from(
 ) -> Reading:
     """In days, at each record's `end`, and at `entry`, `last_working` and `until` if given."""
     columns = {role: column for role, column in columns.items() if role in _DATED}
+    cells = {cell for column in columns.values() for cell in column.cells}
+    if 0 < max((cell.day for cell in cells if isinstance(cell, date)), default=0) <= 12:
+        texts = {cell for cell in cells if re.match(r"\d\d?[-/.]\d\d?[-/.]", str(cell))}
+        for column in columns.values():
+            column.refuse_any(column.holds(texts), _HALF_CONVERTED)
     span = _one_day("--since", since, order), _one_day("--until", until, order)
     shift = _EPOCHS[choose("epoch", epoch or 1900, _EPOCHS)]
     ages = _ages(columns, _days_in(columns, order, shift), *span)
     # A rare reading is never assumed, but it is a rival wherever it makes possible lives.
-    rivals = {
-        "--dates day-first, month-first or year-first": (order or "year-first", shift),
-        "--epoch 1900 or 1904": (order, shift if epoch else _EPOCHS["1904"]),
-    }
+    rivals: dict[str, tuple[str | None, int]] = {}
+    if order is None:
+        rivals["--dates day-first, month-first or year-first"] = "year-first", shift
+    if epoch is None and any(_DAY_NUMBER.fullmatch(tidied(cell)) for cell in cells):
+        rivals["--epoch 1900 or 1904"] = order, _EPOCHS["1904"]
     for flags, convention in rivals.items():
         other = ages
         with suppress(InputError):

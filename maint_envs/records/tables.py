@@ -81,12 +81,13 @@ def _columns(rows: Sequence[Row], rate: Rating, is_aligned: bool = False) -> lis
     ratings = [min(rate(row), 2) or -1 / (1 + sum(map(bool, row))) for row in top]
     start = ratings.index(max(ratings)) + 1
     header = list(map(tidied, rows[start - 1]))
-    width, titles = len(header), [title.casefold() for title in header if title]
+    width, titles = len(header), [title.casefold().lstrip("# ") for title in header if title]
     records, numbers, marked = [], [], []
+    usual = set()  # first cells that records have had; such a row needs no close look
     for number, row in enumerate(rows[start:], start=start + 1):
-        if len(row) != width or not (str(row[0])[:1].isdigit() and str(row[-1])[:1].isdigit()):
+        if len(row) != width or not (row[0] in usual or str(row[0])[:1].isdigit()):
             texts = [text for text in map(tidied, row) if text and text != MERGED]
-            if not texts or [text.casefold() for text in texts] == titles:
+            if not texts or [text.casefold().lstrip("# ") for text in texts] == titles:
                 continue
             if texts[0].startswith("#") and not is_error(texts[0]):
                 if len(texts) == 1:
@@ -105,6 +106,8 @@ def _columns(rows: Sequence[Row], rate: Rating, is_aligned: bool = False) -> lis
                     "around a value that holds the separator"
                 )
             row = (*row, *[""] * (width - len(row)))
+            if str(row[0])[:1].isalpha():
+                usual.add(row[0])
         records.append(row)
         numbers.append(number)
     if 0 < len(marked) < sum(bool(row[0]) for row in records):  # all, if they are serial numbers

@@ -44,7 +44,7 @@ _UNRELATED = re.compile(  # titles of numbers that are neither ages nor counts
 _OF_COMPONENTS = re.compile(r"[ck]ompon|composant|bauteil|equipment|\b(parts?|item)\b")
 _OF_EVENTS = re.compile("censor|suspen")
 _NUMBER = re.compile(r"[-+.,]?\d")
-_DATE = re.compile(r"\d+[-/. ]+\w+[-/. ]+\d+\b(?![.,])|[A-Z]\w\w+\.? \d\d?,? \d{4}")
+_DATE = re.compile(r"\d+[-/. ]+(\d\d?|[^\W\d]+)[-/. ]+\d|[A-Z]\w\w+\.? \d\d?,? \d{4}")
 
 
 class Roles:
@@ -131,7 +131,7 @@ def _check_unread(columns: Sequence[Column], has_ages: bool, has_components: boo
         numbers_rows = len(texts) > 4 and texts == [str(n + 1) for n in range(len(texts))]
         may_matter = 2 * figures > len(texts) and not numbers_rows
         if _OF_EVENTS.search(title) or (_OF_COMPONENTS.search(title) and not has_components):
-            may_matter |= 1 < len(set(texts)) < len(texts)
+            may_matter |= 1 < len(set(map(str, column.cells))) < len(column.cells)
         if may_matter and not _UNRELATED.fullmatch(_bare(title)):
             doubtful.append(column.name)
         elif texts:

@@ -51,6 +51,7 @@ def events(failed, running):
         "Failure log, by time\ntime\n\n" + PLAIN.replace("\n", "\n,,\n\n"),
         PLAIN.replace("time,event,entry", "Time (h),EVENT,Entry_Age").replace("\n", ",,\n"),
         PLAIN.replace("2000", "# second site\ntime,event,entry\n2000"),
+        "# time,event,entry\n" + PLAIN,
         events("Yes", "no"),
         events("FAILED", "Running"),
         events("F", "S"),
@@ -316,6 +317,15 @@ def test_months_in_other_languages(read, end):
 def test_no_part_of_a_date_is_made_up(read, end):
     with pytest.raises(InputError, match="row 3: removed"):
         read(table(DATED, "1950-01-01,2019-01-01,1", f"1950-01-01,{end},1"))
+
+
+def test_dates_that_a_spreadsheet_half_converted():
+    records = {"installed": [dt.date(2019, 2, 1)] * 2, "event": [1, 1]}
+    with pytest.raises(InputError, match=r"row 2: removed.*swapped"):
+        fit(records | {"removed": [dt.date(2020, 3, 4), "25/01/2020"]})
+    removed = [dt.date(2019, 2, 14), "25/02/2019"]
+    (only,) = fit(records | {"removed": removed}, distribution="exponential")
+    assert only._lives.time.tolist() == [13, 24]
 
 
 def test_a_stated_order_holds_for_every_date(read):
