@@ -41,7 +41,9 @@ _UNRELATED = re.compile(  # titles of numbers that are neither ages nor counts
     r"|(serial|asset|tag|(work )?order|site|plant|line|location)( number| no| nr)?"
     r"|(part|unit|item|batch|lot) (number|no|nr)"
 )
-_OF_COMPONENTS = re.compile(r"[ck]ompon|composant|bauteil|equipment|\b(parts?|item)\b")
+_OF_COMPONENTS = re.compile(
+    r"[ck]ompon|composant|bauteil|equipment|\b(parts?|item|type?|kind|model)\b"
+)
 _OF_EVENTS = re.compile("censor|suspen")
 _NUMBER = re.compile(r"[-+.,]?\d")
 _DATE = re.compile(r"\d+[-/. ]+(\d\d?|[^\W\d]+)[-/. ]+\d|[A-Z]\w\w+\.? \d\d?,? \d{4}")

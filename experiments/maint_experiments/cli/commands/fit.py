@@ -64,7 +64,7 @@ def fit(
 
     named = {"time": time, "event": event, "entry": entry, "last_working": last_working}
     named |= {"count": count, "component": component, "installed": installed, "removed": removed}
-    with terminal.working(), staged(out, overwrite) if out else nullcontext() as folder:
+    with terminal.working(), staged(out, "fit", overwrite) if out else nullcontext() as folder:
         fits = maint_envs.fit(
             records,
             distribution=distribution,
