@@ -410,6 +410,7 @@ def test_a_column_of_numbers_is_read_or_ignored_by_name(read, title):
     "text",
     [
         table("time,event,part", "9,1,seal", "8,1,seal", "7,1,shaft"),
+        table("time,event,Type", "9,1,seal", "8,1,seal", "7,1,shaft"),
         table("time,status,censored", "9,1,no", "8,1,yes", "7,1,no"),
         table("time,event,", "9,1,5", "8,1,7"),
         table("time,event,n", "9,1,#REF!", "8,1,#REF!"),
