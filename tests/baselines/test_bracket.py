@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import maint_envs
-from maint_baselines import plot_policy, registry, score, solve, stored
+from maint_baselines import advise, plot_policy, registry, score, solve, stored
 from maint_baselines.models.replacement import phases
 from maint_baselines.models.replacement.bracket import bracket
 from maint_baselines.models.replacement.greedy import ReferencePolicy
@@ -94,6 +94,23 @@ def test_a_bracket_is_stored_listed_and_drawn(states, monkeypatch):
     )
     assert second.stored and second.policy(observations).tolist() == [row[-2] for row in rows]
     assert plot_policy(problem, "minimal").axes
+
+
+@pytest.mark.parametrize("age", [18, 35])
+def test_advice_prices_the_real_risk_of_a_part_past_its_last_phase(age):
+    turbine = maint_envs.load("Maint/WindTurbine-v0")
+    parts = {name: turbine.components[name].model_dump() for name in ("gearbox", "bearing")}
+    problem = maint_envs.load(turbine, interval=1, components=parts)
+
+    def extra_costs():
+        advice = advise(problem, {"gearbox age": age, "bearing age": 3})
+        return {action.name: action.extra_cost for action in advice.actions}
+
+    exact = extra_costs()
+    maint_envs.set_limits(states=500)
+    registry._shared.cache_clear()
+    assert solve(problem).policy.central.lives[0].ages[-1] < age
+    assert extra_costs() == pytest.approx(exact, rel=0.01)
 
 
 def test_a_bracket_for_want_of_free_memory_is_not_stored(monkeypatch):

@@ -4,6 +4,7 @@ import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
+from maint_baselines.models.replacement.values import Costs
 from maint_baselines.roles.adviser import Adviser
 from maint_baselines.solution import Solution
 from maint_envs.base import Floats, Ints
@@ -21,5 +22,11 @@ class ReplacementAdviser(Adviser[ReplacementDynamics]):
         policy = solution.policy
         if not isinstance(policy, LatticePolicy):
             return super().action_values(state, actions, solution)
-        flags = {flag.ESTIMATE: _COARSE} if isinstance(policy, ReferencePolicy) else {}
-        return policy.action_values(np.tile(state, (len(actions), 1)), actions), flags
+        states = np.tile(state, (len(actions), 1))
+        values = policy.action_values(states, actions)
+        if not isinstance(policy, ReferencePolicy):
+            return values, {}
+        # A phase's risk is an average, and far from that of a part that is past the last phase.
+        afterstates = self.dynamics.act(states, actions)
+        unseen = policy.central.unseen_chances(afterstates) * policy.stakes(afterstates)
+        return values + Costs.of(self.dynamics).decay * unseen.sum(axis=0), {flag.ESTIMATE: _COARSE}

@@ -42,8 +42,8 @@ class CoarseValues:
 
     def __init__(self, dynamics: ReplacementDynamics, lives: Sequence[Phases]) -> None:
         self.lives, self.groups = lives, []
-        real = [Phases.of(dynamics, part) for part in range(len(lives))]
-        pairs = list(zip(lives, real, strict=True))
+        self._real = [Phases.of(dynamics, part) for part in range(len(lives))]
+        pairs = list(zip(lives, self._real, strict=True))
         self._phase_of_age = [life.nearest(whole.ages) for life, whole in pairs]
         # Whatever the real system can reach must have a node, even if these risks forbid it.
         least = [
@@ -80,6 +80,13 @@ class CoarseValues:
     def state_values(self, ages: Ints) -> Floats:
         """(rows,) without the failures' surplus."""
         return np.sum([each.least[each.lattice.find(at)] for each, at in self._by_group(ages)], 0)
+
+    def unseen_chances(self, ages: Ints) -> Floats:
+        """(components, rows) how much likelier to fail each part is than its phase."""
+        by_part = zip(self._real, self.lives, ages.T, strict=True)
+        return np.array(
+            [real.fails[at] - life.fails[life.nearest(at)] for real, life, at in by_part]
+        )
 
     def best_patterns(self, ages: Ints) -> Ints:
         patterns = np.zeros(len(ages), np.int64)

@@ -137,13 +137,8 @@ class _CoarseAdvantages(_LatticeAdvantages):
         dynamics, simulator = self.dynamics, simulator_of(self.dynamics)
         step = simulator.step(states, actions, rng)
         states, following = simulator.unpack(states), simulator.unpack(step.states)
-        afterstates, count = dynamics.act(states, step.actions), len(dynamics.oldest)
-
-        older = np.minimum(afterstates + 1, dynamics.oldest)
-        survivors = 1 - np.eye(count + 1, count, k=-1, dtype=np.int32)  # of none, then each failing
-        values = self.policy.central.state_values((survivors[:, None] * older).reshape(-1, count))
-        values = values.reshape(count + 1, -1)
-        stakes = dynamics.failure_costs[:, None] + values[1:] - values[0]
+        afterstates = dynamics.act(states, step.actions)
+        stakes = self.policy.stakes(afterstates)
         risks = np.array(dynamics.risks(afterstates))
         chances = -np.expm1(-risks) if dynamics.problem.independent else risks / (1 + risks.sum(0))
         luck = np.einsum("ij,ij->j", dynamics.failures(following).T - chances, stakes)

@@ -73,3 +73,12 @@ class ReferencePolicy(LatticePolicy):
 
     def afterstate_values(self, afterstates: Ints) -> Floats:
         return self.central.afterstate_values(afterstates)
+
+    def stakes(self, afterstates: Ints) -> Floats:
+        """(components, afterstates) what it costs in all if that one fails in the next interval."""
+        dynamics, count = self.dynamics, len(self.dynamics.oldest)
+        older = np.minimum(afterstates + 1, dynamics.oldest)
+        survivors = 1 - np.eye(count + 1, count, k=-1, dtype=np.int32)  # of none, then each failing
+        values = self.central.state_values((survivors[:, None] * older).reshape(-1, count))
+        values = values.reshape(count + 1, -1)
+        return dynamics.failure_costs[:, None] + values[1:] - values[0]
