@@ -1,5 +1,8 @@
 """How large a problem may be, and the refusal of one that is larger."""
 
+import math
+import time
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -22,6 +25,7 @@ class Limits(Section):
 
 
 _current = Limits()
+_shortages = deque[tuple[float, float]](maxlen=1000)  # when, and by how many bytes
 
 
 def set_limits(**limits: Any) -> None:
@@ -68,7 +72,7 @@ def check(size: Size, memory: float, qualifier: str, advice: str) -> None:
     """Raise TooLargeError unless `size` is within the limit of states and `memory` bytes."""
     if size.states > _current.states:
         excess, key = f"the limit is {_current.states:,} states", "states"
-    elif size.bytes > memory:
+    elif not fits(size.bytes, memory):
         source = "are free" if _current.gigabytes is None else "is the limit"
         excess, key = f"{memory / 1e9:.2g} GB {source}", "gigabytes"
     elif size.outcomes >= 2**31:
@@ -79,6 +83,28 @@ def check(size: Size, memory: float, qualifier: str, advice: str) -> None:
         f"the problem has {qualifier} {_rounded(size.states)} states and needs {qualifier} "
         f"{_rounded(size.bytes / 1e9)} GB, but {excess}; {advice}, or {how_to_raise(key)}"
     )
+
+
+def fits(needed: float, free: float | None = None) -> bool:
+    """Whether these bytes are free. Ask here whenever the answer can change a result."""
+    missing = needed - (memory() if free is None else free)
+    if missing > 0 and _current.gigabytes is None:
+        _shortages.append((time.perf_counter(), missing))
+    return missing <= 0
+
+
+def fitting(wanted: float, bytes_each: float) -> float:
+    """As many of the things `wanted` as fit the memory."""
+    free = memory()
+    return wanted if fits(wanted * bytes_each, free) else free / bytes_each
+
+
+def shortfall(since: float) -> float:
+    """The fewest further bytes that would have changed the work since this `perf_counter`.
+
+    Infinite if free memory held nothing back. Unlike a limit, it may be there another time.
+    """
+    return min((missing for when, missing in _shortages if when >= since), default=math.inf)
 
 
 def memory() -> float:

@@ -1,5 +1,7 @@
 """A problem's roles put together, and the one place that remembers their results."""
 
+import math
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -56,6 +58,7 @@ class Baselines(Generic[D]):
 
         self._is_announced = False
         self._solution: Solution | None = None
+        self._enough = math.inf  # the free bytes with which that solution may be bettered
         self._policies: dict[str, Policy] = {}
         self._evaluations: dict[tuple[str, int, int, int | None], Evaluation] = {}
 
@@ -67,6 +70,11 @@ class Baselines(Generic[D]):
     def oracle(self) -> Solution:
         """The solution by the default method and tolerance."""
         return self._solution or self.solve()
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the oracle was short of memory that is now free."""
+        return math.isfinite(self._enough) and limits.memory() >= self._enough
 
     @cached_property
     def advantages(self) -> Advantages | None:
@@ -84,10 +92,11 @@ class Baselines(Generic[D]):
             unchecked = self._oracle.solve(method, tolerance)
             return checks.check_optimum(unchecked, promised, lambda: self._rivals(unchecked))
 
+        start, free = time.perf_counter(), limits.memory()
         with progress("Finding the optimum"):
             solution = stored.solved(self._oracle, method, tolerance, solve_anew)
         if (method, tolerance) == (methods[0], TOLERANCE):
-            self._solution = solution
+            self._solution, self._enough = solution, free + solution.shortfall(start)
         return solution
 
     def announce_size(self) -> None:

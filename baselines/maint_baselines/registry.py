@@ -11,7 +11,7 @@ from maint_baselines import custom, flag
 from maint_baselines.baselines import Baselines
 from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.solution import Solution
-from maint_envs import InputError, Problem
+from maint_envs import InputError, Problem, limits
 from maint_envs.base import Policy
 from maint_envs.core import Dynamics
 
@@ -20,11 +20,14 @@ def baselines(problem: Problem) -> Baselines[Any]:
     """The problem's baselines, which remember its oracle and tuned heuristics."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem from maint_envs.load(), not {problem!r:.60}")
-    return _shared(problem.dynamics)
+    asked = problem.dynamics, limits.current()  # the limits can decide between methods
+    if _shared(*asked).is_outdated:
+        _shared.cache_clear()
+    return _shared(*asked)
 
 
 @lru_cache(maxsize=2)
-def _shared(dynamics: Dynamics[Any]) -> Baselines[Any]:
+def _shared(dynamics: Dynamics[Any], allowed: limits.Limits) -> Baselines[Any]:
     module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
     if importlib.util.find_spec(module) is None:
         return custom.assemble(dynamics)

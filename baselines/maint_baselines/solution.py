@@ -1,11 +1,14 @@
 """What a solver returns."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from maint_envs import limits
 from maint_envs.base import Floats, Ints, Policy
 
 CLOSE = 1e-3  # relative; bounds further apart are shown as a range
+_SHARP = 1e-8  # likewise; no more memory would bring them nearer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +37,11 @@ class Optimum:
         """Whether the bounds pin the optimum down, and the oracle's policy attains it."""
         width = max(self.upper, self.cost) - self.lower
         return width <= max(CLOSE * abs(self.cost), self.resolution)
+
+    def shortfall(self, since: float) -> float:
+        """The further bytes with which the solve that began then may do better; or infinity."""
+        is_sharp = self.upper - self.lower <= max(_SHARP * abs(self.cost), self.resolution)
+        return math.inf if is_sharp and self.proven else limits.shortfall(since)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -48,7 +48,7 @@ def solved(
             return solution
         start = time.perf_counter()
         solution = solve()
-        if time.perf_counter() - start >= SLOW and oracle.is_lasting(solution):
+        if time.perf_counter() - start >= SLOW and solution.shortfall(start) == float("inf"):
             _save(oracle, key, solution)
     return solution
 

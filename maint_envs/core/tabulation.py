@@ -1,9 +1,9 @@
 """Making a model's whole table: all that a new system can reach, under every feasible decision."""
 
 import math
+import time
 import warnings
 from contextlib import suppress
-from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -104,18 +104,22 @@ class IsListed(Protocol):
 
 
 def table_of(dynamics: FiniteDynamics[Any]) -> Table:
-    """The table, made once. A TooLargeError too is remembered, until the limits change."""
-    refusals = derived(dynamics, TooLargeError, dict[limits.Limits, str])
-    tabulator = ability(dynamics, Tabulates)
-    make = tabulator.tabulate if tabulator else partial(tabulate, dynamics)
-    if limits.current() not in refusals:
-        try:
-            table = derived(dynamics, Table, make)
-            refusals.clear()  # a table that exists is within any limits
-            return table
-        except TooLargeError as error:  # its frames hold the partial table
-            refusals[limits.current()] = str(error)
-    raise TooLargeError(refusals[limits.current()])
+    """The table, made once. A refusal too is remembered, until the limits or the memory allow."""
+    refusals = derived(dynamics, TooLargeError, dict[limits.Limits, tuple[str, float]])
+
+    def make() -> Table:
+        cause, enough = refusals.get(limits.current(), ("", 0.0))
+        start, free = time.perf_counter(), limits.memory()
+        if limits.fits(enough, free):
+            try:
+                tabulator = ability(dynamics, Tabulates)
+                return tabulator.tabulate() if tabulator else tabulate(dynamics)
+            except TooLargeError as error:  # its frames hold the partial table
+                cause = str(error)
+            refusals[limits.current()] = cause, free + limits.shortfall(start)
+        raise TooLargeError(cause)
+
+    return derived(dynamics, Table, make)
 
 
 def tabulate(

@@ -13,10 +13,11 @@ from maint_baselines import cache, registry, score, solve, stored
 from maint_baselines.models.structure.oracle import StructureOracle
 from properties.instances import INSTANCES, Pump, build, instance
 from structures import FOUR, first_components, random_keys, structure
-from support import small_transport
+from support import PUMP, small_transport
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:no policy costs less")]
 KEYS = [f"{number:064x}" for number in range(4)]
+FREE = {"fleet": 3e5, "replacement": 1e5, "arrays": 5.5e4}  # bytes; too few for an exact solution
 
 
 @pytest.fixture(autouse=True)
@@ -108,6 +109,44 @@ def test_a_bracket_is_kept_unless_a_shortage_of_memory_cut_it_short(monkeypatch)
         assert not anew(problem, tolerance=0.001).stored
         monkeypatch.setattr(maint_envs.limits, "memory", lambda free=free: free + 1)
         assert anew(problem, tolerance=0.001).stored == is_kept
+
+
+def small_fleet():
+    vehicle = {"problem": small_transport(interval=2).model_dump(exclude_none=True), "count": 2}
+    return maint_envs.load("Maint/Fleet-v0", bays=1, surcharge=777, vehicles={"van": vehicle})
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "make",
+    [
+        small_fleet,
+        lambda: maint_envs.load(PUMP, reliability=0, setup_cost=777),
+        lambda: maint_envs.from_arrays(
+            [[[0, 0.1, 0.9], [0, 1, 0], [0, 0, 1]]] * 99, np.tile([[0], [10], [777]], 99)
+        ),
+    ],
+    ids=["fleet", "replacement", "several classes"],
+)
+def test_a_bound_for_want_of_memory_lasts_only_as_long_as_the_shortage(make, monkeypatch):
+    problem = make()
+    with monkeypatch.context() as patch:
+        patch.setattr(maint_envs.limits, "memory", lambda: FREE[problem.model])
+        weak = solve(problem)
+        assert weak.upper > 1.0001 * weak.lower
+        assert registry.baselines(problem).oracle.policy is weak.policy  # not solved at each score
+    result, exact = score(problem, "optimal"), anew(problem)
+    assert result.exact and result.gap == pytest.approx(0, abs=1e-8) and weak.lower < result.lower
+    assert exact.stored and exact.cost == pytest.approx(result.cost)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_bound_within_a_limit_is_stored_and_ends_with_that_limit():
+    problem = maint_envs.load(PUMP, reliability=0, setup_cost=778)
+    maint_envs.set_limits(gigabytes=1e-4)
+    assert not solve(problem).close and anew(problem).stored
+    maint_envs.set_limits()
+    assert score(problem, "optimal").gap == pytest.approx(0, abs=1e-8)
 
 
 def test_a_damaged_file_is_solved_again_and_mended(cache_folder):

@@ -193,8 +193,7 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, everywhere: b
     reached, choices = (table.first_states() > 0) | everywhere, table.dynamics.choices
     explored, count = np.zeros(0, bool), 0
     batch = min(_BATCH, 1 + _BATCH_CELLS // len(table.dynamics.action_names))
-    if isinstance(table, Table):
-        most = limits.memory() / DECISION_BYTES
+    most, free = (np.inf, limits.memory()) if isinstance(table, Table) else (most, np.inf)
     while True:
         explored = np.pad(explored, (0, len(reached) - len(explored)))
         frontier = np.flatnonzero(reached & ~explored)
@@ -216,7 +215,7 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, everywhere: b
                 largest = states, answer
             rows, actions, probabilities, masked = _as_carried_out(table, masks, answer)
             count += len(rows)
-            if count > most:
+            if count > most or not limits.fits(count * DECISION_BYTES, free):
                 raise TooLargeError("the policy reaches too many states for an exact score")
             parts.append((states[rows], actions, probabilities, masked))
             arrivals.append(table.target(states[rows], actions))

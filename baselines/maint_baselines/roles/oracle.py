@@ -77,10 +77,6 @@ class Oracle(Generic[D]):
         """Whatever else the solution depends on. It may be slow to work out."""
         return ""
 
-    def is_lasting(self, solution: Solution) -> bool:
-        """False if a passing shortage, as of free memory, has made this solution worse."""
-        return True
-
     def pack(self, solution: Solution) -> dict[str, Any]:
         """What `unpack` needs beyond the solution's own fields."""
         return {}

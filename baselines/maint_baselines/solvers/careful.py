@@ -44,10 +44,14 @@ class Attempt(NamedTuple):
         return self.upper - self.lower <= allowed
 
 
-def fits(table: Table) -> bool:
-    """Whether the table can be listed as `Pairs` within the memory."""
+def size(table: Table) -> float:
+    """The bytes that the table takes as `Pairs`; infinite if it cannot be listed."""
     cells = len(table.states) * table.prices.shape[1]
-    return sparse.issparse(table.chance) and _PAIR_BYTES * cells < limits.memory()
+    return _PAIR_BYTES * cells if sparse.issparse(table.chance) else np.inf
+
+
+def fits(table: Table) -> bool:
+    return limits.fits(size(table))
 
 
 def improve(table: Table, best: Attempt, precision: float) -> Attempt:

@@ -19,7 +19,7 @@ from maint_baselines.solvers import careful, markov
 from maint_baselines.solvers.bellman import Backup, Bellman, chosen_afterstates
 from maint_baselines.solvers.careful import Attempt
 from maint_baselines.solvers.sweeps import Sweeper, head_start
-from maint_envs import InputError
+from maint_envs import InputError, limits
 from maint_envs.base import Floats, Ints, progress
 from maint_envs.core import ABSENT, Table
 
@@ -121,7 +121,7 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
     """Apply the method alone, until the bounds meet or stop narrowing."""
     table = bellman.table
     step, patience = METHODS[method]
-    has_fallback = careful.fits(table)
+    has_fallback = careful.size(table) <= limits.memory()  # no shortage until it is needed
     afterstate_values: Floats = np.zeros(len(table.afterstates))
     actions = np.zeros(len(table.states), np.int32)
     if has_fallback:

@@ -48,12 +48,12 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
             return self._staged_chain(policy)
         if self._states > limits.current().states:
             return super().chain(policy)
-        fitting = limits.memory() / DECISION_BYTES
+        decisions = limits.fitting(_SPARE * self._states, 2 * DECISION_BYTES)
         try:
-            return Chain(OpenTable(self.dynamics), policy, min(_SPARE * self._states, fitting / 2))
+            return Chain(OpenTable(self.dynamics), policy, decisions)
         except TooLargeError:
             # A policy that spreads its choices may still fit the leaner whole table.
-            if self._states * len(self.dynamics.action_names) / 4 > fitting:
+            if not limits.fits(DECISION_BYTES * self._states * len(self.dynamics.action_names) / 4):
                 raise
         return super().chain(policy)
 
@@ -63,9 +63,9 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         states = _SOME_FOLLOWED * allowed.effort
         if self._states <= _ALL_FOLLOWED * allowed.effort:
             states = 2 * _ALL_FOLLOWED * allowed.effort  # the size is an estimate
-        memory = limits.memory() / 2
-        states = min(states, allowed.states, memory / (_STAGE_BYTES * len(stages)))
-        decisions = min(2 * states, memory / DECISION_BYTES)
+        # Each of the two may take half of the memory.
+        states = limits.fitting(min(states, allowed.states), 2 * _STAGE_BYTES * len(stages))
+        decisions = limits.fitting(2 * states, 2 * DECISION_BYTES)
         return Chain(StagedTable(dynamics, stages, int(states)), policy, decisions)
 
     def tally(self, chain: Chain, horizon: int | None) -> Evaluation:

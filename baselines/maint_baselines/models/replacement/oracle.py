@@ -40,10 +40,6 @@ _BRACKET_BYTES = 250  # for each of those nodes, in all the systems together
 class ReplacementOracle(Oracle[ReplacementDynamics]):
     promised_gap = 0.02
 
-    def __init__(self, dynamics: ReplacementDynamics) -> None:
-        super().__init__(dynamics)
-        self._was_short_of_memory = False
-
     @cached_property
     def uses_lattice(self) -> bool:
         """If so, exact `values` follow the lattice's order of the states, whatever the method."""
@@ -64,9 +60,6 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
 
     def may_be_beaten(self, solution: Solution) -> bool:
         return not isinstance(solution.policy, ReferencePolicy)  # tuning the rules takes minutes
-
-    def is_lasting(self, solution: Solution) -> bool:
-        return not self._was_short_of_memory or limits.current().gigabytes is not None
 
     def pack(self, solution: Solution) -> dict[str, Any]:
         policy = solution.policy
@@ -115,15 +108,13 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
     def _solve(self, method: str, tolerance: float) -> Solution:
         if method != self.methods[0]:
             return self._on_table(method, tolerance)
-        states, allowed, bounded = self.size().states, limits.current(), None
-        if self.dynamics.problem.independent and states > _QUICK * allowed.effort:
+        bounded, quick = None, _QUICK * limits.current().effort
+        if self.dynamics.problem.independent and self.size().states > quick:
             bounded = self._between_bounds(tolerance)
             if bounded.close:
                 return bounded
-        try:
+        with suppress(TooLargeError):
             return self._exactly(method, tolerance)
-        except TooLargeError:
-            self._was_short_of_memory |= states <= allowed.states
         return bounded or self._between_bounds(tolerance)
 
     def _exactly(self, method: str, tolerance: float) -> Solution:
@@ -175,9 +166,9 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
     def _between_bounds(self, tolerance: float) -> Solution:
         """The pessimistic system's policy if that is proven close, and else the better one."""
         dynamics, work = self.dynamics, _NODES * limits.current().effort
-        fitting = limits.memory() / _BRACKET_BYTES
-        self._was_short_of_memory |= fitting < work
-        nodes = max(min(limits.current().states, fitting), 1)
+        nodes = limits.current().states
+        if not limits.fits(min(nodes, work) * _BRACKET_BYTES):
+            nodes = max(int(limits.memory() / _BRACKET_BYTES), 1)
         found = bracket(dynamics, work, nodes, min(tolerance, PRECISION))
         safe = Solution(
             cost=(found.lower + found.safe_cost) / 2,
