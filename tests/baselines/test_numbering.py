@@ -54,7 +54,7 @@ def test_states_that_the_start_never_reaches_keep_their_place(discount):
 
 
 def test_two_components_values_solve_the_exported_equation():
-    problem = maint_envs.load(TWO, levels=5, max_steps=20)
+    problem = maint_envs.load(TWO, levels=5, allow_coarse=True, max_steps=20)
     oracle, arrays = solve(problem), export(problem)
     totals = arrays.cost - oracle.cost * arrays.duration + arrays.transition @ oracle.values
     least = np.minimum.reduceat(totals, np.flatnonzero(np.diff(arrays.state, prepend=-1)))

@@ -38,7 +38,9 @@ def test_the_solvers_agree_with_a_linear_program(seed):
         }
         for name in "ab"
     }
-    problem = maint_envs.load(TWO, components=parts, max_steps=6, inspection_step=0.3)
+    problem = maint_envs.load(
+        TWO, components=parts, max_steps=6, inspection_step=0.3, allow_coarse=True
+    )
     truth = linear_program(export(problem))
     for method in ("policy-iteration", "value-iteration", "modified-policy-iteration"):
         assert solve(problem, method=method).cost == pytest.approx(truth, rel=1e-6)
@@ -82,7 +84,13 @@ def test_using_the_longest_interval_draws_a_warning():
 @pytest.mark.filterwarnings("ignore:the optimum uses the longest", "ignore:the grid is too")
 @pytest.mark.slow
 def test_a_step_discounting_learner_needs_the_wrapper_to_find_the_optimum():
-    keys = {"levels": 3, "inspection_step": 0.5, "max_steps": 3, "inspection_cost": 8}
+    keys = {
+        "levels": 3,
+        "allow_coarse": True,
+        "inspection_step": 0.5,
+        "max_steps": 3,
+        "inspection_cost": 8,
+    }
     problem = maint_envs.load(TWO, **keys)
 
     def learn(env):

@@ -1,11 +1,12 @@
-"""A grid that misstates the gamma process says so, and the continuous reference avoids one."""
+"""A grid that misstates the gamma process is refused, and the continuous reference avoids one."""
 
 import re
 
+import numpy as np
 import pytest
 
 import maint_envs
-from maint_baselines import solve
+from maint_baselines import advise, make_policy, score, solve
 from maint_baselines.registry import baselines
 from support import CONTINUOUS, TWO
 
@@ -17,13 +18,79 @@ def steady(shape, names=("first", "second")):
     return {f"components.{name}.wear": {"shape": shape, "scale": 1 / 3 / shape} for name in names}
 
 
-def test_frozen_wear_draws_a_warning_and_the_advice_gives_the_true_cost():
-    problem = maint_envs.load(TWO, **steady(100))
-    with pytest.warns(UserWarning, match="too slowly; set `levels` to at least"):
-        frozen = solve(problem)
-    assert frozen.cost < 6  # the grid is still the one asked for
-    cured = solve(maint_envs.load(problem, levels=int(frozen.flags["coarse-grid"].split()[-1])))
-    assert "coarse-grid" not in cured.flags and cured.cost == pytest.approx(11.17, rel=0.005)
+def refusal(problem):
+    with pytest.raises(maint_envs.InputError, match="grid is too coarse") as caught:
+        solve(problem)
+    return str(caught.value)
+
+
+def as_advised(problem):
+    advice = re.findall(r"`(\S+)` to at least (\d+)", refusal(problem))
+    return maint_envs.load(problem, **{key: int(levels) for key, levels in advice})
+
+
+def simulated_rate(problem, policy, systems=2000, steps=400):
+    """On the gamma processes themselves. The downtime is sampled at one instant of each wait."""
+    rng, parts = np.random.default_rng(0), problem.components.values()
+    shape, scale, threshold, preventive, corrective = np.transpose(
+        [
+            (p.wear.shape, p.wear.scale, p.threshold, p.preventive_cost, p.corrective_cost)
+            for p in parts
+        ]
+    )
+    wear, paid, elapsed = np.zeros((systems, 2)), 0, 0
+    for weight in np.r_[np.zeros(50), np.hanning(steps)]:
+        failed = wear >= threshold
+        actions = policy(np.hstack([np.clip(wear / threshold, 1e-9, 1), failed]), None)
+        portfolio, waits = np.divmod(actions[:, None], problem.max_steps)
+        renewed, wait = portfolio & [1, 2] > 0, (waits + 1) * problem.inspection_step
+        cost = problem.inspection_cost + problem.setup_cost * renewed.any(axis=1)
+        cost += failed @ corrective + (renewed & ~failed) @ preventive
+        instant = wait * rng.random(wait.shape)
+        wear = wear * ~renewed + rng.gamma(shape * instant, scale)
+        cost += problem.downtime_cost * wait[:, 0] * (wear >= threshold).any(axis=1)
+        wear += rng.gamma(shape * (wait - instant), scale)
+        paid, elapsed = paid + weight * cost.sum(), elapsed + weight * wait.sum()
+    return paid / elapsed
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        solve,
+        lambda problem: score(problem, "minimal"),
+        lambda problem: score(problem, "minimal", horizon=5),
+        lambda problem: make_policy(problem, "control-limit"),
+        lambda problem: advise(problem, {"first wear": 1.1, "second wear": 1.1}),
+    ],
+)
+def test_frozen_wear_gives_no_figure(job):
+    with pytest.raises(maint_envs.InputError, match="too slowly; set `levels` to at least"):
+        job(maint_envs.load(TWO, **steady(100)))
+
+
+def test_a_coarse_grid_that_is_asked_for_is_solved_as_it_is_and_flagged():
+    problem = maint_envs.load(TWO, allow_coarse=True, **steady(100))
+    with pytest.warns(UserWarning, match="too slowly"):
+        result = score(problem, "optimal")
+    assert result.cost == pytest.approx(5.85, abs=0.005) and "coarse-grid" in result.flags
+
+
+UNLIKE = {
+    "seal": {"wear": {"shape": 55, "scale": 0.08}, "threshold": 40, "corrective_cost": 900},
+    "belt": {"wear": {"shape": 1.4, "scale": 0.3}, "threshold": 5, "corrective_cost": 60},
+}
+UNLIKE = {name: part | {"preventive_cost": 15} for name, part in UNLIKE.items()}
+
+
+@pytest.mark.parametrize(
+    "keys", [steady(100), {"components": UNLIKE, "inspection_step": 0.35, "downtime_cost": 70}]
+)
+@pytest.mark.slow
+def test_the_advised_grid_costs_what_its_policy_does_on_the_real_wear(keys):
+    problem = as_advised(maint_envs.load(TWO, **keys))
+    solution = solve(problem)
+    assert solution.cost == pytest.approx(simulated_rate(problem, solution.policy), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -33,25 +100,26 @@ def test_frozen_wear_draws_a_warning_and_the_advice_gives_the_true_cost():
         (steady(100) | {"inspection_step": 0.35}, r"every 0.35, first wears \d+% too fast"),
         (steady(30) | {"inspection_step": 0.15, "inspection_cost": 0.1}, "too slowly"),
         ({"components.second.threshold": 8, "inspection_step": 0.4}, "second wears"),
-        ({"levels": 60, "components.first.levels": 4}, "set `components.first.levels` to [^`]*$"),
+        (
+            {"levels": 60, "components.first.levels": 4},
+            r"set `components.first.levels` to at least \d+\. ",
+        ),
         ({"inspection_cost": 0}, "12% too slowly"),  # the optimum now uses the shortest wait
     ],
 )
 @pytest.mark.slow
-def test_a_misstating_grid_is_flagged_and_its_advice_cures_it(keys, fault):
+def test_a_misstating_grid_is_refused_and_its_advice_cures_it(keys, fault):
     problem = maint_envs.load(TWO, max_steps=2, **keys)
-    cause = solve(problem).flags["coarse-grid"]
-    assert re.search(fault, cause)
-    advice = {key: int(levels) for key, levels in re.findall(r"`(\S+)` to at least (\d+)", cause)}
-    cured = solve(maint_envs.load(problem, **advice))
-    assert "coarse-grid" not in cured.flags
-    finer = maint_envs.load(problem, **{key: levels * 3 // 2 for key, levels in advice.items()})
-    assert cured.cost == pytest.approx(solve(finer).cost, rel=0.01)
+    assert re.search(fault, refusal(problem))
+    cured = as_advised(problem)
+    sizes = zip(cured.components, cured.dynamics.state_sizes, strict=True)
+    finer = {f"components.{name}.levels": levels * 3 // 2 for name, levels in sizes}
+    assert solve(cured).cost == pytest.approx(solve(maint_envs.load(cured, **finer)).cost, rel=0.01)
 
 
 def test_advice_that_does_not_fit_is_not_given():
     problem = maint_envs.load(TWO, inspection_step=1e-4, max_steps=2, **steady(1e5))
-    assert "needs over 4096 levels" in solve(problem).flags["coarse-grid"]
+    assert "needs over 4096 levels" in refusal(problem)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +131,7 @@ def test_advice_that_does_not_fit_is_not_given():
         {"components.second.threshold": 1e9},  # frozen, but it would never fail anyway
     ],
 )
-def test_a_grid_whose_optimum_is_near_the_truth_is_not_flagged(keys):
+def test_a_grid_whose_optimum_is_near_the_truth_is_not_refused(keys):
     assert solve(maint_envs.load(TWO, **keys)).flags == {}
 
 
@@ -79,11 +147,12 @@ def test_the_continuous_reference_leaves_a_grid_that_freezes_wear():
     assert baselines(problem).reference(45).cost == pytest.approx(45 + 60, rel=0.005)
 
 
-def test_a_continuous_reference_that_no_grid_can_give_is_flagged_and_its_interval_is_wide():
+def test_continuous_wear_that_no_grid_can_state_is_scored_without_an_optimum():
     keys = {"reference_levels": 12, "inspection_step": 0.002, "max_steps": 2, "inspection_cost": 0}
-    reference = solve(maint_envs.load(CONTINUOUS, **keys, **steady(1e4)))
-    assert "the reference grid is too coarse" in reference.flags["coarse-grid"]
-    assert reference.lower < 10 < reference.upper  # 60 for each life of 6
+    problem = maint_envs.load(CONTINUOUS, **keys, **steady(1e4))
+    assert "the reference grid is too coarse" in refusal(problem)
+    result = score(problem, lambda o, m: np.full(len(m), 7), episodes=4)  # renews both each time
+    assert result.cost == pytest.approx(60 / 0.004) and result.optimal_cost is result.gap is None
 
 
 def test_the_verdict_does_not_depend_on_units():
@@ -96,7 +165,7 @@ def test_the_verdict_does_not_depend_on_units():
         }
         costs = {"setup_cost": money, "inspection_cost": money, "downtime_cost": money / time}
         keys = {"components": {"a": part, "b": part}, "inspection_step": 0.2 * time}
-        solution = solve(maint_envs.load(TWO, **keys, **costs))
+        solution = solve(maint_envs.load(TWO, allow_coarse=True, **keys, **costs))
         return solution.flags["coarse-grid"].split(";")[-1], solution.cost * time / money
 
     advice, cost = verdict(1, 1, 1)

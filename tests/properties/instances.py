@@ -120,6 +120,7 @@ def two_component(rng, levels=5):
     return {
         "model": "two-component",
         "levels": levels,
+        "allow_coarse": True,
         "reference_levels": 6,
         "setup_cost": rng.uniform(5, 30),
         "inspection_cost": rng.uniform(0.5, 3),

@@ -32,6 +32,7 @@ class TwoComponentProblem(Problem):
     model: Literal["two-component"] = "two-component"
     levels: Annotated[int | str, word_or("continuous", Levels)]
     reference_levels: Annotated[int, Field(ge=6)] = 162
+    allow_coarse: bool | None = None
     setup_cost: Cost = 0.0
     inspection_cost: Cost = 0.0
     downtime_cost: Cost = 0.0

@@ -22,7 +22,7 @@ class TwoComponentEvaluator(Evaluator[TwoComponentDynamics]):
     def advantages(self, solution: Solution) -> Advantages | None:
         if not self._grids.continuous:
             return super().advantages(solution)
-        if solution.flags.keys() & {flag.BOUNDS_APART, flag.COARSE_GRID}:
+        if flag.BOUNDS_APART in solution.flags:
             return None
         return _BinnedAdvantages(self._grids, solution)
 

@@ -1,20 +1,21 @@
-"""The grids that stand in for the continuous wear."""
+"""The grids that stand in for the continuous wear, and the refusal of one that cannot."""
 
 import math
 from functools import cached_property
 
 from maint_baselines.models.two_component.resolution import Levels, Resolution
-from maint_envs import TooLargeError
+from maint_baselines.solvers.dynamic_programming import optimise
+from maint_envs import InputError, TooLargeError
 from maint_envs.core import table_of
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 # Misstatements of the wear, as `Resolution` measures them.
 TOLERATED = 0.03  # also the most by which a grid's optimum may differ from a sound grid's
 ROUGH = 0.1  # enough to estimate an error, or to search widely
-GROSS = 0.3  # flagged even where the optimum happens to be right
+GROSS = 0.3  # refused even where the optimum happens to be right
 
 # The most afterstates of a grid that the problem did not ask for.
-FOR_A_CHECK = 2**19
+_FOR_A_CHECK = 2**19
 _FOR_A_NARROW_ESTIMATE = 2**21
 _FOR_A_REFERENCE = 2**22
 
@@ -31,41 +32,61 @@ class Grids:
         return Resolution(self.dynamics)
 
     @cached_property
-    def reference(self) -> GridDynamics:
-        """The problem's grid. On continuous wear the reference grid, refined if need be."""
+    def levels(self) -> Levels:
+        """The problem's own. On continuous wear those of the reference, raised if need be."""
         if isinstance(self.dynamics, GridDynamics):
-            return self.dynamics
+            return self.dynamics.state_sizes
         stated = (self.dynamics.problem.reference_levels,) * 2
         halved = halve(stated)
         if self.misstatement(stated) <= TOLERATED and self.misstatement(halved) <= ROUGH:
-            return self.with_levels(stated)
+            return stated
         # Best is a grid whose half is sound too, since that one estimates the error.
         doubled = tuple(2 * levels - 2 for levels in self.resolution.needed(halved))
-        return (
-            self.affordable(doubled, _FOR_A_NARROW_ESTIMATE)
-            or self.affordable(self.resolution.needed(stated), _FOR_A_REFERENCE)
-            or self.with_levels(stated)
-        )
+        if self._is_affordable(doubled, _FOR_A_NARROW_ESTIMATE):
+            return doubled
+        needed = self.resolution.needed(stated)
+        return needed if self._is_affordable(needed, _FOR_A_REFERENCE) else stated
 
-    @property
-    def levels(self) -> Levels:
-        return self.reference.state_sizes
+    @cached_property
+    def is_coarse(self) -> bool:
+        """Between a small misstatement and a gross one, a sound grid's optimum decides."""
+        misstatement = self.misstatement(self.levels)
+        if misstatement <= TOLERATED:
+            return False
+        sound = self.resolution.needed(self.levels)
+        if self.continuous or misstatement > GROSS or not self._is_affordable(sound, _FOR_A_CHECK):
+            return True
+        own, truth = (
+            optimise(table_of(self.with_levels(levels)), "policy-iteration", TOLERATED / 1000).cost
+            for levels in (self.levels, sound)
+        )
+        return abs(own - truth) > TOLERATED * truth
+
+    def check(self) -> None:
+        """Refuse a grid of the user's whose costs are not those of their wear."""
+        if not (self.continuous or self.dynamics.problem.allow_coarse) and self.is_coarse:
+            raise InputError(
+                f"{self.resolution.cause(self.levels)}. To study this grid itself, set "
+                "`allow_coarse = true`"
+            )
+
+    @cached_property
+    def reference(self) -> GridDynamics:
+        """The grid of these `levels`."""
+        self.check()
+        if isinstance(self.dynamics, GridDynamics):
+            return self.dynamics
+        if self.is_coarse:  # a policy can still be simulated
+            raise TooLargeError(self.resolution.cause(self.levels))
+        return self.with_levels(self.levels)
 
     def misstatement(self, levels: Levels) -> float:
         """At the worst wait."""
         return float(self.resolution.misstatement(levels).max())
 
-    def affordable(self, levels: Levels, afterstates: int) -> GridDynamics | None:
-        """That grid, unless it has more afterstates than these or passes the user's limits."""
+    def _is_affordable(self, levels: Levels, afterstates: int) -> bool:
         size = math.prod(levels) * len(self.dynamics.waits)
-        if size > afterstates or max(levels) > self.resolution.most_levels:
-            return None
-        grid = self.with_levels(levels)
-        try:
-            table_of(grid)
-        except TooLargeError:
-            return None
-        return grid
+        return size <= afterstates and max(levels) <= self.resolution.most_levels
 
     def with_levels(self, levels: Levels) -> GridDynamics:
         problem = self.dynamics.problem

@@ -37,7 +37,7 @@ class TwoComponentHeuristics(Heuristics[TwoComponentDynamics]):
             misstated = np.flatnonzero(resolution.misstatement(fine)[:-1] > ROUGH)
             skipped = int(misstated.max(initial=-1)) + 1
         rough = _lesser(fine, resolution.needed(_ROUGH_LEVELS, ROUGH, skipped))
-        fine_grid = grids.reference if fine == grids.levels else grids.with_levels(fine)
+        fine_grid = grids.with_levels(fine) if grids.continuous else grids.reference
         rough_grid = fine_grid if rough == fine else grids.with_levels(rough)
         steps = range(1 + skipped, 1 + len(self.dynamics.waits))
         return tune(self.dynamics, rough_grid, fine_grid, steps)

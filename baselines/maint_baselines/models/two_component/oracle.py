@@ -6,8 +6,8 @@ import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.exact.chain import Chain
-from maint_baselines.models.two_component.grids import FOR_A_CHECK, GROSS, TOLERATED, Grids, halve
-from maint_baselines.roles.oracle import TOLERANCE, Oracle
+from maint_baselines.models.two_component.grids import GROSS, Grids, halve
+from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
 from maint_envs.core import Table, table_of
@@ -18,19 +18,13 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
     def __init__(self, grids: Grids) -> None:
         super().__init__(grids.dynamics)
         self._grids = grids
-        self._coarse: bool | None = None  # as the default solution found it
 
     def solve(self, method: str, tolerance: float) -> Solution:
         grids = self._grids
         table = table_of(grids.reference)
         solution = optimise(table, method, tolerance)
         chain = Chain(table, solution.policy)
-        flags = solution.flags | self._longest_interval(chain)
-        coarse = self._too_coarse(solution.cost)
-        if (method, tolerance) == (self.methods[0], TOLERANCE):
-            self._coarse = coarse
-        if coarse:
-            flags[flag.COARSE_GRID] = grids.resolution.cause(grids.levels)
+        flags = solution.flags | self._longest_interval(chain) | self._coarse_grid()
         solution = replace(solution, flags=flags)
         if not grids.continuous:
             return solution
@@ -47,12 +41,11 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
     def solve_horizon(self, horizon: int) -> Optimum:
         grids = self._grids
         optimum = optimise_horizon(table_of(grids.reference), horizon)
-        if self._coarse is None:
-            self.solve(self.methods[0], TOLERANCE)
-        flags = dict(optimum.flags)
-        if self._coarse:
-            flags[flag.COARSE_GRID] = grids.resolution.cause(grids.levels)
+        flags = optimum.flags | self._coarse_grid()
         return replace(optimum, flags=flags, proven=not grids.continuous)
+
+    def check_scorable(self) -> None:
+        self._grids.check()
 
     def _solved_table(self) -> Table:
         return table_of(self._grids.reference)
@@ -66,19 +59,10 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
             "a larger `max_steps` may cost less"
         }
 
-    def _too_coarse(self, optimum: float) -> bool:
-        """Between a small misstatement and a gross one, a sound grid's optimum decides."""
+    def _coarse_grid(self) -> dict[str, str]:
+        """Only where the problem allows one; any other has been refused."""
         grids = self._grids
-        misstatement = grids.misstatement(grids.levels)
-        if misstatement <= TOLERATED:
-            return False
-        if grids.continuous or misstatement > GROSS:
-            return True
-        sound = grids.affordable(grids.resolution.needed(grids.levels), FOR_A_CHECK)
-        if sound is None:
-            return True
-        truth = optimise(table_of(sound), self.methods[0], TOLERATED / 1000).cost
-        return abs(optimum - truth) > TOLERATED * truth
+        return {flag.COARSE_GRID: grids.resolution.cause(grids.levels)} if grids.is_coarse else {}
 
     def _discretisation_error(
         self, optimum: float, chain: Chain, method: str, tolerance: float
@@ -89,8 +73,6 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
         waits that the optimum, whose `chain` this is, makes use of.
         """
         grids = self._grids
-        if grids.misstatement(grids.levels) > GROSS:
-            return max(optimum, self._most_cost() - optimum)  # the grid tells nothing
         waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
         time_shares = np.bincount(used, chain.long_run, len(waits)).astype(float) * waits
         halved = halve(grids.levels)
@@ -99,10 +81,3 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
         coarser = optimise(table_of(grids.with_levels(halved)), method, tolerance)
         change = abs(optimum - coarser.cost)
         return max(change, optimum * grids.resolution.mean_misstatement(grids.levels, time_shares))
-
-    def _most_cost(self) -> float:
-        """No more than this is spent by renewing both components after each longest wait."""
-        problem, parts = self.dynamics.problem, self.dynamics.parts
-        work = sum(max(part.preventive_cost, part.corrective_cost) for part in parts)
-        visit = problem.inspection_cost + problem.setup_cost + work
-        return float(visit / self.dynamics.waits[-1] + problem.downtime_cost)
