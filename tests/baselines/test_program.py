@@ -273,18 +273,23 @@ def test_the_default_step_follows_an_extreme_unit_of_time(time):
     assert solution.cost * time == pytest.approx(362.346, abs=5e-4) and not solution.flags
 
 
+@pytest.mark.parametrize("time", [1 / 7, 1 / 30, 1 / 52, 1 / 100])
+def test_the_default_step_is_refined_where_it_is_coarse(time):
+    solution = solve(maint_envs.load(bogie_without_a_step(time), max_downs=6))
+    assert solution.cost * time == pytest.approx(362.346, rel=1e-3) and not solution.flags
+
+
 @pytest.mark.parametrize(
-    ("time", "keys", "name", "proven"),
+    ("time", "keys", "name", "interval"),
     [
-        (1 / 30, {}, "coarse-interval", True),
-        (1 / 100, {}, "coarse-interval", False),
-        (1, {"max_interval": 30}, "longest-interval", True),
+        (1 / 30, {"interval_step": 1}, "coarse-interval", 2),
+        (1, {"max_interval": 30}, "longest-interval", 30),
     ],
 )
-def test_a_search_that_misses_the_best_interval_says_why(time, keys, name, proven):
+def test_a_stated_search_that_misses_the_best_interval_says_why(time, keys, name, interval):
     with pytest.warns(UserWarning, match="interval"):
         solution = solve(bogie_without_a_step(time, **keys))
-    assert solution.cost * time > 362.35 and name in solution.flags and solution.proven == proven
+    assert solution.details["interval"] == interval and list(solution.flags) == [name]
 
 
 def test_a_quick_search_that_misses_is_not_proven():
@@ -297,14 +302,28 @@ def test_a_quick_search_that_misses_is_not_proven():
     assert quick.cost > solved("enumeration").upper and not quick.proven
 
 
-def test_an_interval_beyond_the_default_range_is_noticed():
-    """The cost dips before the mean life, but minimal repairs for ever are cheaper still."""
-    law = {"distribution": "lognormal", "shape": 0.4, "scale": 20}
+def only_part(law, **keys):
     parts = {"part": {"policy": "usage", "lifetime": law, **COSTS}}
-    with pytest.warns(UserWarning, match="beyond the longest tried"):
-        solution = solve(maint_envs.load(BOGIE, components=parts, down_cost=0, interval="best"))
-    far = 20_000
-    assert (170 - 60 * frozen(law).logsf(far)) / far < solution.cost and not solution.proven
+    return maint_envs.load(BOGIE, components=parts, interval="best", **keys)
+
+
+@pytest.mark.parametrize("down_cost", [1e4, 1e7])
+def test_a_best_interval_beyond_the_default_range_is_found(down_cost):
+    """The part has surely failed by then, so this is Barlow and Hunter's minimal repair."""
+    solution = solve(
+        only_part({"distribution": "weibull", "shape": 2, "scale": 20}, down_cost=down_cost)
+    )
+    least = 2 * np.sqrt((down_cost + 170) * 60) / 20
+    assert solution.cost == pytest.approx(least, rel=1e-5) and not solution.flags
+
+
+def test_a_cost_that_falls_for_ever_has_no_best_interval():
+    """It dips before the mean life, but minimal repairs for ever are cheaper still."""
+    law = {"distribution": "lognormal", "shape": 0.4, "scale": 20}
+    with pytest.raises(maint_envs.InputError, match=r"none is best.*set `max_interval`"):
+        solve(only_part(law, down_cost=0))
+    dip, far = solve(only_part(law, down_cost=0, max_interval=40)), 20_000
+    assert (170 - 60 * frozen(law).logsf(far)) / far < dip.cost and dip.details["interval"] < 20
 
 
 @pytest.mark.parametrize("law", FAMILIES, ids=lambda law: law["distribution"])
@@ -334,7 +353,12 @@ def test_a_defect_that_comes_at_once_costs_what_usage_does():
     assert solve(watched(1e-13, FAMILIES[2])).cost == pytest.approx(usage.cost, rel=1e-10)
 
 
-def test_a_quadrature_that_does_not_converge_proves_nothing():
+@pytest.mark.parametrize("delay", [0.3, 2, 4.37])
+def test_a_quadrature_that_does_not_converge_proves_nothing_but_holds_the_truth(delay):
+    problem = watched(12, {"distribution": "lognormal", "shape": 1e-7, "scale": delay})
+    problem = maint_envs.load(problem, max_downs=1, **{"components.part.repair_cost": 0})
     with pytest.warns(UserWarning, match="too nearly certain"):
-        solution = solve(watched(12, {"distribution": "lognormal", "shape": 1e-7, "scale": 8}))
-    assert not solution.proven
+        solution = solve(problem)
+    unfailed, sound = np.exp(-(6 - delay) / 12), np.exp(-6 / 12)
+    truth = (170 * (1 - unfailed) + 100 * (unfailed - sound)) / 6
+    assert not solution.proven and solution.lower < truth < solution.upper < 1.001 * truth

@@ -7,17 +7,20 @@ from maint_envs.models.program.hints import ComponentHints, ProgramPreviews
 from maint_envs.models.program.problem import ProgramProblem, candidate_intervals
 from maint_envs.models.program.renewal import converges, rates
 from maint_envs.models.program.search import (
+    ROUNDING,
     Program,
     best_program,
     cheaper_program,
     choose_program,
     quick_search,
+    refined,
     survey,
 )
 from maint_envs.problems import define_dynamics
 
 __all__ = [
     "PROBLEM",
+    "ROUNDING",
     "ComponentDynamics",
     "Program",
     "ProgramDynamics",
@@ -29,6 +32,7 @@ __all__ = [
     "converges",
     "quick_search",
     "rates",
+    "refined",
     "survey",
 ]
 

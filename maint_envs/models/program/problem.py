@@ -77,7 +77,7 @@ class ProgramProblem(Problem):
     model: Literal["program"] = "program"
     down_cost: Cost = 0.0
     interval: Annotated[float | str, word_or("best", Positive)]
-    interval_step: Positive = 1.0
+    interval_step: Positive | None = None
     max_interval: Positive | None = None
     search: Annotated[str, choice("enumeration", "quick")] = "enumeration"
     max_downs: Annotated[int, Field(ge=1, le=200)]
@@ -93,12 +93,11 @@ class ProgramProblem(Problem):
             )
         if self.availability is not None and self.search == "quick":
             raise ValueError('search: an availability target needs "enumeration"')
-        if self.interval == "best" and "interval_step" not in self.model_fields_set:
-            vars(self)["interval_step"] = default_step(self)  # so that copies and files keep it
         if self.interval == "best":
             key, shortest = "interval_step", candidate_intervals(self)[0]
         else:
             key, shortest = "interval", float(self.interval)
+            vars(self)["interval_step"] = self.interval_step or 1.0  # as stored results have it
         for name, part in self.components.items():
             _, delay = part.law
             if not delay.cumulative_hazard(np.array(shortest)) < MAX_REPAIRS:
@@ -111,7 +110,7 @@ class ProgramProblem(Problem):
 
 def candidate_intervals(problem: ProgramProblem) -> Floats:
     """The multiples of the step up to `max_interval`: by default twice the longest median life."""
-    step = problem.interval_step
+    step = problem.interval_step or _first_step(problem)
     longest = _longest_interval(problem, MAX_INTERVALS * step)
     if not longest / step <= MAX_INTERVALS * (1 + 1e-9):
         raise InputError(
@@ -122,7 +121,7 @@ def candidate_intervals(problem: ProgramProblem) -> Floats:
     return tidy(step * np.arange(1.0, count + 1))
 
 
-def default_step(problem: ProgramProblem) -> float:
+def _first_step(problem: ProgramProblem) -> float:
     """1, unless the unit of time leaves it no multiple to try, or too many.
 
     Then it is the power of ten that has from 100 to 1,000 of them.

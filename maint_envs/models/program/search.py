@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maint_envs.base import Floats, InputError, Ints, progress
+from maint_envs.base import Floats, InputError, Ints, progress, tidy
 from maint_envs.models.program import knapsack
 from maint_envs.models.program.problem import Component, ProgramProblem, candidate_intervals
 from maint_envs.models.program.renewal import rates
 
 _BLOCK = 1024  # intervals times downs evaluated at once
 _QUICK_BLOCK = 32  # intervals that the quick search evaluates at once
+ROUNDING = 1e-9  # relative; a smaller saving is none
+_MATERIAL = 1e-3  # relative; some interval off the grid nearly always saves a little
+_FINE = 20  # steps in an interval from which the grid counts as fine
+_REFINEMENTS = 12
 
 
 class Program(NamedTuple):
@@ -112,10 +116,42 @@ def choose_program(problem: ProgramProblem) -> Program:
     """The best program at the problem's interval, or at the one that its search picks."""
     if problem.interval != "best":
         return best_program(problem, np.array([float(problem.interval)]))
-    intervals = candidate_intervals(problem)
+    tried = intervals = candidate_intervals(problem)
     if problem.search == "quick":
         parts = problem.components.values()
         costs = sum(quick_search(part, intervals, problem.max_downs)[1] for part in parts)
         cheapest = np.argmin(problem.down_cost / intervals + costs)
         intervals = intervals[[cheapest]]
-    return best_program(problem, intervals)
+    program = best_program(problem, intervals)
+    if problem.max_interval is None:
+        program = _lengthened(problem, program, tried)
+    return program if problem.interval_step else refined(problem, program, tried[0])
+
+
+def _lengthened(problem: ProgramProblem, program: Program, tried: Floats) -> Program:
+    """Or a cheaper one beyond the intervals `tried`. The cost can rise, and then fall again."""
+    step = tried[0]
+    longer = tidy(step * np.unique(np.ceil(len(tried) * np.geomspace(1.001, 1000, 40))))
+    better = cheaper_program(problem, longer, program.cost * (1 - ROUNDING))
+    if better is None:
+        return program
+    if better.interval == longer[-1]:
+        raise InputError(
+            f"interval: none is best, since the cost still falls at {better.interval:g}, where it "
+            f"is {better.cost:.6g}. Up to {tried[-1]:g} the least is {program.cost:.6g}, at "
+            f"{program.interval:g}; set `max_interval`"
+        )
+    nearby = np.unique(np.rint(better.interval / step * np.linspace(0.8, 1.2, 401)))
+    return cheaper_program(problem, tidy(step * nearby), better.cost) or better
+
+
+def refined(problem: ProgramProblem, program: Program, step: float) -> Program:
+    """Or a cheaper one, by dividing a coarse step by ten for as long as that saves much."""
+    for _ in range(_REFINEMENTS):
+        if program.interval >= _FINE * step:
+            break
+        step /= 10
+        finer = tidy(step * np.arange(1, 10 * _FINE + 10))
+        finer = finer[finer <= (problem.max_interval or np.inf)]
+        program = cheaper_program(problem, finer, program.cost * (1 - _MATERIAL)) or program
+    return program

@@ -1,12 +1,9 @@
 """The best program, by the renewal formulas or by dynamic programming on each component."""
 
-from functools import cached_property
-
 import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.cache import Record
-from maint_baselines.models.program import intervals
 from maint_baselines.models.program.evaluator import ProgramEvaluator
 from maint_baselines.models.program.policies import Separate
 from maint_baselines.policies import TablePolicy
@@ -16,9 +13,20 @@ from maint_baselines.solvers.dynamic_programming import METHODS
 from maint_envs import InputError
 from maint_envs.base import Policy
 from maint_envs.core import table_of
-from maint_envs.models.program import ComponentDynamics, ProgramDynamics, converges
+from maint_envs.models.program import (
+    ROUNDING,
+    ComponentDynamics,
+    Program,
+    ProgramDynamics,
+    ProgramProblem,
+    candidate_intervals,
+    cheaper_program,
+    converges,
+    refined,
+)
 
 _QUADRATURE = 1e-10  # relative; allowed for in the bounds of the renewal formulas
+_UNCONVERGED = 2e-4  # likewise, where the integrand has a jump: about the last step of the rule
 
 
 class ProgramOracle(Oracle[ProgramDynamics]):
@@ -34,16 +42,16 @@ class ProgramOracle(Oracle[ProgramDynamics]):
         problem, interval = self.dynamics.problem, self.dynamics.interval
         program = self.dynamics.program
         cost, downs = program.cost, program.downs
-        lower, upper = program.lower * (1 - _QUADRATURE), cost * (1 + _QUADRATURE)
-        flags = {doubt.name: doubt.cause for doubt in self._doubts}
-        proven = not any(doubt.disproves for doubt in self._doubts)
+        flags, error = _interval_flags(problem, program), _QUADRATURE
         for name, part in problem.components.items():
             if not converges(part, interval, problem.max_downs):
-                proven = False
+                error = _UNCONVERGED
                 flags[flag.QUADRATURE] = (
                     f"the delay of {name} is too nearly certain to be integrated precisely, so the "
                     "bounds are estimates; give it more spread"
                 )
+        lower, upper = program.lower * (1 - error), cost * (1 + error)
+        proven = not flags.keys() & {flag.QUADRATURE, flag.QUICK_SEARCH}
         if method != "renewal":
             self._refuse_target(f"{method} cannot keep to it; use the method renewal")
             solved = [Oracle(part).solve(method, tolerance) for part in self._parts]
@@ -87,10 +95,6 @@ class ProgramOracle(Oracle[ProgramDynamics]):
         downs = np.array(list(record["details"]["downs"].values()))
         return Separate.at(downs, self.dynamics.problem.max_downs)
 
-    @cached_property
-    def _doubts(self) -> list[intervals.Doubt]:
-        return intervals.doubts(self.dynamics.problem, self.dynamics.program)
-
     def _refuse_target(self, reason: str) -> None:
         if self.dynamics.problem.availability is not None:
             raise InputError(f"availability: {reason}")
@@ -98,6 +102,37 @@ class ProgramOracle(Oracle[ProgramDynamics]):
     @property
     def _parts(self) -> list[ComponentDynamics]:
         return [part.dynamics for part in self._evaluator.alone]
+
+
+def _interval_flags(problem: ProgramProblem, chosen: Program) -> dict[str, str]:
+    """Where the search that the file asks for keeps `"best"` from a cheaper interval."""
+    if problem.interval != "best":
+        return {}
+    tried, flags = candidate_intervals(problem), {}
+
+    def against(better: Program) -> str:
+        return (
+            f"the cost is {better.cost:.6g} at an interval of {better.interval:g}, "
+            f"against {chosen.cost:.6g} at {chosen.interval:g}"
+        )
+
+    ceiling = chosen.cost * (1 - ROUNDING)
+    if problem.search == "quick" and (better := cheaper_program(problem, tried, ceiling)):
+        flags[flag.QUICK_SEARCH] = (
+            f"the quick search missed the best interval: {against(better)}; "
+            'use `search = "enumeration"`'
+        )
+    # Files that we write have this step, whatever their unit of time.
+    if problem.interval_step == 1 and (finer := refined(problem, chosen, 1)) is not chosen:
+        flags[flag.COARSE_INTERVAL] = (
+            f"steps of 1 are coarse in this unit of time: {against(finer)}; "
+            "leave out `interval_step`"
+        )
+    if problem.max_interval and chosen.interval >= tried[-1]:
+        flags[flag.LONGEST_INTERVAL] = (
+            f"the best interval is the longest tried, {chosen.interval:g}; raise `max_interval`"
+        )
+    return flags
 
 
 def _first_attendance(part: ComponentDynamics, solution: Solution) -> int:
