@@ -1,11 +1,16 @@
 import errno
 import os
 import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
+import maint_baselines
 from maint_baselines.solvers.jit import kernel
 
 FACTOR = 1.2345678912345
@@ -57,6 +62,25 @@ def test_code_for_other_argument_types_is_never_run(call, tmp_path):
     for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
     for_floats.write_bytes(for_integers.read_bytes())
     assert [call(2.5), call(2.5), call(2)] == ["compiled", "cached", "cached"]
+
+
+@pytest.mark.slow
+def test_an_edit_to_a_kernel_reaches_its_callers_in_other_files(tmp_path):
+    copy = tmp_path / "maint_baselines"
+    ignored = shutil.ignore_patterns("__pycache__", "models")
+    shutil.copytree(Path(maint_baselines.__file__).parent, copy, ignore=ignored)
+    (copy / "__init__.py").write_text("")
+    header = "from maint_baselines.solvers.jit import inlined, kernel\n"
+    (copy / "outer.py").write_text(
+        f"{header}from .inner import factor\n@kernel\ndef scaled(x): return factor() * x\n"
+    )
+    code = "from maint_baselines.outer import scaled as f; print(f(1), len(f.stats.cache_hits))"
+
+    def run(factor):
+        (copy / "inner.py").write_text(f"{header}@inlined\ndef factor(): return {factor}\n")
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
+
+    assert [run(2), run(2), run(30)] == [[b"2", b"0"], [b"2", b"1"], [b"30", b"0"]]
 
 
 def test_a_full_disk_only_costs_compiling_again(call, monkeypatch):

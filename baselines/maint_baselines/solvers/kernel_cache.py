@@ -1,12 +1,14 @@
-"""Checksums for numba's cache, so that a damaged entry is compiled again.
+"""Checksums for numba's cache, so that a damaged or outdated entry is compiled again.
 
-Numba trusts its files: a truncated one raises, and altered machine code would be run.
+Numba trusts its files: a truncated one raises, and altered machine code would be run. And it
+watches only a function's own source file, not those of the functions compiled into it.
 """
 
 import hashlib
 import pickle
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numba.core.serialize import dumps
@@ -14,6 +16,16 @@ from numba.core.serialize import dumps
 from maint_envs.base import announce
 
 _LAYOUT = "checksummed"  # part of each key, so that entries without a checksum are kept apart
+
+
+def _kernel_sources() -> bytes:
+    """A digest of each file that has kernels or says how to compile them."""
+    sources = (file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py")))
+    marks = b"solvers.jit import", b"numba.njit"
+    return hashlib.sha256(b"".join(s for s in sources if any(m in s for m in marks))).digest()
+
+
+_SOURCES = _kernel_sources()
 
 
 def guard(dispatcher: Any) -> None:
@@ -33,6 +45,7 @@ class _CheckedFiles:
 
     def __init__(self, files: Any) -> None:
         self._files = files
+        files._source_stamp = files._source_stamp, _SOURCES
 
     def load(self, key: Any) -> Any:
         """The compiled code, or None to have it compiled."""
