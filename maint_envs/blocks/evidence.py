@@ -2,9 +2,9 @@
 
 The fault and the rate are hidden, and together fix the day of failure T. Each day brings one
 reading, which is bad with probability 1 / (1 + (T / typical) ** sharpness), where `typical` is the
-median T under the likeliest fault. The diagnosis and prognosis are the exact posterior, given the
-readings and that the component still works. So they are martingales, and depend only on the day
-and the number of bad readings: a finite lattice.
+median T under the likeliest fault. T counts as the middle of its bin. The diagnosis and prognosis
+are the posterior, given the readings and that the component still works. So they are martingales,
+and depend only on the day and the number of bad readings: a finite lattice.
 """
 
 from collections.abc import Iterator

@@ -10,6 +10,7 @@ from scipy import stats
 import maint_envs
 from maint_baselines import export, make_policy, policy_names, score, solve
 from maint_baselines.models.plan_or_postpone.heuristics import Region
+from maint_envs.blocks.railway import URGENT, slots
 from support import PLAN, act
 
 SHORT = {"planning.max_days": 25}
@@ -75,6 +76,42 @@ def test_the_optimum_is_what_hidden_faults_and_real_readings_cost():
         bad += rng.random(len(bad)) < 1 / (1 + (life / 241.25) ** 2.5)
     costs = np.concatenate(costs)
     assert len(costs) == count and abs(costs.mean() - oracle.cost) < 4 * stats.sem(costs) < 1
+
+
+def optimum_with_bins(problem, each_day, beyond):
+    """The task's model, with so many bins of failure time in each day and after the last."""
+    edges = np.r_[np.arange(0, 500, 1 / each_day), 500 * np.geomspace(1, 100, beyond), np.inf]
+    faults = (0.1, stats.norm(0.15, 0.1), np.log(97.5)), (0.9, stats.norm(0.4, 0.2), 96.5)
+    failed = np.array([p * np.r_[0, law.sf(way / edges[1:-1]), 1] for p, law, way in faults])
+    bad = 1 / (1 + (np.minimum((edges[1:] + edges[:-1]) / 2, 5e5) / 241.25) ** 2.5)
+    values = None
+    for day in reversed(range(301)):
+        alive, count = slice(day * each_day, None), np.arange(day + 1)[:, None]
+        likelihood = bad[alive] ** count * (1 - bad[alive]) ** (day - count)
+        joint = likelihood[:, None] * np.diff(failed)[:, alive]
+        joint /= np.maximum(joint.sum(axis=(1, 2), keepdims=True), 1e-300)
+        ahead, diagnosis = slots(500 - day), np.pad(joint.sum(axis=2), ((0, 0), (0, 1)))
+        by_slot = np.zeros((day + 1, 3, len(ahead)))
+        by_slot[:, :2, 1:] = joint.cumsum(axis=2)[..., each_day - 1 :: each_day][..., : 500 - day]
+        by_slot[..., 0] = URGENT * by_slot[..., 1]
+        costs = problem.costs("section II", np.array([day + 150]), ahead, diagnosis, by_slot)
+        plan = costs.min(axis=(1, 2)) - 100 * 0.99**day
+        if values is not None:
+            later, chance = joint.sum(axis=1)[:, each_day:], bad[alive][each_day:]
+            wait = later @ (1 - chance) * values[:-1] + later @ chance * values[1:]
+            wait += 5000 * by_slot[..., 1].sum(axis=1)
+            is_forced = by_slot[..., 3].sum(axis=1) >= stats.norm.sf(1)
+            plan = np.where(is_forced, plan, np.minimum(plan, wait))
+        values = plan
+    return values[0]
+
+
+@pytest.mark.slow
+def test_the_bins_of_failure_time_move_the_optimum_as_the_manual_says():
+    problem = maint_envs.load(PLAN)
+    assert solve(problem).cost == pytest.approx(optimum_with_bins(problem, 1, 60), rel=1e-12)
+    assert solve(problem).cost == pytest.approx(155.6425, abs=5e-5)
+    assert optimum_with_bins(problem, 3, 300) == pytest.approx(155.655, abs=2e-3)
 
 
 def test_backward_induction_agrees_with_another_solver():
