@@ -55,8 +55,8 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     flags = optimum.flags | evaluation.flags
     if not math.isfinite(evaluation.cost):  # its own flag says why
         return Comparison(math.inf if evaluation.cost > 0 else None, None, flags)
-    if flag.UNSETTLED in minimal.flags.keys() - flags.keys():
-        flags[flag.UNSETTLED] = f"for `minimal`, and so for closed, {minimal.flags[flag.UNSETTLED]}"
+    for name in sorted(flag.UNSOUND_RUN & (minimal.flags.keys() - flags.keys())):
+        flags[name] = f"for `minimal`, and so for closed, {minimal.flags[name]}"
     if below := _below_bound("this policy", evaluation, optimum):
         flags |= below
         if not _by_chance(evaluation, optimum):
@@ -70,7 +70,7 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     saving = minimal.cost - optimum.cost
     doubt = _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum)
     closed: float | None
-    if matches and flag.FREE_END in flags:
+    if (matches and flag.FREE_END in flags) or flags.keys() & flag.UNSOUND_RUN:
         closed = None
     elif math.isfinite(saving) and saving > doubt:
         closed = 1.0 if matches else (minimal.cost - evaluation.cost) / saving
@@ -126,7 +126,7 @@ def _below_bound(whose: str, result: Cost, optimum: Optimum) -> dict[str, str]:
 
 def _by_chance(result: Cost, optimum: Optimum) -> bool:
     """Whether a simulated cost is within about four standard errors of the bound."""
-    sound = not result.flags.keys() & {flag.UNSETTLED, flag.RARE_COSTS}
+    sound = not result.flags.keys() & flag.UNSOUND_RUN
     return sound and result.cost + 2 * _reach(result) >= optimum.lower
 
 

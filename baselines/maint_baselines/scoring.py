@@ -1,5 +1,6 @@
 """Scoring a policy against the optimum."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,8 +20,8 @@ class Score:
     """How a policy compares with the optimum.
 
     Attributes:
-        cost: the problem's own criterion under the policy. If it never ends an episode, this may
-            be infinite, or NaN where it is withheld; a flag says why.
+        cost: the problem's own criterion under the policy. It is infinite if that pays for ever
+            in one episode, and NaN where it is withheld; a flag says why.
         optimal_cost: that of the oracle's policy. None, like the next six, if the problem is
             too large to solve.
         lower, upper, proven: the oracle's bounds on the optimum, and whether they are proven.
@@ -28,7 +29,7 @@ class Score:
         gap: excess / |lower|. None if the optimum cannot be told from 0, or a flag voids it.
         closed: the share of the way from the `minimal` policy (0) to the optimum (1). None if
             this policy is not optimal and `minimal` is, or if either cost is not finite.
-        exact: False if `cost` is simulated.
+        exact: False if `cost` is simulated, or the policy's chain could not be solved.
         ci: a 95% interval for a simulated cost.
         failures: by component, per unit of time in the long run; over a horizon or an
             episode, their number.
@@ -107,7 +108,7 @@ def score(
         lower=None,
         gap=None,
         closed=None,
-        exact=evaluation.ci is None,
+        exact=evaluation.ci is None and flag.SLOW_CHAIN not in evaluation.flags,
         ci=evaluation.ci,
         failures=evaluation.failures,
         split=evaluation.split,
@@ -121,8 +122,25 @@ def score(
     else:
         minimal = problem_baselines.assess_named("minimal", episodes, seed, horizon)
         result = _against(optimum, minimal, evaluation, result)
+    if causes := flag.UNSOUND_RUN & evaluation.flags.keys():
+        result = _withheld(result, min(causes))
     flag.warn(result.flags)
     return result
+
+
+def _withheld(result: Score, name: str) -> Score:
+    cause = (
+        f"the cost is withheld, though the run averaged {result.cost:,.6g}: {result.flags[name]}"
+    )
+    return replace(
+        result,
+        cost=math.nan,
+        ci=(math.nan, math.nan),
+        excess=None,
+        gap=None,
+        flags=result.flags | {name: cause},
+        _regret=None,
+    )
 
 
 def _against(optimum: Optimum, minimal: Evaluation, evaluation: Evaluation, result: Score) -> Score:

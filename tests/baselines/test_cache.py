@@ -11,13 +11,14 @@ import pytest
 import maint_envs
 from maint_baselines import cache, registry, score, solve, stored
 from maint_baselines.models.structure.oracle import StructureOracle
+from maint_envs.core import table_of
 from properties.instances import INSTANCES, Pump, build, instance
 from structures import FOUR, first_components, random_keys, structure
 from support import PUMP, small_transport
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:no policy costs less")]
 KEYS = [f"{number:064x}" for number in range(4)]
-FREE = {"fleet": 3e5, "replacement": 1e5, "arrays": 5.5e4}  # bytes; too few for an exact solution
+FREE = {"fleet": 3e5, "replacement": 1e5, "arrays": 599}  # bytes; too few for an exact solution
 
 
 @pytest.fixture(autouse=True)
@@ -116,15 +117,20 @@ def small_fleet():
     return maint_envs.load("Maint/Fleet-v0", bays=1, surcharge=777, vehicles={"van": vehicle})
 
 
+def several_classes():
+    """Its table is there, but not the room to solve it class by class."""
+    problem = maint_envs.from_arrays([[[0, 0.1, 0.9], [0, 1, 0], [0, 0, 1]]], [[0], [10], [777]])
+    table_of(problem.dynamics)
+    return problem
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "make",
     [
         small_fleet,
         lambda: maint_envs.load(PUMP, reliability=0, setup_cost=777),
-        lambda: maint_envs.from_arrays(
-            [[[0, 0.1, 0.9], [0, 1, 0], [0, 0, 1]]] * 99, np.tile([[0], [10], [777]], 99)
-        ),
+        several_classes,
     ],
     ids=["fleet", "replacement", "several classes"],
 )

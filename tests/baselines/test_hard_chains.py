@@ -66,13 +66,29 @@ def test_the_better_of_two_slow_chains_is_proven_optimal():
     assert (oracle.lower, oracle.upper) == pytest.approx((truth, truth), rel=1e-9) and truth < mean
 
 
-def test_a_long_run_that_cannot_be_verified_is_flagged(monkeypatch):
+@pytest.mark.parametrize("barrier", [30, 100])
+def test_a_long_run_that_cannot_be_verified_is_withheld(barrier, monkeypatch):
+    """The iterations find only the first well, whose cost is 2."""
     monkeypatch.setattr(elimination, "_OPERATIONS", 0)
     monkeypatch.setattr(markov, "_DENSE_IF_STUCK", 0)
-    moves, _ = two_wells(1200, 100, 0.5)
+    moves, mean = two_wells(1200, barrier, 0.5)
+    problem = from_arrays([moves], 1.0 + np.arange(1200)[:, None])
     with pytest.warns(UserWarning):
-        result = score(from_arrays([moves], 1.0 + np.arange(1200)[:, None]), "minimal")
+        result = score(problem, "minimal")
     assert "slow-chain" in result.flags and "left so rarely" in result.flags["bounds-apart"]
+    assert np.isnan(result.cost) and not result.exact and result.gap is result.closed is None
+    assert result.lower < 1 + mean <= result.optimal_cost
+
+
+def test_a_discounted_cost_needs_no_long_run(monkeypatch):
+    monkeypatch.setattr(elimination, "_OPERATIONS", 0)
+    monkeypatch.setattr(markov, "_DENSE_IF_STUCK", 0)
+    moves, costs = two_wells(1200, 100, 0.5)[0], 1.0 + np.arange(1200)
+    problem = from_arrays([moves], costs[:, None], discount=0.9)
+    with pytest.warns(UserWarning, match="its failures cannot"):
+        results = [score(problem, "minimal"), score(problem, "random")]
+    truth = np.linalg.solve(np.eye(1200) - 0.9 * moves.toarray(), costs)[0]
+    assert [result.cost for result in results] == pytest.approx([truth, truth])
 
 
 @pytest.mark.parametrize("discount", [1, 0.95, 1 - 1e-13])

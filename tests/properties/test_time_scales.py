@@ -5,7 +5,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import score, solve
-from maint_baselines.simulation import long_run
+from maint_baselines.simulation import long_run, simulate
 from maint_envs import from_arrays
 from support import FIVE, FLEET, long_case, one_part
 
@@ -69,7 +69,8 @@ def test_a_run_that_never_settles_says_so_and_has_no_gap(monkeypatch):
 def test_an_interval_that_rests_on_a_few_events_says_so():
     problem = from_arrays([[[1 - 1e-4, 1e-4], [1, 0]]], [[1], [1e6]])
     with pytest.warns(UserWarning, match="few or none of the events"):
-        score(problem, "minimal", simulate=True, horizon=100, episodes=300)
+        result = score(problem, "minimal", simulate=True, horizon=100, episodes=300)
+    assert np.isnan(result.cost) and result.gap is result.closed is result.excess is None
 
 
 @pytest.mark.filterwarnings("ignore:the optimum is only known")
@@ -99,7 +100,8 @@ def test_systems_that_part_for_good_count_alike_whatever_their_steps_take(monkey
     monkeypatch.setattr(long_run, "_STEPS_TO_FORGET", 2000)
     problem = from_arrays([np.eye(2)], [[2], [20]], duration=[[1], [100]], start=[0.5, 0.5])
     with pytest.warns(UserWarning, match="systems still keep"):
-        low, high = score(problem, "minimal", simulate=True).ci
+        assert np.isnan(score(problem, "minimal", simulate=True).cost)
+    low, high = simulate(problem.dynamics, problem.dynamics.cheapest, 1000, 0).ci
     assert low < (2 + 0.2) / 2 < high
 
 

@@ -9,42 +9,48 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import Caught, Chain
 from maint_envs.problems import EPISODE_STEPS
 
-_DOUBTFUL = 1e-6  # a possible relative error from which a cost is no longer called exact
-
 
 def tally(chain: Chain, horizon: int | None) -> Evaluation:
     """The exact results of a policy's chain."""
-    if horizon is None:
-        weights = chain.weights
-        counted = weights if chain.table.dynamics.episodic else chain.long_run
-    else:
-        weights, counted = chain.horizon(horizon), chain.horizon(horizon, discounted=False)
-    if chain.table.dynamics.episodic and not np.isfinite(weights).all():
+    is_episodic = chain.table.dynamics.episodic
+    weights = chain.weights if horizon is None else chain.horizon(horizon)
+    if is_episodic and not np.isfinite(weights).all():
         cause = (
             "the policy's episodes last more steps than a float can count, so its cost is withheld"
         )
         return Evaluation(math.nan, {}, flags={flag.SLOW_CHAIN: cause})
+    if doubts := _unverified(chain, "cost"):
+        return Evaluation(math.nan, {}, flags=doubts)
+    if horizon is None:
+        counted = weights if is_episodic else chain.long_run
+    else:
+        counted = chain.horizon(horizon, discounted=False)
     split, substituted = chain.split(weights), chain.substituted(counted)
     if horizon is None and not substituted and chain.decisions.substituted.any():
         # They die out, yet they may have decided the cost.
         substituted = chain.substituted(chain.horizon(EPISODE_STEPS, discounted=False))
-    flags = {}
-    if max(chain.errors, default=0) > _DOUBTFUL:
-        flags[flag.SLOW_CHAIN] = (
-            "the policy leaves some states so rarely that its long-run figures could not be "
-            "verified at this size, and may be wrong"
-        )
+    flags = _unverified(chain, "failures")  # a discounted cost needs no long run
+    failures = {} if flags else chain.failures(counted)
     cost = sum(split.values())
     if horizon is None and chain.caught:
         cost += chain.caught.cost
         flags |= _why_endless(chain.caught)
     return Evaluation(
         cost,
-        chain.failures(counted),
+        failures,
         split=split if math.isfinite(cost) else None,
         substituted=substituted,
         flags=flags,
     )
+
+
+def _unverified(chain: Chain, figure: str) -> dict[str, str]:
+    if not chain.errors:
+        return {}
+    return {
+        flag.SLOW_CHAIN: f"the policy leaves some states so rarely that its {figure} cannot be "
+        "worked out at this size, and so none is given"
+    }
 
 
 def _why_endless(caught: Caught) -> dict[str, str]:

@@ -56,7 +56,8 @@ class Search:
     def cost(self, setting: Setting) -> float:
         setting = self._canonical(setting)
         if setting not in self._costs:
-            self._costs[setting] = self._cost(setting)
+            cost = self._cost(setting)
+            self._costs[setting] = np.inf if np.isnan(cost) else cost  # it was withheld
         return self._costs[setting]
 
     def cheapest(self, settings: Iterable[Setting]) -> Setting:

@@ -169,14 +169,16 @@ def _with_true_cost(bellman: Bellman, attempt: Attempt) -> Attempt:
     core, _, choice = chosen_afterstates(target)
     moves = markov.compose(table.chance[core], choice)
     first_states = table.first_states()
-    start = first_states @ choice
+    start, errors = first_states @ choice, list[float]()
     if bellman.discounted or table.dynamics.episodic:
         moves = markov.compose(sparse.diags_array(bellman.decay[core]), moves)
-        visits = markov.visits(moves, bellman.weight[core], start, [])
+        visits = markov.visits(moves, bellman.weight[core], start, errors)
         occupancy = first_states + (visits * bellman.decay[core]) @ table.chance[core]
     else:
-        visit_rates = markov.long_run(moves, bellman.weight[core], start, [])
+        visit_rates = markov.long_run(moves, bellman.weight[core], start, errors)
         occupancy = visit_rates @ table.chance[core]
+    if errors:  # all that is known of the policy is that it costs no more than this
+        return attempt._replace(cost=attempt.upper)
     turnover = float(occupancy @ np.abs(cost))
     upper = attempt.upper if turnover else 0.0  # a policy that pays nothing needs no rounding
     return attempt._replace(cost=float(occupancy @ cost), upper=upper, turnover=turnover)

@@ -27,6 +27,7 @@ EXACT = 1e-13  # the relative residual at which an iterative solution is final
 _DENSE = 1000  # states up to which elimination is the quickest
 _DENSE_IF_STUCK = 8000
 _ACCURATE = 1e-7  # a bound on the relative error that is accepted; the error is far smaller
+_DOUBTFUL = 1e-6  # such a bound beyond which the result is not to be shown
 _HUGE = 1e140  # visits; their square still fits a float
 _EPSILON = float(np.finfo(float).eps)
 
@@ -264,7 +265,8 @@ def _visits(
         return Elimination(*chain, budget).visits(decimals(start))
     if errors is None or estimate is start:
         raise SlowChainError("the policy's chain mixes too slowly to be solved accurately")
-    errors.append(error)
+    if error > _DOUBTFUL:
+        errors.append(error)
     return estimate
 
 

@@ -1,5 +1,7 @@
 """Costing a large problem's policy: on just the states that it reaches, or by simulation."""
 
+import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -69,10 +71,12 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         return Chain(StagedTable(dynamics, stages, int(states)), policy, decisions)
 
     def tally(self, chain: Chain, horizon: int | None) -> Evaluation:
-        try:
-            return super().tally(chain, horizon)
-        except SlowChainError as error:  # a simulation waits for it, or is flagged
-            raise TooLargeError(str(error)) from None
+        with suppress(SlowChainError):
+            evaluation = super().tally(chain, horizon)
+            if not math.isnan(evaluation.cost):
+                return evaluation
+        # A simulation waits for it, or is flagged.
+        raise TooLargeError("the policy's chain mixes too slowly to be solved accurately")
 
     def first_steps(self, episodes: int) -> int:
         """A large problem's rough scores start shorter."""
