@@ -14,6 +14,7 @@ from maint_baselines.solution import Optimum
 
 _EQUAL = 1e-9  # relative; costs this near are the same
 EXACT = 1e-7  # relative; the most that an exact cost can be off
+_MINOR = 0.02  # relative; rare events that widen an interval by less do not decide the cost
 _CLEAR_OF_ZERO = 1000  # resolutions from zero at which a bound can be divided by
 
 T = TypeVar("T", bound=Optimum)
@@ -55,7 +56,7 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     flags = optimum.flags | evaluation.flags
     if not math.isfinite(evaluation.cost):  # its own flag says why
         return Comparison(math.inf if evaluation.cost > 0 else None, None, flags)
-    for name in sorted(flag.UNSOUND_RUN & (minimal.flags.keys() - flags.keys())):
+    if (name := unsound(minimal)) and name not in flags:
         flags[name] = f"for `minimal`, and so for closed, {minimal.flags[name]}"
     if below := _below_bound("this policy", evaluation, optimum):
         flags |= below
@@ -70,7 +71,7 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     saving = minimal.cost - optimum.cost
     doubt = _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum)
     closed: float | None
-    if (matches and flag.FREE_END in flags) or flags.keys() & flag.UNSOUND_RUN:
+    if (matches and flag.FREE_END in flags) or any(map(unsound, (evaluation, minimal, optimum))):
         closed = None
     elif math.isfinite(saving) and saving > doubt:
         closed = 1.0 if matches else (minimal.cost - evaluation.cost) / saving
@@ -89,6 +90,13 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
         "cost - lower, is the difference in money"
     )
     return Comparison(None, closed, flags)
+
+
+def unsound(result: Cost) -> str | None:
+    """The flag, if any, by which a simulation's mean may be far from the cost."""
+    if flag.RARE_COSTS in result.flags and _reach(result) >= _MINOR * abs(result.cost):
+        return flag.RARE_COSTS
+    return flag.UNSETTLED if flag.UNSETTLED in result.flags else None
 
 
 def check_regret(regret: Regret | None, cost: float, optimum: Optimum) -> Regret | None:
@@ -126,7 +134,7 @@ def _below_bound(whose: str, result: Cost, optimum: Optimum) -> dict[str, str]:
 
 def _by_chance(result: Cost, optimum: Optimum) -> bool:
     """Whether a simulated cost is within about four standard errors of the bound."""
-    sound = not result.flags.keys() & flag.UNSOUND_RUN
+    sound = not result.flags.keys() & {flag.UNSETTLED, flag.RARE_COSTS}
     return sound and result.cost + 2 * _reach(result) >= optimum.lower
 
 

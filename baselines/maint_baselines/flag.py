@@ -32,9 +32,6 @@ ROUGH_VALUES = "rough-values"
 EXPECTED = frozenset({BRACKET, ESTIMATE})
 """These describe an oracle that works as designed, so they raise no warning."""
 
-UNSOUND_RUN = frozenset({UNSETTLED, RARE_COSTS})
-"""With one of these, a simulation's mean and interval can be far from the cost."""
-
 
 def warn(flags: Mapping[str, str]) -> None:
     """Call this from a public function: the warnings point at that function's caller."""

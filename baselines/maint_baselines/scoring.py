@@ -122,8 +122,8 @@ def score(
     else:
         minimal = problem_baselines.assess_named("minimal", episodes, seed, horizon)
         result = _against(optimum, minimal, evaluation, result)
-    if causes := flag.UNSOUND_RUN & evaluation.flags.keys():
-        result = _withheld(result, min(causes))
+    if name := checks.unsound(evaluation):
+        result = _withheld(result, name)
     flag.warn(result.flags)
     return result
 

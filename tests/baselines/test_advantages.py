@@ -88,7 +88,8 @@ def test_a_policy_is_not_credited_with_handling_an_event_that_it_never_met():
     noisy = {"wear": [[0.5, 0.5], [0.5, 0.5]], "level_cost": [0, 2]}
     problem = structure(horizon=20, failures_seen=True, components={"rare": rare, "noisy": noisy})
     with pytest.warns(UserWarning, match="few or none of the events"):
-        assert "rare-costs" in score(problem, "minimal", simulate=True).flags
+        result = score(problem, "minimal", simulate=True)
+    assert "rare-costs" in result.flags and np.isnan(result.cost) and result.gap is None
 
 
 def test_continuous_wear_agrees_with_plain_simulation_in_a_far_narrower_interval():
