@@ -70,8 +70,9 @@ def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Co
     matches = abs(evaluation.cost - optimum.cost) <= _noise(optimum, _EQUAL)
     saving = minimal.cost - optimum.cost
     doubt = _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum)
+    is_unsound = unsound(evaluation) or unsound(minimal) or unsound(optimum)
     closed: float | None
-    if (matches and flag.FREE_END in flags) or any(map(unsound, (evaluation, minimal, optimum))):
+    if (matches and flag.FREE_END in flags) or is_unsound:
         closed = None
     elif math.isfinite(saving) and saving > doubt:
         closed = 1.0 if matches else (minimal.cost - evaluation.cost) / saving
