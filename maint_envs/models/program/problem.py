@@ -77,7 +77,7 @@ class ProgramProblem(Problem):
     model: Literal["program"] = "program"
     down_cost: Cost = 0.0
     interval: Annotated[float | str, word_or("best", Positive)]
-    interval_step: Positive | None = None
+    interval_step: Positive | None = 1.0
     max_interval: Positive | None = None
     search: Annotated[str, choice("enumeration", "quick")] = "enumeration"
     max_downs: Annotated[int, Field(ge=1, le=200)]
@@ -94,10 +94,12 @@ class ProgramProblem(Problem):
         if self.availability is not None and self.search == "quick":
             raise ValueError('search: an availability target needs "enumeration"')
         if self.interval == "best":
+            if "interval_step" not in self.model_fields_set:
+                vars(self)["interval_step"] = None  # the search finds one
             key, shortest = "interval_step", candidate_intervals(self)[0]
         else:
             key, shortest = "interval", float(self.interval)
-            vars(self)["interval_step"] = self.interval_step or 1.0  # as stored results have it
+            vars(self)["interval_step"] = self.interval_step or 1.0  # unused, but in the digest
         for name, part in self.components.items():
             _, delay = part.law
             if not delay.cumulative_hazard(np.array(shortest)) < MAX_REPAIRS:
