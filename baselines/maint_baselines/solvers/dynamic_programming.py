@@ -19,7 +19,7 @@ from maint_baselines.solvers import careful, markov
 from maint_baselines.solvers.bellman import Backup, Bellman, chosen_afterstates
 from maint_baselines.solvers.careful import Attempt
 from maint_baselines.solvers.sweeps import Sweeper, head_start
-from maint_envs import InputError
+from maint_envs import InputError, limits
 from maint_envs.base import Floats, Ints, progress
 from maint_envs.core import ABSENT, Table
 
@@ -121,7 +121,7 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
     """Apply the method alone, until the bounds meet or stop narrowing."""
     table = bellman.table
     step, patience = METHODS[method]
-    has_fallback = careful.fits(table)
+    has_fallback = careful.size(table) <= limits.memory()  # no shortage until it is needed
     afterstate_values: Floats = np.zeros(len(table.afterstates))
     actions = np.zeros(len(table.states), np.int32)
     if has_fallback:
@@ -169,14 +169,16 @@ def _with_true_cost(bellman: Bellman, attempt: Attempt) -> Attempt:
     core, _, choice = chosen_afterstates(target)
     moves = markov.compose(table.chance[core], choice)
     first_states = table.first_states()
-    start = first_states @ choice
+    start, errors = first_states @ choice, list[float]()
     if bellman.discounted or table.dynamics.episodic:
         moves = markov.compose(sparse.diags_array(bellman.decay[core]), moves)
-        visits = markov.visits(moves, bellman.weight[core], start, [])
+        visits = markov.visits(moves, bellman.weight[core], start, errors)
         occupancy = first_states + (visits * bellman.decay[core]) @ table.chance[core]
     else:
-        visit_rates = markov.long_run(moves, bellman.weight[core], start, [])
+        visit_rates = markov.long_run(moves, bellman.weight[core], start, errors)
         occupancy = visit_rates @ table.chance[core]
+    if errors:  # all that is known of the policy is that it costs no more than this
+        return attempt._replace(cost=attempt.upper)
     turnover = float(occupancy @ np.abs(cost))
     upper = attempt.upper if turnover else 0.0  # a policy that pays nothing needs no rounding
     return attempt._replace(cost=float(occupancy @ cost), upper=upper, turnover=turnover)

@@ -1,5 +1,7 @@
 """Costing a large problem's policy: on just the states that it reaches, or by simulation."""
 
+import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -48,12 +50,12 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
             return self._staged_chain(policy)
         if self._states > limits.current().states:
             return super().chain(policy)
-        fitting = limits.memory() / DECISION_BYTES
+        decisions = limits.fitting(_SPARE * self._states, 2 * DECISION_BYTES)
         try:
-            return Chain(OpenTable(self.dynamics), policy, min(_SPARE * self._states, fitting / 2))
+            return Chain(OpenTable(self.dynamics), policy, decisions)
         except TooLargeError:
             # A policy that spreads its choices may still fit the leaner whole table.
-            if self._states * len(self.dynamics.action_names) / 4 > fitting:
+            if not limits.fits(DECISION_BYTES * self._states * len(self.dynamics.action_names) / 4):
                 raise
         return super().chain(policy)
 
@@ -63,16 +65,18 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         states = _SOME_FOLLOWED * allowed.effort
         if self._states <= _ALL_FOLLOWED * allowed.effort:
             states = 2 * _ALL_FOLLOWED * allowed.effort  # the size is an estimate
-        memory = limits.memory() / 2
-        states = min(states, allowed.states, memory / (_STAGE_BYTES * len(stages)))
-        decisions = min(2 * states, memory / DECISION_BYTES)
+        # Each of the two may take half of the memory.
+        states = limits.fitting(min(states, allowed.states), 2 * _STAGE_BYTES * len(stages))
+        decisions = limits.fitting(2 * states, 2 * DECISION_BYTES)
         return Chain(StagedTable(dynamics, stages, int(states)), policy, decisions)
 
     def tally(self, chain: Chain, horizon: int | None) -> Evaluation:
-        try:
-            return super().tally(chain, horizon)
-        except SlowChainError as error:  # a simulation waits for it, or is flagged
-            raise TooLargeError(str(error)) from None
+        with suppress(SlowChainError):
+            evaluation = super().tally(chain, horizon)
+            if not math.isnan(evaluation.cost):
+                return evaluation
+        # A simulation waits for it, or is flagged.
+        raise TooLargeError("the policy's chain mixes too slowly to be solved accurately")
 
     def first_steps(self, episodes: int) -> int:
         """A large problem's rough scores start shorter."""
@@ -137,13 +141,8 @@ class _CoarseAdvantages(_LatticeAdvantages):
         dynamics, simulator = self.dynamics, simulator_of(self.dynamics)
         step = simulator.step(states, actions, rng)
         states, following = simulator.unpack(states), simulator.unpack(step.states)
-        afterstates, count = dynamics.act(states, step.actions), len(dynamics.oldest)
-
-        older = np.minimum(afterstates + 1, dynamics.oldest)
-        survivors = 1 - np.eye(count + 1, count, k=-1, dtype=np.int32)  # of none, then each failing
-        values = self.policy.central.state_values((survivors[:, None] * older).reshape(-1, count))
-        values = values.reshape(count + 1, -1)
-        stakes = dynamics.failure_costs[:, None] + values[1:] - values[0]
+        afterstates = dynamics.act(states, step.actions)
+        stakes = self.policy.stakes(afterstates)
         risks = np.array(dynamics.risks(afterstates))
         chances = -np.expm1(-risks) if dynamics.problem.independent else risks / (1 + risks.sum(0))
         luck = np.einsum("ij,ij->j", dynamics.failures(following).T - chances, stakes)
