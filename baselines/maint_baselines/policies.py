@@ -1,9 +1,8 @@
 """The policies that every model has, and the checked way to ask any policy for its decisions."""
 
 import inspect
-import warnings
+import weakref
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ import numpy as np
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Floats, Ints, Policy, unknown
 from maint_envs.core import ABSENT, Choices, OpenTable, Table, carried_out
+from maint_envs.problems import handed
 
 Rule = Callable[..., Any]  # a policy, or a function of the problem that returns one
+_problem_of: dict[int, Problem] = {}  # by the id of each policy that we have handed out
 
 _OBSERVATIONS = {"obs", "observation", "observations", "state", "states"}
 _TWO_FORMS = (
@@ -64,7 +65,6 @@ def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
     if signature is None:
         if parameters:
             raise InputError(f"{name} is a policy already, so it takes no parameters")
-        _warn_of_another_scale(problem, rule, name)
         return _moved(rule, problem)
 
     arguments = list(signature.parameters.values())
@@ -95,33 +95,19 @@ def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
     return _moved(policy, problem)
 
 
+def made_for(problem: Problem, policy: Policy) -> Policy:
+    """Remember whose observations the policy reads, for as long as it lives."""
+    if id(policy) not in _problem_of:
+        _problem_of[id(policy)] = problem
+        weakref.finalize(policy, _problem_of.pop, id(policy))
+    return policy
+
+
 def _moved(policy: Any, problem: Problem) -> Policy:
-    """A trained policy knows the scale that it learnt on, and converts this problem's to it."""
+    """A trained policy converts this problem's scale to its own. One of ours cannot."""
+    if own := _problem_of.get(id(policy)):
+        own.refuse_to_misread(problem, np.ones(len(problem.observation_names)))
     return policy.for_problem(problem) if hasattr(type(policy), "for_problem") else policy
-
-
-def _warn_of_another_scale(problem: Problem, policy: Policy, name: str) -> None:
-    """A function that decodes with a problem of its own misreads this one's observations."""
-    if not inspect.isfunction(policy) or "decode" not in policy.__code__.co_names:
-        return
-    held = [policy.__globals__.get(variable) for variable in policy.__code__.co_names]
-    for cell in policy.__closure__ or ():
-        with suppress(ValueError):  # a variable that is not yet set
-            held.append(cell.cell_contents)
-    for other in held:
-        if not isinstance(other, Problem) or other is problem:
-            continue
-        if other.observation_names != problem.observation_names:
-            continue
-        full_scale = np.ones(len(problem.observation_names))
-        true, read = problem.decode(full_scale), other.decode(full_scale)
-        if entry := next((entry for entry in true if true[entry] != read[entry]), None):
-            warnings.warn(
-                f"{name} decodes with a problem of its own, so it reads {entry} {true[entry]:g} "
-                f"as {read[entry]:g}; write it as a function of `problem` that returns the policy",
-                stacklevel=4,
-            )
-            return
 
 
 def _maker_signature(rule: Rule) -> inspect.Signature | None:
@@ -148,7 +134,9 @@ def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> 
     Returns:
         Integer actions (batch, *choices.shape), or float probabilities (batch, actions).
     """
-    answer = policy(observations.copy(), masks.copy())
+    handed.set(batch := observations.copy())
+    answer = policy(batch, masks.copy())
+    handed.set(None)
     if isinstance(answer, tuple):
         raise InputError("the policy returned a tuple; return the actions alone")
     answer = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)

@@ -9,6 +9,7 @@ from typing import Any
 
 from maint_baselines import custom, flag
 from maint_baselines.baselines import Baselines
+from maint_baselines.policies import made_for
 from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.solution import Solution
 from maint_envs import InputError, Problem, limits
@@ -47,6 +48,7 @@ def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOL
     start = time.perf_counter()
     solution = baselines(problem).solve(method, tolerance)
     flag.warn(solution.flags)
+    made_for(problem, solution.policy)
     return replace(solution, flags=dict(solution.flags), seconds=time.perf_counter() - start)
 
 
@@ -63,9 +65,8 @@ def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
             names them: `limits={"wheels": 4}`. Those left out keep their tuned values. A
             heuristic that takes any has them all in its attribute `parameters`.
     """
-    if parameters:
-        return baselines(problem).policy_with(name, parameters)
-    policy = baselines(problem).policy(name)
+    known = baselines(problem)
+    policy = known.policy_with(name, parameters) if parameters else known.policy(name)
     if name.lower() == "optimal":
-        flag.warn(baselines(problem).oracle.flags)
-    return policy
+        flag.warn(known.oracle.flags)
+    return policy if name.lower() == "random" else made_for(problem, policy)  # that reads nothing

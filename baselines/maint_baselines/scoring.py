@@ -13,6 +13,7 @@ from maint_baselines.registry import baselines
 from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, Problem, TooLargeError
+from maint_envs.problems import scored
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +102,11 @@ def score(
     else:
         policy = policy_for(problem, policy)
 
-    evaluation = problem_baselines.assess(policy, episodes, seed, horizon, simulate)
+    outer = scored.set(problem)
+    try:
+        evaluation = problem_baselines.assess(policy, episodes, seed, horizon, simulate)
+    finally:
+        scored.reset(outer)
     result = Score(
         cost=evaluation.cost,
         optimal_cost=None,

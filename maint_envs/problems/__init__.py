@@ -11,7 +11,7 @@ from maint_envs.problems.loading import (
     plain,
     seen_from,
 )
-from maint_envs.problems.problem import FORMAT, Problem, define_dynamics
+from maint_envs.problems.problem import FORMAT, Problem, define_dynamics, handed, scored
 from maint_envs.problems.shipped import CUSTOM, EPISODE_STEPS, EXAMPLES, FILES, TASKS, step_limit
 
 __all__ = [
@@ -31,12 +31,14 @@ __all__ = [
     "define_dynamics",
     "digest_of",
     "find_model",
+    "handed",
     "load",
     "locate",
     "models_of",
     "override",
     "own_digest",
     "plain",
+    "scored",
     "seen_from",
     "step_limit",
 ]

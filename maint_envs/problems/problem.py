@@ -3,10 +3,12 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeVar
 
+import numpy as np
 import tomli_w
 from pydantic import ValidationError, ValidationInfo, model_validator
 
@@ -17,6 +19,10 @@ from maint_envs.own_code import Code
 from maint_envs.problems.identity import Bearing, problem_digest
 
 FORMAT = 2
+
+# While a policy is scored: on which problem, and the batch of observations that it was handed.
+scored: ContextVar["Problem | None"] = ContextVar("scored", default=None)
+handed: ContextVar[Array | None] = ContextVar("handed", default=None)
 
 
 class Problem(Section):
@@ -101,7 +107,24 @@ class Problem(Section):
 
     def decode(self, observations: Array) -> dict[str, Array]:
         """One observation or a batch, by name and in the problem's own units."""
+        if (true := scored.get()) and true is not self and (batch := handed.get()) is not None:
+            given = np.asarray(observations)
+            if np.may_share_memory(given, batch) or np.array_equal(given, batch):
+                self.refuse_to_misread(true, given)
         return self._interface()[0].decode(observations)
+
+    def refuse_to_misread(self, true: "Problem", observations: Array) -> None:
+        """Raise InputError if these observations of a variant mean something else here."""
+        views = self._interface()[0], true._interface()[0]
+        if views[0].names == views[1].names:
+            read, meant = (view.decode(np.atleast_2d(observations)) for view in views)
+            for name, row in ((name, np.argmax(read[name] != meant[name])) for name in read):
+                if read[name][row] != meant[name][row]:
+                    raise InputError(
+                        f"the policy reads {name} {meant[name][row]:g} as {read[name][row]:g}, on "
+                        "the scale of a problem of its own. Write it as a function of `problem`, "
+                        "or hand it own.encode(problem.decode(observations))"
+                    )
 
     def encode(self, values: Mapping[str, Any]) -> Array:
         """The inverse of `decode`: the observation, or batch, that has these named values.

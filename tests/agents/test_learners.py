@@ -89,7 +89,7 @@ def test_our_learners_come_near_the_optimum(agent, settings, discount):
 @pytest.mark.parametrize(("agent", "steps"), [("q-learning", 1_000_000), ("afterstate", 150_000)])
 @pytest.mark.slow
 def test_our_learners_minimise_cost_per_unit_of_time(agent, steps):
-    problem = maint_envs.load(TWO, levels=3, max_steps=4, inspection_step=0.5)
+    problem = maint_envs.load(TWO, levels=3, allow_coarse=True, max_steps=4, inspection_step=0.5)
     assert score(problem, train(problem, agent, steps=steps, envs=128)).gap < 0.02
 
 

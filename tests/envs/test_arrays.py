@@ -37,7 +37,8 @@ def test_random_processes_against_other_solvers(seed):
 
 
 @pytest.mark.parametrize(
-    "make", [small_transport, lambda: maint_envs.load(TWO, levels=4, max_steps=20)]
+    "make",
+    [small_transport, lambda: maint_envs.load(TWO, levels=4, allow_coarse=True, max_steps=20)],
 )
 def test_exported_arrays_give_the_same_problem_and_take_the_same_policies(make):
     problem = make()

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import maint_envs
 from maint_baselines import export, make_policy, score
 from maint_baselines.registry import baselines
+from maint_envs import InputError
 from maint_experiments.cli import app
 from support import (
     BOGIE,
@@ -112,9 +113,8 @@ def test_a_function_of_the_problem_decodes_with_the_overridden_scale():
     assert "Warning" not in right.stderr
 
     stale = f"{TRANSPORT} --policy shop_rules:with_its_own_problem --json"
-    wrong = maint(f"{stale} --set reliability=0.85")
-    assert "decodes with a problem of its own, so it reads engine1 age 9 as 7.5" in wrong.stderr
-    assert json.loads(wrong.stdout)["gap"] < json.loads(right.stdout)["gap"] - 0.1
+    wrong = maint(f"{stale} --set reliability=0.85", code=2)
+    assert "on the scale of a problem of its own" in wrong.stderr
     assert "Warning" not in maint(f"{stale} --set setup_cost=1").stderr
 
 
@@ -245,3 +245,29 @@ def test_on_every_model_the_optimum_agrees_with_itself_and_the_minimal_policy_do
         if chosen == "action":
             wholes = len({row.get("component") for row in table})
             assert sum(row["share of decisions"] for row in table) == pytest.approx(wholes)
+
+
+def test_no_policy_of_another_scale_is_scored_unless_it_is_handed_that_scale():
+    home = small_transport(interval=1)
+    away = maint_envs.load(home, reliability=0.95)
+
+    def wheels(observations):
+        return home.decode(np.asarray(observations, float))["wheels age"]
+
+    def through_a_helper(observations, masks):
+        return 15 * (wheels(observations) >= 3)
+
+    def row_by_row(observations, masks):
+        return np.array([15 * (home.decode(row)["wheels age"] >= 3) for row in observations])
+
+    def converted(policy):
+        return lambda observations, masks: policy(home.encode(away.decode(observations)), masks)
+
+    right = score(away, lambda o, m: 15 * (away.decode(o)["wheels age"] >= 3)).cost
+    ours = make_policy(home, "age", limits=3)
+    for policy in through_a_helper, row_by_row, ours, make_policy(home, "optimal"):
+        with pytest.raises(InputError, match="on the scale of a problem of its own"):
+            score(away, policy)
+        assert score(maint_envs.load(home, setup_cost=1), policy).exact
+    assert score(away, converted(through_a_helper)).cost == right
+    assert score(away, converted(ours)).cost == score(away, make_policy(away, "age", limits=3)).cost

@@ -62,6 +62,7 @@ def solution(title: str, criterion: str, oracle: Solution, counts: Sequence[Coun
 
 def score(title: str, criterion: str, result: Score, horizon: int | None, mistakes: int) -> None:
     split = result.split or {}
+    inexactly = "by simulation, with a 95% interval" if result.ci else "only in part"
     parts = {} if list(split) == ["cost"] else split  # a model that names no kinds of cost
     rows = [
         (f"cost of {horizon} decisions" if horizon else criterion, _cost(result)),
@@ -69,7 +70,7 @@ def score(title: str, criterion: str, result: Score, horizon: int | None, mistak
         ("optimum", optimum(result.lower, result.optimal_cost, result.proven, _number)),
         ("gap", _gap(result)),
         ("closed", share(result.closed)),
-        ("scored", "exactly" if result.exact else "by simulation, with a 95% interval"),
+        ("scored", "exactly" if result.exact else inexactly),
     ]
     if result.substituted:
         rows.append(("masked and replaced", f"{rate(result.substituted)} of its decisions"))
@@ -213,6 +214,8 @@ def _detail(value: Any, nested: bool = False) -> str:
 def _number(value: float | None) -> str:
     if value is None:
         return "unknown"
+    if math.isnan(value):
+        return "withheld"
     if abs(value) >= 1000:
         return f"{value:,.2f}"
     if abs(value) >= 0.01:
@@ -221,7 +224,7 @@ def _number(value: float | None) -> str:
 
 
 def _cost(result: Score | Solution) -> str:
-    if not result.ci:
+    if not result.ci or math.isnan(result.cost):
         return _number(result.cost)
     low, high = result.ci
     half_width = float(f"{(high - low) / 2:.2g}")  # two significant digits

@@ -54,7 +54,8 @@ def structure() -> Iterator[Result]:
 def grid_study() -> Iterator[Result]:
     """Each grid's policy on the continuous process: simulated, and evaluated on a fine grid."""
     # The coarsest grid is too coarse on purpose, so `solve`'s warning about it is not wanted.
-    solutions = {levels: baselines(_problem("4", levels=levels)).oracle for levels in LEVELS}
+    grids = {levels: _problem("4", levels=levels, allow_coarse=True) for levels in LEVELS}
+    solutions = {levels: baselines(grid).oracle for levels, grid in grids.items()}
     continuous = _problem("4", levels="continuous").dynamics
     for levels, published in PRINTED["simulated"].items():
         ours = simulate(continuous, solutions[int(levels)].policy, episodes=1000, seed=0)
