@@ -16,7 +16,6 @@ jointly. So the network does not depend on how many parts there are.
 
 import math
 from copy import copy, deepcopy
-from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -51,28 +50,21 @@ class AfterstateSettings(Settings):
     averaging: Annotated[float, Field(gt=0, le=1)]
 
 
-class AfterstateLearning(Agent[AfterstateSettings]):
-    schema = AfterstateSettings
+def train(problem: Problem, settings: AfterstateSettings, seed: int, watch: Watcher) -> Trained:
+    with repeatable():
+        torch.manual_seed(seed)
+        learner = _Learner(problem, settings, seed)
+        steps_per_update = settings.envs * settings.n_steps
+        for progress in watched_updates(settings.steps, steps_per_update, learner.policy, watch):
+            learner.fit(*learner.collect(), progress)
+    return learner.policy
 
-    def misfit(self, problem: Problem) -> str | None:
-        return None if ability(problem.dynamics, Previews) else NO_PREVIEWS
 
-    def train(
-        self, problem: Problem, settings: AfterstateSettings, seed: int, watch: Watcher
-    ) -> Trained:
-        with repeatable():
-            torch.manual_seed(seed)
-            learner = _Learner(problem, settings, seed)
-            steps_per_update = settings.envs * settings.n_steps
-            for progress in watched_updates(
-                settings.steps, steps_per_update, learner.policy, watch
-            ):
-                features, targets = learner.collect()
-                learner.fit(features, targets, progress)
-        return learner.policy
+def misfit(problem: Problem) -> str | None:
+    return None if ability(problem.dynamics, Previews) else NO_PREVIEWS
 
-    def load(self, file: Path, problem: Problem) -> Trained:
-        return AfterstatePolicy.read(file, problem)
+
+AGENT = Agent(AfterstateSettings, train, misfit)
 
 
 class _Rollout(NamedTuple):
@@ -104,8 +96,8 @@ class _Learner:
         self._settings, self._dynamics = settings, problem.dynamics
         self._experience = Experience(problem, settings.envs, seed)
         self._rng = np.random.default_rng([seed, 1])
-        widths = [_feature_count(problem), *settings.net_arch]
-        scale = _price_spread(problem, seed)
+        feature_count, scale = _probe(problem, seed)
+        widths = [feature_count, *settings.net_arch]
         self.policy = AfterstatePolicy(problem, widths, settings.levels, scale)
         self._online = copy(self.policy)
         self._online.network = deepcopy(self.policy.network)
@@ -219,16 +211,8 @@ class _Learner:
                 self._optimiser.step()
 
 
-def _feature_count(problem: Problem) -> int:
-    """The number of features of an afterstate."""
-    experience = Experience(problem, copies=1, seed=0)
-    rows, columns = np.nonzero(experience.masks)
-    preview = previews_of(problem).preview(experience.observations, rows, columns)
-    return preview.features.shape[1]
-
-
-def _price_spread(problem: Problem, seed: int) -> float:
-    """The standard deviation of prices under random actions: the network's unit of cost."""
+def _probe(problem: Problem, seed: int) -> tuple[int, float]:
+    """The number of an afterstate's features, and the deviation of prices under random actions."""
     experience = Experience(problem, _PROBE_COPIES, seed)
     rng = np.random.default_rng([seed, 2])
     choices, previews = problem.dynamics.choices, previews_of(problem)
@@ -240,4 +224,4 @@ def _price_spread(problem: Problem, seed: int) -> float:
         preview = previews.preview(experience.observations, rows, columns)
         real = experience.step(actions).real
         prices.append(preview.prices[real[rows]])
-    return float(np.concatenate(prices).std()) or 1.0
+    return preview.features.shape[1], float(np.concatenate(prices).std()) or 1.0

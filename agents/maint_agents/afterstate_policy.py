@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from maint_agents.agent import Trained
 from maint_agents.networks import thermometer
 from maint_agents.repeatability import repeatable
 from maint_agents.scales import Scale
-from maint_agents.storage import load_arrays, reading, save_arrays
+from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core import Ensemble, Preview, Previews, ability
@@ -120,12 +120,11 @@ class AfterstatePolicy(Trained):
         save_arrays(folder, self, weights | layout)
 
     @classmethod
-    def read(cls, file: Path, problem: Problem) -> "AfterstatePolicy":
-        with reading(file), repeatable():  # a new network draws random weights
-            arrays, learnt_on = load_arrays(file, problem)
-            widths, levels, scale = (arrays.pop(k).tolist() for k in ("widths", "levels", "scale"))
+    def from_arrays(cls, problem: Problem, learnt_on: Scale, **arrays: Array) -> Self:
+        widths, levels, scale = (arrays.pop(key).tolist() for key in ("widths", "levels", "scale"))
+        with repeatable():  # a new network draws random weights
             policy = cls(problem, widths, levels, scale, learnt_on)
-            policy.network.load_state_dict({k: torch.tensor(array) for k, array in arrays.items()})
+        policy.network.load_state_dict({k: torch.tensor(array) for k, array in arrays.items()})
         return policy
 
     def _afterstate_values(self, preview: Preview) -> Array:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
 from pathlib import Path
-from typing import Annotated, Any, Generic, Self, TypeVar
+from typing import Annotated, Any, NamedTuple, Self
 
 from maint_agents.scales import Scale
 from maint_envs import Problem
@@ -23,9 +23,6 @@ class Settings(Section):
 
     steps: Count
     envs: Count
-
-
-S = TypeVar("S", bound=Settings)
 
 
 class Trained(ABC):
@@ -66,21 +63,18 @@ Watcher = Callable[[int, Trained], None]
 """Told the steps taken and the current policy, before training and after each update."""
 
 
-class Agent(ABC, Generic[S]):
-    schema: type[S]
-    file = ARRAYS_FILE
+class Agent(NamedTuple):
+    """A way to learn.
 
-    def misfit(self, problem: Problem) -> str | None:
-        """Why this agent cannot learn the problem, if it cannot."""
-        return None
+    Attributes:
+        train: given the problem, settings, a seed and a watcher, it learns for `settings.steps`
+            steps, rounded up to whole updates, and returns the last policy.
+        misfit: why it cannot learn a problem, if it cannot.
+    """
 
-    @abstractmethod
-    def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
-        """Learn for `settings.steps` steps, rounded up to whole updates; return the last policy."""
-
-    @abstractmethod
-    def load(self, file: Path, problem: Problem) -> Trained:
-        """Read what `Trained.write` wrote, as data: this never runs code from the file."""
+    schema: type[Settings]
+    train: Callable[[Problem, Any, int, Watcher], Trained]
+    misfit: Callable[[Problem], str | None] = lambda problem: None
 
 
 def watched_updates(

@@ -38,7 +38,7 @@ def find_statistics(path: Path, model: Any, problem: Problem) -> VecNormalize | 
         return stored if stored.norm_obs else None
     if not _possible(shown if original is None else original, problem):
         raise InputError(
-            f"{path}: trained on observations outside those that this problem can give; load it "
+            "trained on observations outside those that this problem can give; load it "
             "for its own problem, or score a function that does what its wrapper did"
         )
     if original is None:  # never behind a VecNormalize
@@ -47,14 +47,14 @@ def find_statistics(path: Path, model: Any, problem: Problem) -> VecNormalize | 
         return None
     if shown is None:
         raise InputError(
-            f"{path}: saved again after loading, so it no longer tells whether its observations "
+            "saved again after loading, so it no longer tells whether its observations "
             "were normalised; score the first zip, load that with force_reset=False before "
             f"saving it, or save its own VecNormalize as {file}"
         )
     could_be_raw = _possible(shown, problem)
     if stored is not None and (stored.norm_obs or not could_be_raw):
         raise InputError(
-            f"{path}: nothing shows that {file} normalised its observations; save the model "
+            f"nothing shows that {file} normalised its observations; save the model "
             "and its VecNormalize at the same moment, or remove a file from another training"
         )
     # Normalising gives no value on a step, but for a 0 that never changes or a clipped 1.
@@ -62,7 +62,7 @@ def find_statistics(path: Path, model: Any, problem: Problem) -> VecNormalize | 
     in_doubt = stored is None and not isinstance(model, OffPolicyAlgorithm) and not on_steps
     if in_doubt or not could_be_raw:
         raise InputError(
-            f"{path}: trained behind a VecNormalize, whose statistics are part of the policy; "
+            "trained behind a VecNormalize, whose statistics are part of the policy; "
             f"save that as {file}, also if it has norm_obs=False"
         )
     return None

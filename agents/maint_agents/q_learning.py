@@ -7,13 +7,21 @@ values grow without bound under the average criterion, and settle slowly under a
 """
 
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-from maint_agents.agent import Agent, Settings, Trained, Watcher, needs_discrete_actions
+from maint_agents.agent import (
+    Agent,
+    Settings,
+    Trained,
+    Watcher,
+    needs_discrete_actions,
+    watched_updates,
+)
 from maint_agents.experience import Experience, Sample
 from maint_agents.scales import Scale
-from maint_agents.storage import load_arrays, reading, save_arrays
+from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import ABSENT, FiniteDynamics, Growing, Index
@@ -70,10 +78,12 @@ class QPolicy(Trained):
     def write(self, folder: Path) -> None:
         save_arrays(folder, self, {"hashes": self._hashes[:], "values": self.values})
 
-    def restore(self, hashes: Ints, values: Floats) -> None:
-        """Take over a stored table: (observations, 2) hashes and (observations, actions) values."""
-        rows = self._hashes.add(hashes)
-        self._values = Growing(values[np.argsort(rows)])
+    @classmethod
+    def from_arrays(cls, problem: Problem, learnt_on: Scale, hashes: Ints, values: Floats) -> Self:
+        """A stored table: (observations, 2) hashes and (observations, actions) values."""
+        policy = cls(problem, learnt_on)
+        policy._values = Growing(values[np.argsort(policy._hashes.add(hashes))])
+        return policy
 
     def _hash(self, observations: Array) -> Ints:
         """(batch, 2) the halves of a 64-bit hash of each of the (batch, entries) observations."""
@@ -83,36 +93,27 @@ class QPolicy(Trained):
         return (halves % _HASH_RANGE).astype(np.int64)
 
 
-class QLearning(Agent[QSettings]):
-    schema = QSettings
+def train(problem: Problem, settings: QSettings, seed: int, watch: Watcher) -> Trained:
+    learner = _Learner(problem, settings, seed)
+    states, values = learner.look_up()
+    for progress in watched_updates(settings.steps, settings.envs, learner.policy, watch):
+        actions = learner.explore(values, progress)
+        sample = learner.experience.step(actions)
+        next_states, values = learner.look_up()
+        learner.update(states, actions, sample, values.min(axis=1), progress)
+        states = next_states
+    return learner.policy
 
-    def misfit(self, problem: Problem) -> str | None:
-        if reason := needs_discrete_actions(problem):
-            return reason
-        if not isinstance(problem.dynamics, FiniteDynamics):
-            return "a table needs finitely many observations"
-        return None
 
-    def train(self, problem: Problem, settings: QSettings, seed: int, watch: Watcher) -> Trained:
-        learner = _Learner(problem, settings, seed)
-        watch(0, learner.policy)
-        states, values = learner.look_up()
-        for steps_taken in range(0, settings.steps, settings.envs):
-            progress = steps_taken / settings.steps
-            actions = learner.explore(values, progress)
-            sample = learner.experience.step(actions)
-            next_states, values = learner.look_up()
-            learner.update(states, actions, sample, values.min(axis=1), progress)
-            states = next_states
-            watch(steps_taken + settings.envs, learner.policy)
-        return learner.policy
+def misfit(problem: Problem) -> str | None:
+    if reason := needs_discrete_actions(problem):
+        return reason
+    if not isinstance(problem.dynamics, FiniteDynamics):
+        return "a table needs finitely many observations"
+    return None
 
-    def load(self, file: Path, problem: Problem) -> Trained:
-        with reading(file):
-            arrays, learnt_on = load_arrays(file, problem)
-            policy = QPolicy(problem, learnt_on)
-            policy.restore(**arrays)
-        return policy
+
+AGENT = Agent(QSettings, train, misfit)
 
 
 class _Learner:

@@ -1,8 +1,8 @@
 """The agents by name, with their settings. Nothing here imports torch until an agent is used."""
 
-import importlib
 import os
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -18,34 +18,35 @@ from maint_agents.agent import (
     Watcher,
 )
 from maint_agents.scales import Scale
-from maint_agents.storage import reading
+from maint_agents.storage import load_arrays, reading
 from maint_envs import InputError, Problem, load, own_code
 from maint_envs.base import Array, Policy, choose
 from maint_envs.files import expanded, read_record, read_toml, validate
 from maint_envs.problems import override
 
-_CLASSES = {
-    "maskable-ppo": "sb3:MaskablePPOAgent",
-    "ppo": "sb3:PPOAgent",
-    "a2c": "sb3:A2CAgent",
-    "dqn": "sb3:DQNAgent",
-    "qrdqn": "sb3:QRDQNAgent",
-    "recurrent-ppo": "sb3:RecurrentPPOAgent",
-    "shared-ppo": "shared_ppo:SharedPPO",
-    "q-learning": "q_learning:QLearning",
-    "afterstate": "afterstate:AfterstateLearning",
+_AGENTS = {
+    "maskable-ppo": "sb3:MASKABLE_PPO_AGENT",
+    "ppo": "sb3:PPO_AGENT",
+    "a2c": "sb3:A2C_AGENT",
+    "dqn": "sb3:DQN_AGENT",
+    "qrdqn": "sb3:QRDQN_AGENT",
+    "recurrent-ppo": "sb3:RECURRENT_PPO_AGENT",
+    "shared-ppo": "shared_ppo:AGENT",
+    "q-learning": "q_learning:AGENT",
+    "afterstate": "afterstate:AGENT",
+}
+_POLICIES = {  # by an array that only it stores
+    "kinds": "shared_policy:SharedPolicy",
+    "hashes": "q_learning:QPolicy",
+    "scale": "afterstate_policy:AfterstatePolicy",
 }
 _ADVANTAGES = {"afterstate": "knows action effects and prices"}
-_MARKS = {"q-learning": "hashes", "shared-ppo": "kinds"}  # an array that only it stores
-AGENTS = tuple(_CLASSES)
+AGENTS = tuple(_AGENTS)
 MAX_SEED = 2**32 - 1
 
 
-def agent_named(name: str) -> Agent[Any]:
-    location = _CLASSES[choose("agent", name, AGENTS)]
-    module_name, class_name = location.split(":")
-    module = importlib.import_module(f"maint_agents.{module_name}")
-    return getattr(module, class_name)()
+def agent_named(name: str) -> Agent:
+    return resolve_name(f"maint_agents.{_AGENTS[choose('agent', name, AGENTS)]}")
 
 
 def labelled(agent: str, text: str = "") -> str:
@@ -105,9 +106,10 @@ def load_policy(problem: Problem, path: str | os.PathLike[str], *, trust: bool =
             raise InputError(f"{path}: it must hold either {ZIP_FILE} or {ARRAYS_FILE}")
         (file,) = files
     if file.suffix == ".npz":
-        with reading(file), np.load(file, allow_pickle=False) as stored:
-            agent = next((agent for agent, name in _MARKS.items() if name in stored), "afterstate")
-        return agent_named(agent).load(file, problem)
+        with reading(file):
+            arrays, learnt_on = load_arrays(file, problem)
+            (kind,) = (_POLICIES[name] for name in arrays if name in _POLICIES)
+            return resolve_name(f"maint_agents.{kind}").from_arrays(problem, learnt_on, **arrays)
     from maint_agents.sb3_policy import load_zip, read_zip
 
     return read_zip(file, problem) if in_folder else load_zip(file, problem)

@@ -2,8 +2,8 @@
 
 import math
 from copy import copy
-from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from functools import partial
+from typing import Annotated, Any
 
 from pydantic import Field
 from sb3_contrib import MaskablePPO, RecurrentPPO
@@ -15,15 +15,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from maint_agents.adapter import SB3VecEnv
-from maint_agents.agent import (
-    ZIP_FILE,
-    Agent,
-    Gamma,
-    Settings,
-    Trained,
-    Watcher,
-    needs_discrete_actions,
-)
+from maint_agents.agent import Agent, Gamma, Settings, Trained, Watcher, needs_discrete_actions
 from maint_agents.environments import learning_env, typical_step
 from maint_agents.horizon import AUTO, StepDiscount
 from maint_agents.masked_q import (
@@ -34,7 +26,7 @@ from maint_agents.masked_q import (
     MaskedQRDQNPolicy,
 )
 from maint_agents.repeatability import repeatable
-from maint_agents.sb3_policy import NETWORK_SIZES, as_policy, mark, network_options, read_zip
+from maint_agents.sb3_policy import NETWORK_SIZES, as_policy, mark, network_options
 from maint_agents.scales import Scale
 from maint_envs import Problem
 from maint_envs.base import Array
@@ -89,74 +81,50 @@ class QRDQNSettings(DQNSettings):
     n_quantiles: Count
 
 
-S = TypeVar("S", bound=SB3Settings)
 _OUR_SETTINGS = {"steps", "envs", "levels", "twins", "reward_scale", "last_ent_coef"}
 _EPISODE_HORIZONS = 4  # of the problem's discount, after which little of the cost is left
 
 
-class SB3Agent(Agent[S]):
-    algorithm: type[BaseAlgorithm]
-    file = ZIP_FILE
-    network: Any = "MlpPolicy"
-    masked = False  # whether the network finds the mask in its observations
-
-    def train(self, problem: Problem, settings: S, seed: int, watch: Watcher) -> Trained:
-        options = settings.model_dump(exclude=_OUR_SETTINGS | NETWORK_SIZES)
-        discount = StepDiscount(problem, settings.gamma, seed)
-        options["gamma"] = discount.value
-        if isinstance(settings, A2CSettings):
-            options["normalize_advantage"] = True
-        options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
-        options["policy_kwargs"] = network_options(dict(settings), settings.levels, self.masked)
-        limit = _episode_steps(discount) if settings.gamma == AUTO else None
-        copies = learning_env(problem, settings.envs, settings.twins, limit)
-        env = _ScaledRewards(
-            SB3VecEnv(VectorMaskInObservation(copies) if self.masked else copies),
-            typical_step(problem, seed).cost,
-            settings.reward_scale,
-            discount.value,
-        )
-        with repeatable():
-            model = self.algorithm(self.network, env, seed=seed, device="cpu", **options)
-            model.set_logger(Logger(None, []))  # the default one makes a temporary folder
-            policy = as_policy(model, problem, Scale.of(problem))
-            model.learn(settings.steps, _Updates(settings, discount, watch, policy))
-        return policy
-
-    def load(self, file: Path, problem: Problem) -> Trained:
-        return read_zip(file, problem)
-
-
-class MaskablePPOAgent(SB3Agent[PPOSettings]):
-    algorithm, schema = MaskablePPO, PPOSettings
+def train(
+    algorithm: type[BaseAlgorithm],
+    network: Any,
+    problem: Problem,
+    settings: SB3Settings,
+    seed: int,
+    watch: Watcher,
+) -> Trained:
+    masked = isinstance(settings, DQNSettings)  # these networks find the mask in their observations
+    options = settings.model_dump(exclude=_OUR_SETTINGS | NETWORK_SIZES)
+    discount = StepDiscount(problem, settings.gamma, seed)
+    options["gamma"] = discount.value
+    if isinstance(settings, A2CSettings):
+        options["normalize_advantage"] = True
+    options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
+    options["policy_kwargs"] = network_options(dict(settings), settings.levels, masked)
+    limit = _episode_steps(discount) if settings.gamma == AUTO else None
+    copies = learning_env(problem, settings.envs, settings.twins, limit)
+    env = _ScaledRewards(
+        SB3VecEnv(VectorMaskInObservation(copies) if masked else copies),
+        typical_step(problem, seed).cost,
+        settings.reward_scale,
+        discount.value,
+    )
+    with repeatable():
+        model = algorithm(network, env, seed=seed, device="cpu", **options)
+        model.set_logger(Logger(None, []))  # the default one makes a temporary folder
+        policy = as_policy(model, problem, Scale.of(problem))
+        model.learn(settings.steps, _Updates(settings, discount, watch, policy))
+    return policy
 
 
-class PPOAgent(SB3Agent[PPOSettings]):
-    algorithm, schema = PPO, PPOSettings
-
-
-class RecurrentPPOAgent(SB3Agent[RecurrentSettings]):
-    algorithm, schema = RecurrentPPO, RecurrentSettings
-    network = "MlpLstmPolicy"
-
-
-class A2CAgent(SB3Agent[A2CSettings]):
-    algorithm, schema = A2C, A2CSettings
-
-
-class _ValueAgent(SB3Agent[S]):
-    masked = True
-
-    def misfit(self, problem: Problem) -> str | None:
-        return needs_discrete_actions(problem)
-
-
-class DQNAgent(_ValueAgent[DQNSettings]):
-    algorithm, schema, network = MaskedDQN, DQNSettings, MaskedDQNPolicy
-
-
-class QRDQNAgent(_ValueAgent[QRDQNSettings]):
-    algorithm, schema, network = MaskedQRDQN, QRDQNSettings, MaskedQRDQNPolicy
+MASKABLE_PPO_AGENT = Agent(PPOSettings, partial(train, MaskablePPO, "MlpPolicy"))
+PPO_AGENT = Agent(PPOSettings, partial(train, PPO, "MlpPolicy"))
+RECURRENT_PPO_AGENT = Agent(RecurrentSettings, partial(train, RecurrentPPO, "MlpLstmPolicy"))
+A2C_AGENT = Agent(A2CSettings, partial(train, A2C, "MlpPolicy"))
+DQN_AGENT = Agent(DQNSettings, partial(train, MaskedDQN, MaskedDQNPolicy), needs_discrete_actions)
+QRDQN_AGENT = Agent(
+    QRDQNSettings, partial(train, MaskedQRDQN, MaskedQRDQNPolicy), needs_discrete_actions
+)
 
 
 def _episode_steps(discount: StepDiscount) -> int | None:

@@ -146,18 +146,11 @@ def load_zip(path: Path, problem: Problem) -> SB3Policy:
     path = path if path.exists() else path.with_name(f"{path.name}.zip")  # as in Stable-Baselines3
     if policy := _read_ours(path, problem):
         return policy
-    try:
-        with repeatable():
-            model = _algorithm(path).load(path, device="cpu")
-    except InputError:
-        raise
-    except Exception as error:  # the zip's own code can raise anything
-        raise InputError(f"{path}: not a model that Stable-Baselines3 can load: {error}") from None
-    _check_spaces(path, model, problem)
     home = problem_of_run(path) or problem
-    statistics = find_statistics(path, model, home)
-    with reading(path):
-        return as_policy(model, problem, Scale.of(home), statistics)
+    with reading(path), repeatable():
+        model = _algorithm(path).load(path, device="cpu")
+        _check_spaces(model, problem)
+        return as_policy(model, problem, Scale.of(home), find_statistics(path, model, home))
 
 
 def _read_ours(path: Path, problem: Problem) -> SB3Policy | None:
@@ -211,7 +204,7 @@ def _read_ours(path: Path, problem: Problem) -> SB3Policy | None:
 def _algorithm(path: Path) -> type[BaseAlgorithm]:
     data = load_from_zip_file(path, device="cpu")[0] or {}
     if "policy_class" not in data:
-        raise InputError(f"{path}: its policy's class is missing, or cannot be imported here")
+        raise InputError("its policy's class is missing, or cannot be imported here")
     for policy_class, algorithm in _BY_POLICY.items():
         if issubclass(data["policy_class"], policy_class):
             return algorithm
@@ -219,31 +212,18 @@ def _algorithm(path: Path) -> type[BaseAlgorithm]:
         if attribute in data:
             return algorithm
     raise InputError(
-        f"{path}: we cannot load the algorithm of its {data['policy_class'].__name__}; load it "
+        f"we cannot load the algorithm of its {data['policy_class'].__name__}; load it "
         "yourself, and score a function that calls it"
     )
 
 
-def _check_spaces(path: Path, model: BaseAlgorithm, problem: Problem) -> None:
+def _check_spaces(model: BaseAlgorithm, problem: Problem) -> None:
     observed, actions = problem.dynamics.view.space(), problem.dynamics.choices.space()
-    trained_on = model.observation_space
-    if trained_on == dict_space(observed, actions) and model.action_space == actions:
-        return
-    remedy = "score a function that does what the wrapper did and then calls the model"
-    if (trained_on.shape, model.action_space) != (observed.shape, actions):
-        described = f"observations of shape {trained_on.shape}" if trained_on.shape else trained_on
+    as_doubles = spaces.Box(0, 1, observed.shape, np.float64)
+    fitting = observed, as_doubles, dict_space(observed, actions)
+    if model.observation_space not in fitting or model.action_space != actions:
         raise InputError(
-            f"{path}: trained on {described} with {model.action_space}, but this problem has "
-            f"{observed.shape} with {actions}; if a wrapper changed them, {remedy}"
+            f"trained on {model.observation_space} with {model.action_space}, but this problem has "
+            f"{observed} with {actions}; if a wrapper normalised or transformed them, score a "
+            "function that does the same and then calls the model"
         )
-    if not _is_unit_box(trained_on):
-        raise InputError(
-            f"{path}: trained on {trained_on}, not this problem's {observed}, so a wrapper has "
-            f"normalised or transformed its observations, and the zip does not keep how; {remedy}"
-        )
-
-
-def _is_unit_box(space: spaces.Space[Any]) -> bool:
-    if not isinstance(space, spaces.Box) or space.dtype not in (np.float32, np.float64):
-        return False
-    return bool((space.low == 0).all() and (space.high == 1).all())

@@ -6,6 +6,7 @@ Tensors are (parts, systems, ...). A part's *kind* is its type in a fleet, and e
 import math
 from itertools import pairwise
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import torch
@@ -15,7 +16,7 @@ from maint_agents.agent import Trained
 from maint_agents.networks import thermometer
 from maint_agents.repeatability import repeatable
 from maint_agents.scales import Scale
-from maint_agents.storage import load_arrays, reading, save_arrays
+from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Ints, stack_padded
 from maint_envs.core import Divides, ability
@@ -181,15 +182,14 @@ class SharedPolicy(Trained):
         save_arrays(folder, self, weights | layout)
 
     @classmethod
-    def read(cls, file: Path, problem: Problem) -> "SharedPolicy":
-        with reading(file), repeatable():  # a new network draws random weights
-            arrays, learnt_on = load_arrays(file, problem)
-            kinds, hidden, levels = (arrays.pop(k).tolist() for k in ("kinds", "widths", "levels"))
-            if kinds != (named := Layout(problem, levels).kinds.tolist()):
-                raise InputError(
-                    f"trained on parts named {', '.join(kinds)}, but this problem has "
-                    f"{', '.join(named)}"
-                )
+    def from_arrays(cls, problem: Problem, learnt_on: Scale, **arrays: Array) -> Self:
+        kinds, hidden, levels = (arrays.pop(key).tolist() for key in ("kinds", "widths", "levels"))
+        if kinds != (named := Layout(problem, levels).kinds.tolist()):
+            raise InputError(
+                f"trained on parts named {', '.join(kinds)}, but this problem has "
+                f"{', '.join(named)}"
+            )
+        with repeatable():  # a new network draws random weights
             policy = cls(problem, hidden, levels, learnt_on)
-            policy.network.load_state_dict({k: torch.tensor(array) for k, array in arrays.items()})
+        policy.network.load_state_dict({k: torch.tensor(array) for k, array in arrays.items()})
         return policy

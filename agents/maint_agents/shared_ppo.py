@@ -10,7 +10,6 @@ part is charged in one of two ways:
 """
 
 import math
-from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -46,27 +45,21 @@ class SharedSettings(Settings):
     credit: Annotated[str, choice("auto", "team", "own")]
 
 
-class SharedPPO(Agent[SharedSettings]):
-    schema = SharedSettings
+def train(problem: Problem, settings: SharedSettings, seed: int, watch: Watcher) -> Trained:
+    with repeatable():
+        torch.manual_seed(seed)
+        learner = _Learner(problem, settings, seed)
+        steps_per_update = settings.envs * settings.n_steps
+        for progress in watched_updates(settings.steps, steps_per_update, learner.policy, watch):
+            learner.fit(learner.collect(), remaining=1 - progress)
+    return learner.policy
 
-    def misfit(self, problem: Problem) -> str | None:
-        return None if ability(problem.dynamics, Divides) else NO_PARTS
 
-    def train(
-        self, problem: Problem, settings: SharedSettings, seed: int, watch: Watcher
-    ) -> Trained:
-        with repeatable():
-            torch.manual_seed(seed)
-            learner = _Learner(problem, settings, seed)
-            steps_per_update = settings.envs * settings.n_steps
-            for progress in watched_updates(
-                settings.steps, steps_per_update, learner.policy, watch
-            ):
-                learner.fit(learner.collect(), remaining=1 - progress)
-        return learner.policy
+def misfit(problem: Problem) -> str | None:
+    return None if ability(problem.dynamics, Divides) else NO_PARTS
 
-    def load(self, file: Path, problem: Problem) -> Trained:
-        return SharedPolicy.read(file, problem)
+
+AGENT = Agent(SharedSettings, train, misfit)
 
 
 class _Batch(NamedTuple):
