@@ -68,7 +68,8 @@ def _may_be_among(word: str, failing: set[str]) -> bool:
     """A usual word for a failure, or another spelling of one that the user named."""
     spelt = [own for own in failing if len(own) > 2 and not own[-1].isdigit()]
     is_near = any(own in word for own in spelt) or difflib.get_close_matches(word, spelt, 1, 0.75)
-    return bool(is_near) or word in _FAILED | {"unknown", "?"}
+    usual = _FAILED | (_YES if failing & _YES else set())
+    return bool(is_near) or word in usual | {"unknown", "?"}
 
 
 def _word(cell: Any) -> str:

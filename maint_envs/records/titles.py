@@ -22,6 +22,7 @@ _USUAL_NAMES = {  # of each role; the first comes before the others
     "installed": "installed|installation|install date|date installed",
     "removed": "removed|removal|date removed",
 }
+ROLES = tuple(_USUAL_NAMES)
 _EXTRA_WORDS = {  # that may follow such a name; those of an event are read with its values
     "event": r" ?[(\[].*",
     "count": r"( of)? ?[(\[]?(parts|pieces|pcs|units|items)[)\]]?",
@@ -53,9 +54,7 @@ class Roles:
     """Which column is which: as the user says, or else by its name."""
 
     def __init__(self, named: Mapping[str, str], ignored: Sequence[str]) -> None:
-        self.named = {
-            choose("role of a column", role, _USUAL_NAMES): name for role, name in named.items()
-        }
+        self.named = {choose("role of a column", role, ROLES): name for role, name in named.items()}
         self.ignored = ignored
 
     def rate(self, header: Sequence[Any]) -> int:
@@ -108,6 +107,8 @@ class Roles:
 def scales(titles: Mapping[str, str], unit: str | None) -> dict[str, float]:
     """What to multiply each role's ages by. A title with no unit has that of `time`."""
     units = {role: _unit(title) for role, title in titles.items()}
+    if units["time"] is None and set(units.values()) - {None, unit}:
+        raise InputError(f"{' and '.join(titles.values())} may differ in unit; title each with one")
     units = {role: own or units["time"] or unit for role, own in units.items()}
     can_convert = all(own is None or own in _DAYS_IN for own in units.values())
     if unit and can_convert:

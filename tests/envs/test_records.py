@@ -377,6 +377,21 @@ def test_units_that_differ_are_converted_on_request(read, time, entry):
     assert np.allclose([lives.time, lives.entry], [[24, 36], [9, 6]])
 
 
+def test_a_unit_is_not_assumed_for_time_beside_another(read):
+    text = table("time,event,entry (h)", "48,1,24", "72,1,0")
+    for unit in (None, "days"):
+        with pytest.raises(InputError, match="title each"):
+            read(text, unit=unit)
+    assert read(text, unit="hours").entry.tolist() == [24, 0]
+
+
+def test_yes_is_not_taken_for_a_survivor_beside_a_failure_of_1(read):
+    text = table("time,event", "4,1", "5,yes", "6,0")
+    with pytest.raises(InputError, match=r"row 3.*a failure too"):
+        read(text, failed="1")
+    assert read(text, failed=["1", "yes"]).failures == 2
+
+
 @pytest.mark.parametrize(("time", "entry"), [("t (1000 h)", "s (h)"), ("t (km)", "s (days)")])
 def test_units_that_cannot_be_converted(read, time, entry):
     text, columns = table(f"{time},event,{entry}", "2,1,1", "3,1,1"), {"time": time, "entry": entry}
