@@ -15,9 +15,15 @@ from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
 
 
-def warn_of_unknown_options(options: dict[str, Any] | None, *valid: str) -> None:
+def asked_observations(
+    problem: Problem, options: dict[str, Any] | None, count: int, *valid: str
+) -> Array | None:
+    """(count, entries) what the option `state` describes, if any. Warns of options not `valid`."""
+    state: Any = (options or {}).get("state")
+    is_observation = isinstance(state, np.ndarray) and state.dtype == np.float32
+    has_state = is_observation or hasattr(state, "items")
     # Minari's recorder passes on an option that it has already acted on.
-    known = [*valid, "minari_autoseed", *(["state"] if _has_state(options) else [])]
+    known = [*valid, "minari_autoseed", *["state"] * has_state]
     if ignored := [repr(name) for name in options or () if name not in known]:
         takes = " and ".join(
             [*map(repr, valid), "a 'state' that is an observation or a dictionary"]
@@ -25,22 +31,9 @@ def warn_of_unknown_options(options: dict[str, Any] | None, *valid: str) -> None
         warnings.warn(
             f"reset ignores the option {', '.join(ignored)}: it takes only {takes}", stacklevel=3
         )
-
-
-def _has_state(options: dict[str, Any] | None) -> bool:
-    state = (options or {}).get("state")
-    is_observation = isinstance(state, np.ndarray) and state.dtype == np.float32
-    return is_observation or hasattr(state, "items")
-
-
-def asked_observations(
-    problem: Problem, options: dict[str, Any] | None, count: int
-) -> Array | None:
-    """(count, entries) what the option `state` describes; None without it."""
-    if not (options and _has_state(options)):
+    if not has_state:
         return None
-    state = options["state"]
-    if isinstance(state, np.ndarray):
+    if is_observation:
         if state.shape[-1:] != (len(problem.observation_names),):
             raise InputError("state: this is not an observation of this problem")
         state = problem.decode(state)
@@ -103,7 +96,6 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        warn_of_unknown_options(options)
         super().reset(seed=seed)
         if (asked := asked_observations(self.problem, options, 1)) is not None:
             self._simulator, states = placed(self._dynamics, asked, self.np_random)

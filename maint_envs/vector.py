@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from maint_envs.base import Array, Bools, InputError, Ints, choose
 from maint_envs.core import HISTORY, Divides, Sampler, ability, episode_end, placed, simulator_of
-from maint_envs.env import asked_observations, warn_of_unknown_options
+from maint_envs.env import asked_observations
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
@@ -88,10 +88,9 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        warn_of_unknown_options(options, "reset_mask")
         super().reset(seed=seed)
         chosen = (options or {}).get("reset_mask")
-        asked = asked_observations(self.problem, options, self.num_envs)
+        asked = asked_observations(self.problem, options, self.num_envs, "reset_mask")
         if chosen is None:
             if asked is None:
                 self._simulator = simulator_of(self._dynamics)

@@ -8,6 +8,22 @@ from pydantic_core import PydanticCustomError
 from maint_envs.base import InputError
 from maint_envs.files.schema import explain
 
+try:
+
+    class BadKeysError(InputError, ValidationError):
+        def __init__(self, *details: Any) -> None:
+            """ValidationError takes its details in `__new__`; `refusal` adds the message."""
+
+        __str__ = BaseException.__str__
+        __repr__ = BaseException.__repr__
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return InputError, self.args
+
+    _BadKeys: Any = BadKeysError
+except TypeError:  # older versions of pydantic allow no subclass
+    _BadKeys = None
+
 
 def refusal(error: ValidationError) -> InputError:
     """`error` in our words, as an InputError that is still a ValidationError with its details."""
@@ -25,23 +41,3 @@ def refusal(error: ValidationError) -> InputError:
     both = _BadKeys.from_exception_data(error.title, faults)
     InputError.__init__(both, message)
     return both
-
-
-def _bad_keys_class() -> Any:
-    class BadKeysError(InputError, ValidationError):
-        def __init__(self, *details: Any) -> None:
-            """ValidationError takes its details in `__new__`; `refusal` adds the message."""
-
-        __str__ = BaseException.__str__
-        __repr__ = BaseException.__repr__
-
-        def __reduce__(self) -> tuple[Any, ...]:
-            return InputError, self.args
-
-    return BadKeysError
-
-
-try:
-    _BadKeys = _bad_keys_class()
-except TypeError:  # older versions of pydantic allow no subclass
-    _BadKeys = None
