@@ -1,5 +1,6 @@
 """The main job: solve, train, and score the agent beside the heuristics."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +16,10 @@ from maint_experiments.runs import BENCH_SCORES
 from maint_experiments.single_run import SingleRun
 from maint_experiments.training import train_run
 
-_COLUMNS = ("cost", "optimal_cost", "gap", "closed", "exact")
-_CHECKS = ("lower", "upper", "proven", "excess", "substituted")
+_COLUMNS = (
+    *("policy", "detail", "cost", "optimal_cost", "gap", "closed", "exact", "ci_low", "ci_high"),
+    *("lower", "upper", "proven", "excess", "substituted", "flags"),
+)
 
 
 @dataclass(frozen=True)
@@ -53,22 +56,18 @@ def bench_into(
     last = run.curve[-1]
     effort = labelled(agent, f"{last.steps:,} steps, {last.seconds:.0f} s")
     entries.append(Entry(agent, effort, run.score))
-    entries.sort(key=lambda entry: entry.score.cost)
+    entries.sort(
+        key=lambda entry: (math.isnan(entry.score.cost), entry.score.cost)
+    )  # withheld last
 
-    header = ["policy", "detail", *_COLUMNS, "ci_low", "ci_high", *_CHECKS, "flags"]
-    write_csv(folder / BENCH_SCORES, [header, *map(_row, entries)])
+    write_csv(folder / BENCH_SCORES, [_COLUMNS, *map(_row, entries)])
     curve_figure = figures.learning_curve(title, labelled(agent), run.curve, heuristics)
     save(curve_figure, folder / "curve.png")
     return entries
 
 
 def _row(entry: Entry) -> list[Any]:
-    result = entry.score
-    return [
-        entry.policy,
-        entry.detail,
-        *(getattr(result, key) for key in _COLUMNS),
-        *(result.ci or ("", "")),
-        *(getattr(result, key) for key in _CHECKS),
-        flag.as_text(result.flags),
-    ]
+    low, high = entry.score.ci or ("", "")
+    cells = entry.summary() | {"ci_low": low, "ci_high": high}
+    cells["flags"] = flag.as_text(entry.score.flags)
+    return [cells[column] for column in _COLUMNS]

@@ -65,13 +65,11 @@ class SingleRun(Observer):
 def single_run(out: Path, overwrite: bool, tensorboard: bool, title: str) -> Iterator[SingleRun]:
     """As `staged`. But if the block is interrupted or fails, `out` gets its last checkpoint."""
     shown, out = out, expanded(out).resolve()
-    board = None
     if tensorboard:
         boards.require_tensorboard()
     failure: BaseException | None = None
     with ExitStack() as handlers, staged(out, "train", overwrite, beside=boards.FOLDER) as folder:
-        if tensorboard:
-            board = boards.Board(unused(out / boards.FOLDER / "run"), title)
+        board = boards.Board(unused(out / boards.FOLDER / "run"), title) if tensorboard else None
         run = SingleRun(folder, board)
         _handle_signals(handlers, _interrupter(run))
         try:

@@ -3,12 +3,14 @@ import json
 import math
 import subprocess
 import sys
+from dataclasses import replace
+from itertools import count
 
 import pytest
 from typer.testing import CliRunner
 
 import maint_envs
-from maint_experiments import papers
+from maint_experiments import bench, papers
 from maint_experiments.cli import app
 from maint_experiments.papers.result import compare
 from support import FIVE, TRANSPORT, small_transport
@@ -116,6 +118,21 @@ def test_bench_prints_one_table_and_plots(tmp_path):
     }
 
 
+@pytest.mark.slow
+def test_bench_lists_a_withheld_cost_last(monkeypatch):
+    real, calls = bench.score, count()
+
+    def score(problem, policy):
+        result = real(problem, policy)
+        return replace(result, cost=math.nan, gap=None) if next(calls) == 1 else result
+
+    monkeypatch.setattr(bench, "score", score)
+    *costs, last = (
+        row["cost"] for row in document("bench small.toml --agent q-learning --steps 1")
+    )
+    assert last is None and costs == sorted(costs)
+
+
 def test_names_stay_text(tmp_path):
     name = r"=$\frac{$[red]車輪"
     text = (tmp_path / "small.toml").read_text().replace(".wheels", f".'{name}'")
@@ -144,7 +161,7 @@ def test_reproduce_exits_non_zero_on_a_mismatch(computed, code, monkeypatch):
         ("show Maint/Transport-v1", TRANSPORT),
         ("score small.toml --policy optimum", "Did you mean 'optimal'"),
         ("score small.toml --policy absent:act", "cannot import"),
-        ("score small.toml --policy small.toml", "not a model"),
+        ("score small.toml --policy small.toml", "not a stored model"),
         ("score small.toml --policy .", "not a run folder"),
         ("train small.toml --agent maskable --out run", "Did you mean 'maskable-ppo'"),
         ("reproduce lepinen", "Did you mean 'leppinen'"),

@@ -5,6 +5,7 @@ import json
 import threading
 
 import pytest
+from rich.console import Console
 from typer.testing import CliRunner
 
 from maint_baselines import baselines
@@ -17,7 +18,7 @@ from support import FIVE
 class Bench:
     def __init__(self):
         self.now, self.stream = 0.0, io.StringIO()
-        self.log = shown.Log(self.stream, lambda: self.now)
+        self.log = shown.Work(self.stream, lambda: self.now)
 
     def wait(self, seconds, advance=None, amount=0):
         for _ in range(seconds):
@@ -49,7 +50,28 @@ def test_a_line_has_the_steps_the_latest_status_and_the_time_left_at_the_present
         bench.wait(5, advance, 100)
     assert bench.lines[0] == "[0:00:05] Training: 0 of 100,000 (0%)"
     assert bench.lines[1].startswith("[0:00:15] Training: 500 of 100,000 (0%), gap 1.2%")
-    assert bench.lines[1].endswith(", about 17 min left") and "\x1b" not in bench.lines[1]
+    assert bench.lines[1].endswith(", about 0:16:35 left") and "\x1b" not in bench.lines[1]
+
+
+def test_a_few_long_steps_are_paced_from_the_start():
+    bench = Bench()
+    with bench.log.listen("Running", 4) as advance:
+        bench.now += 3600
+        advance(1)
+        bench.now += 1
+        advance(1)
+        bench.log.tick()
+    assert bench.lines == ["[1:00:01] Running: 2 of 4 (50%), about 1:00:01 left"]
+
+
+def test_a_terminal_has_a_bar_for_each_lasting_piece():
+    bench = Bench()
+    with bench.log.listen("Solving [red]", 4) as advance:
+        bench.wait(1, advance, 1)
+        with bench.log.listen("Brief", None):
+            Console(file=bench.stream, width=120).print(bench.log.bars())
+    (bar,) = bench.lines
+    assert bar.startswith("Solving [red]") and "1 of 4 (25%), about 0:00:03 left" in bar
 
 
 def test_a_lasting_piece_is_named_and_a_total_that_was_too_low_is_dropped():
@@ -72,8 +94,8 @@ def test_a_day_s_lines_thin_out_but_never_stop():
 def test_work_that_never_reports_is_logged_too_and_on_stderr_alone(monkeypatch, capsys):
     monkeypatch.setattr(shown, "_BEFORE_A_LINE", 0)
     monkeypatch.setattr(shown, "_TICK", 0.001)
-    written, write = threading.Event(), shown.Log.write
-    monkeypatch.setattr(shown.Log, "write", lambda *both: (write(*both), written.set()))
+    written, write = threading.Event(), shown.Work.write
+    monkeypatch.setattr(shown.Work, "write", lambda *both: (write(*both), written.set()))
     threads = threading.active_count()
     with terminal.working(), progress("Solving"):
         assert written.wait(60)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -40,25 +41,19 @@ app = typer.Typer(
 )
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
+@app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        from importlib import metadata
 
-        print(version("maint-envs"))
+        print(metadata.version("maint-envs"))
         raise typer.Exit
 
 
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
-
-
-for _name, _command in COMMANDS.items():
-    app.command(_name, cls=_Command)(_command)
+for _name in COMMANDS:
+    app.command(_name, cls=_Command)(import_module(f"{__name__}.commands.{_name}").command)
 
 
 def main() -> None:

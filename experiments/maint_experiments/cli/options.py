@@ -1,13 +1,10 @@
 """The arguments that several commands share, and reading them."""
 
 import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 if TYPE_CHECKING:
     from maint_envs import Problem
@@ -77,18 +74,6 @@ def agent_settings(texts: list[str] | None, steps: int | None) -> dict[str, Any]
     if steps:
         settings["steps"] = steps
     return settings
-
-
-@contextmanager
-def own_learner_errors() -> Iterator[None]:
-    """If the code that `--agent` names fails, show its traceback and exit 1."""
-    from maint_envs.own_code import OwnCodeError
-
-    try:
-        yield
-    except OwnCodeError as error:
-        print(f"Error: the learner failed.\n{error}", file=sys.stderr)
-        raise Exit(1) from None
 
 
 def assignment(flag: str, text: str) -> tuple[str, str]:

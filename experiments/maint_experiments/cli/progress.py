@@ -1,20 +1,20 @@
 """Showing long work on stderr: as bars in a terminal, and elsewhere as a line now and then."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
-from functools import partial
 from typing import IO
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.live import Live
+from rich.progress import BarColumn, Progress, Task, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
 
-from maint_envs.base import Advance, Announcer, Listener, announcer, listener, printable
-
-Clock = Callable[[], float]
+from maint_envs.base import Advance, announcer, listener, printable
 
 # All in seconds.
 _BEFORE_A_BAR = 0.4
@@ -24,156 +24,95 @@ _WORTH_NAMING = 2.0  # how long a piece of a larger work must have lasted
 _TICK = 0.5
 
 
-@dataclass
+class _AccountColumn(TextColumn):
+    def render(self, task: Task) -> Text:
+        return Text(_account(task))
+
+
 class Work:
-    """One piece of work, and how far it has come."""
+    """The pieces of work in hand, outermost first. Those that are soon over are never shown."""
 
-    description: str
-    total: float | None
-    clock: Clock
-    done: float = 0.0
-    status: str = ""
-    _rate: float = field(default=0.0, init=False)  # of `done`, per second
-
-    def __post_init__(self) -> None:
-        self._start = self.clock()
-        self._paced_from = self._start, 0.0
-
-    @property
-    def seconds(self) -> float:
-        return self.clock() - self._start
-
-    def advance(self, amount: float, status: str | None = None) -> None:
-        if status is not None:
-            self.status = status
-        if amount <= 0:
-            return
-        is_first, now = not self.done, self.clock()
-        self.done += amount
-        if is_first and self.total and amount < self.total / 100:
-            self._paced_from = now, self.done  # the wait for a small first step was start-up
-        since, done_then = self._paced_from
-        if now > since:
-            self._rate = (self.done - done_then) / (now - since)
-
-    @property
-    def account(self) -> str:
-        """Such as "4,000 of 10,000 (40%), gap 1.2%, about 3 min left"."""
-        done, total, rate = self.done, self.total, self._rate
-        if not total or done > total:  # a total may be an estimate
-            parts = [f"{done:,.0f}" if done else "", self.status]
-        else:
-            left = f"about {_duration((total - done) / rate)} left" if rate and done < total else ""
-            parts = [f"{done:,.0f} of {total:,.0f} ({100 * done // total:.0f}%)", self.status, left]
-        return printable(", ".join(filter(None, parts)))
-
-    def __str__(self) -> str:
-        return ": ".join(filter(None, [printable(self.description), self.account]))
-
-
-class Log:
-    """Plain lines for a file or a pipe. Work that is soon over leaves none."""
-
-    def __init__(self, stream: IO[str], clock: Clock = time.monotonic) -> None:
+    def __init__(self, stream: IO[str], clock: Callable[[], float] = time.monotonic) -> None:
         self._stream, self._clock, self._start = stream, clock, clock()
-        self._open: dict[int, Work] = {}  # outermost first
         self._next_line: float | None = None
+        self._pieces = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            _AccountColumn(""),
+            TimeElapsedColumn(),
+            get_time=clock,
+            speed_estimate_period=math.inf,  # a single step may take hours
+            disable=True,  # or it would draw at the start of every piece
+        )
 
     @contextmanager
     def listen(self, description: str, total: float | None) -> Iterator[Advance]:
-        if self._next_line is None:
-            self._next_line = self._clock() + _BEFORE_A_LINE
-        work = Work(description, total, self._clock)
-        self._open[id(work)] = work
+        self._next_line = self._next_line or self._clock() + _BEFORE_A_LINE
+        piece = self._pieces.add_task(printable(description), total=total, status="")
+
+        def advance(amount: float, status: str | None = None) -> None:
+            if status is not None:
+                self._pieces.update(piece, status=status)
+            if amount > 0:
+                self._pieces.advance(piece, amount)
+
+        if total and total <= 100:  # pace a few steps from the start, and many from the first
+            self._pieces.advance(piece, 0)
         try:
-            yield work.advance
+            yield advance
         finally:
-            del self._open[id(work)]
+            self._pieces.remove_task(piece)
+
+    def bars(self) -> Table:
+        lasting = (piece for piece in self._pieces.tasks if (piece.elapsed or 0) > _BEFORE_A_BAR)
+        return self._pieces.make_tasks_table(lasting)
 
     def tick(self) -> None:
-        """Write a line about the work in hand, if one is due."""
-        now, works = self._clock(), list(self._open.values())
-        if not works or self._next_line is None or now < self._next_line:
+        """Write a line, if one is due."""
+        now, pieces = self._clock(), self._pieces.tasks
+        if not pieces or now < (self._next_line or math.inf):
             return
-        outermost, *pieces = works
-        lasting = [piece for piece in pieces if piece.seconds >= _WORTH_NAMING]
-        self.write(" > ".join(map(str, [outermost, *lasting])))
+        lasting = [piece for piece in pieces[1:] if (piece.elapsed or 0) >= _WORTH_NAMING]
+        texts = ((piece.description, _account(piece)) for piece in (pieces[0], *lasting))
+        self.write(" > ".join(": ".join(filter(None, text)) for text in texts))
         least, most = _BETWEEN_LINES
         self._next_line = now + min(max((now - self._start) / 10, least), most)
 
     def write(self, text: str) -> None:
         elapsed = timedelta(seconds=round(self._clock() - self._start))
         with suppress(OSError):  # a reader that has gone must not cost the work
-            self._stream.write(f"[{elapsed}] {printable(text)}\n")
-            self._stream.flush()
+            print(f"[{elapsed}] {printable(text)}", file=self._stream, flush=True)
 
 
 @contextmanager
 def shown_on(errors: Console) -> Iterator[None]:
     """Show the progress of whatever is done within."""
-    with _bars(errors) if errors.is_interactive else _lines(errors) as (listen, announce):
-        listening, announcing = listener.set(listen), announcer.set(announce)
-        try:
-            yield
-        finally:
-            listener.reset(listening)
-            announcer.reset(announcing)
-
-
-@contextmanager
-def _lines(errors: Console) -> Iterator[tuple[Listener, Announcer]]:
-    """A thread keeps the time, since a single step of the work may take minutes."""
-    log, finished = Log(errors.file), threading.Event()
+    work, finished = Work(errors.file), threading.Event()
 
     def keep_time() -> None:
         while not finished.wait(_TICK):
-            log.tick()
+            work.tick()
 
-    timekeeper = threading.Thread(target=keep_time, daemon=True)
-    timekeeper.start()
-    try:
-        yield log.listen, log.write
-    finally:
-        finished.set()
-        timekeeper.join()
-
-
-@contextmanager
-def _bars(errors: Console) -> Iterator[tuple[Listener, Announcer]]:
-    with Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TextColumn("{task.fields[work].account}", markup=False),
-        TimeElapsedColumn(),
-        console=errors,
-        transient=True,
-    ) as bars:
-        yield partial(_bar, bars), errors.print
+    with ExitStack() as undo:
+        if errors.is_interactive:
+            undo.enter_context(Live(console=errors, transient=True, get_renderable=work.bars))
+        else:  # in a thread, since a single step of the work may take minutes
+            timekeeper = threading.Thread(target=keep_time, daemon=True)
+            timekeeper.start()
+            undo.callback(timekeeper.join)
+            undo.callback(finished.set)
+        announce = errors.print if errors.is_interactive else work.write
+        undo.callback(announcer.reset, announcer.set(announce))
+        undo.callback(listener.reset, listener.set(work.listen))
+        yield
 
 
-@contextmanager
-def _bar(bars: Progress, description: str, total: float | None) -> Iterator[Advance]:
-    """One progress bar, which appears only if the work lasts."""
-    task: TaskID | None = None
-    work = Work(description, total, time.monotonic)
-
-    def advance(amount: float, status: str | None = None) -> None:
-        nonlocal task
-        work.advance(amount, status)
-        if task is not None:
-            bars.update(task, completed=work.done)
-        elif work.seconds > _BEFORE_A_BAR:
-            title = printable(description)
-            task = bars.add_task(title, total=total, completed=int(work.done), work=work)
-
-    try:
-        yield advance
-    finally:
-        if task is not None:
-            bars.remove_task(task)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 90 * 60 else f"{seconds / 3600:.1f} h"
+def _account(piece: Task) -> str:
+    """Such as "4,000 of 10,000 (40%), gap 1.2%, about 0:03:00 left"."""
+    done, total = piece.completed, piece.total
+    count, left = f"{done:,.0f}" if done else "", ""
+    if total and done <= total:  # a total may be an estimate
+        count = f"{done:,.0f} of {total:,.0f} ({100 * done // total:.0f}%)"
+        if seconds := piece.time_remaining:
+            left = f"about {timedelta(seconds=seconds)} left"
+    return printable(", ".join(filter(None, [count, piece.fields["status"], left])))

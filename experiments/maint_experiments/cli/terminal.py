@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import typer
 from rich.console import Console
 
 from maint_envs import InputError
+from maint_envs.own_code import OwnCodeError
 from maint_experiments.cli.progress import shown_on
 from maint_experiments.outputs import to_json
 
@@ -40,22 +41,22 @@ def working(after_failure: str = "") -> Iterator[None]:
     def warn(message: Warning | str, *_: Any, **__: Any) -> None:
         errors.print(f"Warning: {message}", style="yellow", soft_wrap=True)
 
+    def failure(code: int, message: str) -> typer.Exit:
+        errors.print(f"Error: {message}".strip(), style="red", soft_wrap=True)
+        return typer.Exit(code)
+
     try:
-        with ExitStack() as stack:
-            stack.enter_context(warnings.catch_warnings())
+        with warnings.catch_warnings(), shown_on(errors), redirect_stdout(sys.stderr):
             warnings.showwarning = warn
-            stack.enter_context(shown_on(errors))
-            stack.enter_context(redirect_stdout(sys.stderr))
             yield
     except KeyboardInterrupt:
         errors.print(f"Interrupted. {after_failure}".strip())
         raise typer.Exit(130) from None
     except MemoryError:
-        errors.print("Error: out of memory; make the problem smaller", style="red")
-        raise typer.Exit(1) from None
+        raise failure(1, "out of memory; make the problem smaller") from None
     except InputError as error:
-        errors.print(f"Error: {error}", style="red", soft_wrap=True)
-        raise typer.Exit(2) from None
+        raise failure(2, str(error)) from None
+    except OwnCodeError as error:
+        raise failure(1, f"the learner failed.\n{error}") from None
     except OSError as error:
-        errors.print(f"Error: {error}. {after_failure}".strip(), style="red", soft_wrap=True)
-        raise typer.Exit(1) from None
+        raise failure(1, f"{error}. {after_failure}") from None

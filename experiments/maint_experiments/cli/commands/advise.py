@@ -7,7 +7,7 @@ from typer import Option
 from maint_experiments.cli import options
 
 
-def advise(
+def command(
     name: options.ProblemName,
     state: Annotated[
         list[str] | None,

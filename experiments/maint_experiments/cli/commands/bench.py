@@ -8,7 +8,7 @@ from typer import Option
 from maint_experiments.cli import options
 
 
-def bench(
+def command(
     name: options.ProblemName,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="By default a new folder under runs/.")
@@ -31,7 +31,7 @@ def bench(
     from maint_experiments.outputs import unused
     from maint_experiments.single_run import single_run
 
-    with options.own_learner_errors(), terminal.working():
+    with terminal.working():
         problem = options.load_problem(name, overrides, limits)
         out = out or unused(Path("runs", Path(name).stem))
         learner = find_learner(agent)

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from maint_experiments.cli import options
 
@@ -17,7 +17,8 @@ def _reading(metavar: str, meaning: str) -> Any:
     return Option(metavar=metavar, help=meaning, rich_help_panel="How to read the values")
 
 
-def fit(
+def command(
+    context: Context,
     records: Annotated[Path, Argument(metavar="RECORDS", help="A CSV file or a workbook.")],
     distribution: Annotated[
         str | None, Option(metavar="FAMILY", help="Fit only this one, such as weibull.")
@@ -59,28 +60,16 @@ def fit(
 ) -> None:
     """Fit lifetimes to maintenance records. With --out, plot them against the records."""
     import maint_envs
+    from maint_envs.records import ROLES
     from maint_experiments.cli import tables, terminal
     from maint_experiments.outputs import staged, to_json
 
-    named = {"time": time, "event": event, "entry": entry, "last_working": last_working}
-    named |= {"count": count, "component": component, "installed": installed, "removed": removed}
+    # Each other flag is a role in `columns`, or the argument of `fit` that has its name.
+    flags = context.params.keys() - {"out", "overwrite", "json"}
+    given = {flag: context.params[flag] for flag in flags if context.params[flag] is not None}
+    columns = {role: given.pop(role) for role in ROLES if role in given}
     with terminal.working(), staged(out, "fit", overwrite) if out else nullcontext() as folder:
-        fits = maint_envs.fit(
-            records,
-            distribution=distribution,
-            columns={role: name for role, name in named.items() if name is not None},
-            ignore=ignore or (),
-            failed=failed or (),
-            censored=censored or (),
-            decimal=decimal,
-            dates=dates,
-            epoch=epoch,
-            unit=unit,
-            since=since,
-            until=until,
-            sheet=sheet,
-            encoding=encoding,
-        )
+        fits = maint_envs.fit(columns=columns, **given)
         summaries = [each.summary() for each in fits]
         if folder:
             from maint_envs.figures import save  # matplotlib is slow to import

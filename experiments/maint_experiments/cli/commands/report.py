@@ -8,7 +8,7 @@ from typer import Argument, Option
 from maint_experiments.cli import options
 
 
-def report(
+def command(
     sources: Annotated[
         list[str],
         Argument(

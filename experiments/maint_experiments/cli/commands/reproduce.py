@@ -10,7 +10,7 @@ from maint_experiments.cli import options
 _JSON_KEYS = ("item", "published", "computed", "status", "reason")
 
 
-def reproduce(
+def command(
     paper: Annotated[str | None, Argument(help="A first author; by default all papers.")] = None,
     json: options.Json = False,
 ) -> None:

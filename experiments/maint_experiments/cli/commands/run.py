@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from maint_experiments.sweep.store import Store
 
 
-def run(
+def command(
     experiment: Annotated[Path, Argument(help="An experiment file, or one from `maint list`.")],
     out: Annotated[
         Path | None, Option(metavar="DIR", help="By default runs/ and the experiment's name.")

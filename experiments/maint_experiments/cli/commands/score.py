@@ -9,7 +9,7 @@ from typer import Option
 from maint_experiments.cli import options
 
 
-def score(
+def command(
     name: options.ProblemName,
     policy: Annotated[
         str,

@@ -6,7 +6,7 @@ _THESIS_LAW = 'failures = "one-at-a-time"'
 _MEANING = "as in the theses: never two in an interval. For a real system, delete this line."
 
 
-def show(
+def command(
     name: options.ProblemName,
     overrides: options.Overrides = None,
     limits: options.Limits = None,

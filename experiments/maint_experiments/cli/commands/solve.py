@@ -7,7 +7,7 @@ from typer import Option
 from maint_experiments.cli import options
 
 
-def solve(
+def command(
     name: options.ProblemName,
     overrides: options.Overrides = None,
     limits: options.Limits = None,

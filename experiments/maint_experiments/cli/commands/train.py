@@ -8,7 +8,7 @@ from typer import Option
 from maint_experiments.cli import options
 
 
-def train(
+def command(
     name: options.ProblemName,
     out: Annotated[Path, Option(metavar="DIR", help="The run folder to write.")],
     agent: options.Agent = "maskable-ppo",
@@ -29,7 +29,7 @@ def train(
     from maint_experiments.single_run import single_run
     from maint_experiments.training import train_run
 
-    with options.own_learner_errors(), terminal.working():
+    with terminal.working():
         problem = options.load_problem(name, overrides, limits)
         learner = find_learner(agent)
         resolved = learner.settings(problem, options.agent_settings(settings, steps))

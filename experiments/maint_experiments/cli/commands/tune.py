@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _SHOWN = 10  # trials
 
 
-def tune(
+def command(
     names: Annotated[
         list[str], Argument(metavar="PROBLEM...", help="Task ids or problem files to tune on.")
     ],
@@ -55,7 +55,7 @@ def tune(
     from maint_experiments.tuning.suggestion import require_optuna
 
     kept = "Finished runs are kept; the same command does the rest."
-    with options.own_learner_errors(), terminal.working(after_failure=kept):
+    with terminal.working(after_failure=kept):
         require_optuna()
         problems = {
             printable(name.removeprefix("Maint/")): held_out(

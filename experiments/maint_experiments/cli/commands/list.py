@@ -5,7 +5,7 @@ from typing import Any
 from maint_experiments.cli import options
 
 
-def list_tasks(json: options.Json = False) -> None:
+def command(json: options.Json = False) -> None:
     """List the tasks, their policies and the agents."""
     from maint_agents.registry import AGENTS, labelled
     from maint_baselines import policy_names
