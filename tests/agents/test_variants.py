@@ -217,11 +217,11 @@ def by_age(problem):
     return policy
 
 
-@pytest.mark.filterwarnings("ignore:.*decodes with a problem of its own")
 def test_a_user_s_policy_with_probabilities():
     home, away = small_transport(), load(small_transport(), reliability=0.5)
     right = score(away, by_age(away)).cost
-    assert score(away, by_age(home)).cost != right
+    with pytest.raises(InputError, match="on the scale of a problem of its own"):
+        score(away, by_age(home))
     assert score(away, rescaled(by_age(home), home, away)).cost == right
     with pytest.raises(InputError, match="in steps of"):
         rescaled(by_age(home), home, load(home, interval=1))
