@@ -10,7 +10,7 @@ from maint_envs.base.reporting import (
     listener,
     progress,
 )
-from maint_envs.base.rounding import cost_text, tidy
+from maint_envs.base.rounding import cost_text, misses_one, tidy
 from maint_envs.base.rows import as_bytes, distinct_rows, stack_padded
 from maint_envs.base.text import aligned
 from maint_envs.base.types import Array, Bools, Floats, Ints, Policy
@@ -35,6 +35,7 @@ __all__ = [
     "cost_text",
     "distinct_rows",
     "listener",
+    "misses_one",
     "printable",
     "progress",
     "stack_padded",

@@ -1,11 +1,17 @@
-"""Rounding by significant digits, which means the same in every unit."""
+"""Rounding by significant digits, which means the same in every unit; and that of a user."""
 
 import numpy as np
 
-from maint_envs.base.types import Floats
+from maint_envs.base.types import Bools, Floats
 
 _DIGITS = 14  # a few roundings of float64 leave these intact
 _EXACT_POWERS = np.array([float(10**n) for n in range(23)])  # no larger one is a float64
+_TYPED = 1.01e-5  # by which typed probabilities may miss 1, with room for float32
+
+
+def misses_one(totals: Floats | float) -> Bools:
+    """Whether each sum of probabilities is off by more than rounding. Rescale those that pass."""
+    return ~(np.abs(np.asarray(totals) - 1) <= _TYPED)
 
 
 def tidy(values: Floats) -> Floats:

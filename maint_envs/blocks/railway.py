@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from maint_envs.base import Array, Floats, unknown
+from maint_envs.base import Array, Floats, misses_one, unknown
 from maint_envs.files import Cost, Fraction, Name, Number, Positive, Section, choice
 from maint_envs.problems import Problem
 
@@ -58,6 +58,11 @@ class Condition(Section):
     level: Number
     faults: Annotated[dict[Name, Prognosis], Field(min_length=1)]
 
+    @property
+    def total(self) -> float:
+        """Of the faults' probabilities, as typed: without the noise of adding them."""
+        return round(sum(prognosis.probability for prognosis in self.faults.values()), 12)
+
 
 class Planning(Section):
     """The keys of the choice to plan or postpone."""
@@ -103,8 +108,7 @@ class Railway(Problem):
         check_names(f"{key}.kind", "kind", [condition.kind], self.kinds)
         possible = self.kinds[condition.kind].failure_cost
         check_names(f"{key}.faults", f"fault of a {condition.kind}", condition.faults, possible)
-        total = sum(prognosis.probability for prognosis in condition.faults.values())
-        if abs(total - 1) > 1e-6:
+        if misses_one(total := condition.total):
             raise ValueError(f"{key}.faults: the probabilities add up to {total:g}; make it 1")
         if condition.level >= self.threshold:
             raise ValueError(f"{key}.level: it has already failed; give one below `threshold`")
@@ -155,8 +159,8 @@ class Railway(Problem):
             row = list(self.faults).index(name)
             failing_rate = distance(prognosis.growth, room, prognosis.amplitude) / ahead
             failure_chance = special.ndtr((prognosis.rate - failing_rate) / prognosis.deviation)
-            diagnosis[row] = prognosis.probability
-            failed[row] = prognosis.probability * failure_chance
+            diagnosis[row] = prognosis.probability / condition.total
+            failed[row] = diagnosis[row] * failure_chance
 
         served = np.array([self.today - condition.last_maintained])
         costs = self.costs(condition.kind, served, ahead, diagnosis[None], failed[None])[0]

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows, unknown
+from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows, misses_one, unknown
 
 MAX_BYTES = 2**30
 MAX_CELLS = 2**27  # states times actions
 MAX_STATES = 2**22  # so that a state's number survives as a float32 observation
-_SLACK = 1e-6  # by which a distribution's sum may miss 1
 _ROUNDING = 5e-7  # by which a probability may lie below 0: a few steps of float32
 _REQUIRED = ("state", "action", "cost", "data", "indices", "indptr")
 _OPTIONAL = ("duration", "start", "observations", "terminal")
@@ -111,14 +110,14 @@ def _check_pairs(
     refuse(pairs_with(~np.isfinite(transition.data)), f"`transition` {_NOT_FINITE}")
     refuse(pairs_with(transition.data < 0), "`transition` holds a negative number")
     totals = transition @ np.ones(transition.shape[1])
-    off = np.abs(totals - 1) > _SLACK
+    off = misses_one(totals)
     refuse(off, f"its probabilities do not add up to 1, but to {totals[off.argmax()]:.9g}")
 
 
 def _check_start(start: Floats) -> None:
     _refuse_state(~np.isfinite(start), f"`start` {_NOT_FINITE}")
     _refuse_state(start < 0, "`start` holds a negative number")
-    if abs(start.sum() - 1) > _SLACK:
+    if misses_one(start.sum()):
         raise ValueError(f"`start` adds up to {start.sum():.9g}; make it 1")
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
-from maint_envs.base import Floats, InputError
+from maint_envs.base import Floats, InputError, misses_one
 from maint_envs.blocks import NEGLIGIBLE, Lifetime
 from maint_envs.files import Cost, Count, Fraction, Name, Positive, Section, choice
 from maint_envs.models.structure.diagram import block_graph
@@ -17,13 +17,12 @@ if TYPE_CHECKING:
 
 LEAVE, RENEW = "leave", "renew"
 MAX_LEVELS = 500
-_SUM_TOLERANCE = 1e-6  # so that thirds may be written as 0.3333333
 
 
 def _check_distribution(row: list[float]) -> list[float]:
-    if outside := [entry for entry in row if not 0 <= entry <= 1 + _SUM_TOLERANCE]:
+    if outside := [entry for entry in row if entry < 0 or (entry > 1 and misses_one(entry))]:
         raise ValueError(f"has the entry {outside[0]:g}, but a probability is between 0 and 1")
-    if abs(math.fsum(row) - 1) > _SUM_TOLERANCE:
+    if misses_one(math.fsum(row)):
         raise ValueError(f"sums to {math.fsum(row):.9g}, not to 1")
     return row
 
