@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Bools, Floats, InputError, choose
+from maint_envs.base import Array, Bools, Floats, InputError, choose
 
 _WORDS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 
@@ -55,6 +55,13 @@ class Given:
     def refuse(self, name: str, is_bad: Bools, cause: str) -> None:
         if is_bad.any():
             raise InputError(f"{name} {self.values[name][is_bad.argmax()]:.10g}: {cause}")
+
+    def agree(self, name: str, implied: Array, source: str, within: float = 0.0) -> None:
+        """Refuse an entry that is given, and is not what the entries `source` imply."""
+        if name in self.values:
+            differs = np.abs(self.values[name] - implied) > within
+            cause = f"by {source} it is {float(implied[differs.argmax()]):.6g}"
+            self.refuse(name, differs, f"{cause}; change one of them, or leave it out")
 
     def note(self, name: str, taken: Floats, is_changed: Bools, reason: str) -> None:
         """Of the first state in which the value is changed, if any."""

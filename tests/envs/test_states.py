@@ -68,6 +68,38 @@ def test_a_bad_state_is_refused_with_the_cause(task, state, message):
         maint_envs.load(task).encode(state)
 
 
+LEVELS = {f"c{n} level": 0 for n in range(1, 5)}
+
+
+@pytest.mark.parametrize(
+    ("task", "state", "name", "right", "wrong"),
+    [
+        ("KOutOfFour", LEVELS | {"c1 level": 2}, "c1 failed", "yes", "no"),
+        ("KOutOfFour", LEVELS, "c1 failed", "no", "yes"),
+        ("TwoComponentContinuous", {"first wear": 1e6, "second wear": 0}, "first failed", 1, 0),
+        ("TwoComponent", {"first wear": 0, "second wear": 0}, "first failed", 0, 1),
+        ("PlanOrPostpone", {"day": 4, "bad readings": 1}, "bad share", 0.25, 0.75),
+        ("PlanOrPostpone", {"day": 0}, "defect probability", 0.1, 0.9),
+        ("PlanOrPostpone", {"day": 0, "failed": 1}, "planned", 0, 1),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*is taken as")
+def test_an_entry_that_others_imply_must_agree_with_them(task, state, name, right, wrong):
+    problem = maint_envs.load(f"Maint/{task}-v0")
+    assert np.array_equal(problem.encode(state | {name: right}), problem.encode(state))
+    with pytest.raises(InputError, match=f"{name} .*change one of them"):
+        problem.encode(state | {name: wrong})
+
+
+def test_what_a_problem_could_never_show_is_refused():
+    frozen = maint_envs.load("Maint/PlanOrPostpone-v0", **{"planning.evidence": "frozen"})
+    with pytest.raises(InputError, match="frozen evidence has no readings"):
+        frozen.encode({"day": 3, "bad readings": 2})
+    state = {f"c{n} level": 0 for n in range(2, 5)} | {"c1 level 0": 0.5, "c1 failed": 0.5}
+    with pytest.raises(InputError, match="c1 failed: in this problem it is seen"):
+        gym.make("Maint/KOutOfFour-v0", failures_seen=True).reset(options={"state": state})
+
+
 def test_a_start_that_a_new_system_never_reaches_follows_the_model():
     problem, state = transport(), AGES | {"wheels age": 0}
     envs = gym.make_vec("Maint/Custom-v0", 20_000, path=problem)

@@ -41,7 +41,7 @@ class EvidenceView(StateView):
         return ["bad readings"]
 
     def from_values(self, given: Given) -> Array:
-        """The day and the bad readings fix all the other entries, which are not read."""
+        """The day and the bad readings fix all the other entries, which may be left out."""
         given.require(["day"] if given.values else ["day", "bad readings"])
         days = np.floor(given.values["day"] + 0.5) - self._today
         last = len(self.by_node) - 1
@@ -56,11 +56,20 @@ class EvidenceView(StateView):
             name, exact = "bad readings", given.get("bad readings", 0)
         bad = np.floor(exact + 0.5)
         count = f"there is one reading for each day after day {self._today}"
-        given.refuse(name, (bad < 0) | (bad > days), f"it cannot be that many, as {count}")
+        if self._lattice.frozen:
+            count = "frozen evidence has no readings"
+        most = 0 if self._lattice.frozen else days
+        given.refuse(name, (bad < 0) | (bad > most), f"it cannot be that many, as {count}")
         taken = bad / np.maximum(days, 1) if name == "bad share" else bad
         given.note(name, taken, np.abs(exact - bad) > 1e-3, f"as {count}")
         status = np.where(given.flag("failed"), FAILED, PLANNED * given.flag("planned"))
-        return self.observe(np.column_stack([days, bad, status]).astype(np.int32))
+        observations = self.observe(np.column_stack([days, bad, status]).astype(np.int32))
+        for (entry, implied), span in zip(
+            self.decode(observations).items(), self.scale, strict=True
+        ):
+            if entry not in ("day", name):
+                given.agree(entry, implied, "the other entries", within=0.01 * span)
+        return observations
 
     def recover(self, observations: Array) -> Ints:
         day = np.rint(observations[:, 0] * self.scale[0])

@@ -85,6 +85,10 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         for part, belief in zip(self.components, beliefs, strict=True):
             if self.problem.levels_seen and (belief.max(axis=1) < 1).any():
                 raise InputError(f"{part.name}: in this problem levels are seen, so give just one")
+            unsure = (belief[:, -1] > 0) & (belief[:, -1] < 1)
+            # Only a start can leave a failure in doubt, as nothing has been seen by then.
+            if self.problem.failures_seen and unsure.any() and not part.start_beliefs[0, -1]:
+                raise InputError(f"{part.name} failed: in this problem it is seen, so give 0 or 1")
         return beliefs, clock
 
     def step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:

@@ -98,6 +98,8 @@ class BeliefView(StructureView):
             is_age = component.age_step is not None  # ages have no end, and the last level is none
             most = component.levels - 1 - is_age
             levels = given.steps(shorthand, component.age_step or 1, most, may_exceed=is_age)
+            if not is_age:
+                given.agree(names[-1], levels == most, shorthand)
             return np.eye(component.levels)[np.where(given.flag(names[-1]), -1, levels.astype(int))]
         belief = np.column_stack([given.get(name, 0) for name in names])
         for name, chances in zip(names, belief.T, strict=True):

@@ -30,10 +30,11 @@ class WearView(StateView):
             name, failed = f"{component} wear", given.flag(f"{component} failed")
             wear = given.get(name, threshold)
             given.refuse(name, wear < 0, "it cannot be negative")
+            given.agree(f"{component} failed", wear >= threshold, f"{name} and its threshold")
             worn_out = (wear >= threshold) & ~failed
             reason = "the threshold, at which it has failed"
             given.note(name, np.full(given.count, threshold), worn_out, reason)
-            shares.append(np.where(failed | worn_out, 1.0, wear / threshold))
+            shares.append(np.minimum(wear / threshold, 1))
         return self.observe(self._states_at(np.column_stack(shares), given))
 
     def _states_at(self, worn: Floats, given: Given) -> Array:
