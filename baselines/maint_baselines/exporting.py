@@ -1,14 +1,21 @@
 """Any enumerable problem as labelled sparse arrays, for other solvers."""
 
+import math
+import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from maint_baselines.registry import baselines
-from maint_envs import Problem, limits
+from maint_envs import Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import Table, ended, hints_of, list_outcomes
+from maint_envs.core import FiniteDynamics, Table, ended, hints_of, list_outcomes, tabulate
+
+_PAIR_BYTES, _ENTRY_BYTES = 80, 12  # of a row, and of each probability in it
+_SLOW = 2e9  # bytes
+_SAMPLE, _DEPTH = 16, 12  # states, and the decisions for which they are followed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +30,8 @@ class Arrays:
         start: the distribution of the state at reset.
         terminal: the states in which an episode has ended. Their rows have a step_discount of 0.
         state_labels: each state's observation, by name and in the problem's units.
+        action_labels: each action's name. An action with parts is one of their combinations, with
+            the last part's option changing fastest.
         observations: each state as a policy sees it.
     """
 
@@ -41,12 +50,22 @@ class Arrays:
 
 def export(problem: Problem) -> Arrays:
     """The problem in the state-action form that QuantEcon's DiscreteDP and others read."""
-    table, listed = baselines(problem).listing.states()
+    listing = baselines(problem).listing
+    if isinstance(listing.dynamics, FiniteDynamics):
+        _check_beforehand(listing.dynamics)
+    table, listed = listing.states()
     chance = table.chance
     if not sparse.issparse(chance):
         chance = _listed_chance(table)
     state, action = np.nonzero(table.mask(listed))
     afterstate = table.target(listed[state], action)
+    entries = int(np.diff(chance.indptr)[afterstate].sum())
+    needed = _PAIR_BYTES * len(state) + _ENTRY_BYTES * entries
+    size = limits.Size(len(listed), 0, entries, 0, needed)
+    limits.check(size, limits.memory(), "about", hints_of(table.dynamics).advice)
+    if needed > _SLOW:
+        account = f"{len(state):,} rows, {entries:,} probabilities and {needed / 1e9:.2g} GB"
+        warnings.warn(f"this export takes a while: it has {account}", stacklevel=2)
     observations = table.observe(listed)
     decay, _ = table.dynamics.criterion.decay_and_weight(table.duration)
     return Arrays(
@@ -57,11 +76,37 @@ def export(problem: Problem) -> Arrays:
         step_discount=decay[afterstate],
         transition=chance[:, listed].sorted_indices()[afterstate],
         start=table.first_states()[listed],
-        state_labels=problem.decode(observations),
-        action_labels=problem.action_names,
+        state_labels=table.dynamics.view.decode(observations),
+        action_labels=table.dynamics.action_names,
         observations=observations,
         terminal=np.flatnonzero(ended(table.dynamics, table.states[listed])),
     )
+
+
+def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
+    """An export can be a hundred times its table, so enumerate no more states than it can hold."""
+    rng, afterstates = np.random.default_rng(0), dynamics.start()[None]
+    by_depth = []
+    for _ in range(_DEPTH):
+        following = list_outcomes(dynamics.chance, afterstates).states
+        states = rng.choice(following, _SAMPLE)
+        rows, actions = np.nonzero(dynamics.mask(states) * ~ended(dynamics, states)[:, None])
+        if not len(rows):
+            return
+        row_bytes = _PAIR_BYTES + _ENTRY_BYTES * len(following) / len(afterstates)
+        by_depth.append(row_bytes * len(rows) / _SAMPLE)
+        chosen = rng.integers(len(rows), size=_SAMPLE)
+        afterstates = dynamics.act(states[rows[chosen]], actions[chosen])
+    state_bytes, memory = np.mean(by_depth), limits.memory()
+    most = math.ceil(memory / state_bytes)
+    if most < min(math.prod(dynamics.state_sizes), limits.current().states):
+        try:
+            tabulate(dynamics, most, math.ceil(memory / _ENTRY_BYTES))
+        except TooLargeError as error:
+            raise TooLargeError(
+                f"an export takes about {state_bytes / 1e3:.2g} kB for each state, so "
+                f"{memory / 1e9:.2g} GB are too few: {error}, or {limits.how_to_raise('gigabytes')}"
+            ) from None
 
 
 def _listed_chance(table: Table) -> sparse.csr_array:
