@@ -11,7 +11,7 @@ from maint_baselines.models.structure.bound import bound
 from maint_baselines.models.structure.grid import Grid
 from maint_baselines.models.structure.oracle import StructureOracle
 from maint_baselines.registry import baselines
-from maint_baselines.simulation import simulate
+from maint_baselines.simulation import simulate, walk
 from structures import (
     FIVE,
     FOUR,
@@ -124,7 +124,7 @@ def test_the_pump_station_is_exact():
 @pytest.mark.parametrize(
     ("keys", "horizon"), [({}, None), ({"horizon": 5}, None), ({}, 6), ({}, 1)]
 )
-@pytest.mark.filterwarnings("ignore:the simulation met few")
+@pytest.mark.filterwarnings("error:the simulation met few")
 def test_failures_are_counted_alike_exactly_and_by_simulation(keys, horizon):
     part = {"wear": [[0.75, 0.25], [0, 1]], "actions": {"renew": {"cost": 1, "effect": "renew"}}}
     keys = keys | {"outage_cost": 9, "failures_seen": True, "discount": 0.5, "interval": 2}
@@ -183,6 +183,16 @@ def test_five_components_against_independent_values(working, on_failure, leave_a
 def test_four_in_series_is_inside_sarsop_s_bounds():
     solution = solve(maint_envs.load(FOUR, working=4), tolerance=1e-5)
     assert 755.51 < solution.lower <= solution.ci[0] < 755.5215
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("working", "share"), [(1, 0.026), (2, 0.018), (3, 0.014), (4, 0.011)])
+def test_what_the_authors_20_steps_leave_out(working, share):
+    problem = maint_envs.load(FOUR, working=working)
+    solution = solve(problem, tolerance=0.01)
+    steps = walk(problem.dynamics, solution.policy, 4000, 0, 60, staggered=False)
+    costs = [0.8**number * visit.step.cost.mean() for number, visit in enumerate(steps)]
+    assert sum(costs[20:]) / solution.cost == pytest.approx(share, abs=1e-3)
 
 
 @pytest.mark.long

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,29 +41,32 @@ def simulate(
     horizon: int | None = None,
     advantages: Advantages | None = None,
     steps: int = FIRST_STEPS,
+    may_be_free: bool = False,
 ) -> Evaluation:
     """Run `episodes` systems side by side. One seed gives every policy the same random numbers.
 
     Args:
         advantages: to sum in place of the costs, except over a `horizon`.
         steps: of the first try at an endless run.
+        may_be_free: whether some policy is known to cost nothing.
     """
     if dynamics.episodic:
         world_rng, policy_rng = np.random.default_rng(seed).spawn(2)
         states = simulator_of(dynamics).reset(episodes, world_rng)
         sample = play(dynamics, policy, states, world_rng, policy_rng, advantages)
-        return _conclude(dynamics, policy, sample, advantages)
+        return _conclude(dynamics, policy, sample, advantages, may_be_free)
     if horizon is not None:
         sums = sum_run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
         sample = Sample(sums.cost[0], sums.failures[0] / episodes, float(sums.substituted[0]))
-        return estimate(dynamics, sample)
-    sample = sample_long_run(dynamics, policy, episodes, seed, False, steps, advantages)
+        return estimate(dynamics, sample, may_be_free)
+    run = partial(sample_long_run, dynamics, policy, episodes, seed, False)
+    sample = run(steps, advantages, may_be_free)
     scouted = has_memory(policy) and episodes > _SCOUTED_FROM and sample.tail_counts
     if scouted and _changes_later(dynamics, policy, seed, sample):
-        sample = sample_long_run(dynamics, policy, episodes, seed, False, _SCOUT_STEPS, advantages)
+        sample = run(_SCOUT_STEPS, advantages, may_be_free)
     if not sample.failures_settled:
         sample = with_settled_failures(dynamics, policy, seed, sample)
-    return _conclude(dynamics, policy, sample, advantages)
+    return _conclude(dynamics, policy, sample, advantages, may_be_free)
 
 
 def steps_that_count(step_discount: float) -> int:
@@ -118,10 +122,14 @@ def simulate_parts(
 
 
 def _conclude(
-    dynamics: Dynamics[Any], policy: Policy, sample: Sample, advantages: Advantages | None
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    sample: Sample,
+    advantages: Advantages | None,
+    may_be_free: bool,
 ) -> Evaluation:
     """The estimate; with advantages, also its mistakes, and room for those that were not met."""
-    evaluation, log, costs = estimate(dynamics, sample), sample.log, sample.costs
+    evaluation, log, costs = estimate(dynamics, sample, may_be_free), sample.log, sample.costs
     if advantages is None or log is None:
         return evaluation
     assert evaluation.ci and sample.paid is not None

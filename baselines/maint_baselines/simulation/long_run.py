@@ -31,7 +31,6 @@ _STEPS_TO_FORGET, _STEPS_FOR_RARE_COSTS = 32_000, 16_000  # how long to wait for
 _NEGLIGIBLE = 1e-6  # a discount factor beyond which nothing counts
 _FAR_FROM_SETTLED = 0.5  # standard deviations of drift at which a doubling would not do
 _SYSTEMS_FOR_FAILURES, _STEPS_FOR_FAILURES = 100, 16_000
-_STILL = 1e-6  # a change in an entry, which lies in [0, 1], that is just the tail of a decay
 
 
 def sample_long_run(
@@ -42,6 +41,7 @@ def sample_long_run(
     staggered: bool = False,
     steps: int = FIRST_STEPS,
     advantages: Advantages | None = None,
+    may_be_free: bool = False,
 ) -> Sample:
     """Start anew with more `steps` while there is a doubt that a longer run may remove."""
     while True:
@@ -57,7 +57,7 @@ def sample_long_run(
 
         halves, names = _halves(dynamics, sums)
         drift, memory = settling.state_drift(halves), settling.state_memory(halves)
-        tail_counts = beyond.mean() > _NEGLIGIBLE or not head.any()
+        tail_counts = beyond.mean() > _NEGLIGIBLE or not (may_be_free or head.any())
         doubt, longest = "", _MOST_STEPS
         if tail_counts and drift.any():
             doubt = f"`{names[drift.argmax()]}` still drifts"
@@ -70,7 +70,7 @@ def sample_long_run(
             # Staggered parts start well mixed, and show their ages one by one.
             doubt = "systems still keep their cost rates for half of the run"
             longest = _STEPS_TO_FORGET
-        elif tail_counts and settling.misses_rare_costs(costs, paid):
+        elif tail_counts and settling.misses_rare_costs(costs, paid, may_be_free):
             longest = _STEPS_FOR_RARE_COSTS
         else:
             break
@@ -117,7 +117,7 @@ def with_settled_failures(
 
 def _moves_on(halves: settling.Halves) -> bool:
     change = np.abs((halves.late - halves.early).mean(axis=0))
-    return bool(((settling.state_drift(halves) > 0) & (change > _STILL)).any())
+    return bool(((settling.state_drift(halves) > 0) & (change > settling.STILL)).any())
 
 
 def _halves(dynamics: Dynamics[Any], sums: Sums) -> tuple[settling.Halves, list[str]]:

@@ -43,11 +43,11 @@ class Sample:
     flags: dict[str, str] = field(default_factory=dict)
 
 
-def estimate(dynamics: Dynamics[Any], sample: Sample) -> Evaluation:
+def estimate(dynamics: Dynamics[Any], sample: Sample, may_be_free: bool = False) -> Evaluation:
     costs, flags = sample.costs, dict(sample.flags)
     mean = float(costs.mean())
     reach = max(_by_chance(costs) + sample.bias, ROUNDING * abs(mean))
-    if settling.misses_rare_costs(costs, sample.paid):
+    if settling.misses_rare_costs(costs, sample.paid, may_be_free):
         flags[flag.RARE_COSTS] = (
             "the simulation met few or none of the events that decide the cost, so the interval "
             "may miss it; raise `episodes`"

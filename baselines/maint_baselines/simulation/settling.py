@@ -16,6 +16,7 @@ _STATE_DRIFT = 0.02  # likewise for an entry, relative to its standard deviation
 _LASTING = 0.25  # of an entry's variance; the burn-in is then about five times its memory
 _FORETOLD = 1e-3  # likewise
 _FALSE_ALARM = 5e-4
+STILL = 1e-6  # a change in an entry, which lies in [0, 1], that is just the tail of a decay
 # The skew of the mean of a count of about 11 events, below which intervals cover too little.
 _SKEW = 0.3
 _UNMET_COST = 1e-3  # relative; a smaller difference may be what is left of the burn-in
@@ -69,6 +70,7 @@ def state_drift(halves: Halves) -> Floats:
     critical = special.stdtrit(len(change) - 1, 1 - _FALSE_ALARM / change.shape[1])
     size, spread = np.abs(change.mean(axis=0)), np.sqrt(halves.variance)
     matters = (size > critical * standard_error(change)) & (size > _STATE_DRIFT * spread)
+    matters &= (change.mean(axis=0) > 0) | (halves.early.mean(axis=0) > STILL)  # else it dies out
     return np.divide(size, spread, out=np.zeros_like(size), where=matters & (spread > 0))
 
 
@@ -99,18 +101,21 @@ def cost_memory(early: Floats, late: Floats, brief: Floats) -> bool:
     return len(late) >= _SAMPLES_FOR_SPREAD and not negligible and lasting > _LASTING * brief.var()
 
 
-def misses_rare_costs(costs: Floats, paid: Floats | None) -> bool:
+def misses_rare_costs(costs: Floats, paid: Floats | None, may_be_free: bool) -> bool:
     """Whether the (systems,) costs may owe most to events that the run has hardly met.
 
     If they are made of advantage terms, what was `paid` is given too. The terms already hold the
-    expectation of a rare cost, but not a mistake that comes only after it.
+    expectation of a rare cost, but not a mistake that comes only after it. To pay nothing
+    is suspect, unless the terms too expect nothing, or the problem `may_be_free`.
     """
+    if not (costs if paid is None else paid).any():
+        return not may_be_free and (paid is None or bool(costs.any()))
     if paid is None:
-        return not costs.any() or rests_on_rare_costs(costs)
+        return rests_on_rare_costs(costs)
     if unmet_cost(costs, paid):
         return True
     has_no_mistakes = np.ptp(costs) <= _NO_SPREAD * np.abs(costs).max()
-    return misses_rare_costs(paid, None) and bool(has_no_mistakes or rests_on_rare_costs(costs))
+    return rests_on_rare_costs(paid) and bool(has_no_mistakes or rests_on_rare_costs(costs))
 
 
 def unmet_cost(costs: Floats, paid: Floats) -> float:

@@ -1,8 +1,12 @@
 """Advice on beliefs, by the values of the table or of the grid."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from maint_baselines import flag
+from maint_baselines.models.structure import narrowing
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.heuristics import StructureHeuristics
 from maint_baselines.models.structure.oracle import StructureOracle
@@ -12,16 +16,15 @@ from maint_baselines.roles.adviser import Adviser, Comparison, Option
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
 from maint_baselines.roles.parts_adviser import joint_options
 from maint_baselines.solution import Solution
-from maint_envs import InputError
+from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import ABSENT
 from maint_envs.models.structure import StructureDynamics
 
 _SAME = 1e-6  # the distance up to which two beliefs differ by an observation's rounding
-_ESTIMATES = (
-    "the extra costs are estimates, from the values behind the oracle's lower bound. They are "
-    "closest at beliefs that its policy often meets"
-)
+_GOAL, _SHARE_OF_BUDGET = 1e-5, 0.01  # for refining the grids around a belief
+_ESTIMATES = "the extra costs are estimates, from the values behind a lower bound"
+_ROUGH = "with the bounds so far apart, the extra costs are withheld and the best action is a guess"
 
 
 class StructureAdviser(Adviser[StructureDynamics]):
@@ -34,10 +37,28 @@ class StructureAdviser(Adviser[StructureDynamics]):
 
     def compare(self, observation: Array, solution: Solution) -> Comparison:
         beliefs, clock = self.dynamics.knowledge(observation[None])
-        return _known(beliefs, clock, solution) or self._starting_at(beliefs, clock)
+        moved = self._starting_at(beliefs, clock)
+        if isinstance(decide := decider(solution.policy), LookAhead):
+            # The grids are fine only where the reference goes. Large ones are left as they are.
+            pairs = zip(decide.values.grids, moved.components, strict=True)
+            grids = [replace(grid, component=part) for grid, part in pairs]
+            budget, values = _SHARE_OF_BUDGET * narrowing.budget(), decide.values
+            with suppress(TooLargeError):
+                values, clock = (
+                    narrowing.narrow(moved, grids, _GOAL, budget, _GOAL).values,
+                    0 * clock,
+                )
+            return _on_grid(values, beliefs, clock, solution)
+        if comparison := _known(beliefs, clock, solution):
+            return comparison
+        evaluator = StructureEvaluator(moved)
+        oracle = StructureOracle(evaluator, StructureHeuristics(evaluator))
+        comparison = _known(beliefs, 0 * clock, oracle.solve(oracle.methods[0], TOLERANCE))
+        assert comparison
+        return comparison
 
-    def _starting_at(self, beliefs: Beliefs, clock: Ints) -> Comparison:
-        """By the problem that starts with beliefs which this one never reaches."""
+    def _starting_at(self, beliefs: Beliefs, clock: Ints) -> StructureDynamics:
+        """The problem that starts with these beliefs, which this one may never reach."""
         problem = self.dynamics.problem
         components = {
             name: keys.model_copy(update={"start": belief[0].tolist()})
@@ -45,18 +66,14 @@ class StructureAdviser(Adviser[StructureDynamics]):
         }
         horizon = problem.horizon and problem.horizon - int(clock[0])
         moved = problem.model_copy(update={"components": components, "horizon": horizon})
-        evaluator = StructureEvaluator(StructureDynamics(moved))
-        oracle = StructureOracle(evaluator, StructureHeuristics(evaluator))
-        comparison = _known(beliefs, 0 * clock, oracle.solve(oracle.methods[0], TOLERANCE))
-        assert comparison
-        return comparison
+        return StructureDynamics(moved)
 
 
 def _known(beliefs: Beliefs, clock: Ints, solution: Solution) -> Comparison | None:
     """None if the solution is a table's, and that does not have these beliefs."""
     decide = decider(solution.policy)
     if isinstance(decide, LookAhead):
-        return _on_grid(decide.values, beliefs, clock)
+        return _on_grid(decide.values, beliefs, clock, solution)
     if not isinstance(decide, FromTable):
         cause = " ".join(solution.flags.values())
         raise InputError(f"this structure's oracle has no joint values to advise by: {cause}")
@@ -73,11 +90,13 @@ def _known(beliefs: Beliefs, clock: Ints, solution: Solution) -> Comparison | No
     return Comparison(options, flags=comparison.flags)
 
 
-def _on_grid(grid: GridValues, beliefs: Beliefs, clock: Ints) -> Comparison:
+def _on_grid(grid: GridValues, beliefs: Beliefs, clock: Ints, solution: Solution) -> Comparison:
     def values(actions: Ints) -> Floats:
         copies = [belief.repeat(len(actions), axis=0) for belief in beliefs]
         return grid.action_value(copies, clock.repeat(len(actions)), actions)
 
     feasible = [range(size) for size in grid.dynamics.choices.sizes.tolist()]
     options = joint_options(grid.dynamics, feasible, grid.best(beliefs, clock)[0][0], values)
+    if flag.BOUNDS_APART in solution.flags:
+        return Comparison(options, flags={flag.ROUGH_VALUES: _ROUGH})
     return Comparison(options, flags={flag.ESTIMATE: _ESTIMATES})

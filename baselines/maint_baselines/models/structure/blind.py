@@ -3,44 +3,112 @@
 Under such a schedule the components' levels stay independent, so its cost is a plain sum.
 """
 
+import math
+from dataclasses import dataclass
+from itertools import product
+
 import numpy as np
+from scipy import sparse
 
-from maint_baselines.models.structure.bound import total_weight
-from maint_baselines.models.structure.rules import renewing_action
-from maint_envs.base import Floats
-from maint_envs.models.structure import StructureDynamics
+from maint_envs.base import Bools, Floats, Ints
+from maint_envs.models.structure import HiddenComponent, StructureDynamics
 
-_PERIODS = np.unique(np.rint(1.3 ** np.arange(25))).astype(int)  # steps between renewals of all
-_STEPS = 2000  # that are summed; the dearest step stands for each later one
-_ROUNDING = 1e-9  # relative
+_STEPS = 2400  # that are followed; whole periods of their later half stand for all that come after
+_PERIODS = np.unique(np.r_[1:31, np.rint(30 * 1.1 ** np.arange(39))]).astype(int)
+_JOINT_ACTIONS = 256  # up to which all are tried
+_RISE = 1e-12  # relative; a probability that rises by less has settled
+_NEGLIGIBLE = 1e-12  # a discount factor
 
 
-def upper_bound(dynamics: StructureDynamics) -> float:
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The (components,) `actions` at every `period`-th decision, and nothing in between.
+
+    Attributes:
+        cost: exact if `is_settled`, and else a bound above it.
+    """
+
+    actions: Ints
+    period: int
+    cost: float
+    is_settled: bool
+
+    def __call__(self, beliefs: object, clock: Ints) -> Ints:
+        return ((clock + 1) % self.period == 0)[:, None] * self.actions
+
+
+def renewing_action(part: HiddenComponent) -> int:
+    """The action that leaves a failed component at the best level, or 0 if none helps."""
+    mean_levels = part.effects[:, -1] @ np.arange(part.levels)
+    return int(np.lexsort((part.costs[:, -1], mean_levels))[0]) if np.ptp(mean_levels) else 0
+
+
+def best_schedule(dynamics: StructureDynamics, horizon: int | None) -> Schedule:
+    """The cheapest over so many decisions. Ties go to the first actions and the shortest period."""
     problem, parts = dynamics.problem, dynamics.components
-    renewal = np.array([renewing_action(part) for part in parts])
-    periods = np.r_[_PERIODS, _STEPS + 1]
-    beliefs: list[Floats] = [
-        np.tile(part.start_chances @ part.start_beliefs, (len(periods), 1)) for part in parts
-    ]
-    steps = min(problem.horizon or _STEPS, _STEPS)
-    costs = np.empty((steps, len(periods)))
-    for step in range(steps):
-        actions = ((step + 1) % periods == 0)[:, None] * renewal
-        costs[step] = dynamics.cost(beliefs, actions)
-        by_part = zip(parts, beliefs, actions.T, strict=True)
-        beliefs = [part.predict(belief, action) for part, belief, action in by_part]
+    discount, length = dynamics.step_discount, horizon or math.inf
+    if discount < 1 and not horizon:  # the later half must not count
+        length = max(2 * math.log(_NEGLIGIBLE) / math.log(max(discount, _NEGLIGIBLE)), 2)
+    steps = np.arange(math.ceil(min(length, _STEPS)))
+    periods = _PERIODS[(len(steps) if horizon else len(steps) // 2) >= _PERIODS, None]
+    due = (steps + 1) % periods == 0
+    cycles = np.maximum(len(steps) // 2 // periods, 1) * periods
+    repeats = (steps >= len(steps) - cycles) & (len(steps) != horizon)
+    if discount == 1 and not horizon:
+        weights = repeats / (cycles * problem.interval)
+    else:
+        times = np.where(repeats, np.ceil(((horizon or math.inf) - steps) / cycles), 1)
+        ratio = discount**cycles
+        series = times if discount == 1 else (1 - ratio**times) / (1 - ratio)
+        weights = discount**steps * series
 
-    dearest = problem.outage_cost + sum(part.costs[0].max() for part in parts)  # of leaving all
-    if dynamics.episodic or dynamics.step_discount < 1:
-        weights = dynamics.step_discount ** np.arange(steps)
-        beyond = max(total_weight(dynamics) - weights.sum(), 0) if steps != problem.horizon else 0
-        return float((weights @ costs).min() + beyond * dearest) * (1 + _ROUNDING)
-    rate = dearest
-    if all(
-        np.ptp(part.moves[action], axis=0).max() == 0
-        for part, action in zip(parts, renewal, strict=True)
-    ):
-        # A renewal leaves no trace of the past, so the second cycle repeats for ever.
-        cycles = (costs[period : 2 * period, place] for place, period in enumerate(_PERIODS))
-        rate = min(rate, *(cycle.mean() for cycle in cycles))
-    return float(rate / problem.interval) * (1 + _ROUNDING)
+    own, failed, settled = zip(
+        *(_follow(part, due, repeats, weights) for part in parts), strict=True
+    )
+    joint_actions = [[0] * len(parts), [cost.min(axis=1).argmin() for cost in own]]
+    joint_actions.append([renewing_action(part) for part in parts])
+    if math.prod(dynamics.choices.sizes.tolist()) <= _JOINT_ACTIONS:
+        joint_actions = [list(each) for each in product(*map(range, dynamics.choices.sizes))]
+    best = Schedule(np.zeros(0, np.int64), 1, math.inf, False)
+    for actions in np.array(joint_actions):
+        down = dynamics.diagram.down(list(map(np.ndarray.__getitem__, failed, actions)))
+        shared = problem.outage_cost * down + problem.setup_cost * actions.any() * due
+        costs = (weights * shared).sum(axis=1) + sum(map(np.ndarray.__getitem__, own, actions))
+        place = costs.argmin() if actions.any() else 0
+        if costs[place] < best.cost:
+            is_settled = all(each[a, place] for each, a in zip(settled, actions, strict=True))
+            best = Schedule(actions, int(periods[place, 0]), float(costs[place]), is_settled)
+    return best
+
+
+def _follow(
+    part: HiddenComponent, due: Bools, repeats: Bools, weights: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """One component under each action and period. The arguments are (periods, steps).
+
+    Returns:
+        (actions, periods) its own total cost; (actions, periods, steps) the probability that it
+        has failed; and (actions, periods) whether its levels recur with the steps that repeat.
+        Where they do not, those steps are taken at their worst.
+    """
+    actions, shape = len(part.moves), (len(part.moves), part.levels, len(due))
+    # Both map the beliefs under all actions, (actions * levels, periods), to the next ones.
+    acting, leaving = (
+        sparse.block_diag([sparse.csr_array(move.T) for move in moves], "csr")
+        for moves in (part.moves, [part.moves[0]] * actions)
+    )
+    beliefs = np.tile((part.start_chances @ part.start_beliefs)[:, None], (actions, len(due)))
+    before_repeats = beliefs
+    costs, failed = np.empty((2, actions, *due.shape))
+    for step, is_due in enumerate(due.T):
+        by_action = beliefs.reshape(shape)
+        acted = np.einsum("al,alp->ap", part.costs, by_action)
+        costs[..., step] = np.where(is_due, acted, part.costs[0] @ by_action)
+        failed[..., step] = by_action[:, -1]
+        beliefs = np.where(is_due, acting @ beliefs, leaving @ beliefs)
+        before_repeats = np.where(repeats[:, step], before_repeats, beliefs)
+    rises = (beliefs > before_repeats * (1 + _RISE)).reshape(*shape, 1)
+    at_worst, dearest = rises.any(axis=1) & repeats, part.costs.max(axis=1)
+    costs = np.where(at_worst, np.where(due, dearest[:, None, None], dearest[0]), costs)
+    doubtful = (at_worst * weights).sum(axis=2) > 1e3 * _NEGLIGIBLE * weights.sum(axis=1)
+    return (costs * weights).sum(axis=2), np.where(at_worst, 1.0, failed), ~doubtful

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from maint_baselines import flag, simulation
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import Chain
 from maint_baselines.models.structure.advantages import FiniteAdvantages, GridAdvantages
+from maint_baselines.models.structure.blind import Schedule, best_schedule
 from maint_baselines.models.structure.finite import FiniteStructure
 from maint_baselines.models.structure.policies import LookAhead, decider
 from maint_baselines.roles.evaluator import TUNING_SEED, Evaluator
@@ -18,7 +19,7 @@ from maint_baselines.simulation import Advantages
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Policy
-from maint_envs.core import table_of
+from maint_envs.core import derived, table_of
 from maint_envs.models.structure import StructureDynamics
 
 _TUNING_DECISIONS = 800_000  # each component's counted, at effort 1
@@ -66,8 +67,26 @@ class StructureEvaluator(Evaluator[StructureDynamics]):
             return FiniteAdvantages(self.finite, solution)
         return None
 
-    def first_steps(self, episodes: int) -> int:
-        return simulation.steps_that_count(self.dynamics.step_discount)
+    def schedule(self, horizon: int | None = None) -> Schedule:
+        """The best that heeds no signal, over the problem's own horizon unless one is given."""
+        horizon = horizon or self.dynamics.problem.horizon
+        return derived(
+            self.dynamics, (Schedule, horizon), partial(best_schedule, self.dynamics, horizon)
+        )
+
+    def simulate(
+        self,
+        policy: Policy,
+        episodes: int,
+        seed: int,
+        horizon: int | None,
+        advantages: Advantages | None = None,
+    ) -> Evaluation:
+        steps = simulation.steps_that_count(self.dynamics.step_discount)
+        may_be_free = self.schedule(horizon).cost == 0
+        return simulation.simulate(
+            self.dynamics, policy, episodes, seed, horizon, advantages, steps, may_be_free
+        )
 
     def tuning_cost(self, policy: Policy) -> float:
         """Of many short runs, on common random numbers."""

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import product
 
 from maint_baselines.models.structure import narrowing
+from maint_baselines.models.structure.blind import renewing_action
 from maint_baselines.models.structure.bound import bound, decisions_that_count
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.grid import Grid
@@ -13,7 +14,6 @@ from maint_baselines.models.structure.rules import (
     InspectAndReplace,
     ReplaceOnFailure,
     inspecting_action,
-    renewing_action,
 )
 from maint_baselines.models.structure.values import GridValues
 from maint_baselines.roles.heuristics import Heuristics, Makers

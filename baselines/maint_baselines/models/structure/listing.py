@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from maint_baselines.models.structure.evaluator import StructureEvaluator
-from maint_baselines.models.structure.policies import OnBeliefs, decider
+from maint_baselines.models.structure.policies import OnBeliefs, counts_steps, decider
 from maint_baselines.models.structure.walks import visits
 from maint_baselines.policies import has_memory
 from maint_baselines.roles.beside import in_listed_states
@@ -32,7 +32,7 @@ class StructureListing(Listing[StructureDynamics]):
 
     def rows(self, solution: Solution) -> Rows:
         finite, decide = self._evaluator.finite, decider(solution.policy)
-        if finite and decide:
+        if finite and decide and not counts_steps(self.dynamics, decide):
             policy = finite.combinations.as_joint(OnBeliefs(self.dynamics, decide))
             return policy_rows(*self.decided_states(), policy)
         return self._sampled(visits(self.dynamics, solution.policy), {})
@@ -45,7 +45,7 @@ class StructureListing(Listing[StructureDynamics]):
                 *self.decided_states(), self._evaluator.chain(policy), *policies
             )
         decide = decider(solution.policy)
-        if decide is None:
+        if decide is None or counts_steps(self.dynamics, decide):
             raise InputError("the reference is a rule, whose action no belief fixes")
         met = visits(self.dynamics, policy)
         return self._sampled(

@@ -68,11 +68,12 @@ def narrow(
     check_fits(dynamics, grids, goal, operations)
     rng = np.random.default_rng(_SEED)
     values, lower, left = None, 0.0, operations
+    cheap = _CHEAP / max((dynamics.problem.horizon or 0) / walks.LONGEST, 1)  # as walks take longer
     with progress("Narrowing the bracket") as advance:
         while True:
             if dynamics.problem.horizon:  # nothing carries over, so make room
                 values = None
-            is_cheap = left > (1 - _CHEAP) * operations
+            is_cheap = left > (1 - cheap) * operations
             aim = min(goal, max(ideal, _FINEST)) if is_cheap else goal
             values, round_lower, spent = bound(dynamics, grids, values, aim, left)
             lower, states = max(lower, round_lower), math.prod(map(len, grids))

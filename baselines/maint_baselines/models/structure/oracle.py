@@ -6,18 +6,22 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from maint_baselines import flag, simulation, stored
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation
-from maint_baselines.models.structure import blind, narrowing, packing, reference
+from maint_baselines.models.structure import narrowing, packing, reference
 from maint_baselines.models.structure.alone import Alone
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.finite import FiniteStructure, reach
 from maint_baselines.models.structure.grid import Grid
 from maint_baselines.models.structure.heuristics import StructureHeuristics
-from maint_baselines.models.structure.policies import FromTable, LookAhead, as_policy, decider
+from maint_baselines.models.structure.policies import (
+    Decide,
+    FromTable,
+    LookAhead,
+    as_policy,
+    decider,
+)
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import TooLargeError, limits
@@ -54,8 +58,9 @@ class StructureOracle(Oracle[StructureDynamics]):
         return *exact, GRID, ALONE
 
     def may_be_beaten(self, solution: Solution) -> bool:
-        """The weaker bound's reference was chosen among the rules."""
-        return solution.method != ALONE and flag.BOUNDS_APART in solution.flags
+        """The weaker bound's reference was chosen among the rules; a rough one should be quick."""
+        is_apart = solution.method != ALONE and flag.BOUNDS_APART in solution.flags
+        return is_apart and limits.current().effort >= 1
 
     def solve(self, method: str, tolerance: float) -> Solution:
         self._was_short = narrowing.is_short_of_memory()
@@ -109,10 +114,13 @@ class StructureOracle(Oracle[StructureDynamics]):
         goal = GOAL if tolerance == TOLERANCE else tolerance
         grids = self._first_grids(goal, budget)
         bracket = narrowing.narrow(self.dynamics, grids, goal, budget, tolerance)
-        policy = as_policy(self.dynamics, LookAhead(bracket.values))
-        cost = reference.cost(
-            self._evaluator, bracket.values, policy, goal, _SHARE_FOR_COSTING * budget
-        )
+        values, schedule = bracket.values, self._evaluator.schedule()
+        policy, cost = as_policy(self.dynamics, LookAhead(values)), None
+        if schedule.cost > 0:
+            cost = reference.cost(
+                self._evaluator, values, policy, goal, _SHARE_FOR_COSTING * budget
+            )
+        policy, cost = self._or_schedule(policy, cost, LookAhead(values, schedule))
         points = [len(grid) for grid in bracket.values.grids]
         solution = self._bracket(GRID, bracket.lower, policy, cost, _CAUSES[bracket.stop], goal)
         by_name = dict(zip(self.dynamics.component_names, points, strict=True))
@@ -132,10 +140,12 @@ class StructureOracle(Oracle[StructureDynamics]):
 
     def _each_alone(self, reason: str) -> Solution:
         alone = Alone(self.dynamics)
-        lower = alone.lower()
-        policy = min(self._candidates(alone), key=self._evaluator.tuning_cost)
-        episodes = max(_FEWEST_EPISODES, round(simulation.EPISODES * limits.current().effort))
-        cost = self._evaluator.assess(policy, episodes, 1, None)
+        lower, schedule = alone.lower(), self._evaluator.schedule()
+        policy, cost = as_policy(self.dynamics, schedule), None
+        if schedule.cost > 0:
+            policy = min(self._candidates(alone), key=self._evaluator.tuning_cost)
+            cost = self._assess(policy)
+        policy, cost = self._or_schedule(policy, cost, schedule)
         cause = f" This is the weaker bound that solves each component alone, since {reason}."
         return self._bracket(ALONE, lower, policy, cost, cause, 0.0)
 
@@ -143,26 +153,43 @@ class StructureOracle(Oracle[StructureDynamics]):
         yield from (as_policy(self.dynamics, decide) for decide in alone.policies())
         yield from (make() for make in self._heuristics.fixed().values())
 
+    def _assess(self, policy: Policy) -> Evaluation:
+        episodes = max(_FEWEST_EPISODES, round(simulation.EPISODES * limits.current().effort))
+        return self._evaluator.assess(policy, episodes, 1, None)
+
+    def _or_schedule(
+        self, policy: Policy, cost: Evaluation | None, scheduled: Decide
+    ) -> tuple[Policy, Evaluation]:
+        """A policy and its cost, unless the schedule is cheaper by more than that cost's noise."""
+        schedule = self._evaluator.schedule()
+        if cost:
+            noise = min(cost.cost - cost.ci[0], reference.WIDTH * cost.cost) if cost.ci else 0
+            if cost.cost - noise <= schedule.cost * (1 + TOLERANCE):
+                return policy, cost
+        policy = as_policy(self.dynamics, scheduled)
+        is_known = schedule.is_settled or schedule.cost == 0
+        return policy, Evaluation(schedule.cost, {}) if is_known else self._assess(policy)
+
     def _bracket(
         self, method: str, lower: float, policy: Policy, cost: Evaluation, cause: str, goal: float
     ) -> Solution:
-        upper = blind.upper_bound(self.dynamics)
+        upper = min(self._evaluator.schedule().cost, math.inf if cost.ci else cost.cost)
+        cost, upper = replace(cost, cost=min(cost.cost, upper)), max(upper * (1 + TOLERANCE), lower)
         flags, gap = dict(cost.flags), cost.cost - lower
-        if not cost.ci:
-            upper = min(upper, cost.cost * (1 + TOLERANCE))
         # `upper` is loose, and the usual text would make the bracket look as loose.
         name = flag.BRACKET if gap <= max(_PROMISED, goal) * lower else flag.BOUNDS_APART
         share = f", {gap / lower:z.3%} more" if gap < lower else ""
-        flags[name] = (
-            f"no policy costs less than {lower:,.8g}, and the reference costs "
-            f"{'about ' if cost.ci else ''}{cost.cost:,.8g}{share}. Gaps are measured to the "
-            f"bound, and may overstate by that much.{cause}"
-        )
+        if not Optimum(cost=cost.cost, lower=lower, upper=upper).close:
+            flags[name] = (
+                f"no policy costs less than {lower:,.8g}, and the reference costs "
+                f"{'about ' if cost.ci else ''}{cost.cost:,.8g}{share}. Gaps are measured to the "
+                f"bound, and may overstate by that much.{cause}"
+            )
         return Solution(
             cost=cost.cost,
             ci=cost.ci,
             lower=lower,
-            upper=float(np.maximum(upper, lower)),
+            upper=upper,
             flags=flags,
             policy=policy,
             states=sum(part.levels for part in self.dynamics.components),

@@ -14,7 +14,7 @@ from maint_envs.models.structure import StructureDynamics
 
 def pack(decide: Decide) -> dict[str, Any]:
     if isinstance(decide, LookAhead):
-        return _pack_values(decide.values, "all")
+        return _pack_values(decide.values, "all") | {"scheduled": bool(decide.schedule)}
     record: dict[str, Any] = {}
     if isinstance(decide, EachAlone):
         record["outage_share"] = decide.outage_share
@@ -29,8 +29,11 @@ def unpack(record: Record, evaluator: StructureEvaluator) -> Decide:
     if record["actions"] is not None:
         assert evaluator.finite
         return FromTable(evaluator.finite, table_of(evaluator.finite).states, record["actions"])
+    if "scheduled" in record:
+        schedule = evaluator.schedule() if record["scheduled"] else None
+        return LookAhead(_unpack_values(record, "all", dynamics), schedule)
     if "outage_share" not in record:
-        return LookAhead(_unpack_values(record, "all", dynamics))
+        return evaluator.schedule()
     share = record["outage_share"]
     names = dynamics.component_names
     values = {

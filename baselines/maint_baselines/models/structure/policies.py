@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from maint_baselines.models.structure.blind import Schedule
 from maint_baselines.models.structure.finite import FiniteStructure
 from maint_baselines.models.structure.values import Beliefs, GridValues
 from maint_envs import InputError
@@ -38,12 +39,19 @@ class Knowledge(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LookAhead:
-    """The action that costs least, now and in the values after it."""
+    """The action that costs least, now and in the values after it.
+
+    Attributes:
+        schedule: is followed instead, where the values are too rough to do as well.
+    """
 
     values: GridValues
+    schedule: Schedule | None = None
 
     def __call__(self, beliefs: Beliefs, clock: Ints) -> Ints:
-        return self.values.best(beliefs, clock)[0]
+        return (
+            self.schedule(beliefs, clock) if self.schedule else self.values.best(beliefs, clock)[0]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +164,7 @@ class Remembering(ABC):
 
 
 class OnReadings(Remembering):
-    """For observed readings: it works out the beliefs by Bayes' rule."""
+    """For observed readings it works out the beliefs by Bayes' rule. It also keeps the clock."""
 
     def __init__(self, dynamics: StructureDynamics, decide: Decide) -> None:
         super().__init__(dynamics)
@@ -167,8 +175,14 @@ class OnReadings(Remembering):
 
 
 def as_policy(dynamics: StructureDynamics, decide: Decide) -> Policy:
-    is_raw = isinstance(dynamics.view, ReadingsView)
-    return OnReadings(dynamics, decide) if is_raw else OnBeliefs(dynamics, decide)
+    remembers = isinstance(dynamics.view, ReadingsView) or counts_steps(dynamics, decide)
+    return OnReadings(dynamics, decide) if remembers else OnBeliefs(dynamics, decide)
+
+
+def counts_steps(dynamics: StructureDynamics, decide: Decide) -> bool:
+    """Whether it needs a clock that the state does not have."""
+    schedule = getattr(decide, "schedule", decide)
+    return isinstance(schedule, Schedule) and schedule.period > 1 and not dynamics.episodic
 
 
 def decider(policy: Policy) -> Decide | None:

@@ -10,6 +10,7 @@ from maint_baselines.models.structure import walks
 from maint_baselines.models.structure.advantages import GridAdvantages
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.values import GridValues
+from maint_envs import limits
 from maint_envs.base import Policy, progress
 
 WIDTH = 5e-4  # of the whole 95% interval, as a share of the cost
@@ -36,11 +37,13 @@ def cost(
     dynamics = values.dynamics
     if not walks.is_complete(dynamics):
         advantages = GridAdvantages(values, policy)
-        return evaluator.simulate(policy, simulation.EPISODES // 4, _SEED, None, advantages)
+        systems = round(simulation.EPISODES / 4 * min(max(limits.current().effort, 0.1), 1))
+        return evaluator.simulate(policy, systems, _SEED, None, advantages)
 
     rng = np.random.default_rng(_SEED)
     pilot = walks.costs(values, walks.systems_for(dynamics, _PILOT), rng)
-    width = max(WIDTH, _SHARE_OF_GOAL * goal)
+    gap = 1 - values.at_start / pilot.mean() if pilot.any() else 0
+    width = max(WIDTH, _SHARE_OF_GOAL * max(goal, gap))
     wanted = _MARGIN * (4 * pilot.std() / (width * pilot.mean())) ** 2 if pilot.any() else 0
     affordable = walks.systems_for(dynamics, operations / values.operations)
     systems = math.ceil(max(min(wanted, affordable), min(len(pilot), _FEWEST_SYSTEMS)))

@@ -5,15 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from maint_baselines.models.structure.blind import renewing_action
 from maint_baselines.models.structure.policies import Knowledge, Remembering
 from maint_envs.base import Array, Ints
 from maint_envs.models.structure import HiddenComponent, StructureDynamics
-
-
-def renewing_action(part: HiddenComponent) -> int:
-    """The action that leaves a failed component at the best level, or 0 if none helps."""
-    mean_levels = part.effects[:, -1] @ np.arange(part.levels)
-    return int(np.lexsort((part.costs[:, -1], mean_levels))[0]) if np.ptp(mean_levels) else 0
 
 
 def inspecting_action(part: HiddenComponent) -> int:
