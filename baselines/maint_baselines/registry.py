@@ -9,9 +9,10 @@ from typing import Any
 
 from maint_baselines import custom, flag
 from maint_baselines.baselines import Baselines
+from maint_baselines.policies import made_for
 from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.solution import Solution
-from maint_envs import InputError, Problem
+from maint_envs import InputError, Problem, limits
 from maint_envs.base import Policy
 from maint_envs.core import Dynamics
 
@@ -20,11 +21,14 @@ def baselines(problem: Problem) -> Baselines[Any]:
     """The problem's baselines, which remember its oracle and tuned heuristics."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem from maint_envs.load(), not {problem!r:.60}")
-    return _shared(problem.dynamics)
+    asked = problem.dynamics, limits.current()  # the limits can decide between methods
+    if _shared(*asked).is_outdated:
+        _shared.cache_clear()
+    return _shared(*asked)
 
 
 @lru_cache(maxsize=2)
-def _shared(dynamics: Dynamics[Any]) -> Baselines[Any]:
+def _shared(dynamics: Dynamics[Any], allowed: limits.Limits) -> Baselines[Any]:
     module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
     if importlib.util.find_spec(module) is None:
         return custom.assemble(dynamics)
@@ -44,6 +48,7 @@ def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOL
     start = time.perf_counter()
     solution = baselines(problem).solve(method, tolerance)
     flag.warn(solution.flags)
+    made_for(problem, solution.policy)
     return replace(solution, flags=dict(solution.flags), seconds=time.perf_counter() - start)
 
 
@@ -60,9 +65,8 @@ def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
             names them: `limits={"wheels": 4}`. Those left out keep their tuned values. A
             heuristic that takes any has them all in its attribute `parameters`.
     """
-    if parameters:
-        return baselines(problem).policy_with(name, parameters)
-    policy = baselines(problem).policy(name)
+    known = baselines(problem)
+    policy = known.policy_with(name, parameters) if parameters else known.policy(name)
     if name.lower() == "optimal":
-        flag.warn(baselines(problem).oracle.flags)
-    return policy
+        flag.warn(known.oracle.flags)
+    return policy if name.lower() == "random" else made_for(problem, policy)  # that reads nothing

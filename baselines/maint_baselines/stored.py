@@ -48,16 +48,15 @@ def solved(
             return solution
         start = time.perf_counter()
         solution = solve()
-        if time.perf_counter() - start >= SLOW and oracle.is_lasting(solution):
+        if time.perf_counter() - start >= SLOW and solution.shortfall(start) == float("inf"):
             _save(oracle, key, solution)
     return solution
 
 
 def _key(oracle: Oracle[Any], method: str, tolerance: float) -> str:
-    problem = oracle.dynamics.problem
     # A limit can decide between an exact method and a bound.
     allowed = limits.current().model_dump(exclude={"cache_gigabytes"})
-    asked = VERSION, problem.model_dump_json(), method, tolerance, allowed
+    asked = VERSION, oracle.dynamics.problem.digest(), method, tolerance, allowed
     return hashlib.sha256(json.dumps(asked).encode()).hexdigest()
 
 

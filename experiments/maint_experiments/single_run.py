@@ -9,12 +9,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from maint_agents.agent import ARRAYS_FILE, ZIP_FILE
+from maint_agents.agent import ARRAYS_FILE, OWN_POLICY, SOURCE, ZIP_FILE
 from maint_envs import InputError
 from maint_envs.files import expanded, read_record
+from maint_envs.own_code import OwnCodeError
 from maint_experiments import boards, runs
 from maint_experiments.outputs import scratch_in, staged, unused
-from maint_experiments.own_code import OwnCodeError
 from maint_experiments.training import Observer
 
 _ERROR = "error.txt"
@@ -69,7 +69,7 @@ def single_run(out: Path, overwrite: bool, tensorboard: bool, title: str) -> Ite
     if tensorboard:
         boards.require_tensorboard()
     failure: BaseException | None = None
-    with ExitStack() as handlers, staged(out, overwrite, beside=boards.FOLDER) as folder:
+    with ExitStack() as handlers, staged(out, "train", overwrite, beside=boards.FOLDER) as folder:
         if tensorboard:
             board = boards.Board(unused(out / boards.FOLDER / "run"), title)
         run = SingleRun(folder, board)
@@ -121,7 +121,7 @@ def _remove_run(out: Path) -> None:
         return
     with suppress(InputError):
         if "code" in read_record(records[0], runs.FORMAT):
-            for name in (runs.SOURCE, runs.OWN_POLICY):
+            for name in (SOURCE, OWN_POLICY):
                 shutil.rmtree(out / name, ignore_errors=True)
     for name in _RUN_FILES:
         (out / name).unlink(missing_ok=True)

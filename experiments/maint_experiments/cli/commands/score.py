@@ -15,9 +15,12 @@ def score(
         str,
         Option(
             help="A policy's name, a run folder, an SB3 zip, or module:function. "
-            "A module or an SB3 model runs code: use files that you trust."
+            "A module or a zip runs code: name only files that you trust."
         ),
     ],
+    trust: Annotated[
+        bool, Option("--trust", help="Run the code in the run folder of someone's own learner.")
+    ] = False,
     settings: Annotated[
         list[str] | None,
         Option(
@@ -46,7 +49,8 @@ def score(
     from maint_envs.base import progress
     from maint_experiments.cli import tables, terminal
     from maint_experiments.cli.policies import find_policy, policy_parameters, policy_title
-    from maint_experiments.scores import score_folder, write_score
+    from maint_experiments.outputs import staged
+    from maint_experiments.scores import write_score
 
     scoring: dict[str, Any] = {
         "horizon": horizon,
@@ -54,11 +58,11 @@ def score(
         "episodes": episodes,
         "seed": seed,
     }
-    with terminal.working(), score_folder(out, overwrite) if out else nullcontext() as folder:
+    with terminal.working(), staged(out, "score", overwrite) if out else nullcontext() as folder:
         problem = options.load_problem(name, overrides, limits)
         given = options.assignments("--setting", settings)
         baselines(problem).announce_size()
-        scored_policy = find_policy(problem, policy, given)
+        scored_policy = find_policy(problem, policy, given, trust)
         parameters = policy_parameters(problem, policy, scored_policy, given)
         title = policy_title(policy, scored_policy, parameters if given else {})
         with progress("Scoring"):
