@@ -45,12 +45,8 @@ def budget() -> float:
     return _OPERATIONS * limits.current().effort
 
 
-def memory() -> float:
-    return limits.memory() if limits.current().gigabytes else min(limits.memory(), _MEMORY)
-
-
-def is_short_of_memory() -> bool:
-    return limits.current().gigabytes is None and memory() < _MEMORY
+def most_memory() -> float:
+    return math.inf if limits.current().gigabytes else _MEMORY
 
 
 def narrow(
@@ -64,7 +60,7 @@ def narrow(
 
     While that is cheap, it goes on toward a gap of `ideal`.
     """
-    fitting = memory() / bytes_per_state(dynamics, goal)
+    free, each = limits.memory(), bytes_per_state(dynamics, goal)
     check_fits(dynamics, grids, goal, operations)
     rng = np.random.default_rng(_SEED)
     values, lower, left = None, 0.0, operations
@@ -88,12 +84,14 @@ def narrow(
                 return Bracket(lower, values, MET)
             rooms = {
                 EFFORT: states * (left - spent_looking) / spent,
-                MEMORY: fitting,
+                MEMORY: min(free, most_memory()) / each,
                 STATES: limits.current().states,
             }
             tightest = min(rooms, key=rooms.__getitem__)
             room = rooms[tightest]
             wanted = states * (_EARLY_GROWTH if states < _EARLY else _GROWTH)
+            if tightest == MEMORY:  # so that a shortage is noted
+                limits.fits(min(wanted * each, most_memory()), free)
             if room < _LEAST_GROWTH * states:
                 return Bracket(lower, values, tightest)
             grids = refinement.refined(values, min(wanted, room), samples, rng)
@@ -114,7 +112,7 @@ def check_fits(
         excess = f"there are more than {_MOST_ACTIONS:,} joint actions"
     elif states > limits.current().states:
         excess = f"it has {states:,} states; {limits.how_to_raise('states')}"
-    elif needed > memory():
+    elif needed > most_memory() or not limits.fits(needed):
         excess = f"it needs {needed / 1e9:.2g} GB; {limits.how_to_raise('gigabytes')}"
     elif Backup.count(grids) * expected_sweeps(dynamics) > operations:
         excess = f"it would take too long; {limits.how_to_raise('effort')}"

@@ -50,7 +50,6 @@ class StructureOracle(Oracle[StructureDynamics]):
         super().__init__(evaluator.dynamics)
         self._evaluator, self._heuristics = evaluator, heuristics
         self._by_horizon: dict[int, Optimum] = {}
-        self._was_short = False  # of memory, at the latest solve
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -63,7 +62,6 @@ class StructureOracle(Oracle[StructureDynamics]):
         return is_apart and limits.current().effort >= 1
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        self._was_short = narrowing.is_short_of_memory()
         if method == ALONE:
             return self._each_alone("it was asked for")
         if method != GRID:
@@ -85,12 +83,6 @@ class StructureOracle(Oracle[StructureDynamics]):
             asked = oracle.methods[0], TOLERANCE
             self._by_horizon[horizon] = stored.solved(oracle, *asked, lambda: oracle.solve(*asked))
         return self._by_horizon[horizon]
-
-    def is_lasting(self, solution: Solution) -> bool:
-        blames_memory = any(
-            limits.how_to_raise("gigabytes") in cause for cause in solution.flags.values()
-        )
-        return not (blames_memory and self._was_short)
 
     def pack(self, solution: Solution) -> dict[str, Any]:
         if decide := decider(solution.policy):
