@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.registry import baselines
+from maint_baselines.roles.oracle import Oracle
 from maint_envs import Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import FiniteDynamics, Table, ended, hints_of, list_outcomes, tabulate
 
 _PAIR_BYTES, _ENTRY_BYTES = 80, 12  # of a row, and of each probability in it
-_SLOW = 2e9  # bytes
+_SLOW = 3e8  # bytes
 _SAMPLE, _DEPTH = 16, 12  # states, and the decisions for which they are followed
 
 
@@ -63,9 +64,6 @@ def export(problem: Problem) -> Arrays:
     needed = _PAIR_BYTES * len(state) + _ENTRY_BYTES * entries
     size = limits.Size(len(listed), 0, entries, 0, needed)
     limits.check(size, limits.memory(), "about", hints_of(table.dynamics).advice)
-    if needed > _SLOW:
-        account = f"{len(state):,} rows, {entries:,} probabilities and {needed / 1e9:.2g} GB"
-        warnings.warn(f"this export takes a while: it has {account}", stacklevel=2)
     observations = table.observe(listed)
     decay, _ = table.dynamics.criterion.decay_and_weight(table.duration)
     return Arrays(
@@ -99,12 +97,18 @@ def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
         afterstates = dynamics.act(states[rows[chosen]], actions[chosen])
     state_bytes, memory = np.mean(by_depth), limits.memory()
     most = math.ceil(memory / state_bytes)
-    if most < min(math.prod(dynamics.state_sizes), limits.current().states):
+    if size := Oracle(dynamics).size():
+        needed = size.states * state_bytes
+        limits.check(size._replace(known_bytes=needed), memory, "about", hints_of(dynamics).advice)
+        if needed > _SLOW:
+            account = f"about {float(f'{size.states:.2g}'):,.0f} states and {needed / 1e9:.2g} GB"
+            warnings.warn(f"this export takes a while: it has {account}", stacklevel=3)
+    elif most < min(math.prod(dynamics.state_sizes), limits.current().states):
         try:
             tabulate(dynamics, most, math.ceil(memory / _ENTRY_BYTES))
         except TooLargeError as error:
             raise TooLargeError(
-                f"an export takes about {state_bytes / 1e3:.2g} kB for each state, so "
+                f"an export needs about {state_bytes / 1e3:.2g} kB for each state, so "
                 f"{memory / 1e9:.2g} GB are too few: {error}, or {limits.how_to_raise('gigabytes')}"
             ) from None
 

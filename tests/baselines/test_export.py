@@ -47,11 +47,11 @@ def test_every_listed_action_has_a_label_of_its_own(name):
 )
 def test_one_that_cannot_fit_is_refused_before_its_table_is_made(task, keys):
     maint_envs.set_limits(gigabytes=0.2)
-    with pytest.raises(TooLargeError, match=r"about \d.* kB for each state.*gigabytes=N"):
+    with pytest.raises(TooLargeError, match=r"needs about \d.*gigabytes=N"):
         export(maint_envs.load(f"Maint/{task}-v0", **keys))
 
 
 def test_a_large_one_tells_its_size(monkeypatch):
     monkeypatch.setattr(exporting, "_SLOW", 0)
-    with pytest.warns(UserWarning, match="it has 16 rows, 49 probabilities"):
-        assert export(two_parts()).transition.nnz == 49
+    with pytest.warns(UserWarning, match="it has about 24,000 states"):
+        assert len(export(maint_envs.load("Maint/Transport-v0")).start) == 23_800
