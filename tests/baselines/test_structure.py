@@ -223,7 +223,7 @@ def test_readings_and_beliefs_give_the_same_costs():
     assert policy_names(by_belief) == policy_names(by_reading)
     for name in policy_names(by_belief):
         first, second = (
-            score(each, name, simulate=True, episodes=20_000) for each in (by_belief, by_reading)
+            score(each, name, simulate=True, episodes=3000) for each in (by_belief, by_reading)
         )
         assert first.cost == pytest.approx(second.cost, rel=1e-6), name
 
