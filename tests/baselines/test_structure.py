@@ -11,7 +11,7 @@ from maint_baselines.models.structure.bound import bound
 from maint_baselines.models.structure.grid import Grid
 from maint_baselines.models.structure.oracle import StructureOracle
 from maint_baselines.registry import baselines
-from maint_baselines.simulation import simulate
+from maint_baselines.simulation import simulate, walk
 from structures import (
     FIVE,
     FOUR,
@@ -124,7 +124,7 @@ def test_the_pump_station_is_exact():
 @pytest.mark.parametrize(
     ("keys", "horizon"), [({}, None), ({"horizon": 5}, None), ({}, 6), ({}, 1)]
 )
-@pytest.mark.filterwarnings("ignore:the simulation met few")
+@pytest.mark.filterwarnings("error:the simulation met few")
 def test_failures_are_counted_alike_exactly_and_by_simulation(keys, horizon):
     part = {"wear": [[0.75, 0.25], [0, 1]], "actions": {"renew": {"cost": 1, "effect": "renew"}}}
     keys = keys | {"outage_cost": 9, "failures_seen": True, "discount": 0.5, "interval": 2}
@@ -186,6 +186,16 @@ def test_four_in_series_is_inside_sarsop_s_bounds():
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("working", "share"), [(1, 0.026), (2, 0.018), (3, 0.014), (4, 0.011)])
+def test_what_the_authors_20_steps_leave_out(working, share):
+    problem = maint_envs.load(FOUR, working=working)
+    solution = solve(problem, tolerance=0.01)
+    steps = walk(problem.dynamics, solution.policy, 4000, 0, 60, staggered=False)
+    costs = [0.8**number * visit.step.cost.mean() for number, visit in enumerate(steps)]
+    assert sum(costs[20:]) / solution.cost == pytest.approx(share, abs=1e-3)
+
+
+@pytest.mark.long
 def test_tuning_finds_the_authors_setting():
     tuned = make_policy(maint_envs.load(FOUR), "inspect-replace")
     assert tuned.parameters == {"period": 1, "count": 2, "reading": 2}
@@ -212,7 +222,9 @@ def test_readings_and_beliefs_give_the_same_costs():
     by_reading = maint_envs.load(by_belief, observation="readings")
     assert policy_names(by_belief) == policy_names(by_reading)
     for name in policy_names(by_belief):
-        first, second = (score(each, name, simulate=True) for each in (by_belief, by_reading))
+        first, second = (
+            score(each, name, simulate=True, episodes=3000) for each in (by_belief, by_reading)
+        )
         assert first.cost == pytest.approx(second.cost, rel=1e-6), name
 
 
