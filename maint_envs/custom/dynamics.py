@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Array, Bools, Floats, InputError, Ints
+from maint_envs.base import Array, Bools, Floats, InputError, Ints, misses_one
 from maint_envs.core import ColumnView, Draw, FiniteDynamics, Table, list_outcomes, tabulate
 from maint_envs.custom.model import Model
 
@@ -53,7 +53,7 @@ class ModelDynamics(FiniteDynamics[Model]):
             for_all_or_each = weights.ndim == 1 or weights.shape[:-1] == (count,)
             fits = len(rows) == count and for_all_or_each
             self._require(fits, "chance", "`draw` the latest rows, with weights for one or each")
-            valid = (weights >= 0).all() and (np.abs(weights.sum(axis=-1) - 1) < 1e-6).all()
+            valid = (weights >= 0).all() and not misses_one(weights.sum(axis=-1)).any()
             self._require(valid, "chance", "`draw` weights of at least 0 that add up to 1")
             rows, outcomes = draw(rows, np.broadcast_to(weights, (count, weights.shape[-1])))
             count = len(rows)

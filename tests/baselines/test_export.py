@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import maint_envs
-from maint_baselines import export, exporting
+from maint_baselines import export, exporting, solve
 from maint_envs import TooLargeError
 from properties.instances import INSTANCES, build, instance
 from structures import structure
+from support import linear_program
 
 
 @pytest.fixture(autouse=True)
@@ -49,6 +50,13 @@ def test_one_that_cannot_fit_is_refused_before_its_table_is_made(task, keys):
     maint_envs.set_limits(gigabytes=0.2)
     with pytest.raises(TooLargeError, match=r"needs about \d.*gigabytes=N"):
         export(maint_envs.load(f"Maint/{task}-v0", **keys))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("failures", ["independent", "one-at-a-time"])
+def test_another_solver_does_not_see_hidden_wear(failures):
+    problem = maint_envs.load("Maint/Inspection-v0", interval=2, reliability=0.9, failures=failures)
+    assert linear_program(export(problem)) == pytest.approx(solve(problem).lower, rel=1e-6)
 
 
 def test_a_large_one_tells_its_size(monkeypatch):

@@ -111,6 +111,18 @@ def test_a_mistake_in_a_method_is_named(method, wrong, message):
         solve(Mine(advance=[0.2] * 5))
 
 
+def test_weights_that_are_rounded_are_rescaled():
+    def cost(third):
+        class Mine(BusEngine):
+            def chance(self, afterstates, draw):
+                states, steps = draw(afterstates, [third] * 3)
+                return np.minimum(states + steps[:, None], 9)
+
+        return solve(Mine()).cost
+
+    assert cost(0.33333) == pytest.approx(cost(1 / 3), rel=1e-9)
+
+
 def test_a_shipped_model_s_name_is_not_taken():
     with pytest.raises(InputError, match="one of ours"):
 

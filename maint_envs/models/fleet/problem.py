@@ -19,7 +19,15 @@ from maint_envs.files import (
     read_toml,
 )
 from maint_envs.models.replacement import ReplacementProblem
-from maint_envs.problems import FORMAT, Problem, belongs_to_result, locate, override, seen_from
+from maint_envs.problems import (
+    FORMAT,
+    Bearing,
+    Problem,
+    belongs_to_result,
+    locate,
+    override,
+    seen_from,
+)
 
 MAX_VEHICLES = 100_000
 
@@ -75,6 +83,8 @@ class FleetProblem(Problem):
     bays: Annotated[int, Field(ge=0)]
     surcharge: Cost
     vehicles: dict[Name, Vehicles]
+
+    bearing = Bearing(interchangeable=True)
 
     @classmethod
     def from_format_1(cls, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:

@@ -39,6 +39,8 @@ class InspectionProblem(PortfolioProblem):
     steps: dict[Name, Work] = Field(default_factory=dict)
     components: dict[Name, Component]
 
+    bearing = PortfolioProblem.bearing._replace(part_lists=("inspected",))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_graph(self.components, self.steps)

@@ -19,7 +19,7 @@ def assemble(dynamics: InspectionDynamics) -> Baselines[InspectionDynamics]:
         oracle=InspectionOracle(variants),
         evaluator=evaluator,
         heuristics=InspectionHeuristics(variants),
-        listing=InspectionListing(evaluator),
+        listing=InspectionListing(evaluator, variants),
         figures=InspectionFigures(evaluator),
         adviser=InspectionAdviser(variants),
     )

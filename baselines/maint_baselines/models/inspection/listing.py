@@ -4,6 +4,7 @@ import numpy as np
 
 from maint_baselines.models.inspection.controllers import FromReadings
 from maint_baselines.models.inspection.evaluator import InspectionEvaluator
+from maint_baselines.models.inspection.variants import Variants
 from maint_baselines.roles.beside import in_reached_states
 from maint_baselines.roles.listing import Listing, Rows, check_memoryless, policy_rows
 from maint_baselines.solution import Solution
@@ -12,8 +13,9 @@ from maint_envs.models.inspection import InspectionDynamics
 
 
 class InspectionListing(Listing[InspectionDynamics]):
-    def __init__(self, evaluator: InspectionEvaluator) -> None:
-        super().__init__(evaluator.dynamics)
+    def __init__(self, evaluator: InspectionEvaluator, variants: Variants) -> None:
+        # The states are what is known, or another solver would see the hidden wear.
+        super().__init__(variants.relaxation if variants.hidden else variants.dynamics)
         self._evaluator = evaluator
 
     def rows(self, solution: Solution) -> Rows:
