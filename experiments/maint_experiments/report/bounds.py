@@ -8,7 +8,7 @@ from maint_baselines import flag
 from maint_experiments.report.rows import Result, by_task
 from maint_experiments.rescoring import restated
 
-_SAME = 1e-8  # relative; a solver's bounds differ this much between machines
+_SAME = 5e-7  # relative; a solver's bounds differ this much between machines
 
 
 def on_best_bounds(rows: Sequence[Result], notes: list[str]) -> list[Result]:
