@@ -12,7 +12,7 @@ from maint_baselines.exact.chain import finite_table
 from maint_baselines.roles import D
 from maint_baselines.roles.adviser import Adviser
 from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.figures import DrawsPolicies, DrawsSolution, PolicyMaps
+from maint_baselines.roles.figures import Figures
 from maint_baselines.roles.heuristics import Heuristics, Makers
 from maint_baselines.roles.listing import Listing, Rows
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
@@ -43,7 +43,7 @@ class Baselines(Generic[D]):
         evaluator: Evaluator[D] | None = None,
         heuristics: Heuristics[D] | None = None,
         listing: Listing[D] | None = None,
-        figures: DrawsPolicies | None = None,
+        figures: Figures[Any] | None = None,
         adviser: Adviser[Any] | None = None,
     ) -> None:
         self.dynamics = dynamics
@@ -52,7 +52,7 @@ class Baselines(Generic[D]):
         self._oracle = oracle or Oracle(dynamics)
         self.adviser = adviser or Adviser(self._oracle)
         self._heuristics = heuristics or Heuristics(dynamics)
-        self._figures = figures or PolicyMaps(dynamics)
+        self._figures = figures or Figures(self.evaluator)
 
         self._is_announced = False
         self._solution: Solution | None = None
@@ -168,14 +168,18 @@ class Baselines(Generic[D]):
 
     def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
         """A figure of these policies side by side, if any of them can be drawn."""
-        return self._figures.draw(policies, self)
+        from maint_envs.figures import house_style  # matplotlib is slow to import
+
+        with house_style():
+            return self._figures.draw(policies, self)
 
     def figures(self, solution: Solution) -> "dict[str, Figure | None]":
         """The figures of a solution, by name."""
-        figures = {"policy": self.draw({solution.title: solution.policy})}
-        if isinstance(self._figures, DrawsSolution):
-            figures.update(self._figures.draw_solution(solution))
-        return figures
+        from maint_envs.figures import house_style
+
+        with house_style():
+            others = self._figures.draw_solution(solution)
+        return {"policy": self.draw({solution.title: solution.policy}), **others}
 
     def _makers(self) -> Makers:
         return {

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from maint_envs import load
 from maint_envs.figures import save
-from maint_experiments.report import formats, gap_figures, results, results_file
+from maint_experiments.report import figures, formats, results, results_file
 from maint_experiments.report.rows import REFERENCE, Result, Results
 from maint_experiments.sweep import runner
 from maint_experiments.sweep.experiment import plan
@@ -102,7 +102,7 @@ def publish(new_rows: Sequence[Result]) -> None:
         start, end = f"<!-- reference: {name} -->\n\n", "\n<!-- end -->"
         before, _, rest = (ROOT / page).read_text(encoding="utf-8").partition(start)
         (ROOT / page).write_text(before + start + text + rest[rest.index(end) :], encoding="utf-8")
-    if figure := gap_figures.gaps(Results(REFERENCE, rows)):
+    if figure := figures.gaps(Results(REFERENCE, rows)):
         save(figure, ROOT / "docs/reference.png")
         (ROOT / "docs/reference.pdf").unlink()
 

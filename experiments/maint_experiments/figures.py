@@ -4,7 +4,6 @@ import colorsys
 import hashlib
 import math
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import Any, Literal
@@ -14,12 +13,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
-from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from maint_baselines import Score
-from maint_envs.figures import Sheet, house_style, literal
+from maint_envs.figures import house_style, name_scale, number_scale, panels
 from maint_experiments.runs import Point
 
 GAP = "gap to the oracle's bound"
@@ -50,8 +47,7 @@ def learning_curve(
     scores: list[Point | Score] = [*curve, *heuristics.values()]
     finite = [result for result in scores if is_finite(result.cost)]
     measure = "cost" if any(result.gap is None for result in finite) else "gap"
-    figure = new_figure(8, 4.5)
-    axis = figure.subplots()
+    figure, (axis,) = panels([title], height=300)
     values = drawable(getattr(point, measure) for point in curve)
     steps = [point.steps for point in curve]
     entries: dict[str, Artist] = {}
@@ -61,18 +57,13 @@ def learning_curve(
         if is_finite(result.cost):
             dashes = _DASHES[number % len(_DASHES)]
             entries[name] = axis.axhline(getattr(result, measure), ls=dashes, lw=1.2, color=GREY)
-    if measure == "gap":
-        gap_scale(axis, "y")
-    else:
-        number_scale(axis, "y")
-    steps_scale(axis, steps[-1:])
-    axis.set(xlabel="training steps", ylabel=GAP if measure == "gap" else "cost")
-    add_title(axis, title, 6.5)
-    add_legend(figure, entries)
+    curve_scales(axis, measure, steps[-1:])
+    axis.set_ylabel(GAP if measure == "gap" else "cost")
+    figure.add_legend(entries)
     caption = "Grey lines are the baselines, listed from the top down." if heuristics else ""
     if len(finite) < len(scores):
         caption += " A policy or checkpoint without a finite cost is left blank."
-    add_caption(figure, caption.strip())
+    figure.add_caption(caption)
     return figure
 
 
@@ -91,7 +82,7 @@ def colour(label: str) -> str:
     return to_hex(rgb)
 
 
-def styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+def styles_of(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Each label's colour, and a marker and dashes that tell apart those of one colour."""
     chosen: dict[str, dict[str, Any]] = {}
     for number, label in enumerate(labels):
@@ -109,11 +100,6 @@ def is_finite(value: float | None) -> bool:
 def drawable(values: Iterable[float | None]) -> list[float]:
     """With NaN, which matplotlib leaves blank, for what is missing or infinite."""
     return [math.nan if value is None or math.isinf(value) else value for value in values]
-
-
-def new_figure(width: float, height: float) -> Figure:
-    """Sizes are in inches. A legend, a caption or a title adds its own height."""
-    return Sheet(figsize=(width, height), dpi=110, layout="constrained")
 
 
 def gap_scale(axis: Axes, which: Literal["x", "y"]) -> None:
@@ -137,37 +123,20 @@ def gap_scale(axis: Axes, which: Literal["x", "y"]) -> None:
         powers = GAP_FLOOR * 10.0 ** np.arange(0, math.log10(max(high, -low, 1)) + 5, stride)
         positive = np.outer(powers, multiples).ravel()
         ticks = np.r_[-positive[::-1], 0, positive]
-    ruler.set_ticks(ticks[(low <= ticks) & (ticks <= high)])
+    name_scale(ruler, [f"{100 * gap:g}%" for gap in ticks], ticks.tolist())
     ruler.set_ticks([], minor=True)
     getattr(axis, f"set_{which}lim")(low, high)
-    ruler.set_major_formatter(FuncFormatter(lambda gap, _: f"{100 * gap:g}%"))
-    _tidy(axis, which)
+    ruler.grid()
 
 
-def number_scale(axis: Axes, which: Literal["x", "y"]) -> None:
-    """Make "x" or "y" a linear axis whose ticks are whole labels, with no offset at its end."""
-    ruler = axis.xaxis if which == "x" else axis.yaxis
-    ruler.set_major_locator(MaxNLocator(5))
-
-    def label(value: float, _: int) -> str:
-        ticks = list(ruler.get_majorticklocs())
-        return number_labels([*ticks, value], tolerance=1e-3 * (max(ticks) - min(ticks)))[-1]
-
-    ruler.set_major_formatter(FuncFormatter(label))
-    _tidy(axis, which)
-
-
-def number_labels(values: Sequence[float], tolerance: float = 0.0) -> list[str]:
-    """With the fewest digits that keep each value within `tolerance`."""
-    for digits in range(1, 16):
-        rounded = [float(f"{value:.{digits}g}") for value in values]
-        if np.allclose(rounded, values, rtol=1e-14, atol=tolerance):
-            break
-    return [f"{value:z,.12g}" if abs(value) < 1e9 else f"{value:.{digits}g}" for value in rounded]
-
-
-def steps_scale(axis: Axes, budgets: Sequence[int]) -> None:
-    """Logarithmic if the agents' budgets are far apart."""
+def curve_scales(axis: Axes, measure: str, budgets: Sequence[int]) -> None:
+    """The "gap" or "cost" against the steps, logarithmic if the agents' budgets are far apart."""
+    if measure == "gap":
+        gap_scale(axis, "y")
+    else:
+        number_scale(axis.yaxis)
+        axis.grid(axis="y")
+    axis.set(xlabel="training steps", ylabel=measure)
     least, most = max(min(budgets, default=1), 1), max(budgets, default=1)
     axis.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     if most > 5 * least:
@@ -180,90 +149,3 @@ def steps_scale(axis: Axes, budgets: Sequence[int]) -> None:
     else:
         axis.set_xlim(-0.04 * max(most, 1), 1.04 * max(most, 1))
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
-
-
-def _tidy(axis: Axes, which: Literal["x", "y"]) -> None:
-    axis.grid(axis=which, alpha=0.25)
-    axis.spines[["top", "right"]].set_visible(False)
-
-
-def text_width(text: str, size: float = 10) -> float:
-    """In inches, at a font size in points. A character of a wide script counts as a square."""
-    narrow = "".join(character if ord(character) < 0x2E80 else "W" for character in text)
-    font = FontProperties(size=size)
-    with warnings.catch_warnings(action="ignore"):  # saving looks for the fonts that are missing
-        widths = [
-            text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
-            for line in narrow.split("\n")
-        ]
-    return 1.05 * max(widths) / 72  # hinting widens text on a screen
-
-
-def wrapped(text: str, inches: float, size: float = 10) -> str:
-    """Users' text, broken into lines of at most that width, and kept from being mathematics."""
-    lines = [""]
-    for word in text.split(" "):
-        joined = f"{lines[-1]} {word}".lstrip()
-        if text_width(joined, size) <= inches:
-            lines[-1] = joined
-            continue
-        while (width := text_width(word, size)) > inches:
-            cut = max(1, int(len(word) * inches / width))
-            while cut > 1 and text_width(word[:cut], size) > inches:
-                cut -= 1
-            lines.append(word[:cut])
-            word = word[cut:]
-        lines.append(word)
-    return literal("\n".join(filter(None, lines)))
-
-
-def text_height(text: str, size: float = 10) -> float:
-    """In inches."""
-    return (text.count("\n") + 1) * 1.25 * size / 72
-
-
-def add_title(axis: Axes, title: str, inches: float) -> None:
-    text = wrapped(title, inches)
-    axis.set_title(text, fontsize=10)
-    figure: Any = axis.figure
-    _grow(figure, text_height(text) - text_height(""))
-
-
-def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
-    """Above the figure, in as many columns as fit."""
-    if not entries:
-        return
-    size, mark_width, room = 9, 0.75, figure.get_figwidth() - 0.2
-    labels = [wrapped(label, room / 2 - mark_width, size) for label in entries]
-    widths = np.array([text_width(label, size) + mark_width for label in labels])
-    columns = next(
-        number
-        for number in range(min(len(labels), 8), 0, -1)
-        if number == 1 or sum(column.max() for column in np.array_split(widths, number)) <= room
-    )
-    heights = np.array([text_height(label, size) + 0.07 for label in labels])
-    _grow(figure, max(column.sum() for column in np.array_split(heights, columns)) + 0.1)
-    # Matplotlib 3.8 drops an entry whose label starts with "_", so the labels go in afterwards.
-    legend = figure.legend(
-        list(entries.values()),
-        ["entry"] * len(entries),
-        frameon=False,
-        loc="outside upper center",
-        ncols=columns,
-        fontsize=size,
-        handlelength=2.8,
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
-
-
-def add_caption(figure: Figure, caption: str) -> None:
-    """Below the figure, what its marks and blanks mean."""
-    if caption:
-        text = wrapped(caption, figure.get_figwidth() - 0.4, 8.5)
-        figure.supxlabel(text, fontsize=8.5, color="0.3")
-        _grow(figure, text_height(text, 8.5) + 0.1)
-
-
-def _grow(figure: Figure, inches: float) -> None:
-    figure.set_figheight(figure.get_figheight() + inches)

@@ -1,4 +1,4 @@
-"""Abilities that tell a figure what to show. Nothing here draws, or imports matplotlib."""
+"""What figures show, and the abilities that tell them. Nothing here imports matplotlib."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
@@ -54,6 +54,41 @@ class Chart(NamedTuple):
     note_name: str = ""
 
 
+class Marks(NamedTuple):
+    """A policy's decisions on its map. Each array is (marks,).
+
+    Attributes:
+        y: on strips, the component. A decision then has a mark on each, with a part of its share.
+        shares: of the policy's decisions.
+    """
+
+    x: Array
+    y: Array
+    kinds: Ints
+    notes: Floats
+    shares: Floats
+    regrets: Floats
+
+
+class StateRow(NamedTuple):
+    """A state in a ranked list. `best` is empty where the policy's action is as good as any."""
+
+    state: str
+    action: str
+    best: str
+    share: float  # of the decisions
+    regret: float
+
+
+class PolicySummary(NamedTuple):
+    """All that is drawn of one policy."""
+
+    verdict: str
+    marks: Marks
+    most_visited: Sequence[StateRow]
+    costliest: Sequence[StateRow]
+
+
 @runtime_checkable
 class Traces(Protocol):
     def trace(self, states: Array, actions: Ints) -> Trace:
@@ -93,3 +128,17 @@ def trace_of(dynamics: Dynamics[Any], states: Array, actions: Ints) -> Trace:
         trace = observed_trace(dynamics, states)
     trace.after[-1], trace.renewed[-1] = trace.before[-1], False
     return trace
+
+
+def amount(value: float) -> str:
+    """A figure to three digits, or in whole units if it is large."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or to all."""
+    if 1e-9 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1 - 1e-9:
+        return ">99.9%"
+    return f"{share:z.1%}".replace(".0%", "%")

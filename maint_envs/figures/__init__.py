@@ -1,46 +1,35 @@
-"""Drawing with matplotlib, which is slow to import: import this where it is used."""
+"""Drawing with matplotlib, which is slow to import: import this where it is used.
 
-from maint_envs.figures.block_diagrams import block_picture
-from maint_envs.figures.canvas import BLUE, GREEN, RED, Sheet, house_style, pixels, save
-from maint_envs.figures.cost_graphs import cost_diagram
-from maint_envs.figures.episodes import episode_figure
-from maint_envs.figures.page import LINE, MARGIN, SIZE, Page
-from maint_envs.figures.policies import Portrait, StateRow, policy_picture
-from maint_envs.figures.policy_maps import Marks
-from maint_envs.figures.text import (
-    amount,
-    literal,
-    number_ticks,
-    percent,
-    shorten,
-    text_width,
-    wrap,
-)
+Lengths are in points.
+"""
+
+from maint_envs.figures.axes import add_heading, name_scale, number_scale, panels
+from maint_envs.figures.canvas import BLUE, GREEN, RED, Sheet, house_style, pixels, save, symbol
+from maint_envs.figures.diagrams import block_picture, cost_diagram
+from maint_envs.figures.episodes import episode_figure, episode_rows
+from maint_envs.figures.policies import policy_picture
+from maint_envs.figures.text import SIZE, text_height, text_width, wrap
 
 __all__ = [
     "BLUE",
     "GREEN",
-    "LINE",
-    "MARGIN",
     "RED",
     "SIZE",
-    "Marks",
-    "Page",
-    "Portrait",
     "Sheet",
-    "StateRow",
-    "amount",
+    "add_heading",
     "block_picture",
     "cost_diagram",
     "episode_figure",
+    "episode_rows",
     "house_style",
-    "literal",
-    "number_ticks",
-    "percent",
+    "name_scale",
+    "number_scale",
+    "panels",
     "pixels",
     "policy_picture",
     "save",
-    "shorten",
+    "symbol",
+    "text_height",
     "text_width",
     "wrap",
 ]

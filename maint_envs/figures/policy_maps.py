@@ -9,41 +9,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgba_array
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core import Chart, Ruler
-from maint_envs.figures.canvas import INK, RED
-from maint_envs.figures.page import LINE, MARGIN, SIZE, Page
-from maint_envs.figures.text import amount, literal, number_ticks, percent, shorten, widest
+from maint_envs.core import Chart, Marks, Ruler, amount, percent
+from maint_envs.figures.axes import add_heading, name_scale, number_scale
+from maint_envs.figures.canvas import INK, RED, Sheet, symbol
+from maint_envs.figures.text import SIZE, text_width, wrap
 
-_COLOURS = "#B4B4B4", "#4A9BD1", "#E8C33D", "#4DBB9B", "#B58BC9"
+WIDTH = 820
+_COLOURS = to_rgba_array(["#B4B4B4", "#4A9BD1", "#E8C33D", "#4DBB9B", "#B58BC9"])
 _PALE = 0.3  # of a colour's strength, in a cell that is seldom visited
 _HOME = 0.9  # the share of the decisions that the cells in full colour hold
 _TAIL = 5e-4  # the share of the decisions, and of the regret, that an axis may cut off at each end
 _MOST_CELLS = 60  # along an axis
 _MOST_STRIPS = 16
 _STRIP, _PLANE = 44, 280  # heights
-_NAME_WIDTH = 100
 _LARGEST_RING = 12
 _RAISED = 0.25  # of a cell's height, by which a ring clears a bar or a number
-
-
-class Marks(NamedTuple):
-    """A policy's decisions on its map. Each array is (marks,).
-
-    Attributes:
-        y: on strips, the component. A decision then has a mark on each, with a part of its share.
-        shares: of the policy's decisions.
-    """
-
-    x: Array
-    y: Array
-    kinds: Ints
-    notes: Floats
-    shares: Floats
-    regrets: Floats
 
 
 class _Bins(NamedTuple):
@@ -81,7 +66,7 @@ class _Bins(NamedTuple):
         """Negative, or past the last, for a value that is cut off."""
         return np.floor((values - self.start) / self.width).astype(int)
 
-    def middle(self, cells: Array) -> Floats:
+    def middle(self, cells: Any) -> Any:
         return self.start + self.width * (cells + 0.5)
 
 
@@ -93,8 +78,8 @@ class _Cells(NamedTuple):
     notes: Floats  # (rows, columns) the mean
 
 
-def draw_maps(page: Page, chart: Chart, policies: Mapping[str, Marks]) -> None:
-    """The policies' maps, two abreast, and their legend."""
+def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
+    """A figure of the policies' maps, two abreast, and how to read them."""
     marks, strips = list(policies.values()), chart.y is None
     columns = _Bins.over([mark.x for mark in marks], marks)
     if strips:
@@ -111,39 +96,35 @@ def draw_maps(page: Page, chart: Chart, policies: Mapping[str, Marks]) -> None:
     colour_of_kind, colour_names = _colours(chart.kind_names, marks)
     maps = [_add_up(mark, rows, columns, colour_of_kind) for mark in marks]
     largest_regret = max(cells.regrets.max() for cells in maps)
+    largest_share = max(cells.shares.sum(axis=2).max() for cells in maps)
 
-    y_ticks = _ticks(y_ruler, rows, height, upright=True)
-    indent = widest(y_ticks[1], SIZE) + (24 if y_ruler.label else 8)
-    abreast = min(len(maps), 2)
-    pitch = (page.width - 2 * MARGIN) / abreast
-    width = pitch - indent - 36
-    x_ticks = _ticks(chart.x_ruler, columns, width, upright=False)
-    for place, (name, mark, cells) in enumerate(zip(policies, marks, maps, strict=True)):
-        left, top = MARGIN + pitch * (place % abreast), page.top + 2 * LINE + 10
-        page.heading(left, page.top + LINE / 2, name, pitch - LINE)
-        page.text(left, page.top + 1.5 * LINE + 2, _coverage(mark, cells))
-        axis = page.panel(left + indent, top, width, height)
+    abreast, lines = min(len(maps), 2), math.ceil(len(maps) / 2)
+    indent = 30 + (min(text_width(*y_ruler.names), 100) if y_ruler.names else 65)
+    width = WIDTH / abreast - indent - 30
+    figure = Sheet(WIDTH, lines * (height + 80))
+    for place, (name, mark, cells) in enumerate(zip(policies, marks, maps, strict=True), 1):
+        axis = figure.add_subplot(lines, abreast, place)
+        add_heading(axis, name, _coverage(mark, cells), width)
         if strips:
-            _strips(axis, cells, columns, max(other.shares.sum(axis=2).max() for other in maps))
+            _strips(axis, cells, columns, largest_share)
         else:
             _plane(axis, cells, rows, columns)
         if chart.note_name:
             _notes(axis, cells, rows, columns, width, height)
-        _rings(
-            axis, cells, rows, columns, largest_regret, _RAISED if strips or chart.note_name else 0
-        )
-        axis.set_xticks(x_ticks[0], list(map(literal, x_ticks[1])))
-        axis.set_yticks(y_ticks[0], list(map(literal, y_ticks[1])))
+        raised = _RAISED if strips or chart.note_name else 0
+        _rings(axis, cells, rows, columns, largest_regret, raised)
+        _scale(axis.xaxis, chart.x_ruler, columns, width)
+        _scale(axis.yaxis, y_ruler, rows, height)
         axis.set(xlim=(columns.start, columns.end), ylim=(rows.start, rows.end))
-        x_label, y_label = (
-            shorten(chart.x_ruler.label, width, SIZE),
-            shorten(y_ruler.label, height, SIZE),
-        )
-        page.text(left + indent + width / 2, top + height + 24, x_label, ha="center")
-        page.text(left + 5, top + height / 2, y_label, ha="center", va="center", rotation=90)
-        if place % abreast == abreast - 1 or place == len(maps) - 1:
-            page.top = top + height + 36
-    _legend(page, chart, colour_names, largest_regret, rows.cells)
+
+    entries = {name: symbol("s", _COLOURS[colour]) for colour, name in colour_names.items()}
+    if largest_regret > 0:
+        ring = f"differs from the optimum; the area is the regret, at most {amount(largest_regret)}"
+        entries[ring] = symbol("o", RED, mfc="none")
+    figure.add_legend(entries)
+    figure.fix_margins(left=indent, right=30, top=42, bottom=38)
+    figure.subplots_adjust(wspace=(indent + 30) / width, hspace=80 / height)
+    return figure, _explanation(chart, largest_regret > 0, rows.cells)
 
 
 def _bulk(weights: Array) -> Bools:
@@ -193,17 +174,12 @@ def _coverage(marks: Marks, cells: _Cells) -> str:
     return f"{text} and {percent(cells.regrets.sum() / regret)} of regret" if regret else text
 
 
-def _ticks(ruler: Ruler, bins: _Bins, room: float, upright: bool) -> tuple[Array, list[str]]:
-    """Places and labels that fit in `room`, one above another if `upright`."""
-    if not ruler.names:
-        return number_ticks(bins.start, bins.end, room, SIZE, whole=bins.whole, upright=upright)
-    places = np.arange(math.ceil(bins.start), min(math.ceil(bins.end), len(ruler.names)))
-    labels = [shorten(ruler.names[place], _NAME_WIDTH, SIZE) for place in places.tolist()]
-    needed = LINE + 2 if upright else widest(labels, SIZE) + SIZE
-    stride = math.ceil(needed * (bins.end - bins.start) / room)
-    kept = list(range(0, len(places), stride))
-    kept[-1] = len(places) - 1  # the last name, such as "failed", matters most
-    return places[kept], [labels[place] for place in kept]
+def _scale(scale: Axis, ruler: Ruler, bins: _Bins, room: float) -> None:
+    scale.set_label_text(wrap(ruler.label, room, most=1))
+    if ruler.names:
+        name_scale(scale, ruler.names)
+    else:
+        number_scale(scale, bins.whole)
 
 
 def _strips(axis: Axes, cells: _Cells, columns: _Bins, largest_share: float) -> None:
@@ -212,8 +188,10 @@ def _strips(axis: Axes, cells: _Cells, columns: _Bins, largest_share: float) -> 
     row, column, colour = np.nonzero(heights)
     tops = row - 0.45 + heights.cumsum(axis=2)[row, column, colour]
     bottoms = tops - heights[row, column, colour]
-    colours = np.array(list(map(to_rgb, _COLOURS)))[colour]
-    _boxes(axis, columns.middle(column), 0.85 * columns.width, bottoms, tops, colours)
+    left, right = columns.middle(column - 0.425), columns.middle(column + 0.425)
+    corners = np.array([[left, bottoms], [right, bottoms], [right, tops], [left, tops]])
+    bars = PolyCollection(list(corners.transpose(2, 0, 1)), fc=_COLOURS[colour], lw=0)
+    axis.add_collection(bars, autolim=False)
     axis.hlines(np.arange(len(heights)) - 0.45, columns.start, columns.end, INK, lw=0.4)
     axis.spines[["left", "bottom"]].set_visible(False)
     axis.tick_params(axis="y", length=0)
@@ -224,28 +202,10 @@ def _plane(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins) -> None:
     visits = cells.shares.sum(axis=2)
     ranked = np.sort(visits, axis=None)[::-1]
     least_at_home = ranked[min(int(np.searchsorted(ranked.cumsum(), _HOME)), len(ranked) - 1)]
-    row, column = np.nonzero(visits)
-    strength = np.where(visits[row, column] >= least_at_home * (1 - 1e-9), 1, _PALE)[:, None]
-    colours = np.array(list(map(to_rgb, _COLOURS)))[cells.shares[row, column].argmax(axis=1)]
-    bottoms = rows.start + rows.width * row
-    _boxes(
-        axis,
-        columns.middle(column),
-        columns.width,
-        bottoms,
-        bottoms + rows.width,
-        1 - strength * (1 - colours),
-    )
-
-
-def _boxes(
-    axis: Axes, middles: Floats, width: float, bottoms: Floats, tops: Floats, colours: Floats
-) -> None:
-    """`colours` is (boxes, 3), and the other arrays are (boxes,)."""
-    left, right = middles - width / 2, middles + width / 2
-    corners = np.array([[left, bottoms], [right, bottoms], [right, tops], [left, tops]])
-    boxes = PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=colours, linewidths=0)
-    axis.add_collection(boxes, autolim=False)
+    strength = np.select([visits >= least_at_home * (1 - 1e-9), visits > 0], [1, _PALE])
+    colours = 1 - strength[..., None] * (1 - _COLOURS[cells.shares.argmax(axis=2)])
+    x, y = (np.linspace(bins.start, bins.end, bins.cells + 1) for bins in (columns, rows))
+    axis.pcolormesh(x, y, colours)
 
 
 def _notes(
@@ -255,12 +215,12 @@ def _notes(
     size = 6.5
     visited = np.argwhere(cells.shares.any(axis=2)).tolist()
     labels = [amount(cells.notes[row, column]) for row, column in visited]
-    across = math.ceil((widest(labels, size) + 3) * columns.cells / width)
+    across = math.ceil((text_width(*labels) * size / SIZE + 3) * columns.cells / width)
     up = math.ceil(2 * size * rows.cells / height)
     for (row, column), label in zip(visited, labels, strict=True):
         if row % up == up // 2 and column % across == across // 2:
-            x, y = columns.middle(np.array(column)), rows.middle(np.array(row - _RAISED))
-            axis.text(float(x), float(y), label, ha="center", va="center", fontsize=size)
+            x, y = columns.middle(column), rows.middle(row - _RAISED)
+            axis.text(x, y, label, ha="center", va="center", size=size)
 
 
 def _rings(
@@ -269,45 +229,24 @@ def _rings(
     """A ring for each cell that loses money, with an area in proportion to the loss."""
     row, column = np.nonzero(cells.regrets > 0)
     areas = np.maximum(_LARGEST_RING**2 * cells.regrets[row, column] / largest, 0.5)
-    y = rows.middle(row) + raised * rows.width
-    axis.scatter(
-        columns.middle(column),
-        y,
-        areas,
-        facecolors="none",
-        edgecolors=RED,
-        linewidths=1.1,
-        clip_on=False,
-    )
+    x, y = columns.middle(column), rows.middle(row + raised)
+    axis.scatter(x, y, areas, fc="none", ec=RED, lw=1.1, clip_on=False)
 
 
-def _legend(
-    page: Page, chart: Chart, colours: Mapping[int, str], largest_regret: float, rows: int
-) -> None:
-    entries: list[tuple[str, dict[str, Any]]] = [
-        (name, {"marker": "s", "ms": 8, "color": _COLOURS[colour]})
-        for colour, name in colours.items()
-    ]
-    if largest_regret > 0:
-        label = (
-            f"differs from the optimum; the area is the regret, at most {amount(largest_regret)}"
-        )
-        entries.append((label, {"marker": "o", "ms": 8, "mfc": "none", "mec": RED}))
-    page.key(entries)
+def _explanation(chart: Chart, has_rings: bool, rows: int) -> str:
     components = len(chart.y_ruler.names)
     if chart.y is not None:
         notes = f" Number: the mean {chart.note_name}." if chart.note_name else ""
-        page.paragraph(
+        return (
             f"Colour: the commonest action in the cell. Full colour: the cells that hold "
             f"{_HOME:.0%} of decisions. Pale: seldom visited. Blank: never visited.{notes}"
         )
-        return
     text = (
         "A bar's height is the share of decisions made there. No bar: never or hardly ever visited."
     )
-    if components > 1 and largest_regret > 0:
+    if components > 1 and has_rings:
         text += " A mistake's regret is split among the components that it treats differently."
     if components > rows:
-        which = "that lose most" if largest_regret > 0 else "that come first"
+        which = "that lose most" if has_rings else "that come first"
         text += f" Of {components:,} components, the {rows} {which} are shown."
-    page.paragraph(text)
+    return text

@@ -1,16 +1,14 @@
 """Fitted survival curves against the curve of the records alone."""
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from maint_envs.blocks import LIFETIMES
-from maint_envs.figures import BLUE, GREEN, RED, Sheet, house_style, literal, shorten
+from maint_envs.figures import BLUE, GREEN, RED, Sheet, house_style, number_scale, panels
 from maint_envs.records.lives import Lives
 from maint_envs.records.turnbull import Drops, turnbull
 
@@ -20,23 +18,21 @@ _COLOURS = dict(zip(LIFETIMES, _PALETTE, strict=True))
 _MOST_PANELS, _MOST_STEPS = 24, 2000
 
 
+@house_style()
 def survival_figure(
     components: Mapping[str | None, tuple[Lives, Ranked]], unit: str | None
 ) -> Sheet:
     if len(components) > _MOST_PANELS:
-        warnings.warn(f"only the first {_MOST_PANELS} components are drawn", stacklevel=3)
-    count = min(len(components), _MOST_PANELS)
-    columns = min(count, 2 if count <= 4 else 3)
-    rows = math.ceil(count / columns)
-    with house_style():
-        figure = Sheet(figsize=(5.2 * columns, 3.7 * rows), dpi=110, layout="constrained")
-        for place, (name, (lives, ranked)) in enumerate(islice(components.items(), count), start=1):
-            axis = figure.add_subplot(rows, columns, place)
-            _draw(axis, lives, ranked)
-            counts = f"{lives.failures:,} failures in {lives.parts:,} records"
-            title = f"{shorten(name, 140, 10)}: {counts}" if name else counts
-            axis.set_title(literal(title), fontsize=10, loc="left")
-            axis.set_xlabel(f"age, in {unit}" if unit else "age")
+        warnings.warn(f"only the first {_MOST_PANELS} components are drawn", stacklevel=4)
+    shown = list(components.items())[:_MOST_PANELS]
+    titles = []
+    for name, (lives, _) in shown:
+        counts = f"{lives.failures:,} failures in {lives.parts:,} records"
+        titles.append(f"{name}: {counts}" if name else counts)
+    figure, axes = panels(titles, width=370, height=250)
+    for axis, (_, (lives, ranked)) in zip(axes, shown, strict=True):
+        _draw(axis, lives, ranked)
+        axis.set_xlabel(f"age, in {unit}" if unit else "age")
     return figure
 
 
@@ -75,5 +71,5 @@ def _draw(axis: Axes, lives: Lives, ranked: Ranked) -> None:
     axis.set_ylabel(f"share working, of those at age {first:.4g}" if first else "share working")
     depth = min(1.3 * (1 - shares[-1]), 1)
     axis.set(xlim=(first, last), ylim=(1 - depth, 1 + depth / 50))
-    axis.spines[["top", "right"]].set_visible(False)
-    axis.legend(fontsize=8, frameon=False, loc="best")
+    number_scale(axis.xaxis)
+    axis.legend(fontsize=8, loc="best")

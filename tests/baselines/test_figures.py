@@ -1,6 +1,7 @@
 """The public figures: their numbers, their layout and their files."""
 
 import itertools
+import pickle
 import subprocess
 import sys
 
@@ -14,7 +15,8 @@ import maint_envs
 from maint_baselines import plot_cost_graph, plot_episode, plot_policy, score, solve
 from maint_baselines.registry import baselines
 from maint_envs import InputError
-from maint_envs.figures import Page, amount, save
+from maint_envs.core import amount
+from maint_envs.figures import Sheet, name_scale, number_scale, save
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:matplotlib knows no font")]
 NAMES = ["Главный циркуляционный насос первого контура " * 2 + "A", "主循环泵" * 9, "$x_1^$"]
@@ -45,7 +47,7 @@ def parts(names, unit=1.0, money=1.0):
 
 
 def words(figure):
-    return " ".join(text.get_text() for text in figure.texts)
+    return " ".join(text.get_text() for text in figure.findobj(Text)).replace("\n", " ")
 
 
 def assert_labels_apart(figure):
@@ -135,6 +137,23 @@ def test_labels_stay_apart_on_a_plane_of_many_actions():
     assert_labels_apart(figure)
 
 
+@pytest.mark.parametrize("task", ["Fleet", "Grouping", "KOutOfFive"])
+def test_labels_stay_apart_in_a_model_s_own_episode(task):
+    assert_labels_apart(plot_episode(maint_envs.load(f"Maint/{task}-v0"), "random"))
+
+
+def test_a_crowded_scale_keeps_its_first_and_last_names():
+    figure = Sheet(300, 200)
+    axis = figure.subplots()
+    names = [f"${number}^$ 泵" for number in range(1000)]
+    name_scale(axis.xaxis, names)
+    number_scale(axis.yaxis)
+    axis.set(xlim=(0, 999), ylim=(0, 1e9))
+    assert_labels_apart(pickle.loads(pickle.dumps(figure)))
+    first, *_, last = (label.get_text().replace("\\", "") for label in axis.get_xticklabels())
+    assert (first, last) == (names[0], names[-1])
+
+
 def test_a_schedule_marks_the_slots_that_differ():
     problem = maint_envs.load("Maint/Grouping-v0", **{"draw.scored": 2})
     figure = plot_policy(problem, "minimal")
@@ -190,16 +209,16 @@ def test_a_users_settings_neither_change_a_figure_nor_are_changed():
 
 def test_the_pdf_is_reproducible_and_has_truetype_fonts(tmp_path):
     for name in "ab":
-        page = Page(200)
-        page.paragraph("from $5^ to $6, Öl, насос")
-        save(page.finish(), tmp_path / f"{name}.png")
-    page.figure.savefig(tmp_path / "own.pdf")
+        figure = Sheet(200, 20)
+        figure.add_caption("from $5^ to $6, Öl, насос")
+        save(figure, tmp_path / f"{name}.png")
+    figure.savefig(tmp_path / "own.pdf")
     assert (tmp_path / "a.pdf").read_bytes() == (tmp_path / "b.pdf").read_bytes()
     for name in ("a.pdf", "own.pdf"):
         pdf = (tmp_path / name).read_bytes()
         assert b"/FontFile2" in pdf and b"/Type3" not in pdf
     with mpl.rc_context({"svg.fonttype": "none"}):
-        page.figure.savefig(tmp_path / "own.svg")
+        figure.savefig(tmp_path / "own.svg")
     assert "from $5^ to $6, Öl, насос" in (tmp_path / "own.svg").read_text(encoding="utf-8")
 
 

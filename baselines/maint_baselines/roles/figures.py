@@ -1,23 +1,30 @@
-"""What a model's figures may offer, and the picture of a policy that most models use."""
+"""The figures of policies and solutions, and what they show of a policy's chain."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Generic, Protocol, runtime_checkable
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
+from maint_baselines import checks
+from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.policies import has_memory
-from maint_baselines.roles import D
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.solution import Solution
-from maint_envs.base import Policy
+from maint_envs import TooLargeError, core
+from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows
+from maint_envs.core import Chart, Dynamics, Marks, PolicySummary, Ruler, StateRow, amount, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+E = TypeVar("E", bound=Evaluator[Any])
+_ROWS_ALONE, _ROWS = 12, 6  # of a ranked list, for a single policy and for several
+_TIE = 1e-9  # a loss below this share of the optimum's cost for each decision is rounding
+
 
 class Results(Protocol):
     """What has been worked out for the problem, should a figure need more than it is given."""
-
-    @property
-    def evaluator(self) -> Evaluator[Any]: ...
 
     @property
     def oracle(self) -> Solution: ...
@@ -25,39 +32,241 @@ class Results(Protocol):
     def policy(self, name: str) -> Policy: ...
 
 
-class DrawsPolicies(Protocol):
-    def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
-        """The policies side by side, or None if none of them can be drawn."""
+class Names(Protocol):
+    """What puts a course's states and actions into words: as a rule, finite dynamics."""
+
+    @property
+    def view(self) -> core.View: ...
+
+    @property
+    def action_names(self) -> tuple[str, ...]: ...
 
 
-@runtime_checkable
-class DrawsSolution(Protocol):
-    def draw_solution(self, solution: Solution) -> "dict[str, Figure]":
-        """Figures of a solution other than that of its policy, by name."""
+class Course(NamedTuple):
+    """The decisions that a policy makes of a system, or of one component that it treats alone.
 
+    The arrays have a row for each decision.
 
-class PolicyMaps(Generic[D]):
-    """Where each policy lives and where it errs, along the chain that the evaluator follows.
-
-    Args:
-        evaluator: to follow the chain in place of the problem's own.
+    Attributes:
+        weights: how often each counts in the cost.
+        losses: the regret of each, or None if that is not known.
+        footnote: how they were found, if not from the exact chain.
     """
 
-    def __init__(self, dynamics: D, evaluator: Evaluator[D] | None = None) -> None:
-        self.dynamics, self._evaluator = dynamics, evaluator
+    dynamics: Names
+    states: Array
+    actions: Ints
+    best_actions: Ints
+    weights: Floats
+    losses: Floats | None
+    footnote: str = ""
+
+
+Charter = Callable[[Course, Ints], Chart]  # a course's chart, were these actions taken
+
+
+class Figures(Generic[E]):
+    """Where each policy lives and where it errs, along the chain that the evaluator follows."""
+
+    def __init__(self, evaluator: E) -> None:
+        self.evaluator = evaluator
 
     def remembers(self, policy: Policy) -> bool:
         """Whether the policy has a memory that the evaluator's chain does not hold."""
         return has_memory(policy)
 
-    def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
-        from maint_baselines.roles import portraits  # it imports matplotlib, which is slow
+    def courses(self, policy: Policy, optimum: Solution | None) -> list[Course]:
+        """The policy's decisions, or TooLargeError."""
+        return [follow(self.evaluator, policy, optimum)]
 
-        evaluator = self._evaluator or results.evaluator
-        return portraits.draw(
-            self.dynamics,
-            policies,
-            lambda: results.oracle,
-            lambda policy, optimum: [portraits.follow(evaluator, policy, optimum)],
-            remembers=self.remembers,
+    def charter(self, courses: Sequence[Course]) -> Charter:
+        """The model's own, or else one of the two observed entries that take the most values."""
+        dynamics = courses[0].dynamics
+        assert isinstance(dynamics, Dynamics)
+        if core.ability(dynamics, core.Charts):
+            return _own_chart
+        return _observed_charter(dynamics, np.concatenate([course.states for course in courses]))
+
+    def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
+        """The picture of those policies whose courses can be followed, if there are any."""
+        from maint_envs.figures import policy_picture  # matplotlib is slow to import
+
+        optimum = None
+        with suppress(TooLargeError):
+            optimum = results.oracle
+        courses, omissions = {}, []
+        for name, policy in policies.items():
+            if self.remembers(policy):
+                omissions.append(f"Not drawn: {name}, which has memory.")
+                continue
+            try:
+                parts = self.courses(policy, optimum)
+            except TooLargeError as error:
+                omissions.append(f"Not drawn: {name}, as {error}.")
+                continue
+            if all(len(part.weights) and np.isfinite(part.weights).all() for part in parts):
+                courses[name] = parts
+            else:
+                omissions.append(f"Not drawn: {name}, whose decisions cannot be counted.")
+        if not courses:
+            return None
+
+        every_course = [part for parts in courses.values() for part in parts]
+        charter = self.charter(every_course)
+        length = _ROWS_ALONE if len(courses) == 1 else _ROWS
+        summaries = {
+            name: _summary(parts, charter, optimum, length) for name, parts in courses.items()
+        }
+        chart = charter(every_course[0], every_course[0].actions)
+        footnotes = dict.fromkeys(course.footnote for course in every_course if course.footnote)
+        explanation = _explanation(self.evaluator.dynamics, optimum)
+        return policy_picture(chart, summaries, [explanation, *footnotes, *omissions])
+
+    def draw_solution(self, solution: Solution) -> "dict[str, Figure]":
+        """Figures of a solution other than that of its policy, by name."""
+        return {}
+
+
+def follow(evaluator: Evaluator[Any], policy: Policy, optimum: Solution | None) -> Course:
+    """The policy's course, or TooLargeError."""
+    chain = evaluator.chain(policy)
+    dynamics, taken, weights = chain.table.dynamics, chain.decisions, chain.weights
+    best_actions, losses = taken.actions, None
+    if optimum and policy is optimum.policy:
+        losses = np.zeros(len(weights))
+    elif optimum:
+        with suppress(TooLargeError):
+            cost = sum(chain.split(weights).values())
+            regret = checks.check_regret(evaluator.regret(chain, optimum), cost, optimum)
+            if isinstance(regret, ChainRegret):
+                rounding = _TIE * abs(optimum.cost) * weights / weights.sum()
+                best_actions = regret.best_actions
+                losses = np.where(np.abs(regret.losses) > rounding, regret.losses, 0)
+    states = chain.table.states[taken.states]
+    made = (weights > 0) & ~core.ended(dynamics, states)
+    return Course(
+        dynamics,
+        states[made],
+        taken.actions[made],
+        best_actions[made],
+        weights[made],
+        None if losses is None else losses[made],
+    )
+
+
+def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:
+    if dynamics.episodic:
+        counted = "over an episode"
+    else:
+        counted = "in the long run" if dynamics.discount == 1 else "from the start, discounted"
+    text = (
+        f"Decisions are counted as the cost is: {counted}. A state's regret is what the policy's "
+        f"decisions there add to the {dynamics.criterion.name}, if all later ones are optimal."
+    )
+    if optimum and not (optimum.proven and optimum.close):
+        text += " The optimum here is the oracle's reference policy, which is not proven optimal."
+    if optimum and not optimum.proven:
+        text += " All figures are those of the grid that was solved."
+    return text
+
+
+def _own_chart(course: Course, actions: Ints) -> Chart:
+    assert isinstance(course.dynamics, Dynamics)
+    provider = core.ability(course.dynamics, core.Charts)
+    assert provider is not None
+    return provider.chart(course.states, actions)
+
+
+def _observed_charter(dynamics: Dynamics[Any], visited_states: Array) -> Charter:
+    def entries(states: Ints) -> dict[str, Array]:
+        return dynamics.view.decode(dynamics.view.observe(states))
+
+    visited = entries(visited_states)
+    counts = {name: len(np.unique(values)) for name, values in visited.items()}
+    x_name, *others = sorted(counts, key=lambda name: -counts[name])
+
+    def chart(course: Course, actions: Ints) -> Chart:
+        values = entries(course.states)
+        x, kinds, names = values[x_name][:, None], actions[:, None], dynamics.action_names
+        if not others or counts[others[0]] == 1:
+            return Chart(Ruler(x_name), Ruler("", [""]), names, x, kinds)
+        return Chart(Ruler(x_name), Ruler(others[0]), names, x, kinds, values[others[0]][:, None])
+
+    return chart
+
+
+def _summary(
+    courses: Sequence[Course], charter: Charter, optimum: Solution | None, length: int
+) -> PolicySummary:
+    total_weight = sum(course.weights.sum() for course in courses)
+    marks, visited, costly, differing = [], [], [], 0.0
+    for place, course in enumerate(courses):
+        shares = course.weights / total_weight
+        losses = np.zeros(len(shares)) if course.losses is None else course.losses
+        marks.append(_marks(course, charter, place, shares, losses))
+        most_visited, costliest = _rankings(course, shares, losses, length)
+        visited += most_visited
+        costly += costliest
+        differing += shares[losses != 0].sum()
+    all_marks = Marks(*map(np.concatenate, zip(*marks, strict=True)))
+    regret = float(all_marks.regrets.sum())
+
+    if optimum is None or any(course.losses is None for course in courses):
+        verdict = "Mistakes are not marked: no optimum is known well enough to price them."
+    elif not differing:
+        verdict = f"Costs {optimum.cost:,.6g}, and has no regret."
+    else:
+        share_of_cost = f" ({percent(regret / abs(optimum.cost))})" if optimum.cost else ""
+        verdict = (
+            f"Differs from the optimum in {percent(differing)} of decisions. Their regret adds "
+            f"{amount(regret)}{share_of_cost} to the optimum's cost of {optimum.cost:,.6g}."
         )
+    visited.sort(key=lambda row: -row.share)
+    costly.sort(key=lambda row: -row.regret)
+    return PolicySummary(verdict, all_marks, visited[:length], costly[:length])
+
+
+def _marks(
+    course: Course, charter: Charter, first_strip: int, shares: Floats, losses: Floats
+) -> Marks:
+    """`shares` and `losses` are (decisions,)."""
+    chart = charter(course, course.actions)
+    strips = chart.x.shape[1]
+    blamed = chart.kinds != charter(course, course.best_actions).kinds
+    blamed[~blamed.any(axis=1)] = True  # a difference that has no colour belongs to all
+    fields = np.broadcast_arrays(
+        chart.x,
+        first_strip + np.arange(strips) if chart.y is None else chart.y,
+        chart.kinds,
+        0.0 if chart.notes is None else chart.notes,
+        shares[:, None] / strips,
+        losses[:, None] * blamed / blamed.sum(axis=1, keepdims=True),
+    )
+    return Marks(*(field.ravel() for field in fields))
+
+
+def _rankings(
+    course: Course, shares: Floats, losses: Floats, length: int
+) -> tuple[list[StateRow], list[StateRow]]:
+    """The most visited states, and the costliest. States that look alike count as one."""
+    dynamics = course.dynamics
+    observations = dynamics.view.observe(course.states)
+    _, groups = distinct_rows(observations)
+    visits, regrets = np.bincount(groups, shares), np.bincount(groups, losses)
+
+    def row(group: int) -> StateRow:
+        members = np.flatnonzero(groups == group)
+        actions = course.actions[members]
+        use, lost = np.bincount(actions, shares[members]), np.bincount(actions, losses[members])
+        action = np.abs(lost).argmax() if regrets[group] else use.argmax()
+        name = dynamics.action_names[action]
+        if np.count_nonzero(use) > 1:
+            name += f" ({percent(use[action] / visits[group])} of visits)"
+        member = members[actions == action][0]
+        best = dynamics.action_names[course.best_actions[member]] if regrets[group] else ""
+        state = dynamics.view.describe(observations[member])
+        return StateRow(state, name, best, float(visits[group]), float(regrets[group]))
+
+    most_visited = np.argsort(-visits, kind="stable")[:length]
+    costliest = np.argsort(-regrets, kind="stable")[:length]
+    return list(map(row, most_visited)), [row(group) for group in costliest if regrets[group] > 0]

@@ -1,32 +1,337 @@
 """All the figures of a report."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from typing import Any
 
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from maint_envs.figures import house_style
-from maint_experiments.report import curve_figure, gap_figures, grid_figure
-from maint_experiments.report.panels import policy_styles
-from maint_experiments.report.rows import Results
-from maint_experiments.report.statistics import Overall
+from maint_envs.base import Floats
+from maint_envs.figures import (
+    Sheet,
+    house_style,
+    name_scale,
+    number_scale,
+    panels,
+    text_height,
+    wrap,
+)
+from maint_experiments.figures import (
+    GAP,
+    GAP_FLOOR,
+    GREY,
+    curve_scales,
+    drawable,
+    gap_scale,
+    is_finite,
+    styles_of,
+)
+from maint_experiments.formatting import VISIBLE_GAP
+from maint_experiments.report import grids, statistics
+from maint_experiments.report.results_file import grid_columns
+from maint_experiments.report.rows import (
+    OPTIMAL,
+    Result,
+    Results,
+    agents_in,
+    by_policy,
+    by_task,
+    rules_in,
+)
+from maint_experiments.report.statistics import BEST_HEURISTIC, Overall, best_heuristic, cells
+from maint_experiments.runs import Point
 
+Styles = dict[str, dict[str, Any]]
 GRID = "cost-by-"  # starts the name of a grid's figure
+_MAX_PANELS = 60
+_ORACLE = "the oracle's policy"
+_SCALE = "The axis is logarithmic, and linear below 0.01%."
+_TICK: dict[str, Any] = {"marker": "|", "ls": "", "ms": 14, "mew": 2}
+_WIDTH = 680
+_OPTIMUM = "optimum (the oracle's bound)"
 
 
 @house_style()
 def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
     """By the name of its file, each figure that has something to show."""
-    styles = policy_styles(results.rows)
+    styles = _policy_styles(results.rows)
     figures = {
-        "gaps": gap_figures.gaps(results),
-        "overall": gap_figures.overall(summaries, styles) if summaries else None,
-        "profiles": gap_figures.profiles(summaries, styles) if summaries else None,
-        "curves": curve_figure.curves(results),
+        "gaps": gaps(results),
+        "overall": overall(summaries, styles) if summaries else None,
+        "profiles": profiles(summaries, styles) if summaries else None,
+        "curves": curves(results),
     }
-    for number, key in enumerate(grid_figure.numeric_keys(results.rows), 1):
+    for number, key in enumerate(grids.numeric_keys(results.rows), 1):
         name = GRID + re.sub(r"[^a-z0-9_]+", "-", key.lower()).strip("-")[-80:]
-        figures[f"{name}-{number}" if name in figures else name] = grid_figure.cost_against(
-            results, key
-        )
+        figures[f"{name}-{number}" if name in figures else name] = cost_against(results, key)
     return {name: figure for name, figure in figures.items() if figure}
+
+
+@house_style()
+def gaps(results: Results) -> Figure | None:
+    """Every run's gap: a row for each task, or for each policy if there is one task."""
+    tasks = {
+        task: rows
+        for task, rows in by_task(results.rows).items()
+        if any(is_finite(row.gap) for row in rows)
+    }
+    if not tasks:
+        return None
+    styles = _policy_styles(results.rows)
+    if len(tasks) == 1:
+        figure, caption = _gaps_by_policy(next(iter(tasks.values())), styles)
+    else:
+        figure, caption = _gaps_by_task(list(tasks.values()), styles)
+    figure.axes[0].set_xlabel(GAP)
+    gap_scale(figure.axes[0], "x")
+    if blank := sum(not is_finite(row.gap) for row in results.rows):
+        caption += f" Not drawn, as their gap is infinite, unknown or withheld: {blank:,} runs."
+    figure.add_caption(f"{caption} {_SCALE}")
+    return figure
+
+
+def _gaps_by_policy(rows: Sequence[Result], styles: Styles) -> tuple[Sheet, str]:
+    runs_of = by_policy(rows)
+    policies = [cell.policy for cell in cells(rows) if cell.policy != OPTIMAL] or [OPTIMAL]
+    if OPTIMAL not in policies and _is_visible(runs_of.get(OPTIMAL, [])):
+        policies.insert(0, OPTIMAL)
+    shown = policies[:_MAX_PANELS]
+    names = [_ORACLE if name == OPTIMAL else name for name in shown]
+    figure, edges = _named_rows(names, 23, wrap(rows[0].task, _WIDTH - 240))
+    (axis,) = figure.axes
+    for policy, middle in zip(shown, edges.mean(axis=1), strict=True):
+        run_gaps = drawable(row.gap for row in runs_of[policy])
+        style: dict[str, Any] = _TICK | {"color": GREY}
+        if policy in styles:
+            style = styles[policy] | {"ls": "", "ms": 6, "alpha": 0.7}
+        axis.plot(run_gaps, [middle] * len(run_gaps), label=policy, **style)
+    return figure, f"A point is one run, and a grey bar a heuristic.{_cut_off(len(policies))}"
+
+
+def _gaps_by_task(tasks: Sequence[Sequence[Result]], styles: Styles) -> tuple[Sheet, str]:
+    shown = tasks[:_MAX_PANELS]
+    figure, edges = _named_rows([rows[0].task for rows in shown], min(19 + 5 * len(styles), 86))
+    (axis,), middles = figure.axes, edges.mean(axis=1)
+    entries: dict[str, Artist] = {}
+    heuristic_names = []
+    for place, rows in enumerate(shown):
+        runs_of = by_policy(rows)
+        heights = np.linspace(edges[place, 0], edges[place, 1], len(styles) + 2)[1:-1]
+        for (policy, style), height in zip(styles.items(), heights, strict=True):
+            if run_gaps := drawable(row.gap for row in runs_of.get(policy, [])):
+                points: dict[str, Any] = style | {"ls": "", "ms": 5, "alpha": 0.7, "label": policy}
+                (entries[policy],) = axis.plot(run_gaps, [height] * len(run_gaps), **points)
+        best = best_heuristic(rows)
+        heuristic_names.append(best.policy if best else "")
+        marks = {BEST_HEURISTIC: ([best] if best else [], GREY)}
+        if _is_visible(runs_of.get(OPTIMAL, [])):
+            marks[_ORACLE] = runs_of[OPTIMAL], "black"
+        for label, (runs, colour) in marks.items():
+            for gap in drawable(row.gap for row in runs):
+                (entries[label],) = axis.plot(gap, middles[place], color=colour, **_TICK)
+    caption = "A point is one run. An agent without points on a task was not run on it."
+    if any(heuristic_names):
+        right = axis.secondary_yaxis("right")
+        right.set_ticks(middles, [wrap(name, 144) for name in heuristic_names], color=GREY)
+        right.tick_params(length=0)
+        right.spines[:].set_visible(False)
+        caption += " Each task's best heuristic is named on the right."
+    order = [*styles, BEST_HEURISTIC, _ORACLE]
+    figure.add_legend({label: entries[label] for label in order if label in entries})
+    return figure, caption + _cut_off(len(tasks))
+
+
+def _named_rows(
+    names: Sequence[str], least_height: float, title: str = "", widths: Sequence[int] = (1,)
+) -> tuple[Sheet, Floats]:
+    """A figure of panels that share these rows, and each row's top and bottom, `(rows, 2)`."""
+    labels = [wrap(name, 200) for name in names]
+    heights = np.array([max(text_height(label) + 9, least_height) for label in labels])
+    edges = np.column_stack([heights.cumsum() - heights, heights.cumsum()])
+    figure = Sheet(_WIDTH, 45 + text_height(title) + heights.sum())
+    figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
+    for axis in figure.axes:
+        axis.tick_params(axis="y", length=0)
+        for top, bottom in edges[1::2]:
+            axis.axhspan(top, bottom, color="0.96", zorder=0)
+    figure.axes[0].set_yticks(edges.mean(axis=1), labels)
+    figure.axes[0].set(title=title, ylim=(heights.sum(), 0))
+    return figure, edges
+
+
+def _is_visible(optimal: Sequence[Result]) -> bool:
+    return any((row.gap or 0) > VISIBLE_GAP for row in optimal)
+
+
+def overall(summaries: Sequence[Overall], styles: Styles) -> Figure:
+    figure, edges = _named_rows([summary.policy for summary in summaries], 25, widths=(3, 2))
+    axes = figure.axes
+    for middle, summary in zip(edges.mean(axis=1), summaries, strict=True):
+        style: dict[str, Any] = styles.get(summary.policy, {"color": GREY, "marker": "o"})
+        for axis, estimate in zip(axes, (summary.gap, summary.closed), strict=True):
+            if estimate and is_finite(estimate.value):
+                axis.plot(estimate.value, middle, **style)
+                if estimate.interval:
+                    band: dict[str, Any] = {"lw": 7, "alpha": 0.35, "solid_capstyle": "butt"}
+                    axis.plot(estimate.interval, [middle] * 2, color=style["color"], **band)
+    axes[0].set_xlabel("gap, interquartile mean")
+    gap_scale(axes[0], "x")
+    axes[1].set_xlabel("closed, interquartile mean")
+    number_scale(axes[1].xaxis)
+    axes[1].grid(axis="x")
+    figure.add_caption(
+        "A band is a 95% interval over the seeds. There is none with fewer than "
+        f"{statistics.MIN_SEEDS} seeds, equal runs or an infinite cost. A blank is a value that is "
+        "infinite or unknown. The best heuristic is each task's own, as the table names it."
+    )
+    return figure
+
+
+def profiles(summaries: Sequence[Overall], styles: Styles) -> Figure:
+    figure = Sheet(_WIDTH, 280)
+    axis = figure.subplots()
+    run_gaps = np.concatenate([task for summary in summaries for task in summary.gaps])
+    run_gaps = run_gaps[np.isfinite(run_gaps)]
+    levels = np.unique(np.r_[0, run_gaps.clip(0), 1.5 * run_gaps.max(initial=GAP_FLOOR)])
+    entries: dict[str, Artist] = {}
+    for summary in summaries:
+        style: dict[str, Any] = styles.get(summary.policy, {"color": GREY, "ls": "--"})
+        style = {**style, "marker": ""}
+        shares = statistics.profile(summary.gaps, levels)
+        (entries[summary.policy],) = axis.step(levels, shares, where="post", **style)
+    axis.set(xlabel=GAP, ylabel="share of runs within that gap", ylim=(0, 1.02))
+    gap_scale(axis, "x")
+    figure.add_legend(entries)
+    figure.add_caption(f"Higher is better. Every task weighs the same. {_SCALE}")
+    return figure
+
+
+@house_style()
+def curves(results: Results) -> Figure | None:
+    """A panel for each task that has a curve: of gaps, or of costs if it has no gaps."""
+    tasks = [rows for rows in by_task(results.rows).values() if any(map(results.curve, rows))]
+    if not tasks:
+        return None
+    shown = tasks[:_MAX_PANELS]
+    styles = _policy_styles(results.rows)
+    figure, axes = panels([_title(rows, results) for rows in shown])
+    entries: dict[str, Artist] = {}
+    for axis, rows in zip(axes, shown, strict=True):
+        measure = "gap" if any(is_finite(row.gap) for row in rows) else "cost"
+        for policy, runs in by_policy(rows).items():
+            if policy not in styles:
+                continue
+            style: dict[str, Any] = styles[policy] | {"label": policy}
+            run_curves = [results.curve(run) for run in runs]
+            final = np.median(drawable(getattr(run, measure) for run in runs))
+            if all(run_curves):
+                steps, values = _aligned(run_curves, measure)
+                entries[policy] = _median_line(axis, steps, values.T, style)
+            elif is_finite(final) and runs[0].own_rule:
+                style["marker"] = ""
+                entries[policy] = axis.axhline(final, lw=1.2, **style)
+            elif is_finite(final):
+                budget = np.median([run.steps or 0 for run in runs])
+                style["ls"] = ""
+                (mark,) = axis.plot(budget, final, ms=7, mfc="none", **style)
+                entries.setdefault(policy, mark)
+        best = best_heuristic(rows)
+        if best and is_finite(level := getattr(best, measure)):
+            line = axis.axhline(level, color=GREY, ls="--", lw=1)
+            entries["best heuristic, named in the title"] = line
+        curve_scales(axis, measure, [row.steps for row in rows if row.steps])
+    figure.add_legend(entries)
+    figure.add_caption(
+        "A line is the median over the seeds, and its band their range. It is blank where a seed "
+        "has no finite score. An agent read from a CSV file, as the reference is, has no curve: a "
+        "hollow mark is its final median. Level lines are the best heuristic and any rules."
+        + _cut_off(len(tasks))
+    )
+    return figure
+
+
+def _title(rows: Sequence[Result], results: Results) -> str:
+    """It says which of the curves are simulated."""
+    curved = [row for row in rows if results.curve(row)]
+    simulated = dict.fromkeys(row.policy for row in curved if not row.exact)
+    remarks = []
+    if simulated:
+        is_all = not any(row.exact for row in curved)
+        remarks.append("simulated" if is_all else f"simulated: {', '.join(simulated)}")
+    if best := best_heuristic(rows):
+        remarks.append(f"heuristic: {best.policy}")
+    return f"{rows[0].task} ({'; '.join(remarks)})" if remarks else rows[0].task
+
+
+def _aligned(run_curves: Sequence[Sequence[Point]], measure: str) -> tuple[Floats, Floats]:
+    """The longest curve's steps, `(checkpoints,)`, and all values there, `(runs, checkpoints)`.
+
+    Before a run's first checkpoint its value is NaN; after its last, it is its final one.
+    """
+    steps = np.array([point.steps for point in max(run_curves, key=len)], float)
+    steps = np.unique(np.r_[steps, max(curve[-1].steps for curve in run_curves)])
+    values = []
+    for curve in run_curves:
+        scores = drawable(getattr(point, measure) for point in curve)
+        values.append(np.interp(steps, [point.steps for point in curve], scores, left=np.nan))
+    return steps, np.array(values)
+
+
+@house_style()
+def cost_against(results: Results, heading: str) -> Figure:
+    """`heading` is one of `grids.numeric_keys`."""
+    rows = results.rows
+    over, key = next(column for column, name in grid_columns(rows).items() if name == heading)
+    all_panels = grids.panels(rows, over, key)
+    names = dict.fromkeys(name for panel in all_panels for name in panel.lines)
+    styles = _policy_styles(rows) if over == "problem" else styles_of(names)
+    shown = all_panels[:_MAX_PANELS]
+    figure, axes = panels([panel.title for panel in shown])
+    entries: dict[str, Artist] = {}
+    markers = cycle("x+1234")  # of the heuristics
+    for axis, panel in zip(axes, shown, strict=True):
+        values = sorted(panel.tasks)
+        for policy, points in (panel.lines | grids.best_heuristics(panel.tasks)).items():
+            if policy not in styles:
+                styles[policy] = {"color": GREY, "ls": "--", "lw": 1, "marker": next(markers)}
+            costs = [[run.cost for run in points.get(value, [])] or [np.nan] for value in values]
+            entries[policy] = _median_line(axis, values, costs, styles[policy] | {"label": policy})
+        firsts = (panel.tasks[value][0] for value in values)
+        bounds = drawable(row.optimal_cost if row.lower is None else row.lower for row in firsts)
+        if any(map(is_finite, bounds)):
+            (entries[_OPTIMUM],) = axis.plot(values, bounds, "k.-", lw=1, label=_OPTIMUM, zorder=1)
+        if values[0] > 0 and values[-1] > 20 * values[0]:
+            axis.set_xscale("log")
+            axis.minorticks_off()
+        name_scale(axis.xaxis, [f"{value:z,.12g}" for value in values], values)
+        number_scale(axis.yaxis)
+        axis.grid(axis="y")
+        axis.set(xlabel=wrap(key, figure.width / min(len(axes), 3) - 100), ylabel="cost")
+    figure.add_legend(entries)
+    figure.add_caption(
+        "An agent's line is its median over the seeds, and its band their range. It is blank where "
+        "there is no run or no finite cost. Grey lines are the heuristics that are best somewhere."
+        + _cut_off(len(all_panels))
+    )
+    return figure
+
+
+def _policy_styles(rows: Sequence[Result]) -> Styles:
+    return styles_of([*agents_in(rows), *rules_in(rows)])
+
+
+def _median_line(axis: Axes, places: Any, runs: Iterable[Any], style: dict[str, Any]) -> Artist:
+    """The median of the `runs` at each place, in a band of their range."""
+    spreads = [(np.median(values), np.min(values), np.max(values)) for values in runs]
+    median, low, high = map(drawable, zip(*spreads, strict=True))
+    axis.fill_between(places, low, high, color=style["color"], alpha=0.18, lw=0)
+    return axis.plot(places, median, ms=4, **style)[0]
+
+
+def _cut_off(count: int) -> str:
+    """For the caption of a figure that has this many panels or rows to show."""
+    return f" Only the first {_MAX_PANELS} of {count:,} are shown." if count > _MAX_PANELS else ""

@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 
 def plot_gaps(*sources: str | os.PathLike[str]) -> "Figure":
     """Every run's gap. The sources are those of `maint report`: folders, CSV files, "reference"."""
-    from maint_experiments.report.gap_figures import gaps
+    from maint_experiments.report.figures import gaps
 
     return _required(gaps(_read(sources)), "no run has a gap, as no optimum is known")
 
 
 def plot_curves(*sources: str | os.PathLike[str]) -> "Figure":
     """The learning curves in the folders, beside the final scores from any other sources."""
-    from maint_experiments.report.curve_figure import curves
+    from maint_experiments.report.figures import curves
 
     return _required(curves(_read(sources)), "no learning curves: give a folder of trained agents")
 
@@ -34,7 +34,8 @@ def plot_grid(*sources: str | os.PathLike[str], key: str | None = None) -> "Figu
     """
     from maint_envs import InputError
     from maint_envs.base import choose
-    from maint_experiments.report.grid_figure import cost_against, numeric_keys
+    from maint_experiments.report.figures import cost_against
+    from maint_experiments.report.grids import numeric_keys
 
     results = _read(sources)
     keys = numeric_keys(results.rows)

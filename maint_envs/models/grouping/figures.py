@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -17,13 +16,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from maint_envs.figures import Page
+    from maint_envs.figures import Sheet
 
 HEADER = ("component", "group", "status", "action", "slot", "cost")
 _ROOMY_ROWS, _ROOMY_COLUMNS = 24, 18  # up to which the figure grows, and shows each cost
 _OPACITY = 0.55
 _CELL_WIDTH, _CELL_HEIGHT = 42, 22  # points
-_NAME_WIDTH, _SLOT_WIDTH, _GAP = 110, 70, 24
 _COLOURS = 10  # after which those of the groups repeat
 
 
@@ -31,10 +29,11 @@ class GroupingFigures(Provider[GroupingDynamics]):
     """An episode is rendered as its schedule so far."""
 
     def text(self, times: Floats, states: Array, actions: Ints) -> str:
-        return schedule_text(self.dynamics, states[-1])
+        rows = [list(map(str, row)) for row in schedule_rows(self.dynamics, states[-1])]
+        return aligned("Schedule", [HEADER, *rows])
 
     def figure(self, times: Floats, states: Array, actions: Ints) -> Figure:
-        return schedule_figure(self.dynamics, {"": states[-1]})
+        return schedule_figure(self.dynamics, {"Schedule": states[-1]})
 
 
 def schedule_rows(dynamics: GroupingDynamics, state: Any) -> list[list[Any]]:
@@ -60,43 +59,27 @@ def _rounded(cost: float) -> float:
     return round(cost, 2) if cost >= 1 else float(f"{cost:.5g}")
 
 
-def schedule_text(dynamics: GroupingDynamics, state: Array) -> str:
-    rows = [list(map(str, row)) for row in schedule_rows(dynamics, state)]
-    return aligned("Schedule", [HEADER, *rows])
-
-
 def schedule_figure(
     dynamics: GroupingDynamics, states: Mapping[str, Any], optimal: Any = None
 ) -> Figure:
     """A panel of jobs by slots for each state, marked where it differs from the `optimal` one."""
-    from maint_envs.figures import LINE, MARGIN, SIZE, Page, literal, shorten  # slow to import
+    from maint_envs.figures import Sheet, add_heading, name_scale  # slow to import
 
-    network = dynamics.network
-    names = [
-        literal(shorten(name, _NAME_WIDTH, SIZE)) for name in (*network.names, *network.postponed)
-    ]
-    slots = [literal(shorten(name, _SLOT_WIDTH, SIZE)) for name in dynamics.action_names]
+    jobs, slots = (*dynamics.network.names, *dynamics.network.postponed), dynamics.action_names
     width = max(280, _CELL_WIDTH * min(len(slots), _ROOMY_COLUMNS))
-    height = _CELL_HEIGHT * min(max(len(names), 1), _ROOMY_ROWS)
-    left = MARGIN + _NAME_WIDTH + 6
-    page = Page(left + len(states) * (width + _GAP))
-    row_stride, column_stride = (
-        math.ceil(LINE * max(len(names), 1) / height),
-        math.ceil(LINE * len(slots) / width),
-    )
-    top = page.top + 2 * LINE + 6
-    for place, (title, state) in enumerate(states.items()):
-        panel_left = left + place * (width + _GAP)
-        page.heading(panel_left, page.top + LINE / 2, title or "Schedule", width)
-        page.text(panel_left, page.top + 1.5 * LINE + 2, _verdict(dynamics, state, optimal))
-        panel = page.panel(panel_left, top, width, height)
-        panel.set_xticks(range(0, len(slots), column_stride), slots[::column_stride], rotation=90)
-        panel.set_yticks(range(0, len(names), row_stride), names[::row_stride])
-        panel.tick_params(labelleft=place == 0)
+    height = _CELL_HEIGHT * min(max(len(jobs), 1), _ROOMY_ROWS)
+    figure = Sheet(135 + len(states) * 1.05 * width, height + 155)
+    _explain(figure, dynamics, compared=optimal is not None and len(states) > 1)
+    panels = figure.subplots(1, len(states), squeeze=False, gridspec_kw={"wspace": 0.07})[0]
+    figure.fix_margins(left=120, right=15, top=40, bottom=115)
+    for panel, (title, state) in zip(panels, states.items(), strict=True):
+        add_heading(panel, title, _verdict(dynamics, state, optimal), width)
+        name_scale(panel.xaxis, slots)
+        name_scale(panel.yaxis, jobs)
+        panel.tick_params(axis="x", labelrotation=90)
+        panel.label_outer()
         _draw_schedule(panel, dynamics, state, optimal)
-    page.top = top + height + _SLOT_WIDTH + LINE
-    _draw_legend(page, dynamics, compared=optimal is not None and len(states) > 1)
-    return page.finish()
+    return figure
 
 
 def _verdict(dynamics: GroupingDynamics, state: Any, optimal: Any) -> str:
@@ -108,28 +91,25 @@ def _verdict(dynamics: GroupingDynamics, state: Any, optimal: Any) -> str:
     return f"{verdict}, of which regret {cost_text(excess, 1, ',')}"
 
 
-def _draw_legend(page: Page, dynamics: GroupingDynamics, compared: bool) -> None:
-    from maint_envs.figures import RED
+def _explain(figure: Sheet, dynamics: GroupingDynamics, compared: bool) -> None:
+    from maint_envs.figures import RED, symbol
 
-    square: dict[str, Any] = {"marker": "s", "ms": 8}
-    entries = [
-        (f"group {name}", square | {"color": _colour(group), "mec": "none"})
+    entries = {
+        f"group {name}": symbol("s", f"C{group}", alpha=_OPACITY, mec="none")
         for group, name in enumerate(dynamics.problem.groups[:_COLOURS])
-    ]
+    }
     if dynamics.network.fixed:
-        entries.append(("fixed beforehand", square | {"mfc": "none", "mec": "black"}))
+        entries["fixed beforehand"] = symbol("s", "black", mfc="none")
     if compared:
-        entries.append(
-            ("the optimum's slot, where it differs", square | {"mfc": "none", "mec": RED})
-        )
-    page.key(entries)
+        entries["the optimum's slot, where it differs"] = symbol("s", RED, mfc="none")
+    figure.add_legend(entries)
     text = (
         "Colour: the slot chosen. Number: the job's own cost in that slot, or a dot where numbers "
         "have no room. Blank: the job cannot take that slot."
     )
     if len(dynamics.problem.groups) > _COLOURS:
         text += f" The colours repeat after {_COLOURS} groups."
-    page.paragraph(text + (" This is one instance of many." if dynamics.problem.draw else ""))
+    figure.add_caption(text + (" This is one instance of many." if dynamics.problem.draw else ""))
 
 
 def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any, optimal: Any) -> None:
@@ -142,15 +122,16 @@ def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any, optimal:
     if height <= _ROOMY_ROWS and width <= _ROOMY_COLUMNS:
         for job, column in zip(jobs.tolist(), columns.tolist(), strict=True):
             cost = cost_text(state["cost"][job, column], 0)
-            size = min(SIZE, 0.85 * _CELL_WIDTH / text_width(cost, 1))
+            size = SIZE * min(1, 0.85 * _CELL_WIDTH / text_width(cost))
             panel.text(column, job, cost, ha="center", va="center", fontsize=size)
     else:
         panel.plot(columns, jobs, ".", color="grey", ms=2)
 
     for job in range(state["next"]):
-        colour, edge = _colour(state["group"][job]), "black" if job < network.fixed else "none"
+        colour = f"C{state['group'][job]}", _OPACITY
+        edge = "black" if job < network.fixed else "none"
         left = state["column"][job] - 0.45
-        panel.barh(job, width=0.9, height=0.8, left=left, color=colour, ec=edge)
+        panel.barh(job, width=0.9, height=0.8, left=left, fc=colour, ec=edge)
         if optimal is not None and optimal["column"][job] != state["column"][job]:
             left = optimal["column"][job] - 0.45
             panel.barh(job, width=0.9, height=0.8, left=left, fill=False, ec=RED, lw=1.3)
@@ -158,11 +139,5 @@ def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any, optimal:
         first, last = len(network.names), height - 1
         panel.axhspan(first - 0.4, last + 0.4, color="whitesmoke")
         middle = (width - 1) / 2, (first + last) / 2
-        panel.text(*middle, "postponed", ha="center", va="center", color="grey", fontsize=SIZE)
+        panel.text(*middle, "postponed", ha="center", va="center", color="grey")
     panel.set(xlim=(-0.6, width - 0.4), ylim=(height - 0.4, -0.6))
-
-
-def _colour(group: int) -> tuple[float, float, float, float]:
-    from matplotlib.colors import to_rgba  # slow to import
-
-    return to_rgba(f"C{group}", _OPACITY)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,12 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from maint_envs.figures import Page
-
 SHOWN = 12  # components
 _MARKS = ("o", "#009E73"), ("D", "#E69F00"), ("s", "#AA4499"), ("^", "#332288"), ("P", "#8C6D1F")
-# In points. They are fixed, so that all frames of a video have one size.
-_WIDTH, _NAME_WIDTH, _LEFT, _RIGHT, _ROW, _STRIP, _GAP = 600, 80, 150, 20, 46, 12, 9
 
 
 class StructureFigures(Provider[StructureDynamics]):
@@ -43,49 +40,36 @@ class StructureFigures(Provider[StructureDynamics]):
         return aligned(title, [list(row) for row in zip(*columns, strict=True)])
 
     def figure(self, times: Floats, states: Floats, actions: Ints) -> Figure:
-        from maint_envs.figures import LINE, MARGIN, RED, SIZE, Page, number_ticks  # slow
+        from maint_envs.figures import RED, episode_rows, symbol  # slow to import
 
-        dynamics, page, width = self.dynamics, Page(_WIDTH), _WIDTH - _LEFT - _RIGHT
+        dynamics = self.dynamics
         parts, interval = dynamics.components[:SHOWN], dynamics.problem.interval
-        omitted = f" (the first {SHOWN})" if len(dynamics.components) > SHOWN else ""
-        title = f"Beliefs, readings and actions of the components{omitted}"
-        page.heading(MARGIN, page.top + LINE / 2, title, _WIDTH - 2 * MARGIN)
-        page.top += 2 * LINE
-        start = times[0] - interval / 2
-        end = start + max(len(times), HISTORY + 1) * interval
-        ticks, labels = number_ticks(start, end, width, SIZE)
-
-        def row(name: str, height: float) -> Axes:
-            axis = page.panel(_LEFT, page.top, width, height)
-            _name(page, name, page.top + height / 2)
-            axis.set(xlim=(start, end), xticks=ticks, xticklabels=[])
-            page.top += height + _GAP
-            return axis
-
         names = (name for part in parts for name in part.action_names[1:])
-        marks = {name: _MARKS[n % len(_MARKS)] for n, name in enumerate(dict.fromkeys(names))}
-        for number, part in enumerate(parts):
-            axis = row(part.name, _ROW + _STRIP)
+        marks = dict(zip(dict.fromkeys(names), cycle(_MARKS)))
+        omitted = f" (the first {SHOWN})" if len(dynamics.components) > SHOWN else ""
+        caption = "The darker a level, the likelier it is. Above the band is the action."
+        if any(part.takes_readings.any() for part in parts):
+            caption += " Below it is the reading that led to the belief."
+        figure = episode_rows(
+            f"Beliefs, readings and actions of the components{omitted}",
+            [*(part.name for part in parts), "chance that the system is down"],
+            {name: symbol(*style) for name, style in marks.items()},
+            caption,
+        )
+        *bands, system = figure.axes
+        start = times[0] - interval / 2
+        for number, (axis, part) in enumerate(zip(bands, parts, strict=True)):
             _draw_beliefs(axis, part, dynamics.columns.split(states)[number], start, interval)
             for time, reading in zip(times, self._readings(states, number), strict=True):
                 if reading != NO_READING:
-                    axis.text(time, -0.13, str(reading), ha="center", va="center", size=SIZE - 1)
+                    axis.text(time, -0.13, str(reading), ha="center", va="center", size=7.5)
             for action, name in enumerate(part.action_names[1:], 1):
                 taken, (marker, colour) = times[:-1][actions[:, number] == action], marks[name]
                 axis.plot(taken, np.full(len(taken), 1.13), marker, color=colour, ms=4.5)
-        axis = row("chance that the system is down", _ROW / 1.5)
-        axis.bar(times, self._down(states), 0.8 * interval, color=RED)
-        axis.set(ylim=(0, 1), yticks=[0, 1], xticklabels=labels)
-        page.top += 1.5 * LINE
-        page.text(_LEFT + width / 2, page.top, "time since the first decision", ha="center")
-        page.top += LINE
-        _legend(page, marks)
-        readings = any(part.takes_readings.any() for part in parts)
-        below = " Below it is the reading that led to the belief." if readings else ""
-        page.paragraph(
-            f"The darker a level, the likelier it is. Above the band is the action.{below}"
-        )
-        return page.finish()
+        system.bar(times, self._down(states), 0.8 * interval, color=RED)
+        end = start + max(len(times), HISTORY + 1) * interval
+        system.set(xlim=(start, end), ylim=(0, 1), yticks=[0, 1])
+        return figure
 
     def _down(self, states: Floats) -> Floats:
         beliefs = self.dynamics.columns.split(states)
@@ -107,19 +91,11 @@ def _cell(part: HiddenComponent, belief: Floats, reading: int, action: int) -> s
     return " ".join([*words, part.action_names[action]] if action else words)
 
 
-def _name(page: Page, name: str, middle: float) -> None:
-    from maint_envs.figures import LINE, MARGIN, SIZE, wrap  # slow to import
-
-    lines = wrap(name, _NAME_WIDTH, SIZE)
-    for place, line in enumerate(lines):
-        page.text(MARGIN, middle + (place - (len(lines) - 1) / 2) * LINE, line)
-
-
 def _draw_beliefs(
     axis: Axes, part: HiddenComponent, beliefs: Floats, start: float, interval: float
 ) -> None:
     """A band from 0 to 1, whose top row is the failed level, with room above and below it."""
-    from matplotlib import colormaps  # slow to import
+    from maint_envs.figures import wrap  # slow to import
 
     failed_height = max(1 / part.levels, 0.2)
     levels = np.r_[np.linspace(0, 1 - failed_height, part.levels), 1]
@@ -128,23 +104,8 @@ def _draw_beliefs(
         (beliefs[:, :-1], levels[:-1], "Blues"),
         (beliefs[:, -1:], levels[-2:], "Oranges"),
     ):
-        axis.pcolormesh(times, edges, rows.T, cmap=colormaps[shades], vmin=0, vmax=1.2)
+        axis.pcolormesh(times, edges, rows.T, cmap=shades, vmin=0, vmax=1.2)
     lowest = min(levels[1] / 2, 0.1) if part.levels > 5 else levels[1] / 2
-    axis.set_yticks([lowest, 1 - failed_height / 2], [part.level_names[0], "failed"])
+    names = wrap(part.level_names[0], 65, most=1), "failed"
+    axis.set_yticks([lowest, 1 - failed_height / 2], names)
     axis.set_ylim(-0.27, 1.27)
-
-
-def _legend(page: Page, marks: dict[str, tuple[str, str]]) -> None:
-    from maint_envs.figures import LINE, MARGIN, SIZE, shorten, text_width  # slow to import
-
-    left = float(MARGIN)
-    for name, (marker, colour) in marks.items():
-        label = shorten(name, 160, SIZE)
-        if left + text_width(label, SIZE) + 12 > _WIDTH - MARGIN:
-            left, page.top = MARGIN, page.top + LINE
-        axis = page.panel(left, page.top, 10, LINE)
-        axis.plot(0, 0, marker, color=colour, ms=4.5)
-        axis.set_axis_off()
-        page.text(left + 12, page.top + LINE / 2, label)
-        left += text_width(label, SIZE) + 28
-    page.top += LINE + 2

@@ -1,7 +1,7 @@
 """What figures show of two components."""
 
-from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import Chart, Provider, Ruler, Trace
+from maint_envs.base import Array, Ints
+from maint_envs.core import Chart, Provider, Ruler, Trace, amount
 from maint_envs.models.two_component.dynamics import GridDynamics, TwoComponentDynamics
 
 
@@ -24,7 +24,7 @@ class GridFigures(Provider[GridDynamics]):
             dynamics.component_names, dynamics.view.points, dynamics.thresholds, strict=True
         )
         x_ruler, y_ruler = (
-            Ruler(f"wear of {name}", ["new", *_amounts(points[1:-1] * threshold), "failed"])
+            Ruler(f"wear of {name}", ["new", *map(amount, points[1:-1] * threshold), "failed"])
             for name, points, threshold in by_component
         )
         return Chart(
@@ -37,7 +37,3 @@ class GridFigures(Provider[GridDynamics]):
             notes=dynamics.waits[dynamics.wait[actions, None]],
             note_name="time until the next inspection",
         )
-
-
-def _amounts(wear: Floats) -> list[str]:
-    return [f"{float(f'{level:.3g}'):,.9g}" for level in wear]

@@ -18,6 +18,6 @@ def assemble(dynamics: FleetDynamics) -> Baselines[FleetDynamics]:
         evaluator=evaluator,
         heuristics=FleetHeuristics(dynamics),
         listing=FleetListing(evaluator),
-        figures=FleetFigures(dynamics),
+        figures=FleetFigures(evaluator),
         adviser=FleetAdviser(evaluator),
     )

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from maint_baselines.models.grouping.instances import Instances
 from maint_baselines.policies import has_memory
-from maint_baselines.roles.figures import Results
+from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.figures import Figures, Results
 from maint_envs import TooLargeError
 from maint_envs.base import Policy
 from maint_envs.models.grouping import schedule_figure
@@ -15,13 +16,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class GroupingFigures:
+class GroupingFigures(Figures[Evaluator[Any]]):
     def __init__(self, instances: Instances) -> None:
+        super().__init__(Evaluator(instances.dynamics))
         self._instances = instances
 
     def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
-        from maint_envs.figures import house_style  # matplotlib is slow to import
-
         states = {}
         for name, policy in policies.items():
             if not has_memory(policy):
@@ -32,8 +32,7 @@ class GroupingFigures:
         optimal = None
         with suppress(TooLargeError):
             optimal = self._first_schedule(results.oracle.policy)
-        with house_style():
-            return schedule_figure(self._instances.dynamics, states, optimal)
+        return schedule_figure(self._instances.dynamics, states, optimal)
 
     def _first_schedule(self, policy: Policy) -> Any:
         return self._instances.run(policy, self._instances.starts[:1]).final[0]

@@ -1,7 +1,6 @@
 """Backward induction with sharper bounds, and three rules for when to plan."""
 
 from maint_baselines.baselines import Baselines
-from maint_baselines.models.plan_or_postpone.figures import PlanOrPostponeFigures
 from maint_baselines.models.plan_or_postpone.heuristics import PlanOrPostponeHeuristics
 from maint_baselines.models.plan_or_postpone.listing import PlanOrPostponeListing
 from maint_baselines.models.plan_or_postpone.oracle import PlanOrPostponeOracle
@@ -14,5 +13,4 @@ def assemble(dynamics: PlanOrPostponeDynamics) -> Baselines[PlanOrPostponeDynami
         oracle=PlanOrPostponeOracle(dynamics),
         heuristics=PlanOrPostponeHeuristics(dynamics),
         listing=PlanOrPostponeListing(dynamics),
-        figures=PlanOrPostponeFigures(dynamics),
     )

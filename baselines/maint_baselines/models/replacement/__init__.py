@@ -21,6 +21,6 @@ def assemble(dynamics: ReplacementDynamics) -> Baselines[ReplacementDynamics]:
         evaluator=oracle.evaluator,
         heuristics=ReplacementHeuristics(oracle.evaluator),
         listing=ReplacementListing(oracle),
-        figures=ReplacementFigures(dynamics),
+        figures=ReplacementFigures(oracle.evaluator),
         adviser=ReplacementAdviser(oracle),
     )

@@ -1,21 +1,17 @@
 """The map of actions, on the grid that was solved."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
 from maint_baselines.models.two_component.grids import Grids
 from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.figures import PolicyMaps, Results
+from maint_baselines.roles.figures import Course, Figures, follow
+from maint_baselines.solution import Solution
 from maint_envs.base import Policy
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from maint_envs.models.two_component import TwoComponentDynamics
 
 
-class TwoComponentFigures:
+class TwoComponentFigures(Figures[Evaluator[TwoComponentDynamics]]):
     def __init__(self, grids: Grids) -> None:
+        super().__init__(Evaluator(grids.dynamics))
         self._grids = grids
 
-    def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
-        grid = self._grids.reference
-        return PolicyMaps(grid, Evaluator(grid)).draw(policies, results)
+    def courses(self, policy: Policy, optimum: Solution | None) -> list[Course]:
+        return [follow(Evaluator(self._grids.reference), policy, optimum)]
