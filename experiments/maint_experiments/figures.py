@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from maint_baselines import Score
-from maint_envs.figures import house_style, name_scale, number_scale, panels
+from maint_envs.figures import house_style, number_scale, panels
 from maint_experiments.runs import Point
 
 GAP = "gap to the oracle's bound"
@@ -123,9 +123,10 @@ def gap_scale(axis: Axes, which: Literal["x", "y"]) -> None:
         powers = GAP_FLOOR * 10.0 ** np.arange(0, math.log10(max(high, -low, 1)) + 5, stride)
         positive = np.outer(powers, multiples).ravel()
         ticks = np.r_[-positive[::-1], 0, positive]
-    name_scale(ruler, [f"{100 * gap:g}%" for gap in ticks], ticks.tolist())
+    ruler.set_ticks(ticks[(low <= ticks) & (ticks <= high)])
     ruler.set_ticks([], minor=True)
     getattr(axis, f"set_{which}lim")(low, high)
+    ruler.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
     ruler.grid()
 
 

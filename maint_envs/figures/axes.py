@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
-from matplotlib.ticker import FixedLocator, FuncFormatter, Locator, MaxNLocator
+from matplotlib.ticker import FixedLocator, Locator, MaxNLocator
 
 from maint_envs.figures.canvas import Sheet
 from maint_envs.figures.text import LINE, SIZE, text_height, text_width, wrap
@@ -46,10 +47,14 @@ def name_scale(ruler: Axis, names: Sequence[str], places: Sequence[float] | None
     """As many of the names as have room, at 0, 1 and so on unless `places` are given."""
     places = places or range(len(names))
     labels = {place: wrap(name, 100, most=1) for place, name in zip(places, names, strict=True)}
-    ruler.set_major_formatter(FuncFormatter(labels.get))
+    ruler.set_major_formatter(partial(_label, labels))
     ruler.set_major_locator(_Uncrowded(FixedLocator(places)))
     # Ticks are blank until they are drawn, and by then their fonts must have been found.
     ruler.axes.text(0, 0, "".join(labels.values()), visible=False)
+
+
+def _label(labels: dict[float, str], place: float, _: object) -> str:
+    return labels.get(place, "")
 
 
 class _Uncrowded(Locator):

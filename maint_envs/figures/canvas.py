@@ -105,7 +105,7 @@ class Sheet(Figure):
         """Unseen axes over the whole figure, in points from its top left corner."""
         self.set_layout_engine(None)
         board = self.add_axes((0, 0, 1, 1), xlim=(0, self.width), ylim=(self.height, 0))
-        board.set_axis_off()
+        board.set(xticks=[], yticks=[], frame_on=False)
         return board
 
     def draw(self, renderer: Any) -> None:

@@ -34,7 +34,7 @@ def episode_rows(
     axes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     figure.fix_margins(left=175, right=45, top=26, bottom=38)
     for axis, name in zip(axes, names, strict=True):
-        axis.set_ylabel(wrap(name, 85, most=4), rotation=0, ha="left", va="center")
+        axis.set_ylabel(wrap(name, 90, most=4), rotation=0, ha="left", va="center")
         axis.yaxis.set_label_coords(-0.39, 0.5)
     axes[0].set_title(wrap(title, 360, most=1), loc="left", weight="bold")
     axes[-1].set_xlabel("time since the first decision")

@@ -90,7 +90,8 @@ class _Lists:
         self.top += 4
 
     def _text(self, x: float, text: str, **style: Any) -> None:
-        self.board.text(x, self.top, text, va="top", **style)
+        if text:
+            self.board.text(x, self.top, text, va="top", **style)
 
     def _bar(self, left: float, width: float, height: float, colour: str) -> None:
         """Centred on the first line of text."""

@@ -99,7 +99,7 @@ def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
     largest_share = max(cells.shares.sum(axis=2).max() for cells in maps)
 
     abreast, lines = min(len(maps), 2), math.ceil(len(maps) / 2)
-    indent = 30 + (min(text_width(*y_ruler.names), 100) if y_ruler.names else 65)
+    indent = 26 + (min(text_width(*y_ruler.names), 100) if y_ruler.names else 70)
     width = WIDTH / abreast - indent - 30
     figure = Sheet(WIDTH, lines * (height + 80))
     for place, (name, mark, cells) in enumerate(zip(policies, marks, maps, strict=True), 1):
@@ -202,10 +202,11 @@ def _plane(axis: Axes, cells: _Cells, rows: _Bins, columns: _Bins) -> None:
     visits = cells.shares.sum(axis=2)
     ranked = np.sort(visits, axis=None)[::-1]
     least_at_home = ranked[min(int(np.searchsorted(ranked.cumsum(), _HOME)), len(ranked) - 1)]
-    strength = np.select([visits >= least_at_home * (1 - 1e-9), visits > 0], [1, _PALE])
-    colours = 1 - strength[..., None] * (1 - _COLOURS[cells.shares.argmax(axis=2)])
+    strength = np.where(visits >= least_at_home * (1 - 1e-9), 1, _PALE)[..., None]
+    colours = np.ma.array(1 - strength * (1 - _COLOURS[cells.shares.argmax(axis=2)]))
+    colours[visits == 0] = np.ma.masked
     x, y = (np.linspace(bins.start, bins.end, bins.cells + 1) for bins in (columns, rows))
-    axis.pcolormesh(x, y, colours)
+    axis.pcolor(x, y, colours)
 
 
 def _notes(

@@ -15,8 +15,8 @@ import maint_envs
 from maint_baselines import plot_cost_graph, plot_episode, plot_policy, score, solve
 from maint_baselines.registry import baselines
 from maint_envs import InputError
-from maint_envs.core import amount
-from maint_envs.figures import Sheet, name_scale, number_scale, save
+from maint_envs.core import Chart, Marks, PolicySummary, Ruler, StateRow, amount
+from maint_envs.figures import Sheet, house_style, name_scale, number_scale, policy_picture, save
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:matplotlib knows no font")]
 NAMES = ["Главный циркуляционный насос первого контура " * 2 + "A", "主循环泵" * 9, "$x_1^$"]
@@ -142,6 +142,18 @@ def test_labels_stay_apart_in_a_model_s_own_episode(task):
     assert_labels_apart(plot_episode(maint_envs.load(f"Maint/{task}-v0"), "random"))
 
 
+def test_a_map_s_heading_has_room_beside_the_longest_names():
+    marks = Marks(
+        np.arange(3), np.arange(3), *np.zeros((2, 3), int), *[np.r_[0.5, 0.4999, 1e-4]] * 2
+    )
+    chart = Chart(Ruler("age"), Ruler("", NAMES), NAMES, marks.x, marks.kinds)
+    summary = PolicySummary("", marks, [StateRow("new", "keep", "replace", 1, 1)], [])
+    with house_style():
+        figure = policy_picture(chart, {"W" * 99: summary, "Ш" * 99: summary}, [])
+    assert ">99.9% of decisions and >99.9% of regret" in words(figure)
+    assert_labels_apart(figure)
+
+
 def test_a_crowded_scale_keeps_its_first_and_last_names():
     figure = Sheet(300, 200)
     axis = figure.subplots()
@@ -152,6 +164,8 @@ def test_a_crowded_scale_keeps_its_first_and_last_names():
     assert_labels_apart(pickle.loads(pickle.dumps(figure)))
     first, *_, last = (label.get_text().replace("\\", "") for label in axis.get_xticklabels())
     assert (first, last) == (names[0], names[-1])
+    axis.set_xticks([0.5])
+    assert [label.get_text() for label in axis.get_xticklabels()] == [""]
 
 
 def test_a_schedule_marks_the_slots_that_differ():

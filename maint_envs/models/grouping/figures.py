@@ -114,6 +114,8 @@ def _explain(figure: Sheet, dynamics: GroupingDynamics, compared: bool) -> None:
 
 def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any, optimal: Any) -> None:
     """Each option's cost, with the chosen one in its group's colour."""
+    from matplotlib.colors import to_rgba
+
     from maint_envs.figures import RED, SIZE, text_width
 
     network = dynamics.network
@@ -128,7 +130,7 @@ def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any, optimal:
         panel.plot(columns, jobs, ".", color="grey", ms=2)
 
     for job in range(state["next"]):
-        colour = f"C{state['group'][job]}", _OPACITY
+        colour = to_rgba(f"C{state['group'][job]}", _OPACITY)
         edge = "black" if job < network.fixed else "none"
         left = state["column"][job] - 0.45
         panel.barh(job, width=0.9, height=0.8, left=left, fc=colour, ec=edge)
