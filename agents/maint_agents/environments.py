@@ -1,11 +1,12 @@
 """The vector environments that learners train in, and what one of their steps is like."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import batch_space
 
-from maint_agents.twins import Twins
 from maint_envs import Problem
 from maint_envs.base import Array
 from maint_envs.problems import step_limit
@@ -13,6 +14,46 @@ from maint_envs.vector import MaintenanceVectorEnv
 from maint_envs.wrappers import VectorRelativeReward
 
 _PROBE_COPIES, _PROBE_STEPS = 64, 8
+
+
+class Twins(VectorEnv[Array, Array, Array]):
+    """Several like vector environments on one seed. A reward is less the mean of its twins'.
+
+    What a copy does has no effect on its twins, so the best policy stays the same. What chance
+    adds to all of them cancels, as far as their episodes keep in step.
+    """
+
+    def __init__(self, envs: Sequence[VectorEnv[Array, Array, Array]]) -> None:
+        self._envs, first = envs, envs[0]
+        self.metadata, self.num_envs = first.metadata, len(envs) * first.num_envs
+        self.single_observation_space = first.single_observation_space
+        self.single_action_space = first.single_action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        chosen = (options or {}).get("reset_mask", np.ones(self.num_envs, bool))
+        by_env = zip(self._envs, np.split(chosen, len(self._envs)), strict=True)
+        results = [
+            env.reset(seed=seed, options=None if rows.all() else {"reset_mask": rows})
+            for env, rows in by_env
+        ]
+        observations, infos = zip(*results, strict=True)
+        return np.concatenate(observations), _joined(infos)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        by_env = zip(self._envs, np.split(actions, len(self._envs)), strict=True)
+        *arrays, infos = zip(*(env.step(rows) for env, rows in by_env), strict=True)
+        observations, rewards, terminated, truncated = map(np.concatenate, arrays)
+        by_twin = rewards.reshape(len(self._envs), -1)
+        others = (by_twin.sum(axis=0) - by_twin) / (len(self._envs) - 1)
+        return observations, (by_twin - others).ravel(), terminated, truncated, _joined(infos)
+
+
+def _joined(infos: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {key: np.concatenate([info[key] for info in infos]) for key in infos[0]}
 
 
 class TypicalStep(NamedTuple):

@@ -11,34 +11,14 @@ from maint_envs.base.reporting import (
     progress,
 )
 from maint_envs.base.rounding import cost_text, misses_one, tidy
-from maint_envs.base.rows import as_bytes, distinct_rows, stack_padded
 from maint_envs.base.text import aligned
-from maint_envs.base.types import Array, Bools, Floats, Ints, Policy
-
-__all__ = [
-    "CONTROL",
-    "Advance",
-    "Announcer",
-    "Array",
-    "Bools",
-    "Floats",
-    "InputError",
-    "Ints",
-    "Listener",
-    "Policy",
-    "TooLargeError",
-    "aligned",
-    "announce",
-    "announcer",
-    "as_bytes",
-    "choose",
-    "cost_text",
-    "distinct_rows",
-    "listener",
-    "misses_one",
-    "printable",
-    "progress",
-    "stack_padded",
-    "tidy",
-    "unknown",
-]
+from maint_envs.base.types import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    Policy,
+    as_bytes,
+    distinct_rows,
+    stack_padded,
+)

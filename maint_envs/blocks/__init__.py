@@ -27,37 +27,3 @@ from maint_envs.blocks.railway import (
 )
 from maint_envs.blocks.threshold import CERTAIN, INDEPENDENT, ONE_AT_A_TIME, Threshold
 from maint_envs.core import Job
-
-__all__ = [
-    "AT_THE_LAST_AGE",
-    "CERTAIN",
-    "FAILED",
-    "INDEPENDENT",
-    "LIFETIMES",
-    "NEGLIGIBLE",
-    "ONE_AT_A_TIME",
-    "URGENT",
-    "Condition",
-    "Constraint",
-    "Day",
-    "Distribution",
-    "FailureCodes",
-    "Growth",
-    "Job",
-    "Lattice",
-    "Lifetime",
-    "PortfolioExplanations",
-    "PortfolioProblem",
-    "Portfolios",
-    "Railway",
-    "Strategy",
-    "Threshold",
-    "Work",
-    "check_graph",
-    "check_names",
-    "distance",
-    "minimise",
-    "portfolio_names",
-    "sample_within",
-    "subsets",
-]

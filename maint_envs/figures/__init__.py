@@ -9,27 +9,3 @@ from maint_envs.figures.diagrams import block_picture, cost_diagram
 from maint_envs.figures.episodes import episode_figure, episode_rows
 from maint_envs.figures.policies import policy_picture
 from maint_envs.figures.text import SIZE, text_height, text_width, wrap
-
-__all__ = [
-    "BLUE",
-    "GREEN",
-    "RED",
-    "SIZE",
-    "Sheet",
-    "add_heading",
-    "block_picture",
-    "cost_diagram",
-    "episode_figure",
-    "episode_rows",
-    "house_style",
-    "name_scale",
-    "number_scale",
-    "panels",
-    "pixels",
-    "policy_picture",
-    "save",
-    "symbol",
-    "text_height",
-    "text_width",
-    "wrap",
-]

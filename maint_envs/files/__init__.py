@@ -26,28 +26,3 @@ from maint_envs.files.schema import (
     validate,
     word_or,
 )
-
-__all__ = [
-    "Cost",
-    "Count",
-    "Fraction",
-    "Name",
-    "Number",
-    "Origin",
-    "Positive",
-    "Section",
-    "check_format",
-    "choice",
-    "dotted",
-    "expanded",
-    "find_key",
-    "one_of",
-    "parse_toml",
-    "read_bytes",
-    "read_record",
-    "read_text",
-    "read_toml",
-    "refusal",
-    "validate",
-    "word_or",
-]

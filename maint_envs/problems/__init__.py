@@ -13,32 +13,3 @@ from maint_envs.problems.loading import (
 )
 from maint_envs.problems.problem import FORMAT, Problem, define_dynamics, handed, scored
 from maint_envs.problems.shipped import CUSTOM, EPISODE_STEPS, EXAMPLES, FILES, TASKS, step_limit
-
-__all__ = [
-    "CUSTOM",
-    "EPISODE_STEPS",
-    "EXAMPLES",
-    "FILES",
-    "FORMAT",
-    "SHIPPED",
-    "TASKS",
-    "VARIABLE",
-    "Bearing",
-    "Problem",
-    "Source",
-    "belongs_to_result",
-    "define",
-    "define_dynamics",
-    "digest_of",
-    "find_model",
-    "handed",
-    "load",
-    "locate",
-    "models_of",
-    "override",
-    "own_digest",
-    "plain",
-    "scored",
-    "seen_from",
-    "step_limit",
-]

@@ -3,7 +3,7 @@ import pytest
 
 import maint_envs
 from maint_envs.core import index
-from maint_envs.core.inversion import Inversion
+from maint_envs.core.lookup import Inversion
 from maint_envs.core.sampling import Sampler, simulator_of
 from maint_envs.core.tabulation import table_of, tabulate
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT, TWO, small_transport

@@ -20,22 +20,3 @@ from maint_baselines.simulation.estimators import (
 )
 from maint_baselines.simulation.samples import estimate, mean_of_terms
 from maint_baselines.simulation.stepping import drift_apart, play, walk
-
-__all__ = [
-    "DECISIONS",
-    "EPISODES",
-    "Advantages",
-    "TableAdvantages",
-    "Visits",
-    "drift_apart",
-    "estimate",
-    "first_costs",
-    "glance",
-    "mean_of_terms",
-    "play",
-    "sample_decisions",
-    "simulate",
-    "simulate_parts",
-    "steps_that_count",
-    "walk",
-]
