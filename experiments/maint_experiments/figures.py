@@ -52,11 +52,10 @@ def learning_curve(
     steps = [point.steps for point in curve]
     entries: dict[str, Artist] = {}
     (entries[agent],) = axis.plot(steps, values, "o-", color=colour(agent), ms=4)
-    dearest_first = sorted(heuristics.items(), key=lambda pair: -pair[1].cost)
-    for number, (name, result) in enumerate(dearest_first):
-        if is_finite(result.cost):
-            dashes = _DASHES[number % len(_DASHES)]
-            entries[name] = axis.axhline(getattr(result, measure), ls=dashes, lw=1.2, color=GREY)
+    drawn = [pair for pair in heuristics.items() if is_finite(pair[1].cost)]
+    for number, (name, result) in enumerate(sorted(drawn, key=lambda pair: -pair[1].cost)):
+        dashes = _DASHES[number % len(_DASHES)]
+        entries[name] = axis.axhline(getattr(result, measure), ls=dashes, lw=1.2, color=GREY)
     curve_scales(axis, measure, steps[-1:])
     axis.set_ylabel(GAP if measure == "gap" else "cost")
     figure.add_legend(entries)
