@@ -20,6 +20,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, reduce
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from itertools import dropwhile
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple, Self
@@ -30,8 +31,10 @@ from maint_envs.files import expanded
 # Libraries wherever they lie, even in a clone: none of them can be imported twice.
 _OURS = ("maint_envs", "maint_baselines", "maint_agents", "maint_experiments")
 _NEVER_OWN = (*_OURS, "gymnasium", "numba", "numpy", "scipy", "torch")
+_READ_FOR_US = ("maint_baselines", "maint_experiments")  # as stored oracles; the others, for users
 _STANDARD_LIBRARY = Path(os.__file__).parent
-_NO_DATA = re.compile(r"^/(dev|etc|proc|run|sys|usr)/|/\.|/AppData/|/Library/|/Windows/")
+_CACHES = re.compile(r"/__pycache__/|\.nb[ic]$")
+_SYSTEM = re.compile(r"^/(dev|etc|proc|run|sys|usr)/|/\.|/AppData/|/Library/|/Windows/")
 _open: list["Imported"] = []  # the innermost last
 
 SHARED: set[Path] = set()
@@ -55,7 +58,8 @@ class Code:
         root: the folder from which the module is imported.
         files: by the paths at which imports would find them in one folder, as `tools/net.py`.
         installed: whether it is a library's, which each machine imports in the usual way.
-        checksums: once it is loaded, of its files and of the data that it read, by their places.
+        extras: once it is loaded, the checksum of each file that it ran or read beyond those that
+            were found beforehand, by its place.
     """
 
     module: str
@@ -63,7 +67,7 @@ class Code:
     root: str
     files: Mapping[str, File]
     installed: bool = False
-    checksums: Mapping[str, str] = field(default_factory=dict)
+    extras: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -77,14 +81,22 @@ class Code:
             total.update(path.encode() + bytes.fromhex(_checksum(file.source)))
         return total.hexdigest()[:16]
 
+    @property
+    def full_digest(self) -> str:
+        """Also of the data that it has read."""
+        data = set(self.extras.values()) - {_checksum(file.source) for file in self.files.values()}
+        return (
+            _checksum(" ".join([self.digest, *sorted(data)]).encode())[:16] if data else self.digest
+        )
+
     def edits(self, checksums: Mapping[str, str]) -> dict[str, str]:
         """Today's checksum of each of those files that has changed; blank if it is gone."""
         today = {place: _checksum_now(Path(self.root, place)) for place in checksums}
         return dict(today.items() - checksums.items())
 
     def as_loaded(self) -> "Code":
-        """While it is imported: with every file that it has used so far, wherever that lies."""
-        return next(each for each in reversed(_open) if each.code is self).loaded()
+        """With every file that it has used so far, wherever that lies, if we have imported it."""
+        return next((each.loaded() for each in reversed(_open) if each.code is self), self)
 
     def write(self, folder: Path) -> None:
         """Put a copy of the files there, unless they are a library's."""
@@ -184,7 +196,7 @@ class Imported(MetaPathFinder):
         self._served: set[Path] = set()  # the files that ran as `code` has them
         self._ran: dict[Path, bytes] = {}  # and those that ran from the disk
         self._read: dict[Path, str] = {}  # the checksums of data; blank for what it writes
-        self._undo, self._recording = ExitStack(), ExitStack()
+        self._undo, self._is_for_good = ExitStack(), False
 
     def __enter__(self) -> Self:
         code, undo = self.code, self._undo
@@ -210,12 +222,12 @@ class Imported(MetaPathFinder):
         undo.callback(os.chdir, Path.cwd())
         sys.meta_path.insert(0, self)
         sys.path.append(str(self._root))
-
-        undo.enter_context(self._recording)
-        self._recording.callback(_open.remove, self)
         # Python takes compiled code for current after an edit of the same size in the same second.
-        self._recording.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
-        sys.dont_write_bytecode = True
+        self._wrote_bytecode, sys.dont_write_bytecode = not sys.dont_write_bytecode, True
+        undo.callback(setattr, sys, "dont_write_bytecode", not self._wrote_bytecode)
+        with tempfile.TemporaryFile() as stamp:  # files have a coarser clock than `time`
+            self._start = os.fstat(stamp.fileno()).st_ctime_ns
+        undo.callback(_open.remove, self)
         _open.append(self)
         _listen()
         return self
@@ -228,7 +240,7 @@ class Imported(MetaPathFinder):
         with ExitStack() as failure:
             failure.enter_context(self).module()
             failure.pop_all()
-        self._recording.close()
+        self._is_for_good, sys.dont_write_bytecode = True, not self._wrote_bytecode
         return self
 
     def module(self) -> ModuleType:
@@ -261,6 +273,8 @@ class Imported(MetaPathFinder):
         """The code, with every file that it has used so far."""
         files, paths = dict(self.code.files), {file: path for path, file in self._paths.items()}
         names = {source_file(module): name for name, module in list(sys.modules.items())}
+        data = (file for file in self._read if file not in paths and file not in self._ran)
+        extras = {self._place(file): self._read[file] for file in data if self._read[file]}
         for file, source in self._ran.items():
             place = self._place(file)
             if re.fullmatch(r"\w+(\.\w+)*", name := names.get(file, "")) and name != "__main__":
@@ -268,10 +282,9 @@ class Imported(MetaPathFinder):
             else:  # it was run by its path
                 path = re.sub(r"\.\.|:|^/", "_", place)
             path = paths.get(file) or (path if path not in files else f"_{len(files)}/{path}")
-            files[path] = File(files[path].place if path in files else place, source)
-        checksums = {self._place(file): found for file, found in self._read.items() if found}
-        checksums |= {file.place: _checksum(file.source) for file in files.values()}
-        return replace(self.code, files=files, checksums=checksums)
+            if path not in files or files[path].source != source:
+                files[path], extras[place] = File(place, source), _checksum(source)
+        return replace(self.code, files=files, extras=extras)
 
     def _place(self, file: Path) -> str:
         is_near = file.anchor == self._root.anchor
@@ -288,20 +301,30 @@ class Imported(MetaPathFinder):
         return None
 
     def note_run(self, file: Path) -> None:
-        is_new = file not in self._served and file not in self._ran
-        if is_new and (file.is_relative_to(self._root) or not _is_generated(file)):
+        if not (self.has_run(file) or self._is_generated(file)):
             self._ran[file] = file.read_bytes()
 
     def note_opened(self, file: Path, to_write: bool) -> None:
-        """Data is what the user's code reads and does not write, also through a library."""
-        if to_write:
+        """Data is a file that was there before, and that is read and not written."""
+        is_system = _SYSTEM.search(file.as_posix()) and not file.is_relative_to(self._root)
+        if to_write or is_system or _CACHES.search(file.as_posix()) or self._is_generated(file):
             self._read[file] = ""
-        elif file not in self._read and (file.is_relative_to(self._root) or _may_be_data(file)):
-            callers = (name for name in _callers() if name[0] == "<" or not _is_foreign(Path(name)))
-            caller = Path(next(callers, "")).resolve()
-            if caller in self._served or caller in self._ran:
-                self._read[file] = ""  # first, since taking the checksum opens it too
-                self._read[file] = _checksum_now(file)
+        elif file not in self._read and file.is_file():
+            self._read[file] = ""  # first, since taking the checksum opens it too
+            is_older = max(file.stat().st_ctime_ns, file.stat().st_mtime_ns) < self._start
+            self._read[file] = _checksum_now(file) if is_older else ""
+
+    def has_run(self, file: Path) -> bool:
+        return file in self._served or file in self._ran
+
+    def _is_generated(self, file: Path) -> bool:
+        """Whether a library uses it among temporary files of its own, as torch does."""
+        temporary = Path(tempfile.gettempdir()).resolve()
+        if not file.is_relative_to(temporary) or self._root.is_relative_to(
+            temporary.joinpath(*file.relative_to(temporary).parts[:-1][:1])
+        ):
+            return False
+        return _is_library(Path(next((name for name in _callers() if not _is_plumbing(name)), "")))
 
     def _forget(self, earlier: set[str]) -> None:
         ran, new = self._served | self._ran.keys(), sys.modules.keys() - earlier
@@ -330,20 +353,36 @@ def _listen() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         if _open and event == "exec":
             file = Path(getattr(arguments[0], "co_filename", ""))
-            if file.suffix == ".py" and not _is_library(file) and file.is_file():
-                _open[-1].note_run(file.resolve())
+            is_own = file.suffix == ".py" and not _is_library(file) and file.is_file()
+            if is_own and (user := _user(stop_at=())):
+                user.note_run(file.resolve())
         elif _open and event == "open" and isinstance(arguments[0], str | Path):
-            file, to_write = Path(arguments[0]), arguments[2] & (os.O_WRONLY | os.O_RDWR)
-            if not _is_library(file):
-                _open[-1].note_opened(file.resolve(), to_write)
+            file = Path(os.path.abspath(arguments[0]))  # noqa: PTH100 (a link may be moved)
+            if not _is_library(file) and (user := _user(_READ_FOR_US)):
+                user.note_opened(file, arguments[2] & (os.O_WRONLY | os.O_RDWR))
 
     sys.addaudithook(hook)
 
 
+def _user(stop_at: Sequence[str]) -> Imported | None:
+    """Whose code is at work: that of the nearest caller, or else that which is being run.
+
+    It is nobody's if the nearest is in one of these packages.
+    """
+    for caller in map(Path, _callers()):
+        if _is_in(stop_at, caller):
+            return None
+        if caller == Path(__file__):  # we are importing it, whoever has asked us to
+            break
+        if user := next((each for each in reversed(_open) if each.has_run(caller)), None):
+            return user
+    return next((each for each in reversed(_open) if not each._is_for_good), None)
+
+
 def _callers() -> Iterator[str]:
-    """The files of the functions that are running, innermost first, but for this one."""
+    """The files of the functions that are running, from the one that set off the hook outwards."""
     names = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
-    return (name for name in names if name != __file__)
+    return dropwhile(lambda name: name == __file__, names)
 
 
 def _is_installed(path: Path) -> bool:
@@ -359,24 +398,9 @@ def _is_library(path: Path) -> bool:
     return _is_installed(path) or _is_in(_NEVER_OWN, path) or path.is_relative_to(_STANDARD_LIBRARY)
 
 
-def _is_foreign(path: Path) -> bool:
-    return _is_library(path) and not _is_in(_OURS, path)
-
-
 def _is_plumbing(name: str) -> bool:
     is_python_s = Path(name).is_relative_to(_STANDARD_LIBRARY) and not _is_installed(Path(name))
     return name[0] == "<" or is_python_s or _is_in(_OURS, Path(name))
-
-
-def _is_generated(file: Path) -> bool:
-    """Whether a library is running it from among the temporary files, as torch does."""
-    caller = next((name for name in _callers() if not _is_plumbing(name)), "")
-    return _is_library(Path(caller)) and file.is_relative_to(Path(tempfile.gettempdir()).resolve())
-
-
-def _may_be_data(file: Path) -> bool:
-    """Libraries read the system's files, and their own settings and caches in hidden folders."""
-    return not _NO_DATA.search(file.as_posix())
 
 
 def _restore_path(earlier: list[str]) -> None:

@@ -16,7 +16,7 @@ import maint_agents
 from maint_agents.agent import OWN_POLICY
 from maint_agents.registry import agent_named, own_policy, resolve_settings
 from maint_baselines.policies import policy_for
-from maint_envs import InputError, Problem, own_code
+from maint_envs import InputError, Problem, load, own_code
 from maint_envs.base import Policy, choose
 from maint_experiments import runs
 from maint_experiments.arguments import Arguments, storable
@@ -52,6 +52,10 @@ class Learner:
         """The final policy, which may be used while the context lasts."""
         yield maint_agents.train(problem, self.name, seed=seed, watch=watch, **settings)
 
+    def can_read(self, folder: Path) -> bool:
+        """Whether the policy of this run can be had again."""
+        return runs.has_policy(folder)
+
     @contextmanager
     def stored(self, folder: Path, problem: Problem, is_needed: bool) -> Iterator[Policy | None]:
         """The policy of one of its runs. A user's is read only if it is needed and was saved."""
@@ -62,6 +66,7 @@ class Learner:
 class OwnLearner(Learner):
     code: own_code.Code
     arguments: Arguments
+    has_load: bool
 
     def misfit(self, problem: Problem) -> str | None:
         return None
@@ -102,10 +107,13 @@ class OwnLearner(Learner):
                     raise InputError(_not_a_policy(f"{self.name} returned", policy))
                 yield policy_for(problem, policy)
 
+    def can_read(self, folder: Path) -> bool:
+        return self.has_load if (folder / OWN_POLICY).is_dir() else runs.has_policy(folder)
+
     @contextmanager
     def stored(self, folder: Path, problem: Problem, is_needed: bool) -> Iterator[Policy | None]:
         with own_code.Imported(self.code) as imported:
-            if not (is_needed and runs.has_policy(folder)):
+            if not (is_needed and self.can_read(folder)):
                 yield None
             elif (folder / OWN_POLICY).is_dir():
                 yield own_policy(imported, folder, problem)
@@ -127,7 +135,8 @@ def find_learner(name: str, beside: Path | None = None) -> Learner:
         except TypeError as error:
             raise InputError(f"{name}: {error}; a learner is `{_SIGNATURE}`") from None
         arguments = Arguments(name, function, reserved=("problem", "seed", "watch"))
-        return OwnLearner(name, code=imported.loaded(), arguments=arguments)
+        has_load = getattr(imported.module(), "load", load) is not load
+        return OwnLearner(name, code=imported.loaded(), arguments=arguments, has_load=has_load)
 
 
 def _not_a_policy(context: str, value: Any) -> str:

@@ -20,28 +20,35 @@ OF_THE_OPTIMUM = {flag.BRACKET, flag.ESTIMATE, flag.BOUNDS_APART, flag.NO_OPTIMU
 _OF_A_COMPARISON = {*OF_THE_OPTIMUM, flag.BELOW_BOUND, flag.REFERENCE_BEATEN, flag.ZERO_OPTIMUM}
 _LIMITS = "states", "components", "effort", "gigabytes"
 _SETTLED = 1e-6  # relative; bounds this near leave a better oracle nothing to add
-_MORE_MEMORY = 2  # times what was free; smaller changes come and go
 
 
-def conditions(episodes: int) -> dict[str, Any]:
+def conditions(episodes: int, enough: float = math.inf) -> dict[str, Any]:
     """What a score made now depends on, besides its problem and its policy."""
     allowed = limits.current().model_dump(include=set(_LIMITS))
-    return allowed | {"free": limits.memory(), "episodes": episodes, "oracle": stored.VERSION}
+    return allowed | {"episodes": episodes, "oracle": stored.VERSION, "enough_memory": enough}
 
 
-def is_due(result: Figures, then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+def is_due(result: Figures, then: Mapping[str, Any], episodes: int) -> bool:
     """Whether a score may come out better now. `then` is empty for a run of format 1."""
-    if not result["exact"] and then.get("episodes", now["episodes"]) != now["episodes"]:
-        return True
     bounds = [result.get(key, result["optimal_cost"]) for key in ("lower", "upper", "optimal_cost")]
     is_settled = None not in bounds and math.isclose(min(bounds), max(bounds), rel_tol=_SETTLED)
     if not then or (is_settled and result["exact"]):
         return not is_settled
-    changes = [(then[key] or math.inf, now[key] or math.inf) for key in _LIMITS]
-    if any(new > old for old, new in changes) or now["free"] > _MORE_MEMORY * then["free"]:
-        return True
-    is_lower = any(new < old for old, new in changes)
-    return not (is_settled or is_lower) and then["oracle"] != now["oracle"]
+    now = conditions(episodes)
+    return (
+        any((now[key] or math.inf) > (then[key] or math.inf) for key in _LIMITS)
+        or limits.memory() >= (then["enough_memory"] or math.inf)
+        or (not result["exact"] and then["episodes"] != episodes)
+        or (not is_settled and then["oracle"] != now["oracle"])
+    )
+
+
+def quality(result: Figures) -> tuple[float, ...]:
+    """Of its oracle. The highest proven bound is the best; among estimates, the narrowest."""
+    if result.get("lower") is None or result.get("upper") is None:
+        return ()
+    tightness = result["lower"] - (0 if result["proven"] else result["upper"])
+    return result["proven"], tightness, -result["optimal_cost"]
 
 
 def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, draw: bool) -> None:

@@ -65,9 +65,9 @@ def write_record(
     """A result with all that it rests on, and beside it a copy of the `code` of a user's policy."""
     record = {"format": FORMAT, **asked}
     if problem.model_code:
-        record["model_code"] = problem.model_code.digest
+        record["model_code"] = problem.model_code.as_loaded().full_digest
     if code:
-        record["code"] = code.digest
+        record["code"] = code.full_digest
         code.write(path.with_name(SOURCE))
     record |= {"versions": versions(), "result": result}
     path.write_text(to_json(record) + "\n", encoding="utf-8")

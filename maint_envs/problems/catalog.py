@@ -68,7 +68,7 @@ def _import_models(module: str, folder: Path) -> None:
 
 
 def _credit(imported: own_code.Imported, earlier: dict[str, type[Problem]]) -> None:
-    """Tell the models that an import has defined all the code that it ran."""
+    """A model's code is the module that the user named: its own, or one that leads to it."""
     for name, kind in _defined.items():
-        if kind is not earlier.get(name):
-            kind.model_code = imported.loaded()
+        if kind is not earlier.get(name) or kind.__module__ == imported.code.module:
+            kind.model_code = imported.code

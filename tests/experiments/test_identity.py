@@ -71,7 +71,7 @@ actions.look = { cost = 1, readings = [[0.8, 0.2], [0.3, 0.7], [0, 1]] }
 
 
 @pytest.fixture(autouse=True)
-def workspace(tmp_path, monkeypatch):
+def workspace(tmp_path, monkeypatch, forget_own_code):
     """With one worker that takes every run, and keeps what it has imported."""
 
     def locally(work, jobs, count, listen=None):
@@ -110,6 +110,12 @@ def maint(line, code=0):
 def run(flags="", file="work/study.toml", out="out"):
     tally = json.loads(maint(f"run {file} --out {out} --json {flags}").stdout)
     return tally["done_now"], tally["rescored"]
+
+
+def in_a_process(line):
+    """Which imports the model as it is now."""
+    words = f"-m maint_experiments {line} --model work/lamp.py --json".split()
+    return json.loads(subprocess.run([sys.executable, *words], capture_output=True).stdout)
 
 
 def trainings():
@@ -163,14 +169,48 @@ def test_an_edit_to_any_file_that_a_run_loaded_redoes_it(route):
         "int((COMMON / 'action.csv').read_text())",
         "int(np.loadtxt(COMMON / 'action.csv'))",
         "int(open('common/action.csv').read())",
+        "int(__import__('codecs').open(COMMON / 'action.csv').read())",
+        "int(__import__('maint_envs').files.read_text(COMMON / 'action.csv'))",
+        "int(ThreadPoolExecutor().submit(np.loadtxt, COMMON / 'action.csv').result())",
     ],
 )
 def test_an_edit_to_its_data_redoes_a_run_but_one_to_its_own_output_does_not(reading):
-    learner(body=f"ACTION = {reading}; open('trained.txt').read()")
+    checkpoint = "np.save('new.npy', seed); os.replace('new.npy', 'best.npy'); np.load('best.npy')"
+    top = "import os\nfrom concurrent.futures import ThreadPoolExecutor"
+    learner(top, f"ACTION = {reading}; open('trained.txt').read(); {checkpoint}")
     study('agents = ["mine:learn"]\nbaselines = []\nseeds = 2')
     for action, cost in (0, 1), (1, 3):
         write("common/action.csv", f"{action}\n")
         assert (run(), run()) == ((2, 0), (0, 0)) and costs() == [cost, cost]
+        shutil.copytree("out", f"out{action}")
+    assert len({row.policy for row in results.read("out0", "out1").rows}) == 2
+
+
+def test_seeds_that_each_use_a_file_of_their_own_are_one_method():
+    learner(body="ACTION = int((COMMON / f'{seed}.txt').read_text())")
+    study('agents = ["mine:learn"]\nbaselines = []\nseeds = 2')
+    for seed in 0, 1:
+        write(f"common/{seed}.txt", str(seed))
+    run()
+    assert [row.policy for row in results.read("out").rows] == ["mine:learn"] * 2
+
+
+@pytest.mark.slow
+def test_data_that_a_model_reads_during_training_belongs_to_the_model():
+    body = "DARKNESS = int(open('dark.txt').read())"
+    write("work/lamp.py", MODEL.format(top="", body=body))
+    write("work/lamp.toml", 'format = 2\nmodel = "lamp"')
+    learner("ACTION = 0")
+    study('agents = ["mine:learn"]\nbaselines = ["optimal"]', "lamp.toml")
+    for darkness in 20, 50:
+        write("dark.txt", str(darkness))
+        assert run("--model work/lamp.py") == (2, 0) and costs() == [(8 + darkness) / 4, darkness]
+        shutil.copytree("out", f"out{darkness}")
+    in_a_process(
+        "train work/lamp.toml --agent work/mine.py:learn --steps 100 --seed 1 --out single"
+    )
+    tasks = by_task(results.read("out20", "out50", "single").rows)
+    assert [len(rows) for rows in tasks.values()] == [2, 3]
 
 
 def test_seeds_from_before_and_after_an_edit_are_not_pooled():
@@ -225,11 +265,7 @@ def test_a_machine_without_the_files_runs_their_copies():
 )
 def test_an_edit_to_a_model_s_helper_redoes_every_run_on_it(route):
     def fresh_run():
-        command = "run work/study.toml --out out --json --workers 1 --model work/lamp.py"
-        done = subprocess.run(
-            [sys.executable, "-m", "maint_experiments", *command.split()], capture_output=True
-        )
-        return json.loads(done.stdout)["done_now"]
+        return in_a_process("run work/study.toml --out out --workers 1")["done_now"]
 
     write("work/lamp.py", MODEL.format(**{"top": "", "body": "pass"} | route))
     write("work/lamp.toml", 'format = 2\nmodel = "lamp"')
@@ -259,7 +295,7 @@ def test_a_search_is_redone_after_an_edit(route):
 @pytest.mark.slow
 @pytest.mark.parametrize("agent", ["mine:learn", "q-learning"])
 def test_higher_limits_score_a_run_again_without_training_it(agent):
-    problem = small_transport(setup_cost=7 + len(agent))  # which no other test has solved
+    problem = small_transport(setup_cost=ord(agent[0]))  # which no other test has solved
     problem.save("work/small.toml")
     learner("ACTION = 15")
     study(f'agents = ["{agent}"]\nbaselines = ["minimal"]\nepisodes = 20', "small.toml")
@@ -299,6 +335,8 @@ def test_more_effort_raises_a_run_s_bound_and_less_leaves_it():
         bounds.append(row.lower)
     assert bounds[0] < bounds[1]
     assert run("--limit effort=1e-6") == (0, 0)
+    run("--limit effort=1e-4 --limit components=13")
+    assert results.read("out").rows == [row]
 
 
 def test_more_episodes_score_a_simulated_run_again_and_train_only_if_no_policy_was_stored():
@@ -313,15 +351,18 @@ def test_more_episodes_score_a_simulated_run_again_and_train_only_if_no_policy_w
     def kept(problem, **_): return Stored()
     def lost(problem, **_): return Coin()
     """
+    write("work/unread.py", "from mine import kept")  # it has no `load`
     write("work/mine.py", source)
-    text = 'agents = ["mine:kept", "mine:lost"]\nbaselines = ["optimal"]\nepisodes = '
+    text = (
+        'agents = ["mine:kept", "mine:lost", "unread:kept"]\nbaselines = ["optimal"]\nepisodes = '
+    )
     study(text + "4")
     run()
     few = results.read("out").rows[1].cost
     study(text + "40")
-    assert run() == (1, 1) and run() == (0, 0)
-    _, kept, lost = results.read("out").rows
-    assert kept.cost == lost.cost != few
+    assert run() == (2, 1) and run() == (0, 0)
+    _, kept, lost, unread = results.read("out").rows
+    assert kept.cost == lost.cost == unread.cost != few
 
 
 def bracketed(policy, cost, lower, reference, seed=0, minimal=200.0):

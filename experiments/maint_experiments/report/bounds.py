@@ -6,7 +6,7 @@ from typing import Any
 
 from maint_baselines import flag
 from maint_experiments.report.rows import Result, by_task
-from maint_experiments.rescoring import restated
+from maint_experiments.rescoring import quality, restated
 
 _SAME = 5e-7  # relative; a solver's bounds differ this much between machines
 
@@ -15,10 +15,12 @@ def on_best_bounds(rows: Sequence[Result], notes: list[str]) -> list[Result]:
     """Each row against the best oracle that any row of its task has."""
     restated_rows = {}
     for task, task_rows in by_task(rows).items():
-        known = [row for row in task_rows if row.lower is not None and row.upper is not None]
-        if not known:
+        best, minimal = (
+            max(task_rows, key=lambda row: quality(row._asdict())),
+            _minimal_cost(task_rows),
+        )
+        if not quality(best._asdict()):
             continue
-        best, minimal = max(known, key=_quality), _minimal_cost(task_rows)
         others = [row for row in task_rows if not _has_oracle_of(row, best)]
         for row in others:
             figures = restated(_figures(row), _figures(best), minimal)
@@ -31,13 +33,6 @@ def on_best_bounds(rows: Sequence[Result], notes: list[str]) -> list[Result]:
                 f"on the best bound, {best.lower:,.8g}."
             )
     return [restated_rows.get(id(row), row) for row in rows]
-
-
-def _quality(row: Result) -> tuple[bool, float, float]:
-    """The highest proven bound is the best. Among estimates, it is the narrowest."""
-    assert row.lower is not None and row.upper is not None and row.optimal_cost is not None
-    tightness = row.lower if row.proven else row.lower - row.upper
-    return bool(row.proven), tightness, -row.optimal_cost
 
 
 def _has_oracle_of(row: Result, best: Result) -> bool:

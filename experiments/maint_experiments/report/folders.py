@@ -19,11 +19,11 @@ from maint_baselines import flag
 from maint_envs import InputError, load
 from maint_envs.base import printable
 from maint_envs.files import read_record, read_text, read_toml
-from maint_envs.problems import SHIPPED, own_digest
+from maint_envs.problems import SHIPPED, digest_of, own_digest
 from maint_experiments import runs
 from maint_experiments.formatting import key_values
 from maint_experiments.outputs import as_typed
-from maint_experiments.report.rows import GridPoint, Result, Results
+from maint_experiments.report.rows import GridPoint, Result, Results, by_policy, by_task
 from maint_experiments.runs import method_id
 from maint_experiments.sweep.store import Planned, Store
 
@@ -52,7 +52,20 @@ def read_experiment(root: Path, source: str) -> Results:
         row = row._replace(task=run.task, policy=label, run=run.folder, grids=_grids(run, source))
         results.rows.append(row)
         results.folders[row.key] = store.folder(run.folder)
+    results.rows = _pooled(results.rows, store)
     return results
+
+
+def _pooled(rows: list[Result], store: Store) -> list[Result]:
+    """Seeds may each use files of their own. They are one method unless a shared file differs."""
+    ids = {}
+    for task, task_rows in by_task(rows).items():
+        for policy, seeds in by_policy(task_rows).items():
+            if len(methods := sorted({str(row.method_id) for row in seeds})) > 1:
+                used = {pair for row in seeds for pair in store.extras(row.run).items()}
+                if len(used) == len(dict(used)):
+                    ids[task, policy] = digest_of(methods)
+    return [row._replace(method_id=ids.get((row.task, row.policy), row.method_id)) for row in rows]
 
 
 def read_run(folder: Path, source: str) -> Results:

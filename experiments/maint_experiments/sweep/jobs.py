@@ -1,9 +1,11 @@
 """One run of an experiment, as plain data that any machine can carry out."""
 
+import math
 import multiprocessing
 import re
 import tempfile
 import threading
+import time
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
@@ -17,6 +19,7 @@ from typing import Any, NamedTuple
 from maint_baselines import make_policy, score
 from maint_baselines.policies import policy_for
 from maint_envs import InputError, Problem, load, own_code, set_limits
+from maint_envs.limits import memory, shortfall
 from maint_envs.problems import digest_of, models_of
 from maint_experiments import rescoring, runs
 from maint_experiments.arguments import storable
@@ -102,13 +105,15 @@ class Outcome(NamedTuple):
     """The files of a run, or why there are none.
 
     Attributes:
-        loaded: for its "model" and its "policy", the checksum of each file that their code used.
+        loaded: for its "model" and its "policy", the `extras` of their code.
+        enough: the free bytes with which its oracle might have been better.
     """
 
     files: Files
     error: str = ""
     warnings: tuple[str, ...] = ()
     loaded: Mapping[str, Mapping[str, str]] = {}
+    enough: float = math.inf
 
 
 class _Reporter(Observer):
@@ -126,6 +131,8 @@ def execute(job: Job, report: Report, limits: Mapping[str, Any]) -> Outcome:
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as raised:
         try:
             set_limits(**limits)
+            start, free = time.perf_counter(), memory()
+            warnings.filterwarnings("ignore", ".*Overriding environment")  # each run imports anew
             with tempfile.TemporaryDirectory() as scratch:
                 loaded = _fill(Path(scratch), job, report)
                 files = files_in(Path(scratch))
@@ -133,7 +140,7 @@ def execute(job: Job, report: Report, limits: Mapping[str, Any]) -> Outcome:
             expected = isinstance(error, InputError | OSError | own_code.OwnCodeError)
             return Outcome({}, str(error) if expected else traceback.format_exc())
     messages = dict.fromkeys(str(warning.message) for warning in raised)
-    return Outcome(files, "", tuple(messages), loaded)
+    return Outcome(files, "", tuple(messages), loaded, free + shortfall(start))
 
 
 def files_in(folder: Path) -> Files:
@@ -166,7 +173,7 @@ def _fill(folder: Path, job: Job, report: Report) -> dict[str, Mapping[str, str]
                 draw=job.draw,
             ).code
         loaded = {"model": model and model.loaded(), "policy": code}
-    return {role: code.checksums for role, code in loaded.items() if code}
+    return {role: code.extras for role, code in loaded.items() if code}
 
 
 def _score_baseline(problem: Problem, job: Job, folder: Path) -> own_code.Code | None:

@@ -111,11 +111,14 @@ class Store:
         """The job if it is not done; with its files if it is only to be scored again."""
         if not (contents := self._contents(job.folder)):
             return job
-        then, now = contents.get("scoring", {}), rescoring.conditions(job.episodes)
-        if not rescoring.is_due(self.result(job), then, now):
+        if not rescoring.is_due(self.result(job), contents.get("scoring", {}), job.episodes):
             return None
         files = files_in(self.folder(job.folder))
         return replace(job, stored={name: files[name] for name in contents["sizes"]})
+
+    def extras(self, name: str) -> dict[str, str]:
+        """The checksums of what its learner or rule used beyond the code that its name covers."""
+        return self._contents(name).get("loaded", {}).get("policy", {})
 
     def result(self, job: Job) -> dict[str, Any]:
         return read_record(self.folder(job.folder) / job.record, runs.FORMAT)["result"]
@@ -124,12 +127,18 @@ class Store:
         name, folder, earlier = job.folder, self.folder(job.folder), self._contents(job.folder)
         if earlier and not job.stored:  # by another command on the same folder
             return
+        if job.stored and earlier.get("scoring", {}).get("episodes", job.episodes) == job.episodes:
+            old, new = (
+                json.loads(run[job.record])["result"] for run in (job.stored, outcome.files)
+            )
+            if old["exact"] > new["exact"] or rescoring.quality(old) > rescoring.quality(new):
+                outcome = outcome._replace(files=job.stored)
         contents = {
             "format": FORMAT,
             "run": name,
             "sizes": {file: len(data) for file, data in outcome.files.items()},
             "loaded": {**outcome.loaded, **earlier.get("loaded", {})},
-            "scoring": rescoring.conditions(job.episodes),
+            "scoring": rescoring.conditions(job.episodes, outcome.enough),
         }
         files = {**outcome.files, _CONTENTS: to_json(contents).encode()}
         if earlier and job.stored:  # in place, since the user may have added files
@@ -189,7 +198,7 @@ class Store:
         episodes = contents.get("scoring", {}).get("episodes", job.episodes)
         if episodes != job.episodes and job.learner and not self.result(job)["exact"]:
             changes |= (
-                {} if runs.has_policy(self.folder(job.folder)) else {"episodes": job.episodes}
+                {} if job.learner.can_read(self.folder(job.folder)) else {"episodes": job.episodes}
             )
         return changes
 
