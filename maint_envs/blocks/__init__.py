@@ -1,9 +1,7 @@
 """What several models are built from."""
 
 from maint_envs.blocks.cost_graph import Work, check_graph
-from maint_envs.blocks.counting import sample_within
 from maint_envs.blocks.evidence import Lattice
-from maint_envs.blocks.explanations import PortfolioExplanations
 from maint_envs.blocks.failures import FAILED, FailureCodes
 from maint_envs.blocks.integer_program import Constraint, minimise
 from maint_envs.blocks.lifetimes import (
@@ -13,6 +11,7 @@ from maint_envs.blocks.lifetimes import (
     Distribution,
     Lifetime,
 )
+from maint_envs.blocks.portfolio_dynamics import PortfolioDynamics
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
 from maint_envs.blocks.portfolios import Portfolios, portfolio_names, subsets
 from maint_envs.blocks.railway import (
@@ -25,5 +24,5 @@ from maint_envs.blocks.railway import (
     check_names,
     distance,
 )
-from maint_envs.blocks.threshold import CERTAIN, INDEPENDENT, ONE_AT_A_TIME, Threshold
+from maint_envs.blocks.threshold import CERTAIN, INDEPENDENT, ONE_AT_A_TIME, sample_within
 from maint_envs.core import Job

@@ -1,8 +1,7 @@
 """What a problem with a cost graph tells its user: the graph, and the work behind a portfolio."""
 
-from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from maint_envs.base import InputError, unknown
 from maint_envs.blocks.cost_graph import Work, build_graph
 from maint_envs.blocks.portfolios import Portfolios
 from maint_envs.blocks.threshold import Threshold
-from maint_envs.core import Job, derived
+from maint_envs.core import Job
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -19,15 +18,13 @@ if TYPE_CHECKING:
 class PortfolioProblem(Threshold):
     """A problem whose actions run through its portfolios, once or several times over."""
 
-    @abstractmethod
-    def _nodes(self) -> tuple[Mapping[str, Work], Mapping[str, Work]]:
-        """The components and the steps. As keys here, they would move up in every saved file."""
+    if TYPE_CHECKING:  # each model declares these keys, so that they come last in its files
+        steps: Mapping[str, Work]
+        components: Mapping[str, Work]
 
     @property
     def portfolios(self) -> Portfolios:
-        return derived(
-            self.dynamics, Portfolios, lambda: Portfolios(*self._nodes(), self.setup_cost)
-        )
+        return cast(Any, self.dynamics).portfolios
 
     def cost_graph(self) -> "nx.DiGraph":
         """A new `networkx.DiGraph` of the components and steps, under their own names.
@@ -36,7 +33,7 @@ class PortfolioProblem(Threshold):
         node has a `kind`: "root", "component" or "step". Each arc has its cost, as both `cost`
         and `weight`. The set-up is on no arc: it is `graph.graph["setup_cost"]`.
         """
-        graph = build_graph(*self._nodes())
+        graph = build_graph(self.components, self.steps)
         graph.graph["setup_cost"] = self.setup_cost
         return graph
 
@@ -63,7 +60,7 @@ class PortfolioProblem(Threshold):
                 return names.index(action)
             if action in names:
                 raise InputError(f"portfolio: several actions are named {action!r}; give a number")
-            if action in self._nodes()[0]:
+            if action in self.components:
                 raise InputError(f"portfolio: {action!r} is a component; give it as [{action!r}]")
             raise InputError(
                 f"portfolio: unknown action {action!r}; give one of `action_names`, such as "
@@ -78,7 +75,7 @@ class PortfolioProblem(Threshold):
         return int(action)
 
     def _portfolio_of(self, names: list[str]) -> int:
-        components, portfolios = list(self._nodes()[0]), self.portfolios
+        components, portfolios = list(self.components), self.portfolios
         strays = [name for name in names if name not in components]
         if strays and not isinstance(strays[0], str):
             raise InputError(f"portfolio: {strays[0]!r} is no name; list components by name")

@@ -2,17 +2,19 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
 
-from maint_envs.base import Bools, Floats
+from maint_envs.base import Bools, Floats, Ints
 from maint_envs.files import Cost, Fraction, Origin, Positive, choice, find_key
 from maint_envs.problems import Bearing, Problem
 
 INDEPENDENT, ONE_AT_A_TIME = "independent", "one-at-a-time"
 CERTAIN = 1e3  # a hazard over one interval that nothing survives, yet that needs no infinity
 _HIGHEST = 1e290  # a greater risk counts as infinite
+_SAMPLES = 4000
 
 
 class Threshold(Problem):
@@ -85,3 +87,31 @@ class Threshold(Problem):
             least_of_others = least_total - risk.min()
             too_old[name] = ~self.reliable(risk + least_of_others)
         return too_old
+
+
+def sample_within(loads: Sequence[Floats], budget: float) -> tuple[Ints, Floats]:
+    """Rows that pick one of each list of loads within the budget, and how many each stands for.
+
+    Each pick is uniform among those that still fit, so the product of their numbers is an
+    unbiased estimate of the count (Knuth 1975). The sample is the same every time.
+
+    Args:
+        loads: for each column, (choices,).
+
+    Returns:
+        The picks, (samples, columns), and their weights, (samples,).
+    """
+    rng = np.random.default_rng(0)
+    rows = np.zeros((_SAMPLES, len(loads)), np.int32)
+    weights = np.full(_SAMPLES, 1 / _SAMPLES)
+    least_load = sum(choices.min() for choices in loads)
+    room = np.full(_SAMPLES, min(budget, 1e300) - least_load)
+    for column, choices in enumerate(loads):
+        order = np.argsort(choices, kind="stable")
+        extra = choices[order] - choices.min()
+        fitting = np.searchsorted(extra, np.maximum(room, 0), side="right")
+        picks = rng.integers(fitting)
+        rows[:, column] = order[picks]
+        room = room - extra[picks]
+        weights = weights * fitting
+    return rows, weights

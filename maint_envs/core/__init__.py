@@ -1,6 +1,6 @@
 """The shape that all models share, and the tables and samplers that are derived from it."""
 
-from maint_envs.core.abilities import Provider, ability, opt_in
+from maint_envs.core.abilities import Divides, HoldsOut, Part, Provider, ability, opt_in
 from maint_envs.core.chance import Draw, draw_from, list_outcomes, outcomes_at
 from maint_envs.core.choices import Choices
 from maint_envs.core.dynamics import (
@@ -12,9 +12,7 @@ from maint_envs.core.dynamics import (
     episode_end,
 )
 from maint_envs.core.ensemble import Ensemble
-from maint_envs.core.ensemble_previews import EnsemblePreviews
 from maint_envs.core.ensemble_view import EnsembleView
-from maint_envs.core.explanations import Job, why_masked, work_of
 from maint_envs.core.figures import (
     HISTORY,
     Chart,
@@ -31,17 +29,29 @@ from maint_envs.core.figures import (
     percent,
     trace_of,
 )
-from maint_envs.core.finite import FiniteDynamics, ended
+from maint_envs.core.finite import (
+    FiniteDynamics,
+    Job,
+    ended,
+    hints_of,
+    refuse_ended,
+    why_masked,
+    work_of,
+)
 from maint_envs.core.given import Given
-from maint_envs.core.hints import EstimatesSize, HoldsOut, TableHints, hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
-from maint_envs.core.parts import Divides, Part
-from maint_envs.core.placing import refuse_ended
-from maint_envs.core.previews import FinitePreviews, Preview, Previews, scale_of, scaled_afterstates
+from maint_envs.core.previews import (
+    EnsemblePreviews,
+    FinitePreviews,
+    Preview,
+    Previews,
+    scale_of,
+    scaled_afterstates,
+)
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.sampling import Sampler, placed, simulator_of
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table
-from maint_envs.core.tabulation import table_from, table_of, tabulate
+from maint_envs.core.tabulation import EstimatesSize, table_from, table_of, tabulate
 from maint_envs.core.view import ColumnView, StateView, View

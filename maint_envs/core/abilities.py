@@ -1,13 +1,15 @@
-"""What a model may offer beyond its process: hints for its table, previews, and figures.
+"""What only some models offer: previews, figures, an action in parts, or a table of their own.
 
-Each ability is a small protocol. A model opts in from its `__init__`, with a class that has the
-protocol's methods, so that its dynamics need not know of them:
+Each ability is a small protocol. Either the dynamics have its methods, or the model opts in from
+its `__init__` with a class that has them, so that its dynamics need not know of them:
 
-    opt_in(ReplacementDynamics, ReplacementHints, ReplacementFigures)
+    opt_in(ReplacementDynamics, FinitePreviews, ReplacementFigures)
 """
 
-from typing import Any, Generic, TypeVar
+from collections.abc import Sequence
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
+from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.dynamics import Dynamics, derived
 
 D = TypeVar("D", bound=Dynamics[Any])
@@ -47,3 +49,37 @@ def ability(dynamics: Dynamics[Any], protocol: type[A]) -> A | None:
 def _providers_for(dynamics: Dynamics[Any]) -> list[Provider[Any]]:
     listed = (provider for base in type(dynamics).__mro__ for provider in _providers.get(base, ()))
     return [provider(dynamics) for provider in listed if provider.applies(dynamics)]
+
+
+class Part(NamedTuple):
+    """One part of the action, as an agent of its own would have it."""
+
+    name: str
+    entries: Ints  # (entries,) its places in an observation; others may see some too, as a clock
+    kind: str = ""  # the name of all parts that are like it, if it may have such
+
+
+@runtime_checkable
+class Divides(Protocol):
+    """Gives the environments their parts' costs, and `parallel_env` its agents.
+
+    The parts are those of `choices`, in its order. They may differ in width.
+    """
+
+    def division(self) -> Sequence[Part]:
+        """Each part's name, and what it observes."""
+
+    def divide_cost(self, states: Array, actions: Ints, following: Array) -> tuple[Floats, Floats]:
+        """A step's cost, as the (systems, parts) own costs and the (systems,) shared rest.
+
+        The step led from `states` to `following`, and `actions` are those that it carried out.
+        Both results are new arrays, and add up to the step's cost.
+        """
+
+
+@runtime_checkable
+class HoldsOut(Protocol):
+    """For a problem that is scored on a fixed set of instances."""
+
+    def other_instances(self) -> dict[str, Any]:
+        """The keys to override for another such set."""

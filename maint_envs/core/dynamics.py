@@ -16,7 +16,7 @@ import numpy as np
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.choices import Choices
 from maint_envs.core.simulator import Simulator
-from maint_envs.core.view import View
+from maint_envs.core.view import StateView, View
 
 P = TypeVar("P")  # the problem
 T = TypeVar("T")
@@ -89,6 +89,11 @@ class Dynamics(ABC, Generic[P]):
     def failures(self, states: Array) -> Array:
         """(states, components) the failures that have come to light at this decision."""
         return np.zeros((len(states), len(self.component_names)))
+
+    def place(self, observations: Array, rng: np.random.Generator) -> Array:
+        """States that show these observations, with what is hidden drawn at random."""
+        assert isinstance(self.view, StateView)  # any other cannot have encoded them
+        return self.view.recover(observations)
 
     @cached_property
     def choices(self) -> Choices:

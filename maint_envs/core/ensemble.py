@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
+from maint_envs.core.abilities import Part
 from maint_envs.core.choices import Choices
 from maint_envs.core.dynamics import P, SampledDynamics, carried_out
 from maint_envs.core.ensemble_view import EnsembleView, side_by_side
-from maint_envs.core.finite import FiniteDynamics, arrival_cost
+from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.lookup import MAX_DECISIONS, Lookup, small_table
-from maint_envs.core.parts import Part
-from maint_envs.core.placing import states_behind
 from maint_envs.core.simulator import Step
 
 _FEW = 24  # parts up to which a loop beats arrays
@@ -109,7 +108,7 @@ class Ensemble(SampledDynamics[P]):
         return self.lookup.draw(starts, rng).reshape(count, len(self.parts))
 
     def place(self, observations: Array, rng: np.random.Generator) -> Ints:
-        return self.view.locate(observations, lambda kind, rows: states_behind(kind, rows, rng))
+        return self.view.locate(observations, lambda kind, rows: kind.place(rows, rng))
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
         step, count = self.lookup.step(states.ravel(), actions.ravel(), rng), len(self.parts)
@@ -160,7 +159,7 @@ class Ensemble(SampledDynamics[P]):
     @cached_property
     def _arrival_costs(self) -> Floats:
         tables = self.lookup.tables
-        return np.concatenate([arrival_cost(table.dynamics, table.states[:]) for table in tables])
+        return np.concatenate([table.dynamics.arrival_cost(table.states[:]) for table in tables])
 
     @cached_property
     def _failures(self) -> Floats:

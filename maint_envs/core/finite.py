@@ -7,15 +7,23 @@ States and afterstates are rows of small integers. `sampling` runs this statemen
 """
 
 from abc import abstractmethod
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core.abilities import ability
+from maint_envs.base import Array, Bools, Floats, InputError, Ints
 from maint_envs.core.chance import Draw
 from maint_envs.core.dynamics import Dynamics, P
 from maint_envs.core.view import StateView
+
+
+class Job(NamedTuple):
+    """One piece of the work behind a portfolio."""
+
+    name: str
+    kind: str  # "component" or "step"; in advice, also "setup"
+    after: str | None  # the earlier job that gives it this cost; None if it needs none
+    cost: float
 
 
 class FiniteDynamics(Dynamics[P]):
@@ -27,6 +35,9 @@ class FiniteDynamics(Dynamics[P]):
         state_sizes, afterstate_sizes: column j lies in range(sizes[j]).
         afterstate_unit: what 1 in a column of an afterstate stands for, in the problem's units.
         cost_names: the parts into which `price` and `running_cost` split a cost.
+        carried: the state's columns that `act` reads. With zeros in the others, no action is lost.
+        priced: those that `allowed` and `price` read. These two let states share rows of the table.
+        advice: what a user can change if there are too many states.
     """
 
     view: StateView
@@ -34,6 +45,9 @@ class FiniteDynamics(Dynamics[P]):
     afterstate_sizes: tuple[int, ...]
     afterstate_unit: float = 1.0
     cost_names: tuple[str, ...]
+    carried = slice(None)
+    priced = slice(None)
+    advice = "make the problem smaller"
 
     @abstractmethod
     def act(self, states: Ints, actions: Ints) -> Ints:
@@ -85,33 +99,52 @@ class FiniteDynamics(Dynamics[P]):
         prices[rows, actions] = self.price(states[rows], actions).sum(axis=1)
         return prices.argmin(axis=1)
 
-
-@runtime_checkable
-class Ends(Protocol):
     def ended(self, states: Ints) -> Bools:
         """Whether an episode terminates on reaching each state.
 
         Such a state allows action 0 alone. Its price is paid on arrival, and it must lead to an
         afterstate of no duration, after which nothing counts.
         """
+        return np.zeros(len(states), bool)
 
-
-@runtime_checkable
-class PaysOnArrival(Protocol):
     def arrival_cost(self, states: Ints) -> Floats:
         """What a sampled step pays on reaching each state. Solvers do not read it."""
+        last, cost = self.ended(states), np.zeros(len(states))
+        if last.any():
+            cost[last] = self.price(states[last], np.zeros(last.sum(), int)).sum(axis=1)
+        return cost
+
+    def why_masked(self, state: Ints, action: int) -> str:
+        """Of one (columns,) state, and an action that is masked there."""
+        if self.allowed(state[None])[0, action]:
+            return "it would leave the system in a state that is not admissible"
+        failed = np.array(self.component_names)[self.failures(state[None])[0] > 0]
+        if len(failed):
+            return f"it is not allowed after the failure of {' and '.join(failed)}"
+        return "it is not allowed in this state"
+
+    def work(self, action: int) -> list[Job]:
+        """The action's jobs, in the order in which they can be done."""
+        return []
+
+
+def refuse_ended(dynamics: Dynamics[Any], states: Array) -> Array:
+    if isinstance(dynamics, FiniteDynamics) and dynamics.ended(states).any():
+        raise InputError("in this state the episode has ended, so there is nothing to decide")
+    return states
 
 
 def ended(dynamics: FiniteDynamics[Any], states: Ints) -> Bools:
-    ends = ability(dynamics, Ends)
-    return ends.ended(states) if ends else np.zeros(len(states), bool)
+    return dynamics.ended(states)
 
 
-def arrival_cost(dynamics: FiniteDynamics[Any], states: Ints) -> Floats:
-    """As the model says; or else the price of the last state of an episode."""
-    if payer := ability(dynamics, PaysOnArrival):
-        return payer.arrival_cost(states)
-    last, cost = ended(dynamics, states), np.zeros(len(states))
-    if last.any():
-        cost[last] = dynamics.price(states[last], np.zeros(last.sum(), int)).sum(axis=1)
-    return cost
+def why_masked(dynamics: FiniteDynamics[Any], state: Ints, action: int) -> str:
+    return dynamics.why_masked(state, action)
+
+
+def work_of(dynamics: FiniteDynamics[Any], action: int) -> list[Job]:
+    return dynamics.work(action)
+
+
+def hints_of(dynamics: FiniteDynamics[Any]) -> FiniteDynamics[Any]:
+    return dynamics

@@ -8,7 +8,7 @@ import numpy as np
 
 from maint_envs.base import Array, Floats, Ints, TooLargeError, distinct_rows, stack_padded
 from maint_envs.core.dynamics import carried_out
-from maint_envs.core.finite import FiniteDynamics, arrival_cost, ended
+from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.table import Table
 from maint_envs.core.tabulation import tabulate
@@ -175,8 +175,8 @@ def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, 
         "afterstate": (afterstate + first_afterstate).astype(np.int32),
         "cost": table.price(states[:, None], taken) + table.running_cost[afterstate],
         "duration": table.duration.astype(float),
-        "ended": ended(table.dynamics, rows),
-        "arrival": arrival_cost(table.dynamics, rows),
+        "ended": table.dynamics.ended(rows),
+        "arrival": table.dynamics.arrival_cost(rows),
         "next_state": table.chance.indices.astype(np.intp) + first_state,
         "probability": table.chance.data,
         "outcomes": np.diff(table.chance.indptr),

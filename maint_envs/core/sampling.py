@@ -7,10 +7,9 @@ import numpy as np
 from maint_envs.base import Array, Ints, TooLargeError
 from maint_envs.core.chance import sampler
 from maint_envs.core.dynamics import Dynamics, derived
-from maint_envs.core.finite import FiniteDynamics, arrival_cost, ended
+from maint_envs.core.finite import FiniteDynamics, refuse_ended
 from maint_envs.core.index import ABSENT
 from maint_envs.core.lookup import Lookup, small_table
-from maint_envs.core.placing import states_behind
 from maint_envs.core.simulator import Simulator, Step
 
 
@@ -26,7 +25,8 @@ def placed(
     dynamics: Dynamics[Any], observations: Array, rng: np.random.Generator
 ) -> tuple[Simulator, Array]:
     """The fastest simulator that can go on from these observations, and its states for them."""
-    simulator, states = simulator_of(dynamics), states_behind(dynamics, observations, rng)
+    simulator = simulator_of(dynamics)
+    states = refuse_ended(dynamics, dynamics.place(observations, rng))
     if not isinstance(simulator, Lookup):
         return simulator, states
     (table,) = simulator.tables
@@ -72,8 +72,8 @@ class Sampler(Simulator):
         cost = np.einsum("ij->i", parts)  # quicker than sum() along a short axis
         duration = dynamics.duration(afterstates)
         following = dynamics.chance(afterstates, sampler(rng))
-        cost += arrival_cost(dynamics, following)
-        return Step(following, actions, cost, duration, ended(dynamics, following))
+        cost += dynamics.arrival_cost(following)
+        return Step(following, actions, cost, duration, dynamics.ended(following))
 
     def observe(self, states: Ints) -> Array:
         return self._dynamics.view.observe(states)

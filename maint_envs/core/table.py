@@ -10,7 +10,6 @@ from maint_envs import limits
 from maint_envs.base import Array, Bools, Floats, Ints, TooLargeError
 from maint_envs.core.chance import list_outcomes
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.hints import hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 
 _OUTCOMES_PER_STATE = 4  # an outcome takes about a quarter of a state's memory
@@ -76,7 +75,6 @@ class OpenTable:
         self, dynamics: FiniteDynamics[Any], max_states: int | None = None, max_outcomes: int = 0
     ) -> None:
         self.dynamics = dynamics
-        self._hints = hints_of(dynamics)
         self.states = Index(dynamics.state_sizes)
         self.afterstates = Index(dynamics.afterstate_sizes)
         self.afterstates.add(dynamics.start()[None])
@@ -147,14 +145,14 @@ class OpenTable:
 
     def _check(self, size: limits.Size, qualifier: str) -> None:
         if self._max_states is None:
-            limits.check(size, self._memory, qualifier, self._hints.advice)
+            limits.check(size, self._memory, qualifier, self.dynamics.advice)
         elif size.states > self._max_states:
             raise TooLargeError(
-                f"the problem has more than {self._max_states:,} states; {self._hints.advice}"
+                f"the problem has more than {self._max_states:,} states; {self.dynamics.advice}"
             )
         elif self._outcomes > self._max_outcomes:
             raise TooLargeError(
-                f"the problem has over {self._max_outcomes:,} transitions; {self._hints.advice}"
+                f"the problem has over {self._max_outcomes:,} transitions; {self.dynamics.advice}"
             )
 
     def _record_chance(self, afterstates: Ints) -> int:

@@ -13,7 +13,6 @@ from maint_envs.base import Ints, TooLargeError, progress
 from maint_envs.core.abilities import ability
 from maint_envs.core.dynamics import derived
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.hints import EstimatesSize
 from maint_envs.core.index import ABSENT, Index
 from maint_envs.core.reachable import reachable_part
 from maint_envs.core.table import BATCH_CELLS, OpenTable, Table
@@ -30,8 +29,8 @@ class TableBuilder(OpenTable):
         size = estimator.estimate() if estimator else None
         if size:
             self._check(size, "about")
-        self._carried = Index(self.dynamics.state_sizes[self._hints.carried])
-        self._priced = Index(self.dynamics.state_sizes[self._hints.priced])
+        self._carried = Index(self.dynamics.state_sizes[self.dynamics.carried])
+        self._priced = Index(self.dynamics.state_sizes[self.dynamics.priced])
         decided = thin_rounds = 0
         patience = max(_FEWEST_ROUNDS, math.prod(self.dynamics.state_sizes) // _ROUND)
         with progress("Enumerating states", size.states if size else None) as advance:
@@ -75,13 +74,13 @@ class TableBuilder(OpenTable):
         """Record the price and the afterstate of every decision in these states."""
         dynamics = self.dynamics
 
-        price_row, fresh = _share(self._priced, states, self._hints.priced)
+        price_row, fresh = _share(self._priced, states, dynamics.priced)
         allowed = dynamics.allowed(fresh)
         rows, actions = np.nonzero(allowed)
         prices = np.full(allowed.shape, np.inf)
         prices[rows, actions] = dynamics.price(fresh[rows], actions).sum(axis=1)
 
-        target_row, fresh = _share(self._carried, states, self._hints.carried)
+        target_row, fresh = _share(self._carried, states, dynamics.carried)
         allowed = dynamics.allowed(fresh)
         rows, actions = np.nonzero(allowed)
         targets = np.full(allowed.shape, ABSENT, np.int32)
@@ -89,6 +88,12 @@ class TableBuilder(OpenTable):
         targets[allowed] = self.afterstates.add(afterstates, keep=dynamics.admissible)
 
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
+
+
+@runtime_checkable
+class EstimatesSize(Protocol):
+    def estimate(self) -> limits.Size:
+        """About how large the table is, so that one too large is refused before any work."""
 
 
 @runtime_checkable

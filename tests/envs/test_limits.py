@@ -8,10 +8,9 @@ import pytest
 import maint_envs
 from maint_baselines import export, score, solve
 from maint_envs import TooLargeError, set_limits
-from maint_envs.blocks.counting import sample_within
+from maint_envs.blocks.threshold import sample_within
 from maint_envs.core.abilities import ability
-from maint_envs.core.hints import EstimatesSize
-from maint_envs.core.tabulation import table_of
+from maint_envs.core.tabulation import EstimatesSize, table_of
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT
 
 

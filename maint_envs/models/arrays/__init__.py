@@ -4,9 +4,8 @@ import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import FinitePreviews, opt_in, scale_of
-from maint_envs.models.arrays.dynamics import ArraysDynamics
+from maint_envs.models.arrays.dynamics import ArraysDynamics, whole_table
 from maint_envs.models.arrays.problem import ArraysProblem, from_arrays
-from maint_envs.models.arrays.table import ArraysTable, whole_table
 from maint_envs.problems import define_dynamics
 
 __all__ = ["PROBLEM", "ArraysDynamics", "from_arrays", "whole_table"]
@@ -27,4 +26,4 @@ class ArraysPreviews(FinitePreviews[ArraysDynamics]):
 
 PROBLEM = ArraysProblem
 define_dynamics(ArraysProblem, ArraysDynamics)
-opt_in(ArraysDynamics, ArraysPreviews, ArraysTable)
+opt_in(ArraysDynamics, ArraysPreviews)

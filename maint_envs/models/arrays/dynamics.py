@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from maint_envs.base import Bools, Floats, Ints
-from maint_envs.core import Draw, FiniteDynamics, draw_from
+from maint_envs.core import ABSENT, Draw, FiniteDynamics, Index, Table, draw_from
 from maint_envs.models.arrays.problem import ArraysProblem, numbered_actions
 from maint_envs.models.arrays.process import Process
 from maint_envs.models.arrays.view import RowView
@@ -57,6 +57,33 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
 
     def duration(self, afterstates: Ints) -> Floats:
         return self.process.duration.take(afterstates[:, 0] - 1)  # the start's never counts
+
+    def listed(self) -> Table:
+        return whole_table(self)
+
+
+def whole_table(dynamics: ArraysDynamics, start: Floats | None = None) -> Table:
+    """The table of all states, reachable or not, in the user's numbering.
+
+    `start` is a (states,) distribution of the first state, in place of the problem's.
+    """
+    rows = np.arange(dynamics.state_sizes[0], dtype=np.int32)
+    states = Index.of_keys(dynamics.state_sizes, rows)
+    afterstates = Index.of_keys(dynamics.afterstate_sizes, np.arange(dynamics.afterstate_sizes[0]))
+    moves = dynamics.moves if start is None else moves_of(dynamics.process, start)
+    feasible = dynamics.pair > 0
+    return Table(
+        dynamics,
+        states,
+        afterstates,
+        price_row=rows,
+        prices=np.where(feasible, dynamics.process.cost[dynamics.pair - 1], np.inf),
+        target_row=rows,
+        targets=np.where(feasible, dynamics.pair, ABSENT),
+        chance=moves,
+        duration=np.r_[dynamics.process.duration[-1], dynamics.process.duration],
+        running_cost=np.zeros(len(afterstates)),
+    )
 
 
 def moves_of(process: Process, start: Floats) -> sparse.csr_array:

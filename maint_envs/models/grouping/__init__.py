@@ -1,7 +1,5 @@
 """Grouping railway maintenance, from section 6 of Verbert, De Schutter and Babuska (2017)."""
 
-from typing import Any
-
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
@@ -27,14 +25,6 @@ __all__ = [
 
 
 _SHARPNESS = 20  # how fast a request's favour for an option falls with its observed added cost
-
-
-class GroupingSets(Provider[GroupingDynamics]):
-    """What a learner may be told of a schedule in the making, and where it may be tuned."""
-
-    def other_instances(self) -> dict[str, Any]:
-        draw = self.dynamics.problem.draw
-        return {"draw.scored_set": (draw.scored_set or 0) + 1} if draw else {}
 
 
 class GroupingPreviews(Provider[GroupingDynamics]):
@@ -73,4 +63,4 @@ class GroupingPreviews(Provider[GroupingDynamics]):
 
 PROBLEM = GroupingProblem
 define_dynamics(GroupingProblem, GroupingDynamics)
-opt_in(GroupingDynamics, GroupingPreviews, GroupingSets, GroupingFigures)
+opt_in(GroupingDynamics, GroupingPreviews, GroupingFigures)

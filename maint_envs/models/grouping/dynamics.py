@@ -8,6 +8,8 @@ Cost:   what the job adds to the criterion (25). The fixed jobs are paid for at 
 Source: Verbert, De Schutter and Babuska (2017), sections 6 and 7.
 """
 
+from typing import Any
+
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
@@ -108,3 +110,7 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
 
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return self.view.least_added(observations, masks)
+
+    def other_instances(self) -> dict[str, Any]:
+        draw = self.problem.draw
+        return {"draw.scored_set": (draw.scored_set or 0) + 1} if draw else {}

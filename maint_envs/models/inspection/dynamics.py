@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import FailureCodes, Portfolios, subsets
-from maint_envs.core import Draw, FiniteDynamics
+from maint_envs.base import Array, Bools, Floats, InputError, Ints
+from maint_envs.blocks import PortfolioDynamics, subsets
+from maint_envs.core import Draw, outcomes_at
 from maint_envs.models.inspection.conditions import CLOCK, FAILED, FAILS, Conditions
 from maint_envs.models.inspection.problem import InspectionProblem
 from maint_envs.models.inspection.risks import Risks
@@ -65,7 +65,7 @@ def _periodic(offered: Bools, period: int, first_inspection: int) -> Plans:
     return Plans(due[:, None] & offered, next_clock, no_orders, first=first_inspection - 1)
 
 
-class InspectionDynamics(FiniteDynamics[InspectionProblem]):
+class InspectionDynamics(PortfolioDynamics[InspectionProblem]):
     """A state is each component's condition, the clock, then the code of its failures.
 
     The clock counts the instants to skip before the next inspection. An afterstate is the
@@ -80,17 +80,13 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
     """
 
     cost_names = ("setup", "replacement", "failure", "inspection")
+    priced = slice(CLOCK, None)
+    advice = "lengthen `interval`, raise `reliability`, inspect fewer components or merge some"
 
     def __init__(self, problem: InspectionProblem) -> None:
         super().__init__(problem)
-        self.component_names = names = tuple(problem.components)
-        self.discount = problem.discount
-        self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
         self.conditions = Conditions(problem)
-        self.codes = FailureCodes(self.portfolios, problem.independent)
         self.assumed_hazard = self.conditions.hazard[self.conditions.part, self.conditions.assumed]
-
-        self._greatest_hazard = problem.greatest_risk()
 
         plans = plans_of(problem)
         self.on_demand = problem.inspect_every == "on-demand"
@@ -99,7 +95,7 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
 
         actions = np.arange(len(plans.orders) * len(self.portfolios))
         self.order, self.portfolio = np.divmod(actions, len(self.portfolios))
-        self.ordered = [list(compress(names, order)) for order in plans.orders]
+        self.ordered = [list(compress(self.component_names, order)) for order in plans.orders]
         self.action_names = tuple(
             f"{work}; inspect {', '.join(ordered)}" if ordered else work
             for ordered in self.ordered
@@ -136,10 +132,9 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         afterstates[:, -1] += self.order[actions]
         return afterstates
 
-    def admissible(self, afterstates: Ints) -> Bools:
-        """(afterstates,) whether the assumed wear meets the threshold (4)."""
-        total_hazard = np.einsum("ij->i", self.assumed_hazard.take(self.places(afterstates)))
-        return total_hazard <= self._greatest_hazard
+    def total_risk(self, afterstates: Ints) -> Floats:
+        """The threshold (4) is judged on the assumed wear."""
+        return np.einsum("ij->i", self.assumed_hazard.take(self.places(afterstates)))
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         portfolios = self.portfolio[actions]
@@ -186,9 +181,6 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
             states[:, column] = conditions.aged.take(2 * (states[:, column] + offset) + stayed)
         return states
 
-    def duration(self, afterstates: Ints) -> Floats:
-        return np.full(len(afterstates), float(self.problem.interval))
-
     def places(self, rows: Ints) -> Ints:
         """(rows, components) the places in `conditions` of these states or afterstates."""
         return rows[:, : len(self.component_names)] + self.conditions.offsets
@@ -197,19 +189,27 @@ class InspectionDynamics(FiniteDynamics[InspectionProblem]):
         # What is inspected has no bearing on feasibility, so the portfolios are judged once.
         hazards = self.assumed_hazard.take(self.places(states))
         new = self.assumed_hazard.take(self.conditions.offsets)
-        feasible = self.portfolios.leaving_at_most(hazards, new, self._greatest_hazard)
+        feasible = self.portfolios.leaving_at_most(hazards, new, self.greatest_risk)
         feasible &= self.codes.mending(states)
         return np.tile(feasible, len(self.ordered)).view(np.int8)
 
-    def substitute(self, masks: Array, actions: Ints) -> Ints:
-        """The cheapest feasible portfolio that contains the masked one; the same inspections."""
-        masked = self.portfolio[actions]
-        feasible = masks[:, : len(self.portfolios)]
-        cheapest = self.portfolios.cheapest(feasible, self.portfolios.members[masked])
-        return actions - masked + cheapest
-
-    def cheapest(self, observations: Array, masks: Array) -> Ints:
-        return self.substitute(masks, np.zeros(len(masks), np.int64))
-
-    def failures(self, states: Ints) -> Bools:
-        return self.codes.failed(states)
+    def place(self, observations: Array, rng: np.random.Generator) -> Ints:
+        """Each hidden wear is drawn given that its component has survived since it was known."""
+        conditions = self.conditions
+        if self.problem.observation == "readings":
+            raise InputError('raw readings do not tell a state; use observation = "information"')
+        states = self.view.recover(observations)
+        if self.problem.observation == "wear":
+            return states
+        for part, places in enumerate(self.places(states).T):
+            known, since = conditions.known_wear[places], conditions.since[places]
+            beliefs = np.eye(conditions.hazard.shape[1])[known]
+            survival, stay = np.exp(-conditions.hazard[part]), conditions.stay[part]
+            for interval in range(since.max()):
+                alive = beliefs * np.maximum(survival, 1e-12)  # the user says that it did survive
+                alive /= alive.sum(axis=1, keepdims=True)
+                worn = alive * stay + np.roll(alive * (1 - stay), 1, axis=1)
+                beliefs = np.where((interval < since)[:, None], worn, beliefs)
+            wear = outcomes_at(beliefs, rng.random(len(states)))
+            states[:, part] = conditions.number[part, known, since, wear]
+        return states

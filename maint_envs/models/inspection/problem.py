@@ -60,9 +60,6 @@ class InspectionProblem(PortfolioProblem):
         hazards(self)  # raises if a new system is too weak or some wear has no bound
         return self
 
-    def _nodes(self) -> tuple[dict[str, Component], dict[str, Work]]:
-        return self.components, self.steps
-
     def survival(self, risk: Floats) -> Floats:
         """Equation (4): the risk is the hazard."""
         return np.exp(-risk)

@@ -13,7 +13,7 @@ from maint_envs.core import (
 )
 from maint_envs.models.plan_or_postpone.dynamics import PLAN, POSTPONE, PlanOrPostponeDynamics
 from maint_envs.models.plan_or_postpone.problem import PlanOrPostponeProblem
-from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, PLANNED, STATUS
+from maint_envs.models.plan_or_postpone.view import BAD, DAY, FAILED, PLANNED, STATUS
 from maint_envs.problems import define_dynamics
 
 __all__ = ["PLAN", "POSTPONE", "PROBLEM", "PlanOrPostponeDynamics", "PlanOrPostponeProblem"]

@@ -15,8 +15,16 @@ from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import Lattice
 from maint_envs.core import Draw, FiniteDynamics
 from maint_envs.models.plan_or_postpone.problem import PlanOrPostponeProblem
-from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, NEW, OPEN, PLANNED, STATUS
-from maint_envs.models.plan_or_postpone.view import EvidenceView
+from maint_envs.models.plan_or_postpone.view import (
+    BAD,
+    DAY,
+    FAILED,
+    NEW,
+    OPEN,
+    PLANNED,
+    STATUS,
+    EvidenceView,
+)
 
 POSTPONE, PLAN = range(2)
 _BAD_READING, _FAILURE = 1, 2  # outcomes in the lattice's `moves`; 0 is a good reading

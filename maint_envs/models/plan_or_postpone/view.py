@@ -5,7 +5,9 @@ import numpy as np
 from maint_envs.base import Array, Bools, Ints, cost_text
 from maint_envs.blocks import Lattice
 from maint_envs.core import Given, StateView
-from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, PLANNED, STATUS
+
+DAY, BAD, STATUS = range(3)  # a state's columns; days count from `today`
+OPEN, PLANNED, FAILED, NEW = range(4)  # the status; only the start's afterstate is NEW
 
 
 class EvidenceView(StateView):

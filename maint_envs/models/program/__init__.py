@@ -3,7 +3,7 @@
 import numpy as np
 
 from maint_envs.base import Array, Ints
-from maint_envs.core import EnsemblePreviews, Preview, Provider, TableHints, Trace, opt_in
+from maint_envs.core import EnsemblePreviews, Preview, Provider, Trace, opt_in
 from maint_envs.models.program.dynamics import ATTEND, DOWNS, ComponentDynamics, ProgramDynamics
 from maint_envs.models.program.problem import ProgramProblem, candidate_intervals
 from maint_envs.models.program.renewal import converges, rates
@@ -38,12 +38,6 @@ __all__ = [
 ]
 
 
-class ComponentHints(TableHints[ComponentDynamics]):
-    """A decision acts on the downs alone."""
-
-    carried = slice(1)
-
-
 class ProgramPreviews(EnsemblePreviews):
     """Attending is priced at its mean, as whether it finds a defect is hidden."""
 
@@ -73,5 +67,4 @@ class ProgramFigures(Provider[ProgramDynamics]):
 
 PROBLEM = ProgramProblem
 define_dynamics(ProgramProblem, ProgramDynamics)
-opt_in(ComponentDynamics, ComponentHints)
 opt_in(ProgramDynamics, ProgramPreviews, ProgramFigures)

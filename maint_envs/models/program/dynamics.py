@@ -33,6 +33,7 @@ class ComponentDynamics(FiniteDynamics[ProgramProblem]):
 
     action_names = ("leave", "attend")
     cost_names = ("preventive", "corrective", "repair", "inspection")
+    carried = slice(OUTCOME)  # a decision acts on the downs alone
     _sound_outcomes = 1  # how many values of a state's second column mean that it has not failed
 
     def __init__(self, problem: ProgramProblem, name: str, interval: float) -> None:

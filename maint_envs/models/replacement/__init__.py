@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from maint_envs.base import Floats, Ints
-from maint_envs.blocks import FAILED, PortfolioExplanations, sample_within
-from maint_envs.core import Chart, FinitePreviews, Provider, Ruler, TableHints, Trace, opt_in
+from maint_envs.base import Ints
+from maint_envs.blocks import FAILED, sample_within
+from maint_envs.core import Chart, FinitePreviews, Provider, Ruler, Trace, opt_in
 from maint_envs.limits import Size
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
 from maint_envs.models.replacement.problem import ReplacementProblem
@@ -16,17 +16,7 @@ __all__ = ["PROBLEM", "ReplacementDynamics", "ReplacementProblem"]
 _KINDS = "kept", "replaced", "failed, and replaced"
 
 
-class ReplacementHints(TableHints[ReplacementDynamics]):
-    """A decision acts on the ages alone, and its price depends on the failure alone."""
-
-    priced = slice(FAILED, None)
-    advice = "lengthen `interval`, raise `reliability` or merge components"
-
-    def __init__(self, dynamics: ReplacementDynamics) -> None:
-        super().__init__(dynamics)
-        if not dynamics.problem.independent:  # else no two states have the same ages
-            self.carried = slice(FAILED)
-
+class ReplacementSize(Provider[ReplacementDynamics]):
     def estimate(self) -> Size:
         """From a sample of the ages within the threshold, each standing for a count of others."""
         dynamics = self.dynamics
@@ -42,11 +32,6 @@ class ReplacementHints(TableHints[ReplacementDynamics]):
             outcomes = new_states = 1 + at_risk
         states = float((counts * distinct * new_states).sum())
         return Size(states, counts.sum(), (counts * outcomes).sum(), len(dynamics.action_names))
-
-
-class ReplacementExplanations(PortfolioExplanations):
-    def risks(self, afterstates: Ints) -> Floats:
-        return np.sum(self.dynamics.risks(afterstates), axis=0)
 
 
 class ReplacementFigures(Provider[ReplacementDynamics]):
@@ -73,10 +58,4 @@ class ReplacementFigures(Provider[ReplacementDynamics]):
 
 PROBLEM = ReplacementProblem
 define_dynamics(ReplacementProblem, ReplacementDynamics)
-opt_in(
-    ReplacementDynamics,
-    ReplacementHints,
-    ReplacementExplanations,
-    FinitePreviews,
-    ReplacementFigures,
-)
+opt_in(ReplacementDynamics, ReplacementSize, FinitePreviews, ReplacementFigures)

@@ -15,13 +15,13 @@ P(no failure) = 1 / (1 + sum of odds) and P(i fails) = odds_i P(no failure).
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import FAILED, FailureCodes, Portfolios
-from maint_envs.core import Draw, FiniteDynamics
+from maint_envs.blocks import FAILED, PortfolioDynamics
+from maint_envs.core import Draw
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.models.replacement.view import AgeView
 
 
-class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
+class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
     """A state is the ages, then the code of its failures. An afterstate is the ages.
 
     A failed part's age has no bearing, so where failures are independent it is 0.
@@ -29,22 +29,18 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
     Attributes:
         risks_by_age: for each component, (ages,) its risk over the next interval.
         chances_by_age: likewise (ages, 2), that it survives and that it fails if it is alone.
-        greatest_risk: the largest sum of risks that meets the threshold.
         oldest: (components,) the age, in intervals, at which each stops counting.
         failure_costs: (components,)
     """
 
     cost_names = ("setup", "replacement", "failure")
+    priced = slice(FAILED, None)
+    advice = "lengthen `interval`, raise `reliability` or merge components"
 
     def __init__(self, problem: ReplacementProblem) -> None:
         super().__init__(problem)
-        self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
-        self.codes = FailureCodes(self.portfolios, problem.independent)
-        self.component_names = tuple(problem.components)
         self.action_names = self.portfolios.names
-        self.discount = problem.discount
         self.risks_by_age = problem.risks_by_age()
-        self.greatest_risk = problem.greatest_risk()
         self.oldest = np.array([len(risks) - 1 for risks in self.risks_by_age], np.int32)
         hazards = self.risks_by_age if problem.independent else map(np.log1p, self.risks_by_age)
         self.chances_by_age = [np.column_stack([np.exp(-h), -np.expm1(-h)]) for h in hazards]
@@ -69,9 +65,8 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         ages = states[:, :FAILED]
         return ages * self._kept.take(actions, axis=0)
 
-    def admissible(self, afterstates: Ints) -> Bools:
-        """(afterstates,) whether the system meets the reliability threshold."""
-        return np.asarray(sum(self.risks(afterstates))) <= self.greatest_risk
+    def total_risk(self, afterstates: Ints) -> Floats:
+        return np.asarray(sum(self.risks(afterstates)))
 
     def mask(self, states: Ints) -> Array:
         """As `allowed` and `admissible` say, for all portfolios in one product."""
@@ -112,16 +107,3 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         """For each component, (rows,) its risk at these (rows, components) ages."""
         pairs = zip(self.risks_by_age, ages.T, strict=True)
         return [by_age.take(column) for by_age, column in pairs]
-
-    def duration(self, afterstates: Ints) -> Floats:
-        return np.full(len(afterstates), float(self.problem.interval))
-
-    def substitute(self, masks: Array, actions: Ints) -> Ints:
-        """The cheapest feasible portfolio that contains the masked one."""
-        return self.portfolios.cheapest(masks, self.portfolios.members[actions])
-
-    def cheapest(self, observations: Array, masks: Array) -> Ints:
-        return self.portfolios.cheapest(masks)
-
-    def failures(self, states: Ints) -> Bools:
-        return self.codes.failed(states)

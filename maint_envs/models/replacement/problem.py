@@ -51,9 +51,6 @@ class ReplacementProblem(PortfolioProblem):
         self.risks_by_age()  # raises if a new system is too weak or an age has no bound
         return self
 
-    def _nodes(self) -> tuple[dict[str, Component], dict[str, Work]]:
-        return self.components, self.steps
-
     def survival(self, risk: Floats) -> Floats:
         return np.exp(-risk) if self.independent else 1 / (1 + risk)
 

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
-from maint_envs.core import Choices, SampledDynamics, Step, outcomes_at
+from maint_envs.core import Choices, Part, SampledDynamics, Step, outcomes_at
 from maint_envs.models.structure.component import HiddenComponent
 from maint_envs.models.structure.diagram import Diagram
 from maint_envs.models.structure.problem import StructureProblem
@@ -76,10 +76,8 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
 
     def knowledge(self, observations: Array) -> tuple[list[Floats], Ints]:
         """The beliefs and the clock that a user gave, if there is a decision to make in them."""
-        beliefs, clock = (
-            self.belief_view.beliefs(observations),
-            self.belief_view.clock(observations),
-        )
+        beliefs = self.belief_view.beliefs(observations)
+        clock = self.belief_view.clock(observations)
         if self.episodic and (clock == self.problem.horizon).any():
             raise InputError("in this state the episode has ended, so there is nothing to decide")
         for part, belief in zip(self.components, beliefs, strict=True):
@@ -111,12 +109,17 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         clock = following[:, columns.clock] = states[:, columns.clock] + bool(horizon)
         duration = np.full(len(states), self.problem.interval)
         ended = clock >= (horizon or np.inf)
-        part_costs, shared_cost = self.divided_cost(states, actions)
+        part_costs, shared_cost = self.divide_cost(states, actions, following)
         cost = part_costs @ np.ones(len(self.components)) + shared_cost
         return Step(following, actions.copy(), cost, duration, ended)
 
-    def divided_cost(self, states: Floats, actions: Ints) -> tuple[Floats, Floats]:
-        """(systems, components) each one's action and running; and (systems,) the rest."""
+    def division(self) -> Sequence[Part]:
+        clock = np.arange(self.view.entries[-1][-1] + 1, len(self.view.names))
+        by_part = zip(self.component_names, self.view.entries, strict=True)
+        return [Part(name, np.r_[entries, clock]) for name, entries in by_part]
+
+    def divide_cost(self, states: Floats, actions: Ints, following: Array) -> tuple[Floats, Floats]:
+        """A component pays for its action and its running. The set-up and the outage are shared."""
         part_costs = np.empty(actions.shape)
         for number, part in enumerate(self.components):
             part_costs[:, number] = self._mean(states, number, part.costs, actions[:, number])
