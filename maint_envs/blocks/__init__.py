@@ -2,7 +2,6 @@
 
 from maint_envs.blocks.cost_graph import Work, check_graph
 from maint_envs.blocks.evidence import Lattice
-from maint_envs.blocks.failures import FAILED, FailureCodes
 from maint_envs.blocks.integer_program import Constraint, minimise
 from maint_envs.blocks.lifetimes import (
     AT_THE_LAST_AGE,
@@ -11,7 +10,7 @@ from maint_envs.blocks.lifetimes import (
     Distribution,
     Lifetime,
 )
-from maint_envs.blocks.portfolio_dynamics import PortfolioDynamics
+from maint_envs.blocks.portfolio_dynamics import FAILED, FailureCodes, PortfolioDynamics
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
 from maint_envs.blocks.portfolios import Portfolios, portfolio_names, subsets
 from maint_envs.blocks.railway import (
@@ -25,4 +24,3 @@ from maint_envs.blocks.railway import (
     distance,
 )
 from maint_envs.blocks.threshold import CERTAIN, INDEPENDENT, ONE_AT_A_TIME, sample_within
-from maint_envs.core import Job

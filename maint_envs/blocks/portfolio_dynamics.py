@@ -6,13 +6,61 @@ from typing import TypeVar
 
 import numpy as np
 
-from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks.failures import FAILED, FailureCodes
+from maint_envs.base import Array, Bools, Floats, InputError, Ints
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
-from maint_envs.blocks.portfolios import Portfolios
-from maint_envs.core import FiniteDynamics, Job
+from maint_envs.blocks.portfolios import Portfolios, subsets
+from maint_envs.core import FiniteDynamics, Given, Job
 
 P = TypeVar("P", bound=PortfolioProblem)
+FAILED = -1  # a state's last column, which says what has failed
+_TABULATED = 2**22  # pairs of a code and a portfolio
+
+
+class FailureCodes:
+    """The values of the column FAILED. 0 is no failure.
+
+    Where failures are independent, a code is the bit pattern of the failed components. Where they
+    come one at a time, it is 1 + the number of the one that has failed.
+
+    Attributes:
+        of_component: (components,) what each one's failure adds to the code.
+        flags: (codes, components) which have failed.
+    """
+
+    def __init__(self, portfolios: Portfolios, independent: bool) -> None:
+        self.independent, self._portfolios = independent, portfolios
+        count = portfolios.members.shape[1]
+        self.of_component = 1 << np.arange(count) if independent else 1 + np.arange(count)
+        self.flags = subsets(count) if independent else np.eye(count + 1, count, k=-1, dtype=bool)
+        is_small = len(self.flags) * len(portfolios) <= _TABULATED
+        self._mending = portfolios.containing(self.flags) if is_small else None
+
+    def __len__(self) -> int:
+        return len(self.flags)
+
+    def failed(self, states: Ints) -> Bools:
+        """(states, components)"""
+        return self.flags.take(states[:, FAILED], axis=0)
+
+    def column(self, flags: Array) -> Array:
+        """(states,) the codes of these (states, components) flags."""
+        return flags @ self.of_component
+
+    def mending(self, states: Ints) -> Bools:
+        """(states, portfolios) whether the portfolio holds all that has failed."""
+        if self._mending is None:
+            return self._portfolios.containing(self.failed(states))
+        return self._mending.take(states[:, FAILED], axis=0)
+
+    def read(self, given: Given, components: tuple[str, ...]) -> Bools:
+        """(states, components) the flags in a user's description."""
+        failed = np.column_stack([given.flag(f"{name} failed") for name in components])
+        if not self.independent and (failed.sum(axis=1) > 1).any():
+            raise InputError(
+                'with failures = "one-at-a-time", at most one component has failed; '
+                'set failures = "independent" to allow several'
+            )
+        return failed
 
 
 class PortfolioDynamics(FiniteDynamics[P]):
@@ -20,6 +68,7 @@ class PortfolioDynamics(FiniteDynamics[P]):
 
     Attributes:
         greatest_risk: the largest sum of risks that meets the threshold.
+        failure_costs: (components,)
     """
 
     def __init__(self, problem: P) -> None:
@@ -28,6 +77,9 @@ class PortfolioDynamics(FiniteDynamics[P]):
         self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
         self.codes = FailureCodes(self.portfolios, problem.independent)
         self.greatest_risk = problem.greatest_risk()
+        parts = problem.components.values()
+        self.failure_costs = np.array([part.failure_cost for part in parts], float)
+        self._surplus = self.codes.flags @ self.failure_costs  # (codes,)
         if not problem.independent:  # else a failed part would pass for a new one
             self.carried = slice(FAILED)
 

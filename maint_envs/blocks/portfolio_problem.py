@@ -20,7 +20,7 @@ class PortfolioProblem(Threshold):
 
     if TYPE_CHECKING:  # each model declares these keys, so that they come last in its files
         steps: Mapping[str, Work]
-        components: Mapping[str, Work]
+        components: Mapping[str, Any]  # each is `Work`, with a `failure_cost`
 
     @property
     def portfolios(self) -> Portfolios:

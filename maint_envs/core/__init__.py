@@ -23,7 +23,6 @@ from maint_envs.core.figures import (
     Ruler,
     StateRow,
     Trace,
-    Traces,
     amount,
     observed_trace,
     percent,

@@ -40,15 +40,15 @@ def ability(dynamics: Dynamics[Any], protocol: type[A]) -> A | None:
     """What implements the protocol for these dynamics: they themselves, a provider, or nothing."""
 
     def find() -> A | None:
-        offers = dynamics, *derived(dynamics, "providers", lambda: _providers_for(dynamics))
-        return next((offer for offer in offers if isinstance(offer, protocol)), None)
+        if isinstance(dynamics, protocol):
+            return dynamics
+        for base in type(dynamics).__mro__:
+            for provider in _providers.get(base, ()):
+                if issubclass(provider, protocol) and provider.applies(dynamics):
+                    return provider(dynamics)
+        return None
 
     return derived(dynamics, protocol, find)
-
-
-def _providers_for(dynamics: Dynamics[Any]) -> list[Provider[Any]]:
-    listed = (provider for base in type(dynamics).__mro__ for provider in _providers.get(base, ()))
-    return [provider(dynamics) for provider in listed if provider.applies(dynamics)]
 
 
 class Part(NamedTuple):

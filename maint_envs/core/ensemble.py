@@ -73,7 +73,7 @@ class Ensemble(SampledDynamics[P]):
 
     def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
         decision_costs = self.lookup.decide(states, actions)[1]
-        return decision_costs + self._arrival_costs.take(following), self.shared_cost(actions)
+        return decision_costs + self.lookup.arrival.take(following), self.shared_cost(actions)
 
     def choose(self, totals: Floats) -> Ints:
         """Rank the parts by what work gains them, and take those that outbid the shared cost.
@@ -155,11 +155,6 @@ class Ensemble(SampledDynamics[P]):
             part_actions = carried_out(kind, part_masks, actions[:, members].ravel())
             actions[:, members] = part_actions.reshape(len(masks), len(members))
         return actions
-
-    @cached_property
-    def _arrival_costs(self) -> Floats:
-        tables = self.lookup.tables
-        return np.concatenate([table.dynamics.arrival_cost(table.states[:]) for table in tables])
 
     @cached_property
     def _failures(self) -> Floats:

@@ -92,8 +92,8 @@ class Lookup(Simulator):
         for name in _DECISION.names or ():
             self._decisions[name] = stacked(name).ravel()
         self._duration, self._ended = stacked("duration"), stacked("ended")
-        self._arrival = stacked("arrival")
-        self._episodic, self._charging = bool(self._ended.any()), bool(self._arrival.any())
+        self.arrival = stacked("arrival")
+        self._episodic, self._charging = bool(self._ended.any()), bool(self.arrival.any())
         self._regular = bool(np.ptp(self._duration) == 0)
         chance = Inversion(stacked("outcomes"), stacked("probability"), stacked("next_state"))
         self.draw = chance.draw
@@ -103,7 +103,7 @@ class Lookup(Simulator):
             array.data
             for array in (
                 *(self._decisions[name] for name in ("taken", "afterstate", "cost")),
-                *(self._duration, self._ended, self._arrival),
+                *(self._duration, self._ended, self.arrival),
                 *(chance.starts, chance.cumulative, chance.values),
             )
         ]
@@ -115,7 +115,7 @@ class Lookup(Simulator):
         decisions = self._decisions.take(states * self._width + actions)
         afterstates, cost = decisions["afterstate"].astype(np.intp), decisions["cost"]
         states = self.draw(afterstates, rng)
-        cost = cost + self._arrival.take(states) if self._charging else cost.copy()
+        cost = cost + self.arrival.take(states) if self._charging else cost.copy()
         ended = self._ended.take(states) if self._episodic else np.zeros(len(states), bool)
         if self._regular:
             duration = self._duration[:1].repeat(len(states))

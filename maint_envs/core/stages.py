@@ -52,15 +52,7 @@ class StagedTable(OpenTable):
         return reduce(matmul, factors) if is_small else Factors(factors)
 
     def _factors(self) -> list[sparse.csr_array]:
-        factors = []
-        for stage, results in enumerate(self._results):
-            counts, columns, chances = (
-                self._joined(f"{name} {stage}") for name in ("outcomes", "results", "chances")
-            )
-            starts = np.insert(counts.cumsum(dtype=np.int32), 0, 0)
-            shape = len(counts), len(results)
-            factors.append(sparse.csr_array((chances, columns, starts), shape))
-        return factors
+        return [self._matrix(stage, results) for stage, results in enumerate(self._results)]
 
     def _record_chance(self, afterstates: Ints) -> int:
         rows: Ints = np.zeros((len(afterstates), len(self.dynamics.state_sizes)), np.int32)
@@ -68,12 +60,7 @@ class StagedTable(OpenTable):
         cells = 1
         for stage, results in enumerate(self._results):
             outcomes, known = list_outcomes(self._stages[stage], rows), len(results)
-            parts = {
-                "outcomes": np.bincount(outcomes.origins, minlength=len(rows)).astype(np.int32),
-                "results": results.add(outcomes.states),
-                "chances": outcomes.probabilities,
-            }
-            self._record(**{f"{name} {stage}": part for name, part in parts.items()})
+            self._record_stage(stage, len(rows), outcomes, results)
             rows, cells = results[known:], max(cells, outcomes.cells)
         return cells
 

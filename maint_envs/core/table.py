@@ -8,7 +8,7 @@ from scipy import sparse
 
 from maint_envs import limits
 from maint_envs.base import Array, Bools, Floats, Ints, TooLargeError
-from maint_envs.core.chance import list_outcomes
+from maint_envs.core.chance import Outcomes, list_outcomes
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.index import ABSENT, Growing, Index
 
@@ -108,11 +108,7 @@ class OpenTable:
 
     @property
     def chance(self) -> Any:
-        starts = np.insert(self._joined("outcomes").cumsum(dtype=np.int32), 0, 0)
-        return sparse.csr_array(
-            (self._joined("probability"), self._joined("next_state"), starts),
-            shape=(self._expanded, len(self.states)),
-        )
+        return self._matrix(0, self.states)
 
     @property
     def duration(self) -> Floats:
@@ -158,12 +154,24 @@ class OpenTable:
     def _record_chance(self, afterstates: Ints) -> int:
         outcomes = list_outcomes(self.dynamics.chance, afterstates)
         self._outcomes += len(outcomes.origins)
-        self._record(
-            next_state=self.states.add(outcomes.states),
-            probability=outcomes.probabilities,
-            outcomes=np.bincount(outcomes.origins, minlength=len(afterstates)).astype(np.int32),
-        )
+        self._record_stage(0, len(afterstates), outcomes, self.states)
         return outcomes.cells
+
+    def _record_stage(self, stage: int, rows: int, outcomes: Outcomes, results: Index) -> None:
+        """So many more rows of `_matrix`. Chance is all one stage, but in a `StagedTable`."""
+        parts = {
+            f"counts {stage}": np.bincount(outcomes.origins, minlength=rows).astype(np.int32),
+            f"columns {stage}": results.add(outcomes.states),
+            f"chances {stage}": outcomes.probabilities,
+        }
+        self._record(**parts)
+
+    def _matrix(self, stage: int, results: Index) -> sparse.csr_array:
+        counts, columns, chances = (
+            self._joined(f"{name} {stage}") for name in ("counts", "columns", "chances")
+        )
+        starts = np.insert(counts.cumsum(dtype=np.int32), 0, 0)
+        return sparse.csr_array((chances, columns, starts), (len(counts), len(results)))
 
     def _record(self, **parts: Array) -> None:
         for name, part in parts.items():

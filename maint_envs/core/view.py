@@ -19,6 +19,7 @@ class View(ABC):
         steps: (entries,) into how many equal steps each divides [0, 1], if it takes only those.
         caps: (entries,) the value at which each stops counting, though the quantity goes on.
         basis: what else the entries' meaning rests on, by name. A policy is refused if it differs.
+        shorthands: further names that `from_values` understands.
     """
 
     names: tuple[str, ...]
@@ -27,6 +28,7 @@ class View(ABC):
     steps: Floats | None = None
     caps: Floats | float = np.inf
     basis: Mapping[str, float] = {}
+    shorthands: tuple[str, ...] = ()
 
     @abstractmethod
     def observe(self, states: Array) -> Array:
@@ -46,13 +48,9 @@ class View(ABC):
 
     def encode(self, values: Mapping[str, Any]) -> tuple[Array, list[str]]:
         """The inverse of `decode`; and what it took otherwise than it was given, in words."""
-        given = Given(values, (*self.names, *self.shorthands()))
+        given = Given(values, (*self.names, *self.shorthands))
         observations = self.from_values(given).astype(np.float32)
         return observations.reshape(*given.shape, len(self.names)), given.notes
-
-    def shorthands(self) -> list[str]:
-        """Further names that `from_values` understands."""
-        return []
 
     def from_values(self, given: Given) -> Array:
         """(states, entries) observations. This one is for entries that all come in steps."""

@@ -89,6 +89,7 @@ class ModelDynamics(FiniteDynamics[Model]):
             return np.column_stack([listed.states, listed.probabilities])
 
         calls: dict[str, Callable[[], Array]] = {
+            "ended": lambda: self.ended(table.states[:] if self.episodic else states),
             "allowed": lambda: self.allowed(states),
             "act": lambda: self.act(states[rows], actions),
             "price": lambda: self.price(states[rows], actions),
@@ -96,11 +97,8 @@ class ModelDynamics(FiniteDynamics[Model]):
             "chance": outcomes,
         }
         for method, call in calls.items():
-            self._require_same(method, call)
-
-    def _require_same(self, method: str, call: Callable[[], Array]) -> None:
-        same = np.array_equal(call(), call())
-        self._require(same, method, "the same answer each time; only `draw` may be random")
+            same = np.array_equal(call(), call())
+            self._require(same, method, "the same answer each time; only `draw` may be random")
 
     def _rows(self, method: str, rows: Array, count: int, sizes: tuple[int, ...]) -> Ints:
         """A method's answer, which must be (count, columns) states or afterstates."""

@@ -5,7 +5,7 @@ from itertools import zip_longest
 import numpy as np
 
 from maint_envs.base import Bools, Floats, Ints
-from maint_envs.core import Draw, Table
+from maint_envs.core import Draw
 from maint_envs.custom.dynamics import ModelDynamics
 from maint_envs.custom.model import Model
 
@@ -87,8 +87,3 @@ class EndingDynamics(ModelDynamics):
             following = super().chance(acted, draw_for_running)
             states[running] = following
         return states
-
-    def _check_repeatable(self, table: Table) -> None:
-        states = table.states[:]
-        self._require_same("ended", lambda: self.ended(states))
-        super()._check_repeatable(table)

@@ -58,11 +58,8 @@ class Sharing:
 
         by_group = tally(states["group"][rows, jobs], self.loss_groups.shape[1])
         by_action = tally(states["action"][rows, jobs, columns], len(self.shared))
-        return Bookings(
-            np.bincount(cells, minlength=len(states) * slot_count).reshape(-1, slot_count),
-            by_group,
-            by_action,
-        )
+        all_jobs = np.bincount(cells, minlength=len(states) * slot_count).reshape(-1, slot_count)
+        return Bookings(all_jobs, by_group, by_action)
 
     def loss(self, at_work: Bools) -> Floats:
         """(...) the dearest of the losses whose groups are all among the (..., groups) at work."""

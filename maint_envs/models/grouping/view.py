@@ -35,6 +35,7 @@ class ScheduleView(View):
         ordinary = stake == 0 or _ORDINARY[0] <= stake <= _ORDINARY[1]
         self.reach = 1 + self.saving + dearest_loss if ordinary else self.dearest_extra
         self._layout = layout = Layout(problem, network, self.reach, self.saving)
+        self.fields = layout.split
         self.names, self.scale, self.offset = layout.names, layout.scale, layout.offset
         # A 1 also marks a missing option, so these costs cannot be put on another scale.
         self.basis = {"greatest saving": self.saving, "range of costs": self.reach}
@@ -62,10 +63,6 @@ class ScheduleView(View):
         action = offered * (states["action"][rows, jobs] + 1) / self._action_count
         in_group = states["group"][rows, jobs][..., None] == np.arange(len(self._problem.groups))
         return extra, action, in_group & waiting
-
-    def fields(self, observations: Array) -> Fields:
-        """Views of (rows, entries) observations: writing to a field writes to them."""
-        return self._layout.split(observations)
 
     def action_numbers(self, action: Array) -> Ints:
         """The actions behind entries of the field `action`; -1 where there is no option."""

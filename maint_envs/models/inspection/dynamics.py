@@ -40,24 +40,16 @@ class Plans(NamedTuple):
 
 def plans_of(problem: InspectionProblem) -> Plans:
     offered = np.array([name in problem.inspected for name in problem.components])
-    if problem.inspect_every == "on-demand":
-        return _on_demand(offered)
-    if not offered.any():
-        return _periodic(offered, period=1, first_inspection=1)
-    period = int(problem.inspect_every)
-    return _periodic(offered, period, problem.first_inspection or period)
+    if problem.inspect_every == "on-demand":  # a plan for each set of those that are offered
+        inspects = np.zeros((2 ** offered.sum(), len(offered)), bool)
+        inspects[:, offered] = subsets(offered.sum())
+        return Plans(inspects, np.zeros(len(inspects), np.int32), orders=inspects, first=0)
 
-
-def _on_demand(offered: Bools) -> Plans:
-    """A plan for each set of the (components,) that are offered."""
-    inspects = np.zeros((2 ** offered.sum(), len(offered)), bool)
-    inspects[:, offered] = subsets(offered.sum())
-    next_clock = np.zeros(len(inspects), np.int32)
-    return Plans(inspects, next_clock, orders=inspects, first=0)
-
-
-def _periodic(offered: Bools, period: int, first_inspection: int) -> Plans:
-    """A plan for each value of the clock. At 0, all (components,) that are offered are due."""
+    # A plan for each value of the clock. At 0, all that are offered are due.
+    period = first_inspection = 1
+    if offered.any():
+        period = int(problem.inspect_every)
+        first_inspection = problem.first_inspection or period
     clock = np.arange(max(period, first_inspection))
     due = clock == 0
     next_clock = np.where(due, period, clock).astype(np.int32) - 1
@@ -106,7 +98,6 @@ class InspectionDynamics(PortfolioDynamics[InspectionProblem]):
         renewed = self.portfolios.members[self.portfolio]
         self._kept = (~renewed).astype(np.int32)  # (actions, components)
         self._fees = self.inspects @ [part.inspection_cost for part in parts]  # (plans,)
-        self._surplus = self.codes.flags @ [part.failure_cost for part in parts]  # (codes,)
 
         counts, clocks = self.conditions.counts.tolist(), int(self.next_clock.max()) + 1
         self.afterstate_sizes = (*counts, len(self.inspects))

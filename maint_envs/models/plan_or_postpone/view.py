@@ -17,6 +17,8 @@ class EvidenceView(StateView):
         by_node: (days, bad readings, entries) all of an observation but its status.
     """
 
+    shorthands = ("bad readings",)
+
     def __init__(self, lattice: Lattice, today: int) -> None:
         self._lattice, self._today = lattice, today
         days, bad = np.indices(lattice.cost.shape)
@@ -38,9 +40,6 @@ class EvidenceView(StateView):
         evidence = self.by_node[states[:, DAY], states[:, BAD]]
         status = states[:, STATUS, None] == [PLANNED, FAILED]
         return np.hstack([evidence, status], dtype=np.float32)
-
-    def shorthands(self) -> list[str]:
-        return ["bad readings"]
 
     def from_values(self, given: Given) -> Array:
         """The day and the bad readings fix all the other entries, which may be left out."""
@@ -66,9 +65,8 @@ class EvidenceView(StateView):
         given.note(name, taken, np.abs(exact - bad) > 1e-3, f"as {count}")
         status = np.where(given.flag("failed"), FAILED, PLANNED * given.flag("planned"))
         observations = self.observe(np.column_stack([days, bad, status]).astype(np.int32))
-        for (entry, implied), span in zip(
-            self.decode(observations).items(), self.scale, strict=True
-        ):
+        implied_entries = self.decode(observations).items()
+        for (entry, implied), span in zip(implied_entries, self.scale, strict=True):
             if entry not in ("day", name):
                 given.agree(entry, implied, "the other entries", within=0.01 * span)
         return observations

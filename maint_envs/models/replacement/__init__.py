@@ -3,9 +3,8 @@
 import numpy as np
 
 from maint_envs.base import Ints
-from maint_envs.blocks import FAILED, sample_within
+from maint_envs.blocks import FAILED
 from maint_envs.core import Chart, FinitePreviews, Provider, Ruler, Trace, opt_in
-from maint_envs.limits import Size
 from maint_envs.models.replacement.dynamics import ReplacementDynamics
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.problems import define_dynamics
@@ -14,24 +13,6 @@ __all__ = ["PROBLEM", "ReplacementDynamics", "ReplacementProblem"]
 
 
 _KINDS = "kept", "replaced", "failed, and replaced"
-
-
-class ReplacementSize(Provider[ReplacementDynamics]):
-    def estimate(self) -> Size:
-        """From a sample of the ages within the threshold, each standing for a count of others."""
-        dynamics = self.dynamics
-        ages, counts = sample_within(dynamics.risks_by_age, dynamics.greatest_risk)
-        counts *= dynamics.portfolios.can_leave(ages)
-        at_risk = sum(risks > 0 for risks in dynamics.risks(ages))
-        # Ages that stop counting merge two afterstates' successors into one.
-        distinct = (ages < dynamics.oldest.clip(min=1)).all(axis=1)
-        if dynamics.problem.independent:
-            # Each state is counted with the afterstate in which its failed parts were new.
-            outcomes, new_states = 2**at_risk, 2 ** (ages == 0).sum(axis=1)
-        else:
-            outcomes = new_states = 1 + at_risk
-        states = float((counts * distinct * new_states).sum())
-        return Size(states, counts.sum(), (counts * outcomes).sum(), len(dynamics.action_names))
 
 
 class ReplacementFigures(Provider[ReplacementDynamics]):
@@ -58,4 +39,4 @@ class ReplacementFigures(Provider[ReplacementDynamics]):
 
 PROBLEM = ReplacementProblem
 define_dynamics(ReplacementProblem, ReplacementDynamics)
-opt_in(ReplacementDynamics, ReplacementSize, FinitePreviews, ReplacementFigures)
+opt_in(ReplacementDynamics, FinitePreviews, ReplacementFigures)

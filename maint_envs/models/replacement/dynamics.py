@@ -15,8 +15,9 @@ P(no failure) = 1 / (1 + sum of odds) and P(i fails) = odds_i P(no failure).
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import FAILED, PortfolioDynamics
+from maint_envs.blocks import FAILED, PortfolioDynamics, sample_within
 from maint_envs.core import Draw
+from maint_envs.limits import Size
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.models.replacement.view import AgeView
 
@@ -30,7 +31,6 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
         risks_by_age: for each component, (ages,) its risk over the next interval.
         chances_by_age: likewise (ages, 2), that it survives and that it fails if it is alone.
         oldest: (components,) the age, in intervals, at which each stops counting.
-        failure_costs: (components,)
     """
 
     cost_names = ("setup", "replacement", "failure")
@@ -44,11 +44,8 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
         self.oldest = np.array([len(risks) - 1 for risks in self.risks_by_age], np.int32)
         hazards = self.risks_by_age if problem.independent else map(np.log1p, self.risks_by_age)
         self.chances_by_age = [np.column_stack([np.exp(-h), -np.expm1(-h)]) for h in hazards]
-        parts = problem.components.values()
-        self.failure_costs = np.array([part.failure_cost for part in parts], float)
 
         self._kept = (~self.portfolios.members).astype(np.int32)  # (actions, components)
-        self._surplus = self.codes.flags @ self.failure_costs  # (codes,)
         self._new_risks = np.array([risks[0] for risks in self.risks_by_age])
 
         self.afterstate_sizes = tuple(len(risks) for risks in self.risks_by_age)
@@ -107,3 +104,18 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
         """For each component, (rows,) its risk at these (rows, components) ages."""
         pairs = zip(self.risks_by_age, ages.T, strict=True)
         return [by_age.take(column) for by_age, column in pairs]
+
+    def estimate(self) -> Size:
+        """From a sample of the ages within the threshold, each standing for a count of others."""
+        ages, counts = sample_within(self.risks_by_age, self.greatest_risk)
+        counts *= self.portfolios.can_leave(ages)
+        at_risk = sum(risks > 0 for risks in self.risks(ages))
+        # Ages that stop counting merge two afterstates' successors into one.
+        distinct = (ages < self.oldest.clip(min=1)).all(axis=1)
+        if self.problem.independent:
+            # Each state is counted with the afterstate in which its failed parts were new.
+            outcomes, new_states = 2**at_risk, 2 ** (ages == 0).sum(axis=1)
+        else:
+            outcomes = new_states = 1 + at_risk
+        states = float((counts * distinct * new_states).sum())
+        return Size(states, counts.sum(), (counts * outcomes).sum(), len(self.action_names))

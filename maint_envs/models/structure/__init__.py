@@ -5,8 +5,7 @@ from maint_envs.models.structure.component import NO_READING, HiddenComponent
 from maint_envs.models.structure.dynamics import StructureDynamics
 from maint_envs.models.structure.figures import StructureFigures
 from maint_envs.models.structure.problem import StructureProblem
-from maint_envs.models.structure.states import BEFORE_START
-from maint_envs.models.structure.view import BeliefView, ReadingsView
+from maint_envs.models.structure.view import BEFORE_START, BeliefView, ReadingsView
 from maint_envs.problems import define_dynamics
 
 __all__ = [

@@ -21,8 +21,12 @@ from maint_envs.core import Choices, Part, SampledDynamics, Step, outcomes_at
 from maint_envs.models.structure.component import HiddenComponent
 from maint_envs.models.structure.diagram import Diagram
 from maint_envs.models.structure.problem import StructureProblem
-from maint_envs.models.structure.states import BEFORE_START, Columns
-from maint_envs.models.structure.view import BeliefView, ReadingsView, StructureView
+from maint_envs.models.structure.view import (
+    BEFORE_START,
+    BeliefView,
+    ReadingsView,
+    StructureView,
+)
 
 
 class StructureDynamics(SampledDynamics[StructureProblem]):
@@ -37,9 +41,8 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         )
         self.discount, self.episodic = problem.discount, problem.horizon is not None
         self.step_discount = problem.discount**problem.interval
-        self.columns = Columns(self.components)
         self.belief_view = BeliefView(self.components, problem.horizon)
-        self.view = self.belief_view
+        self.view, self.columns = self.belief_view, self.belief_view.columns
         if problem.observation == "readings":
             self.view = ReadingsView(self.components, problem.horizon)
         count = len(self.components)

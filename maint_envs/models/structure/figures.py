@@ -11,7 +11,7 @@ from maint_envs.base import Floats, Ints, aligned
 from maint_envs.core import HISTORY, Provider
 from maint_envs.models.structure.component import NO_READING, HiddenComponent
 from maint_envs.models.structure.dynamics import StructureDynamics
-from maint_envs.models.structure.states import BEFORE_START
+from maint_envs.models.structure.view import BEFORE_START
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""What the agent sees of a structure: the beliefs, or just the last step's readings."""
+"""A structure's state, and what the agent sees of it: the beliefs, or the last step's readings."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -8,10 +8,40 @@ import numpy as np
 from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.core import Given, View
 from maint_envs.models.structure.component import HiddenComponent
-from maint_envs.models.structure.states import BEFORE_START, Columns
 
+BEFORE_START = -1  # in place of the last action and signal
 CLOCK = "decisions"
 _SUM_TOLERANCE = 2e-3  # so that thirds may be written as 0.333
+
+
+class Columns:
+    """A state is a row of floats. Each attribute picks some of its columns.
+
+    Attributes:
+        beliefs: for each component, the probability of each level.
+        actions, signals: each component's in the last step.
+        failures: the probability that each failed in the last step, given what was seen before.
+        clock: the decisions so far, if there is a horizon.
+    """
+
+    def __init__(self, components: Sequence[HiddenComponent]) -> None:
+        ends = np.cumsum([component.levels for component in components]).tolist()
+        self.beliefs = [slice(*bounds) for bounds in zip([0, *ends], ends, strict=False)]
+        self.all_beliefs = slice(0, ends[-1])
+        count = len(components)
+        self.actions, self.signals, self.failures = (
+            slice(ends[-1] + block * count, ends[-1] + (block + 1) * count) for block in range(3)
+        )
+        self.clock = ends[-1] + 3 * count
+        self.width = self.clock + 1
+
+    def split(self, rows: Array) -> list[Floats]:
+        """Each component's (rows, levels) beliefs, from states or from observed beliefs."""
+        return [rows[:, columns] for columns in self.beliefs]
+
+    def knowledge(self, states: Floats) -> tuple[list[Floats], Ints]:
+        """All that matters for the future: the beliefs, and the (states,) clock."""
+        return self.split(states), states[:, self.clock].astype(np.int64)
 
 
 class StructureView(View):
@@ -70,6 +100,12 @@ class StructureView(View):
 class BeliefView(StructureView):
     """The probability of each level of each component."""
 
+    def __init__(self, components: Sequence[HiddenComponent], horizon: int | None) -> None:
+        super().__init__(components, horizon)
+        self.shorthands = tuple(
+            f"{part.name} {'level' if part.age_step is None else 'age'}" for part in components
+        )
+
     def _entry_names(self, component: HiddenComponent) -> list[str]:
         return component.level_names
 
@@ -77,7 +113,7 @@ class BeliefView(StructureView):
         observations[:, self.columns.all_beliefs] = states[:, self.columns.all_beliefs]
 
     def from_values(self, given: Given) -> Array:
-        pairs = zip(self.shorthands(), self.entries, strict=True)
+        pairs = zip(self.shorthands, self.entries, strict=True)
         given.require(
             shorthand
             for shorthand, entries in pairs
@@ -85,13 +121,10 @@ class BeliefView(StructureView):
         )
         return super().from_values(given)
 
-    def shorthands(self) -> list[str]:
-        return list(map(_certain_level, self.components))
-
     def _component_from(self, given: Given, number: int) -> Array:
         """From the probabilities of its levels, of which zeros may be left out; or from a level."""
         component, names = self.components[number], [self.names[n] for n in self.entries[number]]
-        shorthand = _certain_level(component)
+        shorthand = self.shorthands[number]
         if shorthand in given.values:
             if any(name in given.values for name in names[:-1]):
                 raise InputError(f"{component.name}: give {shorthand} or probabilities, not both")
@@ -160,10 +193,6 @@ class ReadingsView(StructureView):
             actions[:, part] = np.where(action == len(flags) - 1, BEFORE_START, action)
             signals[:, part] = np.where(signal == flags.shape[1] - 1, BEFORE_START, signal)
         return actions, signals
-
-
-def _certain_level(component: HiddenComponent) -> str:
-    return f"{component.name} {'level' if component.age_step is None else 'age'}"
 
 
 def _flags(component: HiddenComponent) -> Array:

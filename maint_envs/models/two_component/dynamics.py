@@ -220,9 +220,8 @@ class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProbl
         components = failed & 1
         room = (1 - worn.take(failed)) * self._spans.take(components)
         lives = np.full(worn.size, np.inf)
-        lives[failed] = inverses.shapes_at(room, chances.take(failed)) / self._rates.take(
-            components
-        )
+        shapes = inverses.shapes_at(room, chances.take(failed))
+        lives[failed] = shapes / self._rates.take(components)
         first_failure = np.minimum(lives[::2], lives[1::2])
         return following, np.maximum(self.waits.take(waits) - first_failure, 0)
 

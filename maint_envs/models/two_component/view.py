@@ -75,12 +75,11 @@ class GridView(WearView):
 
     def recover(self, observations: Array) -> Ints:
         """Any wear is put in its bin, so a policy for one grid also runs on others."""
-        worn, failed = np.split(observations.astype(float), 2, axis=1)
-        return self._levels(worn, failed > 0)
+        return self.levels(super().recover(observations))
 
     def levels(self, worn: Floats) -> Ints:
         """The states whose bins hold these (states, 2) shares of the thresholds."""
-        return self._levels(worn, worn == 1)
+        return np.where(worn == 1, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)
 
     def _states_at(self, worn: Floats, given: Given) -> Ints:
         states = self.levels(worn)
@@ -90,6 +89,3 @@ class GridView(WearView):
             taken = middles[:, column] * self.scale[column]
             given.note(name, taken, is_moved, "the middle of its bin")
         return states
-
-    def _levels(self, worn: Floats, failed: Array) -> Ints:
-        return np.where(failed, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)
