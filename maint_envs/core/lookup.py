@@ -8,7 +8,7 @@ import numpy as np
 
 from maint_envs.base import Array, Floats, Ints, TooLargeError, distinct_rows, stack_padded
 from maint_envs.core.dynamics import carried_out
-from maint_envs.core.finite import FiniteDynamics, arrival_cost, ended
+from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.table import Table
 from maint_envs.core.tabulation import tabulate
@@ -92,8 +92,8 @@ class Lookup(Simulator):
         for name in _DECISION.names or ():
             self._decisions[name] = stacked(name).ravel()
         self._duration, self._ended = stacked("duration"), stacked("ended")
-        self._arrival = stacked("arrival")
-        self._episodic, self._charging = bool(self._ended.any()), bool(self._arrival.any())
+        self.arrival = stacked("arrival")
+        self._episodic, self._charging = bool(self._ended.any()), bool(self.arrival.any())
         self._regular = bool(np.ptp(self._duration) == 0)
         chance = Inversion(stacked("outcomes"), stacked("probability"), stacked("next_state"))
         self.draw = chance.draw
@@ -103,7 +103,7 @@ class Lookup(Simulator):
             array.data
             for array in (
                 *(self._decisions[name] for name in ("taken", "afterstate", "cost")),
-                *(self._duration, self._ended, self._arrival),
+                *(self._duration, self._ended, self.arrival),
                 *(chance.starts, chance.cumulative, chance.values),
             )
         ]
@@ -115,7 +115,7 @@ class Lookup(Simulator):
         decisions = self._decisions.take(states * self._width + actions)
         afterstates, cost = decisions["afterstate"].astype(np.intp), decisions["cost"]
         states = self.draw(afterstates, rng)
-        cost = cost + self._arrival.take(states) if self._charging else cost.copy()
+        cost = cost + self.arrival.take(states) if self._charging else cost.copy()
         ended = self._ended.take(states) if self._episodic else np.zeros(len(states), bool)
         if self._regular:
             duration = self._duration[:1].repeat(len(states))
@@ -175,8 +175,8 @@ def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, 
         "afterstate": (afterstate + first_afterstate).astype(np.int32),
         "cost": table.price(states[:, None], taken) + table.running_cost[afterstate],
         "duration": table.duration.astype(float),
-        "ended": ended(table.dynamics, rows),
-        "arrival": arrival_cost(table.dynamics, rows),
+        "ended": table.dynamics.ended(rows),
+        "arrival": table.dynamics.arrival_cost(rows),
         "next_state": table.chance.indices.astype(np.intp) + first_state,
         "probability": table.chance.data,
         "outcomes": np.diff(table.chance.indptr),

@@ -8,9 +8,8 @@ from scipy import sparse
 
 from maint_envs import limits
 from maint_envs.base import Array, Bools, Floats, Ints, TooLargeError
-from maint_envs.core.chance import list_outcomes
+from maint_envs.core.chance import Outcomes, list_outcomes
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.hints import hints_of
 from maint_envs.core.index import ABSENT, Growing, Index
 
 _OUTCOMES_PER_STATE = 4  # an outcome takes about a quarter of a state's memory
@@ -76,7 +75,6 @@ class OpenTable:
         self, dynamics: FiniteDynamics[Any], max_states: int | None = None, max_outcomes: int = 0
     ) -> None:
         self.dynamics = dynamics
-        self._hints = hints_of(dynamics)
         self.states = Index(dynamics.state_sizes)
         self.afterstates = Index(dynamics.afterstate_sizes)
         self.afterstates.add(dynamics.start()[None])
@@ -110,11 +108,7 @@ class OpenTable:
 
     @property
     def chance(self) -> Any:
-        starts = np.insert(self._joined("outcomes").cumsum(dtype=np.int32), 0, 0)
-        return sparse.csr_array(
-            (self._joined("probability"), self._joined("next_state"), starts),
-            shape=(self._expanded, len(self.states)),
-        )
+        return self._matrix(0, self.states)
 
     @property
     def duration(self) -> Floats:
@@ -147,25 +141,37 @@ class OpenTable:
 
     def _check(self, size: limits.Size, qualifier: str) -> None:
         if self._max_states is None:
-            limits.check(size, self._memory, qualifier, self._hints.advice)
+            limits.check(size, self._memory, qualifier, self.dynamics.advice)
         elif size.states > self._max_states:
             raise TooLargeError(
-                f"the problem has more than {self._max_states:,} states; {self._hints.advice}"
+                f"the problem has more than {self._max_states:,} states; {self.dynamics.advice}"
             )
         elif self._outcomes > self._max_outcomes:
             raise TooLargeError(
-                f"the problem has over {self._max_outcomes:,} transitions; {self._hints.advice}"
+                f"the problem has over {self._max_outcomes:,} transitions; {self.dynamics.advice}"
             )
 
     def _record_chance(self, afterstates: Ints) -> int:
         outcomes = list_outcomes(self.dynamics.chance, afterstates)
         self._outcomes += len(outcomes.origins)
-        self._record(
-            next_state=self.states.add(outcomes.states),
-            probability=outcomes.probabilities,
-            outcomes=np.bincount(outcomes.origins, minlength=len(afterstates)).astype(np.int32),
-        )
+        self._record_stage(0, len(afterstates), outcomes, self.states)
         return outcomes.cells
+
+    def _record_stage(self, stage: int, rows: int, outcomes: Outcomes, results: Index) -> None:
+        """So many more rows of `_matrix`. Chance is all one stage, but in a `StagedTable`."""
+        parts = {
+            f"counts {stage}": np.bincount(outcomes.origins, minlength=rows).astype(np.int32),
+            f"columns {stage}": results.add(outcomes.states),
+            f"chances {stage}": outcomes.probabilities,
+        }
+        self._record(**parts)
+
+    def _matrix(self, stage: int, results: Index) -> sparse.csr_array:
+        counts, columns, chances = (
+            self._joined(f"{name} {stage}") for name in ("counts", "columns", "chances")
+        )
+        starts = np.insert(counts.cumsum(dtype=np.int32), 0, 0)
+        return sparse.csr_array((chances, columns, starts), (len(counts), len(results)))
 
     def _record(self, **parts: Array) -> None:
         for name, part in parts.items():

@@ -5,7 +5,9 @@ import numpy as np
 from maint_envs.base import Array, Bools, Ints, cost_text
 from maint_envs.blocks import Lattice
 from maint_envs.core import Given, StateView
-from maint_envs.models.plan_or_postpone.states import BAD, DAY, FAILED, PLANNED, STATUS
+
+DAY, BAD, STATUS = range(3)  # a state's columns; days count from `today`
+OPEN, PLANNED, FAILED, NEW = range(4)  # the status; only the start's afterstate is NEW
 
 
 class EvidenceView(StateView):
@@ -14,6 +16,8 @@ class EvidenceView(StateView):
     Attributes:
         by_node: (days, bad readings, entries) all of an observation but its status.
     """
+
+    shorthands = ("bad readings",)
 
     def __init__(self, lattice: Lattice, today: int) -> None:
         self._lattice, self._today = lattice, today
@@ -36,9 +40,6 @@ class EvidenceView(StateView):
         evidence = self.by_node[states[:, DAY], states[:, BAD]]
         status = states[:, STATUS, None] == [PLANNED, FAILED]
         return np.hstack([evidence, status], dtype=np.float32)
-
-    def shorthands(self) -> list[str]:
-        return ["bad readings"]
 
     def from_values(self, given: Given) -> Array:
         """The day and the bad readings fix all the other entries, which may be left out."""
@@ -64,9 +65,8 @@ class EvidenceView(StateView):
         given.note(name, taken, np.abs(exact - bad) > 1e-3, f"as {count}")
         status = np.where(given.flag("failed"), FAILED, PLANNED * given.flag("planned"))
         observations = self.observe(np.column_stack([days, bad, status]).astype(np.int32))
-        for (entry, implied), span in zip(
-            self.decode(observations).items(), self.scale, strict=True
-        ):
+        implied_entries = self.decode(observations).items()
+        for (entry, implied), span in zip(implied_entries, self.scale, strict=True):
             if entry not in ("day", name):
                 given.agree(entry, implied, "the other entries", within=0.01 * span)
         return observations

@@ -3,16 +3,14 @@
 import numpy as np
 
 from maint_envs.base import Array, Ints
-from maint_envs.core import EnsemblePreviews, Preview, Provider, TableHints, Trace, opt_in
+from maint_envs.core import EnsemblePreviews, Preview, Provider, Trace, opt_in
 from maint_envs.models.program.dynamics import ATTEND, DOWNS, ComponentDynamics, ProgramDynamics
 from maint_envs.models.program.problem import ProgramProblem, candidate_intervals
 from maint_envs.models.program.renewal import converges, rates
 from maint_envs.models.program.search import (
     ROUNDING,
     Program,
-    best_program,
     cheaper_program,
-    choose_program,
     quick_search,
     refined,
     survey,
@@ -26,22 +24,14 @@ __all__ = [
     "Program",
     "ProgramDynamics",
     "ProgramProblem",
-    "best_program",
     "candidate_intervals",
     "cheaper_program",
-    "choose_program",
     "converges",
     "quick_search",
     "rates",
     "refined",
     "survey",
 ]
-
-
-class ComponentHints(TableHints[ComponentDynamics]):
-    """A decision acts on the downs alone."""
-
-    carried = slice(1)
 
 
 class ProgramPreviews(EnsemblePreviews):
@@ -73,5 +63,4 @@ class ProgramFigures(Provider[ProgramDynamics]):
 
 PROBLEM = ProgramProblem
 define_dynamics(ProgramProblem, ProgramDynamics)
-opt_in(ComponentDynamics, ComponentHints)
 opt_in(ProgramDynamics, ProgramPreviews, ProgramFigures)

@@ -15,13 +15,14 @@ P(no failure) = 1 / (1 + sum of odds) and P(i fails) = odds_i P(no failure).
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.blocks import FAILED, FailureCodes, Portfolios
-from maint_envs.core import Draw, FiniteDynamics
+from maint_envs.blocks import FAILED, PortfolioDynamics, sample_within
+from maint_envs.core import Draw
+from maint_envs.limits import Size
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.models.replacement.view import AgeView
 
 
-class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
+class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
     """A state is the ages, then the code of its failures. An afterstate is the ages.
 
     A failed part's age has no bearing, so where failures are independent it is 0.
@@ -29,30 +30,22 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
     Attributes:
         risks_by_age: for each component, (ages,) its risk over the next interval.
         chances_by_age: likewise (ages, 2), that it survives and that it fails if it is alone.
-        greatest_risk: the largest sum of risks that meets the threshold.
         oldest: (components,) the age, in intervals, at which each stops counting.
-        failure_costs: (components,)
     """
 
     cost_names = ("setup", "replacement", "failure")
+    priced = slice(FAILED, None)
+    advice = "lengthen `interval`, raise `reliability` or merge components"
 
     def __init__(self, problem: ReplacementProblem) -> None:
         super().__init__(problem)
-        self.portfolios = Portfolios(problem.components, problem.steps, problem.setup_cost)
-        self.codes = FailureCodes(self.portfolios, problem.independent)
-        self.component_names = tuple(problem.components)
         self.action_names = self.portfolios.names
-        self.discount = problem.discount
         self.risks_by_age = problem.risks_by_age()
-        self.greatest_risk = problem.greatest_risk()
         self.oldest = np.array([len(risks) - 1 for risks in self.risks_by_age], np.int32)
         hazards = self.risks_by_age if problem.independent else map(np.log1p, self.risks_by_age)
         self.chances_by_age = [np.column_stack([np.exp(-h), -np.expm1(-h)]) for h in hazards]
-        parts = problem.components.values()
-        self.failure_costs = np.array([part.failure_cost for part in parts], float)
 
         self._kept = (~self.portfolios.members).astype(np.int32)  # (actions, components)
-        self._surplus = self.codes.flags @ self.failure_costs  # (codes,)
         self._new_risks = np.array([risks[0] for risks in self.risks_by_age])
 
         self.afterstate_sizes = tuple(len(risks) for risks in self.risks_by_age)
@@ -69,9 +62,8 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         ages = states[:, :FAILED]
         return ages * self._kept.take(actions, axis=0)
 
-    def admissible(self, afterstates: Ints) -> Bools:
-        """(afterstates,) whether the system meets the reliability threshold."""
-        return np.asarray(sum(self.risks(afterstates))) <= self.greatest_risk
+    def total_risk(self, afterstates: Ints) -> Floats:
+        return np.asarray(sum(self.risks(afterstates)))
 
     def mask(self, states: Ints) -> Array:
         """As `allowed` and `admissible` say, for all portfolios in one product."""
@@ -113,15 +105,17 @@ class ReplacementDynamics(FiniteDynamics[ReplacementProblem]):
         pairs = zip(self.risks_by_age, ages.T, strict=True)
         return [by_age.take(column) for by_age, column in pairs]
 
-    def duration(self, afterstates: Ints) -> Floats:
-        return np.full(len(afterstates), float(self.problem.interval))
-
-    def substitute(self, masks: Array, actions: Ints) -> Ints:
-        """The cheapest feasible portfolio that contains the masked one."""
-        return self.portfolios.cheapest(masks, self.portfolios.members[actions])
-
-    def cheapest(self, observations: Array, masks: Array) -> Ints:
-        return self.portfolios.cheapest(masks)
-
-    def failures(self, states: Ints) -> Bools:
-        return self.codes.failed(states)
+    def estimate(self) -> Size:
+        """From a sample of the ages within the threshold, each standing for a count of others."""
+        ages, counts = sample_within(self.risks_by_age, self.greatest_risk)
+        counts *= self.portfolios.can_leave(ages)
+        at_risk = sum(risks > 0 for risks in self.risks(ages))
+        # Ages that stop counting merge two afterstates' successors into one.
+        distinct = (ages < self.oldest.clip(min=1)).all(axis=1)
+        if self.problem.independent:
+            # Each state is counted with the afterstate in which its failed parts were new.
+            outcomes, new_states = 2**at_risk, 2 ** (ages == 0).sum(axis=1)
+        else:
+            outcomes = new_states = 1 + at_risk
+        states = float((counts * distinct * new_states).sum())
+        return Size(states, counts.sum(), (counts * outcomes).sum(), len(self.action_names))
