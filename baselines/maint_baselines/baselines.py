@@ -6,20 +6,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any
 
 from maint_baselines import checks, stored
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import finite_table
-from maint_baselines.roles import D
 from maint_baselines.roles.adviser import Adviser
-from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.evaluator import E, Role, Rollouts
 from maint_baselines.roles.figures import Figures
-from maint_baselines.roles.heuristics import Heuristics, Makers
+from maint_baselines.roles.heuristics import Heuristics, Makers, Parameters
 from maint_baselines.roles.listing import Listing, Rows
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
-from maint_baselines.roles.parameters import Parameters
-from maint_baselines.simulation import EPISODES, Advantages
+from maint_baselines.simulation import Advantages
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Policy, announce, announcer, choose, progress
@@ -31,36 +29,34 @@ if TYPE_CHECKING:
 _BIG = 500_000  # states
 
 
-class Baselines(Generic[D]):
-    """Solves a problem once, tunes each rule once, and costs each named policy once.
+class Baselines(Role[E]):
+    """Solves a problem once, tunes each rule once, and costs `minimal` once.
 
     A role that is left out is the general one from `maint_baselines.roles`.
     """
 
     def __init__(
         self,
-        dynamics: D,
+        evaluator: E,
         *,
-        oracle: Oracle[D] | None = None,
-        evaluator: Evaluator[D] | None = None,
-        heuristics: Heuristics[D] | None = None,
-        listing: Listing[D] | None = None,
-        figures: Figures[Any] | None = None,
+        oracle: Oracle[E] | None = None,
+        heuristics: Heuristics[E] | None = None,
+        listing: Listing[E] | None = None,
+        figures: Figures[E] | None = None,
         adviser: Adviser[Any] | None = None,
     ) -> None:
-        self.dynamics = dynamics
-        self.evaluator = evaluator or Evaluator(dynamics)
-        self.listing = listing or Listing(dynamics)
-        self._oracle = oracle or Oracle(dynamics)
-        self.adviser = adviser or Adviser(self._oracle)
-        self._heuristics = heuristics or Heuristics(dynamics)
-        self._figures = figures or Figures(self.evaluator)
+        super().__init__(evaluator)
+        self.listing = listing or Listing(evaluator)
+        self._oracle = oracle or Oracle(evaluator)
+        self.adviser = adviser or Adviser(evaluator)
+        self._heuristics = heuristics or Heuristics(evaluator)
+        self._figures = figures or Figures(evaluator)
 
         self._is_announced = False
         self._solution: Solution | None = None
         self._enough = math.inf  # the free bytes with which that solution may be bettered
         self._policies: dict[str, Policy] = {}
-        self._evaluations: dict[tuple[str, int, int, int | None], Evaluation] = {}
+        self._minimal: dict[Rollouts, Evaluation] = {}
 
     @property
     def table(self) -> Table:
@@ -101,7 +97,7 @@ class Baselines(Generic[D]):
 
     def announce_size(self) -> None:
         """Once, and only for a big problem that is within the limits."""
-        if self._is_announced or announcer.get() is None or not (size := self._oracle.size()):
+        if self._is_announced or announcer.get() is None or not (size := self.evaluator.size()):
             return
         self._is_announced = True
         with suppress(TooLargeError):  # the refusal will give the size
@@ -143,28 +139,25 @@ class Baselines(Generic[D]):
         """The exact cost of a policy without memory, or TooLargeError."""
         return self.evaluator.evaluate(policy, horizon)
 
-    def assess(
-        self, policy: Policy, episodes: int, seed: int, horizon: int | None, simulate: bool = False
-    ) -> Evaluation:
+    def assess(self, policy: Policy, runs: Rollouts, simulate: bool = False) -> Evaluation:
         """Exactly if that is possible and `simulate` is off, else by simulation."""
 
         def advantages() -> Advantages | None:
             with suppress(TooLargeError):
-                return None if horizon else self.advantages
+                return None if runs.horizon else self.advantages
             return None
 
         if simulate:
-            return self.evaluator.simulate(policy, episodes, seed, horizon, advantages())
-        return self.evaluator.assess(policy, episodes, seed, horizon, advantages)
+            return self.evaluator.simulate(policy, runs, advantages())
+        return self.evaluator.assess(policy, runs, advantages)
 
-    def assess_named(self, name: str, episodes: int, seed: int, horizon: int | None) -> Evaluation:
+    def assess_minimal(self, runs: Rollouts) -> Evaluation:
         """Remembered, and so without the regret, which holds the whole chain."""
-        exactly, simulated = (name, 0, 0, horizon), (name, episodes, seed, horizon)
-        evaluation = self._evaluations.get(exactly) or self._evaluations.get(simulated)
+        exactly = Rollouts(0, 0, runs.horizon)
+        evaluation = self._minimal.get(exactly) or self._minimal.get(runs)
         if evaluation is None:
-            evaluation = self.assess(self.policy(name), episodes, seed, horizon)
-            evaluation = replace(evaluation, regret=None)
-            self._evaluations[simulated if evaluation.ci else exactly] = evaluation
+            evaluation = replace(self.assess(self.policy("minimal"), runs), regret=None)
+            self._minimal[runs if evaluation.ci else exactly] = evaluation
         return evaluation
 
     def tabulate(self, solution: Solution) -> Rows:
@@ -203,4 +196,4 @@ class Baselines(Generic[D]):
         if not self._oracle.may_be_beaten(solution):
             return {}
         names = *self._heuristics.rules(), "minimal"
-        return {name: self.evaluator.assess(self.policy(name), EPISODES, 0, None) for name in names}
+        return {name: self.evaluator.assess(self.policy(name), Rollouts()) for name in names}

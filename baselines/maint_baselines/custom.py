@@ -12,52 +12,41 @@ from scipy import sparse
 from maint_baselines import flag
 from maint_baselines.baselines import Baselines
 from maint_baselines.exact.chain import finite_table
-from maint_baselines.roles import D
-from maint_baselines.roles.listing import Listing, Rows, policy_rows
+from maint_baselines.roles.evaluator import D, E, Evaluator
+from maint_baselines.roles.listing import Listing
 from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Solution
 from maint_baselines.solvers import careful, episodes, markov
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Ints
-from maint_envs.core import Table, ended
+from maint_envs.core import Table
 
 
-def assemble(dynamics: D) -> Baselines[D]:
-    return Baselines(dynamics, oracle=CustomOracle(dynamics), listing=CustomListing(dynamics))
+def assemble(dynamics: D) -> Baselines[Evaluator[D]]:
+    evaluator = Evaluator(dynamics)
+    return Baselines(evaluator, oracle=CustomOracle(evaluator), listing=CustomListing(evaluator))
 
 
-class CustomListing(Listing[D]):
+class CustomListing(Listing[E]):
     def states(self) -> tuple[Table, Ints]:
         table = finite_table(self.dynamics)
         return table, table.states.in_order()
 
-    def rows(self, solution: Solution) -> Rows:
-        """The oracle's policy, without the states in which the episode has ended."""
-        table, states = self.states()
-        running = ~ended(table.dynamics, table.states[states])
-        return policy_rows(table, states[running], solution.policy)
 
-
-class CustomOracle(Oracle[D]):
+class CustomOracle(Oracle[E]):
     @property
     def methods(self) -> tuple[str, ...]:
+        """Unlike ours, these episodes need have no longest length."""
         return (episodes.METHOD,) if self.dynamics.episodic else super().methods
 
     def solve(self, method: str, tolerance: float) -> Solution:
         table = finite_table(self.dynamics)
-        solution = self.optimise(table, tolerance, method)
+        solution = super().solve(method, tolerance)
         assert solution.values is not None
         values = solution.values[table.states.in_order()]
         flags = solution.flags | self._end_flags(table, solution)
         return replace(solution, values=values, flags=flags)
-
-    def optimise(
-        self, table: Table, tolerance: float, method: str = "policy-iteration"
-    ) -> Solution:
-        if self.dynamics.episodic:  # unlike ours, they need have no longest length
-            return episodes.optimise_total(table, tolerance)
-        return super().optimise(table, tolerance, method)
 
     @property
     def is_storable(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.registry import baselines
-from maint_baselines.roles.oracle import Oracle
+from maint_baselines.roles.evaluator import Evaluator
 from maint_envs import Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import FiniteDynamics, Table, ended, hints_of, list_outcomes, tabulate
@@ -52,8 +52,8 @@ class Arrays:
 def export(problem: Problem) -> Arrays:
     """The problem in the state-action form that QuantEcon's DiscreteDP and others read."""
     listing = baselines(problem).listing
-    if isinstance(listing.dynamics, FiniteDynamics):
-        _check_beforehand(listing.dynamics)
+    if isinstance(listing.process, FiniteDynamics):
+        _check_beforehand(listing.process)
     table, listed = listing.states()
     chance = table.chance
     if not sparse.issparse(chance):
@@ -97,7 +97,7 @@ def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
         afterstates = dynamics.act(states[rows[chosen]], actions[chosen])
     state_bytes, memory = np.mean(by_depth), limits.memory()
     most = math.ceil(memory / state_bytes)
-    if size := Oracle(dynamics).size():
+    if size := Evaluator(dynamics).size():
         needed = size.states * state_bytes
         limits.check(size._replace(known_bytes=needed), memory, "about", hints_of(dynamics).advice)
         if needed > _SLOW:

@@ -9,7 +9,7 @@ import numpy as np
 
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Floats, Ints, Policy, unknown
-from maint_envs.core import ABSENT, Choices, OpenTable, Table, carried_out
+from maint_envs.core import ABSENT, Choices, Table
 from maint_envs.problems import handed
 
 Rule = Callable[..., Any]  # a policy, or a function of the problem that returns one
@@ -154,14 +154,6 @@ def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> 
         f"for {len(masks)} observations the policy must return integers of shape {shape} or "
         f"probabilities of shape {masks.shape}, not {answer.dtype} of shape {answer.shape}"
     )
-
-
-def likeliest_actions(table: Table | OpenTable, policy: Policy, states: Ints) -> Ints:
-    """(states,) the policy's likeliest action in each of these, as it is carried out."""
-    masks = table.mask(states)
-    answer = ask(policy, table.observe(states), masks, table.dynamics.choices)
-    actions = answer if answer.ndim == 1 else answer.argmax(axis=1)
-    return carried_out(table.dynamics, masks, actions)
 
 
 def check_repeatable(first: Array, second: Array) -> None:

@@ -10,6 +10,7 @@ from maint_baselines import checks, flag
 from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.policies import Rule, policy_for
 from maint_baselines.registry import baselines
+from maint_baselines.roles.evaluator import Rollouts
 from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, Problem, TooLargeError
@@ -102,9 +103,10 @@ def score(
     else:
         policy = policy_for(problem, policy)
 
+    runs = Rollouts(episodes, seed, horizon)
     outer = scored.set(problem)
     try:
-        evaluation = problem_baselines.assess(policy, episodes, seed, horizon, simulate)
+        evaluation = problem_baselines.assess(policy, runs, simulate)
     finally:
         scored.reset(outer)
     result = Score(
@@ -125,7 +127,7 @@ def score(
         no_optimum = {flag.NO_OPTIMUM: f"there is no optimum to compare with: {error}"}
         result = replace(result, flags=evaluation.flags | no_optimum)
     else:
-        minimal = problem_baselines.assess_named("minimal", episodes, seed, horizon)
+        minimal = problem_baselines.assess_minimal(runs)
         result = _against(optimum, minimal, evaluation, result)
     if name := checks.unsound(evaluation):
         result = _withheld(result, name)

@@ -14,6 +14,7 @@ import maint_envs
 from maint_baselines import export, make_policy, score, simulation, solve
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import reference, relaxation
+from maint_baselines.models.fleet.evaluator import FleetEvaluator
 from maint_baselines.registry import baselines
 from maint_envs import InputError
 from maint_envs.core.dynamics import carried_out
@@ -285,5 +286,7 @@ def test_a_reference_that_simulates_worse_gives_way_to_a_blind_policy(name):
     problem = fleet(1, 6, (tiny(2.0), 2), (tiny(3.0), 1))
     tried = relaxation.bounds(problem.dynamics, "policy-iteration", 1e-9)
     poor = Evaluation(1e6, {}, ci=(9e5, 11e5))
-    policy, _ = reference.find(problem.dynamics, tried, lambda _: 0, lambda _: poor)
+    evaluator = FleetEvaluator(problem.dynamics)
+    evaluator.tuning_cost, evaluator.assess = lambda _: 0, lambda *_: poor
+    policy, _ = reference.find(evaluator, tried)
     assert score(problem, policy).cost <= score(problem, name).cost * (1 + 1e-12)

@@ -7,7 +7,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_baselines.models.grouping.instances import Instances
+from maint_baselines.models.grouping.evaluator import GroupingEvaluator
 from properties.changes import in_money
 from properties.instances import build
 from support import GROUPING
@@ -135,7 +135,8 @@ def test_drawn_options_are_those_of_the_component_level():
 def test_scores_use_a_fixed_set_that_no_seed_draws():
     problem = maint_envs.load(GROUPING, **{"draw.scored": 20})
     scored = {
-        bytes(row) for row in problem.dynamics.view.observe(Instances(problem.dynamics).starts)
+        bytes(row)
+        for row in problem.dynamics.view.observe(GroupingEvaluator(problem.dynamics).starts)
     }
     envs = gym.make_vec(GROUPING, 20)
     assert not any(

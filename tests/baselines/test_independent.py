@@ -10,7 +10,6 @@ from scipy import stats
 import maint_envs
 from maint_baselines import advise, make_policy, registry, score, solve
 from maint_baselines.exact.chain import Chain
-from maint_baselines.models.replacement import oracle
 from maint_envs.core import Factors, table_of
 from support import PUMP, TURBINE, brute_force_cost, frozen, ordinary_problem, roll_out
 
@@ -225,7 +224,7 @@ def test_the_threshold_is_the_product_of_the_parts_chances():
 
 @pytest.mark.parametrize("discount", [1, 0.95])
 def test_a_chain_taken_part_by_part_is_that_of_the_listed_outcomes(discount, monkeypatch):
-    monkeypatch.setattr(oracle, "LARGE", 0)
+    monkeypatch.setattr("maint_baselines.models.replacement.evaluator.LARGE", 0)
     monkeypatch.setattr("maint_envs.core.stages._FEW", 0)
     monkeypatch.setattr("maint_envs.core.stages._SWELLING", 0)
     keys = {"failures": "independent", "interval": 4, "reliability": 0.3, "discount": discount}

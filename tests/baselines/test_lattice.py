@@ -7,7 +7,7 @@ import maint_envs
 from maint_baselines import export, make_policy, registry, score, solve, stored
 from maint_baselines.models.replacement import oracle, sweeps
 from maint_baselines.models.replacement.lattice import Lattice, estimated_bytes, suits
-from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.evaluator import Evaluator, Rollouts
 from maint_baselines.roles.oracle import Oracle
 from maint_envs import InputError, TooLargeError
 from maint_envs.core import FiniteDynamics, table_of
@@ -19,7 +19,7 @@ PLANT = "Maint/Plant-v0"
 
 @pytest.fixture(autouse=True)
 def every_problem_is_large(monkeypatch):
-    monkeypatch.setattr(oracle, "LARGE", 0)
+    monkeypatch.setattr("maint_baselines.models.replacement.evaluator.LARGE", 0)
     registry._shared.cache_clear()
     yield
     registry._shared.cache_clear()
@@ -27,7 +27,10 @@ def every_problem_is_large(monkeypatch):
 
 
 def assert_as_on_the_table(problem):
-    solution, general = solve(problem), Oracle(problem.dynamics).solve("policy-iteration", 1e-9)
+    solution, general = (
+        solve(problem),
+        Oracle(Evaluator(problem.dynamics)).solve("policy-iteration", 1e-9),
+    )
     assert isinstance(solution.policy, oracle.LatticePolicy) == suits(problem.dynamics)
     assert solution.states == general.states and not solution.flags
     assert solution.lower <= general.upper and general.lower <= solution.upper
@@ -114,7 +117,7 @@ def test_a_rough_score_of_the_plant_holds_the_exact_cost():
     problem = maint_envs.load(PLANT)
     policy = make_policy(problem, "age", limits=9)
     exact, assess = score(problem, policy).cost, registry.baselines(problem).assess
-    intervals = [assess(policy, 100, seed, None, simulate=True).ci for seed in range(10)]
+    intervals = [assess(policy, Rollouts(100, seed), simulate=True).ci for seed in range(10)]
     assert sum(low < exact < high < 1.02 * low for low, high in intervals) >= 8
 
 
@@ -124,7 +127,7 @@ def test_the_large_plant_s_policy_costs_its_bound_in_a_plain_simulation():
     solution = solve(problem)
     assert (solution.states, round(solution.cost, 4)) == (9_990_035, 196.4210)
     assert not solution.flags
-    low, high = Evaluator(problem.dynamics).simulate(solution.policy, 200, 0, None).ci
+    low, high = Evaluator(problem.dynamics).simulate(solution.policy, Rollouts(200), None).ci
     assert low < solution.lower < high < 1.01 * low
 
 

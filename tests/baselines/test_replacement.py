@@ -3,8 +3,11 @@ import pytest
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_baselines.models.replacement.ages import replacement_ages
-from maint_baselines.models.replacement.policies import BlockReplacement, Opportunistic
+from maint_baselines.models.replacement.policies import (
+    BlockReplacement,
+    Opportunistic,
+    replacement_ages,
+)
 from maint_envs.core.tabulation import table_of
 from support import FIVE, frozen, one_part, random_problem, small_transport
 

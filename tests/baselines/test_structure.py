@@ -11,6 +11,7 @@ from maint_baselines.models.structure.bound import bound
 from maint_baselines.models.structure.grid import Grid
 from maint_baselines.models.structure.oracle import StructureOracle
 from maint_baselines.registry import baselines
+from maint_baselines.roles.evaluator import Rollouts
 from maint_baselines.simulation import simulate, walk
 from structures import (
     FIVE,
@@ -140,7 +141,7 @@ def test_failures_are_a_long_run_rate_even_under_a_steep_discount():
     part = {"lifetime": lifetime, "actions": {"renew": {"cost": 10, "effect": "renew"}}}
     problem = structure(components={"pump": part}, discount=0.8, levels_seen=True)
     mean_life = np.exp(-((np.arange(400) / 150) ** 5)).sum()
-    result = baselines(problem).assess(make_policy(problem, "on-failure"), 100, 0, None, True)
+    result = baselines(problem).assess(make_policy(problem, "on-failure"), Rollouts(100), True)
     assert result.failures["pump"] == pytest.approx(1 / mean_life, rel=0.03)
 
 

@@ -9,7 +9,7 @@ import pytest
 import maint_envs
 from maint_baselines import export, make_policy
 from maint_baselines.models.program.policies import Separate
-from maint_baselines.models.replacement.ages import replacement_ages
+from maint_baselines.models.replacement.policies import replacement_ages
 from maint_baselines.models.replacement.renewal import NEVER
 from maint_baselines.models.two_component.control_limit import ControlLimit
 from maint_baselines.registry import baselines

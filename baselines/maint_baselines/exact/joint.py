@@ -9,22 +9,60 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.exact.chain import Chain
-from maint_baselines.exact.combinations import Combinations
-from maint_envs import limits
+from maint_baselines.policies import ask
+from maint_envs import TooLargeError, limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import (
     ABSENT,
     Draw,
+    Dynamics,
     Ensemble,
     FiniteDynamics,
     Index,
     OpenTable,
     StateView,
     Table,
+    action_name,
     carried_out,
     draw_from,
     hints_of,
 )
+
+MAX_ACTIONS = 4096
+
+
+class Combinations:
+    """An action that has parts, as one choice among all their combinations.
+
+    `rows` is (joint actions, parts), with the last part's option changing fastest.
+    """
+
+    def __init__(self, dynamics: Dynamics[Any]) -> None:
+        self._choices = dynamics.choices
+        sizes = self._choices.sizes.tolist()
+        if math.prod(sizes) > MAX_ACTIONS:
+            raise TooLargeError(f"the parts have more than {MAX_ACTIONS:,} joint actions")
+        self.rows = np.indices(sizes).reshape(len(sizes), -1).T
+        self.names = tuple(action_name(dynamics, row) for row in self.rows)
+
+    def numbers(self, actions: Ints) -> Ints:
+        """(actions,) the place of each of the (actions, parts) among `rows`."""
+        return np.ravel_multi_index(tuple(actions.T), self._choices.sizes.tolist())
+
+    def as_joint(self, policy: Policy) -> Policy:
+        """A policy that chooses for each part, as one that chooses a combination."""
+        choices = self._choices
+        columns = self.rows + choices.starts
+        used = np.zeros((len(columns), choices.sizes.sum()), np.float32)
+        np.put_along_axis(used, columns, 1, axis=1)
+
+        def joint(observations: Array, masks: Array) -> Array:
+            answer = ask(policy, observations, (masks @ used > 0).view(np.int8), choices)
+            if answer.dtype.kind != "f":
+                return self.numbers(answer)
+            return math.prod(answer[:, column] for column in columns.T)  # type: ignore[return-value]
+
+        return joint
 
 
 class JointView(StateView):
@@ -55,10 +93,9 @@ class Joint(FiniteDynamics[Any]):
 
     def __init__(self, ensemble: Ensemble[Any], tables: Sequence[Table]) -> None:
         super().__init__(ensemble.problem)
-        self._joint_actions = Combinations(ensemble)
+        self.combinations = Combinations(ensemble)
         self.ensemble, self.tables = ensemble, tables
-        self.combinations, self.action_names = self._joint_actions.rows, self._joint_actions.names
-        self.component_names = ensemble.component_names
+        self.action_names, self.component_names = self.combinations.names, ensemble.component_names
         self.view = JointView(ensemble, tables)
         self.cost_names = (ensemble.shared_cost_name, *tables[0].dynamics.cost_names)
         self.state_sizes = tuple(len(table.states) for table in tables)
@@ -67,11 +104,11 @@ class Joint(FiniteDynamics[Any]):
 
     def chain(self, policy: Policy) -> Chain:
         """Of a policy for the ensemble, over just the states that it reaches."""
-        return Chain(OpenTable(self), self.as_joint(policy))
+        return Chain(OpenTable(self), self.combinations.as_joint(policy))
 
     def tabulate(self) -> Table:
         """Every combination of the parts' states, numbered in order: a Kronecker product."""
-        tables, actions = self.tables, len(self.combinations)
+        tables, actions = self.tables, len(self.combinations.rows)
         outcomes = math.prod(table.chance.nnz for table in tables)
         size = limits.Size(
             math.prod(self.state_sizes), math.prod(self.afterstate_sizes), outcomes, actions
@@ -90,7 +127,7 @@ class Joint(FiniteDynamics[Any]):
             absent = _combined(np.logical_or, targets == ABSENT, table.targets == ABSENT)
             targets = _combined(np.add, targets * len(table.afterstates), table.targets)
             targets[absent] = ABSENT
-        prices += self.ensemble.shared_cost(self.combinations)
+        prices += self.ensemble.shared_cost(self.combinations.rows)
         states, afterstates = _every_row(self.state_sizes), _every_row(self.afterstate_sizes)
         return Table(
             self,
@@ -105,13 +142,11 @@ class Joint(FiniteDynamics[Any]):
             running_cost=self.running_cost(afterstates[:]).sum(axis=1),
         )
 
-    def as_joint(self, policy: Policy) -> Policy:
-        """A policy for the ensemble as one for this model."""
-        return self._joint_actions.as_joint(policy)
-
     def allowed(self, states: Ints) -> Bools:
-        allowed = np.ones((len(states), len(self.combinations)), bool)
-        for table, numbers, actions in zip(self.tables, states.T, self.combinations.T, strict=True):
+        allowed = np.ones((len(states), len(self.combinations.rows)), bool)
+        for table, numbers, actions in zip(
+            self.tables, states.T, self.combinations.rows.T, strict=True
+        ):
             allowed &= table.mask(numbers).view(bool).take(actions, axis=1)
         return allowed
 
@@ -119,13 +154,13 @@ class Joint(FiniteDynamics[Any]):
         return self.allowed(states).view(np.int8)
 
     def act(self, states: Ints, actions: Ints) -> Ints:
-        columns = zip(self.tables, states.T, self.combinations[actions].T, strict=True)
+        columns = zip(self.tables, states.T, self.combinations.rows[actions].T, strict=True)
         return np.column_stack(
             [table.target(numbers, action) for table, numbers, action in columns]
         )
 
     def price(self, states: Ints, actions: Ints) -> Floats:
-        chosen = self.combinations[actions]
+        chosen = self.combinations.rows[actions]
         of_parts = sum(
             table.dynamics.price(rows[states[:, part]], chosen[:, part])
             for part, (table, rows) in enumerate(zip(self.tables, self._rows, strict=True))
@@ -148,12 +183,12 @@ class Joint(FiniteDynamics[Any]):
         return self.tables[0].duration[afterstates[:, 0]]
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
-        chosen = self.combinations[actions]
+        chosen = self.combinations.rows[actions]
         for part, table in enumerate(self.tables):
-            options = self.combinations[:, [part]] == np.arange(table.prices.shape[1])
+            options = self.combinations.rows[:, [part]] == np.arange(table.prices.shape[1])
             part_masks = (masks @ options.astype(np.float32) > 0).view(np.int8)
             chosen[:, part] = carried_out(table.dynamics, part_masks, chosen[:, part])
-        return self._joint_actions.numbers(chosen)
+        return self.combinations.numbers(chosen)
 
     def failures(self, states: Ints) -> Array:
         columns = zip(self.tables, self._rows, states.T, strict=True)

@@ -7,11 +7,6 @@
     listing      lays out states and a policy as rows
     figures      draws policies
 
-A model that has a better way subclasses that role in its own folder.
+A model that has a better way subclasses that role in its own folder. Every other role is made from
+the evaluator, which holds what they share.
 """
-
-from typing import Any, TypeVar
-
-from maint_envs.core import Dynamics
-
-D = TypeVar("D", bound=Dynamics[Any])

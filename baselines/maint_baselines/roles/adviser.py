@@ -1,25 +1,31 @@
 """What each action costs in one given state, if all later decisions are optimal."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.exact.chain import finite_table
-from maint_baselines.roles import D
-from maint_baselines.roles.oracle import TOLERANCE, Oracle
+from maint_baselines.exact.joint import MAX_ACTIONS
+from maint_baselines.roles.evaluator import E, Role
+from maint_baselines.roles.oracle import METHOD, TOLERANCE, solve_table
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.bellman import Bellman
 from maint_envs import InputError
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import (
     ABSENT,
+    Dynamics,
+    Ensemble,
     FiniteDynamics,
     Job,
     Table,
     View,
+    action_name,
     refuse_ended,
     table_from,
     why_masked,
@@ -53,16 +59,13 @@ class Comparison:
     flags: dict[str, str] = field(default_factory=dict)
 
 
-class Adviser(Generic[D]):
-    """By the values of the oracle's table.
+class Adviser(Role[E]):
+    """By the values of the oracle's table."""
 
-    Attributes:
-        view: the one in whose entries a state is given.
-    """
-
-    def __init__(self, oracle: Oracle[D]) -> None:
-        self.oracle, self.dynamics = oracle, oracle.dynamics
-        self.view: View = self.dynamics.view
+    @property
+    def view(self) -> View:
+        """The one in whose entries a state is given."""
+        return self.dynamics.view
 
     def check(self) -> None:
         """Raise InputError, before any work, if there can be no advice."""
@@ -74,12 +77,11 @@ class Adviser(Generic[D]):
 
     def compare(self, observation: Array, solution: Solution) -> Comparison:
         """In the state behind one (entries,) observation."""
-        dynamics: Any = self.dynamics
-        return self.compare_in(dynamics.view.recover(observation[None])[0], solution)
+        return self.compare_in(self.dynamics.view.recover(observation[None])[0], solution)
 
     def compare_in(self, state: Ints, solution: Solution) -> Comparison:
         """In one (columns,) state of finite dynamics."""
-        dynamics: Any = self.dynamics
+        dynamics = self.dynamics
         mask = dynamics.mask(refuse_ended(dynamics, state[None]))[0]
         feasible, names = np.flatnonzero(mask), dynamics.action_names
         if not len(feasible):
@@ -97,14 +99,15 @@ class Adviser(Generic[D]):
         self, state: Ints, actions: Ints, solution: Solution
     ) -> tuple[Floats, dict[str, str]]:
         """(actions,) and any flags. Where they lead beyond the solved table, it is solved anew."""
-        dynamics: Any = self.dynamics
+        dynamics = self.dynamics
         states = np.tile(state, (len(actions), 1))
         table, afterstates = finite_table(dynamics), dynamics.act(states, actions)
         values = solution.afterstate_values
         is_solved = values is not None and (table.afterstates.find(afterstates) != ABSENT).all()
         if not (is_solved and values is not None and _are_sound(table, values, solution.cost)):
             table = table_from(dynamics, state[None])
-            solution = self.oracle.optimise(table, TOLERANCE)
+            method = solution.method if dynamics.episodic else METHOD
+            solution = solve_table(table, method, TOLERANCE)
             values = solution.afterstate_values
         assert values is not None
         if not _are_sound(table, values, solution.cost):
@@ -135,3 +138,58 @@ def _are_sound(table: Table, afterstate_values: Floats, cost: float) -> bool:
         noise = 1e-12 * np.abs(afterstate_values[np.isfinite(afterstate_values)]).max(initial=0)
         # An infinite value, whose change is no number, is that of an episode that cannot end.
         return not (np.abs(changes - rate * weight) > _SOUND * sizes + noise)[chosen].any()
+
+
+# The rest serves actions that have a choice for each of several parts.
+
+
+def joint_options(
+    dynamics: Dynamics[Any],
+    feasible: Sequence[Sequence[int]],
+    best: Ints,
+    values: Callable[[Ints], Floats],
+) -> list[Option]:
+    """Every combination; or if they are too many, the best and those that differ in one part.
+
+    Args:
+        feasible: for each part, its options.
+        best: (parts,)
+        values: from (actions, parts) to (actions,).
+    """
+    if math.prod(map(len, feasible)) <= MAX_ACTIONS:
+        actions = np.array(list(product(*feasible)))
+    else:
+        changes = [(n, option) for n, options in enumerate(feasible) for option in options]
+        parts, options = np.array([change for change in changes if best[change[0]] != change[1]]).T
+        actions = np.tile(best, (1 + len(parts), 1))
+        actions[1 + np.arange(len(parts)), parts] = options
+    pairs = zip(actions, values(actions).tolist(), strict=True)
+    return [Option(action_name(dynamics, row), row.tolist(), value) for row, value in pairs]
+
+
+def part_states(ensemble: Ensemble[Any], observation: Array) -> list[Ints]:
+    """Each part's (columns,) state."""
+    entries = np.split(observation, ensemble.view.entries.starts[1:])
+    pairs = zip(ensemble.parts, entries, strict=True)
+    return [part.view.recover(part_entries[None])[0] for part, part_entries in pairs]
+
+
+def explained(
+    ensemble: Ensemble[Any], states: Sequence[Ints], options: list[Option], flags: dict[str, str]
+) -> Comparison:
+    """The options, with each part's own masks and work."""
+    masked = {}
+    for part, state, first in zip(ensemble.parts, states, ensemble.choices.starts, strict=True):
+        for option in np.flatnonzero(part.mask(state[None])[0] == 0).tolist():
+            masked[ensemble.action_names[first + option]] = why_masked(part, state, option)
+
+    def work(action: list[int]) -> list[Job]:
+        return [
+            job._replace(name=f"{name}: {job.name}")
+            for name, part, option in zip(
+                ensemble.view.part_names, ensemble.parts, action, strict=True
+            )
+            for job in work_of(part, option)
+        ]
+
+    return Comparison(options, masked, work, flags)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Generic
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,16 +14,24 @@ from maint_baselines.exact.chain import Chain, finite_table
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.exact.tally import tally
 from maint_baselines.policies import has_memory
-from maint_baselines.roles import D
 from maint_baselines.simulation import Advantages, TableAdvantages
-from maint_baselines.simulation.long_run import FIRST_STEPS
 from maint_baselines.solution import Solution
-from maint_envs import TooLargeError
+from maint_envs import TooLargeError, limits
 from maint_envs.base import Policy
-from maint_envs.core import FiniteDynamics
+from maint_envs.core import Dynamics, EstimatesSize, FiniteDynamics, ability, derived
 
 TUNING_SEED = 2**40  # apart from the seeds that scores are reported on
 _TUNING_EPISODES = 100
+
+D = TypeVar("D", bound=Dynamics[Any])
+
+
+class Rollouts(NamedTuple):
+    """As in `score`. An exact cost depends on the horizon alone."""
+
+    episodes: int = simulation.EPISODES
+    seed: int = 0
+    horizon: int | None = None
 
 
 class Evaluator(Generic[D]):
@@ -35,19 +43,23 @@ class Evaluator(Generic[D]):
     def __init__(self, dynamics: D) -> None:
         self.dynamics = dynamics
 
+    def size(self) -> limits.Size | None:
+        """About what the problem takes, if the model can tell beforehand."""
+        if estimator := ability(self.dynamics, EstimatesSize):
+            return derived(self.dynamics, EstimatesSize.estimate, estimator.estimate)
+        return None
+
     def assess(
         self,
         policy: Policy,
-        episodes: int,
-        seed: int,
-        horizon: int | None,
+        runs: Rollouts,
         advantages: Callable[[], Advantages | None] = lambda: None,
     ) -> Evaluation:
         """Exactly if that is possible, else by simulation, which alone asks for `advantages`."""
         if not has_memory(policy):
             with suppress(TooLargeError):
-                return self.evaluate(policy, horizon)
-        return self.simulate(policy, episodes, seed, horizon, advantages())
+                return self.evaluate(policy, runs.horizon)
+        return self.simulate(policy, runs, advantages())
 
     def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
         """The exact cost of a policy without memory, or TooLargeError."""
@@ -55,22 +67,8 @@ class Evaluator(Generic[D]):
         evaluation = self.tally(chain, horizon)
         return evaluation if horizon else replace(evaluation, regret=partial(self.regret, chain))
 
-    def simulate(
-        self,
-        policy: Policy,
-        episodes: int,
-        seed: int,
-        horizon: int | None,
-        advantages: Advantages | None = None,
-    ) -> Evaluation:
-        steps = self.first_steps(episodes)
-        return simulation.simulate(
-            self.dynamics, policy, episodes, seed, horizon, advantages, steps
-        )
-
-    def first_steps(self, episodes: int) -> int:
-        """The length of a simulation's first try. It goes on until it has settled."""
-        return FIRST_STEPS
+    def simulate(self, policy: Policy, runs: Rollouts, advantages: Advantages | None) -> Evaluation:
+        return simulation.simulate(self.dynamics, policy, *runs, advantages)
 
     def advantages(self, solution: Solution) -> Advantages | None:
         """What a simulation may sum in place of costs; None if the oracle has no sound values."""
@@ -83,9 +81,10 @@ class Evaluator(Generic[D]):
 
     def tuning_cost(self, policy: Policy) -> float:
         """A cost that is good enough to rank policies."""
+        runs = Rollouts(_TUNING_EPISODES, TUNING_SEED)
         if self.is_slow:
-            return self.simulate(policy, _TUNING_EPISODES, TUNING_SEED, None).cost
-        return self.assess(policy, _TUNING_EPISODES, TUNING_SEED, None).cost
+            return self.simulate(policy, runs, None).cost
+        return self.assess(policy, runs).cost
 
     def chain(self, policy: Policy) -> Chain:
         return Chain(finite_table(self.dynamics), policy)
@@ -101,3 +100,17 @@ class Evaluator(Generic[D]):
             return None
         assert solution.actions is not None and solution.afterstate_values is not None
         return ChainRegret(chain, solution.actions, solution.afterstate_values)
+
+
+E = TypeVar("E", bound=Evaluator[Any], covariant=True)
+
+
+class Role(Generic[E]):
+    """Any other job that is done for a problem. The evaluator holds what the roles share."""
+
+    def __init__(self, evaluator: E) -> None:
+        self.evaluator = evaluator
+
+    @property
+    def dynamics(self: "Role[Evaluator[D]]") -> D:
+        return self.evaluator.dynamics

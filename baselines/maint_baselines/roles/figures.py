@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from maint_baselines import checks
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.policies import has_memory
-from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.evaluator import E, Evaluator, Role
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError, core
 from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows
@@ -18,7 +18,6 @@ from maint_envs.core import Chart, Dynamics, Marks, PolicySummary, Ruler, StateR
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-E = TypeVar("E", bound=Evaluator[Any])
 _ROWS_ALONE, _ROWS = 12, 6  # of a ranked list, for a single policy and for several
 _TIE = 1e-9  # a loss below this share of the optimum's cost for each decision is rounding
 
@@ -65,11 +64,8 @@ class Course(NamedTuple):
 Charter = Callable[[Course, Ints], Chart]  # a course's chart, were these actions taken
 
 
-class Figures(Generic[E]):
+class Figures(Role[E]):
     """Where each policy lives and where it errs, along the chain that the evaluator follows."""
-
-    def __init__(self, evaluator: E) -> None:
-        self.evaluator = evaluator
 
     def remembers(self, policy: Policy) -> bool:
         """Whether the policy has a memory that the evaluator's chain does not hold."""

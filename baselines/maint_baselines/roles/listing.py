@@ -1,37 +1,40 @@
 """States and policies as rows, in the order in which users get them."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, Generic
+from typing import Any
 
 import numpy as np
 
 from maint_baselines.exact.chain import Chain, finite_table
-from maint_baselines.policies import has_memory, likeliest_actions
-from maint_baselines.roles import D
-from maint_baselines.roles.beside import in_listed_states
+from maint_baselines.exact.joint import Joint
+from maint_baselines.policies import ask, has_memory
+from maint_baselines.roles.evaluator import E, Role
 from maint_baselines.solution import Solution
 from maint_envs import InputError
-from maint_envs.base import Array, Ints, Policy
-from maint_envs.core import Dynamics, OpenTable, Table, ended
+from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows, progress
+from maint_envs.core import Dynamics, OpenTable, Table, carried_out, ended
 
-_BATCH = 2**16
+_BESIDE = "probability", "optimal action", "optimal meaning", "share of decisions"
+_BATCH = 2**14
 Rows = Iterable[list[Any]]  # the first is the header
 
 
-class Listing(Generic[D]):
+class Listing(Role[E]):
     """One row for each state of the model's table."""
 
-    def __init__(self, dynamics: D) -> None:
-        self.dynamics = dynamics
+    @property
+    def process(self) -> Dynamics[Any]:
+        """The one whose states are listed and exported."""
+        return self.dynamics
 
     def states(self) -> tuple[Table, Ints]:
         """A table, and (states,) the numbers of its states in order."""
-        table = finite_table(self.dynamics)
+        table = finite_table(self.process)
         return table, np.arange(len(table.states))
 
     def rows(self, solution: Solution) -> Rows:
         """The oracle's policy."""
-        return policy_rows(*self.states(), solution.policy)
+        return policy_rows(*self.decided_states(), solution.policy)
 
     def beside(self, policy: Policy, solution: Solution) -> Rows:
         """Any policy and the oracle's, side by side; or InputError with the reason why not."""
@@ -42,6 +45,8 @@ class Listing(Generic[D]):
     def decided_states(self) -> tuple[Table, Ints]:
         """As `states`, without those in which the episode has ended."""
         table, states = self.states()
+        if not table.dynamics.episodic:
+            return table, states
         return table, states[~ended(table.dynamics, table.states[states])]
 
 
@@ -53,7 +58,7 @@ def check_memoryless(policy: Policy, whose: str = "the policy") -> None:
 def policy_rows(table: Table | OpenTable, states: Ints, policy: Policy) -> Iterator[list[Any]]:
     """A header, then each state in the problem's units with the policy's action."""
     batches = (states[start : start + _BATCH] for start in range(0, len(states), _BATCH))
-    decisions = ((table.observe(each), likeliest_actions(table, policy, each)) for each in batches)
+    decisions = ((table.observe(each), _likeliest(table, policy, each)[0]) for each in batches)
     return decision_rows(table.dynamics, decisions)
 
 
@@ -66,3 +71,70 @@ def decision_rows(
         rows = np.column_stack(list(dynamics.view.decode(observations).values())).tolist()
         for row, action in zip(rows, actions.tolist(), strict=True):
             yield [*row, action, dynamics.action_names[action]]
+
+
+def in_listed_states(
+    table: Table, states: Ints, chain: Chain, policy: Policy, optimal: Policy
+) -> Iterator[list[Any]]:
+    """A header, and a row for each of these states. `chain` is the policy's, on any table."""
+    visited = table.states.find(chain.table.states[chain.decisions.states])
+    shares = np.bincount(visited, _shares(chain), minlength=len(table.states))
+    return _side_by_side(table, states, shares[states], policy, optimal)
+
+
+def in_reached_states(chain: Chain, policy: Policy, optimal: Policy) -> Iterator[list[Any]]:
+    """A header, and a row for each observation that the policy meets, the commonest first."""
+    states = chain.decisions.states
+    distinct, observation_of_decision = distinct_rows(chain.table.observe(states))
+    shares = np.bincount(observation_of_decision, _shares(chain))
+    order = np.argsort(-shares, kind="stable")
+    return _side_by_side(chain.table, states[distinct[order]], shares[order], policy, optimal)
+
+
+def in_joint_states(joint: Joint, policy: Policy, optimal: Policy) -> Rows:
+    """As `in_reached_states`, for policies that choose for each part of an ensemble."""
+    check_memoryless(policy)
+    check_memoryless(optimal, "the oracle's policy")
+    policies = map(joint.combinations.as_joint, (policy, optimal))
+    return in_reached_states(joint.chain(policy), *policies)
+
+
+def _shares(chain: Chain) -> Floats:
+    """(decisions,) how often each is made, counted as the cost is."""
+    states = chain.table.states[chain.decisions.states]
+    weights = chain.weights * ~ended(chain.table.dynamics, states)
+    return weights / (weights.sum() or 1)
+
+
+def _side_by_side(
+    table: Table | OpenTable, states: Ints, shares: Array, policy: Policy, optimal: Policy
+) -> Iterator[list[Any]]:
+    view, names = table.dynamics.view, table.dynamics.action_names
+    yield [*view.names, "action", "meaning", *_BESIDE]
+    with progress("Listing the policy", len(states)) as advance:
+        for start in range(0, len(states), _BATCH):
+            batch = states[start : start + _BATCH]
+            entries = np.column_stack(list(view.decode(table.observe(batch)).values()))
+            try:
+                taken = _likeliest(table, policy, batch)
+            except Exception as error:  # a look-up table, say, that has only the states it reaches
+                cause = f"asked about every state, the policy raised {error!r:.200}"
+                raise InputError(cause) from error
+            best_actions, _ = _likeliest(table, optimal, batch)
+            columns = entries, *taken, best_actions, shares[start : start + _BATCH]
+            lists = (column.tolist() for column in columns)
+            for row, action, probability, best, share in zip(*lists, strict=True):
+                yield [*row, action, names[action], probability, best, names[best], share]
+            advance(len(batch))
+
+
+def _likeliest(table: Table | OpenTable, policy: Policy, states: Ints) -> tuple[Ints, Floats]:
+    """(states,) the action that is likeliest to be carried out, and its probability."""
+    dynamics, masks = table.dynamics, table.mask(states)
+    answer = ask(policy, table.observe(states), masks, dynamics.choices)
+    if answer.ndim == 1:
+        return carried_out(dynamics, masks, answer), np.ones(len(states))
+    rows, asked = np.nonzero(answer)
+    probabilities = np.zeros(answer.shape)
+    np.add.at(probabilities, (rows, carried_out(dynamics, masks[rows], asked)), answer[rows, asked])
+    return probabilities.argmax(axis=1), probabilities.max(axis=1).round(12)

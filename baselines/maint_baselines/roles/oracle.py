@@ -1,58 +1,40 @@
 """Finding the optimum."""
 
-from typing import Any, Generic
+from typing import Any
 
 from maint_baselines.cache import Record
 from maint_baselines.exact.chain import finite_table
 from maint_baselines.policies import TablePolicy
-from maint_baselines.roles import D
+from maint_baselines.roles.evaluator import E, Role
 from maint_baselines.solution import Optimum, Solution
+from maint_baselines.solvers import episodes
 from maint_baselines.solvers.dynamic_programming import (
     METHODS,
     optimise,
     optimise_episode,
     optimise_horizon,
 )
-from maint_envs import limits
 from maint_envs.base import Policy
-from maint_envs.core import EstimatesSize, Table, ability, derived
+from maint_envs.core import Table
 
 TOLERANCE = 1e-9
+METHOD = next(iter(METHODS))  # the default
+BACKWARD = "backward-induction"
 
 
-class Oracle(Generic[D]):
+class Oracle(Role[E]):
     """Dynamic programming on the model's table."""
 
     promised_gap = 0.0
     """How far above its bound the oracle's policy may be by design, as a share of the bound."""
 
-    def __init__(self, dynamics: D) -> None:
-        self.dynamics = dynamics
-
     @property
     def methods(self) -> tuple[str, ...]:
         """The first is the default."""
-        return ("backward-induction",) if self.dynamics.episodic else tuple(METHODS)
-
-    def size(self) -> limits.Size | None:
-        """About what the default method takes, if the model can tell beforehand."""
-        estimator = ability(self.dynamics, EstimatesSize)
-        return (
-            derived(self.dynamics, EstimatesSize.estimate, estimator.estimate)
-            if estimator
-            else None
-        )
+        return (BACKWARD,) if self.dynamics.episodic else tuple(METHODS)
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        return self.optimise(finite_table(self.dynamics), tolerance, method)
-
-    def optimise(
-        self, table: Table, tolerance: float, method: str = "policy-iteration"
-    ) -> Solution:
-        """Solve any table of these dynamics."""
-        if self.dynamics.episodic:
-            return optimise_episode(table)
-        return optimise(table, method, tolerance)
+        return solve_table(finite_table(self.dynamics), method, tolerance)
 
     def solve_horizon(self, horizon: int) -> Optimum:
         """The least cost of the first `horizon` decisions."""
@@ -83,7 +65,13 @@ class Oracle(Generic[D]):
 
     def unpack(self, record: Record) -> Policy:
         """The policy of a stored solution."""
-        return TablePolicy(self._solved_table(), record["actions"])
+        return TablePolicy(finite_table(self.dynamics), record["actions"])
 
-    def _solved_table(self) -> Table:
-        return finite_table(self.dynamics)
+
+def solve_table(table: Table, method: str, tolerance: float) -> Solution:
+    """Backward induction needs episodes that have a longest length; the other methods do not."""
+    if method == BACKWARD:
+        return optimise_episode(table)
+    if table.dynamics.episodic:
+        return episodes.optimise_total(table, tolerance)
+    return optimise(table, method, tolerance)

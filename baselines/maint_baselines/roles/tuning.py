@@ -7,10 +7,11 @@ ratio, so neither does their unit.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Self
 
 import numpy as np
 
-from maint_envs.base import Floats, progress
+from maint_envs.base import Advance, Floats, progress
 
 TIE = 1e-10  # relative; costs that are closer differ by rounding alone
 _SCANNED_IN_FULL = 24  # values of one axis
@@ -52,10 +53,19 @@ class Search:
     ) -> None:
         self._cost, self.axes, self._canonical = cost, axes, canonical
         self._costs: dict[Setting, float] = {}
+        self._advance: Advance | None = None
+
+    @contextmanager
+    def reporting(self, rule: str) -> Iterator[Self]:
+        """Show each setting that is costed as progress in tuning this rule."""
+        with progress(f"Tuning {rule}") as self._advance:
+            yield self
 
     def cost(self, setting: Setting) -> float:
         setting = self._canonical(setting)
         if setting not in self._costs:
+            if self._advance:
+                self._advance(1)
             cost = self._cost(setting)
             self._costs[setting] = np.inf if np.isnan(cost) else cost  # it was withheld
         return self._costs[setting]
@@ -132,23 +142,6 @@ class Search:
     def _within(self, setting: Setting) -> Setting:
         entries = zip(setting, self.axes, strict=True)
         return tuple(min(max(int(value), axis[0]), axis[-1]) for value, axis in entries)
-
-
-@contextmanager
-def searching(
-    name: str,
-    cost: Callable[[Setting], float],
-    axes: Sequence[range],
-    canonical: Callable[[Setting], Setting] = tuple,
-) -> Iterator[Search]:
-    """A `Search` that reports its progress in tuning the rule `name`."""
-    with progress(f"Tuning {name}") as advance:
-
-        def counted(setting: Setting) -> float:
-            advance(1)
-            return cost(setting)
-
-        yield Search(counted, axes, canonical)
 
 
 def _with(setting: Setting, axis: int, value: int) -> Setting:

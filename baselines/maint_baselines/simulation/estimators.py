@@ -11,8 +11,8 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.policies import has_memory
 from maint_baselines.simulation import settling
 from maint_baselines.simulation.advantages import Advantages
+from maint_baselines.simulation.logbook import sampled_regret
 from maint_baselines.simulation.long_run import FIRST_STEPS, sample_long_run, with_settled_failures
-from maint_baselines.simulation.regret import sampled_regret
 from maint_baselines.simulation.samples import Sample, estimate, mean_of_terms, unmet_share
 from maint_baselines.simulation.stepping import play
 from maint_baselines.simulation.sums import (

@@ -1,10 +1,18 @@
-"""A sample of a run's decisions, from which its mistakes are estimated."""
+"""Where a simulated policy loses its money, by the advantage terms of a sample of its decisions."""
 
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
+from maint_baselines.evaluation import Mistake, Regret
+from maint_baselines.simulation.advantages import Advantages
+from maint_envs.base import Array, Floats, Ints, distinct_rows
+from maint_envs.core import action_name
+
+UNTRACED = "states where the action is the reference's, but the bound is loose"
+_TIE = 1e-9  # a loss below this share of the cost is rounding
+_VISIBLE = 1e-6  # likewise, for what is untraced
 
 _KEPT = 20_000
 
@@ -15,13 +23,6 @@ class Entries(NamedTuple):
     states: Array
     actions: Ints
     weights: Floats
-
-    @classmethod
-    def joined(cls, parts: "list[Entries]") -> Self:
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def scaled(self, factor: float) -> Self:
-        return self._replace(weights=self.weights * factor)
 
 
 class Logbook:
@@ -62,3 +63,35 @@ class Logbook:
         kept = priorities > self._threshold
         thinned: Any = (column[kept] for column in columns)
         self._parts, self._count = [tuple(thinned)], int(kept.sum())
+
+
+def sampled_regret(advantages: Advantages, entries: Entries) -> Regret:
+    """Values that are only a bound leave terms that are nobody's mistake. Those get one row."""
+    if not len(entries.weights):
+        return Regret([])
+    terms = entries.weights * advantages.excess(entries.states, entries.actions)
+    losses, best = advantages.losses(entries.states, entries.actions)
+    errs, scale = losses > _TIE * abs(advantages.base), abs(advantages.base)
+    mistaken = Entries(entries.states[errs], entries.actions[errs], entries.weights[errs])
+    mistakes = list(_by_cell(advantages, mistaken, best[errs], terms[errs])) if errs.any() else []
+    if (untraced := float(terms[~errs].sum())) > _VISIBLE * scale:
+        mistakes.append(Mistake(UNTRACED, "", "", float(entries.weights[~errs].sum()), untraced))
+    return Regret(mistakes)
+
+
+def _by_cell(
+    advantages: Advantages, entries: Entries, best: Ints, terms: Array
+) -> Iterator[Mistake]:
+    """Each cell of states is shown by its costliest decision."""
+    dynamics = advantages.dynamics
+    _, cells = distinct_rows(advantages.cells(entries.states))
+    costliest = np.lexsort((terms, cells))[np.bincount(cells).cumsum() - 1]
+    totals = np.bincount(cells, entries.weights).tolist(), np.bincount(cells, terms).tolist()
+    for shown, visits, regret in zip(costliest, *totals, strict=True):
+        yield Mistake(
+            advantages.describe(entries.states[shown]),
+            action_name(dynamics, entries.actions[shown]),
+            action_name(dynamics, best[shown]),
+            visits,
+            regret,
+        )

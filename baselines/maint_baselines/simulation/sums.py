@@ -105,10 +105,11 @@ def paid_samples(dynamics: Dynamics[Any], sums: Sums) -> Floats:
 def logged(dynamics: Dynamics[Any], sums: Sums) -> Entries:
     """The logs as one, weighted as the criterion is."""
     (head, whole), (_, beyond) = sums.logs, head_and_beyond(dynamics, sums)
-    parts = [whole.scaled(beyond.mean() / sums.weight[WHOLE].sum())]
-    return Entries.joined(
-        [head.scaled(1 / len(beyond)), *parts] if dynamics.discount < 1 else parts
-    )
+    whole = whole._replace(weights=whole.weights * (beyond.mean() / sums.weight[WHOLE].sum()))
+    if dynamics.discount == 1:
+        return whole
+    head = head._replace(weights=head.weights * (1 / len(beyond)))
+    return Entries(*map(np.concatenate, zip(head, whole, strict=True)))
 
 
 def ratio_samples(cost: Floats, weight: Floats) -> Floats:

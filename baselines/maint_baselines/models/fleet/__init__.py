@@ -4,17 +4,17 @@ import numpy as np
 
 from maint_baselines.baselines import Baselines
 from maint_baselines.exact.joint import Joint
+from maint_baselines.models.fleet import relaxation
 from maint_baselines.models.fleet.evaluator import FleetEvaluator
 from maint_baselines.models.fleet.figures import FleetFigures
 from maint_baselines.models.fleet.forecast import Forecasting
-from maint_baselines.models.fleet.heuristics import FleetHeuristics
 from maint_baselines.models.fleet.oracle import FleetOracle
 from maint_baselines.models.fleet.policies import Independent, JointPolicy, Ranking
-from maint_baselines.roles.adviser import Adviser, Comparison, Option
-from maint_baselines.roles.beside import in_reached_states
-from maint_baselines.roles.listing import Listing, Rows, check_memoryless, policy_rows
-from maint_baselines.roles.oracle import TOLERANCE, Oracle
-from maint_baselines.roles.parts_adviser import explained, part_states
+from maint_baselines.roles.adviser import Adviser, Comparison, Option, explained, part_states
+from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.heuristics import Heuristics, Makers
+from maint_baselines.roles.listing import Listing, Rows, in_joint_states, policy_rows
+from maint_baselines.roles.oracle import METHOD, TOLERANCE, solve_table
 from maint_baselines.solution import Solution
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Policy
@@ -22,27 +22,30 @@ from maint_envs.core import ABSENT, table_from, table_of
 from maint_envs.models.fleet import FleetDynamics
 
 
-class FleetListing(Listing[FleetDynamics]):
-    """A fleet's policy as rows: by the state of a small fleet, and else by that of one vehicle."""
+class FleetHeuristics(Heuristics[FleetEvaluator]):
+    """One rule: each vehicle does what would be best if it were alone."""
 
-    def __init__(self, evaluator: FleetEvaluator) -> None:
-        super().__init__(evaluator.dynamics)
-        self._evaluator = evaluator
+    def rules(self) -> Makers:
+        return {"independent": self._independent}
+
+    def _independent(self) -> Policy:
+        free = relaxation.at_price(self.dynamics, 0.0, METHOD, TOLERANCE)
+        return Independent(self.dynamics, free.actions)
+
+
+class FleetListing(Listing[FleetEvaluator]):
+    """A fleet's policy as rows: by the state of a small fleet, and else by that of one vehicle."""
 
     def rows(self, solution: Solution) -> Rows:
         if isinstance(solution.policy, JointPolicy):
-            joint = self._evaluator.joint
-            table, policy = table_of(joint), joint.as_joint(solution.policy)
+            joint = self.evaluator.joint
+            table, policy = table_of(joint), joint.combinations.as_joint(solution.policy)
             return policy_rows(table, np.arange(len(table.states)), policy)
         assert isinstance(solution.policy, Ranking | Forecasting | Independent)
         return self._by_vehicle(solution.policy)
 
     def beside(self, policy: Policy, solution: Solution) -> Rows:
-        joint = self._evaluator.joint
-        check_memoryless(policy)
-        check_memoryless(solution.policy, "the oracle's policy")
-        policies = map(joint.as_joint, (policy, solution.policy))
-        return in_reached_states(joint.chain(policy), *policies)
+        return in_joint_states(self.evaluator.joint, policy, solution.policy)
 
     def _by_vehicle(self, policy: Ranking | Forecasting | Independent) -> Rows:
         """Each vehicle's best work by state, and the gain by which it is ranked."""
@@ -56,16 +59,12 @@ class FleetListing(Listing[FleetDynamics]):
                 yield [name, description, gain, work, vehicle.action_names[work]]
 
 
-class FleetAdviser(Adviser[FleetDynamics]):
+class FleetAdviser(Adviser[FleetEvaluator]):
     """Advice for a fleet that is small enough to be solved jointly."""
-
-    def __init__(self, evaluator: FleetEvaluator) -> None:
-        super().__init__(Oracle(evaluator.dynamics))
-        self._evaluator = evaluator
 
     def check(self) -> None:
         try:
-            table_of(self._evaluator.joint)
+            table_of(self.evaluator.joint)
         except TooLargeError:
             raise InputError(
                 "a fleet this large has a bound, but no optimal values to advise by; ask about one "
@@ -74,30 +73,27 @@ class FleetAdviser(Adviser[FleetDynamics]):
             ) from None
 
     def compare(self, observation: Array, solution: Solution) -> Comparison:
-        joint, states = self._evaluator.joint, part_states(self.dynamics, observation)
+        joint, states = self.evaluator.joint, part_states(self.dynamics, observation)
         if (joint.view.recover(observation[None]) == ABSENT).any():  # a vehicle is overdue
             pairs = zip(self.dynamics.parts, states, strict=True)
             joint = Joint(self.dynamics, [table_from(part, state[None]) for part, state in pairs])
-            solution = Oracle(joint).optimise(table_of(joint), TOLERANCE)
+            solution = solve_table(table_of(joint), METHOD, TOLERANCE)
         state = joint.view.recover(observation[None])[0]
         feasible = np.flatnonzero(joint.mask(state[None])[0])
-        values, flags = Adviser(Oracle(joint)).action_values(state, feasible, solution)
+        values, flags = Adviser(Evaluator(joint)).action_values(state, feasible, solution)
         options = [
-            Option(joint.action_names[action], joint.combinations[action].tolist(), value)
+            Option(joint.action_names[action], joint.combinations.rows[action].tolist(), value)
             for action, value in zip(feasible, values.tolist(), strict=True)
         ]
-        comparison = explained(self.dynamics, states, options)
-        comparison.flags = flags
-        return comparison
+        return explained(self.dynamics, states, options, flags)
 
 
-def assemble(dynamics: FleetDynamics) -> Baselines[FleetDynamics]:
+def assemble(dynamics: FleetDynamics) -> Baselines[FleetEvaluator]:
     evaluator = FleetEvaluator(dynamics)
     return Baselines(
-        dynamics,
+        evaluator,
         oracle=FleetOracle(evaluator),
-        evaluator=evaluator,
-        heuristics=FleetHeuristics(dynamics),
+        heuristics=FleetHeuristics(evaluator),
         listing=FleetListing(evaluator),
         figures=FleetFigures(evaluator),
         adviser=FleetAdviser(evaluator),

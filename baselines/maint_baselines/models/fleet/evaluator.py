@@ -10,7 +10,8 @@ from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.exact.chain import Chain
 from maint_baselines.exact.joint import Joint
 from maint_baselines.exact.regret import ChainRegret
-from maint_baselines.roles.evaluator import TUNING_SEED, Evaluator
+from maint_baselines.roles.evaluator import TUNING_SEED, Evaluator, Rollouts
+from maint_baselines.simulation import Advantages
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
 from maint_envs.base import Policy
@@ -43,15 +44,9 @@ class FleetEvaluator(Evaluator[FleetDynamics]):
         afterstates = solved.afterstates.find(reached.afterstates[:])
         return ChainRegret(chain, best, solution.afterstate_values[afterstates])
 
-    def simulate(
-        self,
-        policy: Policy,
-        episodes: int,
-        seed: int,
-        horizon: int | None,
-        advantages: simulation.Advantages | None = None,
-    ) -> Evaluation:
+    def simulate(self, policy: Policy, runs: Rollouts, advantages: Advantages | None) -> Evaluation:
         """In the long run, `episodes` sets the number of vehicles and the interval's width."""
+        episodes, seed, horizon = runs
         fleets = max(_FEWEST_FLEETS, math.ceil(2 * episodes / len(self.dynamics.parts)))
         if horizon:
             return simulation.simulate(self.dynamics, policy, fleets, seed, horizon)

@@ -5,7 +5,7 @@ the bays are full at some instants and idle at others, and a vehicle does well t
 one is idle. That takes a forecast of the load.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -13,9 +13,11 @@ import numpy as np
 
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import relaxation
+from maint_baselines.models.fleet.evaluator import FleetEvaluator
 from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, Ranking
-from maint_baselines.roles.oracle import TOLERANCE
+from maint_baselines.roles.evaluator import Rollouts
+from maint_baselines.roles.oracle import METHOD, TOLERANCE
 from maint_baselines.simulation import drift_apart
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_envs.base import Policy
@@ -31,14 +33,19 @@ class Reference(NamedTuple):
     evaluation: Evaluation
 
 
-def find(
-    fleet: FleetDynamics,
-    tried: Sequence[relaxation.Priced],
-    tuning_cost: Callable[[Policy], float],
-    assess: Callable[[Policy], Evaluation],
-) -> Reference:
+def find(evaluator: FleetEvaluator, tried: Sequence[relaxation.Priced]) -> Reference:
     """The best of these, unless vehicles that ignore each other do as well."""
+    fleet = evaluator.dynamics
+
+    def costed(policy: Policy) -> Reference:
+        return Reference(policy, evaluator.assess(policy, Rollouts()))
+
     tightest = max(tried, key=lambda priced: priced.lower)
+    action_values = relaxation.action_values(fleet, tightest.solutions)
+    ranking = Ranking(fleet, action_values, f"price {tightest.price:,.6g}")
+    if np.ptp(np.diff(fleet.shared_costs)) == 0:  # every visit costs the same
+        return Reference(ranking, Evaluation(min(priced.independent for priced in tried), {}))
+
     # A blind policy's exact cost is that of vehicles out of step, which some never get.
     blind = None
     if drift_apart(fleet).all():
@@ -47,25 +54,21 @@ def find(
         if cost <= (1 + PRECISION) * tightest.lower:
             return blind
 
-    ranking = Ranking(
-        fleet, relaxation.action_values(fleet, tightest.solutions), f"price {tightest.price:,.6g}"
-    )
-    best = Reference(ranking, assess(ranking))
+    best = costed(ranking)
     # At a price of 0, a ranking sees no reason to use an idle bay.
     good_gap = GOOD_GAP if tightest.price else _GOOD_GAP_WITH_IDLE_BAYS
     if best.evaluation.cost > (1 + good_gap) * tightest.lower:
         candidates: list[Policy] = [ranking, *_forecasting(fleet, tried)]
-        tuned = min(candidates, key=tuning_cost)
+        tuned = min(candidates, key=evaluator.tuning_cost)
         if tuned is not ranking:
-            best = min(best, Reference(tuned, assess(tuned)), key=_cost)
+            best = min(best, costed(tuned), key=_cost)
     if blind is None:
         alone = Independent(fleet, tried[0].actions, "each vehicle alone")
-        rivals = [Reference(policy, assess(policy)) for policy in (alone, _minimal(fleet))]
-        return min(best, *rivals, key=_cost)
+        return min(best, costed(alone), costed(_minimal(fleet)), key=_cost)
     unsound = best.evaluation.flags and best.evaluation.cost < tightest.lower
     if unsound or blind.evaluation.cost < best.evaluation.cost:
         # Simulated like any other score, so that equal policies get equal figures.
-        return Reference(blind.policy, assess(blind.policy))
+        return costed(blind.policy)
     return best
 
 
@@ -96,8 +99,6 @@ def _forecasting(fleet: FleetDynamics, tried: Sequence[relaxation.Priced]) -> It
     """At the price of 0, and at the best price or else half the surcharge."""
     free, tightest = tried[0], max(tried, key=lambda priced: priced.lower)
     if tightest is free:
-        tightest = relaxation.at_price(
-            fleet, fleet.problem.surcharge / 2, "policy-iteration", TOLERANCE
-        )
+        tightest = relaxation.at_price(fleet, fleet.problem.surcharge / 2, METHOD, TOLERANCE)
     for priced, fading in product((free, tightest), _FADINGS):
         yield Forecasting.at(fleet, priced, fading)

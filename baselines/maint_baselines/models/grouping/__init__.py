@@ -4,30 +4,38 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from maint_baselines.baselines import Baselines
 from maint_baselines.models.grouping.evaluator import GroupingEvaluator
-from maint_baselines.models.grouping.heuristics import GroupingHeuristics
-from maint_baselines.models.grouping.instances import Instances
 from maint_baselines.models.grouping.oracle import GroupingOracle
 from maint_baselines.policies import has_memory
-from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.figures import Figures, Results
+from maint_baselines.roles.heuristics import Heuristics, Makers
 from maint_baselines.roles.listing import Listing, Rows, check_memoryless
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
-from maint_envs.base import Policy
+from maint_envs.base import Array, Ints, Policy
 from maint_envs.models.grouping import HEADER, GroupingDynamics, schedule_figure, schedule_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class GroupingListing(Listing[GroupingDynamics]):
-    """The schedules as rows."""
+class GroupingHeuristics(Heuristics[GroupingEvaluator]):
+    """Two rules that place each job without a look at those still to come."""
 
-    def __init__(self, instances: Instances) -> None:
-        super().__init__(instances.dynamics)
-        self._instances = instances
+    def rules(self) -> Makers:
+        return {"greedy": self.minimal, "own-best": lambda: self._best_alone}
+
+    def _best_alone(self, observations: Array, masks: Array) -> Ints:
+        """The column that would be best if the job shared nothing."""
+        extra_costs = self.dynamics.view.fields(observations)[1][:, 0]
+        return np.where(masks, extra_costs, np.inf).argmin(axis=1)
+
+
+class GroupingListing(Listing[GroupingEvaluator]):
+    """The schedules as rows."""
 
     def rows(self, solution: Solution) -> Rows:
         return self._schedules(solution.policy)
@@ -43,17 +51,13 @@ class GroupingListing(Listing[GroupingDynamics]):
 
     def _schedules(self, policy: Policy) -> Rows:
         yield ["instance", *HEADER]
-        for number, state in enumerate(self._instances.run(policy).final, 1):
+        for number, state in enumerate(self.evaluator.run(policy).final, 1):
             for row in schedule_rows(self.dynamics, state):
                 yield [number, *row]
 
 
-class GroupingFigures(Figures[Evaluator[Any]]):
+class GroupingFigures(Figures[GroupingEvaluator]):
     """The schedules that policies make of the first instance."""
-
-    def __init__(self, instances: Instances) -> None:
-        super().__init__(Evaluator(instances.dynamics))
-        self._instances = instances
 
     def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
         states = {}
@@ -66,19 +70,18 @@ class GroupingFigures(Figures[Evaluator[Any]]):
         optimal = None
         with suppress(TooLargeError):
             optimal = self._first_schedule(results.oracle.policy)
-        return schedule_figure(self._instances.dynamics, states, optimal)
+        return schedule_figure(self.dynamics, states, optimal)
 
     def _first_schedule(self, policy: Policy) -> Any:
-        return self._instances.run(policy, self._instances.starts[:1]).final[0]
+        return self.evaluator.run(policy, self.evaluator.starts[:1]).final[0]
 
 
-def assemble(dynamics: GroupingDynamics) -> Baselines[GroupingDynamics]:
-    instances = Instances(dynamics)
+def assemble(dynamics: GroupingDynamics) -> Baselines[GroupingEvaluator]:
+    evaluator = GroupingEvaluator(dynamics)
     return Baselines(
-        dynamics,
-        oracle=GroupingOracle(instances),
-        evaluator=GroupingEvaluator(instances),
-        heuristics=GroupingHeuristics(dynamics),
-        listing=GroupingListing(instances),
-        figures=GroupingFigures(instances),
+        evaluator,
+        oracle=GroupingOracle(evaluator),
+        heuristics=GroupingHeuristics(evaluator),
+        listing=GroupingListing(evaluator),
+        figures=GroupingFigures(evaluator),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.cache import Record
-from maint_baselines.models.grouping.instances import ROUNDING, Instances
+from maint_baselines.models.grouping.evaluator import ROUNDING, GroupingEvaluator
 from maint_baselines.models.grouping.program import Completion, complete
 from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Solution
@@ -48,11 +48,7 @@ class Planner:
         return completion
 
 
-class GroupingOracle(Oracle[GroupingDynamics]):
-    def __init__(self, instances: Instances) -> None:
-        super().__init__(instances.dynamics)
-        self._instances = instances
-
+class GroupingOracle(Oracle[GroupingEvaluator]):
     @property
     def methods(self) -> tuple[str, ...]:
         return ("integer-program",)
@@ -61,11 +57,11 @@ class GroupingOracle(Oracle[GroupingDynamics]):
         dynamics, planner = self.dynamics, Planner(self.dynamics)
         plans = []
         if dynamics.requests:
-            with progress("Grouping", len(self._instances.starts)) as advance:
+            with progress("Grouping", len(self.evaluator.starts)) as advance:
                 for observation in self._first_observations():
                     plans.append(planner.plan(observation))
                     advance(1)
-        final = self._instances.run(planner).final
+        final = self.evaluator.run(planner).final
         terms = dynamics.split(final)
         cost = float(terms.sum(axis=1).mean())
         slack = self._slack(plans, terms)
@@ -101,12 +97,12 @@ class GroupingOracle(Oracle[GroupingDynamics]):
 
     def _first_observations(self) -> Array:
         """Of the instances, unless they have nothing to plan."""
-        observations = self.dynamics.view.observe(self._instances.starts)
+        observations = self.dynamics.view.observe(self.evaluator.starts)
         return observations if self.dynamics.requests else observations[:0]
 
     def _slack(self, plans: list[Completion], terms: Floats) -> float:
         """How much less the best schedules may cost, in the mean. `terms` is (instances, terms)."""
-        dynamics, costs = self.dynamics, self._instances.starts["cost"]
+        dynamics, costs = self.dynamics, self.evaluator.starts["cost"]
         solving = sum(plan.slack for plan in plans) / len(terms)
         solving += ROUNDING * np.abs(terms).sum(axis=1).mean()
         # The program sees extra costs in float32. Each of these exceeds any in a best schedule.

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import ABSENT, Table
 from maint_envs.models.inspection import CLOCK, InspectionDynamics
+
+Translate = Callable[[InspectionDynamics, Ints], Ints]
 
 
 @dataclass(repr=False)
@@ -20,7 +23,7 @@ class Controller:
     dynamics: InspectionDynamics
     table: Table
     afterstate_values: Floats  # (afterstates,) of `table`
-    translate: Callable[[Ints], Ints]
+    translate: Translate
     first: int = 0
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
@@ -29,7 +32,7 @@ class Controller:
     def decide(self, states: Ints, masks: Array) -> Ints:
         """(batch,) actions, for states (batch, columns) and masks (batch, actions)."""
         table = self.table
-        numbers = table.states.find(self.translate(states))
+        numbers = table.states.find(self.translate(self.dynamics, states))
         ahead = self.afterstate_values[table.targets[table.target_row[numbers]]]
         # Where that problem never gets, as on wear that cannot occur, do the least.
         cost = np.where(
@@ -70,6 +73,11 @@ class FromReadings:
         actions = self.controller.decide(states, masks)
         self.afterstates = dynamics.act(states, actions)
         return actions
+
+
+def controller_of(policy: Any) -> Controller:
+    """Of one of these policies, whichever observations it takes."""
+    return policy.controller if isinstance(policy, FromReadings) else policy
 
 
 def as_known_wear(dynamics: InspectionDynamics, states: Ints) -> Ints:

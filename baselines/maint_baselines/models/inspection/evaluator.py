@@ -1,16 +1,16 @@
 """Costing a policy on the real chain, whose states hold the hidden wear."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from maint_baselines.evaluation import Regret
 from maint_baselines.exact.chain import Chain
 from maint_baselines.exact.regret import ChainRegret
-from maint_baselines.models.inspection.controllers import Controller, FromReadings
-from maint_baselines.models.inspection.variants import MAX_HIDDEN_STATES, METHOD, Variants
+from maint_baselines.models.inspection.controllers import FromReadings, controller_of
+from maint_baselines.models.inspection.variants import MAX_HIDDEN_STATES, Variants
 from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.oracle import TOLERANCE
+from maint_baselines.roles.oracle import METHOD, TOLERANCE
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs.base import Ints, Policy
@@ -21,14 +21,14 @@ _BATCH = 2**16
 
 
 class InspectionEvaluator(Evaluator[InspectionDynamics]):
-    def __init__(self, variants: Variants) -> None:
-        super().__init__(variants.dynamics)
-        self._variants = variants
+    @cached_property
+    def variants(self) -> Variants:
+        return Variants(self.dynamics)
 
     def chain(self, policy: Policy) -> Chain:
         if isinstance(policy, FromReadings):
-            return Chain(OpenTable(self._variants.informed, MAX_HIDDEN_STATES), policy.controller)
-        if not self._variants.hidden:
+            return Chain(OpenTable(self.variants.informed, MAX_HIDDEN_STATES), policy.controller)
+        if not self.variants.hidden:
             return super().chain(policy)
         return Chain(OpenTable(self.dynamics, MAX_HIDDEN_STATES), policy)
 
@@ -36,15 +36,14 @@ class InspectionEvaluator(Evaluator[InspectionDynamics]):
         """Against the oracle's policy, taking over in each hidden state that the chain reaches."""
         if not isinstance(chain.table, OpenTable):
             return super().regret(chain, solution)
-        policy: Any = solution.policy
-        actions, real = follow(chain.table, getattr(policy, "controller", policy), TOLERANCE)
+        actions, real = follow(chain.table, solution.policy, TOLERANCE)
         assert real.afterstate_values is not None
         return ChainRegret(chain, actions, real.afterstate_values)
 
 
-def follow(table: OpenTable, controller: Controller, tolerance: float) -> tuple[Ints, Solution]:
-    """The controller's actions (states,) and proven cost, from every state in the table onward."""
-    actions = np.zeros(0, np.int64)
+def follow(table: OpenTable, policy: Policy, tolerance: float) -> tuple[Ints, Solution]:
+    """A controller's actions (states,) and proven cost, from every state in the table onward."""
+    controller, actions = controller_of(policy), np.zeros(0, np.int64)
     while len(table.successors(actions)) > len(actions):
         states = np.arange(len(actions), min(len(table.states), len(actions) + _BATCH))
         chosen = controller.decide(table.states[states], table.mask(states))

@@ -1,20 +1,23 @@
 """Related problems that can be solved, and their solutions as policies for the real one."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-from maint_baselines.models.inspection.controllers import Controller, FromReadings
+from maint_baselines.models.inspection.controllers import (
+    Controller,
+    FromReadings,
+    Translate,
+    as_known_wear,
+)
 from maint_baselines.models.inspection.relaxation import Beliefs, on_information
-from maint_baselines.roles.oracle import TOLERANCE
+from maint_baselines.roles.oracle import METHOD, TOLERANCE
 from maint_baselines.solution import Solution
-from maint_baselines.solvers.dynamic_programming import METHODS, optimise
-from maint_envs.base import Floats, Ints, Policy
+from maint_baselines.solvers.dynamic_programming import optimise
+from maint_envs.base import Floats, Policy
 from maint_envs.core import Table, table_of
 from maint_envs.models.inspection import InspectionDynamics, InspectionProblem
 
 MAX_HIDDEN_STATES = 3_000_000
-METHOD = next(iter(METHODS))  # the default
 
 
 class Variants:
@@ -54,17 +57,14 @@ class Variants:
     def problem_with(self, **keys: Any) -> InspectionProblem:
         return self.dynamics.problem.model_copy(update=keys)
 
-    def controller(
+    def policy(
         self,
         table: Table,
         afterstate_values: Floats | None,
-        translate: Callable[[InspectionDynamics, Ints], Ints],
-    ) -> Controller:
+        translate: Translate = as_known_wear,
+        first: int = 0,
+    ) -> Policy:
+        """A `Controller`, for the observations of the real problem."""
         assert afterstate_values is not None
-        return Controller(
-            self.informed, table, afterstate_values, partial(translate, self.informed)
-        )
-
-    def as_policy(self, controller: Controller) -> Policy:
-        """The controller, for the observations of the real problem."""
+        controller = Controller(self.informed, table, afterstate_values, translate, first)
         return FromReadings(controller) if self._raw else controller

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from maint_baselines.exact.chain import Chain
-from maint_baselines.roles.heuristics import Heuristics, Makers
-from maint_baselines.roles.parameters import Adjustable, Parameters
+from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.heuristics import Adjustable, Heuristics, Makers, Parameters
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import table_of
 from maint_envs.models.plan_or_postpone import PLAN, POSTPONE, PlanOrPostponeDynamics
@@ -28,7 +28,7 @@ class Region:
         return plans * masks[:, PLAN].astype(np.int64)
 
 
-class PlanOrPostponeHeuristics(Heuristics[PlanOrPostponeDynamics]):
+class PlanOrPostponeHeuristics(Heuristics[Evaluator[PlanOrPostponeDynamics]]):
     def rules(self) -> Makers:
         return {
             "look-ahead": self._look_ahead,

@@ -21,12 +21,11 @@ from maint_envs.models.program import ComponentDynamics, ProgramDynamics
 
 class ProgramEvaluator(Evaluator[ProgramDynamics]):
     @cached_property
-    def alone(self) -> list[Baselines[ComponentDynamics]]:
+    def alone(self) -> list[Baselines[Evaluator[ComponentDynamics]]]:
         """Each component as a problem by itself."""
         problem, interval = self.dynamics.problem, self.dynamics.interval
-        return [
-            Baselines(ComponentDynamics(problem, name, interval)) for name in problem.components
-        ]
+        parts = (ComponentDynamics(problem, name, interval) for name in problem.components)
+        return [Baselines(Evaluator(part)) for part in parts]
 
     @cached_property
     def joint(self) -> Joint:
@@ -55,7 +54,8 @@ class ProgramEvaluator(Evaluator[ProgramDynamics]):
     def regret(self, chain: Chain, solution: Solution) -> Regret:
         table = chain.table
         states = np.arange(len(table.states))
-        best = self.joint.as_joint(solution.policy)(table.observe(states), table.mask(states))
+        optimal = self.joint.combinations.as_joint(solution.policy)
+        best = optimal(table.observe(states), table.mask(states))
         table.target(states, best)  # adds the afterstates of the best actions
         afterstate_values = np.zeros(len(table.afterstates))
         for part, afterstates in zip(self.alone, table.afterstates[:].T, strict=True):

@@ -39,7 +39,7 @@ class ProgramFigures(Figures[ProgramEvaluator]):
         observations = course.dynamics.view.observe(course.states)
         downs = np.rint(observations[:, ::2] * self.evaluator.dynamics.problem.max_downs)
         is_joint = isinstance(course.dynamics, Joint)
-        attended = self.evaluator.joint.combinations[actions] if is_joint else actions[:, None]
+        attended = self.evaluator.joint.combinations.rows[actions] if is_joint else actions[:, None]
         kinds = np.where(observations[:, 1::2] > 0, 2, attended)
         rulers = Ruler("downs since attended"), Ruler("", self.evaluator.dynamics.component_names)
         return Chart(*rulers, _KINDS, downs, kinds)

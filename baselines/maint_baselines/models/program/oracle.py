@@ -9,15 +9,13 @@ from maint_baselines.models.program.policies import Separate
 from maint_baselines.policies import TablePolicy
 from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Optimum, Solution
-from maint_baselines.solvers.dynamic_programming import METHODS
+from maint_baselines.solvers.dynamic_programming import METHODS, optimise, optimise_horizon
 from maint_envs import InputError
 from maint_envs.base import Policy
-from maint_envs.core import table_of
+from maint_envs.core import Table
 from maint_envs.models.program import (
     ROUNDING,
-    ComponentDynamics,
     Program,
-    ProgramDynamics,
     ProgramProblem,
     candidate_intervals,
     cheaper_program,
@@ -29,11 +27,7 @@ _QUADRATURE = 1e-10  # relative; allowed for in the bounds of the renewal formul
 _UNCONVERGED = 2e-4  # likewise, where the integrand has a jump: about the last step of the rule
 
 
-class ProgramOracle(Oracle[ProgramDynamics]):
-    def __init__(self, evaluator: ProgramEvaluator) -> None:
-        super().__init__(evaluator.dynamics)
-        self._evaluator = evaluator
-
+class ProgramOracle(Oracle[ProgramEvaluator]):
     @property
     def methods(self) -> tuple[str, ...]:
         return ("renewal", *METHODS)
@@ -54,15 +48,15 @@ class ProgramOracle(Oracle[ProgramDynamics]):
         proven = not flags.keys() & {flag.QUADRATURE, flag.QUICK_SEARCH}
         if method != "renewal":
             self._refuse_target(f"{method} cannot keep to it; use the method renewal")
-            solved = [Oracle(part).solve(method, tolerance) for part in self._parts]
+            solved = [optimise(part.table, method, tolerance) for part in self.evaluator.alone]
             down_rate = problem.down_cost / interval
             cost = down_rate + sum(solution.cost for solution in solved)
             lower = down_rate + sum(solution.lower for solution in solved)
             upper = down_rate + sum(solution.upper for solution in solved)
             for solution in solved:
                 flags, proven = flags | solution.flags, proven and solution.proven
-            pairs = zip(self._parts, solved, strict=True)
-            downs = np.array([_first_attendance(part, solution) for part, solution in pairs])
+            pairs = zip(self.evaluator.alone, solved, strict=True)
+            downs = np.array([_first_attendance(part.table, solution) for part, solution in pairs])
         details = {
             "interval": interval,
             "downs": dict(zip(problem.components, downs.tolist(), strict=True)),
@@ -81,7 +75,7 @@ class ProgramOracle(Oracle[ProgramDynamics]):
         )
 
     def solve_horizon(self, horizon: int) -> Optimum:
-        cost = sum(Oracle(part).solve_horizon(horizon).cost for part in self._parts)
+        cost = sum(optimise_horizon(part.table, horizon).cost for part in self.evaluator.alone)
         cost += horizon * self.dynamics.problem.down_cost
         return Optimum(cost=cost, lower=cost, upper=cost)
 
@@ -98,10 +92,6 @@ class ProgramOracle(Oracle[ProgramDynamics]):
     def _refuse_target(self, reason: str) -> None:
         if self.dynamics.problem.availability is not None:
             raise InputError(f"availability: {reason}")
-
-    @property
-    def _parts(self) -> list[ComponentDynamics]:
-        return [part.dynamics for part in self._evaluator.alone]
 
 
 def _interval_flags(problem: ProgramProblem, chosen: Program) -> dict[str, str]:
@@ -135,9 +125,9 @@ def _interval_flags(problem: ProgramProblem, chosen: Program) -> dict[str, str]:
     return flags
 
 
-def _first_attendance(part: ComponentDynamics, solution: Solution) -> int:
+def _first_attendance(table: Table, solution: Solution) -> int:
     """The first down at which the solution attends to the component if it has not failed."""
     assert isinstance(solution.policy, TablePolicy)
-    downs, failed = table_of(part).states[:].T
+    downs, failed = table.states[:].T
     attended = (solution.policy.actions == 1) & (failed == 0)
     return int(downs[attended].min(initial=max(1, downs.max())))

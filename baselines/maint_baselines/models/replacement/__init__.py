@@ -7,17 +7,21 @@ import numpy as np
 from maint_baselines import flag
 from maint_baselines.baselines import Baselines
 from maint_baselines.exact.chain import finite_table
-from maint_baselines.models.replacement.ages import replacement_ages
+from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
 from maint_baselines.models.replacement.heuristics import ReplacementHeuristics
 from maint_baselines.models.replacement.oracle import ReplacementOracle
-from maint_baselines.models.replacement.policies import Opportunistic
+from maint_baselines.models.replacement.policies import Opportunistic, replacement_ages
 from maint_baselines.models.replacement.values import Costs, Values
 from maint_baselines.roles.adviser import Adviser
-from maint_baselines.roles.beside import in_reached_states
-from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.figures import Course, Figures
-from maint_baselines.roles.listing import Listing, Rows, check_memoryless, decision_rows
+from maint_baselines.roles.listing import (
+    Listing,
+    Rows,
+    check_memoryless,
+    decision_rows,
+    in_reached_states,
+)
 from maint_baselines.simulation import DECISIONS, Visits, sample_decisions
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError
@@ -41,30 +45,26 @@ def sampled(dynamics: ReplacementDynamics, policy: Policy) -> Visits:
     return sample_decisions(dynamics, policy, _STEPS, dynamics.view.observe)
 
 
-class ReplacementFigures(Figures[Evaluator[ReplacementDynamics]]):
+class ReplacementFigures(Figures[ReplacementEvaluator]):
     def courses(self, policy: Policy, optimum: Solution | None) -> list[Course]:
         with suppress(TooLargeError):
             return super().courses(policy, optimum)
-        states, actions, weights = sampled(self.evaluator.dynamics, policy)
+        states, actions, weights = sampled(self.dynamics, policy)
         best, losses = actions, None
         if optimum and isinstance(oracle := optimum.policy, LatticePolicy):
             best = oracle.decide(states)
             each = oracle.action_values(states, actions) - oracle.action_values(states, best)
             losses = weights * np.maximum(each, 0)
-        return [Course(self.evaluator.dynamics, states, actions, best, weights, losses, _SIMULATED)]
+        return [Course(self.dynamics, states, actions, best, weights, losses, _SIMULATED)]
 
 
-class ReplacementListing(Listing[ReplacementDynamics]):
+class ReplacementListing(Listing[ReplacementEvaluator]):
     """The states in the order of the oracle's values, or else those of a simulation."""
 
-    def __init__(self, oracle: ReplacementOracle) -> None:
-        super().__init__(oracle.dynamics)
-        self._oracle = oracle
-
     def states(self) -> tuple[Table, Ints]:
-        if not self._oracle.uses_lattice:
+        if not self.evaluator.uses_lattice:
             return super().states()
-        return finite_table(self.dynamics), self._oracle.listed()
+        return finite_table(self.dynamics), ReplacementOracle(self.evaluator).listed()
 
     def rows(self, solution: Solution) -> Rows:
         policy = solution.policy
@@ -81,13 +81,13 @@ class ReplacementListing(Listing[ReplacementDynamics]):
         )
 
     def beside(self, policy: Policy, solution: Solution) -> Rows:
-        if not (self._oracle.uses_lattice and self.dynamics.problem.independent):
+        if not (self.evaluator.uses_lattice and self.dynamics.problem.independent):
             return super().beside(policy, solution)
         check_memoryless(policy)
-        return in_reached_states(self._oracle.evaluator.chain(policy), policy, solution.policy)
+        return in_reached_states(self.evaluator.chain(policy), policy, solution.policy)
 
 
-class ReplacementAdviser(Adviser[ReplacementDynamics]):
+class ReplacementAdviser(Adviser[ReplacementEvaluator]):
     """Advice from the lattice, which has every afterstate that meets the threshold."""
 
     def action_values(
@@ -106,14 +106,13 @@ class ReplacementAdviser(Adviser[ReplacementDynamics]):
         return values + Costs.of(self.dynamics).decay * unseen.sum(axis=0), {flag.ESTIMATE: _COARSE}
 
 
-def assemble(dynamics: ReplacementDynamics) -> Baselines[ReplacementDynamics]:
-    oracle = ReplacementOracle(dynamics)
+def assemble(dynamics: ReplacementDynamics) -> Baselines[ReplacementEvaluator]:
+    evaluator = ReplacementEvaluator(dynamics)
     return Baselines(
-        dynamics,
-        oracle=oracle,
-        evaluator=oracle.evaluator,
-        heuristics=ReplacementHeuristics(oracle.evaluator),
-        listing=ReplacementListing(oracle),
-        figures=ReplacementFigures(oracle.evaluator),
-        adviser=ReplacementAdviser(oracle),
+        evaluator,
+        oracle=ReplacementOracle(evaluator),
+        heuristics=ReplacementHeuristics(evaluator),
+        listing=ReplacementListing(evaluator),
+        figures=ReplacementFigures(evaluator),
+        adviser=ReplacementAdviser(evaluator),
     )

@@ -11,9 +11,10 @@ from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.exact.chain import DECISION_BYTES, Chain, finite_table
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
+from maint_baselines.models.replacement.lattice import estimated_bytes, suits
 from maint_baselines.models.replacement.values import Costs
-from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.simulation import Advantages
+from maint_baselines.roles.evaluator import Evaluator, Rollouts
+from maint_baselines.simulation import Advantages, simulate
 from maint_baselines.solution import Solution
 from maint_baselines.solvers.markov import SlowChainError
 from maint_envs import TooLargeError, limits
@@ -22,6 +23,8 @@ from maint_envs.blocks import FAILED
 from maint_envs.core import OpenTable, StagedTable, Step, list_outcomes, simulator_of
 from maint_envs.models.replacement import ReplacementDynamics
 
+LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker with it
+_OUTCOMES_PER_STATE = 4  # up to which a table of that size is quick
 _SLOW = 1_000_000  # states
 _LONG = 10_000  # ages, beyond which a chain takes too long to follow one interval at a time
 _SPARE = 1.5  # decisions for each estimated state
@@ -34,28 +37,42 @@ _STAGE_BYTES = 100  # for each state and component
 
 
 class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
-    def __init__(self, dynamics: ReplacementDynamics, states: float, uses_lattice: bool) -> None:
+    """Chooses between a table and a lattice of ages, for the oracle too.
+
+    With `uses_lattice`, exact `values` follow the lattice's order of states, whatever the method.
+    """
+
+    def __init__(self, dynamics: ReplacementDynamics) -> None:
         super().__init__(dynamics)
-        self._states, self._uses_lattice = states, uses_lattice
-        self.is_slow = self._states >= (_SLOW / 5 if dynamics.problem.independent else _SLOW)
+        size, is_independent = super().size(), dynamics.problem.independent
+        assert size
+        load = max(size.states, is_independent * size.outcomes / _OUTCOMES_PER_STATE)
+        self.uses_lattice = load >= LARGE and suits(dynamics)
+        self._size = _lattice_size(dynamics, size) if self.uses_lattice else size
+        self.is_slow = size.states >= (_SLOW / 5 if is_independent else _SLOW)
+
+    def size(self) -> limits.Size:
+        return self._size
 
     def chain(self, policy: Policy) -> Chain:
         if self.dynamics.oldest.max() > _LONG:
-            if self._uses_lattice and len(self.dynamics.oldest) > 1:
+            if self.uses_lattice and len(self.dynamics.oldest) > 1:
                 raise TooLargeError(f"a part's age can pass {_LONG:,} intervals")
             return Chain(finite_table(self.dynamics), policy, everywhere=True)
-        if not self._uses_lattice:
+        if not self.uses_lattice:
             return super().chain(policy)
         if self.dynamics.problem.independent:
             return self._staged_chain(policy)
-        if self._states > limits.current().states:
+        if self._size.states > limits.current().states:
             return super().chain(policy)
-        decisions = limits.fitting(_SPARE * self._states, 2 * DECISION_BYTES)
+        decisions = limits.fitting(_SPARE * self._size.states, 2 * DECISION_BYTES)
         try:
             return Chain(OpenTable(self.dynamics), policy, decisions)
         except TooLargeError:
             # A policy that spreads its choices may still fit the leaner whole table.
-            if not limits.fits(DECISION_BYTES * self._states * len(self.dynamics.action_names) / 4):
+            if not limits.fits(
+                DECISION_BYTES * self._size.states * len(self.dynamics.action_names) / 4
+            ):
                 raise
         return super().chain(policy)
 
@@ -63,7 +80,7 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         dynamics, allowed = self.dynamics, limits.current()
         stages = [partial(dynamics.wear, part) for part in range(len(dynamics.oldest))]
         states = _SOME_FOLLOWED * allowed.effort
-        if self._states <= _ALL_FOLLOWED * allowed.effort:
+        if self._size.states <= _ALL_FOLLOWED * allowed.effort:
             states = 2 * _ALL_FOLLOWED * allowed.effort  # the size is an estimate
         # Each of the two may take half of the memory.
         states = limits.fitting(min(states, allowed.states), 2 * _STAGE_BYTES * len(stages))
@@ -78,11 +95,12 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         # A simulation waits for it, or is flagged.
         raise TooLargeError("the policy's chain mixes too slowly to be solved accurately")
 
-    def first_steps(self, episodes: int) -> int:
+    def simulate(self, policy: Policy, runs: Rollouts, advantages: Advantages | None) -> Evaluation:
         """A large problem's rough scores start shorter."""
-        if not self.is_slow or episodes > _ROUGH:
-            return super().first_steps(episodes)
-        return int(np.clip(_LIVES * self.dynamics.oldest.max(), *_STEPS))
+        if not self.is_slow or runs.episodes > _ROUGH:
+            return super().simulate(policy, runs, advantages)
+        steps = int(np.clip(_LIVES * self.dynamics.oldest.max(), *_STEPS))
+        return simulate(self.dynamics, policy, *runs, advantages, steps)
 
     def regret(self, chain: Chain, solution: Solution) -> Regret | None:
         policy, table = solution.policy, chain.table
@@ -101,6 +119,14 @@ class ReplacementEvaluator(Evaluator[ReplacementDynamics]):
         if isinstance(solution.policy, LatticePolicy) and not solution.flags:
             return _LatticeAdvantages(solution.policy, solution.cost)
         return super().advantages(solution)
+
+
+def _lattice_size(dynamics: ReplacementDynamics, table: limits.Size) -> limits.Size:
+    if dynamics.problem.independent:
+        needed = estimated_bytes(dynamics, 0) + 32 * table.states
+    else:
+        needed = estimated_bytes(dynamics, table.afterstates) + 8 * table.states
+    return limits.Size(table.states, 0, 0, 0, needed)
 
 
 class _LatticeAdvantages(Advantages):

@@ -6,7 +6,7 @@ from itertools import count, pairwise
 
 import numpy as np
 
-from maint_baselines.models.replacement.ages import replacement_ages, share_of_age
+from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
 from maint_baselines.models.replacement.parameters import (
     age_rule,
     block_rule,
@@ -17,12 +17,12 @@ from maint_baselines.models.replacement.policies import (
     AgeReplacement,
     BlockReplacement,
     Opportunistic,
+    replacement_ages,
+    share_of_age,
 )
 from maint_baselines.models.replacement.renewal import NEVER, best_period
-from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.heuristics import Heuristics, Makers
-from maint_baselines.roles.parameters import Adjustable
-from maint_baselines.roles.tuning import Setting, searching, spread
+from maint_baselines.roles.heuristics import Adjustable, Heuristics, Makers
+from maint_baselines.roles.tuning import Search, Setting, spread
 from maint_envs import TooLargeError
 from maint_envs.base import Floats, Policy
 from maint_envs.models.replacement import ReplacementDynamics
@@ -31,11 +31,7 @@ _MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
 _UNSEEN = 1e-3  # a limit that so few parts reach is lost in a simulation's noise
 
 
-class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
-    def __init__(self, evaluator: Evaluator[ReplacementDynamics]) -> None:
-        super().__init__(evaluator.dynamics)
-        self._evaluator = evaluator
-
+class ReplacementHeuristics(Heuristics[ReplacementEvaluator]):
     def rules(self) -> Makers:
         return {"opportunistic": self._opportunistic, "age": self._age, "block": self._block}
 
@@ -59,7 +55,7 @@ class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
         starts = list(axis)
         if len(choices) > _MOST_P_TRIED:
             starts = np.searchsorted(choices, np.linspace(0, 1, 21) + 1e-9).tolist()
-        with searching("opportunistic", self._cost_of(rule), [axis]) as search:
+        with Search(self._cost_of(rule), [axis]).reporting("opportunistic") as search:
             return rule(search.tune(search.cheapest((start,) for start in starts)))
 
     def _age(self) -> Policy:
@@ -74,13 +70,13 @@ class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
         common = [(limit,) * len(axes) for limit in spread(range(1, max(never) + 1))]
         alone = np.minimum(replacement_ages(self.dynamics) / problem.interval, never)
         reached = never
-        if problem.independent and self._evaluator.is_slow:
+        if problem.independent and self.evaluator.is_slow:
             reached = [int(np.sum(alive > _UNSEEN)) for alive in _survival(self.dynamics)]
 
         def canonical(limits: Setting) -> Setting:
             return tuple(np.where(np.array(limits) > reached, never, limits).tolist())
 
-        with searching("age", self._cost_of(rule), axes, canonical) as search:
+        with Search(self._cost_of(rule), axes, canonical).reporting("age") as search:
             starts = search.cheapest(common), tuple(np.floor(alone + 0.501).astype(int))
             best = search.cheapest(search.descend(start) for start in starts)
             in_step = search.descend(search.cheapest(_in_step(best, never)))
@@ -94,19 +90,19 @@ class ReplacementHeuristics(Heuristics[ReplacementDynamics]):
 
         minimal = self.minimal()
         try:
-            chain, cost = self._evaluator.chain(minimal), self._evaluator.evaluate(minimal).cost
+            chain, cost = self.evaluator.chain(minimal), self.evaluator.evaluate(minimal).cost
             return rule((best_period(chain, cost),))
         except TooLargeError:
             longest_life = max(alive.sum() for alive in _survival(self.dynamics))
             axis = range(
                 1, min(2 * max(self.dynamics.afterstate_sizes), int(3 * longest_life) + 3) + 1
             )
-        with searching("block", self._cost_of(rule), [axis]) as search:
+        with Search(self._cost_of(rule), [axis]).reporting("block") as search:
             best = search.tune(search.cheapest((period,) for period in spread(axis)))
             return rule(min((NEVER,), best, key=search.cost))
 
     def _cost_of(self, rule: Callable[[Setting], Policy]) -> Callable[[Setting], float]:
-        return lambda setting: self._evaluator.tuning_cost(rule(setting))
+        return lambda setting: self.evaluator.tuning_cost(rule(setting))
 
 
 def _distinct_p(dynamics: ReplacementDynamics, ages: Floats) -> list[float]:

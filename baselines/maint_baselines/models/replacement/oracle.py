@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,43 +16,26 @@ from maint_baselines.models.replacement.bracket import CoarseValues, bracket
 from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
 from maint_baselines.models.replacement.independent import IndependentSweeps
-from maint_baselines.models.replacement.lattice import Lattice, estimated_bytes, suits
+from maint_baselines.models.replacement.lattice import Lattice
 from maint_baselines.models.replacement.phases import Phases
 from maint_baselines.models.replacement.sweeps import Sweeps
 from maint_baselines.models.replacement.values import Costs, Values
+from maint_baselines.roles.evaluator import Rollouts
 from maint_baselines.roles.oracle import Oracle
-from maint_baselines.simulation import EPISODES
 from maint_baselines.solution import CLOSE, Solution
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Ints, Policy, progress, tidy
 from maint_envs.core import hints_of
-from maint_envs.models.replacement import ReplacementDynamics
 
-LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker with it
-_OUTCOMES_PER_STATE = 4  # up to which a table of that size is quick
 # At an effort of 1:
 _QUICK = 30e6  # states under independent failures that are solved without trying a bracket first
 _NODES = 12e6  # of each of a bracket's systems
 _BRACKET_BYTES = 250  # for each of those nodes, in all the systems together
 
 
-class ReplacementOracle(Oracle[ReplacementDynamics]):
+class ReplacementOracle(Oracle[ReplacementEvaluator]):
     promised_gap = 0.02
-
-    @cached_property
-    def uses_lattice(self) -> bool:
-        """If so, exact `values` follow the lattice's order of the states, whatever the method."""
-        size, is_independent = self._table_size, self.dynamics.problem.independent
-        load = max(size.states, is_independent * size.outcomes / _OUTCOMES_PER_STATE)
-        return load >= LARGE and suits(self.dynamics)
-
-    @cached_property
-    def evaluator(self) -> ReplacementEvaluator:
-        return ReplacementEvaluator(self.dynamics, self.size().states, self.uses_lattice)
-
-    def size(self) -> limits.Size:
-        return self._lattice_size if self.uses_lattice else self._table_size
 
     def solve(self, method: str, tolerance: float) -> Solution:
         solution = self._solve(method, tolerance)
@@ -90,26 +73,11 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
         table = finite_table(self.dynamics)
         return np.concatenate(list(map(table.states.find, self._sweeps().states())))
 
-    @cached_property
-    def _table_size(self) -> limits.Size:
-        size = super().size()
-        assert size
-        return size
-
-    @cached_property
-    def _lattice_size(self) -> limits.Size:
-        states, afterstates, *_ = self._table_size
-        if self.dynamics.problem.independent:
-            needed = estimated_bytes(self.dynamics, 0) + 32 * states
-        else:
-            needed = estimated_bytes(self.dynamics, afterstates) + 8 * states
-        return limits.Size(states, 0, 0, 0, needed)
-
     def _solve(self, method: str, tolerance: float) -> Solution:
         if method != self.methods[0]:
             return self._on_table(method, tolerance)
         bounded, quick = None, _QUICK * limits.current().effort
-        if self.dynamics.problem.independent and self.size().states > quick:
+        if self.dynamics.problem.independent and self.evaluator.size().states > quick:
             bounded = self._between_bounds(tolerance)
             if bounded.close:
                 return bounded
@@ -118,7 +86,7 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
         return bounded or self._between_bounds(tolerance)
 
     def _exactly(self, method: str, tolerance: float) -> Solution:
-        if not self.uses_lattice:
+        if not self.evaluator.uses_lattice:
             return self._on_table(method, tolerance)
         solution = self._on_lattice(method, tolerance)
         if solution.flags:
@@ -128,14 +96,14 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
 
     def _sweeps(self) -> Sweeps | IndependentSweeps:
         dynamics = self.dynamics
-        limits.check(self.size(), limits.memory(), "about", hints_of(dynamics).advice)
+        limits.check(self.evaluator.size(), limits.memory(), "about", hints_of(dynamics).advice)
         if not dynamics.problem.independent:
             return Sweeps(Lattice(dynamics))
         lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]
         return IndependentSweeps(lives, Costs.of(dynamics), dynamics.greatest_risk)
 
     def _on_lattice(self, method: str, tolerance: float) -> Solution:
-        with progress(f"Solving about {self.size().states:,.0f} states") as advance:
+        with progress(f"Solving about {self.evaluator.size().states:,.0f} states") as advance:
             sweeps = self._sweeps()
             # Loose bounds would not tell what their policy costs.
             lower, upper = sweeps.solve(min(tolerance, PRECISION), advance)
@@ -158,7 +126,7 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
 
     def _on_table(self, method: str, tolerance: float) -> Solution:
         solution = super().solve(method, tolerance)
-        if not self.uses_lattice:
+        if not self.evaluator.uses_lattice:
             return solution
         assert solution.values is not None
         return replace(solution, values=solution.values[self.listed()])
@@ -191,7 +159,7 @@ class ReplacementOracle(Oracle[ReplacementDynamics]):
     def _costed(self, solution: Solution, most: float) -> Solution:
         """With what its policy costs in the real system, which is proven to be at `most` this."""
         advantages = partial(self.evaluator.advantages, solution)
-        evaluation = self.evaluator.assess(solution.policy, EPISODES, 0, None, advantages)
+        evaluation = self.evaluator.assess(solution.policy, Rollouts(), advantages)
         solution = replace(solution, cost=evaluation.cost, ci=evaluation.ci, flags=evaluation.flags)
         if evaluation.ci is None:
             return replace(

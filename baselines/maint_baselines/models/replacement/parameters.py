@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from maint_baselines.models.replacement.ages import replacement_ages
 from maint_baselines.models.replacement.policies import (
     AgeReplacement,
     BlockReplacement,
     Opportunistic,
+    replacement_ages,
 )
 from maint_baselines.models.replacement.renewal import NEVER
-from maint_baselines.roles.parameters import Parameters, on_step
+from maint_baselines.roles.heuristics import Parameters, on_step
 from maint_envs.base import Policy
 from maint_envs.blocks import NEGLIGIBLE
 from maint_envs.models.replacement import ReplacementDynamics

@@ -1,15 +1,19 @@
-"""The rules of the replacement model, with their settings given."""
+"""The rules of the replacement model, with their settings given, and each part's best age."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
-from maint_baselines.models.replacement.ages import share_of_age
 from maint_baselines.models.replacement.renewal import NEVER
-from maint_baselines.roles.parameters import shown, shown_by_component
+from maint_baselines.roles.heuristics import shown, shown_by_component
+from maint_baselines.roles.tuning import first_cheapest
 from maint_envs.base import Array, Floats, Ints
+from maint_envs.blocks import Distribution
 from maint_envs.models.replacement import ReplacementDynamics
+
+_SHARE_DIGITS = 6  # replacement ages are good to about 8; the rest must not break ties
 
 
 @dataclass
@@ -107,3 +111,38 @@ class BlockReplacement:
     def parameters(self) -> dict[str, Any]:
         intervals = np.inf if self.period == NEVER else self.period
         return {"period": shown(intervals * self.dynamics.problem.interval)}
+
+
+def replacement_ages(dynamics: ReplacementDynamics, costs: Floats | None = None) -> Floats:
+    """(components,) each part's best age if it were alone: equation (5.1), for any lifetime.
+
+    Args:
+        costs: (components,) of replacing each part, set-up aside; by default from the cost graph.
+    """
+    problem, portfolios = dynamics.problem, dynamics.portfolios
+    if costs is None:
+        each_alone = np.eye(len(problem.components), dtype=bool)
+        costs = portfolios.work_cost[portfolios.smallest(each_alone)]
+    ages = []
+    for part, work in zip(problem.components.values(), costs, strict=True):
+        preventive, corrective = work + problem.setup_cost, work + part.failure_cost
+        ages.append(_best_age(part.lifetime, preventive, corrective, problem.interval))
+    return np.array(ages)
+
+
+def _best_age(lifetime: Distribution, preventive: float, corrective: float, unit: float) -> float:
+    """The age that minimises (preventive + corrective H(age)) / age; infinite if none does."""
+
+    def rate(age: Floats) -> Floats:
+        return (preventive + corrective * np.minimum(lifetime.cumulative_hazard(age), 1e99)) / age
+
+    ages = unit * np.geomspace(1e-2, 1e5, 1000)
+    best = len(ages) - 1 - first_cheapest(rate(ages)[::-1])
+    if best == len(ages) - 1:
+        return np.inf
+    bounds = ages[max(best - 1, 0)], ages[best + 1]
+    return float(optimize.minimize_scalar(rate, bounds=bounds, options={"xatol": 1e-9 * unit}).x)
+
+
+def share_of_age(ages: Floats, replacement_ages: Floats | float) -> Floats:
+    return np.round(ages / replacement_ages, _SHARE_DIGITS)

@@ -8,17 +8,16 @@ import numpy as np
 from maint_baselines import flag
 from maint_baselines.models.structure import narrowing
 from maint_baselines.models.structure.evaluator import StructureEvaluator
-from maint_baselines.models.structure.heuristics import StructureHeuristics
 from maint_baselines.models.structure.oracle import StructureOracle
 from maint_baselines.models.structure.policies import FromTable, LookAhead, decider
 from maint_baselines.models.structure.values import Beliefs, GridValues
-from maint_baselines.roles.adviser import Adviser, Comparison, Option
-from maint_baselines.roles.oracle import TOLERANCE, Oracle
-from maint_baselines.roles.parts_adviser import joint_options
+from maint_baselines.roles.adviser import Adviser, Comparison, Option, joint_options
+from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.roles.oracle import TOLERANCE
 from maint_baselines.solution import Solution
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import ABSENT
+from maint_envs.core import ABSENT, View
 from maint_envs.models.structure import StructureDynamics
 
 _SAME = 1e-6  # the distance up to which two beliefs differ by an observation's rounding
@@ -27,10 +26,10 @@ _ESTIMATES = "the extra costs are estimates, from the values behind a lower boun
 _ROUGH = "with the bounds so far apart, the extra costs are withheld and the best action is a guess"
 
 
-class StructureAdviser(Adviser[StructureDynamics]):
-    def __init__(self, oracle: Oracle[StructureDynamics]) -> None:
-        super().__init__(oracle)
-        self.view = self.dynamics.belief_view
+class StructureAdviser(Adviser[StructureEvaluator]):
+    @property
+    def view(self) -> View:
+        return self.dynamics.belief_view
 
     def check(self) -> None:
         """Only the solution tells whether it has values."""
@@ -51,8 +50,7 @@ class StructureAdviser(Adviser[StructureDynamics]):
             return _on_grid(values, beliefs, clock, solution)
         if comparison := _known(beliefs, clock, solution):
             return comparison
-        evaluator = StructureEvaluator(moved)
-        oracle = StructureOracle(evaluator, StructureHeuristics(evaluator))
+        oracle = StructureOracle(StructureEvaluator(moved))
         comparison = _known(beliefs, 0 * clock, oracle.solve(oracle.methods[0], TOLERANCE))
         assert comparison
         return comparison
@@ -82,7 +80,7 @@ def _known(beliefs: Beliefs, clock: Ints, solution: Solution) -> Comparison | No
     distance = np.abs(np.hstack(finite.view.beliefs(state)) - np.hstack(beliefs)).max()
     if distance > _SAME or decide.states.find(state)[0] == ABSENT:
         return None
-    comparison = Adviser(Oracle(finite)).compare_in(state[0], solution)
+    comparison = Adviser(Evaluator(finite)).compare_in(state[0], solution)
     rows = finite.combinations.rows
     options = [
         Option(name, rows[joint].tolist(), value) for name, joint, value in comparison.options

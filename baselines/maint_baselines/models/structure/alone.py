@@ -16,7 +16,7 @@ import numpy as np
 
 from maint_baselines.models.structure import narrowing
 from maint_baselines.models.structure.bound import Bound, bound, total_weight
-from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.grid import Grid, corners
 from maint_baselines.models.structure.policies import EachAlone
 from maint_envs.base import Floats, progress
 from maint_envs.models.structure import StructureDynamics
@@ -63,8 +63,7 @@ class Alone:
         keys = self._dynamics.problem.components[name].model_dump_json()
         if keys not in self._grids:
             typical = single(self._dynamics, name, 1 / len(self._names))
-            corners = [Grid.of_corners(typical.components[0])]
-            bracket = narrowing.narrow(typical, corners, _GOAL, self._operations, _GOAL)
+            bracket = narrowing.narrow(typical, corners(typical), _GOAL, self._operations, _GOAL)
             self._grids[keys] = bracket.values.grids[0]
         if (keys, outage_share) not in self._bounds:
             charged, grids = single(self._dynamics, name, outage_share), [self._grids[keys]]

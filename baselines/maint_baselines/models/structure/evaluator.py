@@ -14,7 +14,7 @@ from maint_baselines.models.structure.advantages import FiniteAdvantages, GridAd
 from maint_baselines.models.structure.blind import Schedule, best_schedule
 from maint_baselines.models.structure.finite import FiniteStructure
 from maint_baselines.models.structure.policies import LookAhead, decider
-from maint_baselines.roles.evaluator import TUNING_SEED, Evaluator
+from maint_baselines.roles.evaluator import TUNING_SEED, Evaluator, Rollouts
 from maint_baselines.simulation import Advantages
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError, limits
@@ -74,19 +74,10 @@ class StructureEvaluator(Evaluator[StructureDynamics]):
             self.dynamics, (Schedule, horizon), partial(best_schedule, self.dynamics, horizon)
         )
 
-    def simulate(
-        self,
-        policy: Policy,
-        episodes: int,
-        seed: int,
-        horizon: int | None,
-        advantages: Advantages | None = None,
-    ) -> Evaluation:
+    def simulate(self, policy: Policy, runs: Rollouts, advantages: Advantages | None) -> Evaluation:
         steps = simulation.steps_that_count(self.dynamics.step_discount)
-        may_be_free = self.schedule(horizon).cost == 0
-        return simulation.simulate(
-            self.dynamics, policy, episodes, seed, horizon, advantages, steps, may_be_free
-        )
+        may_be_free = self.schedule(runs.horizon).cost == 0
+        return simulation.simulate(self.dynamics, policy, *runs, advantages, steps, may_be_free)
 
     def tuning_cost(self, policy: Policy) -> float:
         """Of many short runs, on common random numbers."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import distance
 
-from maint_baselines.exact.combinations import Combinations
+from maint_baselines.exact.joint import Combinations
 from maint_baselines.models.structure.values import Beliefs
 from maint_envs import TooLargeError
 from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows

@@ -8,7 +8,7 @@ import numpy as np
 
 from maint_baselines.models.structure.mixtures import mix
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.models.structure import HiddenComponent
+from maint_envs.models.structure import HiddenComponent, StructureDynamics
 
 _DUST = 1e-13  # a weight that only rounding put there
 
@@ -30,10 +30,6 @@ class Grid:
     component: HiddenComponent
     points: Floats
     heights: Floats
-
-    @classmethod
-    def of_corners(cls, component: HiddenComponent) -> Self:
-        return cls(component, np.eye(component.levels), np.zeros(component.levels))
 
     @classmethod
     def of_beliefs(cls, component: HiddenComponent, beliefs: Floats) -> Self:
@@ -79,3 +75,8 @@ class Grid:
         cells = chosen.reshape(rows, -1) + len(self) * np.arange(rows)[:, None]
         totals: Array = np.bincount(cells.ravel(), weights.ravel(), rows * len(self))
         return totals.reshape(rows, -1)
+
+
+def corners(dynamics: StructureDynamics) -> list[Grid]:
+    """The coarsest grid of each component."""
+    return [Grid(part, np.eye(part.levels), np.zeros(part.levels)) for part in dynamics.components]

@@ -8,7 +8,7 @@ from maint_baselines.models.structure import narrowing
 from maint_baselines.models.structure.blind import renewing_action
 from maint_baselines.models.structure.bound import bound, decisions_that_count
 from maint_baselines.models.structure.evaluator import StructureEvaluator
-from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.grid import corners
 from maint_baselines.models.structure.policies import LookAhead, as_policy
 from maint_baselines.models.structure.rules import (
     InspectAndReplace,
@@ -16,9 +16,8 @@ from maint_baselines.models.structure.rules import (
     inspecting_action,
 )
 from maint_baselines.models.structure.values import GridValues
-from maint_baselines.roles.heuristics import Heuristics, Makers
-from maint_baselines.roles.parameters import Adjustable, Parameters
-from maint_baselines.roles.tuning import Setting, searching, spread
+from maint_baselines.roles.heuristics import Adjustable, Heuristics, Makers, Parameters
+from maint_baselines.roles.tuning import Search, Setting, spread
 from maint_envs import TooLargeError
 from maint_envs.base import Policy
 from maint_envs.models.structure import StructureDynamics
@@ -28,10 +27,9 @@ _PRECISION = 1e-6  # of the fully observed values
 _SHARE_OF_BUDGET = 0.25
 
 
-class StructureHeuristics(Heuristics[StructureDynamics]):
+class StructureHeuristics(Heuristics[StructureEvaluator]):
     def __init__(self, evaluator: StructureEvaluator) -> None:
-        super().__init__(evaluator.dynamics)
-        self._evaluator = evaluator
+        super().__init__(evaluator)
         self._minimal, self._on_failure = self.minimal(), ReplaceOnFailure(self.dynamics)
 
     def rules(self) -> Makers:
@@ -41,7 +39,7 @@ class StructureHeuristics(Heuristics[StructureDynamics]):
         with suppress(TooLargeError):
             if not problem.levels_seen:  # or it would be the optimum
                 operations = _SHARE_OF_BUDGET * narrowing.budget()
-                narrowing.check_fits(dynamics, self._corners(dynamics), _PRECISION, operations)
+                narrowing.check_fits(dynamics, corners(dynamics), _PRECISION, operations)
                 rules["fully-observed"] = lambda: as_policy(dynamics, LookAhead(self._all_seen))
         return rules
 
@@ -82,9 +80,9 @@ class StructureHeuristics(Heuristics[StructureDynamics]):
         readings = range(1, self._highest_reading + 2)  # the last acts on failures alone
 
         def cost(setting: Setting) -> float:
-            return self._evaluator.tuning_cost(InspectAndReplace(dynamics, *setting))
+            return self.evaluator.tuning_cost(InspectAndReplace(dynamics, *setting))
 
-        with searching("inspect-replace", cost, [periods, counts, readings]) as search:
+        with Search(cost, [periods, counts, readings]).reporting("inspect-replace") as search:
             # Often and few, or seldom and all: no step along one axis leads between the two.
             starts = product({1, min(4, periods[-1])}, {1, counts[-1]}, spread(readings))
             best = search.tune(search.cheapest(sorted(starts)), _trades)
@@ -102,11 +100,7 @@ class StructureHeuristics(Heuristics[StructureDynamics]):
     def _all_seen(self) -> GridValues:
         """The optimal values if every level were seen, to look ahead on from the real beliefs."""
         seen = StructureDynamics(self.dynamics.problem.model_copy(update={"levels_seen": True}))
-        return bound(seen, self._corners(seen), None, _PRECISION, narrowing.budget()).values
-
-    @staticmethod
-    def _corners(dynamics: StructureDynamics) -> list[Grid]:
-        return [Grid.of_corners(part) for part in dynamics.components]
+        return bound(seen, corners(seen), None, _PRECISION, narrowing.budget()).values
 
 
 def _trades(setting: Setting) -> list[Setting]:

@@ -9,41 +9,33 @@ from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.policies import OnBeliefs, counts_steps, decider
 from maint_baselines.models.structure.walks import visits
 from maint_baselines.policies import has_memory
-from maint_baselines.roles.beside import in_listed_states
-from maint_baselines.roles.listing import Listing, Rows, policy_rows
+from maint_baselines.roles.listing import Listing, Rows, in_listed_states, policy_rows
 from maint_baselines.simulation import Visits
 from maint_baselines.solution import Solution
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Ints, Policy
 from maint_envs.core import Table, action_name, table_of
-from maint_envs.models.structure import StructureDynamics
 
 
-class StructureListing(Listing[StructureDynamics]):
-    def __init__(self, evaluator: StructureEvaluator) -> None:
-        super().__init__(evaluator.dynamics)
-        self._evaluator = evaluator
-
+class StructureListing(Listing[StructureEvaluator]):
     def states(self) -> tuple[Table, Ints]:
-        if self._evaluator.finite is None:
+        if self.evaluator.finite is None:
             raise TooLargeError("this problem's beliefs cannot be enumerated")
-        table = table_of(self._evaluator.finite)
+        table = table_of(self.evaluator.finite)
         return table, np.arange(len(table.states))
 
     def rows(self, solution: Solution) -> Rows:
-        finite, decide = self._evaluator.finite, decider(solution.policy)
+        finite, decide = self.evaluator.finite, decider(solution.policy)
         if finite and decide and not counts_steps(self.dynamics, decide):
             policy = finite.combinations.as_joint(OnBeliefs(self.dynamics, decide))
             return policy_rows(*self.decided_states(), policy)
         return self._sampled(visits(self.dynamics, solution.policy), {})
 
     def beside(self, policy: Policy, solution: Solution) -> Rows:
-        finite = self._evaluator.finite
-        if finite and self._evaluator.is_exact and not has_memory(policy):
+        finite = self.evaluator.finite
+        if finite and self.evaluator.is_exact and not has_memory(policy):
             policies = map(finite.combinations.as_joint, (policy, solution.policy))
-            return in_listed_states(
-                *self.decided_states(), self._evaluator.chain(policy), *policies
-            )
+            return in_listed_states(*self.decided_states(), self.evaluator.chain(policy), *policies)
         decide = decider(solution.policy)
         if decide is None or counts_steps(self.dynamics, decide):
             raise InputError("the reference is a rule, whose action no belief fixes")

@@ -13,7 +13,7 @@ from maint_baselines.models.structure import narrowing, packing, reference
 from maint_baselines.models.structure.alone import Alone
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.finite import FiniteStructure, reach
-from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.grid import Grid, corners
 from maint_baselines.models.structure.heuristics import StructureHeuristics
 from maint_baselines.models.structure.policies import (
     Decide,
@@ -22,7 +22,8 @@ from maint_baselines.models.structure.policies import (
     as_policy,
     decider,
 )
-from maint_baselines.roles.oracle import TOLERANCE, Oracle
+from maint_baselines.roles.evaluator import Rollouts
+from maint_baselines.roles.oracle import TOLERANCE, Oracle, solve_table
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Policy
@@ -43,17 +44,17 @@ _CAUSES = {
 }
 
 
-class StructureOracle(Oracle[StructureDynamics]):
+class StructureOracle(Oracle[StructureEvaluator]):
     promised_gap = _PROMISED
 
-    def __init__(self, evaluator: StructureEvaluator, heuristics: StructureHeuristics) -> None:
-        super().__init__(evaluator.dynamics)
-        self._evaluator, self._heuristics = evaluator, heuristics
+    def __init__(self, evaluator: StructureEvaluator) -> None:
+        super().__init__(evaluator)
+        self.heuristics = StructureHeuristics(evaluator)
         self._by_horizon: dict[int, Optimum] = {}
 
     @property
     def methods(self) -> tuple[str, ...]:
-        exact = Oracle(self._evaluator.finite).methods if self._evaluator.finite else ()
+        exact = super().methods if self.evaluator.finite else ()
         return *exact, GRID, ALONE
 
     def may_be_beaten(self, solution: Solution) -> bool:
@@ -65,8 +66,8 @@ class StructureOracle(Oracle[StructureDynamics]):
         if method == ALONE:
             return self._each_alone("it was asked for")
         if method != GRID:
-            assert self._evaluator.finite
-            return self._on_table(self._evaluator.finite, method, tolerance)
+            assert self.evaluator.finite
+            return self._on_table(self.evaluator.finite, method, tolerance)
         try:
             return self._on_grid(tolerance)
         except TooLargeError as error:
@@ -78,8 +79,7 @@ class StructureOracle(Oracle[StructureDynamics]):
             dynamics = StructureDynamics(
                 self.dynamics.problem.model_copy(update={"horizon": horizon})
             )
-            evaluator = StructureEvaluator(dynamics)
-            oracle = StructureOracle(evaluator, StructureHeuristics(evaluator))
+            oracle = StructureOracle(StructureEvaluator(dynamics))
             asked = oracle.methods[0], TOLERANCE
             self._by_horizon[horizon] = stored.solved(oracle, *asked, lambda: oracle.solve(*asked))
         return self._by_horizon[horizon]
@@ -87,16 +87,16 @@ class StructureOracle(Oracle[StructureDynamics]):
     def pack(self, solution: Solution) -> dict[str, Any]:
         if decide := decider(solution.policy):
             return packing.pack(decide)
-        rules = self._heuristics.fixed()
+        rules = self.heuristics.fixed()
         return {"rule": next(name for name in rules if rules[name]() is solution.policy)}
 
     def unpack(self, record: Record) -> Policy:
         if "rule" in record:
-            return self._heuristics.fixed()[record["rule"]]()
-        return as_policy(self.dynamics, packing.unpack(record, self._evaluator))
+            return self.heuristics.fixed()[record["rule"]]()
+        return as_policy(self.dynamics, packing.unpack(record, self.evaluator))
 
     def _on_table(self, finite: FiniteStructure, method: str, tolerance: float) -> Solution:
-        solution = Oracle(finite).solve(method, tolerance)
+        solution = solve_table(table_of(finite), method, tolerance)
         assert solution.actions is not None
         decide = FromTable(finite, table_of(finite).states, solution.actions)
         return replace(solution, policy=as_policy(self.dynamics, decide))
@@ -106,12 +106,10 @@ class StructureOracle(Oracle[StructureDynamics]):
         goal = GOAL if tolerance == TOLERANCE else tolerance
         grids = self._first_grids(goal, budget)
         bracket = narrowing.narrow(self.dynamics, grids, goal, budget, tolerance)
-        values, schedule = bracket.values, self._evaluator.schedule()
+        values, schedule = bracket.values, self.evaluator.schedule()
         policy, cost = as_policy(self.dynamics, LookAhead(values)), None
         if schedule.cost > 0:
-            cost = reference.cost(
-                self._evaluator, values, policy, goal, _SHARE_FOR_COSTING * budget
-            )
+            cost = reference.cost(self.evaluator, values, policy, goal, _SHARE_FOR_COSTING * budget)
         policy, cost = self._or_schedule(policy, cost, LookAhead(values, schedule))
         points = [len(grid) for grid in bracket.values.grids]
         solution = self._bracket(GRID, bracket.lower, policy, cost, _CAUSES[bracket.stop], goal)
@@ -128,14 +126,14 @@ class StructureOracle(Oracle[StructureDynamics]):
             ]
             narrowing.check_fits(dynamics, grids, goal, budget / 2)
             return grids
-        return [Grid.of_corners(part) for part in dynamics.components]
+        return corners(dynamics)
 
     def _each_alone(self, reason: str) -> Solution:
         alone = Alone(self.dynamics)
-        lower, schedule = alone.lower(), self._evaluator.schedule()
+        lower, schedule = alone.lower(), self.evaluator.schedule()
         policy, cost = as_policy(self.dynamics, schedule), None
         if schedule.cost > 0:
-            policy = min(self._candidates(alone), key=self._evaluator.tuning_cost)
+            policy = min(self._candidates(alone), key=self.evaluator.tuning_cost)
             cost = self._assess(policy)
         policy, cost = self._or_schedule(policy, cost, schedule)
         cause = f" This is the weaker bound that solves each component alone, since {reason}."
@@ -143,17 +141,17 @@ class StructureOracle(Oracle[StructureDynamics]):
 
     def _candidates(self, alone: Alone) -> Iterator[Policy]:
         yield from (as_policy(self.dynamics, decide) for decide in alone.policies())
-        yield from (make() for make in self._heuristics.fixed().values())
+        yield from (make() for make in self.heuristics.fixed().values())
 
     def _assess(self, policy: Policy) -> Evaluation:
         episodes = max(_FEWEST_EPISODES, round(simulation.EPISODES * limits.current().effort))
-        return self._evaluator.assess(policy, episodes, 1, None)
+        return self.evaluator.assess(policy, Rollouts(episodes, seed=1))
 
     def _or_schedule(
         self, policy: Policy, cost: Evaluation | None, scheduled: Decide
     ) -> tuple[Policy, Evaluation]:
         """A policy and its cost, unless the schedule is cheaper by more than that cost's noise."""
-        schedule = self._evaluator.schedule()
+        schedule = self.evaluator.schedule()
         if cost:
             noise = min(cost.cost - cost.ci[0], reference.WIDTH * cost.cost) if cost.ci else 0
             if cost.cost - noise <= schedule.cost * (1 + TOLERANCE):
@@ -165,7 +163,7 @@ class StructureOracle(Oracle[StructureDynamics]):
     def _bracket(
         self, method: str, lower: float, policy: Policy, cost: Evaluation, cause: str, goal: float
     ) -> Solution:
-        upper = min(self._evaluator.schedule().cost, math.inf if cost.ci else cost.cost)
+        upper = min(self.evaluator.schedule().cost, math.inf if cost.ci else cost.cost)
         cost, upper = replace(cost, cost=min(cost.cost, upper)), max(upper * (1 + TOLERANCE), lower)
         flags, gap = dict(cost.flags), cost.cost - lower
         # `upper` is loose, and the usual text would make the bracket look as loose.

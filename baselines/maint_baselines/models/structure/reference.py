@@ -10,6 +10,7 @@ from maint_baselines.models.structure import walks
 from maint_baselines.models.structure.advantages import GridAdvantages
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.values import GridValues
+from maint_baselines.roles.evaluator import Rollouts
 from maint_envs import limits
 from maint_envs.base import Policy, progress
 
@@ -38,7 +39,7 @@ def cost(
     if not walks.is_complete(dynamics):
         advantages = GridAdvantages(values, policy)
         systems = round(simulation.EPISODES / 4 * min(max(limits.current().effort, 0.1), 1))
-        return evaluator.simulate(policy, systems, _SEED, None, advantages)
+        return evaluator.simulate(policy, Rollouts(systems, _SEED), advantages)
 
     rng = np.random.default_rng(_SEED)
     pilot = walks.costs(values, walks.systems_for(dynamics, _PILOT), rng)

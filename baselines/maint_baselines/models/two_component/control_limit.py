@@ -13,11 +13,25 @@ from typing import Any
 
 import numpy as np
 
+from maint_baselines.models.two_component.evaluator import TwoComponentEvaluator
+from maint_baselines.models.two_component.grids import ROUGH
+from maint_baselines.models.two_component.resolution import Levels
 from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.parameters import Parameters, on_step, shown, shown_by_component
-from maint_baselines.roles.tuning import Search, Setting, searching, spread
-from maint_envs.base import Array, Floats, Ints
+from maint_baselines.roles.heuristics import (
+    Adjustable,
+    Heuristics,
+    Makers,
+    Parameters,
+    on_step,
+    shown,
+    shown_by_component,
+)
+from maint_baselines.roles.tuning import Search, Setting, spread
+from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
+
+_ROUGH_LEVELS = 22, 22
+_TUNING_LEVELS = 82, 82  # on continuous wear; finer limits gain about 0.01%
 
 _STEPS = 0  # the axis
 _MARGINS = 0.0, 2.0  # standard deviations of one wait's growth that a first guess leaves room for
@@ -62,7 +76,35 @@ class ControlLimit:
         }
 
 
-def from_parameters(dynamics: TwoComponentDynamics, given: Parameters) -> ControlLimit:
+class TwoComponentHeuristics(Heuristics[TwoComponentEvaluator]):
+    def rules(self) -> Makers:
+        return {"control-limit": self._control_limit}
+
+    def adjustable(self) -> dict[str, Adjustable]:
+        make = partial(_from_parameters, self.dynamics)
+        return {"control-limit": Adjustable(make, ("period",), ("limits", "opportunistic"))}
+
+    def _control_limit(self) -> Policy:
+        """Chooses the grids on which the rule is tuned."""
+        grids = self.evaluator.grids
+        resolution, fine, skipped = grids.resolution, grids.levels, 0
+        if grids.continuous:
+            fine = _lesser(fine, resolution.needed(_TUNING_LEVELS))
+            # A wait at which even this grid freezes the wear would look cheap, and is not.
+            misstated = np.flatnonzero(resolution.misstatement(fine)[:-1] > ROUGH)
+            skipped = int(misstated.max(initial=-1)) + 1
+        rough = _lesser(fine, resolution.needed(_ROUGH_LEVELS, ROUGH, skipped))
+        fine_grid = grids.with_levels(fine) if grids.continuous else grids.reference
+        rough_grid = fine_grid if rough == fine else grids.with_levels(rough)
+        steps = range(1 + skipped, 1 + len(self.dynamics.waits))
+        return _tune(self.dynamics, rough_grid, fine_grid, steps)
+
+
+def _lesser(first: Levels, second: Levels) -> Levels:
+    return tuple(map(min, first, second))
+
+
+def _from_parameters(dynamics: TwoComponentDynamics, given: Parameters) -> ControlLimit:
     """The rule with a period in units of time, and limits in units of wear."""
     step = dynamics.problem.inspection_step
     period = given.number("period", step, dynamics.waits[-1])
@@ -88,11 +130,8 @@ def _shares(dynamics: TwoComponentDynamics, given: Parameters, name: str) -> Flo
     return shares
 
 
-def tune(
-    dynamics: TwoComponentDynamics,
-    rough: GridDynamics,
-    fine: GridDynamics,
-    steps: range,
+def _tune(
+    dynamics: TwoComponentDynamics, rough: GridDynamics, fine: GridDynamics, steps: range
 ) -> ControlLimit:
     """Search widely on the `rough` grid, then end at a local optimum of the `fine` one."""
     with _searching(rough, steps) as search:
@@ -118,7 +157,7 @@ def _searching(grid: GridDynamics, steps: range) -> AbstractContextManager[Searc
             return np.inf
 
     axes = [steps, *(range(count + 1) for count in bins)]
-    return searching("control-limit", cost, axes, _canonical)
+    return Search(cost, axes, _canonical).reporting("control-limit")
 
 
 def _bins(grid: GridDynamics) -> Ints:

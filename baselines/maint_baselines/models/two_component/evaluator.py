@@ -1,6 +1,7 @@
 """Simulating continuous wear against the values of the reference grid."""
 
 import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -11,20 +12,24 @@ from maint_baselines.simulation import Advantages, TableAdvantages
 from maint_baselines.solution import Solution
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import Step, simulator_of, table_of
-from maint_envs.models.two_component import TwoComponentDynamics
+from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 
 class TwoComponentEvaluator(Evaluator[TwoComponentDynamics]):
-    def __init__(self, grids: Grids) -> None:
-        super().__init__(grids.dynamics)
-        self._grids = grids
+    @cached_property
+    def grids(self) -> Grids:
+        return Grids(self.dynamics)
+
+    @property
+    def on_grid(self) -> Evaluator[GridDynamics]:
+        return Evaluator(self.grids.reference)
 
     def advantages(self, solution: Solution) -> Advantages | None:
-        if not self._grids.continuous:
+        if not self.grids.continuous:
             return super().advantages(solution)
         if flag.BOUNDS_APART in solution.flags:
             return None
-        return _BinnedAdvantages(self._grids, solution)
+        return _BinnedAdvantages(self.grids, solution)
 
 
 class _BinnedAdvantages(TableAdvantages):

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 from maint_baselines.models.two_component.resolution import Levels, Resolution
+from maint_baselines.roles.oracle import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs import InputError, TooLargeError
 from maint_envs.core import table_of
@@ -57,7 +58,7 @@ class Grids:
         if self.continuous or misstatement > GROSS or not self._is_affordable(sound, _FOR_A_CHECK):
             return True
         own, truth = (
-            optimise(table_of(self.with_levels(levels)), "policy-iteration", TOLERATED / 1000).cost
+            optimise(table_of(self.with_levels(levels)), METHOD, TOLERATED / 1000).cost
             for levels in (self.levels, sound)
         )
         return abs(own - truth) > TOLERATED * truth

@@ -5,22 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from maint_baselines import flag
+from maint_baselines.cache import Record
 from maint_baselines.exact.chain import Chain
-from maint_baselines.models.two_component.grids import GROSS, Grids, halve
+from maint_baselines.models.two_component.evaluator import TwoComponentEvaluator
+from maint_baselines.models.two_component.grids import GROSS, halve
 from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
-from maint_envs.core import Table, table_of
-from maint_envs.models.two_component import TwoComponentDynamics
+from maint_envs.base import Policy
+from maint_envs.core import table_of
 
 
-class TwoComponentOracle(Oracle[TwoComponentDynamics]):
-    def __init__(self, grids: Grids) -> None:
-        super().__init__(grids.dynamics)
-        self._grids = grids
-
+class TwoComponentOracle(Oracle[TwoComponentEvaluator]):
     def solve(self, method: str, tolerance: float) -> Solution:
-        grids = self._grids
+        grids = self.evaluator.grids
         table = table_of(grids.reference)
         solution = optimise(table, method, tolerance)
         chain = Chain(table, solution.policy)
@@ -39,16 +37,16 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
         )
 
     def solve_horizon(self, horizon: int) -> Optimum:
-        grids = self._grids
+        grids = self.evaluator.grids
         optimum = optimise_horizon(table_of(grids.reference), horizon)
         flags = optimum.flags | self._coarse_grid()
         return replace(optimum, flags=flags, proven=not grids.continuous)
 
     def check_scorable(self) -> None:
-        self._grids.check()
+        self.evaluator.grids.check()
 
-    def _solved_table(self) -> Table:
-        return table_of(self._grids.reference)
+    def unpack(self, record: Record) -> Policy:
+        return Oracle(self.evaluator.on_grid).unpack(record)
 
     def _longest_interval(self, chain: Chain) -> dict[str, str]:
         waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
@@ -61,7 +59,7 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
 
     def _coarse_grid(self) -> dict[str, str]:
         """Only where the problem allows one; any other has been refused."""
-        grids = self._grids
+        grids = self.evaluator.grids
         return {flag.COARSE_GRID: grids.resolution.cause(grids.levels)} if grids.is_coarse else {}
 
     def _discretisation_error(
@@ -72,7 +70,7 @@ class TwoComponentOracle(Oracle[TwoComponentDynamics]):
         Two grids can agree by chance. So the error is no less than the misstatement at the
         waits that the optimum, whose `chain` this is, makes use of.
         """
-        grids = self._grids
+        grids = self.evaluator.grids
         waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
         time_shares = np.bincount(used, chain.long_run, len(waits)).astype(float) * waits
         halved = halve(grids.levels)

@@ -65,7 +65,7 @@ def optimise_total(table: Table, tolerance: float) -> Solution:
         method=METHOD,
         flags=_flags(table, reduction, best, max(2 * tolerance, PRECISION)),
         values=values,
-        worth=table.running_cost + decay * later,
+        afterstate_values=table.running_cost + decay * later,
         actions=actions,
         resolution=best.resolution,
     )
