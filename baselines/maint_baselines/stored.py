@@ -56,7 +56,9 @@ def solved(
 def _key(oracle: Oracle[Any], method: str, tolerance: float) -> str:
     # A limit can decide between an exact method and a bound.
     allowed = limits.current().model_dump(exclude={"cache_gigabytes"})
-    asked = VERSION, oracle.dynamics.problem.digest(), method, tolerance, allowed
+    dynamics = oracle.dynamics  # it may be just one component of its problem
+    process = dynamics.problem.digest(), type(dynamics).__name__, dynamics.component_names
+    asked = VERSION, process, method, tolerance, allowed
     return hashlib.sha256(json.dumps(asked).encode()).hexdigest()
 
 

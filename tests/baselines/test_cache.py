@@ -219,3 +219,12 @@ print(maint_baselines.solve(maint_envs.load("Maint/FiveComponent-v0")).stored)
         subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) for _ in range(3)
     ]
     assert sorted(each.communicate()[0].strip() for each in started) == [b"False", b"True", b"True"]
+
+
+def test_a_program_s_components_are_stored_apart_from_it_and_from_each_other():
+    problem = maint_envs.load("Maint/Bogie-v0")
+    by_renewal = anew(problem).cost
+    result = score(problem, "minimal")
+    explained = result.regret and result.regret.total  # this solves each component alone
+    assert anew(problem, method="policy-iteration").cost == pytest.approx(by_renewal, rel=1e-7)
+    assert explained == pytest.approx(result.cost - by_renewal, rel=1e-6)
