@@ -39,7 +39,7 @@ def default_limits():
 @pytest.fixture
 def rough_tuning(monkeypatch):
     monkeypatch.setattr("maint_baselines.models.structure.evaluator._TUNING_DECISIONS", 0)
-    monkeypatch.setattr("maint_baselines.baselines.EPISODES", 20)
+    monkeypatch.setattr(Rollouts.__new__, "__defaults__", (20, 0, None))  # for the rivals
 
 
 def agree(first, second):
