@@ -12,7 +12,7 @@ from maint_baselines.registry import baselines
 from maint_baselines.roles.evaluator import Evaluator
 from maint_envs import Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import FiniteDynamics, Table, ended, hints_of, list_outcomes, tabulate
+from maint_envs.core import FiniteDynamics, Table, list_outcomes, tabulate
 
 _PAIR_BYTES, _ENTRY_BYTES = 80, 12  # of a row, and of each probability in it
 _SLOW = 3e8  # bytes
@@ -63,7 +63,7 @@ def export(problem: Problem) -> Arrays:
     entries = int(np.diff(chance.indptr)[afterstate].sum())
     needed = _PAIR_BYTES * len(state) + _ENTRY_BYTES * entries
     size = limits.Size(len(listed), 0, entries, 0, needed)
-    limits.check(size, limits.memory(), "about", hints_of(table.dynamics).advice)
+    limits.check(size, limits.memory(), "about", table.dynamics.advice)
     observations = table.observe(listed)
     decay, _ = table.dynamics.criterion.decay_and_weight(table.duration)
     return Arrays(
@@ -77,7 +77,7 @@ def export(problem: Problem) -> Arrays:
         state_labels=table.dynamics.view.decode(observations),
         action_labels=table.dynamics.action_names,
         observations=observations,
-        terminal=np.flatnonzero(ended(table.dynamics, table.states[listed])),
+        terminal=np.flatnonzero(table.dynamics.ended(table.states[listed])),
     )
 
 
@@ -88,7 +88,7 @@ def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
     for _ in range(_DEPTH):
         following = list_outcomes(dynamics.chance, afterstates).states
         states = rng.choice(following, _SAMPLE)
-        rows, actions = np.nonzero(dynamics.mask(states) * ~ended(dynamics, states)[:, None])
+        rows, actions = np.nonzero(dynamics.mask(states) * ~dynamics.ended(states)[:, None])
         if not len(rows):
             return
         row_bytes = _PAIR_BYTES + _ENTRY_BYTES * len(following) / len(afterstates)
@@ -99,7 +99,7 @@ def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
     most = math.ceil(memory / state_bytes)
     if size := Evaluator(dynamics).size():
         needed = size.states * state_bytes
-        limits.check(size._replace(known_bytes=needed), memory, "about", hints_of(dynamics).advice)
+        limits.check(size._replace(known_bytes=needed), memory, "about", dynamics.advice)
         if needed > _SLOW:
             account = f"about {float(f'{size.states:.2g}'):,.0f} states and {needed / 1e9:.2g} GB"
             warnings.warn(f"this export takes a while: it has {account}", stacklevel=3)
@@ -117,7 +117,7 @@ def _listed_chance(table: Table) -> sparse.csr_array:
     """The matrix of a table that only applies its chance, in that table's numbering."""
     afterstates, states = table.chance.shape
     size = limits.Size(states, afterstates, afterstates * states, table.prices.shape[1])
-    limits.check(size, limits.memory(), "about", hints_of(table.dynamics).advice)
+    limits.check(size, limits.memory(), "about", table.dynamics.advice)
     outcomes = list_outcomes(table.dynamics.chance, table.afterstates[:])
     places = outcomes.origins, table.states.find(outcomes.states)
     return sparse.csr_array((outcomes.probabilities, places), table.chance.shape)

@@ -17,7 +17,7 @@ from maint_baselines.registry import baselines
 from maint_baselines.simulation.stepping import BURN_IN, take_step
 from maint_envs import Problem, TooLargeError
 from maint_envs.base import Array, Bools, Policy, distinct_rows, progress
-from maint_envs.core import Dynamics, ended, simulator_of
+from maint_envs.core import Dynamics, simulator_of
 
 SHARES = (0.9, 0.99)
 _SYSTEMS, _STEPS = 200, 1000  # of one round of a simulation
@@ -80,7 +80,7 @@ def _exact_visits(chain: Chain) -> Array:
     """(distinct observations,)"""
     table, states = chain.table, chain.decisions.states
     weights = chain.horizon(_STEPS, False) if table.dynamics.episodic else chain.long_run
-    weights = weights * ~ended(table.dynamics, table.states[states])
+    weights = weights * ~table.dynamics.ended(table.states[states])
     return np.bincount(distinct_rows(table.observe(states))[1], weights)
 
 

@@ -28,15 +28,7 @@ from maint_envs.core.figures import (
     percent,
     trace_of,
 )
-from maint_envs.core.finite import (
-    FiniteDynamics,
-    Job,
-    ended,
-    hints_of,
-    refuse_ended,
-    why_masked,
-    work_of,
-)
+from maint_envs.core.finite import FiniteDynamics, Job, refuse_ended
 from maint_envs.core.given import Given
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.previews import (

@@ -132,19 +132,3 @@ def refuse_ended(dynamics: Dynamics[Any], states: Array) -> Array:
     if isinstance(dynamics, FiniteDynamics) and dynamics.ended(states).any():
         raise InputError("in this state the episode has ended, so there is nothing to decide")
     return states
-
-
-def ended(dynamics: FiniteDynamics[Any], states: Ints) -> Bools:
-    return dynamics.ended(states)
-
-
-def why_masked(dynamics: FiniteDynamics[Any], state: Ints, action: int) -> str:
-    return dynamics.why_masked(state, action)
-
-
-def work_of(dynamics: FiniteDynamics[Any], action: int) -> list[Job]:
-    return dynamics.work(action)
-
-
-def hints_of(dynamics: FiniteDynamics[Any]) -> FiniteDynamics[Any]:
-    return dynamics

@@ -38,10 +38,6 @@ PATHS = (
     "maint_experiments.cli:main",
 )
 RELEASED = json.loads(Path(__file__).with_name("c8aa895.json").read_bytes())
-# The manual never named Solution's `worth`, which is now `afterstate_values`.
-_solution = RELEASED["names"]["maint_baselines:Solution"]
-del _solution["worth"]
-_solution[""].remove(["worth", "KEYWORD_ONLY", "None"])
 TASK, LEARNER = "Maint/FiveComponent-v0", "--agent q-learning --steps 1000"
 COMMANDS = (
     "list",

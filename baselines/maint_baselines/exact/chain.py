@@ -12,7 +12,7 @@ from maint_baselines.policies import ask, check_repeatable
 from maint_baselines.solvers import markov
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
-from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, ended, table_of
+from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, table_of
 
 _BATCH, _BATCH_CELLS = 2**16, 2**20  # states, and states times actions, in one call of a policy
 _MAX_OPEN_DECISIONS = 4_000_000
@@ -179,7 +179,7 @@ class Chain:
         if not taken.substituted.any():
             return 0.0
         # The table has a step after an episode's end, which is nobody's decision.
-        weights = weights * ~ended(self.table.dynamics, self.table.states[taken.states])
+        weights = weights * ~self.table.dynamics.ended(self.table.states[taken.states])
         return float(weights @ taken.substituted / weights.sum())
 
     def _per_decision(self, per_state: Floats) -> Floats:
@@ -202,7 +202,7 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, everywhere: b
         explored[frontier] = True
         arrivals = []
         if table.dynamics.episodic:  # where the episode is over, the policy need have no answer
-            over = ended(table.dynamics, table.states[frontier])
+            over = table.dynamics.ended(table.states[frontier])
             ends, frontier = frontier[over], frontier[~over]
             idle = np.zeros(len(ends), np.int64)
             parts.append((ends, idle, np.ones(len(ends)), np.zeros(len(ends), bool)))

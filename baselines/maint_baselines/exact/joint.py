@@ -25,7 +25,6 @@ from maint_envs.core import (
     action_name,
     carried_out,
     draw_from,
-    hints_of,
 )
 
 MAX_ACTIONS = 4096
@@ -116,7 +115,7 @@ class Joint(FiniteDynamics[Any]):
         price_rows = math.prod(len(table.prices) for table in tables)
         target_rows = math.prod(len(table.targets) for table in tables)
         shared_rows = actions * (8 * price_rows + 6 * target_rows)
-        limits.check(size, limits.memory() - shared_rows, "about", hints_of(self).advice)
+        limits.check(size, limits.memory() - shared_rows, "about", self.advice)
 
         price_row = target_row = np.zeros(1, np.int32)
         prices, targets = np.zeros((1, 1)), np.zeros((1, 1), np.int32)

@@ -28,8 +28,6 @@ from maint_envs.core import (
     action_name,
     refuse_ended,
     table_from,
-    why_masked,
-    work_of,
 )
 
 _SOUND = 1e-6  # the relative error in Bellman's equation up to which values can be compared
@@ -90,8 +88,8 @@ class Adviser(Role[E]):
         pairs = zip(feasible.tolist(), values.tolist(), strict=True)
         return Comparison(
             [Option(names[action], action, value) for action, value in pairs],
-            {names[n]: why_masked(dynamics, state, n) for n in np.flatnonzero(mask == 0).tolist()},
-            lambda action: work_of(dynamics, action),
+            {names[n]: dynamics.why_masked(state, n) for n in np.flatnonzero(mask == 0).tolist()},
+            dynamics.work,
             flags,
         )
 
@@ -181,7 +179,7 @@ def explained(
     masked = {}
     for part, state, first in zip(ensemble.parts, states, ensemble.choices.starts, strict=True):
         for option in np.flatnonzero(part.mask(state[None])[0] == 0).tolist():
-            masked[ensemble.action_names[first + option]] = why_masked(part, state, option)
+            masked[ensemble.action_names[first + option]] = part.why_masked(state, option)
 
     def work(action: list[int]) -> list[Job]:
         return [
@@ -189,7 +187,7 @@ def explained(
             for name, part, option in zip(
                 ensemble.view.part_names, ensemble.parts, action, strict=True
             )
-            for job in work_of(part, option)
+            for job in part.work(option)
         ]
 
     return Comparison(options, masked, work, flags)

@@ -139,7 +139,7 @@ def follow(evaluator: Evaluator[Any], policy: Policy, optimum: Solution | None) 
                 best_actions = regret.best_actions
                 losses = np.where(np.abs(regret.losses) > rounding, regret.losses, 0)
     states = chain.table.states[taken.states]
-    made = (weights > 0) & ~core.ended(dynamics, states)
+    made = (weights > 0) & ~dynamics.ended(states)
     return Course(
         dynamics,
         states[made],

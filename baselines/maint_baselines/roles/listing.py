@@ -12,7 +12,7 @@ from maint_baselines.roles.evaluator import E, Role
 from maint_baselines.solution import Solution
 from maint_envs import InputError
 from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows, progress
-from maint_envs.core import Dynamics, OpenTable, Table, carried_out, ended
+from maint_envs.core import Dynamics, OpenTable, Table, carried_out
 
 _BESIDE = "probability", "optimal action", "optimal meaning", "share of decisions"
 _BATCH = 2**14
@@ -47,7 +47,7 @@ class Listing(Role[E]):
         table, states = self.states()
         if not table.dynamics.episodic:
             return table, states
-        return table, states[~ended(table.dynamics, table.states[states])]
+        return table, states[~table.dynamics.ended(table.states[states])]
 
 
 def check_memoryless(policy: Policy, whose: str = "the policy") -> None:
@@ -102,7 +102,7 @@ def in_joint_states(joint: Joint, policy: Policy, optimal: Policy) -> Rows:
 def _shares(chain: Chain) -> Floats:
     """(decisions,) how often each is made, counted as the cost is."""
     states = chain.table.states[chain.decisions.states]
-    weights = chain.weights * ~ended(chain.table.dynamics, states)
+    weights = chain.weights * ~chain.table.dynamics.ended(states)
     return weights / (weights.sum() or 1)
 
 

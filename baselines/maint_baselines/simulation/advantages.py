@@ -15,7 +15,7 @@ import numpy as np
 
 from maint_baselines.solution import Solution
 from maint_envs.base import Array, Floats, Ints, Policy
-from maint_envs.core import Dynamics, Step, Table, ended, simulator_of
+from maint_envs.core import Dynamics, Step, Table, simulator_of
 
 
 class Advantages(ABC):
@@ -61,7 +61,7 @@ class TableAdvantages(Advantages):
         solved = solution.afterstate_values[table.target(states, self._best)]
         self.values = table.price(states, self._best) + solved
         if dynamics.episodic:  # a simulated episode stops there, so nothing may be left to go
-            over = ended(table.dynamics, table.states[:])
+            over = table.dynamics.ended(table.states[:])
             self.values[over] = table.price(states[over], self._best[over])
         decay, weight = table.dynamics.criterion.decay_and_weight(table.duration)
         # Worked out anew, so that it is the exact expectation of `values` however rough they are.

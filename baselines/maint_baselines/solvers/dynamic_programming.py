@@ -106,7 +106,7 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
         method=method,
         flags=flags,
         values=np.add(best.values, shift, out=best.values),
-        afterstate_values=best.afterstate_values,
+        worth=best.afterstate_values,
         actions=best.actions,
         resolution=careful.RESOLUTION * best.turnover,
     )
@@ -235,7 +235,7 @@ def optimise_episode(table: Table) -> Solution:
         states=len(table.states),
         method="backward-induction",
         values=values,
-        afterstate_values=afterstate_values,
+        worth=afterstate_values,
         actions=actions,
     )
 

@@ -26,7 +26,6 @@ from maint_baselines.solution import CLOSE, Solution
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Ints, Policy, progress, tidy
-from maint_envs.core import hints_of
 
 # At an effort of 1:
 _QUICK = 30e6  # states under independent failures that are solved without trying a bracket first
@@ -96,7 +95,7 @@ class ReplacementOracle(Oracle[ReplacementEvaluator]):
 
     def _sweeps(self) -> Sweeps | IndependentSweeps:
         dynamics = self.dynamics
-        limits.check(self.evaluator.size(), limits.memory(), "about", hints_of(dynamics).advice)
+        limits.check(self.evaluator.size(), limits.memory(), "about", dynamics.advice)
         if not dynamics.problem.independent:
             return Sweeps(Lattice(dynamics))
         lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]

@@ -16,7 +16,7 @@ from maint_baselines.solvers.multichain import Arithmetic, PolicyValues
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Bools, Floats, Ints
-from maint_envs.core import Table, ended
+from maint_envs.core import Table
 
 METHOD = "policy-iteration"
 _TOO_SLOW = "Episodes can last too long for floats to prove more, at this size."
@@ -65,7 +65,7 @@ def optimise_total(table: Table, tolerance: float) -> Solution:
         method=METHOD,
         flags=_flags(table, reduction, best, max(2 * tolerance, PRECISION)),
         values=values,
-        afterstate_values=table.running_cost + decay * later,
+        worth=table.running_cost + decay * later,
         actions=actions,
         resolution=best.resolution,
     )
@@ -235,7 +235,7 @@ def _flags(table: Table, reduction: Reduction, best: _Result, precision: float) 
             "end, declare it; if episodes must end, give staying a cost"
         )
     first_states = np.flatnonzero(table.first_states())
-    if ended(table.dynamics, table.states[first_states]).all():
+    if table.dynamics.ended(table.states[first_states]).all():
         state = table.dynamics.view.describe(table.observe(first_states[:1])[0])
         flags[flag.ENDS_AT_ONCE] = (
             f"every episode has ended as it starts ({state}), so every policy costs 0; check "
