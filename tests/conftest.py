@@ -25,6 +25,16 @@ def cache_folder(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def limits_restored():
+    """A command that runs in this process leaves its `--limit` in force."""
+    from maint_envs import limits
+
+    earlier = limits.current().model_dump()
+    yield
+    limits.set_limits(**earlier)
+
+
 @pytest.fixture
 def plain_costs(monkeypatch):
     """Simulate as where the oracle has no values."""

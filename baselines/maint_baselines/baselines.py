@@ -17,7 +17,7 @@ from maint_baselines.roles.figures import Figures
 from maint_baselines.roles.heuristics import Heuristics, Makers, Parameters
 from maint_baselines.roles.listing import Listing, Rows
 from maint_baselines.roles.oracle import TOLERANCE, Oracle
-from maint_baselines.simulation import Advantages
+from maint_baselines.simulation import EPISODES, Advantages
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Policy, announce, announcer, choose, progress
@@ -196,4 +196,6 @@ class Baselines(Role[E]):
         if not self._oracle.may_be_beaten(solution):
             return {}
         names = *self._heuristics.rules(), "minimal"
-        return {name: self.evaluator.assess(self.policy(name), Rollouts()) for name in names}
+        return {
+            name: self.evaluator.assess(self.policy(name), Rollouts(EPISODES)) for name in names
+        }

@@ -84,8 +84,6 @@ def workspace(tmp_path, monkeypatch, forget_own_code):
     monkeypatch.setattr(runs, "draw_policy", lambda *_: None)
     monkeypatch.setenv("MAINT_MODELS", "")
     TOY.save("work/toy.toml")
-    yield
-    maint_envs.set_limits()
 
 
 def write(path, text):
