@@ -170,7 +170,9 @@ def _fonts_for(figure: Figure) -> Iterator[None]:
 def _covering(characters: frozenset[str]) -> tuple[list[str], str]:
     """Fonts for the characters that the usual one lacks, and those that none has."""
     families = []
-    usual_font = font_manager.get_font(font_manager.findfont(FONT))
+    usual_font = font_manager.get_font(
+        font_manager.findfont(font_manager.FontProperties(family=[FONT]))
+    )
     missing = set(map(ord, characters)) - usual_font.get_charmap().keys()
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
         if missing and font.style == "normal" and not font.name.startswith("Last Resort"):
