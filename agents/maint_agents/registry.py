@@ -115,10 +115,15 @@ def load_policy(problem: Problem, path: str | os.PathLike[str], *, trust: bool =
     return read_zip(file, problem) if in_folder else load_zip(file, problem)
 
 
+def own_load(imported: own_code.Imported) -> Any:
+    """The `load` of a learner's module; None if it has none, or has only imported ours."""
+    read = getattr(imported.module(), "load", None)
+    return None if read is load else read
+
+
 def own_policy(imported: own_code.Imported, folder: Path, problem: Problem) -> Policy | None:
     """What a learner's `load` reads in a run folder; None if its module has no such function."""
-    read: Any = getattr(imported.module(), "load", load)
-    if read is load:  # or it has only imported ours
+    if (read := own_load(imported)) is None:
         return None
     learnt_on = load(folder / "problem.toml")
     with own_code.attempt():

@@ -14,9 +14,9 @@ import numpy as np
 
 import maint_agents
 from maint_agents.agent import OWN_POLICY
-from maint_agents.registry import agent_named, own_policy, resolve_settings
+from maint_agents.registry import agent_named, own_load, own_policy, resolve_settings
 from maint_baselines.policies import policy_for
-from maint_envs import InputError, Problem, load, own_code
+from maint_envs import InputError, Problem, own_code
 from maint_envs.base import Policy, choose
 from maint_experiments import runs
 from maint_experiments.arguments import Arguments, storable
@@ -135,7 +135,7 @@ def find_learner(name: str, beside: Path | None = None) -> Learner:
         except TypeError as error:
             raise InputError(f"{name}: {error}; a learner is `{_SIGNATURE}`") from None
         arguments = Arguments(name, function, reserved=("problem", "seed", "watch"))
-        has_load = getattr(imported.module(), "load", load) is not load
+        has_load = own_load(imported) is not None
         return OwnLearner(name, code=imported.loaded(), arguments=arguments, has_load=has_load)
 
 

@@ -101,7 +101,7 @@ def load_run(folder: Path, problem: Problem, trust: bool = False) -> tuple[Polic
         if not record.is_file():
             raise InputError(f"{folder}: not a run folder, as it has no {RECORD}")
         warnings.warn(f"{folder} is an unfinished run; this is its last checkpoint", stacklevel=2)
-    read_record(record, FORMAT)
+    read_record(record, FORMAT)  # refuses a damaged record, or one of a later release
     if not has_policy(folder):
         raise InputError(f"{folder}: it has scores but no policy; give that a `save(folder)`")
     policy = maint_agents.load_policy(problem, folder, trust=trust)

@@ -15,12 +15,10 @@ def on_best_bounds(rows: Sequence[Result], notes: list[str]) -> list[Result]:
     """Each row against the best oracle that any row of its task has."""
     restated_rows = {}
     for task, task_rows in by_task(rows).items():
-        best, minimal = (
-            max(task_rows, key=lambda row: quality(row._asdict())),
-            _minimal_cost(task_rows),
-        )
+        best = max(task_rows, key=lambda row: quality(row._asdict()))
         if not quality(best._asdict()):
             continue
+        minimal = _minimal_cost(task_rows)
         others = [row for row in task_rows if not _has_oracle_of(row, best)]
         for row in others:
             figures = restated(_figures(row), _figures(best), minimal)

@@ -90,7 +90,8 @@ def _problem(folder: Path, code: str | None) -> tuple[str, str, str]:
             problem = load(file)
             _problems[key] = problem.model, problem.digest(), problem.digest(as_task=True)
         else:
-            _problems[key] = str(keys.get("model")), own_digest(keys, code), own_digest(keys, code)
+            digest = own_digest(keys, code)
+            _problems[key] = str(keys.get("model")), digest, digest
     return _problems[key]
 
 

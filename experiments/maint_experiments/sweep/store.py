@@ -196,10 +196,9 @@ class Store:
             if (code := codes[role]) and (edits := code.edits(checksums))
         }
         episodes = contents.get("scoring", {}).get("episodes", job.episodes)
-        if episodes != job.episodes and job.learner and not self.result(job)["exact"]:
-            changes |= (
-                {} if job.learner.can_read(self.folder(job.folder)) else {"episodes": job.episodes}
-            )
+        needs_policy = episodes != job.episodes and not self.result(job)["exact"]
+        if needs_policy and job.learner and not job.learner.can_read(self.folder(job.folder)):
+            changes["episodes"] = job.episodes
         return changes
 
     def _contents(self, name: str) -> dict[str, Any]:
