@@ -3,7 +3,8 @@
 The agent is told what each action does at once and what it costs. It learns from sampled steps
 alone what follows, as the value of the afterstate:
 
-    W(u) = E[further cost - rate * weight + decay * min over a of (price(s, a) + W(after(s, a)))].
+    W(u) = E[further cost - rate * weight
+             + step_discount * min over a of (price(s, a) + W(after(s, a)))].
 
 Targets are lambda-returns that add up one-step errors, so exploration does not bias them. The rate
 is the one that makes those errors average zero; it serves both discounted and average costs.
@@ -76,7 +77,7 @@ class _Rollout(NamedTuple):
         values: of the afterstate, by the policy's network.
         errors: the one-step errors of these values, before the rate is charged.
         final: whether the decision ended the episode.
-        weight, decay, real: as in `Sample`.
+        weight, step_discount, real: as in `Sample`.
     """
 
     actions: Ints
@@ -85,7 +86,7 @@ class _Rollout(NamedTuple):
     errors: Floats
     final: Bools
     weight: Floats
-    decay: Floats
+    step_discount: Floats
     real: Bools
 
 
@@ -147,8 +148,8 @@ class _Learner:
             sample = experience.step(actions.reshape(-1, *choices.shape))
             next_options = self.policy.options(experience.observations, experience.masks)
             next_values = (next_options.totals + tolls).min(axis=1)
-            decay = sample.decay.repeat(parts)
-            errors = self._further_costs(sample, prices) + decay * next_values - values
+            step_discount = sample.step_discount.repeat(parts)
+            errors = self._further_costs(sample, prices) + step_discount * next_values - values
 
             steps.append(
                 _Rollout(
@@ -158,7 +159,7 @@ class _Learner:
                     errors=errors,
                     final=options.final[decisions],
                     weight=sample.weight.repeat(parts),
-                    decay=decay,
+                    step_discount=step_discount,
                     real=sample.real.repeat(parts),
                 )
             )
@@ -185,7 +186,7 @@ class _Learner:
             charged_at_rate = weight * errors[real].sum() / weight[real].sum()
             errors = errors - charged_at_rate
             values = values - values[real].mean()  # only differences matter, so keep them near zero
-        carried_back = self._settings.trace_decay * real * rollout.decay
+        carried_back = self._settings.trace_decay * real * rollout.step_discount
         return values + fading_sums(errors * real, carried_back)
 
     def _update_toll(self, actions: Ints) -> None:

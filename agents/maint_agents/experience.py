@@ -12,12 +12,12 @@ from maint_envs.base import Bools, Floats, Ints
 class Sample(NamedTuple):
     """One step of each copy, in (copies,) arrays but for the last.
 
-    The value of a decision is cost - rate * weight + decay * next value.
+    The value of a decision is cost - rate * weight + step_discount * next value.
     """
 
     cost: Floats
     weight: Floats  # zero throughout an episodic problem, which has no rate
-    decay: Floats  # zero where the episode has terminated
+    step_discount: Floats  # zero where the episode has terminated
     real: Bools  # False where the step only restarted an ended episode
     part_costs: Floats  # (copies, parts) each part's own; an action without parts has it all
 
@@ -49,12 +49,12 @@ class Experience:
         part_costs = info.get("part_costs", info["cost"][:, None])
         if self._dynamics.episodic:
             self.may_not_end |= bool((truncated & ~terminated).any())
-            decay = ~terminated * self._dynamics.discount ** info["duration"]
-            return Sample(info["cost"], np.zeros(len(real)), decay, real, part_costs)
+            step_discount = ~terminated * self._dynamics.discount ** info["duration"]
+            return Sample(info["cost"], np.zeros(len(real)), step_discount, real, part_costs)
         with np.errstate(invalid="ignore"):  # a restart takes no time, which 0 ** 0 cannot discount
-            factors = self._dynamics.criterion.decay_and_weight(info["duration"])
-        decay, weight = np.nan_to_num(factors)
-        return Sample(info["cost"], weight, decay, real, part_costs)
+            factors = self._dynamics.criterion.discount_and_weight(info["duration"])
+        step_discount, weight = np.nan_to_num(factors)
+        return Sample(info["cost"], weight, step_discount, real, part_costs)
 
     def restart(self, chosen: Bools) -> None:
         """Begin a new episode in the (copies,) chosen ones."""

@@ -1,6 +1,6 @@
 """Tabular Q-learning on observations, with masks, durations and a learnt cost rate.
 
-    Q(s, a) <- cost - rate * weight + decay * min over feasible b of Q(s', b)
+    Q(s, a) <- cost - rate * weight + step_discount * min over feasible b of Q(s', b)
 
 The rate follows the errors (differential Q-learning; Wan, Naik and Sutton 2021). Without it the
 values grow without bound under the average criterion, and settle slowly under a mild discount.
@@ -153,17 +153,17 @@ class _Learner:
         self, states: Ints, actions: Ints, sample: Sample, next_values: Floats, progress: float
     ) -> None:
         """Learn from one step of each copy. All arrays are (copies,)."""
-        cost, weight, decay, real, _ = sample
+        cost, weight, step_discount, real, _ = sample
         table = self.policy.values.reshape(-1)
         cells = states * self.policy.values.shape[1] + actions
 
         # In an episode, a guess of zero for the untried would lure the agent ever deeper.
         next_tried = next_values < _UNTRIED
-        usable = real & (next_tried | (decay == 0) | self.experience.may_not_end)
+        usable = real & (next_tried | (step_discount == 0) | self.experience.may_not_end)
         first_tries = usable & (table[cells] == _UNTRIED)
         table[cells[first_tries]] = 0
         next_values = np.where(next_values == _UNTRIED, 0, next_values)
-        targets = cost - self._rate * weight + decay * next_values
+        targets = cost - self._rate * weight + step_discount * next_values
         errors = (targets - table[cells])[usable]
 
         self._correct(table, cells[usable], errors)

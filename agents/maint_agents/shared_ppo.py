@@ -205,9 +205,9 @@ class _Learner:
             values: (steps + 1, parts or 1, copies)
         """
         real = sample.real[:, None]
-        decay = np.minimum(sample.decay, self._discount.value)[:, None]
-        errors = self._charges(sample, actions) + decay * values[1:] - values[:-1]
-        regrets = fading_sums(errors * real, self._settings.gae_lambda * real * decay)
+        step_discount = np.minimum(sample.step_discount, self._discount.value)[:, None]
+        errors = self._charges(sample, actions) + step_discount * values[1:] - values[:-1]
+        regrets = fading_sums(errors * real, self._settings.gae_lambda * real * step_discount)
         regrets, values = (np.hstack(list(array)) for array in (regrets, values[:-1]))
         counted = sample.real.ravel()
         targets = np.zeros(regrets.shape)

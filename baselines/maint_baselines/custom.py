@@ -16,7 +16,7 @@ from maint_baselines.roles.evaluator import D, E, Evaluator
 from maint_baselines.roles.listing import Listing
 from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import careful, episodes, markov
+from maint_baselines.solvers import episodes, high_precision, markov
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Ints
@@ -66,7 +66,7 @@ class CustomOracle(Oracle[E]):
 
     def _end_flags(self, table: Table, solution: Solution) -> dict[str, str]:
         """An end is a set of states that no action leaves, and whose least cost rates are equal."""
-        if self.dynamics.episodic or self.dynamics.discount < 1 or not careful.fits(table):
+        if self.dynamics.episodic or self.dynamics.discount < 1 or not high_precision.fits(table):
             return {}
         pairs = Pairs.of(table)
         rates = pairs.cost / pairs.weight

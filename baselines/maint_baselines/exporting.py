@@ -65,13 +65,13 @@ def export(problem: Problem) -> Arrays:
     size = limits.Size(len(listed), 0, entries, 0, needed)
     limits.check(size, limits.memory(), "about", table.dynamics.advice)
     observations = table.observe(listed)
-    decay, _ = table.dynamics.criterion.decay_and_weight(table.duration)
+    step_discount, _ = table.dynamics.criterion.discount_and_weight(table.duration)
     return Arrays(
         state=state,
         action=action,
         cost=table.price(listed[state], action) + table.running_cost[afterstate],
         duration=table.duration[afterstate],
-        step_discount=decay[afterstate],
+        step_discount=step_discount[afterstate],
         transition=chance[:, listed].sorted_indices()[afterstate],
         start=table.first_states()[listed],
         state_labels=table.dynamics.view.decode(observations),

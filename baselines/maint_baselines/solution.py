@@ -66,13 +66,8 @@ class Solution(Optimum):
     stored: bool = False
     values: Floats | None = field(default=None, repr=False)
     # In the numbering of the table that was solved:
-    worth: Floats | None = field(default=None, repr=False)  # read it as `afterstate_values`
+    afterstate_values: Floats | None = field(default=None, repr=False)  # up to a constant
     actions: Ints | None = field(default=None, repr=False)  # per state
-
-    @property
-    def afterstate_values(self) -> Floats | None:
-        """(afterstates,) the optimal policy's value of each, up to a constant."""
-        return self.worth
 
     @property
     def title(self) -> str:

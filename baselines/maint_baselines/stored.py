@@ -18,7 +18,7 @@ from maint_envs import limits
 SLOW = 5.0  # seconds from which a solution is stored
 _FIELDS = (
     *("cost", "lower", "upper", "ci", "proven", "flags", "resolution"),
-    *("states", "method", "details", "values", "worth", "actions"),
+    *("states", "method", "details", "values", "afterstate_values", "actions"),
 )
 
 

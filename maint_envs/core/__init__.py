@@ -1,6 +1,6 @@
 """The shape that all models share, and the tables and samplers that are derived from it."""
 
-from maint_envs.core.abilities import Divides, HoldsOut, Part, Provider, ability, opt_in
+from maint_envs.core.abilities import Divides, Part, Provider, ability, opt_in
 from maint_envs.core.chance import Draw, draw_from, list_outcomes, outcomes_at
 from maint_envs.core.choices import Choices
 from maint_envs.core.dynamics import (
@@ -44,5 +44,5 @@ from maint_envs.core.sampling import Sampler, placed, simulator_of
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table
-from maint_envs.core.tabulation import EstimatesSize, table_from, table_of, tabulate
+from maint_envs.core.tabulation import table_from, table_of, tabulate
 from maint_envs.core.view import ColumnView, StateView, View

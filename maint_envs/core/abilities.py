@@ -75,11 +75,3 @@ class Divides(Protocol):
         The step led from `states` to `following`, and `actions` are those that it carried out.
         Both results are new arrays, and add up to the step's cost.
         """
-
-
-@runtime_checkable
-class HoldsOut(Protocol):
-    """For a problem that is scored on a fixed set of instances."""
-
-    def other_instances(self) -> dict[str, Any]:
-        """The keys to override for another such set."""

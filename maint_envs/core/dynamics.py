@@ -17,6 +17,7 @@ from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.choices import Choices
 from maint_envs.core.simulator import Simulator
 from maint_envs.core.view import StateView, View
+from maint_envs.limits import Size
 
 P = TypeVar("P")  # the problem
 T = TypeVar("T")
@@ -35,7 +36,7 @@ class Criterion:
             return f"expected {'' if self.discount == 1 else 'discounted '}cost of an episode"
         return "cost per unit of time" if self.discount == 1 else "expected discounted cost"
 
-    def decay_and_weight(self, duration: Floats) -> tuple[Floats, Floats]:
+    def discount_and_weight(self, duration: Floats) -> tuple[Floats, Floats]:
         """The discount over each duration, and how much that duration counts in the criterion.
 
         In an episode, a step of no duration is the last: nothing after it counts.
@@ -94,6 +95,14 @@ class Dynamics(ABC, Generic[P]):
         """States that show these observations, with what is hidden drawn at random."""
         assert isinstance(self.view, StateView)  # any other cannot have encoded them
         return self.view.recover(observations)
+
+    def estimate_size(self) -> Size | None:
+        """About how large the table is, so that one too large is refused before any work."""
+        return None
+
+    def other_instances(self) -> dict[str, Any]:
+        """If scores are taken on a fixed set of instances, the keys to override for another."""
+        return {}
 
     @cached_property
     def choices(self) -> Choices:

@@ -25,8 +25,7 @@ class TableBuilder(OpenTable):
     """Takes every feasible decision, in rounds that each go one step further from the start."""
 
     def build(self, may_skip_ahead: bool = True) -> Table:
-        estimator = ability(self.dynamics, EstimatesSize)
-        size = estimator.estimate() if estimator else None
+        size = self.dynamics.estimate_size()
         if size:
             self._check(size, "about")
         self._carried = Index(self.dynamics.state_sizes[self.dynamics.carried])
@@ -88,12 +87,6 @@ class TableBuilder(OpenTable):
         targets[allowed] = self.afterstates.add(afterstates, keep=dynamics.admissible)
 
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
-
-
-@runtime_checkable
-class EstimatesSize(Protocol):
-    def estimate(self) -> limits.Size:
-        """About how large the table is, so that one too large is refused before any work."""
 
 
 @runtime_checkable

@@ -9,8 +9,7 @@ import maint_envs
 from maint_baselines import export, score, solve
 from maint_envs import TooLargeError, set_limits
 from maint_envs.blocks.threshold import sample_within
-from maint_envs.core.abilities import ability
-from maint_envs.core.tabulation import EstimatesSize, table_of
+from maint_envs.core.tabulation import table_of
 from support import FIVE, INSPECTION, SEVEN, TRANSPORT
 
 
@@ -34,7 +33,7 @@ def test_the_estimate_is_near_the_count(task):
         len(table_of(dynamics).afterstates),
         table_of(dynamics).chance.nnz,
     )
-    assert ability(dynamics, EstimatesSize).estimate()[:3] == pytest.approx(counted, rel=0.05)
+    assert dynamics.estimate_size()[:3] == pytest.approx(counted, rel=0.05)
 
 
 @pytest.mark.parametrize("limit", [{"states": 1000}, {"gigabytes": 1e-4}], ids=str)

@@ -79,7 +79,9 @@ class Chain:
             shape=(len(table.states), len(self._afterstates)),
         )
         self._duration = table.duration[self._afterstates]
-        self._decay, self._weight = table.dynamics.criterion.decay_and_weight(self._duration)
+        self._step_discount, self._weight = table.dynamics.criterion.discount_and_weight(
+            self._duration
+        )
         self._first_states = table.first_states()
 
     @cached_property
@@ -102,7 +104,9 @@ class Chain:
             return self.long_run
         else:
             visits = markov.visits(*self._discounted(), self.errors)
-        return self._per_decision(self._first_states + (visits * self._decay) @ self._chance)
+        return self._per_decision(
+            self._first_states + (visits * self._step_discount) @ self._chance
+        )
 
     @cached_property
     def _episode(self) -> endless.Episode:
@@ -120,7 +124,7 @@ class Chain:
 
     def _discounted(self) -> tuple[Any, Floats, Floats]:
         """The moves, the leak and the start of the chain on afterstates."""
-        moves = markov.compose(sparse.diags_array(self._decay), self._moves)
+        moves = markov.compose(sparse.diags_array(self._step_discount), self._moves)
         return moves, self._weight, self._first_states @ self._choice
 
     @cached_property
@@ -148,11 +152,11 @@ class Chain:
     def horizon(self, decisions: int, discounted: bool = True) -> Floats:
         """Weights over the first decisions after reset."""
         goes_on = self._duration > 0 if self.table.dynamics.episodic else 1.0
-        decay = self._decay if discounted else goes_on
+        step_discount = self._step_discount if discounted else goes_on
         inflow = self._moves.T
         now, total = self._first_states @ self._choice, np.zeros(len(self._afterstates))
         for _ in range(decisions - 1):
-            now = now * decay
+            now = now * step_discount
             if not now.any():
                 break
             total += now

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.solvers import markov
-from maint_baselines.solvers.careful import RESOLUTION
+from maint_baselines.solvers.high_precision import RESOLUTION
 from maint_envs.base import Floats, Ints
 from maint_envs.problems import EPISODE_STEPS
 

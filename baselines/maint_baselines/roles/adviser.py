@@ -127,7 +127,9 @@ def _are_sound(table: Table, afterstate_values: Floats, cost: float) -> bool:
     bellman = Bellman(table)
     with np.errstate(invalid="ignore"):
         values, _ = bellman.improve(afterstate_values, np.zeros(len(table.states), np.int32), 0.0)
-        changes = table.running_cost + bellman.decay * (table.chance @ values) - afterstate_values
+        changes = (
+            table.running_cost + bellman.step_discount * (table.chance @ values) - afterstate_values
+        )
         chosen = np.unique(table.targets)
         chosen = chosen[chosen != ABSENT]  # the start's own value need not be kept up
         weight = np.ones(len(changes)) if table.dynamics.episodic else bellman.weight

@@ -18,7 +18,7 @@ from maint_baselines.simulation import Advantages, TableAdvantages
 from maint_baselines.solution import Solution
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Policy
-from maint_envs.core import Dynamics, EstimatesSize, FiniteDynamics, ability, derived
+from maint_envs.core import Dynamics, FiniteDynamics, derived
 
 TUNING_SEED = 2**40  # apart from the seeds that scores are reported on
 _TUNING_EPISODES = 100
@@ -45,9 +45,7 @@ class Evaluator(Generic[D]):
 
     def size(self) -> limits.Size | None:
         """About what the problem takes, if the model can tell beforehand."""
-        if estimator := ability(self.dynamics, EstimatesSize):
-            return derived(self.dynamics, EstimatesSize.estimate, estimator.estimate)
-        return None
+        return derived(self.dynamics, limits.Size, self.dynamics.estimate_size)
 
     def assess(
         self,

@@ -63,9 +63,9 @@ class TableAdvantages(Advantages):
         if dynamics.episodic:  # a simulated episode stops there, so nothing may be left to go
             over = table.dynamics.ended(table.states[:])
             self.values[over] = table.price(states[over], self._best[over])
-        decay, weight = table.dynamics.criterion.decay_and_weight(table.duration)
+        step_discount, weight = table.dynamics.criterion.discount_and_weight(table.duration)
         # Worked out anew, so that it is the exact expectation of `values` however rough they are.
-        self._afterstate_values = table.running_cost + decay * (table.chance @ self.values)
+        self._afterstate_values = table.running_cost + step_discount * (table.chance @ self.values)
         at_reset = float(table.first_states() @ self.values)
         if not dynamics.episodic:
             included = at_reset if dynamics.discount < 1 else 0.0

@@ -59,7 +59,7 @@ def sum_run(
         step = visit.step
         failures += factors * simulator_of(dynamics).failures(visit.states).sum(axis=0)
         substituted += share * (np.count_nonzero(visit.substituted) / systems)
-        decay, counts_for = dynamics.criterion.decay_and_weight(step.duration)
+        step_discount, counts_for = dynamics.criterion.discount_and_weight(step.duration)
         paid += factors * discounts * step.cost
         if visit.excess is not None:
             excess += factors * discounts * visit.excess
@@ -69,7 +69,7 @@ def sum_run(
                 )
         weight += factors * discounts * counts_for
         time += factors * step.duration
-        discounts[0] *= decay
+        discounts[0] *= step_discount
         for half in np.flatnonzero(share[EARLY:]):
             weighted = share[EARLY + half] * visit.observations
             observed[half] += weighted

@@ -1,12 +1,12 @@
 """The Bellman equation on afterstates, and the bounds that any trial solution proves.
 
-Let h(u) be the relative value of afterstate u, decay(u) = discount ** duration(u), and
+Let h(u) be the relative value of afterstate u, step_discount(u) = discount ** duration(u), and
 
     V(s) = min over feasible a of price(s, a) + h(target(s, a)),
-    rate(u) = (running cost(u) + decay(u) E[V(next state)] - h(u)) / weight(u),
+    rate(u) = (running cost(u) + step_discount(u) E[V(next state)] - h(u)) / weight(u),
 
-where weight is the duration under the average criterion and 1 - decay under discounting. For any
-h whatever, the optimal average cost lies between the least and the greatest rate; under
+where weight is the duration under the average criterion and 1 - step_discount under discounting.
+For any h whatever, the optimal average cost lies between the least and the greatest rate; under
 discounting the optimal values lie between V plus the least rate and V plus the greatest
 (Puterman 1994, sections 6.6 and 8.5). The optimum is the h that makes all rates equal, so both
 criteria share one method, and a discount near 1 is no harder than any other.
@@ -54,7 +54,9 @@ class Bellman:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.discounted = table.dynamics.discount < 1
-        self.decay, self.weight = table.dynamics.criterion.decay_and_weight(table.duration)
+        self.step_discount, self.weight = table.dynamics.criterion.discount_and_weight(
+            table.duration
+        )
         self.decisions = table.price_row, table.prices, table.target_row, table.targets
         self._reset_chance = table.chance[:1]
         is_sparse = sparse.issparse(table.chance)
@@ -95,7 +97,7 @@ class Bellman:
 
     def rates(self, afterstate_values: Floats, values: Floats) -> Floats:
         """(afterstates,) as in the equation."""
-        backed_up = self.table.running_cost + self.decay * (self.table.chance @ values)
+        backed_up = self.table.running_cost + self.step_discount * (self.table.chance @ values)
         return (backed_up - afterstate_values) / self.weight
 
     def follow(self, actions: Ints) -> tuple[Floats, Ints]:
@@ -108,13 +110,13 @@ class Bellman:
         Only the afterstates that it ever chooses need a linear system.
         """
         price, target = self.follow(actions)
-        cost = self.table.running_cost + self.decay * (self.table.chance @ price)
+        cost = self.table.running_cost + self.step_discount * (self.table.chance @ price)
         core, position, choice = chosen_afterstates(target)
         undiscounted = markov.compose(self.table.chance[core], choice)
-        moves = markov.compose(sparse.diags_array(self.decay[core]), undiscounted)
+        moves = markov.compose(sparse.diags_array(self.step_discount[core]), undiscounted)
         core_values, rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
         expected = self.table.chance @ core_values[position]
-        return cost - rate * self.weight + self.decay * expected
+        return cost - rate * self.weight + self.step_discount * expected
 
 
 def chosen_afterstates(target: Ints) -> tuple[Ints, Ints, sparse.csr_array]:

@@ -32,7 +32,7 @@ def _lower_bound(
 ) -> Any:
     """Below the cost of every policy, by one policy's (states,) pairs, gain and relative values."""
     error = pairs.terms * arithmetic.epsilon
-    residuals = pairs.cost + pairs.ahead(relative_values) - relative_values[pairs.state]
+    residuals = pairs.cost + pairs.expected(relative_values) - relative_values[pairs.state]
     magnitude_ahead = pairs.expect(abs(relative_values))[pairs.afterstate]
     magnitudes = abs(pairs.cost) + magnitude_ahead + abs(relative_values[pairs.state])
     rates = (residuals - error * magnitudes) / pairs.weight
@@ -71,7 +71,7 @@ def _never_falling(pairs: Pairs, policy: Ints, gain: Array, arithmetic: Arithmet
 
     def rise(values: Array) -> Array:
         """(pairs,) the expected change in the (states,) values."""
-        return pairs.ahead(values) - values[pairs.state]
+        return pairs.expected(values) - values[pairs.state]
 
     gain = levelled(gain)
     errors = np.where(staying, 0 * pairs.cost, rise(gain) - 4 * rounding)

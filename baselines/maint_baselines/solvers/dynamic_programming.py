@@ -1,7 +1,7 @@
 """Policy iteration, value iteration and modified policy iteration.
 
 They differ only in how they choose the next trial h. All stop on the bounds of `bellman`. Where
-those stay apart, `careful` finishes the work.
+those stay apart, `high_precision` finishes the work.
 """
 
 from collections import deque
@@ -15,9 +15,9 @@ from scipy import sparse
 from maint_baselines import flag
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Optimum, Solution
-from maint_baselines.solvers import careful, markov
+from maint_baselines.solvers import high_precision, markov
 from maint_baselines.solvers.bellman import Backup, Bellman, chosen_afterstates
-from maint_baselines.solvers.careful import Attempt
+from maint_baselines.solvers.high_precision import Attempt
 from maint_baselines.solvers.sweeps import Sweeper, head_start
 from maint_envs import InputError, limits
 from maint_envs.base import Floats, Ints, progress
@@ -88,8 +88,8 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
     best = _iterate(bellman, method, tolerance)
     precision = max(2 * tolerance, PRECISION)
     goal = goal_for(table, tolerance)
-    if not best.within(goal) and careful.fits(table):
-        best = careful.improve(table, best, goal)
+    if not best.within(goal) and high_precision.fits(table):
+        best = high_precision.improve(table, best, goal)
     if not best.within(PRECISION):
         best = _with_true_cost(bellman, best)
     flags = {}
@@ -106,9 +106,9 @@ def optimise(table: Table, method: str, tolerance: float) -> Solution:
         method=method,
         flags=flags,
         values=np.add(best.values, shift, out=best.values),
-        worth=best.afterstate_values,
+        afterstate_values=best.afterstate_values,
         actions=best.actions,
-        resolution=careful.RESOLUTION * best.turnover,
+        resolution=high_precision.RESOLUTION * best.turnover,
     )
 
 
@@ -121,7 +121,7 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
     """Apply the method alone, until the bounds meet or stop narrowing."""
     table = bellman.table
     step, patience = METHODS[method]
-    has_fallback = careful.size(table) <= limits.memory()  # no shortage until it is needed
+    has_fallback = high_precision.size(table) <= limits.memory()  # no shortage until it is needed
     afterstate_values: Floats = np.zeros(len(table.afterstates))
     actions = np.zeros(len(table.states), np.int32)
     if has_fallback:
@@ -171,9 +171,9 @@ def _with_true_cost(bellman: Bellman, attempt: Attempt) -> Attempt:
     first_states = table.first_states()
     start, errors = first_states @ choice, list[float]()
     if bellman.discounted or table.dynamics.episodic:
-        moves = markov.compose(sparse.diags_array(bellman.decay[core]), moves)
+        moves = markov.compose(sparse.diags_array(bellman.step_discount[core]), moves)
         visits = markov.visits(moves, bellman.weight[core], start, errors)
-        occupancy = first_states + (visits * bellman.decay[core]) @ table.chance[core]
+        occupancy = first_states + (visits * bellman.step_discount[core]) @ table.chance[core]
     else:
         visit_rates = markov.long_run(moves, bellman.weight[core], start, errors)
         occupancy = visit_rates @ table.chance[core]
@@ -193,7 +193,7 @@ def _why_apart(bellman: Bellman, attempt: Attempt) -> str:
         cause = _DWARFED
     elif bellman.weight.max() > _DWARFING * bellman.weight.min():
         cause = "Some durations dwarf the rest."
-    elif careful.fits(table):
+    elif high_precision.fits(table):
         cause = "Some states are left so rarely that floats cannot prove more, at this size."
     else:
         cause = "Some states are left rarely or never, and it is too large to solve class by class."
@@ -235,7 +235,7 @@ def optimise_episode(table: Table) -> Solution:
         states=len(table.states),
         method="backward-induction",
         values=values,
-        worth=afterstate_values,
+        afterstate_values=afterstate_values,
         actions=actions,
     )
 
@@ -248,11 +248,11 @@ def optimise_horizon(table: Table, horizon: int) -> Optimum:
     turnover: Floats = np.zeros(len(table.states))
     with progress("Solving backward", horizon) as advance:
         for _ in range(horizon):
-            afterstate_values = table.running_cost + bellman.decay * (table.chance @ values)
+            afterstate_values = table.running_cost + bellman.step_discount * (table.chance @ values)
             values, _ = bellman.improve(afterstate_values, actions, margin=0.0)
             if not bellman.never_negative:
                 price, target = bellman.follow(actions)
-                later = bellman.decay * (table.chance @ turnover)
+                later = bellman.step_discount * (table.chance @ turnover)
                 afterstate_turnover = np.abs(table.running_cost) + later
                 turnover = np.abs(price) + afterstate_turnover[target]
             advance(1)
@@ -265,5 +265,5 @@ def optimise_horizon(table: Table, horizon: int) -> Optimum:
             f"{durations.max():g}. So it can reward letting little time pass, and a good long-run "
             "policy can have a large gap; leave out `horizon` to compare costs over the same time"
         )
-    resolution = careful.RESOLUTION * bellman.at_reset(turnover)
+    resolution = high_precision.RESOLUTION * bellman.at_reset(turnover)
     return Optimum(cost=cost, lower=cost, upper=cost, flags=flags, resolution=resolution)

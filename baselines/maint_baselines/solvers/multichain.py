@@ -94,7 +94,7 @@ class PolicyValues:
             self._class, self._homes = markov.recurrent_classes(chance[self._pairs.afterstate])
             at_home = np.isin(np.arange(len(policy)), self._homes)
             onward = ~at_home[columns]
-            leak = self._pairs.ahead(at_home.astype(int))
+            leak = self._pairs.expected(at_home.astype(int))
             self._totals = arithmetic.factorise(
                 rows[onward], columns[onward], probabilities[onward], leak
             )
@@ -120,7 +120,7 @@ class PolicyValues:
             return np.full(len(cost), by_class[0], cost.dtype)
         on_arrival = 0 * cost
         on_arrival[self._homes] = by_class
-        expected = self._totals(self._pairs.ahead(on_arrival))
+        expected = self._totals(self._pairs.expected(on_arrival))
         return np.where(self._class >= 0, by_class[self._class], expected)
 
 
@@ -150,17 +150,17 @@ def iterate(
 def _improved(pairs: Pairs, values: PolicyValues, arithmetic: Arithmetic) -> Ints:
     """(states,) the pairs of the next policy."""
     state, policy, gain = pairs.state, values.policy, values.gain
-    gain_ahead = pairs.ahead(gain)
+    gain_ahead = pairs.expected(gain)
     gain_change = gain_ahead - gain_ahead[policy][state]
-    gain_margin = arithmetic.tie * (pairs.ahead(abs(gain)) + abs(gain[state]))
+    gain_margin = arithmetic.tie * (pairs.expected(abs(gain)) + abs(gain[state]))
     lowers_gain = gain_change < -gain_margin
     if lowers_gain.any():
         return _switched(pairs, policy, gain_change, lowers_gain)
 
     charge = gain[state] * pairs.weight
-    totals = pairs.cost - charge + pairs.ahead(values.relative_values)
+    totals = pairs.cost - charge + pairs.expected(values.relative_values)
     change = totals - totals[policy][state]
-    rounding = pairs.ahead(values.magnitude) + values.magnitude[state]
+    rounding = pairs.expected(values.magnitude) + values.magnitude[state]
     margin = arithmetic.tie * (abs(pairs.cost) + abs(charge)) + 8 * arithmetic.epsilon * rounding
     lowers_value = change < -margin
     keeps_gain = gain_change <= gain_margin

@@ -51,7 +51,7 @@ class Pairs:
         afterstate = table.target(state, action)
         chance = table.chance.copy()
         chance.sum_duplicates()
-        _, weight = table.dynamics.criterion.decay_and_weight(table.duration)
+        _, weight = table.dynamics.criterion.discount_and_weight(table.duration)
         return cls(
             state=state,
             action=action,
@@ -83,7 +83,7 @@ class Pairs:
         products = self.probabilities * values[self.chance.indices]
         return np.add.reduceat(products, self.chance.indptr[:-1])
 
-    def ahead(self, values: Array) -> Array:
+    def expected(self, values: Array) -> Array:
         """(pairs,) the same for each pair, discounted."""
         expected = self.expect(values)[self.afterstate]
         return (1 - self.weight) * expected if self.discounted else expected

@@ -5,8 +5,8 @@ change through a whole life. Nothing here proves anything: `Bellman.backup` chec
 
 An afterstate's *owner* is the first row of `targets` that has it. A sweep renews the afterstate's
 value just before it gets there, when most of its successors have been renewed. In the kernels,
-`starts`, `successors` and `probabilities` are the table's `chance` as CSR arrays; `decay`, `cost`,
-`owners` and `afterstate_values` are (afterstates,). See also `kernels`.
+`starts`, `successors` and `probabilities` are the table's `chance` as CSR arrays; `step_discount`,
+`cost`, `owners` and `afterstate_values` are (afterstates,). See also `kernels`.
 """
 
 from typing import Any
@@ -36,7 +36,7 @@ class Sweeper:
         self.rate = 0.0
         self._values = np.zeros(len(table.states))
         self._actions = np.zeros(len(table.states), np.int32)
-        self._chance = (*markov.csr_arrays(table.chance), bellman.decay)
+        self._chance = (*markov.csr_arrays(table.chance), bellman.step_discount)
         self._owners = np.full(len(table.afterstates) + 1, _NOBODY, np.int32)  # and one for ABSENT
         _find_owners(table.target_row, table.targets, self._owners)
         self._is_shared = np.count_nonzero(table.targets >= 0) >= len(table.afterstates)
@@ -74,7 +74,7 @@ class Sweeper:
         values[core] += correction
         np.add(price, values.take(target), out=self._values)
         if self._is_shared:  # or else each is renewed before it is read
-            values[:] = self._cost + bellman.decay * (bellman.table.chance @ self._values)
+            values[:] = self._cost + bellman.step_discount * (bellman.table.chance @ self._values)
 
 
 def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
@@ -117,7 +117,7 @@ def _improve(
     starts: Ints,
     successors: Ints,
     probabilities: Floats,
-    decay: Floats,
+    step_discount: Floats,
     cost: Floats,
     owners: Ints,
     actions: Ints,
@@ -140,7 +140,7 @@ def _improve(
                 after = unsigned(target)
                 if owners[after] == loaded_row:
                     expected = _expected(starts, successors, probabilities, values, after)
-                    afterstate_values[after] = cost[after] + decay[after] * expected
+                    afterstate_values[after] = cost[after] + step_discount[after] * expected
                 ahead[action] = afterstate_values[after]
         row, current = unsigned(price_row[state]), actions[state]
         best, value = least(prices, row, ahead)
@@ -151,7 +151,7 @@ def _improve(
         values[state] = value
     if owners[0] == _NOBODY:
         expected = _expected(starts, successors, probabilities, values, unsigned(0))
-        afterstate_values[0] = cost[0] + decay[0] * expected
+        afterstate_values[0] = cost[0] + step_discount[0] * expected
     return switches, change
 
 
@@ -160,7 +160,7 @@ def _chain(
     starts: Ints,
     successors: Ints,
     probabilities: Floats,
-    decay: Floats,
+    step_discount: Floats,
     cost: Floats,
     price: Floats,
     target: Ints,
@@ -170,13 +170,13 @@ def _chain(
 
     `price` and `target` are (states,), and the chain is CSR arrays.
     """
-    position = np.empty(len(decay), np.int32)
-    for after in range(len(decay)):
+    position = np.empty(len(step_discount), np.int32)
+    for after in range(len(step_discount)):
         position[after] = 0
     for state in range(len(target)):
         position[unsigned(target[state])] = 1
-    core, count, size = np.empty(len(decay), np.int32), 0, 0
-    for after in range(len(decay)):
+    core, count, size = np.empty(len(step_discount), np.int32), 0, 0
+    for after in range(len(step_discount)):
         is_chosen = position[after]
         core[count], position[after] = after, count
         count += is_chosen
@@ -191,10 +191,13 @@ def _chain(
             state = unsigned(successors[entry])
             following = unsigned(target[state])
             expected += probabilities[entry] * (price[state] + afterstate_values[following])
-            entries[size], columns[size] = decay[after] * probabilities[entry], position[following]
+            entries[size], columns[size] = (
+                step_discount[after] * probabilities[entry],
+                position[following],
+            )
             size += 1
         row_starts[row + 1] = size
-        residuals[row] = cost[after] + decay[after] * expected - afterstate_values[after]
+        residuals[row] = cost[after] + step_discount[after] * expected - afterstate_values[after]
     return core[:count], residuals, row_starts, columns, entries
 
 

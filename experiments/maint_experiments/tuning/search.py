@@ -8,7 +8,6 @@ from typing import Any
 
 from maint_envs import InputError, Problem, limits, load
 from maint_envs.base import progress
-from maint_envs.core import HoldsOut, ability
 from maint_experiments.formatting import key_values
 from maint_experiments.runs import Point
 from maint_experiments.sweep import workers
@@ -23,8 +22,8 @@ _REDRAWS = 50  # for settings that are new, before a small space counts as used 
 
 def held_out(problem: Problem) -> Problem:
     """If scores are taken on a fixed set of instances, the same problem with another set."""
-    holds_out = ability(problem.dynamics, HoldsOut)
-    return load(problem, **holds_out.other_instances()) if holds_out else problem
+    overrides = problem.dynamics.other_instances()
+    return load(problem, **overrides) if overrides else problem
 
 
 def check(setup: Setup, space: Space) -> None:

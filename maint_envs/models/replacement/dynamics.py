@@ -105,7 +105,7 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
         pairs = zip(self.risks_by_age, ages.T, strict=True)
         return [by_age.take(column) for by_age, column in pairs]
 
-    def estimate(self) -> Size:
+    def estimate_size(self) -> Size:
         """From a sample of the ages within the threshold, each standing for a count of others."""
         ages, counts = sample_within(self.risks_by_age, self.greatest_risk)
         counts *= self.portfolios.can_leave(ages)

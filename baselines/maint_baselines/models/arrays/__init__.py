@@ -12,7 +12,7 @@ from maint_baselines.policies import TablePolicy
 from maint_baselines.roles.evaluator import Evaluator
 from maint_baselines.roles.listing import Listing
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import careful, episodes
+from maint_baselines.solvers import episodes, high_precision
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs.base import Ints, Policy
 from maint_envs.core import Table, table_of
@@ -41,7 +41,7 @@ class ArraysOracle(CustomOracle[Evaluator[ArraysDynamics]]):
             actions, values = whole.actions, whole.values
             if whole.flags or np.abs(values).max() > _DWARFING * np.abs(solution.values).max():
                 # The tolerance was relative to the largest values, so the others are rough.
-                attempt = careful.everywhere(whole_table(self.dynamics), actions)
+                attempt = high_precision.everywhere(whole_table(self.dynamics), actions)
                 actions, values = attempt.actions, attempt.values
             if self.dynamics.discount == 1:
                 values -= values[reached] @ reached_table.first_states()

@@ -99,7 +99,7 @@ class InspectionAdviser(Adviser[Evaluator[InspectionDynamics]]):
         self, state: Ints, actions: Ints, solution: Solution
     ) -> tuple[Floats, dict[str, str]]:
         controller = controller_of(solution.policy)
-        relaxed = replace(solution, worth=controller.afterstate_values)
+        relaxed = replace(solution, afterstate_values=controller.afterstate_values)
         known = as_known_wear(self.dynamics, state[None])[0]
         return Adviser(Evaluator(self._variants.relaxation)).action_values(known, actions, relaxed)
 

@@ -32,7 +32,7 @@ class InspectionOracle(Oracle[InspectionEvaluator]):
             policy=variants.policy(relaxed_table, relaxed.afterstate_values),
             details={"fully_observed": variants.fully_observed[1].cost},
             values=None,
-            worth=None,
+            afterstate_values=None,
             actions=None,
         )
         if self.dynamics.problem.independent:

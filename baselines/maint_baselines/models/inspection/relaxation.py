@@ -37,7 +37,7 @@ class Beliefs(InspectionDynamics):
         failure = (self._beliefs * -np.expm1(-conditions.hazard)[conditions.part]).sum(axis=1)
         self._chances = np.column_stack([self._survival, failure])
 
-    def estimate(self) -> Size:
+    def estimate_size(self) -> Size:
         """On the low side: it leaves out the conditions that follow a coupled failure."""
         conditions, threshold = self.conditions, self.problem.reliability
         inspected = self.inspects[:, conditions.part].any(axis=0)

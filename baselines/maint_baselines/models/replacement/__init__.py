@@ -103,7 +103,9 @@ class ReplacementAdviser(Adviser[ReplacementEvaluator]):
         # A phase's risk is an average, and far from that of a part that is past the last phase.
         afterstates = self.dynamics.act(states, actions)
         unseen = policy.central.unseen_chances(afterstates) * policy.stakes(afterstates)
-        return values + Costs.of(self.dynamics).decay * unseen.sum(axis=0), {flag.ESTIMATE: _COARSE}
+        return values + Costs.of(self.dynamics).step_discount * unseen.sum(axis=0), {
+            flag.ESTIMATE: _COARSE
+        }
 
 
 def assemble(dynamics: ReplacementDynamics) -> Baselines[ReplacementEvaluator]:

@@ -101,7 +101,7 @@ class CoarseValues:
             f"{name} ages {part}": life.ages for part, life in enumerate(self.lives)
         }
         for number, (_, sweeps) in enumerate(self.groups):
-            record[f"{name} ahead {number}"] = sweeps.ahead
+            record[f"{name} node_values {number}"] = sweeps.node_values
         return record
 
     @classmethod
@@ -112,7 +112,7 @@ class CoarseValues:
         lives = [likeness(Phases.of(dynamics, n), record[f"{name} ages {n}"]) for n in parts]
         values = cls(dynamics, lives)
         for number, (_, sweeps) in enumerate(values.groups):
-            sweeps.resume(record[f"{name} ahead {number}"], 0.0)
+            sweeps.resume(record[f"{name} node_values {number}"], 0.0)
         return values
 
     def _by_group(self, ages: Ints) -> list[tuple[IndependentSweeps, Ints]]:
@@ -195,7 +195,7 @@ def _each_alone(dynamics: ReplacementDynamics, lives: list[Phases]) -> tuple[flo
     # By a part's last age: its cost is slope * share + intercept.
     lines = []
     for (life, kept), surplus in zip(least, costs.surplus, strict=True):
-        renewals, failures, intervals = (each[:kept] for each in life.cycles(costs.decay))
+        renewals, failures, intervals = (each[:kept] for each in life.cycles(costs.step_discount))
         lines.append((renewals / intervals, surplus * failures / intervals))
     tried = [
         np.unique(np.geomspace(1, kept, _AGES_TRIED).round().astype(int)) - 1 for _, kept in least
@@ -221,7 +221,7 @@ def _each_alone(dynamics: ReplacementDynamics, lives: list[Phases]) -> tuple[flo
     upper, alone = math.inf, costs.prices[1 << np.arange(count)]
     if np.isfinite(alone).all() and not _has_threshold(dynamics):
         own = zip(lives, alone, costs.surplus, strict=True)
-        upper = sum(phases.costs_by_age(*each, costs.decay).min() for each in own)
+        upper = sum(phases.costs_by_age(*each, costs.step_discount).min() for each in own)
     return float(lower * (1 - _SLACK) / costs.weight), float(upper * (1 + _SLACK) / costs.weight)
 
 

@@ -64,7 +64,7 @@ def _knapsack(errors: Sequence[Floats], budgets: list[tuple[list[Floats], float]
 
 def _cap(part: int, life: Phases, costs: Costs, margin: float) -> int:
     """The age from which a part is hardly ever kept."""
-    best = phases.best_age(life, costs.price_alone(part), costs.surplus[part], costs.decay)
+    best = phases.best_age(life, costs.price_alone(part), costs.surplus[part], costs.step_discount)
     rare = np.count_nonzero(np.cumprod(life.survives) > _RARE) + 1
     return min(math.ceil(margin * best) + 1, int(rare), len(life.ages) - 1)
 
@@ -74,15 +74,15 @@ def _options(
 ) -> tuple[list[Phases], Floats]:
     """Likenesses of a life with ever more phases, and how far each gets the part's cost wrong."""
     alone, added = costs.price_alone(part), costs.least_added_price(part)
-    surplus, decay = costs.surplus[part], costs.decay
+    surplus, step_discount = costs.surplus[part], costs.step_discount
     # By itself; and where it is replaced along with other work, unless it fails.
     cases = (alone, surplus), (added, surplus + alone - added)
 
     def cost(option: Phases) -> float:
-        return sum(phases.costs_by_age(option, *case, decay).min() for case in cases)
+        return sum(phases.costs_by_age(option, *case, step_discount).min() for case in cases)
 
-    real, last = cost(life), min(cap, phases.best_age(life, alone, surplus, decay))
-    at_stake = sum(phases.costs_by_age(life, *case, decay)[-1] for case in cases) - real
+    real, last = cost(life), min(cap, phases.best_age(life, alone, surplus, step_discount))
+    at_stake = sum(phases.costs_by_age(life, *case, step_discount)[-1] for case in cases) - real
     steps = 1 + math.ceil(math.log(cap + 1) / math.log(_LADDER))
     options, errors = [], []
     for count in np.unique(np.geomspace(2, cap + 1, steps).round().astype(int)).tolist():

@@ -161,7 +161,10 @@ class _CoarseAdvantages(_LatticeAdvantages):
         dynamics, costs = self.dynamics, Costs.of(self.dynamics)
         first = list_outcomes(dynamics.chance, dynamics.start()[None])
         at_reset = first.probabilities @ self._values(first.states)
-        self._decay, self._charge = costs.decay, (cost - costs.discounted * at_reset) * costs.weight
+        self._step_discount, self._charge = (
+            costs.step_discount,
+            (cost - costs.discounted * at_reset) * costs.weight,
+        )
 
     def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> tuple[Step, Floats]:
         dynamics, simulator = self.dynamics, simulator_of(self.dynamics)
@@ -173,7 +176,7 @@ class _CoarseAdvantages(_LatticeAdvantages):
         chances = -np.expm1(-risks) if dynamics.problem.independent else risks / (1 + risks.sum(0))
         luck = np.einsum("ij,ij->j", dynamics.failures(following).T - chances, stakes)
 
-        later = self._decay * (self._values(following) - luck) - self._charge
+        later = self._step_discount * (self._values(following) - luck) - self._charge
         return step, step.cost + later - self._values(states)
 
     def _values(self, states: Ints) -> Floats:

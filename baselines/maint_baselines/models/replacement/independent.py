@@ -38,8 +38,8 @@ def leading(lives: Sequence[Phases], costs: Costs) -> int:
 
 def _mean_use(part: int, life: Phases, costs: Costs) -> float:
     """The intervals until a part fails or, by itself, is best replaced; at most its ages."""
-    kept = best_age(life, costs.price_alone(part), costs.surplus[part], costs.decay)
-    return float(min(life.cycles(costs.decay)[2][kept - 1], 1.5 * life.ages[-1]))
+    kept = best_age(life, costs.price_alone(part), costs.surplus[part], costs.step_discount)
+    return float(min(life.cycles(costs.step_discount)[2][kept - 1], 1.5 * life.ages[-1]))
 
 
 def repeats(phases: Phases) -> Ints:
@@ -137,12 +137,12 @@ class IndependentSweeps(Values):
         return self.least.take(self.reached) + (surplus + shift).take(self._zeros(self.reached))
 
     def _choose(self) -> int:
-        arrays = self.ahead, self.least, self._rest, self.choice
+        arrays = self.node_values, self.least, self._rest, self.choice
         return kernels.choose(self._choices, 0, len(self.lattice.ages), *arrays)
 
     def _back_up(self, renews: bool) -> tuple[float, float, float]:
         slabs = self._schedule if renews else self._slabs
-        arrays = self.ahead, self.least, self._rest, self.choice, self._buffers
+        arrays = self.node_values, self.least, self._rest, self.choice, self._buffers
         charge = self.rate * self.weight
         return kernels.sweep_slabs(self._choices, self._wear, slabs, charge, renews, *arrays)
 
@@ -167,7 +167,7 @@ def _wear(lattice: Nodes, lives: Sequence[Phases], costs: Costs, greatest: float
         row_surplus += surplus[axis] * phases.fails.take(own)
     last = np.ascontiguousarray(by_axis[-1].risks), surplus[-1] * by_axis[-1].fails
     return kernels.Wear(
-        lattice.ages, older, chances, row_risks, row_surplus, *last, greatest, costs.decay
+        lattice.ages, older, chances, row_risks, row_surplus, *last, greatest, costs.step_discount
     )
 
 

@@ -1,6 +1,7 @@
 """The inner loops of `sweeps` and `independent`, most over a range of the lattice's rows.
 
-`rows` is a `lattice.Rows`. `ahead`, `least`, `rest` and `choice` are (nodes,), as in `values`.
+`rows` is a `lattice.Rows`. `node_values`, `least`, `rest` and `choice` are (nodes,), as in
+`values`.
 """
 
 from typing import Any, NamedTuple
@@ -26,7 +27,7 @@ class Terms(NamedTuple):
     surplus: Floats
     odds: Floats
     bit: int
-    decay: float
+    step_discount: float
 
 
 class Choices(NamedTuple):
@@ -44,7 +45,7 @@ def choose(
     choices: Choices,
     first: int,
     last: int,
-    ahead: Floats,
+    node_values: Floats,
     least: Floats,
     rest: Floats,
     choice: Ints,
@@ -66,7 +67,7 @@ def choose(
                 value = least[others[other] + age]
                 best_at = others[other] + age if value < best else best_at
                 best = min(value, best)
-            own = price + ahead[node]
+            own = price + node_values[node]
             chosen = choice[best_at]
             chosen = np.int32(node) if own <= best else chosen
             switches += chosen != choice[node]
@@ -84,7 +85,7 @@ def back_up(
     last: int,
     charge: float,
     renews: bool,
-    ahead: Floats,
+    node_values: Floats,
     least: Floats,
     rest: Floats,
 ) -> tuple[float, float, float]:
@@ -94,7 +95,7 @@ def back_up(
     the backups replace the values as it goes.
     """
     starts, afterstates, older, renewed, row_odds, replaced = rows
-    prices, surplus, last_odds, bit, decay = terms
+    prices, surplus, last_odds, bit, step_discount = terms
     lowest, highest, largest = np.inf, -np.inf, 0.0
     axes, oldest = renewed.shape[1], unsigned(len(last_odds) - 1)
     others = np.empty(axes, np.uintp)
@@ -115,12 +116,12 @@ def back_up(
             total = least[following + next_age] + surpluses + last_odds[age] * after_failure
             for axis in range(axes):
                 total += row_odds[row, axis] * least[others[axis] + next_age]
-            value = decay * total / (total_odds + last_odds[age]) - charge
-            change = value - ahead[start + age]
+            value = step_discount * total / (total_odds + last_odds[age]) - charge
+            change = value - node_values[start + age]
             lowest, highest = min(lowest, change), max(highest, change)
             largest = max(largest, abs(value))
             if renews:
-                ahead[start + age] = value
+                node_values[start + age] = value
                 least[start + age] = min(price + value, rest[start + age])
                 price = kept_price
     return lowest, highest, largest
@@ -223,7 +224,7 @@ class Wear(NamedTuple):
     risks: Floats
     surplus: Floats
     greatest_risk: float
-    decay: float
+    step_discount: float
 
 
 @kernel
@@ -233,7 +234,7 @@ def sweep_slabs(
     slabs: Ints,
     charge: float,
     renews: bool,
-    ahead: Floats,
+    node_values: Floats,
     least: Floats,
     rest: Floats,
     choice: Ints,
@@ -259,20 +260,20 @@ def sweep_slabs(
             new = unsigned(starts[row] - starts[first])
             for phase in range(unsigned(starts[row + 1]) - start):
                 if wear.risks[phase] > room:
-                    ahead[start + phase] = np.inf
+                    node_values[start + phase] = np.inf
                     continue
                 total = wear.row_surplus[row] + wear.surplus[phase]
                 total += chances[phase, 0] * expected[new + unsigned(min(phase + 1, last_phase))]
                 total += chances[phase, 1] * expected[new + phase]
                 total += chances[phase, 2] * expected[new]
-                value = wear.decay * total - charge
-                change = value - ahead[start + phase]
+                value = wear.step_discount * total - charge
+                change = value - node_values[start + phase]
                 lowest, highest = min(lowest, change), max(highest, change)
                 largest = max(largest, abs(value))
                 if renews:
-                    ahead[start + phase] = value
+                    node_values[start + phase] = value
         if renews:
-            choose(choices, first, last, ahead, least, rest, choice)
+            choose(choices, first, last, node_values, least, rest, choice)
     return lowest, highest, largest
 
 

@@ -51,19 +51,19 @@ class ReplacementOracle(Oracle[ReplacementEvaluator]):
                 record |= policy.values.pack("pessimistic")
             return record
         if isinstance(policy, LatticePolicy) and isinstance(policy.values, Values):
-            return {"ahead": policy.values.ahead, "rate": policy.values.rate}
+            return {"node_values": policy.values.node_values, "rate": policy.values.rate}
         return super().pack(solution)
 
     def unpack(self, record: Record) -> Policy:
         dynamics = self.dynamics
-        if "central ahead 0" in record:
+        if "central node_values 0" in record:
             values = central = CoarseValues.unpack(dynamics, record, phases.central)
-            if "pessimistic ahead 0" in record:
+            if "pessimistic node_values 0" in record:
                 values = CoarseValues.unpack(dynamics, record, phases.pessimistic)
             return ReferencePolicy(dynamics, values, central)
-        if "ahead" in record:
+        if "node_values" in record:
             sweeps = self._sweeps()
-            sweeps.resume(record["ahead"], record["rate"])
+            sweeps.resume(record["node_values"], record["rate"])
             return LatticePolicy(dynamics, sweeps)
         return super().unpack(record)
 
@@ -89,7 +89,7 @@ class ReplacementOracle(Oracle[ReplacementEvaluator]):
             return self._on_table(method, tolerance)
         solution = self._on_lattice(method, tolerance)
         if solution.flags:
-            with suppress(TooLargeError):  # a table has more careful methods
+            with suppress(TooLargeError):  # a table has methods with more digits
                 return self._on_table(method, tolerance)
         return solution
 

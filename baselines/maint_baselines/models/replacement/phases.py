@@ -55,14 +55,14 @@ class Phases(NamedTuple):
         """The phase that stands for each age."""
         return np.searchsorted((self.ages[:-1] + self.ages[1:]) // 2, ages)
 
-    def cycles(self, decay: float) -> tuple[Floats, Floats, Floats]:
-        """Each (phases,): a life's renewals, failures and intervals, all discounted by `decay`.
+    def cycles(self, step_discount: float) -> tuple[Floats, Floats, Floats]:
+        """Each (phases,): a life's renewals, failures and intervals, all discounted.
 
         Entry k is for a part that is replaced once it leaves phase k, so the last is for never.
         """
         advances = self.survives * self.moves_on
-        leaves = np.maximum(1 - decay + decay * (self.fails + advances), 1e-100)
-        visits = np.cumprod(np.r_[1, decay * advances[:-1]] / leaves)
+        leaves = np.maximum(1 - step_discount + step_discount * (self.fails + advances), 1e-100)
+        visits = np.cumprod(np.r_[1, step_discount * advances[:-1]] / leaves)
         failures = np.cumsum(visits * self.fails)
         return failures + visits * advances, failures, visits.cumsum()
 
@@ -70,15 +70,15 @@ class Phases(NamedTuple):
 Likeness = Callable[[Phases, Ints], Phases]  # of a life, with phases that begin at these ages
 
 
-def costs_by_age(life: Phases, price: float, surplus: float, decay: float) -> Floats:
+def costs_by_age(life: Phases, price: float, surplus: float, step_discount: float) -> Floats:
     """(phases,) what a part by itself costs an interval, if it is replaced on leaving each."""
-    renewals, failures, intervals = life.cycles(decay)
+    renewals, failures, intervals = life.cycles(step_discount)
     return (price * renewals + surplus * failures) / intervals
 
 
-def best_age(life: Phases, price: float, surplus: float, decay: float) -> int:
+def best_age(life: Phases, price: float, surplus: float, step_discount: float) -> int:
     """The phase at which a part by itself is best replaced; one past the last for never."""
-    return 1 + int(costs_by_age(life, price, surplus, decay).argmin())
+    return 1 + int(costs_by_age(life, price, surplus, step_discount).argmin())
 
 
 def pessimistic(life: Phases, ages: Ints) -> Phases:

@@ -48,13 +48,13 @@ def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
     prices = np.array([table.price(states, actions), table.price(states, everything)])
     afterstates, targets = np.unique(table.target(states, actions), return_inverse=True)
     inflow = table.chance[afterstates].T
-    decay = table.dynamics.discount**table.dynamics.problem.interval
+    step_discount = table.dynamics.discount**table.dynamics.problem.interval
     shares, discount = table.first_states()[states], 1.0
     while True:
         least, full = prices @ shares
         yield least, full
         following = (inflow @ np.bincount(targets, shares)).take(states)
-        discount *= decay
+        discount *= step_discount
         if discount * np.abs(following - shares).sum() < _SETTLED:
             return
         shares = following

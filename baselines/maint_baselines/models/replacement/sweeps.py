@@ -28,11 +28,13 @@ class Sweeps(Values):
     def __init__(self, lattice: Lattice) -> None:
         dynamics, rows = lattice.dynamics, lattice.rows
         stretches = np.column_stack([rows.afterstates, np.diff(rows.starts) - rows.afterstates])
-        ahead = np.tile([0, np.inf], len(stretches)).repeat(stretches.ravel())
+        node_values = np.tile([0, np.inf], len(stretches)).repeat(stretches.ravel())
         costs = Costs.of(dynamics)
-        super().__init__(lattice, costs, ahead)
+        super().__init__(lattice, costs, node_values)
         surplus, last_bit = costs.surplus[lattice.components], self._choices.bit
-        self._terms = kernels.Terms(costs.prices, surplus, lattice.odds[-1], last_bit, costs.decay)
+        self._terms = kernels.Terms(
+            costs.prices, surplus, lattice.odds[-1], last_bit, costs.step_discount
+        )
         self._place = np.zeros(lattice.size, np.int32)
         # The rows with each age on the first axis.
         firsts = lattice.ages[:, 0] if lattice.ages.size else np.zeros(1)
@@ -47,7 +49,7 @@ class Sweeps(Values):
             lowest, highest, largest = self._back_up(renews=True)
             switched = self._choose() / self.lattice.size
             widths.append((highest - lowest) / self.weight)
-            cost = self.rate + self.discounted * self.ahead[0]
+            cost = self.rate + self.discounted * self.node_values[0]
             advance(1, f"about {cost:.7g}")
             goal = max(tolerance * abs(cost), 4 * self._rounding(largest))
             if widths[-1] <= goal:
@@ -107,19 +109,19 @@ class Sweeps(Values):
             self.rate += self._sampled_residual() / self.weight
             return
         nodes, chances, values = self.outcomes(core)
-        chances *= self._terms.decay
+        chances *= self._terms.step_discount
         backed_up = np.einsum("ij,ij->i", chances, values) - self.rate * self.weight
         del values
         starts = np.arange(0, nodes.size + 1, nodes.shape[1], dtype=np.int32)
         moves = starts, self._place.take(self.choice.take(nodes.ravel())), chances.ravel()
         order, correction = linear.upstream_order(*moves), np.zeros(len(core))
-        residual = backed_up - self.ahead.take(core)
+        residual = backed_up - self.node_values.take(core)
         linear.gmres(
             *moves, order, np.ones(len(core)), residual, correction, tolerance, _KRYLOV_STEPS, 1, 1
         )
         # The correction is shifted to leave the new system's h alone, like those outside the core.
         self.rate += correction[0] * (1 / self.weight + self.discounted)
-        self.ahead[core] += correction - correction[0]
+        self.node_values[core] += correction - correction[0]
         self._choose()
 
     def _sampled_residual(self) -> float:
@@ -128,15 +130,15 @@ class Sweeps(Values):
         residuals = []
         for _ in range(_STEPS):
             nodes, chances, values = self.outcomes(afterstates)
-            backed_up = self._terms.decay * np.einsum("ij,ij->i", chances, values)
-            residuals.append((backed_up - self.ahead.take(afterstates)).mean())
+            backed_up = self._terms.step_discount * np.einsum("ij,ij->i", chances, values)
+            residuals.append((backed_up - self.node_values.take(afterstates)).mean())
             drawn = outcomes_at(chances, rng.random(_WALKERS))
             afterstates = self.choice.take(nodes[np.arange(_WALKERS), drawn])
         return float(np.mean(residuals[_STEPS // 3 :])) - self.rate * self.weight
 
     def _choose(self) -> int:
         """A slab reads itself and the first, so the later ones can go side by side."""
-        arrays = self.ahead, self.least, self._rest, self.choice
+        arrays = self.node_values, self.least, self._rest, self.choice
 
         def choose(rows: tuple[int, int]) -> int:
             first, last = rows
@@ -146,7 +148,7 @@ class Sweeps(Values):
 
     def _back_up(self, renews: bool) -> tuple[float, float, float]:
         """A slab reads the next and the first, so the rows of any but the ends go side by side."""
-        trial = self.rate * self.weight, renews, self.ahead, self.least, self._rest
+        trial = self.rate * self.weight, renews, self.node_values, self.least, self._rest
 
         def back_up(rows: tuple[int, int]) -> tuple[float, float, float]:
             first, last = rows

@@ -31,12 +31,12 @@ class Costs(NamedTuple):
     Attributes:
         prices: by a portfolio's bit pattern; infinite where there is none.
         surplus: (components,) of a failure.
-        decay, weight: of one interval, as in `solvers.bellman`.
+        step_discount, weight: of one interval, as in `solvers.bellman`.
     """
 
     prices: Floats
     surplus: Floats
-    decay: float
+    step_discount: float
     weight: float
     discounted: bool
 
@@ -47,8 +47,12 @@ class Costs(NamedTuple):
         numbers = dynamics.portfolios.numbers[subsets(len(chosen)) @ (1 << chosen)]
         prices = np.where(numbers < 0, np.inf, dynamics.portfolios.cost[numbers])
         interval = np.array([dynamics.problem.interval], float)
-        decay, weight = (float(each[0]) for each in dynamics.criterion.decay_and_weight(interval))
-        return cls(prices, dynamics.failure_costs[chosen], decay, weight, dynamics.discount < 1)
+        step_discount, weight = (
+            float(each[0]) for each in dynamics.criterion.discount_and_weight(interval)
+        )
+        return cls(
+            prices, dynamics.failure_costs[chosen], step_discount, weight, dynamics.discount < 1
+        )
 
     def price_alone(self, part: int) -> float:
         """That of the cheapest portfolio that holds the part."""
@@ -67,18 +71,22 @@ class Values(ABC):
     Ages are (rows, components), with a failed component at 0.
 
     Attributes:
-        ahead: (nodes,) h; infinite where the node is no afterstate.
+        node_values: (nodes,) h; infinite where the node is no afterstate.
         least, choice: (nodes,) as above, and the afterstate that attains it.
     """
 
-    def __init__(self, lattice: Nodes, costs: Costs, ahead: Floats) -> None:
+    def __init__(self, lattice: Nodes, costs: Costs, node_values: Floats) -> None:
         self.lattice, self.costs, self.rate = lattice, costs, 0.0
         self.weight, self.discounted = costs.weight, costs.discounted
         links = lattice.starts, lattice.renewed, lattice.replaced
         self._choices = kernels.Choices(*links, costs.prices, 1 << int(lattice.components[-1]))
         lengths = np.diff(lattice.starts)
         self._row_of_node = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
-        self.ahead, self.least, self._rest = ahead, np.empty(lattice.size), np.empty(lattice.size)
+        self.node_values, self.least, self._rest = (
+            node_values,
+            np.empty(lattice.size),
+            np.empty(lattice.size),
+        )
         self.choice = np.zeros(lattice.size, np.int32)
 
     @abstractmethod
@@ -97,16 +105,16 @@ class Values(ABC):
     def _choose(self) -> int:
         """Bring `least` and `choice` up to date. Returns how many choices changed."""
 
-    def resume(self, ahead: Floats, rate: float) -> None:
+    def resume(self, node_values: Floats, rate: float) -> None:
         """Take on values that were found before."""
-        self.ahead, self.rate = ahead, rate
+        self.node_values, self.rate = node_values, rate
         self._choose()
 
     def holds(self, ages: Ints) -> Bools:
         return self.lattice.holds(ages)
 
     def afterstate_values(self, ages: Ints) -> Floats:
-        return self.ahead.take(self.lattice.find(ages))
+        return self.node_values.take(self.lattice.find(ages))
 
     def best_patterns(self, ages: Ints) -> Ints:
         """(rows,) the bit pattern of the components that are best replaced."""

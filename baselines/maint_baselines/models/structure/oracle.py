@@ -10,7 +10,7 @@ from maint_baselines import flag, simulation, stored
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.structure import narrowing, packing, reference
-from maint_baselines.models.structure.alone import Alone
+from maint_baselines.models.structure.decomposition import Alone
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.finite import FiniteStructure, reach
 from maint_baselines.models.structure.grid import Grid, corners

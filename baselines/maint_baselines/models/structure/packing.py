@@ -3,7 +3,7 @@
 from typing import Any
 
 from maint_baselines.cache import Record
-from maint_baselines.models.structure.alone import single
+from maint_baselines.models.structure.decomposition import single
 from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.grid import Grid
 from maint_baselines.models.structure.policies import Decide, EachAlone, FromTable, LookAhead

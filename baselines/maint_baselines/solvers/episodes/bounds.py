@@ -33,7 +33,7 @@ def lower_bound(
         """(pairs,) by how much the inequality holds, and how much of that may be rounding."""
         here = trial[pairs.state]
         size = abs(cost) + pairs.expect(abs(trial))[pairs.afterstate] + abs(here)
-        return cost + pairs.ahead(trial) - here, error * size
+        return cost + pairs.expected(trial) - here, error * size
 
     residuals, rounding = surplus(pairs.cost, values)
     least_residuals = residuals - rounding
@@ -65,7 +65,7 @@ def plain_bound(pairs: Pairs) -> float:
     """
     earning = pairs.cost < 0
     over = np.logical_and.reduceat(pairs.last & ~earning, pairs.firsts)
-    chance_of_end = pairs.weight + pairs.ahead(over)
+    chance_of_end = pairs.weight + pairs.expected(over)
     with np.errstate(divide="ignore", over="ignore"):
         least = (pairs.cost[earning] / chance_of_end[earning]).min(initial=0)
     return float(least * (1 + pairs.terms * np.finfo(float).eps))

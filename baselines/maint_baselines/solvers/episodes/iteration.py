@@ -94,9 +94,9 @@ def _sweep(
                 if next_states[outcome] != state:
                     moving += probabilities[outcome]
                     ahead += probabilities[outcome] * values[next_states[outcome]]
-            decay = 1 - weight[pair]
-            leaving = weight[pair] + decay * moving
-            value = (cost[pair] + decay * ahead) / leaving if leaving > 0 else np.inf
+            step_discount = 1 - weight[pair]
+            leaving = weight[pair] + step_discount * moving
+            value = (cost[pair] + step_discount * ahead) / leaving if leaving > 0 else np.inf
             if value < least:
                 best, least = pair, value
             if pair == policy[state]:

@@ -8,7 +8,7 @@ import numpy as np
 from maint_baselines import flag
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import careful, elimination, markov, multichain
+from maint_baselines.solvers import elimination, high_precision, markov, multichain
 from maint_baselines.solvers.dynamic_programming import PRECISION, goal_for
 from maint_baselines.solvers.episodes import bounds, iteration, routes
 from maint_baselines.solvers.episodes.reduction import STOP, Reduction
@@ -53,8 +53,8 @@ def optimise_total(table: Table, tolerance: float) -> Solution:
 
     values = _state_values(reduction, best.values)
     actions = pairs.action[reduction.lifted(best.policy)].astype(np.int32)
-    decay, _ = table.dynamics.criterion.decay_and_weight(table.duration)
-    later = np.where(decay > 0, pairs.expect(values), 0)
+    step_discount, _ = table.dynamics.criterion.discount_and_weight(table.duration)
+    later = np.where(step_discount > 0, pairs.expect(values), 0)
     return Solution(
         cost=min(max(best.cost, best.lower), best.upper),
         lower=best.lower,
@@ -65,7 +65,7 @@ def optimise_total(table: Table, tolerance: float) -> Solution:
         method=METHOD,
         flags=_flags(table, reduction, best, max(2 * tolerance, PRECISION)),
         values=values,
-        worth=table.running_cost + decay * later,
+        afterstate_values=table.running_cost + step_discount * later,
         actions=actions,
         resolution=best.resolution,
     )
@@ -88,7 +88,7 @@ def solve_everywhere(table: Table, tolerance: float) -> tuple[Ints, Floats]:
 
 
 def _reduce(table: Table) -> tuple[Pairs, Reduction]:
-    if not careful.fits(table):
+    if not high_precision.fits(table):
         raise TooLargeError(
             f"the episodes' {len(table.states):,} states times {table.prices.shape[1]:,} actions "
             "do not fit in the memory; make the problem smaller"
@@ -116,7 +116,7 @@ def _solve(reduction: Reduction, goal: float) -> _Result | None:
     with suppress(ArithmeticError), np.errstate(all="ignore"):
         best = _attempt(reduction, pairs, policy, multichain.FLOATS)
     with suppress(elimination.OutOfBudgetError):
-        for digits in careful.DIGITS:
+        for digits in high_precision.DIGITS:
             if best and best.within(goal):
                 break
             with elimination.precision(digits):
@@ -148,7 +148,7 @@ def _attempt(reduction: Reduction, pairs: Pairs, policy: Ints, arithmetic: Arith
     scale = turnover or sizes[sizes > 0].min()
     lower, upper = bounds.policy_bounds(pairs, policy, values, scale, arithmetic)
     if len(pairs.state) > len(policy) and not reduction.cancelling.any():
-        attained = cost - plain_bound <= careful.RESOLUTION * abs(cost)
+        attained = cost - plain_bound <= high_precision.RESOLUTION * abs(cost)
         lower = (
             -np.inf if attained else bounds.lower_bound(pairs, policy, values, scale, arithmetic)
         )
@@ -157,7 +157,7 @@ def _attempt(reduction: Reduction, pairs: Pairs, policy: Ints, arithmetic: Arith
     return result._replace(
         lower=max(lower - allowance, plain_bound),
         upper=upper + allowance,
-        resolution=careful.RESOLUTION * float(scale),
+        resolution=high_precision.RESOLUTION * float(scale),
     )
 
 
@@ -168,8 +168,8 @@ def _preferring_ends(
     may_stop, _ = _stopping(reduction, solved.policy)
     if not may_stop.any():
         return solved
-    totals = pairs.cost + pairs.ahead(solved.relative_values)
-    size = abs(pairs.cost) + pairs.ahead(solved.magnitude)
+    totals = pairs.cost + pairs.expected(solved.relative_values)
+    size = abs(pairs.cost) + pairs.expected(solved.magnitude)
     tied = totals - totals[solved.policy][pairs.state] <= pairs.terms * arithmetic.epsilon * size
     safe = routes.surely_ending(reduction.pairs, tied & (pairs.action != STOP))
     can_end = may_stop & routes.states_with(pairs, safe)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.solvers import elimination, multichain
-from maint_baselines.solvers.careful import DIGITS, RESOLUTION
 from maint_baselines.solvers.episodes import iteration, routes
+from maint_baselines.solvers.high_precision import DIGITS, RESOLUTION
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Bools, Ints
 

@@ -51,7 +51,7 @@ def toward_end(pairs: Pairs, safe: Bools) -> Ints:
     distance = distances(pairs, safe, states_with(pairs, ends))
     nearest, _ = pairs.extremes_ahead(distance)
     nearer = ends | (safe & (nearest < distance[pairs.state]))
-    expected = pairs.ahead(1 + np.nan_to_num(distance, posinf=0))
+    expected = pairs.expected(1 + np.nan_to_num(distance, posinf=0))
     return pairs.least(np.where(nearer, expected, np.inf))
 
 

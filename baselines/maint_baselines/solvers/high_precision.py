@@ -105,7 +105,7 @@ def _attempt(
     else:
         bias = solved.bias()
         values = bias - pairs.at_start(bias)
-    decay, weight = table.dynamics.criterion.decay_and_weight(table.duration)
+    step_discount, weight = table.dynamics.criterion.discount_and_weight(table.duration)
     next_value = _floats(pairs.expect(solved.relative_values))
     next_gain = _floats(pairs.expect(solved.gain))
     return solved.policy, Attempt(
@@ -114,7 +114,7 @@ def _attempt(
         lower=lower - allowance,
         upper=upper + allowance,
         values=_floats(values),
-        afterstate_values=table.running_cost - next_gain * weight + decay * next_value,
+        afterstate_values=table.running_cost - next_gain * weight + step_discount * next_value,
         turnover=turnover,
     )
 
