@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from maint_baselines import flag
-from maint_baselines.registry import baselines
+from maint_baselines.registry import oracle_of
 from maint_envs import InputError, Problem
 from maint_envs.core import Job
 
@@ -72,16 +72,15 @@ def advise(problem: Problem, state: Mapping[str, Any]) -> Advice:
     Args:
         state: values by name, as for `problem.encode`: `{"wheels age": 3, ...}`.
     """
-    problem_baselines = baselines(problem)
-    adviser = problem_baselines.adviser
-    adviser.check()
-    observation, notes = adviser.view.encode(state)
+    oracle = oracle_of(problem)
+    view = oracle.baselines.advice_view()
+    observation, notes = view.encode(state)
     if observation.ndim != 1:
         raise InputError("advice is for one state, so give each entry one value")
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    solution = problem_baselines.oracle
-    comparison = adviser.compare(observation, solution)
+    solution = oracle.solution
+    comparison = oracle.baselines.action_values(observation, solution)
     flags = solution.flags | comparison.flags
     flag.warn(flags)
 
@@ -94,7 +93,7 @@ def advise(problem: Problem, state: Mapping[str, Any]) -> Advice:
     if flag.ROUGH_VALUES in flags:
         actions[1:] = [action._replace(extra_cost=None) for action in actions[1:]]
     return Advice(
-        state=adviser.view.describe_given(observation),
+        state=view.describe_given(observation),
         actions=actions,
         masked=comparison.masked,
         work=comparison.work(actions[0].action),

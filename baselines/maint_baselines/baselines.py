@@ -1,201 +1,254 @@
-"""A problem's roles put together, and the one place that remembers their results."""
+"""What is worked out for a problem: its optimum, a policy's cost, rules, advice, rows and figures.
 
-import math
-import time
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+Each method here serves any finite model. A model that has rules, or a better method, subclasses
+`Baselines` in `models/NAME` and overrides just that.
+"""
 
-from maint_baselines import checks, stored
-from maint_baselines.evaluation import Evaluation
-from maint_baselines.exact.chain import finite_table
-from maint_baselines.roles.adviser import Adviser
-from maint_baselines.roles.evaluator import E, Role, Rollouts
-from maint_baselines.roles.figures import Figures
-from maint_baselines.roles.heuristics import Heuristics, Makers, Parameters
-from maint_baselines.roles.listing import Listing, Rows
-from maint_baselines.roles.oracle import TOLERANCE, Oracle
-from maint_baselines.simulation import EPISODES, Advantages
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, final
+
+import numpy as np
+
+from maint_baselines import action_values, flag, listing, policy_maps, simulation
+from maint_baselines.action_values import ActionValues
+from maint_baselines.cache import Record
+from maint_baselines.evaluation import Evaluation, Regret
+from maint_baselines.exact.chain import Chain, finite_table, whole_chain
+from maint_baselines.exact.regret import ChainRegret
+from maint_baselines.exact.tally import tally
+from maint_baselines.listing import Rows
+from maint_baselines.parameters import Adjustable
+from maint_baselines.policies import TablePolicy, has_memory, uniform
+from maint_baselines.policy_maps import Course
+from maint_baselines.search import SEARCH_SEED
+from maint_baselines.simulation import Advantages, Rollouts, TableAdvantages
 from maint_baselines.solution import Optimum, Solution
-from maint_envs import InputError, TooLargeError, limits
-from maint_envs.base import Policy, announce, announcer, choose, progress
-from maint_envs.core import Table
+from maint_baselines.solvers.dynamic_programming import optimise_horizon
+from maint_baselines.tables import methods_for, solve_table
+from maint_envs import InputError, core, limits
+from maint_envs.base import Array, Ints, Policy
+from maint_envs.core import Chart, Dynamics, FiniteDynamics, Table, View, derived
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BIG = 500_000  # states
+_RANKING_RUNS = Rollouts(episodes=100, seed=SEARCH_SEED)
+
+D = TypeVar("D", bound=Dynamics[Any])
+Makers = dict[str, Callable[[], Policy]]  # by name; a policy is made only when it is asked for
 
 
-class Baselines(Role[E]):
-    """Solves a problem once, tunes each rule once, and costs `minimal` once.
+class Baselines(Generic[D]):
+    """The methods for one problem.
 
-    A role that is left out is the general one from `maint_baselines.roles`.
+    Attributes:
+        promised_gap: how far above its bound the oracle's policy may be by design, as a share of
+            the bound.
+        is_slow: whether an exact cost takes seconds, so that a simulation serves where many costs
+            are needed.
     """
 
-    def __init__(
+    promised_gap = 0.0
+    is_slow = False
+
+    def __init__(self, dynamics: D) -> None:
+        self.dynamics = dynamics
+        self._heuristics: dict[str, Policy] = {}
+
+    # The named policies
+
+    def rules(self) -> Makers:
+        """The model's heuristics, each with its best parameters for this problem."""
+        return {}
+
+    def adjustable(self) -> dict[str, Adjustable]:
+        """Those of the rules that also take a user's parameters."""
+        return {}
+
+    def minimal(self) -> Policy:
+        return self.dynamics.cheapest
+
+    def random(self) -> Policy:
+        return partial(uniform, self.dynamics.choices)
+
+    @final
+    def heuristic(self, name: str) -> Policy:
+        """One of the rules, `minimal` or `random`. Each is made once."""
+        if name not in self._heuristics:
+            makers = self.rules() | {"minimal": self.minimal, "random": self.random}
+            self._heuristics[name] = makers[name]()
+        return self._heuristics[name]
+
+    # A policy's cost
+
+    @final
+    def cost(
         self,
-        evaluator: E,
-        *,
-        oracle: Oracle[E] | None = None,
-        heuristics: Heuristics[E] | None = None,
-        listing: Listing[E] | None = None,
-        figures: Figures[E] | None = None,
-        adviser: Adviser[Any] | None = None,
-    ) -> None:
-        super().__init__(evaluator)
-        self.listing = listing or Listing(evaluator)
-        self._oracle = oracle or Oracle(evaluator)
-        self.adviser = adviser or Adviser(evaluator)
-        self._heuristics = heuristics or Heuristics(evaluator)
-        self._figures = figures or Figures(evaluator)
+        policy: Policy,
+        runs: Rollouts,
+        solution: Solution | None = None,
+        simulate: bool = False,
+    ) -> Evaluation:
+        """Exact if the policy has no memory and its states fit the limits, and else simulated.
 
-        self._is_announced = False
-        self._solution: Solution | None = None
-        self._enough = math.inf  # the free bytes with which that solution may be bettered
-        self._policies: dict[str, Policy] = {}
-        self._minimal: dict[Rollouts, Evaluation] = {}
+        Args:
+            solution: the oracle's, whose values narrow a simulation's interval.
+            simulate: simulate even if an exact cost is possible.
+        """
+        may_be_exact = not simulate and not has_memory(policy)
+        if may_be_exact and (evaluation := self.exact_cost(policy, runs.horizon)):
+            return evaluation
+        advantages = self.advantages(solution) if solution and not runs.horizon else None
+        return self.simulated_cost(policy, runs, advantages)
 
-    @property
-    def table(self) -> Table:
-        return finite_table(self.dynamics)
+    def chain(self, policy: Policy) -> Chain | None:
+        """The Markov chain of a policy without memory; None if that is beyond the limits."""
+        return whole_chain(self.dynamics, policy)
 
-    @property
-    def oracle(self) -> Solution:
-        """The solution by the default method and tolerance."""
-        return self._solution or self.solve()
+    def exact_cost(self, policy: Policy, horizon: int | None = None) -> Evaluation | None:
+        """Of a policy without memory; None if it has to be simulated."""
+        chain = self.chain(policy)
+        return tally(chain, horizon) if chain else None
 
-    @property
-    def is_outdated(self) -> bool:
-        """Whether the oracle was short of memory that is now free."""
-        return math.isfinite(self._enough) and limits.memory() >= self._enough
+    def simulated_cost(
+        self, policy: Policy, runs: Rollouts, advantages: Advantages | None
+    ) -> Evaluation:
+        return simulation.simulate(self.dynamics, policy, *runs, advantages)
 
-    @cached_property
-    def advantages(self) -> Advantages | None:
-        self._oracle.check_scorable()
-        return self.evaluator.advantages(self.oracle)
-
-    def solve(self, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
-        """Solve, unless that is slow and was done before; and flag what falls short."""
-        methods = self._oracle.methods
-        method = choose("method", method or methods[0], methods)
-        promised = max(self._oracle.promised_gap, 2 * tolerance)
-        self.announce_size()
-
-        def solve_anew() -> Solution:
-            unchecked = self._oracle.solve(method, tolerance)
-            return checks.check_optimum(unchecked, promised, lambda: self._rivals(unchecked))
-
-        start, free = time.perf_counter(), limits.memory()
-        with progress("Finding the optimum"):
-            solution = stored.solved(self._oracle, method, tolerance, solve_anew)
-        if (method, tolerance) == (methods[0], TOLERANCE):
-            self._solution, self._enough = solution, free + solution.shortfall(start)
-        return solution
-
-    def announce_size(self) -> None:
-        """Once, and only for a big problem that is within the limits."""
-        if self._is_announced or announcer.get() is None or not (size := self.evaluator.size()):
-            return
-        self._is_announced = True
-        with suppress(TooLargeError):  # the refusal will give the size
-            limits.check(size, limits.memory(), "about", "")
-            if size.states >= _BIG:
-                states, gigabytes = float(f"{size.states:.2g}"), size.bytes / 1e9
-                announce(
-                    f"The problem has about {states:,.0f} states and needs about {gigabytes:.2g} GB"
-                )
-
-    def reference(self, horizon: int | None) -> Optimum:
-        """What scores are measured against."""
-        self._oracle.check_scorable()
-        if horizon is None:
-            return self.oracle
-        return checks.check_optimum(self._oracle.solve_horizon(horizon), self._oracle.promised_gap)
-
-    def policy_names(self) -> tuple[str, ...]:
-        return tuple(self._makers())
-
-    def policy(self, name: str) -> Policy:
-        makers = self._makers()
-        name = choose("policy", name, makers)
-        if name not in self._policies:
-            self._policies[name] = makers[name]()
-        return self._policies[name]
-
-    def policy_with(self, name: str, parameters: Mapping[str, Any]) -> Policy:
-        """A rule with a user's parameters. Those left out keep their tuned values."""
-        name, rules = choose("policy", name, self._makers()), self._heuristics.adjustable()
-        if name not in rules:
-            others = f"these do: {', '.join(rules)}" if rules else "nor does any rule of this model"
-            raise InputError(f"{name} takes no parameters; {others}")
-        components = self.dynamics.component_names
-        given = Parameters(name, rules[name], components, parameters, lambda: self.policy(name))
-        return rules[name].make(given)
-
-    def evaluate(self, policy: Policy, horizon: int | None = None) -> Evaluation:
-        """The exact cost of a policy without memory, or TooLargeError."""
-        return self.evaluator.evaluate(policy, horizon)
-
-    def assess(self, policy: Policy, runs: Rollouts, simulate: bool = False) -> Evaluation:
-        """Exactly if that is possible and `simulate` is off, else by simulation."""
-
-        def advantages() -> Advantages | None:
-            with suppress(TooLargeError):
-                return None if runs.horizon else self.advantages
+    def advantages(self, solution: Solution) -> Advantages | None:
+        """What a simulation may sum in place of costs; None if the oracle has no sound values."""
+        values = solution.afterstate_values
+        if values is None or not isinstance(self.dynamics, FiniteDynamics):
             return None
+        if flag.BOUNDS_APART in solution.flags or not np.isfinite(values).all():
+            return None
+        return TableAdvantages(self.dynamics, finite_table(self.dynamics), solution)
 
-        if simulate:
-            return self.evaluator.simulate(policy, runs, advantages())
-        return self.evaluator.assess(policy, runs, advantages)
+    def regret(self, chain: Any, solution: Solution) -> Regret | None:
+        """The mistakes along the `record` of an exact cost; None if the solution is too rough."""
+        if flag.BOUNDS_APART in solution.flags:
+            return None
+        if chain.caught and chain.caught.cost != 0:  # there is no total to explain
+            return None
+        assert solution.actions is not None and solution.afterstate_values is not None
+        return ChainRegret(chain, solution.actions, solution.afterstate_values)
 
-    def assess_minimal(self, runs: Rollouts) -> Evaluation:
-        """Remembered, and so without the regret, which holds the whole chain."""
-        exactly = Rollouts(0, 0, runs.horizon)
-        evaluation = self._minimal.get(exactly) or self._minimal.get(runs)
-        if evaluation is None:
-            evaluation = replace(self.assess(self.policy("minimal"), runs), regret=None)
-            self._minimal[runs if evaluation.ci else exactly] = evaluation
-        return evaluation
+    def ranking_cost(self, policy: Policy) -> float:
+        """A cost that is good enough to rank policies, as in a search for a rule's parameters."""
+        return self.cost(policy, _RANKING_RUNS, simulate=self.is_slow).cost
 
-    def tabulate(self, solution: Solution) -> Rows:
-        """The solution's policy as a header and rows."""
-        return self.listing.rows(solution)
+    # The optimum
 
-    def tabulate_beside(self, policy: Policy) -> Rows:
-        """A policy beside the oracle's, as a header and rows; or InputError with the reason."""
-        return self.listing.beside(policy, self.oracle)
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those that `solve` takes. The first is the default."""
+        return methods_for(self.dynamics)
 
-    def draw(self, policies: Mapping[str, Policy]) -> "Figure | None":
-        """A figure of these policies side by side, if any of them can be drawn."""
-        from maint_envs.figures import house_style  # matplotlib is slow to import
+    def size(self) -> limits.Size | None:
+        """About what solving takes, if the model can tell beforehand."""
+        return derived(self.dynamics, limits.Size, self.dynamics.estimate_size)
 
-        with house_style():
-            return self._figures.draw(policies, self)
+    def solve(self, method: str, tolerance: float) -> Solution:
+        """The optimum and its bounds, or TooLargeError with the cause."""
+        return solve_table(finite_table(self.dynamics), method, tolerance)
 
-    def figures(self, solution: Solution) -> "dict[str, Figure | None]":
-        """The figures of a solution, by name."""
-        from maint_envs.figures import house_style
+    def solve_horizon(self, horizon: int) -> Optimum:
+        """Likewise, the least cost of the first `horizon` decisions."""
+        return optimise_horizon(finite_table(self.dynamics), horizon)
 
-        with house_style():
-            others = self._figures.draw_solution(solution)
-        return {"policy": self.draw({solution.title: solution.policy}), **others}
+    def check_scorable(self) -> None:
+        """Raise InputError if the optimum is not one that policies can be measured against."""
 
-    def _makers(self) -> Makers:
-        return {
-            "optimal": lambda: self.oracle.policy,
-            **self._heuristics.rules(),
-            "minimal": self._heuristics.minimal,
-            "random": self._heuristics.random,
-        }
+    def may_be_beaten(self, solution: Solution) -> bool:
+        """Whether to look for a rule that beats this solution, where its bounds are apart."""
+        return True
 
-    def _rivals(self, solution: Solution) -> dict[str, Evaluation]:
-        """The named policies that may beat an oracle whose bounds are apart."""
-        if not self._oracle.may_be_beaten(solution):
-            return {}
-        names = *self._heuristics.rules(), "minimal"
-        return {
-            name: self.evaluator.assess(self.policy(name), Rollouts(EPISODES)) for name in names
-        }
+    # Storing a slow solution. Its figures and arrays need no help.
+
+    @property
+    def is_storable(self) -> bool:
+        """Whether our source, the problem's keys and `fingerprint` fix the solution."""
+        classes = type(self.dynamics), type(self.dynamics.problem)
+        return all(kind.__module__.startswith("maint_envs.") for kind in classes)
+
+    def fingerprint(self) -> str:
+        """Whatever else the solution depends on. It may be slow to work out."""
+        return ""
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        """What `unpack` needs beyond the solution's own fields."""
+        return {}
+
+    def unpack(self, record: Record) -> Policy:
+        """The policy of a stored solution."""
+        return TablePolicy(finite_table(self.dynamics), record["actions"])
+
+    # Advice
+
+    def advice_view(self) -> View:
+        """The view in whose entries a user gives a state; or InputError if there is no advice."""
+        if not isinstance(self.dynamics, FiniteDynamics):
+            raise InputError(
+                "this model's oracle has no values by state, so it gives no advice; "
+                "`maint solve --out DIR` lists its decisions"
+            )
+        return self.dynamics.view
+
+    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
+        """What each action costs in the state behind one (entries,) observation of that view."""
+        assert isinstance(self.dynamics, FiniteDynamics)
+        state = self.dynamics.view.recover(observation[None])[0]
+        return action_values.by_table(self.dynamics, state, solution)
+
+    # Policies as rows
+
+    @property
+    def listed_process(self) -> Dynamics[Any]:
+        """The one whose states are listed and exported."""
+        return self.dynamics
+
+    def listed_states(self) -> tuple[Table, Ints]:
+        """A table, and (states,) the numbers of its states in the order in which users get them."""
+        table = finite_table(self.listed_process)
+        return table, np.arange(len(table.states))
+
+    def solution_rows(self, solution: Solution) -> Rows:
+        return listing.policy_rows(*self.listed_states(), solution.policy)
+
+    def comparison_rows(self, policy: Policy, solution: Solution) -> Rows:
+        """Any policy and the oracle's, side by side; or InputError with the reason why not."""
+        listing.check_memoryless(policy)
+        chain = whole_chain(self.dynamics, policy)
+        return listing.in_listed_states(*self.listed_states(), chain, policy, solution.policy)
+
+    # Figures
+
+    def draw(self, policies: Mapping[str, Policy], solution: Solution | None) -> "Figure | None":
+        """These policies side by side, if any of them can be drawn."""
+        courses = {name: self.courses(policy, solution) for name, policy in policies.items()}
+        return policy_maps.draw(self.dynamics, policies, courses, self.chart, solution)
+
+    def courses(self, policy: Policy, solution: Solution | None) -> list[Course] | None:
+        """The decisions that a policy's map shows; None if they cannot be followed."""
+        chain = None if has_memory(policy) else self.chain(policy)
+        return [self.course(chain, policy, solution)] if chain else None
+
+    @final
+    def course(self, chain: Chain, policy: Policy, solution: Solution | None) -> Course:
+        """The decisions of the policy's chain, with their regret where that is known."""
+        if solution and policy is solution.policy:
+            course = policy_maps.along(chain)
+            return course._replace(losses=np.zeros(len(course.weights)))
+        regret = self.regret(chain, solution) if solution else None
+        return policy_maps.along(chain, regret, solution)
+
+    def chart(self, course: Course, actions: Ints) -> Chart | None:
+        """Where the map shows a course, were these actions taken; by default as the model says."""
+        assert isinstance(course.dynamics, Dynamics)
+        provider = core.ability(course.dynamics, core.Charts)
+        return provider.chart(course.states, actions) if provider else None
+
+    def further_figures(self, solution: Solution) -> "dict[str, Figure]":
+        """Figures of a solution other than that of its policy, by name."""
+        return {}

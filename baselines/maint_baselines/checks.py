@@ -4,9 +4,9 @@ A number that fails is flagged with its cause, and withheld where it would mean 
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from maint_baselines import flag
 from maint_baselines.evaluation import Evaluation, Regret
@@ -21,20 +21,12 @@ T = TypeVar("T", bound=Optimum)
 Cost = Evaluation | Optimum
 
 
-class Comparison(NamedTuple):
-    gap: float | None
-    closed: float | None
-    flags: dict[str, str]
-
-
-def check_optimum(
-    optimum: T, promised: float, rivals: Callable[[], Mapping[str, Evaluation]] = dict
-) -> T:
+def check_optimum(optimum: T, promised: float, rivals: Mapping[str, Evaluation]) -> T:
     """The optimum, with a flag for each way in which it falls short.
 
     Args:
         promised: how far above `lower`, as a share of it, the method's policy may be by design.
-        rivals: evaluates the other named policies, which matter only if the bounds are apart.
+        rivals: the costs of the other named policies, which matter only if the bounds are apart.
     """
     flags = _below_bound("the oracle's policy", optimum, optimum)
     if not optimum.proven:
@@ -46,51 +38,57 @@ def check_optimum(
             as_promised = optimum.cost - optimum.lower <= promised * abs(optimum.lower)
             name = flag.BRACKET if as_promised else flag.BOUNDS_APART
             flags[name] = flag.apart(optimum.lower, optimum.upper, "")
-        for name, rival in sorted(rivals().items(), key=lambda item: -item[1].cost):
+        for name, rival in sorted(rivals.items(), key=lambda item: -item[1].cost):
             flags |= _beats_reference(f"`{name}`", rival, optimum)
     return replace(optimum, flags=flags | optimum.flags)
 
 
-def compare(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> Comparison:
-    """A policy's gap and closed, and every reason to doubt them."""
+def compare(evaluation: Evaluation, optimum: Optimum) -> tuple[float | None, dict[str, str]]:
+    """A policy's gap, and every reason to doubt it."""
     flags = optimum.flags | evaluation.flags
     if not math.isfinite(evaluation.cost):  # its own flag says why
-        return Comparison(math.inf if evaluation.cost > 0 else None, None, flags)
-    if (name := unsound(minimal)) and name not in flags:
-        flags[name] = f"for `minimal`, and so for closed, {minimal.flags[name]}"
+        return math.inf if evaluation.cost > 0 else None, flags
     if below := _below_bound("this policy", evaluation, optimum):
         flags |= below
-        if not _by_chance(evaluation, optimum):
-            return Comparison(None, None, flags)
     elif not optimum.close:
         flags = _beats_reference("this policy", evaluation, optimum) | flags
+    if _contradicts_bound(evaluation, optimum) or math.isinf(optimum.lower):
+        return None, flags
 
-    # At a free end, or under loose bounds, to match the oracle's policy proves nothing.
-    decisive = optimum.close and flag.FREE_END not in flags
-    matches = abs(evaluation.cost - optimum.cost) <= _noise(optimum, _EQUAL)
-    saving = minimal.cost - optimum.cost
-    doubt = _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum)
-    is_unsound = unsound(evaluation) or unsound(minimal) or unsound(optimum)
-    closed: float | None
-    if (matches and flag.FREE_END in flags) or is_unsound:
-        closed = None
-    elif math.isfinite(saving) and saving > doubt:
-        closed = 1.0 if matches else (minimal.cost - evaluation.cost) / saving
-    else:
-        closed = 1.0 if matches and decisive else None
-
-    if math.isinf(optimum.lower):
-        return Comparison(None, closed, flags)
     at_zero = abs(optimum.lower) <= _CLEAR_OF_ZERO * optimum.resolution
     if not (at_zero or optimum.lower <= 0 <= optimum.upper):
-        return Comparison((evaluation.cost - optimum.lower) / abs(optimum.lower), closed, flags)
-    if matches and decisive:
-        return Comparison(0.0, closed, flags)
+        return (evaluation.cost - optimum.lower) / abs(optimum.lower), flags
+    if _is_optimal(evaluation, optimum):
+        return 0.0, flags
     flags[flag.ZERO_OPTIMUM] = (
         "the optimum cannot be told from 0, so there is no relative gap; the `excess`, "
         "cost - lower, is the difference in money"
     )
-    return Comparison(None, closed, flags)
+    return None, flags
+
+
+def closed(evaluation: Evaluation, optimum: Optimum, minimal: Evaluation) -> float | None:
+    """The share of the way from `minimal` to the oracle's policy, where that means something."""
+    if not math.isfinite(evaluation.cost) or _contradicts_bound(evaluation, optimum):
+        return None
+    if unsound(evaluation) or unsound(minimal) or unsound(optimum):
+        return None
+    matches = _matches(evaluation, optimum)
+    if matches and flag.FREE_END in optimum.flags:
+        return None
+    saving = minimal.cost - optimum.cost
+    doubt = _noise(optimum, _EQUAL) + _reach(minimal) + _reach(optimum)
+    if math.isfinite(saving) and saving > doubt:
+        return 1.0 if matches else (minimal.cost - evaluation.cost) / saving
+    return 1.0 if _is_optimal(evaluation, optimum) else None
+
+
+def doubts_of_minimal(minimal: Evaluation, flags: Mapping[str, str]) -> dict[str, str]:
+    """The flag that `minimal` adds to these, if its simulation cannot be trusted."""
+    name = unsound(minimal)
+    if name is None or name in flags:
+        return {}
+    return {name: f"for `minimal`, and so for closed, {minimal.flags[name]}"}
 
 
 def unsound(result: Cost) -> str | None:
@@ -112,8 +110,25 @@ def check_regret(regret: Regret | None, cost: float, optimum: Optimum) -> Regret
     return regret if unexplained <= allowed else None
 
 
+def _matches(evaluation: Evaluation, optimum: Optimum) -> bool:
+    return abs(evaluation.cost - optimum.cost) <= _noise(optimum, _EQUAL)
+
+
+def _is_optimal(evaluation: Evaluation, optimum: Optimum) -> bool:
+    """At a free end, or under loose bounds, to match the oracle's policy proves nothing."""
+    return _matches(evaluation, optimum) and optimum.close and flag.FREE_END not in optimum.flags
+
+
+def _contradicts_bound(evaluation: Evaluation, optimum: Optimum) -> bool:
+    return _is_below(evaluation, optimum) and not _by_chance(evaluation, optimum)
+
+
+def _is_below(result: Cost, optimum: Optimum) -> bool:
+    return not result.cost + _reach(result) >= optimum.lower - _noise(optimum, EXACT)
+
+
 def _below_bound(whose: str, result: Cost, optimum: Optimum) -> dict[str, str]:
-    if result.cost + _reach(result) >= optimum.lower - _noise(optimum, EXACT):
+    if not _is_below(result, optimum):
         return {}
     if _by_chance(result, optimum):
         cause = "Chance does that to one run in 40 of an optimal policy; try another seed."

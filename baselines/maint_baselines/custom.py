@@ -10,35 +10,20 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines import flag
-from maint_baselines.baselines import Baselines
+from maint_baselines.baselines import Baselines, D
 from maint_baselines.exact.chain import finite_table
-from maint_baselines.roles.evaluator import D, E, Evaluator
-from maint_baselines.roles.listing import Listing
-from maint_baselines.roles.oracle import Oracle
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import episodes, high_precision, markov
+from maint_baselines.solvers import high_precision, markov
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Ints
 from maint_envs.core import Table
 
 
-def assemble(dynamics: D) -> Baselines[Evaluator[D]]:
-    evaluator = Evaluator(dynamics)
-    return Baselines(evaluator, oracle=CustomOracle(evaluator), listing=CustomListing(evaluator))
-
-
-class CustomListing(Listing[E]):
-    def states(self) -> tuple[Table, Ints]:
+class CustomBaselines(Baselines[D]):
+    def listed_states(self) -> tuple[Table, Ints]:
         table = finite_table(self.dynamics)
         return table, table.states.in_order()
-
-
-class CustomOracle(Oracle[E]):
-    @property
-    def methods(self) -> tuple[str, ...]:
-        """Unlike ours, these episodes need have no longest length."""
-        return (episodes.METHOD,) if self.dynamics.episodic else super().methods
 
     def solve(self, method: str, tolerance: float) -> Solution:
         table = finite_table(self.dynamics)

@@ -1,10 +1,8 @@
 """What one policy costs, before it is compared with any other."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
-
-from maint_baselines.solution import Solution
 
 
 class Mistake(NamedTuple):
@@ -37,13 +35,14 @@ class Evaluation:
 
     Attributes:
         ci: present exactly when the cost is simulated.
-        regret: finds the policy's mistakes, given the oracle's solution.
+        record: what the cost was worked out from, kept for finding the policy's mistakes: as a
+            rule its `Chain`, or a simulation's `LoggedDecisions`.
     """
 
     cost: float
     failures: dict[str, float]
     ci: tuple[float, float] | None = None
     split: dict[str, float] | None = None
-    regret: Callable[[Solution], Regret | None] | None = None
+    record: Any = None
     substituted: float = 0.0
     flags: dict[str, str] = field(default_factory=dict)

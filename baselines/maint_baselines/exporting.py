@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.registry import baselines
-from maint_baselines.roles.evaluator import Evaluator
+from maint_baselines.registry import baselines_of
 from maint_envs import Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import FiniteDynamics, Table, list_outcomes, tabulate
@@ -51,10 +50,10 @@ class Arrays:
 
 def export(problem: Problem) -> Arrays:
     """The problem in the state-action form that QuantEcon's DiscreteDP and others read."""
-    listing = baselines(problem).listing
-    if isinstance(listing.process, FiniteDynamics):
-        _check_beforehand(listing.process)
-    table, listed = listing.states()
+    baselines = baselines_of(problem)
+    if isinstance(baselines.listed_process, FiniteDynamics):
+        _check_beforehand(baselines.listed_process)
+    table, listed = baselines.listed_states()
     chance = table.chance
     if not sparse.issparse(chance):
         chance = _listed_chance(table)
@@ -97,7 +96,7 @@ def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
         afterstates = dynamics.act(states[rows[chosen]], actions[chosen])
     state_bytes, memory = np.mean(by_depth), limits.memory()
     most = math.ceil(memory / state_bytes)
-    if size := Evaluator(dynamics).size():
+    if size := dynamics.estimate_size():
         needed = size.states * state_bytes
         limits.check(size._replace(known_bytes=needed), memory, "about", dynamics.advice)
         if needed > _SLOW:

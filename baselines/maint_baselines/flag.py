@@ -33,11 +33,11 @@ EXPECTED = frozenset({BRACKET, ESTIMATE})
 """These describe an oracle that works as designed, so they raise no warning."""
 
 
-def warn(flags: Mapping[str, str]) -> None:
+def warn(flags: Mapping[str, str], stacklevel: int = 3) -> None:
     """Call this from a public function: the warnings point at that function's caller."""
     for name, cause in flags.items():
         if name not in EXPECTED:
-            warnings.warn(cause, stacklevel=3)
+            warnings.warn(cause, stacklevel=stacklevel)
 
 
 def apart(lower: float, upper: float, cause: str) -> str:

@@ -1,38 +1,44 @@
-"""Finding a problem's baselines, and the public functions that ask them."""
+"""Finding a problem's baselines, and the public functions that solve it and name its policies."""
 
 import importlib
 import importlib.util
 import time
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from maint_baselines import custom, flag
+from maint_baselines import flag
 from maint_baselines.baselines import Baselines
+from maint_baselines.custom import CustomBaselines
+from maint_baselines.oracle import Oracle
+from maint_baselines.parameters import Parameters
 from maint_baselines.policies import made_for
-from maint_baselines.roles.oracle import TOLERANCE
-from maint_baselines.solution import Solution
+from maint_baselines.solution import TOLERANCE, Solution
 from maint_envs import InputError, Problem, limits
-from maint_envs.base import Policy
+from maint_envs.base import Policy, choose
 from maint_envs.core import Dynamics
 
 
-def baselines(problem: Problem) -> Baselines[Any]:
-    """The problem's baselines, which remember its oracle and tuned heuristics."""
+def oracle_of(problem: Problem) -> Oracle:
+    """The problem's oracle, which remembers its optimum."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem from maint_envs.load(), not {problem!r:.60}")
-    asked = problem.dynamics, limits.current()  # the limits can decide between methods
-    if _shared(*asked).is_outdated:
+    key = problem.dynamics, limits.current()  # the limits can decide between methods
+    if _shared(*key).is_outdated:
         _shared.cache_clear()
-    return _shared(*asked)
+    return _shared(*key)
+
+
+def baselines_of(problem: Problem) -> Baselines[Any]:
+    return oracle_of(problem).baselines
 
 
 @lru_cache(maxsize=2)
-def _shared(dynamics: Dynamics[Any], allowed: limits.Limits) -> Baselines[Any]:
+def _shared(dynamics: Dynamics[Any], allowed: limits.Limits) -> Oracle:
     module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
     if importlib.util.find_spec(module) is None:
-        return custom.assemble(dynamics)
-    return importlib.import_module(module).assemble(dynamics)
+        return Oracle(CustomBaselines(dynamics))
+    return Oracle(importlib.import_module(module).BASELINES(dynamics))
 
 
 def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
@@ -46,7 +52,7 @@ def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOL
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance must be at least 0 and below 1, not {tolerance}")
     start = time.perf_counter()
-    solution = baselines(problem).solve(method, tolerance)
+    solution = oracle_of(problem).solve(method, tolerance)
     flag.warn(solution.flags)
     made_for(problem, solution.policy)
     return replace(solution, flags=dict(solution.flags), seconds=time.perf_counter() - start)
@@ -54,7 +60,7 @@ def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOL
 
 def policy_names(problem: Problem) -> tuple[str, ...]:
     """The names that `make_policy` and `score` accept for this problem."""
-    return baselines(problem).policy_names()
+    return "optimal", *baselines_of(problem).rules(), "minimal", "random"
 
 
 def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
@@ -65,8 +71,22 @@ def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
             names them: `limits={"wheels": 4}`. Those left out keep their tuned values. A
             heuristic that takes any has them all in its attribute `parameters`.
     """
-    known = baselines(problem)
-    policy = known.policy_with(name, parameters) if parameters else known.policy(name)
+    policy = named_policy(problem, name, parameters)
     if name.lower() == "optimal":
-        flag.warn(known.oracle.flags)
+        flag.warn(oracle_of(problem).solution.flags)
     return policy if name.lower() == "random" else made_for(problem, policy)  # that reads nothing
+
+
+def named_policy(problem: Problem, name: str, parameters: dict[str, Any] | None = None) -> Policy:
+    """As `make_policy`, without a warning of the oracle's flags."""
+    name, baselines = choose("policy", name, policy_names(problem)), baselines_of(problem)
+    if not parameters:
+        return (
+            oracle_of(problem).solution.policy if name == "optimal" else baselines.heuristic(name)
+        )
+    rules = baselines.adjustable()
+    if name not in rules:
+        others = f"these do: {', '.join(rules)}" if rules else "nor does any rule of this model"
+        raise InputError(f"{name} takes no parameters; {others}")
+    components, best = baselines.dynamics.component_names, partial(baselines.heuristic, name)
+    return rules[name].make(Parameters(name, rules[name], components, parameters, best))

@@ -7,6 +7,7 @@ from typing import Any
 from maint_envs import limits
 from maint_envs.base import Floats, Ints, Policy
 
+TOLERANCE = 1e-9  # relative; how far apart the bounds may be by default
 CLOSE = 1e-3  # relative; bounds further apart are shown as a range
 _SHARP = 1e-8  # likewise; no more memory would bring them nearer
 

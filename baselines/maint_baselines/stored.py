@@ -11,7 +11,7 @@ from typing import Any
 
 import maint_envs
 from maint_baselines import cache
-from maint_baselines.roles.oracle import Oracle
+from maint_baselines.baselines import Baselines
 from maint_baselines.solution import Solution
 from maint_envs import limits
 
@@ -35,48 +35,53 @@ VERSION = _source_digest()  # read now, since the files may be edited while this
 
 
 def solved(
-    oracle: Oracle[Any], method: str, tolerance: float, solve: Callable[[], Solution]
+    baselines: Baselines[Any],
+    method: str,
+    tolerance: float,
+    solve: Callable[[str, float], Solution],
 ) -> Solution:
     """The stored solution if there is one. Else that of `solve`, which is stored if it is slow."""
-    if not (cache.capacity() and oracle.is_storable):
-        return solve()
-    key = _key(oracle, method, tolerance)
-    if solution := _load(oracle, key):
+    if not (cache.capacity() and baselines.is_storable):
+        return solve(method, tolerance)
+    key = _key(baselines, method, tolerance)
+    if solution := _load(baselines, key):
         return solution
     with cache.turn(key):
-        if solution := _load(oracle, key):
+        if solution := _load(baselines, key):
             return solution
         start = time.perf_counter()
-        solution = solve()
+        solution = solve(method, tolerance)
         if time.perf_counter() - start >= SLOW and solution.shortfall(start) == float("inf"):
-            _save(oracle, key, solution)
+            _save(baselines, key, solution)
     return solution
 
 
-def _key(oracle: Oracle[Any], method: str, tolerance: float) -> str:
+def _key(baselines: Baselines[Any], method: str, tolerance: float) -> str:
     # A limit can decide between an exact method and a bound.
     allowed = limits.current().model_dump(exclude={"cache_gigabytes"})
-    dynamics = oracle.dynamics  # it may be just one component of its problem
+    dynamics = baselines.dynamics  # it may be just one component of its problem
     process = dynamics.problem.digest(), type(dynamics).__name__, dynamics.component_names
-    asked = VERSION, process, method, tolerance, allowed
-    return hashlib.sha256(json.dumps(asked).encode()).hexdigest()
+    request = VERSION, process, method, tolerance, allowed
+    return hashlib.sha256(json.dumps(request).encode()).hexdigest()
 
 
-def _load(oracle: Oracle[Any], key: str) -> Solution | None:
+def _load(baselines: Baselines[Any], key: str) -> Solution | None:
     record = cache.read(key)
-    if record is None or record.get("fingerprint") != oracle.fingerprint():
+    if record is None or record.get("fingerprint") != baselines.fingerprint():
         return None
     with suppress(KeyError):
         fields = {name: record[name] for name in _FIELDS}
         fields["ci"] = fields["ci"] and tuple(fields["ci"])
-        return Solution(**fields, policy=oracle.unpack(record), stored=True)
+        return Solution(**fields, policy=baselines.unpack(record), stored=True)
     return None
 
 
-def _save(oracle: Oracle[Any], key: str, solution: Solution) -> None:
+def _save(baselines: Baselines[Any], key: str, solution: Solution) -> None:
     record = {name: getattr(solution, name) for name in _FIELDS}
     try:
-        cache.write(key, record | oracle.pack(solution) | {"fingerprint": oracle.fingerprint()})
+        cache.write(
+            key, record | baselines.pack(solution) | {"fingerprint": baselines.fingerprint()}
+        )
     except OSError as error:
         warnings.warn(
             f"the solution is not stored in {cache.folder()} ({cache.VARIABLE}), so the next "

@@ -5,7 +5,6 @@ has. States that look alike to the policy count as one.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -13,9 +12,9 @@ import numpy as np
 
 from maint_baselines.exact.chain import Chain
 from maint_baselines.policies import has_memory
-from maint_baselines.registry import baselines
+from maint_baselines.registry import baselines_of
 from maint_baselines.simulation.stepping import BURN_IN, take_step
-from maint_envs import Problem, TooLargeError
+from maint_envs import Problem
 from maint_envs.base import Array, Bools, Policy, distinct_rows, progress
 from maint_envs.core import Dynamics, simulator_of
 
@@ -41,13 +40,13 @@ class Count(NamedTuple):
 
 def concentration(problem: Problem, policy: Policy) -> list[Count]:
     """For each of SHARES: of the visits in the long run, or in an episode's first 1,000 steps."""
-    problem_baselines = baselines(problem)
+    baselines = baselines_of(problem)
     with progress("Counting visits"):
-        if not has_memory(policy):
-            with suppress(TooLargeError):
-                visits = np.sort(_exact_visits(problem_baselines.evaluator.chain(policy)))[::-1]
-                return [Count(share, _fewest(visits, share), "exact") for share in SHARES]
-        return simulated_concentration(problem_baselines.dynamics, policy)
+        chain = None if has_memory(policy) else baselines.chain(policy)
+        if chain is None:
+            return simulated_concentration(baselines.dynamics, policy)
+        visits = np.sort(_exact_visits(chain))[::-1]
+        return [Count(share, _fewest(visits, share), "exact") for share in SHARES]
 
 
 def simulated_concentration(dynamics: Dynamics[Any], policy: Policy) -> list[Count]:

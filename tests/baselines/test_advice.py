@@ -48,7 +48,7 @@ def by_name(advice):
 @pytest.mark.parametrize(("discount", "large"), [(1, 0), (0.9, 0), (1, 10**9)])
 @pytest.mark.parametrize("ages", [(3, 3, 3, 3), (1.5, 0, 6, 1.5), (4.5, 1.5, 1.5, 300)])
 def test_extra_costs_in_usual_unreachable_and_overdue_states(ages, discount, large, monkeypatch):
-    monkeypatch.setattr("maint_baselines.models.replacement.evaluator.LARGE", large)
+    monkeypatch.setattr("maint_baselines.models.replacement.sizes.LARGE", large)
     registry._shared.cache_clear()
     problem = small_transport(discount=discount, interval=1.5, reliability=0.9)
     state = dict(zip(problem.observation_names, ages, strict=False))

@@ -7,10 +7,10 @@ import pytest
 
 import maint_envs
 from maint_baselines import advise, plot_policy, registry, score, solve, stored
+from maint_baselines.baselines import Baselines
 from maint_baselines.models.replacement import phases
 from maint_baselines.models.replacement.bracket import bracket
 from maint_baselines.models.replacement.greedy import ReferencePolicy
-from maint_baselines.roles.evaluator import Evaluator
 from support import LAWS, PUMP, frozen, ordinary_problem
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:the optimum is only known")]
@@ -33,7 +33,7 @@ def test_the_bounds_hold_the_optimum_however_few_the_phases(seed, failures):
         found = bracket(problem.dynamics, count**parts, count**parts, 1e-9)
         assert found.lower <= exact.upper and exact.lower <= found.upper
         safe = ReferencePolicy(problem.dynamics, found.safe, found.central)
-        assert Evaluator(problem.dynamics).evaluate(safe).cost <= found.safe_cost * (1 + 1e-9)
+        assert Baselines(problem.dynamics).exact_cost(safe).cost <= found.safe_cost * (1 + 1e-9)
     assert failures == "one-at-a-time" or found.upper < 1.0001 * found.lower
 
 
@@ -64,7 +64,7 @@ def test_past_the_limit_there_are_still_bounds_and_true_scores(failures, discoun
     solution, minimal = solve(problem), score(problem, "minimal")
     assert solution.flags.keys() & {"bracket", "bounds-apart"} and minimal.gap > 0
     maint_envs.set_limits()
-    exact, evaluate = solve(problem), Evaluator(problem.dynamics).evaluate
+    exact, evaluate = solve(problem), Baselines(problem.dynamics).exact_cost
     assert solution.proven and 0.4 * exact.cost < solution.lower < exact.cost < solution.upper
     for result, policy in (solution, solution.policy), (minimal, problem.dynamics.cheapest):
         true = evaluate(policy).cost
@@ -88,7 +88,7 @@ def test_a_bracket_is_stored_listed_and_drawn(states, monkeypatch):
     maint_envs.set_limits(states=states)
     problem = maint_envs.load(PUMP, reliability=0)
     first, second = solve(problem), solve(problem)
-    header, *rows = registry.baselines(problem).tabulate(first)
+    header, *rows = registry.baselines_of(problem).solution_rows(first)
     observations = problem.encode(
         dict(zip(header[:-2], np.array(rows)[:, :-2].T.astype(float), strict=True))
     )

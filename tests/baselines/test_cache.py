@@ -10,7 +10,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import cache, registry, score, solve, stored
-from maint_baselines.models.structure.oracle import StructureOracle
+from maint_baselines.models.structure import StructureBaselines
 from maint_envs.core import table_of
 from properties.instances import INSTANCES, Pump, build, instance
 from structures import FOUR, first_components, random_keys, structure
@@ -102,7 +102,7 @@ def test_a_user_s_changed_code_is_never_served_stale(monkeypatch):
 
 
 def test_a_bracket_is_kept_unless_a_shortage_of_memory_cut_it_short(monkeypatch):
-    monkeypatch.setattr(StructureOracle, "may_be_beaten", lambda *_: False)  # to save time
+    monkeypatch.setattr(StructureBaselines, "may_be_beaten", lambda *_: False)  # to save time
     monkeypatch.setattr("maint_baselines.models.structure.reference.WIDTH", 5e-3)  # likewise
     problem = first_components(FOUR, 2)
     for free, is_kept in ((2e3, False), (1e9, True)):
@@ -140,7 +140,9 @@ def test_a_bound_for_want_of_memory_lasts_only_as_long_as_the_shortage(make, mon
         patch.setattr(maint_envs.limits, "memory", lambda: FREE[problem.model])
         weak = solve(problem)
         assert weak.upper > 1.0001 * weak.lower
-        assert registry.baselines(problem).oracle.policy is weak.policy  # not solved at each score
+        assert (
+            registry.oracle_of(problem).solution.policy is weak.policy
+        )  # not solved at each score
     result, exact = score(problem, "optimal"), anew(problem)
     assert result.exact and result.gap == pytest.approx(0, abs=1e-8) and weak.lower < result.lower
     assert exact.stored and exact.cost == pytest.approx(result.cost)
@@ -210,9 +212,9 @@ def test_of_processes_that_start_together_one_solves():
     code = """
 import time, maint_envs, maint_baselines
 from maint_baselines import stored
-from maint_baselines.roles.oracle import Oracle
-stored.SLOW, solve = 0, Oracle.solve
-Oracle.solve = lambda *arguments: time.sleep(2) or solve(*arguments)
+from maint_baselines.baselines import Baselines
+stored.SLOW, solve = 0, Baselines.solve
+Baselines.solve = lambda *arguments: time.sleep(2) or solve(*arguments)
 print(maint_baselines.solve(maint_envs.load("Maint/FiveComponent-v0")).stored)
 """
     started = [

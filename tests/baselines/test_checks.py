@@ -116,23 +116,24 @@ MINIMAL = Evaluation(20, {})
     ],
 )
 def test_a_cost_below_the_bound_is_flagged(evaluation, gap, cause):
-    comparison = checks.compare(evaluation, TIGHT, MINIMAL)
-    assert comparison.gap == pytest.approx(gap) and cause in comparison.flags["below-bound"]
-    assert not checks.compare(Evaluation(9.9, {}, ci=(9.7, 10.1)), TIGHT, MINIMAL).flags
+    our_gap, flags = checks.compare(evaluation, TIGHT)
+    assert our_gap == pytest.approx(gap) and cause in flags["below-bound"]
+    assert (checks.closed(evaluation, TIGHT, MINIMAL) is None) == (gap is None)
+    assert not checks.compare(Evaluation(9.9, {}, ci=(9.7, 10.1)), TIGHT)[1]
 
 
 def test_a_reference_is_checked_against_its_bounds_and_its_rivals():
-    assert checks.check_optimum(LOOSE, 0.25).flags.keys() == {"bracket"}
-    beaten = checks.check_optimum(LOOSE, 0, lambda: {"age": Evaluation(11, {})})
+    assert checks.check_optimum(LOOSE, 0.25, {}).flags.keys() == {"bracket"}
+    beaten = checks.check_optimum(LOOSE, 0, {"age": Evaluation(11, {})})
     assert "`age` costs 11" in beaten.flags["reference-beaten"] and "bounds-apart" in beaten.flags
-    assert "reference-beaten" in checks.compare(Evaluation(11, {}), LOOSE, MINIMAL).flags
+    assert "reference-beaten" in checks.compare(Evaluation(11, {}), LOOSE)[1]
     low = Optimum(cost=2, ci=(1, 3), lower=10, upper=12)
-    assert "below-bound" in checks.check_optimum(low, 0).flags
+    assert "below-bound" in checks.check_optimum(low, 0, {}).flags
 
 
 def test_minimal_closes_nothing_by_matching_a_poor_reference():
     minimal = Evaluation(12, {})
-    assert checks.compare(minimal, LOOSE, minimal).closed is None
+    assert checks.closed(minimal, LOOSE, minimal) is None
 
 
 def test_a_policy_that_cheats_the_exact_score_gets_no_gap(monkeypatch):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import maint_envs
-from maint_baselines import export, exporting, solve
+from maint_baselines import export, solve
 from maint_envs import TooLargeError
 from properties.instances import INSTANCES, build, instance
 from structures import structure
@@ -59,7 +59,7 @@ def test_another_solver_does_not_see_hidden_wear(failures):
     assert linear_program(export(problem)) == pytest.approx(solve(problem).lower, rel=1e-6)
 
 
-def test_a_large_one_tells_its_size(monkeypatch):
-    monkeypatch.setattr(exporting, "_SLOW", 0)
-    with pytest.warns(UserWarning, match="it has about 24,000 states"):
-        assert len(export(maint_envs.load("Maint/Transport-v0")).start) == 23_800
+@pytest.mark.filterwarnings("error")
+def test_a_large_one_tells_its_size_before_the_work():
+    with pytest.raises(UserWarning, match=r"it has about 1,\d00,000 states"):
+        export(maint_envs.load("Maint/Transport-v0", interval=0.35, reliability=0.9))

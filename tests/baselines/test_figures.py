@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 import maint_envs
 from maint_baselines import plot_cost_graph, plot_episode, plot_policy, score, solve
-from maint_baselines.registry import baselines
+from maint_baselines.plotting import solution_figures
 from maint_envs import InputError
 from maint_envs.core import Chart, Marks, PolicySummary, Ruler, StateRow, amount
 from maint_envs.figures import Sheet, house_style, name_scale, number_scale, policy_picture, save
@@ -122,7 +122,7 @@ def test_labels_stay_apart_for_many_components():
     assert "the 16 that lose most" in words(figure)
     assert_labels_apart(figure)
     assert_labels_apart(plot_episode(problem))
-    assert_labels_apart(baselines(bogie).figures(solve(bogie))["interval"])
+    assert_labels_apart(solution_figures(bogie, solve(bogie))["interval"])
 
 
 def test_labels_stay_apart_on_a_plane_of_many_actions():

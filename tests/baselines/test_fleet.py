@@ -13,9 +13,8 @@ from scipy import optimize, sparse
 import maint_envs
 from maint_baselines import export, make_policy, score, simulation, solve
 from maint_baselines.evaluation import Evaluation
-from maint_baselines.models.fleet import reference, relaxation
-from maint_baselines.models.fleet.evaluator import FleetEvaluator
-from maint_baselines.registry import baselines
+from maint_baselines.models.fleet import FleetBaselines, reference, relaxation
+from maint_baselines.registry import baselines_of
 from maint_envs import InputError
 from maint_envs.core.dynamics import carried_out
 from support import FIVE, FLEET, TRANSPORT, linear_program, one_part, small_transport
@@ -244,12 +243,13 @@ def test_bad_files_are_refused(overrides, message):
 @pytest.mark.slow
 def test_the_table_and_figure_cover_every_type():
     problem = fleet(2, 40, (tiny(2.0), 8), (tiny(3.0), 4))
-    fleet_baselines, oracle = baselines(problem), solve(problem)
-    _, *rows = fleet_baselines.tabulate(oracle)
+    fleet_baselines, oracle = baselines_of(problem), solve(problem)
+    _, *rows = fleet_baselines.solution_rows(oracle)
     assert len(rows) == oracle.states and {row[0] for row in rows} == {"type 0", "type 1"}
     assert all(row[2] == np.inf for row in rows if "failed" in row[1])
     assert (
-        len(fleet_baselines.draw({"minimal": make_policy(problem, "minimal")}).axes[0].lines) == 3
+        len(fleet_baselines.draw({"minimal": make_policy(problem, "minimal")}, None).axes[0].lines)
+        == 3
     )
 
 
@@ -267,7 +267,7 @@ def test_three_vehicles_that_clash_at_one_bay():
     assert (round(oracle.cost, 4), round(minimal.cost, 2), minimal.closed) == (71.5541, 121.03, 0)
     assert minimal.regret.total == pytest.approx(minimal.cost - oracle.cost)
     assert 0 <= score(problem, "optimal", horizon=30).gap < 0.05
-    header, *rows = baselines(problem).tabulate(oracle)
+    header, *rows = baselines_of(problem).solution_rows(oracle)
     assert len(rows) == oracle.states == 8**3 and header[0] == "type 0 #1 part age"
 
 
@@ -278,7 +278,7 @@ def test_a_larger_fleet_s_reference_uses_idle_bays(monkeypatch):
     oracle = solve(problem)
     alone = relaxation.at_price(problem.dynamics, 0, "policy-iteration", 1e-9).independent
     assert oracle.details["bay_price"] == 0 and oracle.ci[1] < 1.03 * oracle.lower < 0.8 * alone
-    assert len(list(baselines(problem).tabulate(oracle))) == 1 + 8
+    assert len(list(baselines_of(problem).solution_rows(oracle))) == 1 + 8
 
 
 @pytest.mark.parametrize("name", ["independent", "minimal"])
@@ -286,7 +286,7 @@ def test_a_reference_that_simulates_worse_gives_way_to_a_blind_policy(name):
     problem = fleet(1, 6, (tiny(2.0), 2), (tiny(3.0), 1))
     tried = relaxation.bounds(problem.dynamics, "policy-iteration", 1e-9)
     poor = Evaluation(1e6, {}, ci=(9e5, 11e5))
-    evaluator = FleetEvaluator(problem.dynamics)
-    evaluator.tuning_cost, evaluator.assess = lambda _: 0, lambda *_: poor
-    policy, _ = reference.find(evaluator, tried)
+    baselines = FleetBaselines(problem.dynamics)
+    baselines.ranking_cost, baselines.cost = lambda _: 0, lambda *_: poor
+    policy, _ = reference.find(baselines, tried)
     assert score(problem, policy).cost <= score(problem, name).cost * (1 + 1e-12)

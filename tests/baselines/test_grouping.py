@@ -7,7 +7,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import make_policy, score, solve
-from maint_baselines.models.grouping.evaluator import GroupingEvaluator
+from maint_baselines.models.grouping import GroupingBaselines
 from properties.changes import in_money
 from properties.instances import build
 from support import GROUPING
@@ -136,7 +136,7 @@ def test_scores_use_a_fixed_set_that_no_seed_draws():
     problem = maint_envs.load(GROUPING, **{"draw.scored": 20})
     scored = {
         bytes(row)
-        for row in problem.dynamics.view.observe(GroupingEvaluator(problem.dynamics).starts)
+        for row in problem.dynamics.view.observe(GroupingBaselines(problem.dynamics).starts)
     }
     envs = gym.make_vec(GROUPING, 20)
     assert not any(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from maint_baselines import make_policy, score
-from maint_baselines.registry import baselines
+from maint_baselines.registry import baselines_of
 from maint_envs import InputError, load
 from support import BOGIE, CONTINUOUS, FIVE, PLAN, TWO, frozen, one_part, small_transport
 
@@ -14,7 +14,7 @@ WEIBULL = {"distribution": "weibull", "shape": 3, "scale": 10}
 
 
 def cost(problem, policy):
-    return baselines(problem).evaluate(policy).cost
+    return baselines_of(problem).exact_cost(policy).cost
 
 
 @pytest.mark.parametrize("unit", [1, 0.1, 1e-3, 50_000])

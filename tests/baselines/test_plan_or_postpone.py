@@ -9,7 +9,7 @@ from scipy import stats
 
 import maint_envs
 from maint_baselines import export, make_policy, policy_names, score, solve
-from maint_baselines.models.plan_or_postpone.heuristics import Region
+from maint_baselines.models.plan_or_postpone import Region
 from maint_envs.blocks.railway import URGENT, slots
 from support import PLAN, act
 

@@ -57,4 +57,4 @@ def test_block_replacement_is_simulated_and_equals_the_renewal_equation():
 
 
 def test_the_tuned_block_period_is_the_natural_cycle():
-    assert make_policy(small_transport(), "block").tuning == "every 4.5"
+    assert make_policy(small_transport(), "block").detail == "every 4.5"

@@ -7,12 +7,11 @@ import pytest
 
 import maint_envs
 from maint_baselines import export, make_policy, policy_names, score, solve
+from maint_baselines.models.structure import StructureBaselines
 from maint_baselines.models.structure.bound import bound
 from maint_baselines.models.structure.grid import Grid
-from maint_baselines.models.structure.oracle import StructureOracle
-from maint_baselines.registry import baselines
-from maint_baselines.roles.evaluator import Rollouts
-from maint_baselines.simulation import simulate, walk
+from maint_baselines.registry import baselines_of, oracle_of
+from maint_baselines.simulation import Rollouts, simulate, walk
 from structures import (
     FIVE,
     FOUR,
@@ -28,18 +27,6 @@ from support import linear_program, long_case
 
 pytestmark = pytest.mark.slow
 GRID, ALONE = "product-grid", "each-alone"
-
-
-@pytest.fixture(autouse=True)
-def default_limits():
-    yield
-    maint_envs.set_limits()
-
-
-@pytest.fixture
-def rough_tuning(monkeypatch):
-    monkeypatch.setattr("maint_baselines.models.structure.evaluator._TUNING_DECISIONS", 0)
-    monkeypatch.setattr(Rollouts.__new__, "__defaults__", (20, 0, None))  # for the rivals
 
 
 def agree(first, second):
@@ -62,7 +49,7 @@ def test_no_grid_exceeds_the_belief_tree_and_the_refined_one_meets_it(seed):
         solution = solve(problem, method=method)
         assert solution.lower <= optimum <= solution.upper * (1 + 1e-12)
         assert (solution.lower, solution.cost) == pytest.approx((optimum, optimum), rel=1e-6)
-    assert baselines(problem).solve(ALONE).lower <= optimum
+    assert oracle_of(problem).solve(ALONE).lower <= optimum
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -74,17 +61,16 @@ def test_refining_from_the_corners_meets_the_belief_tree(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("horizon", [None, 12])
-def test_single_precision_stays_below_double(horizon, monkeypatch):
+def test_single_precision_stays_below_double(horizon):
     dynamics, rng = (
         structure(**random_keys(4, 3, horizon=horizon)).dynamics,
         np.random.default_rng(0),
     )
     grids = [
-        Grid.of_beliefs(part, rng.dirichlet(np.ones(part.levels), 9))
+        Grid.of_beliefs(part, rng.dirichlet(np.ones(part.levels), 52))
         for part in dynamics.components
     ]
     exact = bound(dynamics, grids, None, 1e-10, np.inf).lower
-    monkeypatch.setattr("maint_baselines.models.structure.bound._SINGLE_FROM", 0)
     single = bound(dynamics, grids, None, 1e-3, np.inf)
     assert single.values.stages.dtype == np.float32 and exact * 0.999 < single.lower < exact
 
@@ -141,7 +127,9 @@ def test_failures_are_a_long_run_rate_even_under_a_steep_discount():
     part = {"lifetime": lifetime, "actions": {"renew": {"cost": 10, "effect": "renew"}}}
     problem = structure(components={"pump": part}, discount=0.8, levels_seen=True)
     mean_life = np.exp(-((np.arange(400) / 150) ** 5)).sum()
-    result = baselines(problem).assess(make_policy(problem, "on-failure"), Rollouts(100), True)
+    result = baselines_of(problem).cost(
+        make_policy(problem, "on-failure"), Rollouts(100), simulate=True
+    )
     assert result.failures["pump"] == pytest.approx(1 / mean_life, rel=0.03)
 
 
@@ -204,8 +192,8 @@ def test_tuning_finds_the_authors_setting():
 
 @pytest.mark.filterwarnings("ignore:no policy costs less")
 @pytest.mark.parametrize("keys", [{}, long_case({"discount": 1.0}), {"horizon": 9}], ids=str)
-def test_scores_agree_with_plain_simulation_even_on_a_coarse_grid(keys, rough_tuning, monkeypatch):
-    monkeypatch.setattr(StructureOracle, "may_be_beaten", lambda *_: False)  # to save time
+def test_scores_agree_with_plain_simulation_even_on_a_coarse_grid(keys, monkeypatch):
+    monkeypatch.setattr(StructureBaselines, "may_be_beaten", lambda *_: False)  # to save time
     maint_envs.set_limits(effort=0.002)
     problem = first_components(FOUR, 2, outage_cost=751, **keys)
     episodes = 30 if "discount" in keys else 200
@@ -242,7 +230,7 @@ def test_units_change_nothing(money, time):
     assert changed.lower / money == pytest.approx(original.lower, rel=1e-9 if time == 1 else 1e-3)
 
 
-def test_a_grid_that_does_not_fit_gives_way_to_a_named_weaker_bound(rough_tuning):
+def test_a_grid_that_does_not_fit_gives_way_to_a_named_weaker_bound():
     keys = random_keys(1, 3, working=3, discount=0.8)
     tight = solve(structure(**keys), tolerance=1e-3)
     maint_envs.set_limits(states=7, effort=0.05)
@@ -253,7 +241,7 @@ def test_a_grid_that_does_not_fit_gives_way_to_a_named_weaker_bound(rough_tuning
 
 
 @pytest.mark.parametrize("limit", [{"gigabytes": 2e-5}, {"effort": 1e-3}, {"states": 300}], ids=str)
-def test_a_limit_stops_the_narrowing_and_is_named(limit, rough_tuning, monkeypatch):
+def test_a_limit_stops_the_narrowing_and_is_named(limit, monkeypatch):
     monkeypatch.setattr("maint_baselines.models.structure.reference.WIDTH", 5e-3)  # to save time
     maint_envs.set_limits(**limit)
     with pytest.warns(UserWarning, match=f"To narrow that.*{next(iter(limit))}=N"):
@@ -262,10 +250,13 @@ def test_a_limit_stops_the_narrowing_and_is_named(limit, rough_tuning, monkeypat
 
 
 def test_the_bound_does_not_depend_on_the_number_of_threads(monkeypatch):
-    monkeypatch.setattr("maint_baselines.models.structure.backup._THREADED_FROM", 0)
+    dynamics, rng = maint_envs.load(FOUR).dynamics, np.random.default_rng(0)
+    grids = [  # with enough points to be shared out
+        Grid.of_beliefs(part, rng.dirichlet(np.ones(part.levels), 12))
+        for part in dynamics.components
+    ]
     results = []
     for count in (1, 3):
         monkeypatch.setattr("maint_baselines.solvers.threads.count", lambda count=count: count)
-        solution = solve(first_components(FOUR, 3), tolerance=0.02)
-        results.append((solution.lower, solution.cost))
+        results.append(bound(dynamics, grids, None, 1e-3, np.inf).lower)
     assert results[0] == results[1]

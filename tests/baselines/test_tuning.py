@@ -8,12 +8,12 @@ import pytest
 
 import maint_envs
 from maint_baselines import export, make_policy
-from maint_baselines.models.program.policies import Separate
+from maint_baselines.models.program.rules import Separate
 from maint_baselines.models.replacement.policies import replacement_ages
 from maint_baselines.models.replacement.renewal import NEVER
 from maint_baselines.models.two_component.control_limit import ControlLimit
-from maint_baselines.registry import baselines
-from maint_baselines.roles.tuning import Search
+from maint_baselines.registry import baselines_of
+from maint_baselines.search import Search
 from support import BOGIE, CONTINUOUS, FIVE, SEVEN, TWO, frozen, one_part, random_problem
 
 LIMITS = "limit1", "limit2", "opportunity1", "opportunity2"
@@ -24,7 +24,7 @@ def weibull(shape, scale):
 
 
 def cost(problem, rule):
-    return baselines(problem).evaluate(rule).cost
+    return baselines_of(problem).exact_cost(rule).cost
 
 
 def none_is_cheaper(problem, rule, rivals):
@@ -66,15 +66,15 @@ def test_the_search_finds_a_distant_minimum_in_few_steps_and_costs_no_setting_tw
         costed.append(setting)
         return 1 + np.log(setting[0] / 7) ** 2 + np.log(setting[1] / 6543) ** 2
 
-    assert Search(bowl, [range(1, 10_001)] * 2).tune((5000, 1)) == (7, 6543)
+    assert Search(bowl, [range(1, 10_001)] * 2).optimise((5000, 1)) == (7, 6543)
     assert len(set(costed)) == len(costed) < 300
 
 
 def test_the_search_leaves_a_plateau_but_does_not_follow_rounding_noise():
     noise = 1 + 1e-13 * np.random.default_rng(0).random(5000)
-    assert Search(lambda setting: noise[setting[0]], [range(5000)]).tune((77,)) == (77,)
+    assert Search(lambda setting: noise[setting[0]], [range(5000)]).optimise((77,)) == (77,)
     noise[:6] = 2, 1.5, 0.9, 0.8, 0.9, 0.95
-    assert Search(lambda setting: noise[setting[0]], [range(5000)]).tune((4000,)) == (3,)
+    assert Search(lambda setting: noise[setting[0]], [range(5000)]).optimise((4000,)) == (3,)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_the_block_period_can_pass_the_oldest_age():
 
 def test_a_calendar_never_pays_under_a_falling_hazard():
     rule = make_policy(one_part(weibull(0.9, 4), reliability=0), "block")
-    assert (rule.period, rule.tuning) == (NEVER, "never")
+    assert (rule.period, rule.detail) == (NEVER, "never")
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import advise, make_policy, score, solve
-from maint_baselines.registry import baselines
+from maint_baselines.registry import oracle_of
 from support import CONTINUOUS, TWO
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -144,7 +144,7 @@ def test_the_continuous_reference_leaves_a_grid_that_freezes_wear():
     assert truth > 10  # each life of 6 costs at least 60
     assert 0.99 * truth < reference.lower < truth < reference.upper < 1.01 * truth
     # Forty-five shortest waits outlast a life, so both parts are renewed once, together.
-    assert baselines(problem).reference(45).cost == pytest.approx(45 + 60, rel=0.005)
+    assert oracle_of(problem).optimum(45).cost == pytest.approx(45 + 60, rel=0.005)
 
 
 def test_continuous_wear_that_no_grid_can_state_is_scored_without_an_optimum():

@@ -23,7 +23,7 @@ class Answer(NamedTuple):
 def answer(keys, without=()):
     problem = build(keys)
     # Where bounds are apart, `solve` simulates the named policies too; these runs can be short.
-    with warnings.catch_warnings(), mock.patch("maint_baselines.baselines.EPISODES", EPISODES):
+    with warnings.catch_warnings(), mock.patch("maint_baselines.oracle.EPISODES", EPISODES):
         warnings.simplefilter("ignore", UserWarning)  # the flags are compared instead
         solution = solve(problem)
         names = () if "availability" in keys else policy_names(problem)  # a target has no scores

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import maint_envs
 from maint_baselines import score, solve
-from maint_baselines.simulation import long_run, simulate
+from maint_baselines.simulation import simulate
 from maint_envs import from_arrays
 from support import FIVE, FLEET, long_case, one_part
 
@@ -58,11 +59,15 @@ def test_the_interval_covers_a_cycle_that_has_no_chance_in_it(period):
     assert low <= 1 / period <= high < 1.001 / period
 
 
-def test_a_run_that_never_settles_says_so_and_has_no_gap(monkeypatch):
-    monkeypatch.setattr(long_run, "_MOST_STEPS", 1000)
+@pytest.mark.slow
+def test_a_run_that_never_settles_says_so_and_has_no_gap():
+    """A part that lasts longer than the longest run, and costs much when it ends."""
+    ages = 200_000
+    older = sparse.csr_array((np.ones(ages), (np.arange(ages), (np.arange(ages) + 1) % ages)))
+    problem = from_arrays([older], 1e6 * np.eye(ages, 1, 1 - ages) + 1)
     with pytest.warns(UserWarning):
-        result = score(gearbox_and_fuse(), "optimal", simulate=True, episodes=20)
-    assert "`gearbox age` still drifts" in result.flags["unsettled"]
+        result = score(problem, "optimal", simulate=True, episodes=4)
+    assert "still drifts" in result.flags["unsettled"]
     assert "below-bound" in result.flags and result.gap is None
 
 
@@ -96,12 +101,12 @@ def test_a_policy_s_own_slow_clock(period):
     assert low <= 1 + 3000 / period <= high < 1.01 * low
 
 
-def test_systems_that_part_for_good_count_alike_whatever_their_steps_take(monkeypatch):
-    monkeypatch.setattr(long_run, "_STEPS_TO_FORGET", 2000)
+@pytest.mark.slow
+def test_systems_that_part_for_good_count_alike_whatever_their_steps_take():
     problem = from_arrays([np.eye(2)], [[2], [20]], duration=[[1], [100]], start=[0.5, 0.5])
     with pytest.warns(UserWarning, match="systems still keep"):
-        assert np.isnan(score(problem, "minimal", simulate=True).cost)
-    low, high = simulate(problem.dynamics, problem.dynamics.cheapest, 1000, 0).ci
+        assert np.isnan(score(problem, "minimal", simulate=True, episodes=100).cost)
+    low, high = simulate(problem.dynamics, problem.dynamics.cheapest, 100, 0).ci
     assert low < (2 + 0.2) / 2 < high
 
 

@@ -1,8 +1,9 @@
 """The Markov chain that a policy makes of a problem, over the states it reaches from reset."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,8 @@ from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, table_of
 _BATCH, _BATCH_CELLS = 2**16, 2**20  # states, and states times actions, in one call of a policy
 _MAX_OPEN_DECISIONS = 4_000_000
 DECISION_BYTES = 150
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,26 @@ def finite_table(dynamics: Dynamics[Any]) -> Table:
     if not isinstance(dynamics, FiniteDynamics):
         raise TooLargeError("this problem's states cannot be enumerated")
     return table_of(dynamics)
+
+
+def if_it_fits(enumerate_states: Callable[[], T]) -> T | None:
+    """The result, or None if it outgrows the limits. How far a policy reaches shows no sooner."""
+    try:
+        return enumerate_states()
+    except TooLargeError:
+        return None
+
+
+def table_if_fits(dynamics: Dynamics[Any]) -> Table | None:
+    return if_it_fits(lambda: finite_table(dynamics))
+
+
+def whole_chain(
+    dynamics: Dynamics[Any], policy: Policy, everywhere: bool = False
+) -> "Chain | None":
+    """The policy's chain on the model's whole table; None if either is beyond the limits."""
+    table = table_if_fits(dynamics)
+    return if_it_fits(lambda: Chain(table, policy, everywhere=everywhere)) if table else None
 
 
 class Chain:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.exact.chain import Chain
+from maint_baselines.exact.chain import Chain, if_it_fits
 from maint_baselines.policies import ask
-from maint_envs import TooLargeError, limits
+from maint_envs import limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import (
     ABSENT,
@@ -30,6 +30,11 @@ from maint_envs.core import (
 MAX_ACTIONS = 4096
 
 
+def has_few_actions(dynamics: Dynamics[Any]) -> bool:
+    """Whether the combinations of its parts' options can be listed."""
+    return math.prod(dynamics.choices.sizes.tolist()) <= MAX_ACTIONS
+
+
 class Combinations:
     """An action that has parts, as one choice among all their combinations.
 
@@ -39,8 +44,6 @@ class Combinations:
     def __init__(self, dynamics: Dynamics[Any]) -> None:
         self._choices = dynamics.choices
         sizes = self._choices.sizes.tolist()
-        if math.prod(sizes) > MAX_ACTIONS:
-            raise TooLargeError(f"the parts have more than {MAX_ACTIONS:,} joint actions")
         self.rows = np.indices(sizes).reshape(len(sizes), -1).T
         self.names = tuple(action_name(dynamics, row) for row in self.rows)
 
@@ -101,9 +104,9 @@ class Joint(FiniteDynamics[Any]):
         self.afterstate_sizes = tuple(len(table.afterstates) for table in tables)
         self._rows = [table.states[:] for table in tables]
 
-    def chain(self, policy: Policy) -> Chain:
-        """Of a policy for the ensemble, over just the states that it reaches."""
-        return Chain(OpenTable(self), self.combinations.as_joint(policy))
+    def chain(self, policy: Policy) -> Chain | None:
+        """Of a policy for the ensemble, over just the states that it reaches, if they fit."""
+        return if_it_fits(lambda: Chain(OpenTable(self), self.combinations.as_joint(policy)))
 
     def tabulate(self) -> Table:
         """Every combination of the parts' states, numbered in order: a Kronecker product."""

@@ -18,9 +18,9 @@ def tally(chain: Chain, horizon: int | None) -> Evaluation:
         cause = (
             "the policy's episodes last more steps than a float can count, so its cost is withheld"
         )
-        return Evaluation(math.nan, {}, flags={flag.SLOW_CHAIN: cause})
+        return Evaluation(math.nan, {}, record=chain, flags={flag.SLOW_CHAIN: cause})
     if doubts := _unverified(chain, "cost"):
-        return Evaluation(math.nan, {}, flags=doubts)
+        return Evaluation(math.nan, {}, record=chain, flags=doubts)
     if horizon is None:
         counted = weights if is_episodic else chain.long_run
     else:
@@ -39,6 +39,7 @@ def tally(chain: Chain, horizon: int | None) -> Evaluation:
         cost,
         failures,
         split=split if math.isfinite(cost) else None,
+        record=chain,
         substituted=substituted,
         flags=flags,
     )

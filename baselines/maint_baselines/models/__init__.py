@@ -1,4 +1,4 @@
-"""What each model adds to the general roles, in a folder of its name.
+"""What each model does in its own way, in a module or a folder of the model's name.
 
-The folder's `assemble(dynamics)` returns the model's `Baselines`, and so says which roles differ.
+That has a subclass of `Baselines`, which it names as `BASELINES`.
 """

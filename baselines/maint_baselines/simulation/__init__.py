@@ -12,11 +12,13 @@ from maint_baselines.simulation.advantages import Advantages, TableAdvantages
 from maint_baselines.simulation.decisions import DECISIONS, Visits, sample_decisions
 from maint_baselines.simulation.estimators import (
     EPISODES,
+    Rollouts,
     first_costs,
     glance,
     simulate,
     simulate_parts,
     steps_that_count,
 )
+from maint_baselines.simulation.logbook import LoggedDecisions, sampled_regret
 from maint_baselines.simulation.samples import estimate, mean_of_terms
 from maint_baselines.simulation.stepping import drift_apart, play, walk

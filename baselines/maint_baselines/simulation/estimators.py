@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.policies import has_memory
 from maint_baselines.simulation import settling
 from maint_baselines.simulation.advantages import Advantages
-from maint_baselines.simulation.logbook import sampled_regret
+from maint_baselines.simulation.logbook import LoggedDecisions
 from maint_baselines.simulation.long_run import FIRST_STEPS, sample_long_run, with_settled_failures
 from maint_baselines.simulation.samples import Sample, estimate, mean_of_terms, unmet_share
 from maint_baselines.simulation.stepping import play
@@ -31,6 +31,14 @@ _NEGLIGIBLE = 1e-8  # a discount factor
 _FEWEST_STEPS = 100
 _SCOUTS, _SCOUT_STEPS = 16, 16_000
 _SCOUTED_FROM = 100  # episodes; a rougher score, as on a learning curve, is not worth the time
+
+
+class Rollouts(NamedTuple):
+    """As in `score`. An exact cost depends on the horizon alone."""
+
+    episodes: int = EPISODES
+    seed: int = 0
+    horizon: int | None = None
 
 
 def simulate(
@@ -139,7 +147,7 @@ def _conclude(
     return replace(
         evaluation,
         ci=(evaluation.cost - reach, evaluation.cost + reach),
-        regret=lambda solution: sampled_regret(advantages, log),
+        record=LoggedDecisions(advantages, log),
     )
 
 

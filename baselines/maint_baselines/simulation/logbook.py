@@ -65,8 +65,16 @@ class Logbook:
         self._parts, self._count = [tuple(thinned)], int(kept.sum())
 
 
-def sampled_regret(advantages: Advantages, entries: Entries) -> Regret:
+class LoggedDecisions(NamedTuple):
+    """A simulation's entries, and the advantages by which to price them."""
+
+    advantages: Advantages
+    entries: Entries
+
+
+def sampled_regret(log: LoggedDecisions) -> Regret:
     """Values that are only a bound leave terms that are nobody's mistake. Those get one row."""
+    advantages, entries = log
     if not len(entries.weights):
         return Regret([])
     terms = entries.weights * advantages.excess(entries.states, entries.actions)

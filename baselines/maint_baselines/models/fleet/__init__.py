@@ -1,53 +1,182 @@
 """A small fleet is solved and scored jointly. A large one is bounded and simulated."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
-from maint_baselines.baselines import Baselines
-from maint_baselines.exact.joint import Joint
-from maint_baselines.models.fleet import relaxation
-from maint_baselines.models.fleet.evaluator import FleetEvaluator
-from maint_baselines.models.fleet.figures import FleetFigures
+from maint_baselines import simulation
+from maint_baselines.action_values import ActionValues, Option, explained, part_states, table_values
+from maint_baselines.baselines import Baselines, Makers
+from maint_baselines.cache import Record
+from maint_baselines.evaluation import Evaluation, Regret
+from maint_baselines.exact.chain import Chain, table_if_fits
+from maint_baselines.exact.joint import Joint, has_few_actions
+from maint_baselines.exact.regret import ChainRegret
+from maint_baselines.listing import Rows, in_joint_states, policy_rows
+from maint_baselines.models.fleet import reference, relaxation
+from maint_baselines.models.fleet.figures import workshop_load
 from maint_baselines.models.fleet.forecast import Forecasting
-from maint_baselines.models.fleet.oracle import FleetOracle
 from maint_baselines.models.fleet.policies import Independent, JointPolicy, Ranking
-from maint_baselines.roles.adviser import Adviser, Comparison, Option, explained, part_states
-from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.heuristics import Heuristics, Makers
-from maint_baselines.roles.listing import Listing, Rows, in_joint_states, policy_rows
-from maint_baselines.roles.oracle import METHOD, TOLERANCE, solve_table
-from maint_baselines.solution import Solution
+from maint_baselines.search import SEARCH_SEED
+from maint_baselines.simulation import Advantages, Rollouts
+from maint_baselines.solution import TOLERANCE, Optimum, Solution
+from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_baselines.tables import METHOD
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Policy
-from maint_envs.core import ABSENT, table_from, table_of
+from maint_envs.core import ABSENT, Table, View, table_from, table_of
 from maint_envs.models.fleet import FleetDynamics
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class FleetHeuristics(Heuristics[FleetEvaluator]):
-    """One rule: each vehicle does what would be best if it were alone."""
+WIDTH = 0.002  # of a score's whole interval, as a share of the cost
+_FEWEST_FLEETS = 8
+_RANKING_VEHICLES = 400
+_JOINT_STATES = 200_000
+_POLICIES = {kind.__name__: kind for kind in (Forecasting, Independent, JointPolicy, Ranking)}
+
+
+class FleetBaselines(Baselines[FleetDynamics]):
+    promised_gap = reference.GOOD_GAP
+
+    @cached_property
+    def joint(self) -> Joint | None:
+        """The whole fleet as one finite model, if it is small."""
+        tables = [self.dynamics.lookup.tables[kind] for kind in self.dynamics.kind.tolist()]
+        log_states = sum(math.log(len(table.states)) for table in tables)
+        is_small = log_states <= math.log(_JOINT_STATES) and has_few_actions(self.dynamics)
+        return Joint(self.dynamics, tables) if is_small else None
+
+    @property
+    def joint_table(self) -> Table | None:
+        return table_if_fits(self.joint) if self.joint else None
 
     def rules(self) -> Makers:
         return {"independent": self._independent}
 
     def _independent(self) -> Policy:
+        """Each vehicle does what would be best if it were alone."""
         free = relaxation.at_price(self.dynamics, 0.0, METHOD, TOLERANCE)
         return Independent(self.dynamics, free.actions)
 
+    # A policy's cost
 
-class FleetListing(Listing[FleetEvaluator]):
-    """A fleet's policy as rows: by the state of a small fleet, and else by that of one vehicle."""
+    def chain(self, policy: Policy) -> Chain | None:
+        return self.joint.chain(policy) if self.joint else None
 
-    def rows(self, solution: Solution) -> Rows:
-        if isinstance(solution.policy, JointPolicy):
-            joint = self.evaluator.joint
-            table, policy = table_of(joint), joint.combinations.as_joint(solution.policy)
+    def simulated_cost(
+        self, policy: Policy, runs: Rollouts, advantages: Advantages | None
+    ) -> Evaluation:
+        """In the long run, `episodes` sets the number of vehicles and the interval's width."""
+        episodes, seed, horizon = runs
+        fleets = max(_FEWEST_FLEETS, math.ceil(2 * episodes / len(self.dynamics.parts)))
+        if horizon:
+            return simulation.simulate(self.dynamics, policy, fleets, seed, horizon)
+        width = WIDTH * math.sqrt(simulation.EPISODES / episodes)
+        return simulation.simulate_parts(self.dynamics, policy, fleets, seed, width, 32 * episodes)
+
+    def regret(self, chain: Chain, solution: Solution) -> Regret | None:
+        solved, reached = self.joint_table, chain.table
+        if solved is None or solution.actions is None or solution.afterstate_values is None:
+            return None
+        best = solution.actions[solved.states.find(reached.states[:])]
+        reached.target(np.arange(len(best)), best)  # adds the afterstates of the best actions
+        afterstates = solved.afterstates.find(reached.afterstates[:])
+        return ChainRegret(chain, best, solution.afterstate_values[afterstates])
+
+    def ranking_cost(self, policy: Policy) -> float:
+        fleets = max(_FEWEST_FLEETS, _RANKING_VEHICLES // len(self.dynamics.parts))
+        return simulation.glance(self.dynamics, policy, fleets, SEARCH_SEED)
+
+    # The optimum
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        tried = relaxation.bounds(self.dynamics, method, tolerance)
+        tightest = max(tried, key=lambda priced: priced.lower)
+        details = {"bay_price": tightest.price}
+        if self.joint and (table := self.joint_table):
+            solution = optimise(table, method, tolerance)
+            actions = self.joint.combinations.rows.astype(np.int16)[np.asarray(solution.actions)]
+            optimal = JointPolicy(self.dynamics, actions.reshape(*self.joint.state_sizes, -1))
+            return replace(solution, policy=optimal, values=None, details=details)
+
+        policy, evaluation = reference.find(self, tried)
+        upper = min(priced.independent for priced in tried)
+        upper = upper if evaluation.ci else min(upper, evaluation.cost)
+        return Solution(
+            cost=evaluation.cost,
+            ci=evaluation.ci,
+            lower=tightest.lower,
+            upper=upper * (1 + TOLERANCE),
+            flags=evaluation.flags,
+            policy=policy,
+            states=sum(solution.states for solution in tightest.solutions),
+            method=method,
+            details=details,
+        )
+
+    def solve_horizon(self, horizon: int) -> Optimum:
+        if table := self.joint_table:
+            return optimise_horizon(table, horizon)
+        raise TooLargeError("a large fleet's bound holds for the long run only")
+
+    def may_be_beaten(self, solution: Solution) -> bool:
+        return False  # the reference was chosen among the rules
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        kind = type(solution.policy).__name__
+        entries = {f"policy {name}": getattr(solution.policy, name) for name in _settings(kind)}
+        return {"policy": kind} | entries
+
+    def unpack(self, record: Record) -> Policy:
+        kind = record["policy"]
+        settings = {name: record[f"policy {name}"] for name in _settings(kind)}
+        return _POLICIES[kind](self.dynamics, **settings)
+
+    # Advice, rows and figures
+
+    def advice_view(self) -> View:
+        if self.joint_table is None:
+            raise InputError(
+                "a fleet this large has a bound, but no optimal values to advise by; ask about one "
+                "vehicle in its own problem file, or call the reference policy, "
+                "`solve(problem).policy`"
+            )
+        return self.dynamics.view
+
+    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
+        joint, states = self.joint, part_states(self.dynamics, observation)
+        assert joint
+        if (joint.view.recover(observation[None]) == ABSENT).any():  # a vehicle is overdue
+            pairs = zip(self.dynamics.parts, states, strict=True)
+            joint = Joint(self.dynamics, [table_from(part, state[None]) for part, state in pairs])
+            solution = optimise(table_of(joint), METHOD, TOLERANCE)
+        state = joint.view.recover(observation[None])[0]
+        feasible = np.flatnonzero(joint.mask(state[None])[0])
+        values, flags = table_values(joint, state, feasible, solution)
+        options = [
+            Option(joint.action_names[action], joint.combinations.rows[action].tolist(), value)
+            for action, value in zip(feasible, values.tolist(), strict=True)
+        ]
+        return explained(self.dynamics, states, options, flags)
+
+    def solution_rows(self, solution: Solution) -> Rows:
+        """By the state of a small fleet, and else by that of one vehicle."""
+        if self.joint and isinstance(solution.policy, JointPolicy):
+            table, policy = table_of(self.joint), self.joint.combinations.as_joint(solution.policy)
             return policy_rows(table, np.arange(len(table.states)), policy)
         assert isinstance(solution.policy, Ranking | Forecasting | Independent)
-        return self._by_vehicle(solution.policy)
+        return self._rows_by_vehicle(solution.policy)
 
-    def beside(self, policy: Policy, solution: Solution) -> Rows:
-        return in_joint_states(self.evaluator.joint, policy, solution.policy)
+    def comparison_rows(self, policy: Policy, solution: Solution) -> Rows:
+        return in_joint_states(self.joint, policy, solution.policy)
 
-    def _by_vehicle(self, policy: Ranking | Forecasting | Independent) -> Rows:
+    def _rows_by_vehicle(self, policy: Ranking | Forecasting | Independent) -> Rows:
         """Each vehicle's best work by state, and the gain by which it is ranked."""
         yield ["type", "state", "gain from a visit", "action if it visits", "meaning"]
         lookup, names = self.dynamics.lookup, self.dynamics.component_names
@@ -58,43 +187,14 @@ class FleetListing(Listing[FleetEvaluator]):
                 description = vehicle.view.describe(observation)
                 yield [name, description, gain, work, vehicle.action_names[work]]
 
-
-class FleetAdviser(Adviser[FleetEvaluator]):
-    """Advice for a fleet that is small enough to be solved jointly."""
-
-    def check(self) -> None:
-        try:
-            table_of(self.evaluator.joint)
-        except TooLargeError:
-            raise InputError(
-                "a fleet this large has a bound, but no optimal values to advise by; ask about one "
-                "vehicle in its own problem file, or call the reference policy, "
-                "`solve(problem).policy`"
-            ) from None
-
-    def compare(self, observation: Array, solution: Solution) -> Comparison:
-        joint, states = self.evaluator.joint, part_states(self.dynamics, observation)
-        if (joint.view.recover(observation[None]) == ABSENT).any():  # a vehicle is overdue
-            pairs = zip(self.dynamics.parts, states, strict=True)
-            joint = Joint(self.dynamics, [table_from(part, state[None]) for part, state in pairs])
-            solution = solve_table(table_of(joint), METHOD, TOLERANCE)
-        state = joint.view.recover(observation[None])[0]
-        feasible = np.flatnonzero(joint.mask(state[None])[0])
-        values, flags = Adviser(Evaluator(joint)).action_values(state, feasible, solution)
-        options = [
-            Option(joint.action_names[action], joint.combinations.rows[action].tolist(), value)
-            for action, value in zip(feasible, values.tolist(), strict=True)
-        ]
-        return explained(self.dynamics, states, options, flags)
+    def draw(self, policies: Mapping[str, Policy], solution: Solution | None) -> "Figure":
+        independent = self.heuristic("independent")
+        return workshop_load(self.dynamics, {**policies, "independent": independent})
 
 
-def assemble(dynamics: FleetDynamics) -> Baselines[FleetEvaluator]:
-    evaluator = FleetEvaluator(dynamics)
-    return Baselines(
-        evaluator,
-        oracle=FleetOracle(evaluator),
-        heuristics=FleetHeuristics(evaluator),
-        listing=FleetListing(evaluator),
-        figures=FleetFigures(evaluator),
-        adviser=FleetAdviser(evaluator),
-    )
+def _settings(kind: str) -> list[str]:
+    """What such a policy is made of, after the fleet."""
+    return [field.name for field in fields(_POLICIES[kind])[1:]]
+
+
+BASELINES = FleetBaselines

@@ -38,7 +38,7 @@ class Forecasting:
     work: Ints = field(repr=False)
     weights: Floats = field(repr=False)
     price: float
-    tuning: str
+    detail: str
 
     @classmethod
     def at(cls, fleet: FleetDynamics, priced: relaxation.Priced, fading: float) -> "Forecasting":
@@ -61,7 +61,7 @@ class Forecasting:
             work=work,
             weights=(fading ** np.arange(instants)).astype(np.float32),
             price=priced.price,
-            tuning=f"price {priced.price:,.6g}, forecasts {instants} instants",
+            detail=f"price {priced.price:,.6g}, forecasts {instants} instants",
         )
 
     def __call__(self, observations: Array, masks: Array) -> Ints:

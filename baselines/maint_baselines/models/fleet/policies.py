@@ -14,7 +14,7 @@ class Ranking:
 
     fleet: FleetDynamics = field(repr=False)
     action_values: Floats = field(repr=False)  # (vehicle states, actions)
-    tuning: str
+    detail: str
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         states = self.fleet.view.recover(np.atleast_2d(observations))
@@ -33,7 +33,7 @@ class Independent:
 
     fleet: FleetDynamics = field(repr=False)
     actions: Ints = field(repr=False)  # (vehicle states,)
-    tuning: str = ""
+    detail: str = ""
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         actions = self.actions.take(self.fleet.view.recover(np.atleast_2d(observations)))

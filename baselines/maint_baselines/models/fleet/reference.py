@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maint_baselines.baselines import Baselines
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.fleet import relaxation
-from maint_baselines.models.fleet.evaluator import FleetEvaluator
 from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, Ranking
-from maint_baselines.roles.evaluator import Rollouts
-from maint_baselines.roles.oracle import METHOD, TOLERANCE
-from maint_baselines.simulation import drift_apart
+from maint_baselines.simulation import Rollouts, drift_apart
+from maint_baselines.solution import TOLERANCE
 from maint_baselines.solvers.dynamic_programming import PRECISION
+from maint_baselines.tables import METHOD
 from maint_envs.base import Policy
 from maint_envs.models.fleet import FleetDynamics
 
@@ -33,12 +33,12 @@ class Reference(NamedTuple):
     evaluation: Evaluation
 
 
-def find(evaluator: FleetEvaluator, tried: Sequence[relaxation.Priced]) -> Reference:
+def find(baselines: Baselines[FleetDynamics], tried: Sequence[relaxation.Priced]) -> Reference:
     """The best of these, unless vehicles that ignore each other do as well."""
-    fleet = evaluator.dynamics
+    fleet = baselines.dynamics
 
     def costed(policy: Policy) -> Reference:
-        return Reference(policy, evaluator.assess(policy, Rollouts()))
+        return Reference(policy, baselines.cost(policy, Rollouts()))
 
     tightest = max(tried, key=lambda priced: priced.lower)
     action_values = relaxation.action_values(fleet, tightest.solutions)
@@ -59,12 +59,12 @@ def find(evaluator: FleetEvaluator, tried: Sequence[relaxation.Priced]) -> Refer
     good_gap = GOOD_GAP if tightest.price else _GOOD_GAP_WITH_IDLE_BAYS
     if best.evaluation.cost > (1 + good_gap) * tightest.lower:
         candidates: list[Policy] = [ranking, *_forecasting(fleet, tried)]
-        tuned = min(candidates, key=evaluator.tuning_cost)
-        if tuned is not ranking:
-            best = min(best, costed(tuned), key=_cost)
+        cheapest = min(candidates, key=baselines.ranking_cost)
+        if cheapest is not ranking:
+            best = min(best, costed(cheapest), key=_cost)
     if blind is None:
-        alone = Independent(fleet, tried[0].actions, "each vehicle alone")
-        return min(best, costed(alone), costed(_minimal(fleet)), key=_cost)
+        independent = Independent(fleet, tried[0].actions, "each vehicle alone")
+        return min(best, costed(independent), costed(_minimal(fleet)), key=_cost)
     unsound = best.evaluation.flags and best.evaluation.cost < tightest.lower
     if unsound or blind.evaluation.cost < best.evaluation.cost:
         # Simulated like any other score, so that equal policies get equal figures.
@@ -81,8 +81,8 @@ def _blind_policies(
 ) -> Iterator[tuple[float, Policy]]:
     """`independent`, its like at each other price, and `minimal`, with their exact costs."""
     for priced in tried:
-        tuning = f"each vehicle alone, at price {priced.price:,.6g}"
-        yield priced.independent, Independent(fleet, priced.actions, tuning)
+        detail = f"each vehicle alone, at price {priced.price:,.6g}"
+        yield priced.independent, Independent(fleet, priced.actions, detail)
     cheapest = [table.dynamics.cheapest for table in fleet.lookup.tables]
     yield relaxation.blind_cost(fleet, cheapest)[0], _minimal(fleet)
 

@@ -99,9 +99,9 @@ def action_values(fleet: FleetDynamics, solutions: Sequence[Solution]) -> Floats
     by_type = []
     for table, solution in zip(fleet.lookup.tables, solutions, strict=True):
         assert solution.afterstate_values is not None
-        ahead = solution.afterstate_values[table.targets[table.target_row]]
+        later = solution.afterstate_values[table.targets[table.target_row]]
         feasible = table.mask(np.arange(len(table.states)))
-        by_type.append(np.where(feasible, table.prices[table.price_row] + ahead, np.inf))
+        by_type.append(np.where(feasible, table.prices[table.price_row] + later, np.inf))
     return stack_padded(by_type, np.inf)
 
 

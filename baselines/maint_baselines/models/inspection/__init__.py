@@ -1,45 +1,51 @@
-"""Hidden wear is bounded by a relaxation. With `observation = "wear"` the general methods apply."""
+"""Hidden wear is bounded by a relaxation. With `observation = "wear"` the general methods apply.
+
+Where failures are independent, the optimum on the information states is exact. Where they come one
+at a time, it is the lower bound. Its policy also runs on the real, hidden chain; what it costs
+there is the upper bound.
+"""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from maint_baselines.baselines import Baselines
+from maint_baselines import action_values, flag
+from maint_baselines.action_values import ActionValues
+from maint_baselines.baselines import Baselines, Makers
+from maint_baselines.cache import Record
+from maint_baselines.evaluation import Regret
+from maint_baselines.exact.chain import Chain, if_it_fits
+from maint_baselines.exact.regret import ChainRegret
+from maint_baselines.listing import Rows, check_memoryless, in_reached_states, policy_rows, required
 from maint_baselines.models.inspection.controllers import (
     FromReadings,
     as_assumed_wear,
     as_known_wear,
     controller_of,
+    follow,
 )
-from maint_baselines.models.inspection.evaluator import InspectionEvaluator
-from maint_baselines.models.inspection.oracle import InspectionOracle
 from maint_baselines.models.inspection.relaxation import on_information
 from maint_baselines.models.inspection.variants import Variants
-from maint_baselines.roles.adviser import Adviser
-from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.figures import Figures
-from maint_baselines.roles.heuristics import Heuristics, Makers
-from maint_baselines.roles.listing import (
-    Listing,
-    Rows,
-    check_memoryless,
-    in_reached_states,
-    policy_rows,
-)
-from maint_baselines.roles.oracle import METHOD, TOLERANCE
-from maint_baselines.solution import Solution
-from maint_baselines.solvers.dynamic_programming import optimise
-from maint_envs.base import Floats, Ints, Policy, distinct_rows
-from maint_envs.core import Dynamics, table_of
+from maint_baselines.policy_maps import Course
+from maint_baselines.solution import TOLERANCE, Optimum, Solution
+from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_baselines.tables import METHOD
+from maint_envs.base import Array, Policy, distinct_rows
+from maint_envs.core import Dynamics, OpenTable, View, table_of
 from maint_envs.models.inspection import InspectionDynamics
 
+_HIDDEN_STATES = 3_000_000  # the most of one chain
 
-class InspectionHeuristics(Heuristics[InspectionEvaluator]):
-    """Rules that act on the best policy of a simpler problem."""
+
+class InspectionBaselines(Baselines[InspectionDynamics]):
+    @cached_property
+    def variants(self) -> Variants:
+        return Variants(self.dynamics)
 
     def rules(self) -> Makers:
+        """Each acts on the best policy of a simpler problem."""
         makers: Makers = {"conservative": self._conservative}
         if self.dynamics.on_demand:
             makers["never-inspect"] = partial(self._without_choice, inspect=False)
@@ -48,13 +54,13 @@ class InspectionHeuristics(Heuristics[InspectionEvaluator]):
 
     def _conservative(self) -> Policy:
         """As if every component had just shown the most wear that it can have."""
-        variants = self.evaluator.variants
+        variants = self.variants
         table, solution = variants.fully_observed
         return variants.policy(table, solution.afterstate_values, as_assumed_wear)
 
     def _without_choice(self, inspect: bool) -> Policy:
         """The best replacements for one who buys every inspection, or none."""
-        variants = self.evaluator.variants
+        variants = self.variants
         inspected = self.dynamics.problem.inspected if inspect else []
         problem = variants.problem_with(inspected=inspected, inspect_every=1, first_inspection=2)
         table = table_of(on_information(problem))
@@ -63,62 +69,111 @@ class InspectionHeuristics(Heuristics[InspectionEvaluator]):
         first = len(self.dynamics.action_names) - table.prices.shape[1] if inspect else 0
         return variants.policy(table, solution.afterstate_values, first=first)
 
+    # A policy's cost
 
-class InspectionListing(Listing[InspectionEvaluator]):
-    """The policy's rows, for only what it can come to observe."""
+    def chain(self, policy: Policy) -> Chain | None:
+        """The real one, whose states hold the hidden wear."""
+        dynamics = self.dynamics
+        if isinstance(policy, FromReadings):
+            dynamics, policy = self.variants.informed, policy.controller
+        elif not self.variants.hidden:
+            return super().chain(policy)
+        return if_it_fits(lambda: Chain(OpenTable(dynamics, _HIDDEN_STATES), policy))
+
+    def regret(self, chain: Chain, solution: Solution) -> Regret | None:
+        """Against the oracle's policy, taking over in each hidden state that the chain reaches."""
+        if not isinstance(chain.table, OpenTable):
+            return super().regret(chain, solution)
+        takeover = if_it_fits(partial(follow, chain.table, solution.policy, TOLERANCE))
+        if takeover is None:
+            return None
+        actions, real = takeover
+        assert real.afterstate_values is not None
+        return ChainRegret(chain, actions, real.afterstate_values)
+
+    # The optimum
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        variants = self.variants
+        if not variants.hidden:
+            return super().solve(method, tolerance)
+        relaxed_table = table_of(variants.relaxation)
+        relaxed = optimise(relaxed_table, method, tolerance)
+        solution = replace(
+            relaxed,
+            policy=variants.policy(relaxed_table, relaxed.afterstate_values),
+            details={"fully_observed": variants.fully_observed[1].cost},
+            values=None,
+            afterstate_values=None,
+            actions=None,
+        )
+        if self.dynamics.problem.independent:
+            return solution
+        _, real = follow(OpenTable(variants.informed, _HIDDEN_STATES), solution.policy, tolerance)
+        return replace(solution, cost=real.cost, upper=real.upper)
+
+    def solve_horizon(self, horizon: int) -> Optimum:
+        if not self.variants.hidden:
+            return super().solve_horizon(horizon)
+        relaxed = optimise_horizon(table_of(self.variants.relaxation), horizon)
+        if self.dynamics.problem.independent:
+            return relaxed
+        cause = "over a horizon the optimum shown is a bound below it, so gaps may overstate"
+        return replace(relaxed, upper=np.inf, flags={flag.BRACKET: cause})
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        if not self.variants.hidden:
+            return super().pack(solution)
+        return {"relaxed_values": controller_of(solution.policy).afterstate_values}
+
+    def unpack(self, record: Record) -> Policy:
+        if not self.variants.hidden:
+            return super().unpack(record)
+        return self.variants.policy(table_of(self.variants.relaxation), record["relaxed_values"])
+
+    # Advice, rows and figures
+
+    def advice_view(self) -> View:
+        return self.variants.informed.view
+
+    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
+        """The masks are the real problem's, which may allow less than the relaxation's."""
+        if not self.variants.hidden:
+            return super().action_values(observation, solution)
+        real, relaxation = self.variants.informed, self.variants.relaxation
+        state = real.view.recover(observation[None])[0]
+        actions = action_values.feasible_actions(real, state)
+        controller = controller_of(solution.policy)
+        relaxed = replace(solution, afterstate_values=controller.afterstate_values)
+        relaxed_state = as_known_wear(real, state[None])[0]
+        values, flags = action_values.table_values(relaxation, relaxed_state, actions, relaxed)
+        return action_values.named(real, state, actions, values, flags)
 
     @property
-    def process(self) -> Dynamics[Any]:
+    def listed_process(self) -> Dynamics[Any]:
         """The states are what is known, or another solver would see the hidden wear."""
-        variants = self.evaluator.variants
-        return variants.relaxation if variants.hidden else self.dynamics
+        return self.variants.relaxation if self.variants.hidden else self.dynamics
 
-    def rows(self, solution: Solution) -> Rows:
-        chain = self.evaluator.chain(solution.policy)
+    def solution_rows(self, solution: Solution) -> Rows:
+        """For only what the policy can come to observe."""
+        chain = required(self.chain(solution.policy))
         states = chain.decisions.states
         distinct, _ = distinct_rows(chain.table.observe(states))
         return policy_rows(chain.table, np.sort(states[distinct]), controller_of(solution.policy))
 
-    def beside(self, policy: Policy, solution: Solution) -> Rows:
+    def comparison_rows(self, policy: Policy, solution: Solution) -> Rows:
         listed, optimal = policy, solution.policy
         if isinstance(policy, FromReadings) and isinstance(optimal, FromReadings):
             listed, optimal = policy.controller, optimal.controller  # by what they remember
         check_memoryless(listed)
         check_memoryless(optimal, "on raw readings the optimal policy")
-        return in_reached_states(self.evaluator.chain(policy), listed, optimal)
+        return in_reached_states(self.chain(policy), listed, optimal)
+
+    def courses(self, policy: Policy, solution: Solution | None) -> list[Course] | None:
+        if not isinstance(policy, FromReadings):
+            return super().courses(policy, solution)
+        chain = self.chain(policy)  # which holds what this policy remembers
+        return [self.course(chain, policy, solution)] if chain else None
 
 
-class InspectionAdviser(Adviser[Evaluator[InspectionDynamics]]):
-    """The masks are the real problem's, which may allow less than the relaxation's."""
-
-    def __init__(self, variants: Variants) -> None:
-        super().__init__(Evaluator(variants.informed))
-        self._variants = variants
-
-    def action_values(
-        self, state: Ints, actions: Ints, solution: Solution
-    ) -> tuple[Floats, dict[str, str]]:
-        controller = controller_of(solution.policy)
-        relaxed = replace(solution, afterstate_values=controller.afterstate_values)
-        known = as_known_wear(self.dynamics, state[None])[0]
-        return Adviser(Evaluator(self._variants.relaxation)).action_values(known, actions, relaxed)
-
-
-class InspectionFigures(Figures[InspectionEvaluator]):
-    """The general picture, along the chain that holds the hidden wear."""
-
-    def remembers(self, policy: Policy) -> bool:
-        return super().remembers(policy) and not isinstance(policy, FromReadings)
-
-
-def assemble(dynamics: InspectionDynamics) -> Baselines[InspectionEvaluator]:
-    evaluator = InspectionEvaluator(dynamics)
-    variants = evaluator.variants
-    return Baselines(
-        evaluator,
-        oracle=InspectionOracle(evaluator) if variants.hidden else None,
-        heuristics=InspectionHeuristics(evaluator),
-        listing=InspectionListing(evaluator),
-        figures=InspectionFigures(evaluator),
-        adviser=InspectionAdviser(variants) if variants.hidden else None,
-    )
+BASELINES = InspectionBaselines

@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import ABSENT, Table
+from maint_baselines.solution import Solution
+from maint_baselines.solvers.dynamic_programming import optimise
+from maint_baselines.tables import METHOD
+from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs.core import ABSENT, OpenTable, Table
 from maint_envs.models.inspection import CLOCK, InspectionDynamics
+
+_BATCH = 2**16
 
 Translate = Callable[[InspectionDynamics, Ints], Ints]
 
@@ -33,12 +38,12 @@ class Controller:
         """(batch,) actions, for states (batch, columns) and masks (batch, actions)."""
         table = self.table
         numbers = table.states.find(self.translate(self.dynamics, states))
-        ahead = self.afterstate_values[table.targets[table.target_row[numbers]]]
+        later = self.afterstate_values[table.targets[table.target_row[numbers]]]
         # Where that problem never gets, as on wear that cannot occur, do the least.
         cost = np.where(
             (numbers == ABSENT)[:, None],
-            np.resize(self.dynamics.portfolios.rank, ahead.shape[1]),
-            table.prices[table.price_row[numbers]] + ahead,
+            np.resize(self.dynamics.portfolios.rank, later.shape[1]),
+            table.prices[table.price_row[numbers]] + later,
         )
         cost[masks[:, self.first : self.first + cost.shape[1]] == 0] = np.inf
         best = cost.min(axis=1, keepdims=True)
@@ -78,6 +83,17 @@ class FromReadings:
 def controller_of(policy: Any) -> Controller:
     """Of one of these policies, whichever observations it takes."""
     return policy.controller if isinstance(policy, FromReadings) else policy
+
+
+def follow(table: OpenTable, policy: Policy, tolerance: float) -> tuple[Ints, Solution]:
+    """A controller's actions (states,) and proven cost, from every state in the table onward."""
+    controller, actions = controller_of(policy), np.zeros(0, np.int64)
+    while len(table.successors(actions)) > len(actions):
+        states = np.arange(len(actions), min(len(table.states), len(actions) + _BATCH))
+        chosen = controller.decide(table.states[states], table.mask(states))
+        table.target(states, chosen)
+        actions = np.concatenate([actions, chosen])
+    return actions, optimise(table.under(actions), METHOD, tolerance)
 
 
 def as_known_wear(dynamics: InspectionDynamics, states: Ints) -> Ints:

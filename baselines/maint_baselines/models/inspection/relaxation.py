@@ -115,8 +115,8 @@ class Relaxation(Beliefs):
         wear, survives = np.indices(levels), np.exp(-conditions.hazard)
         alive = np.array([survives[part, wear[part]] for part in range(len(levels))])
         for part, count in enumerate(levels):
-            alone = (1 - alive[part]) * np.delete(alive, part, axis=0).prod(axis=0)
-            excess = np.maximum(self.risks.grid[..., part + 1] - alone, 0)
+            single = (1 - alive[part]) * np.delete(alive, part, axis=0).prod(axis=0)
+            excess = np.maximum(self.risks.grid[..., part + 1] - single, 0)
             self._coupled.append(np.moveaxis(excess, part, 0).reshape(count, -1))
             shown.append(wear.take(0, axis=part + 1).reshape(len(levels), -1).T)
             failed.append(np.full(len(shown[-1]), part + 1))
@@ -140,11 +140,11 @@ class Relaxation(Beliefs):
         beliefs = [
             self._beliefs[places[:, part], :count] for part, count in enumerate(self.risks.levels)
         ]
-        alone, coupled = [], []
+        single, coupled = [], []
         for part, excess in enumerate(self._coupled):
-            alone.append((1 - survival[:, part]) * np.delete(survival, part, axis=1).prod(axis=1))
+            single.append((1 - survival[:, part]) * np.delete(survival, part, axis=1).prod(axis=1))
             others = np.ones((len(places), 1))
             for belief in beliefs[:part] + beliefs[part + 1 :]:
                 others = (others[:, :, None] * belief[:, None]).reshape(len(places), -1)
             coupled.append(others * (beliefs[part] @ excess))
-        return np.column_stack([survival.prod(axis=1), *alone, *coupled])
+        return np.column_stack([survival.prod(axis=1), *single, *coupled])

@@ -10,14 +10,12 @@ from maint_baselines.models.inspection.controllers import (
     as_known_wear,
 )
 from maint_baselines.models.inspection.relaxation import Beliefs, on_information
-from maint_baselines.roles.oracle import METHOD, TOLERANCE
-from maint_baselines.solution import Solution
+from maint_baselines.solution import TOLERANCE, Solution
 from maint_baselines.solvers.dynamic_programming import optimise
+from maint_baselines.tables import METHOD
 from maint_envs.base import Floats, Policy
 from maint_envs.core import Table, table_of
 from maint_envs.models.inspection import InspectionDynamics, InspectionProblem
-
-MAX_HIDDEN_STATES = 3_000_000
 
 
 class Variants:

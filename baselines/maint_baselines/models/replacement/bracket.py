@@ -153,7 +153,7 @@ def bracket(dynamics: ReplacementDynamics, work: float, nodes: float, tolerance:
             chosen.update(zip(parts, coarsened(own, costs, likeness, *budget), strict=True))
         return [chosen[part] for part in range(len(lives))]
 
-    lower, upper = _each_alone(dynamics, lives)
+    lower, upper = _decomposed(dynamics, lives)
     optimistic = fitted(phases.optimistic)
     if any(life.ages[-1] >= len(life.ages) for life in optimistic):
         tolerance = max(tolerance, _ROUGH)
@@ -184,7 +184,7 @@ def _has_threshold(dynamics: ReplacementDynamics) -> bool:
     return bool(sum(risks.max() for risks in dynamics.risks_by_age) > dynamics.greatest_risk)
 
 
-def _each_alone(dynamics: ReplacementDynamics, lives: list[Phases]) -> tuple[float, float]:
+def _decomposed(dynamics: ReplacementDynamics, lives: list[Phases]) -> tuple[float, float]:
     """A lower and an upper bound, from the best age at which to replace each part by itself.
 
     For the lower, each part pays a share such that no portfolio's shares exceed its price; a linear
@@ -218,9 +218,9 @@ def _each_alone(dynamics: ReplacementDynamics, lives: list[Phases]) -> tuple[flo
         (slope * share + rest).min() for (slope, rest), share in zip(lines, shares, strict=True)
     )
 
-    upper, alone = math.inf, costs.prices[1 << np.arange(count)]
-    if np.isfinite(alone).all() and not _has_threshold(dynamics):
-        own = zip(lives, alone, costs.surplus, strict=True)
+    upper, own_prices = math.inf, costs.prices[1 << np.arange(count)]
+    if np.isfinite(own_prices).all() and not _has_threshold(dynamics):
+        own = zip(lives, own_prices, costs.surplus, strict=True)
         upper = sum(phases.costs_by_age(*each, costs.step_discount).min() for each in own)
     return float(lower * (1 - _SLACK) / costs.weight), float(upper * (1 + _SLACK) / costs.weight)
 

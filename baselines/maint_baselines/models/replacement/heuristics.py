@@ -1,18 +1,12 @@
-"""Heuristics for the replacement model, each tuned to the problem at hand."""
+"""The best parameters of each of the replacement model's rules, for the problem at hand."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import count, pairwise
 
 import numpy as np
 
-from maint_baselines.models.replacement.evaluator import ReplacementEvaluator
-from maint_baselines.models.replacement.parameters import (
-    age_rule,
-    block_rule,
-    is_forced_at_oldest,
-    opportunistic_rule,
-)
+from maint_baselines.baselines import Baselines
+from maint_baselines.models.replacement.parameters import is_forced_at_oldest
 from maint_baselines.models.replacement.policies import (
     AgeReplacement,
     BlockReplacement,
@@ -21,9 +15,7 @@ from maint_baselines.models.replacement.policies import (
     share_of_age,
 )
 from maint_baselines.models.replacement.renewal import NEVER, best_period
-from maint_baselines.roles.heuristics import Adjustable, Heuristics, Makers
-from maint_baselines.roles.tuning import Search, Setting, spread
-from maint_envs import TooLargeError
+from maint_baselines.search import Search, Setting, spread
 from maint_envs.base import Floats, Policy
 from maint_envs.models.replacement import ReplacementDynamics
 
@@ -31,78 +23,69 @@ _MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
 _UNSEEN = 1e-3  # a limit that so few parts reach is lost in a simulation's noise
 
 
-class ReplacementHeuristics(Heuristics[ReplacementEvaluator]):
-    def rules(self) -> Makers:
-        return {"opportunistic": self._opportunistic, "age": self._age, "block": self._block}
+def best_opportunistic(baselines: Baselines[ReplacementDynamics]) -> Policy:
+    """Every distinct rule if they are few; else downhill from the best of p = 0, 0.05, ..."""
+    dynamics = baselines.dynamics
+    ages = replacement_ages(dynamics)
+    choices = _distinct_p(dynamics, ages)
 
-    def adjustable(self) -> dict[str, Adjustable]:
-        dynamics = self.dynamics
-        return {
-            "opportunistic": Adjustable(partial(opportunistic_rule, dynamics), ("p",), ("ages",)),
-            "age": Adjustable(partial(age_rule, dynamics), by_component=("limits",)),
-            "block": Adjustable(partial(block_rule, dynamics), ("period",)),
-        }
+    def rule(setting: Setting) -> Policy:
+        return Opportunistic(dynamics, ages, choices[setting[0]])
 
-    def _opportunistic(self) -> Policy:
-        """Every distinct rule if they are few; else downhill from the best of p = 0, 0.05, ..."""
-        ages = replacement_ages(self.dynamics)
-        choices = _distinct_p(self.dynamics, ages)
+    axis = range(len(choices))
+    starts = list(axis)
+    if len(choices) > _MOST_P_TRIED:
+        starts = np.searchsorted(choices, np.linspace(0, 1, 21) + 1e-9).tolist()
+    with Search(_cost_of(baselines, rule), [axis]).reporting("opportunistic") as search:
+        return rule(search.optimise(search.cheapest((start,) for start in starts)))
 
-        def rule(setting: Setting) -> Policy:
-            return Opportunistic(self.dynamics, ages, choices[setting[0]])
 
-        axis = range(len(choices))
-        starts = list(axis)
-        if len(choices) > _MOST_P_TRIED:
-            starts = np.searchsorted(choices, np.linspace(0, 1, 21) + 1e-9).tolist()
-        with Search(self._cost_of(rule), [axis]).reporting("opportunistic") as search:
-            return rule(search.tune(search.cheapest((start,) for start in starts)))
+def best_age_limits(baselines: Baselines[ReplacementDynamics]) -> Policy:
+    """From the best common limit, the stand-alone ages, and limits that fall in step."""
+    dynamics, problem = baselines.dynamics, baselines.dynamics.problem
 
-    def _age(self) -> Policy:
-        """From the best common limit, the stand-alone ages, and limits that fall in step."""
-        problem = self.dynamics.problem
+    def rule(limits: Setting) -> Policy:
+        return AgeReplacement(dynamics, np.array(limits))
 
-        def rule(limits: Setting) -> Policy:
-            return AgeReplacement(self.dynamics, np.array(limits))
+    never = _idle_limits(dynamics)
+    axes = [range(1, size + 1) for size in never]
+    common = [(limit,) * len(axes) for limit in spread(range(1, max(never) + 1))]
+    own_ages = np.minimum(replacement_ages(dynamics) / problem.interval, never)
+    reached = never
+    if problem.independent and baselines.is_slow:
+        reached = [int(np.sum(alive > _UNSEEN)) for alive in _survival(dynamics)]
 
-        never = _idle_limits(self.dynamics)
-        axes = [range(1, size + 1) for size in never]
-        common = [(limit,) * len(axes) for limit in spread(range(1, max(never) + 1))]
-        alone = np.minimum(replacement_ages(self.dynamics) / problem.interval, never)
-        reached = never
-        if problem.independent and self.evaluator.is_slow:
-            reached = [int(np.sum(alive > _UNSEEN)) for alive in _survival(self.dynamics)]
+    def canonical(limits: Setting) -> Setting:
+        return tuple(np.where(np.array(limits) > reached, never, limits).tolist())
 
-        def canonical(limits: Setting) -> Setting:
-            return tuple(np.where(np.array(limits) > reached, never, limits).tolist())
+    with Search(_cost_of(baselines, rule), axes, canonical).reporting("age") as search:
+        starts = search.cheapest(common), tuple(np.floor(own_ages + 0.501).astype(int))
+        best = search.cheapest(search.descend(start) for start in starts)
+        in_step = search.descend(search.cheapest(_in_step(best, never)))
+        return rule(search.optimise(search.cheapest([best, in_step]), _joint_moves))
 
-        with Search(self._cost_of(rule), axes, canonical).reporting("age") as search:
-            starts = search.cheapest(common), tuple(np.floor(alone + 0.501).astype(int))
-            best = search.cheapest(search.descend(start) for start in starts)
-            in_step = search.descend(search.cheapest(_in_step(best, never)))
-            return rule(search.tune(search.cheapest([best, in_step]), _joint_moves))
 
-    def _block(self) -> Policy:
-        """By renewal; by simulation only if the states cannot be enumerated."""
+def best_block(baselines: Baselines[ReplacementDynamics]) -> Policy:
+    """By renewal; by simulation only if the states cannot be enumerated."""
+    dynamics = baselines.dynamics
 
-        def rule(setting: Setting) -> Policy:
-            return BlockReplacement(self.dynamics, setting[0])
+    def rule(setting: Setting) -> Policy:
+        return BlockReplacement(dynamics, setting[0])
 
-        minimal = self.minimal()
-        try:
-            chain, cost = self.evaluator.chain(minimal), self.evaluator.evaluate(minimal).cost
-            return rule((best_period(chain, cost),))
-        except TooLargeError:
-            longest_life = max(alive.sum() for alive in _survival(self.dynamics))
-            axis = range(
-                1, min(2 * max(self.dynamics.afterstate_sizes), int(3 * longest_life) + 3) + 1
-            )
-        with Search(self._cost_of(rule), [axis]).reporting("block") as search:
-            best = search.tune(search.cheapest((period,) for period in spread(axis)))
-            return rule(min((NEVER,), best, key=search.cost))
+    if minimal := baselines.exact_cost(baselines.minimal()):
+        return rule((best_period(minimal.record, minimal.cost),))
+    longest_life = max(alive.sum() for alive in _survival(dynamics))
+    longest_period = min(2 * max(dynamics.afterstate_sizes), int(3 * longest_life) + 3)
+    axis = range(1, longest_period + 1)
+    with Search(_cost_of(baselines, rule), [axis]).reporting("block") as search:
+        best = search.optimise(search.cheapest((period,) for period in spread(axis)))
+        return rule(min((NEVER,), best, key=search.cost))
 
-    def _cost_of(self, rule: Callable[[Setting], Policy]) -> Callable[[Setting], float]:
-        return lambda setting: self.evaluator.tuning_cost(rule(setting))
+
+def _cost_of(
+    baselines: Baselines[ReplacementDynamics], rule: Callable[[Setting], Policy]
+) -> Callable[[Setting], float]:
+    return lambda setting: baselines.ranking_cost(rule(setting))
 
 
 def _distinct_p(dynamics: ReplacementDynamics, ages: Floats) -> list[float]:

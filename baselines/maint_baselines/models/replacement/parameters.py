@@ -11,47 +11,49 @@ from maint_baselines.models.replacement.policies import (
     replacement_ages,
 )
 from maint_baselines.models.replacement.renewal import NEVER
-from maint_baselines.roles.heuristics import Parameters, on_step
+from maint_baselines.parameters import Parameters, on_step
 from maint_envs.base import Policy
 from maint_envs.blocks import NEGLIGIBLE
 from maint_envs.models.replacement import ReplacementDynamics
 
 
-def age_rule(dynamics: ReplacementDynamics, given: Parameters) -> Policy:
+def age_rule(dynamics: ReplacementDynamics, parameters: Parameters) -> Policy:
     interval, limits = dynamics.problem.interval, []
-    for part, age in enumerate(given.numbers("limits", 0, never=True)):
+    for part, age in enumerate(parameters.numbers("limits", 0, never=True)):
         key, beyond = f"limits.{dynamics.component_names[part]}", int(dynamics.oldest[part]) + 1
         if age == 0:
-            raise given.refusal(key, 'must be above 0; write "never" for no limit')
+            raise parameters.refusal(key, 'must be above 0; write "never" for no limit')
         steps = min(age / interval, beyond)
         limit = round(steps) if on_step(steps) else math.ceil(steps)
         if limit == beyond:
-            _check_can_pass(dynamics, part, given, key, age)
+            _check_can_pass(dynamics, part, parameters, key, age)
         elif not on_step(steps):
-            given.warn_moved(key, age, limit * interval, f"work is done every {interval:.12g}")
+            parameters.warn_moved(key, age, limit * interval, f"work is done every {interval:.12g}")
         limits.append(limit)
     return AgeReplacement(dynamics, np.array(limits))
 
 
-def opportunistic_rule(dynamics: ReplacementDynamics, given: Parameters) -> Policy:
+def opportunistic_rule(dynamics: ReplacementDynamics, parameters: Parameters) -> Policy:
     stand_alone = replacement_ages(dynamics)
-    ages = given.numbers("ages", 0, never=True, defaults=stand_alone)
+    ages = parameters.numbers("ages", 0, never=True, defaults=stand_alone)
     oldest = dynamics.oldest * dynamics.problem.interval
     for part, age in enumerate(ages):
         key = f"ages.{dynamics.component_names[part]}"
         if age == 0:
-            raise given.refusal(key, 'must be above 0; write "never" for no limit')
+            raise parameters.refusal(key, 'must be above 0; write "never" for no limit')
         if age >= oldest[part] and not math.isclose(age, stand_alone[part]):
-            _check_can_pass(dynamics, part, given, key, age)
-    return Opportunistic(dynamics, ages, given.number("p", 0, 1))
+            _check_can_pass(dynamics, part, parameters, key, age)
+    return Opportunistic(dynamics, ages, parameters.number("p", 0, 1))
 
 
-def block_rule(dynamics: ReplacementDynamics, given: Parameters) -> Policy:
+def block_rule(dynamics: ReplacementDynamics, parameters: Parameters) -> Policy:
     interval = dynamics.problem.interval
-    period = given.number("period", interval, never=True)
+    period = parameters.number("period", interval, never=True)
     if period / interval >= NEVER:
         return BlockReplacement(dynamics, NEVER)
-    return BlockReplacement(dynamics, given.whole_steps("period", period, interval, "interval"))
+    return BlockReplacement(
+        dynamics, parameters.whole_steps("period", period, interval, "interval")
+    )
 
 
 def is_forced_at_oldest(dynamics: ReplacementDynamics) -> list[bool]:
@@ -61,7 +63,7 @@ def is_forced_at_oldest(dynamics: ReplacementDynamics) -> list[bool]:
 
 
 def _check_can_pass(
-    dynamics: ReplacementDynamics, part: int, given: Parameters, key: str, age: float
+    dynamics: ReplacementDynamics, part: int, parameters: Parameters, key: str, age: float
 ) -> None:
     """An age past the oldest that is counted never shows. That is right only if none gets there."""
     if age == math.inf or is_forced_at_oldest(dynamics)[part]:
@@ -70,7 +72,7 @@ def _check_can_pass(
     lifetime = dynamics.problem.components[dynamics.component_names[part]].lifetime
     if lifetime.cumulative_hazard(np.array([oldest]))[0] <= -math.log(NEGLIGIBLE):
         cause = "its hazard is constant" if lifetime.memoryless else "that is its `age_cap`"
-        raise given.refusal(
+        raise parameters.refusal(
             key,
             f"= {age:.12g} cannot be followed: this part's age stops counting at {oldest:.12g}, "
             f'since {cause}; give a lower age, or "never"',

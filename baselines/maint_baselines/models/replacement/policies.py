@@ -1,4 +1,4 @@
-"""The rules of the replacement model, with their settings given, and each part's best age."""
+"""The rules of the replacement model, for any parameters, and each part's best age."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize
 
 from maint_baselines.models.replacement.renewal import NEVER
-from maint_baselines.roles.heuristics import shown, shown_by_component
-from maint_baselines.roles.tuning import first_cheapest
+from maint_baselines.parameters import shown, shown_by_component
+from maint_baselines.search import first_cheapest
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.blocks import Distribution
 from maint_envs.models.replacement import ReplacementDynamics
@@ -51,7 +51,7 @@ class Opportunistic:
         return actions
 
     @property
-    def tuning(self) -> str:
+    def detail(self) -> str:
         return f"p = {self.p:g}"
 
     @property
@@ -72,7 +72,7 @@ class AgeReplacement:
         return self.dynamics.portfolios.cheapest(masks, due)
 
     @property
-    def tuning(self) -> str:
+    def detail(self) -> str:
         ages = self.limits * self.dynamics.problem.interval
         return "limits " + ", ".join(f"{age:g}" for age in ages)
 
@@ -102,7 +102,7 @@ class BlockReplacement:
         return np.full(len(masks), masks.shape[1] - 1)
 
     @property
-    def tuning(self) -> str:
+    def detail(self) -> str:
         if self.period == NEVER:
             return "never"
         return f"every {self.period * self.dynamics.problem.interval:g}"
@@ -121,8 +121,8 @@ def replacement_ages(dynamics: ReplacementDynamics, costs: Floats | None = None)
     """
     problem, portfolios = dynamics.problem, dynamics.portfolios
     if costs is None:
-        each_alone = np.eye(len(problem.components), dtype=bool)
-        costs = portfolios.work_cost[portfolios.smallest(each_alone)]
+        one_part = np.eye(len(problem.components), dtype=bool)
+        costs = portfolios.work_cost[portfolios.smallest(one_part)]
     ages = []
     for part, work in zip(problem.components.values(), costs, strict=True):
         preventive, corrective = work + problem.setup_cost, work + part.failure_cost

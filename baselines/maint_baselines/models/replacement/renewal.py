@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from maint_baselines.exact.chain import Chain
-from maint_baselines.roles.tuning import first_cheapest
+from maint_baselines.search import first_cheapest
 from maint_envs.base import Floats
 
 NEVER = 10**9  # intervals; the period of a calendar that does not pay

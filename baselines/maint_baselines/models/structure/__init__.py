@@ -1,22 +1,219 @@
 """A structure with few beliefs is solved and scored exactly. Any other is bounded and simulated."""
 
-from maint_baselines.baselines import Baselines
-from maint_baselines.models.structure.adviser import StructureAdviser
-from maint_baselines.models.structure.evaluator import StructureEvaluator
-from maint_baselines.models.structure.figures import StructureFigures
-from maint_baselines.models.structure.listing import StructureListing
-from maint_baselines.models.structure.oracle import StructureOracle
+import math
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maint_baselines import flag, listing, simulation, stored
+from maint_baselines.action_values import ActionValues
+from maint_baselines.baselines import Baselines, Makers
+from maint_baselines.cache import Record
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.exact.chain import Chain, whole_chain
+from maint_baselines.listing import Rows
+from maint_baselines.models.structure import advice, optimum, packing, rules, samples
+from maint_baselines.models.structure.advantages import FiniteAdvantages, GridAdvantages
+from maint_baselines.models.structure.blind import schedule_of
+from maint_baselines.models.structure.finite import FiniteStructure, as_finite
+from maint_baselines.models.structure.optimum import ALONE, GRID
+from maint_baselines.models.structure.policies import LookAhead, OnBeliefs, counts_steps, decider
+from maint_baselines.parameters import Adjustable
+from maint_baselines.policies import has_memory
+from maint_baselines.policy_maps import Course
+from maint_baselines.search import SEARCH_SEED
+from maint_baselines.simulation import Advantages, Rollouts
+from maint_baselines.solution import TOLERANCE, Optimum, Solution
+from maint_baselines.tables import BACKWARD
+from maint_envs import InputError, TooLargeError, limits
+from maint_envs.base import Array, Ints, Policy
+from maint_envs.core import Chart, Table, View, table_of
 from maint_envs.models.structure import StructureDynamics
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def assemble(dynamics: StructureDynamics) -> Baselines[StructureEvaluator]:
-    evaluator = StructureEvaluator(dynamics)
-    oracle = StructureOracle(evaluator)
-    return Baselines(
-        evaluator,
-        oracle=oracle,
-        heuristics=oracle.heuristics,
-        listing=StructureListing(evaluator),
-        figures=StructureFigures(evaluator),
-        adviser=StructureAdviser(evaluator),
-    )
+_RANKING_DECISIONS = 800_000  # each component's counted, at effort 1
+_RANKING_SYSTEMS = 20, 5000  # the fewest and the most
+_RANKING_STEPS = 400  # the most, without a horizon
+_NEGLIGIBLE = 1e-3  # a discount factor, in ranking
+
+
+class StructureBaselines(Baselines[StructureDynamics]):
+    promised_gap = optimum.PROMISED
+
+    def __init__(self, dynamics: StructureDynamics) -> None:
+        super().__init__(dynamics)
+        self._by_horizon: dict[int, Optimum] = {}
+
+    @cached_property
+    def finite(self) -> FiniteStructure | None:
+        """The same process on numbered beliefs, if that fits a table."""
+        return as_finite(self.dynamics)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a policy without memory has a chain on that table."""
+        return self.dynamics.view is self.dynamics.belief_view and self.finite is not None
+
+    def rules(self) -> Makers:
+        """Only those that the problem gives something to act on."""
+        dynamics, problem, makers = self.dynamics, self.dynamics.problem, Makers()
+        if self.adjustable():
+            makers["inspect-replace"] = partial(rules.best_inspect_replace, self)
+        if rules.can_renew(dynamics) and (problem.failures_seen or problem.levels_seen):
+            makers["on-failure"] = partial(rules.ReplaceOnFailure, dynamics)
+        # With the levels seen, it would be the optimum.
+        if not problem.levels_seen and rules.can_solve_fully_observed(dynamics):
+            makers[rules.FULLY_OBSERVED] = partial(rules.fully_observed, dynamics)
+        return makers
+
+    def adjustable(self) -> dict[str, Adjustable]:
+        if not (rules.can_renew(self.dynamics) and rules.highest_reading(self.dynamics) > 0):
+            return {}
+        make = partial(rules.from_parameters, self.dynamics)
+        return {"inspect-replace": Adjustable(make, ("period", "count", "reading"))}
+
+    # A policy's cost
+
+    def chain(self, policy: Policy) -> Chain | None:
+        if not (self.is_exact and self.finite):
+            return None
+        return whole_chain(self.finite, self.finite.combinations.as_joint(policy))
+
+    def exact_cost(self, policy: Policy, horizon: int | None = None) -> Evaluation | None:
+        """A belief does not tell when a component failed, so each decision counts what follows."""
+        evaluation = super().exact_cost(policy, horizon)
+        if not (evaluation and self.finite):
+            return None
+        chain = evaluation.record
+        # The failures after the last decision of a score's `horizon` lie beyond it.
+        steps = self.dynamics.problem.horizon if horizon is None else horizon - 1
+        weights = chain.long_run if steps is None else chain.horizon(steps, False) * (steps > 0)
+        taken = chain.decisions
+        counts = weights @ self.finite.breaks(chain.table.states[taken.states], taken.actions)
+        failures = dict(zip(self.dynamics.component_names, counts.tolist(), strict=True))
+        return replace(evaluation, failures=failures)
+
+    def advantages(self, solution: Solution) -> Advantages | None:
+        if isinstance(decide := decider(solution.policy), LookAhead):
+            return GridAdvantages(decide.values, solution.policy)
+        if self.finite and flag.BOUNDS_APART not in solution.flags:
+            return FiniteAdvantages(self.finite, solution)
+        return None
+
+    def simulated_cost(
+        self, policy: Policy, runs: Rollouts, advantages: Advantages | None
+    ) -> Evaluation:
+        steps = simulation.steps_that_count(self.dynamics.step_discount)
+        may_be_free = schedule_of(self.dynamics, runs.horizon).cost == 0
+        return simulation.simulate(self.dynamics, policy, *runs, advantages, steps, may_be_free)
+
+    def ranking_cost(self, policy: Policy) -> float:
+        """Of many short runs, on common random numbers."""
+        dynamics, steps = self.dynamics, self.dynamics.problem.horizon or _RANKING_STEPS
+        if dynamics.step_discount < 1:
+            felt = math.log(_NEGLIGIBLE) / math.log(max(dynamics.step_discount, _NEGLIGIBLE))
+            steps = min(steps, math.ceil(felt))
+        decisions = _RANKING_DECISIONS * min(limits.current().effort, 1) / len(dynamics.components)
+        systems = int(np.clip(decisions / steps, *_RANKING_SYSTEMS))
+        return simulation.first_costs(dynamics, policy, systems, SEARCH_SEED, steps)
+
+    # The optimum
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        on_table = (BACKWARD,) if self.dynamics.episodic else super().methods
+        return (*on_table, GRID, ALONE) if self.finite else (GRID, ALONE)
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        if method == ALONE:
+            return optimum.by_components(self, "it was asked for")
+        if method == GRID:
+            return optimum.on_grid(self, tolerance)
+        assert self.finite
+        return optimum.on_table(self.finite, method, tolerance)
+
+    def solve_horizon(self, horizon: int) -> Optimum:
+        """The optimum of the same structure with that horizon."""
+        if horizon not in self._by_horizon:
+            problem = self.dynamics.problem.model_copy(update={"horizon": horizon})
+            other = StructureBaselines(StructureDynamics(problem))
+            self._by_horizon[horizon] = stored.solved(
+                other, other.methods[0], TOLERANCE, other.solve
+            )
+        return self._by_horizon[horizon]
+
+    def may_be_beaten(self, solution: Solution) -> bool:
+        """The weaker bound's reference was chosen among the rules; a rough one should be quick."""
+        is_apart = solution.method != ALONE and flag.BOUNDS_APART in solution.flags
+        return is_apart and limits.current().effort >= 1
+
+    def pack(self, solution: Solution) -> dict[str, Any]:
+        if decide := decider(solution.policy):
+            return packing.pack(decide)
+        names = rules.without_grid(self)
+        return {"rule": next(name for name in names if self.heuristic(name) is solution.policy)}
+
+    def unpack(self, record: Record) -> Policy:
+        if "rule" in record:
+            return self.heuristic(record["rule"])
+        return packing.unpack(record, self.dynamics, self.finite)
+
+    # Advice, rows and figures
+
+    def advice_view(self) -> View:
+        return self.dynamics.belief_view
+
+    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
+        if values := advice.by_solution(self.dynamics, observation, solution):
+            return values
+        # The table does not have these beliefs, so solve the problem that starts with them.
+        beliefs, clock = self.dynamics.knowledge(observation[None])
+        moved = StructureBaselines(advice.starting_at(self.dynamics, beliefs, clock))
+        values = advice.at_beliefs(beliefs, 0 * clock, moved.solve(moved.methods[0], TOLERANCE))
+        assert values
+        return values
+
+    def listed_states(self) -> tuple[Table, Ints]:
+        if self.finite is None:
+            raise TooLargeError("this problem's beliefs cannot be enumerated")
+        table = table_of(self.finite)
+        return table, np.arange(len(table.states))
+
+    def solution_rows(self, solution: Solution) -> Rows:
+        """For every belief if they are few, and else for a sample."""
+        decide = decider(solution.policy)
+        if self.finite and decide and not counts_steps(self.dynamics, decide):
+            policy = self.finite.combinations.as_joint(OnBeliefs(self.dynamics, decide))
+            return listing.policy_rows(*self.listed_states(), policy)
+        return samples.rows(self.dynamics, solution.policy)
+
+    def comparison_rows(self, policy: Policy, solution: Solution) -> Rows:
+        if self.finite and self.is_exact and not has_memory(policy):
+            policies = map(self.finite.combinations.as_joint, (policy, solution.policy))
+            return listing.in_listed_states(*self.listed_states(), self.chain(policy), *policies)
+        decide = decider(solution.policy)
+        if decide is None or counts_steps(self.dynamics, decide):
+            raise InputError("the reference is a rule, whose action no belief fixes")
+        return samples.rows(self.dynamics, policy, decide)
+
+    def courses(self, policy: Policy, solution: Solution | None) -> list[Course] | None:
+        if self.is_exact and not has_memory(policy):
+            return super().courses(policy, solution)
+        advantages = self.advantages(solution) if solution else None
+        return [samples.course(self.dynamics, policy, solution, advantages)]
+
+    def chart(self, course: Course, actions: Ints) -> Chart:
+        return samples.chart(self.dynamics, course, actions)
+
+    def further_figures(self, solution: Solution) -> "dict[str, Figure]":
+        from maint_envs.figures import block_picture  # matplotlib is slow to import
+
+        problem = self.dynamics.problem
+        return {"block-diagram": block_picture(problem.block_diagram())} if problem.links else {}
+
+
+BASELINES = StructureBaselines

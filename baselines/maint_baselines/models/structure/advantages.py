@@ -23,13 +23,13 @@ class GridAdvantages(Advantages):
         super().__init__(dynamics, base, policy)
 
     def excess(self, states: Floats, actions: Ints) -> Floats:
-        values, known = self._values, self.dynamics.columns.knowledge(states)
-        return values.action_value(*known, actions) - values.value(*known) - values.gain
+        values, knowledge = self._values, self.dynamics.columns.knowledge(states)
+        return values.action_value(*knowledge, actions) - values.value(*knowledge) - values.gain
 
     def losses(self, states: Floats, actions: Ints) -> tuple[Floats, Ints]:
-        known = self.dynamics.columns.knowledge(states)
-        best, least = self._values.best(*known)
-        return self._values.action_value(*known, actions) - least, best
+        knowledge = self.dynamics.columns.knowledge(states)
+        best, least = self._values.best(*knowledge)
+        return self._values.action_value(*knowledge, actions) - least, best
 
     def cells(self, states: Floats) -> Array:
         return np.rint(_CELLS * states[:, self.dynamics.columns.all_beliefs])
@@ -47,8 +47,8 @@ class FiniteAdvantages(TableAdvantages):
         super().__init__(finite.structure, table_of(finite), solution)
 
     def locate(self, states: Floats) -> Ints:
-        known = self.dynamics.columns.knowledge(states)
-        return self.table.states.find(self._finite.view.nearest(*known))
+        knowledge = self.dynamics.columns.knowledge(states)
+        return self.table.states.find(self._finite.view.nearest(*knowledge))
 
     def excess(self, states: Floats, actions: Ints) -> Floats:
         return super().excess(states, self._finite.combinations.numbers(actions))

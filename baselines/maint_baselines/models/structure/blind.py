@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from maint_envs.base import Bools, Floats, Ints
+from maint_envs.core import derived
 from maint_envs.models.structure import HiddenComponent, StructureDynamics
 
 _STEPS = 2400  # that are followed; whole periods of their later half stand for all that come after
@@ -41,6 +42,12 @@ def renewing_action(part: HiddenComponent) -> int:
     """The action that leaves a failed component at the best level, or 0 if none helps."""
     mean_levels = part.effects[:, -1] @ np.arange(part.levels)
     return int(np.lexsort((part.costs[:, -1], mean_levels))[0]) if np.ptp(mean_levels) else 0
+
+
+def schedule_of(dynamics: StructureDynamics, horizon: int | None = None) -> "Schedule":
+    """The best one, found once; over the problem's own horizon unless another is named."""
+    horizon = horizon or dynamics.problem.horizon
+    return derived(dynamics, (Schedule, horizon), lambda: best_schedule(dynamics, horizon))
 
 
 def best_schedule(dynamics: StructureDynamics, horizon: int | None) -> Schedule:

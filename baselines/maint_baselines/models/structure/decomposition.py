@@ -24,9 +24,8 @@ from maint_envs.models.structure import StructureDynamics
 _GOAL = 0.01  # of each component's own problem
 _SHARE_OF_BUDGET = 0.1  # for them all
 _FRACTIONS = 1, 0.5, 0.25, 0.125
-_OUTAGE_SHARES = [
-    0.5**halvings for halvings in range(10)
-]  # that the policies charge each component
+# What the policies charge each component:
+_OUTAGE_SHARES = [0.5**halvings for halvings in range(10)]
 
 
 class Charge(NamedTuple):
@@ -36,7 +35,7 @@ class Charge(NamedTuple):
     refund: float
 
 
-class Alone:
+class Decomposition:
     def __init__(self, dynamics: StructureDynamics) -> None:
         self._dynamics, self._names = dynamics, dynamics.component_names
         kinds = {keys.model_dump_json() for keys in dynamics.problem.components.values()}

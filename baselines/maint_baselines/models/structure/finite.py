@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import distance
 
-from maint_baselines.exact.joint import Combinations
+from maint_baselines.exact.chain import table_if_fits
+from maint_baselines.exact.joint import Combinations, has_few_actions
 from maint_baselines.models.structure.values import Beliefs
-from maint_envs import TooLargeError
 from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows
 from maint_envs.core import Draw, FiniteDynamics, StateView, draw_from
 from maint_envs.models.structure import HiddenComponent, StructureDynamics, StructureProblem
@@ -35,8 +35,19 @@ class Reach(NamedTuple):
     chance: sparse.csr_array
 
 
-def reach(component: HiddenComponent, horizon: int | None) -> Reach:
-    """Breadth first from the start, or TooLargeError."""
+def reaches(structure: StructureDynamics) -> list[Reach] | None:
+    """One for each component; None if any has too many beliefs."""
+    by_component = []
+    for component in structure.components:
+        reach = _reach(component, structure.problem.horizon)
+        if reach is None:
+            return None
+        by_component.append(reach)
+    return by_component
+
+
+def _reach(component: HiddenComponent, horizon: int | None) -> Reach | None:
+    """Breadth first from the start."""
     beliefs: list[Floats] = []
     depths: list[int] = []
     numbers: dict[bytes, int] = {}
@@ -58,7 +69,7 @@ def reach(component: HiddenComponent, horizon: int | None) -> Reach:
     afterstates = []
     for belief, depth in zip(beliefs, depths, strict=True):  # both grow meanwhile
         if len(beliefs) > MOST_BELIEFS:
-            raise TooLargeError(f"{component.name} can reach too many beliefs to enumerate")
+            return None
         if depth + 1 == horizon:  # nothing follows the last decision
             afterstates.append([0] * len(component.action_names))
             continue
@@ -113,11 +124,11 @@ class FiniteStructure(FiniteDynamics[StructureProblem]):
     cost_names = ("actions", "running", "setup", "outage")
     view: NumberedView
 
-    def __init__(self, structure: StructureDynamics) -> None:
+    def __init__(self, structure: StructureDynamics, reaches: Sequence[Reach]) -> None:
         super().__init__(structure.problem)
         self.structure, self._horizon = structure, structure.problem.horizon or 0
         self.combinations = Combinations(structure)
-        self.reaches = [reach(part, structure.problem.horizon) for part in structure.components]
+        self.reaches = reaches
         self.action_names, self.component_names = self.combinations.names, structure.component_names
         self.discount, self.episodic = structure.discount, structure.episodic
         self.view = NumberedView(structure, self.reaches)
@@ -188,3 +199,12 @@ class FiniteStructure(FiniteDynamics[StructureProblem]):
     def _is_last(self, afterstates: Ints) -> Bools:
         """Whether the episode is over, so that the beliefs no longer matter."""
         return self.episodic & (afterstates[:, -1] >= self._horizon)
+
+
+def as_finite(structure: StructureDynamics) -> FiniteStructure | None:
+    """The same process on numbered beliefs, if that fits a table."""
+    reached = reaches(structure) if has_few_actions(structure) else None
+    if reached is None:
+        return None
+    finite = FiniteStructure(structure, reached)
+    return finite if finite.suits_a_table() and table_if_fits(finite) else None

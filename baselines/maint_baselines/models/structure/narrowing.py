@@ -28,7 +28,7 @@ _GLANCE = 4000  # decisions from which a round estimates the gap
 _CHEAP = 0.04  # the share of the budget that may be spent on digits beyond the goal
 _FINEST = 1e-6  # the gap at which those end
 _ROUND = 1e9  # the operations that any round is counted as, for its overhead
-_SEED = 2**41  # apart from those of tuning and of scores
+_SEED = 2**41  # apart from those of searches and of scores
 
 MET, EFFORT, MEMORY, STATES, STALLED = "met", "effort", "memory", "states", "stalled"
 
@@ -61,7 +61,8 @@ def narrow(
     While that is cheap, it goes on toward a gap of `ideal`.
     """
     free, each = limits.memory(), bytes_per_state(dynamics, goal)
-    check_fits(dynamics, grids, goal, operations)
+    if cause := excess(dynamics, grids, goal, operations):
+        raise TooLargeError(cause)
     rng = np.random.default_rng(_SEED)
     values, lower, left = None, 0.0, operations
     cheap = _CHEAP / max((dynamics.problem.horizon or 0) / walks.LONGEST, 1)  # as walks take longer
@@ -102,23 +103,23 @@ def narrow(
                 return Bracket(lower, values, STALLED)
 
 
-def check_fits(
+def excess(
     dynamics: StructureDynamics, grids: Sequence[Grid], goal: float, operations: float
-) -> None:
-    """Raise TooLargeError if these grids are already beyond the limits."""
+) -> str:
+    """How these grids are already beyond the limits, in words; empty if they are not."""
     states, actions = math.prod(map(len, grids)), math.prod(dynamics.choices.sizes.tolist())
     needed = states * bytes_per_state(dynamics, goal)
     if actions > _MOST_ACTIONS:
-        excess = f"there are more than {_MOST_ACTIONS:,} joint actions"
+        cause = f"there are more than {_MOST_ACTIONS:,} joint actions"
     elif states > limits.current().states:
-        excess = f"it has {states:,} states; {limits.how_to_raise('states')}"
+        cause = f"it has {states:,} states; {limits.how_to_raise('states')}"
     elif needed > most_memory() or not limits.fits(needed):
-        excess = f"it needs {needed / 1e9:.2g} GB; {limits.how_to_raise('gigabytes')}"
+        cause = f"it needs {needed / 1e9:.2g} GB; {limits.how_to_raise('gigabytes')}"
     elif Backup.count(grids) * expected_sweeps(dynamics) > operations:
-        excess = f"it would take too long; {limits.how_to_raise('effort')}"
+        cause = f"it would take too long; {limits.how_to_raise('effort')}"
     else:
-        return
-    raise TooLargeError(f"even the coarsest grid does not fit: {excess}")
+        return ""
+    return f"even the coarsest grid does not fit: {cause}"
 
 
 def _sampling(values: GridValues) -> float:

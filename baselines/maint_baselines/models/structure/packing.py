@@ -3,11 +3,19 @@
 from typing import Any
 
 from maint_baselines.cache import Record
+from maint_baselines.models.structure.blind import schedule_of
 from maint_baselines.models.structure.decomposition import single
-from maint_baselines.models.structure.evaluator import StructureEvaluator
+from maint_baselines.models.structure.finite import FiniteStructure
 from maint_baselines.models.structure.grid import Grid
-from maint_baselines.models.structure.policies import Decide, EachAlone, FromTable, LookAhead
+from maint_baselines.models.structure.policies import (
+    Decide,
+    EachAlone,
+    FromTable,
+    LookAhead,
+    as_policy,
+)
 from maint_baselines.models.structure.values import GridValues
+from maint_envs.base import Policy
 from maint_envs.core import table_of
 from maint_envs.models.structure import StructureDynamics
 
@@ -24,16 +32,21 @@ def pack(decide: Decide) -> dict[str, Any]:
     return record  # a table's actions are the solution's own
 
 
-def unpack(record: Record, evaluator: StructureEvaluator) -> Decide:
-    dynamics = evaluator.dynamics
+def unpack(record: Record, dynamics: StructureDynamics, finite: FiniteStructure | None) -> Policy:
+    return as_policy(dynamics, _unpack_decide(record, dynamics, finite))
+
+
+def _unpack_decide(
+    record: Record, dynamics: StructureDynamics, finite: FiniteStructure | None
+) -> Decide:
     if record["actions"] is not None:
-        assert evaluator.finite
-        return FromTable(evaluator.finite, table_of(evaluator.finite).states, record["actions"])
+        assert finite
+        return FromTable(finite, table_of(finite).states, record["actions"])
     if "scheduled" in record:
-        schedule = evaluator.schedule() if record["scheduled"] else None
+        schedule = schedule_of(dynamics) if record["scheduled"] else None
         return LookAhead(_unpack_values(record, "all", dynamics), schedule)
     if "outage_share" not in record:
-        return evaluator.schedule()
+        return schedule_of(dynamics)
     share = record["outage_share"]
     names = dynamics.component_names
     values = {

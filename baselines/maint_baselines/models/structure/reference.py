@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from maint_baselines import simulation
+from maint_baselines.baselines import Baselines
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.models.structure import walks
 from maint_baselines.models.structure.advantages import GridAdvantages
-from maint_baselines.models.structure.evaluator import StructureEvaluator
 from maint_baselines.models.structure.values import GridValues
-from maint_baselines.roles.evaluator import Rollouts
+from maint_baselines.simulation import Rollouts
 from maint_envs import limits
 from maint_envs.base import Policy, progress
+from maint_envs.models.structure import StructureDynamics
 
 WIDTH = 5e-4  # of the whole 95% interval, as a share of the cost
 _SHARE_OF_GOAL = 1 / 40  # a loose bracket allows a wider one
@@ -24,7 +25,7 @@ _SEED = 2**42  # apart from those that chose the grids
 
 
 def cost(
-    evaluator: StructureEvaluator,
+    baselines: Baselines[StructureDynamics],
     values: GridValues,
     policy: Policy,
     goal: float,
@@ -39,7 +40,7 @@ def cost(
     if not walks.is_complete(dynamics):
         advantages = GridAdvantages(values, policy)
         systems = round(simulation.EPISODES / 4 * min(max(limits.current().effort, 0.1), 1))
-        return evaluator.simulate(policy, Rollouts(systems, _SEED), advantages)
+        return baselines.simulated_cost(policy, Rollouts(systems, _SEED), advantages)
 
     rng = np.random.default_rng(_SEED)
     pilot = walks.costs(values, walks.systems_for(dynamics, _PILOT), rng)

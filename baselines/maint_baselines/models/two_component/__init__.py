@@ -1,51 +1,145 @@
 """On continuous wear, a fine grid stands in for everything but the scores."""
 
-from maint_baselines.baselines import Baselines
-from maint_baselines.models.two_component.control_limit import TwoComponentHeuristics
-from maint_baselines.models.two_component.evaluator import TwoComponentEvaluator
-from maint_baselines.models.two_component.oracle import TwoComponentOracle
-from maint_baselines.roles.adviser import Adviser, Comparison
-from maint_baselines.roles.figures import Course, Figures, follow
-from maint_baselines.roles.listing import Listing, Rows
-from maint_baselines.solution import Solution
-from maint_envs.base import Array, Policy
-from maint_envs.models.two_component import TwoComponentDynamics
+import copy
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from maint_baselines import flag
+from maint_baselines.action_values import ActionValues
+from maint_baselines.baselines import Baselines, Makers
+from maint_baselines.cache import Record
+from maint_baselines.exact.chain import Chain
+from maint_baselines.listing import Rows
+from maint_baselines.models.two_component import control_limit
+from maint_baselines.models.two_component.grids import Grids
+from maint_baselines.parameters import Adjustable
+from maint_baselines.policy_maps import Course
+from maint_baselines.simulation import Advantages, TableAdvantages
+from maint_baselines.solution import Optimum, Solution
+from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs.core import Step, View, simulator_of, table_of
+from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 
-class TwoComponentListing(Listing[TwoComponentEvaluator]):
-    """The policy's rows, on the grid that was solved."""
+class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
+    @cached_property
+    def grids(self) -> Grids:
+        return Grids(self.dynamics)
 
-    def rows(self, solution: Solution) -> Rows:
-        return Listing(self.evaluator.on_grid).rows(solution)
+    @property
+    def on_grid(self) -> Baselines[GridDynamics]:
+        """The general methods, on the grid that is solved."""
+        return Baselines(self.grids.reference)
 
-    def beside(self, policy: Policy, solution: Solution) -> Rows:
-        return Listing(self.evaluator.on_grid).beside(policy, solution)
+    def rules(self) -> Makers:
+        return {"control-limit": partial(control_limit.best, self.grids)}
+
+    def adjustable(self) -> dict[str, Adjustable]:
+        make = partial(control_limit.from_parameters, self.dynamics)
+        return {"control-limit": Adjustable(make, ("period",), ("limits", "opportunistic"))}
+
+    def advantages(self, solution: Solution) -> Advantages | None:
+        if not self.grids.continuous:
+            return super().advantages(solution)
+        if flag.BOUNDS_APART in solution.flags:
+            return None
+        return _BinnedAdvantages(self.grids, solution)
+
+    # The optimum
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        grids = self.grids
+        table = table_of(grids.reference)
+        solution = optimise(table, method, tolerance)
+        chain = Chain(table, solution.policy)
+        flags = solution.flags | self._longest_interval(chain) | self._coarse_grid()
+        solution = replace(solution, flags=flags)
+        if not grids.continuous:
+            return solution
+        error = grids.discretisation_error(solution.cost, chain, method, tolerance)
+        return replace(
+            solution,
+            lower=max(solution.lower - error, 0.0),
+            upper=solution.upper + error,
+            proven=False,
+            details={"reference_levels": max(grids.levels), "discretisation_error": error},
+            values=None,
+        )
+
+    def solve_horizon(self, horizon: int) -> Optimum:
+        grids = self.grids
+        optimum = optimise_horizon(table_of(grids.reference), horizon)
+        flags = optimum.flags | self._coarse_grid()
+        return replace(optimum, flags=flags, proven=not grids.continuous)
+
+    def check_scorable(self) -> None:
+        self.grids.check()
+
+    def unpack(self, record: Record) -> Policy:
+        return self.on_grid.unpack(record)
+
+    def _longest_interval(self, chain: Chain) -> dict[str, str]:
+        waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
+        if len(waits) == 1 or len(waits) - 1 not in used:
+            return {}
+        return {
+            flag.LONGEST_INTERVAL: f"the optimum uses the longest allowed interval, {waits[-1]:g}; "
+            "a larger `max_steps` may cost less"
+        }
+
+    def _coarse_grid(self) -> dict[str, str]:
+        """Only where the problem allows one; any other has been refused."""
+        grids = self.grids
+        return {flag.COARSE_GRID: grids.resolution.cause(grids.levels)} if grids.is_coarse else {}
+
+    # Advice, rows and figures
+
+    def advice_view(self) -> View:
+        return self.dynamics.view
+
+    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
+        return self.on_grid.action_values(observation, solution)
+
+    def solution_rows(self, solution: Solution) -> Rows:
+        return self.on_grid.solution_rows(solution)
+
+    def comparison_rows(self, policy: Policy, solution: Solution) -> Rows:
+        return self.on_grid.comparison_rows(policy, solution)
+
+    def courses(self, policy: Policy, solution: Solution | None) -> list[Course] | None:
+        if self.grids.continuous and self.grids.is_coarse:
+            return None
+        return self.on_grid.courses(policy, solution)
 
 
-class TwoComponentAdviser(Adviser[TwoComponentEvaluator]):
-    """Advice by the values of the grid that was solved."""
+class _BinnedAdvantages(TableAdvantages):
+    """The grid's Q is the exact expectation from the middle of a bin, not from the real wear.
 
-    def check(self) -> None:
-        """Continuous wear has its reference grid."""
+    So a twin steps from that middle with the same random numbers. How far the real outcome is from
+    the twin's makes up the difference without bias, and is seldom much.
+    """
 
-    def compare(self, observation: Array, solution: Solution) -> Comparison:
-        return Adviser(self.evaluator.on_grid).compare(observation, solution)
+    def __init__(self, grids: Grids, solution: Solution) -> None:
+        self._view = grids.reference.view
+        super().__init__(grids.dynamics, table_of(grids.reference), solution)
+
+    def locate(self, states: Array) -> Ints:
+        return self.table.states.find(self._view.levels(states))
+
+    def step(self, states: Array, actions: Ints, rng: np.random.Generator) -> tuple[Step, Floats]:
+        middles = self._view.worn(self._view.levels(states))
+        twin = simulator_of(self.dynamics).step(middles, actions, copy.deepcopy(rng))
+        real, excess = super().step(states, actions, rng)
+        real_outcome, twin_outcome = (
+            step.cost + self.values[self.locate(step.states)] for step in (real, twin)
+        )
+        return real, excess + real_outcome - twin_outcome
+
+    def cells(self, states: Array) -> Array:
+        return self._view.levels(states)
 
 
-class TwoComponentFigures(Figures[TwoComponentEvaluator]):
-    """The map of actions, on the grid that was solved."""
-
-    def courses(self, policy: Policy, optimum: Solution | None) -> list[Course]:
-        return [follow(self.evaluator.on_grid, policy, optimum)]
-
-
-def assemble(dynamics: TwoComponentDynamics) -> Baselines[TwoComponentEvaluator]:
-    evaluator = TwoComponentEvaluator(dynamics)
-    return Baselines(
-        evaluator,
-        oracle=TwoComponentOracle(evaluator),
-        heuristics=TwoComponentHeuristics(evaluator),
-        listing=TwoComponentListing(evaluator),
-        figures=TwoComponentFigures(evaluator),
-        adviser=TwoComponentAdviser(evaluator),
-    )
+BASELINES = TwoComponentBaselines

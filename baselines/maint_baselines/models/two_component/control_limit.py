@@ -1,4 +1,4 @@
-"""The control-limit rule, from a user's parameters or tuned.
+"""The control-limit rule, from a user's parameters or with the best.
 
 A setting is (steps, limit 1, limit 2, opportunistic limit 1, opportunistic limit 2), with the
 limits counted in the bins of a grid: no other limit makes a different policy on that grid.
@@ -13,25 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines.models.two_component.evaluator import TwoComponentEvaluator
-from maint_baselines.models.two_component.grids import ROUGH
+from maint_baselines.exact.chain import Chain
+from maint_baselines.exact.tally import tally
+from maint_baselines.models.two_component.grids import ROUGH, Grids
 from maint_baselines.models.two_component.resolution import Levels
-from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.heuristics import (
-    Adjustable,
-    Heuristics,
-    Makers,
-    Parameters,
-    on_step,
-    shown,
-    shown_by_component,
-)
-from maint_baselines.roles.tuning import Search, Setting, spread
+from maint_baselines.parameters import Parameters, on_step, shown, shown_by_component
+from maint_baselines.search import Search, Setting, spread
 from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs.core import table_of
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 _ROUGH_LEVELS = 22, 22
-_TUNING_LEVELS = 82, 82  # on continuous wear; finer limits gain about 0.01%
+_SEARCH_LEVELS = 82, 82  # on continuous wear; finer limits gain about 0.01%
 
 _STEPS = 0  # the axis
 _MARGINS = 0.0, 2.0  # standard deviations of one wait's growth that a first guess leaves room for
@@ -59,7 +52,7 @@ class ControlLimit:
         return portfolio * len(self.dynamics.waits) + self.steps - 1
 
     @property
-    def tuning(self) -> str:
+    def detail(self) -> str:
         return (
             f"every {self.dynamics.waits[self.steps - 1]:g}, limits {self.limit1:.4g} and "
             f"{self.limit2:.4g}, opportunistic {self.opportunity1:.4g} and {self.opportunity2:.4g}"
@@ -76,47 +69,40 @@ class ControlLimit:
         }
 
 
-class TwoComponentHeuristics(Heuristics[TwoComponentEvaluator]):
-    def rules(self) -> Makers:
-        return {"control-limit": self._control_limit}
-
-    def adjustable(self) -> dict[str, Adjustable]:
-        make = partial(_from_parameters, self.dynamics)
-        return {"control-limit": Adjustable(make, ("period",), ("limits", "opportunistic"))}
-
-    def _control_limit(self) -> Policy:
-        """Chooses the grids on which the rule is tuned."""
-        grids = self.evaluator.grids
-        resolution, fine, skipped = grids.resolution, grids.levels, 0
-        if grids.continuous:
-            fine = _lesser(fine, resolution.needed(_TUNING_LEVELS))
-            # A wait at which even this grid freezes the wear would look cheap, and is not.
-            misstated = np.flatnonzero(resolution.misstatement(fine)[:-1] > ROUGH)
-            skipped = int(misstated.max(initial=-1)) + 1
-        rough = _lesser(fine, resolution.needed(_ROUGH_LEVELS, ROUGH, skipped))
-        fine_grid = grids.with_levels(fine) if grids.continuous else grids.reference
-        rough_grid = fine_grid if rough == fine else grids.with_levels(rough)
-        steps = range(1 + skipped, 1 + len(self.dynamics.waits))
-        return _tune(self.dynamics, rough_grid, fine_grid, steps)
+def best(grids: Grids) -> Policy:
+    """The rule with its best parameters. This chooses the grids on which they are sought."""
+    resolution, fine, skipped = grids.resolution, grids.levels, 0
+    if grids.continuous:
+        fine = _lesser(fine, resolution.needed(_SEARCH_LEVELS))
+        # A wait at which even this grid freezes the wear would look cheap, and is not.
+        misstated = np.flatnonzero(resolution.misstatement(fine)[:-1] > ROUGH)
+        skipped = int(misstated.max(initial=-1)) + 1
+    rough = _lesser(fine, resolution.needed(_ROUGH_LEVELS, ROUGH, skipped))
+    fine_grid = grids.with_levels(fine) if grids.continuous else grids.reference
+    rough_grid = fine_grid if rough == fine else grids.with_levels(rough)
+    steps = range(1 + skipped, 1 + len(grids.dynamics.waits))
+    return _search(grids.dynamics, rough_grid, fine_grid, steps)
 
 
 def _lesser(first: Levels, second: Levels) -> Levels:
     return tuple(map(min, first, second))
 
 
-def _from_parameters(dynamics: TwoComponentDynamics, given: Parameters) -> ControlLimit:
+def from_parameters(dynamics: TwoComponentDynamics, parameters: Parameters) -> ControlLimit:
     """The rule with a period in units of time, and limits in units of wear."""
     step = dynamics.problem.inspection_step
-    period = given.number("period", step, dynamics.waits[-1])
-    steps = given.whole_steps("period", period, step, "inspection_step")
-    limits, opportunities = (_shares(dynamics, given, name) for name in ("limits", "opportunistic"))
+    period = parameters.number("period", step, dynamics.waits[-1])
+    steps = parameters.whole_steps("period", period, step, "inspection_step")
+    limits, opportunities = (
+        _shares(dynamics, parameters, name) for name in ("limits", "opportunistic")
+    )
     return ControlLimit(dynamics, steps, *limits.tolist(), *opportunities.tolist())
 
 
-def _shares(dynamics: TwoComponentDynamics, given: Parameters, name: str) -> Floats:
+def _shares(dynamics: TwoComponentDynamics, parameters: Parameters, name: str) -> Floats:
     """(2,) limits as shares of the thresholds. On a grid, each is the nearest edge of a bin."""
     thresholds = dynamics.thresholds
-    wear = np.minimum(given.numbers(name, 0, thresholds, never=True), thresholds)
+    wear = np.minimum(parameters.numbers(name, 0, thresholds, never=True), thresholds)
     if not isinstance(dynamics, GridDynamics):
         return wear / thresholds
     bins = _bins(dynamics)[:2]
@@ -126,25 +112,25 @@ def _shares(dynamics: TwoComponentDynamics, given: Parameters, name: str) -> Flo
         if not on_step(in_bins[part]):
             cause = f"wear is seen in bins of {thresholds[part] / bins[part]:.6g}"
             used = shares[part] * thresholds[part]
-            given.warn_moved(f"{name}.{component}", wear[part], used, cause)
+            parameters.warn_moved(f"{name}.{component}", wear[part], used, cause)
     return shares
 
 
-def _tune(
+def _search(
     dynamics: TwoComponentDynamics, rough: GridDynamics, fine: GridDynamics, steps: range
 ) -> ControlLimit:
     """Search widely on the `rough` grid, then end at a local optimum of the `fine` one."""
     with _searching(rough, steps) as search:
         guesses = (search.cheapest(_guesses(rough, wait)) for wait in spread(steps))
         starts = list(islice(search.ranked(guesses), _GUESSES_FOLLOWED))
-        best = search.cheapest(search.descend(start) for start in starts)
-        best = search.tune(best, partial(_leaps, search))
+        setting = search.cheapest(search.descend(start) for start in starts)
+        setting = search.optimise(setting, partial(_leaps, search))
     if fine is not rough:
-        limits = np.array(best[1:]) * _bins(fine) / _bins(rough)
+        limits = np.array(setting[1:]) * _bins(fine) / _bins(rough)
         with _searching(fine, steps) as search:
-            start = (best[_STEPS], *np.rint(limits).astype(int).tolist())
-            best = search.descend(start, _paired_moves)
-    return _rule(dynamics, _bins(fine), best)
+            start = (setting[_STEPS], *np.rint(limits).astype(int).tolist())
+            setting = search.descend(start, _paired_moves)
+    return _rule(dynamics, _bins(fine), setting)
 
 
 def _searching(grid: GridDynamics, steps: range) -> AbstractContextManager[Search]:
@@ -152,7 +138,7 @@ def _searching(grid: GridDynamics, steps: range) -> AbstractContextManager[Searc
 
     def cost(setting: Setting) -> float:
         try:
-            return Evaluator(grid).evaluate(_rule(grid, bins, setting)).cost
+            return tally(Chain(table_of(grid), _rule(grid, bins, setting)), None).cost
         except ArithmeticError:  # wear that the grid has frozen has no long run
             return np.inf
 

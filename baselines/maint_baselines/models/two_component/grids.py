@@ -3,9 +3,12 @@
 import math
 from functools import cached_property
 
+import numpy as np
+
+from maint_baselines.exact.chain import Chain
 from maint_baselines.models.two_component.resolution import Levels, Resolution
-from maint_baselines.roles.oracle import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise
+from maint_baselines.tables import METHOD
 from maint_envs import InputError, TooLargeError
 from maint_envs.core import table_of
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
@@ -80,6 +83,23 @@ class Grids:
         if self.is_coarse:  # a policy can still be simulated
             raise TooLargeError(self.resolution.cause(self.levels))
         return self.with_levels(self.levels)
+
+    def discretisation_error(
+        self, optimum: float, chain: Chain, method: str, tolerance: float
+    ) -> float:
+        """The change from half as many bins, which as a rule exceeds the error that is left.
+
+        Two grids can agree by chance. So the error is no less than the misstatement at the
+        waits that the optimum, whose `chain` this is, makes use of.
+        """
+        waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
+        time_shares = np.bincount(used, chain.long_run, len(waits)).astype(float) * waits
+        halved = halve(self.levels)
+        if self.misstatement(halved) > GROSS:  # nothing to compare with, so count the bins too
+            return optimum * float(self.resolution.misstatement(self.levels) @ time_shares)
+        coarser = optimise(table_of(self.with_levels(halved)), method, tolerance)
+        change = abs(optimum - coarser.cost)
+        return max(change, optimum * self.resolution.mean_misstatement(self.levels, time_shares))
 
     def misstatement(self, levels: Levels) -> float:
         """At the worst wait."""

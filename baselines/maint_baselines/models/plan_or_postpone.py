@@ -1,16 +1,22 @@
-"""Rules for when to plan."""
+"""Backward induction with sharper bounds, and three rules for when to plan."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from maint_baselines import flag
+from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.exact.chain import Chain
-from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.heuristics import Adjustable, Heuristics, Makers, Parameters
+from maint_baselines.parameters import Adjustable, Parameters
+from maint_baselines.policies import TablePolicy
+from maint_baselines.solution import Solution
+from maint_baselines.tables import BACKWARD
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import table_of
 from maint_envs.models.plan_or_postpone import PLAN, POSTPONE, PlanOrPostponeDynamics
+
+_LOOSE = 1e-8  # relative; bounds further apart are due to a cost that dwarfs the optimum
 
 
 @dataclass
@@ -19,7 +25,7 @@ class Region:
 
     dynamics: PlanOrPostponeDynamics = field(repr=False)
     marked: Bools = field(repr=False)
-    tuning: str = ""
+    detail: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
@@ -28,7 +34,7 @@ class Region:
         return plans * masks[:, PLAN].astype(np.int64)
 
 
-class PlanOrPostponeHeuristics(Heuristics[Evaluator[PlanOrPostponeDynamics]]):
+class PlanOrPostponeBaselines(Baselines[PlanOrPostponeDynamics]):
     def rules(self) -> Makers:
         return {
             "look-ahead": self._look_ahead,
@@ -37,12 +43,56 @@ class PlanOrPostponeHeuristics(Heuristics[Evaluator[PlanOrPostponeDynamics]]):
         }
 
     def adjustable(self) -> dict[str, Adjustable]:
-        return {"fixed-day": Adjustable(self._given_day, ("day",))}
+        return {"fixed-day": Adjustable(self._from_parameters, ("day",))}
 
-    def _given_day(self, given: Parameters) -> Policy:
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return (BACKWARD,)
+
+    def solve(self, method: str, tolerance: float) -> Solution:
+        """The optimum, and what it says to do today."""
+        solution, problem = super().solve(method, tolerance), self.dynamics.problem
+        if solution.upper - solution.lower > _LOOSE * abs(solution.cost):
+            solution = self._sharpen(solution)
+        table = table_of(self.dynamics)
+        today = table.first_states().nonzero()[0]
+        action = solution.policy(table.observe(today), table.mask(today))[0]
+        best = problem.strategies(problem.component)[0]
+        details = {"decision": self.dynamics.action_names[action], "best_strategy": best._asdict()}
+        return replace(solution, details=details)
+
+    def _sharpen(self, solution: Solution) -> Solution:
+        """The policy and the bounds, without allowing for rounding at the size of the largest cost.
+
+        No cost but the utility is negative, and that comes once. So each day's rounding is
+        relative to the value at hand, however large a penalty the optimum avoids.
+        """
+        assert solution.afterstate_values is not None
+        table, lattice = table_of(self.dynamics), self.dynamics.lattice
+        masks = table.mask(np.arange(len(table.states)))
+        states, actions = np.nonzero(masks)
+        totals = np.full(masks.shape, np.inf)
+        later = solution.afterstate_values[table.target(states, actions)]
+        totals[states, actions] = table.price(states, actions) + later
+        size = abs(solution.cost) + 2 * lattice.utility[0]
+        rounding = float(8 * (lattice.days + 2) * np.finfo(float).eps * size)
+        best = totals.argmin(axis=1).astype(np.int32)
+        return replace(
+            solution,
+            lower=solution.cost - rounding,
+            upper=solution.cost + rounding,
+            resolution=2 * rounding,
+            flags={
+                name: cause for name, cause in solution.flags.items() if name != flag.BOUNDS_APART
+            },
+            policy=TablePolicy(table, best),
+            actions=best,
+        )
+
+    def _from_parameters(self, parameters: Parameters) -> Policy:
         problem = self.dynamics.problem
-        day = given.number("day", problem.today, problem.last_day)
-        return self._from_day(given.whole_steps("day", day))
+        day = parameters.number("day", problem.today, problem.last_day)
+        return self._from_day(parameters.whole_steps("day", day))
 
     def _from_day(self, day: int) -> Policy:
         """`day` is on the problem's calendar; the lattice counts from `today`."""
@@ -82,3 +132,6 @@ class PlanOrPostponeHeuristics(Heuristics[Evaluator[PlanOrPostponeDynamics]]):
             later = utility * (1 - failed) - cost - planning.failure_penalty * failed
             marked[day] = later.max(axis=0) < planning.reward - lattice.cost[day]
         return Region(self.dynamics, marked)
+
+
+BASELINES = PlanOrPostponeBaselines

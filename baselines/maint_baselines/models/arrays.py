@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines.baselines import Baselines
 from maint_baselines.cache import Record
-from maint_baselines.custom import CustomOracle
+from maint_baselines.custom import CustomBaselines
 from maint_baselines.policies import TablePolicy
-from maint_baselines.roles.evaluator import Evaluator
-from maint_baselines.roles.listing import Listing
 from maint_baselines.solution import Solution
 from maint_baselines.solvers import episodes, high_precision
 from maint_baselines.solvers.dynamic_programming import optimise
@@ -21,7 +18,7 @@ from maint_envs.models.arrays import ArraysDynamics, whole_table
 _DWARFING = 100
 
 
-class ArraysOracle(CustomOracle[Evaluator[ArraysDynamics]]):
+class ArraysBaselines(CustomBaselines[ArraysDynamics]):
     def solve(self, method: str, tolerance: float) -> Solution:
         solution = super().solve(method, tolerance)
         (states,) = self.dynamics.state_sizes
@@ -58,15 +55,10 @@ class ArraysOracle(CustomOracle[Evaluator[ArraysDynamics]]):
             return super().unpack(record)
         return TablePolicy(whole_table(self.dynamics), record["every_action"])
 
-
-class ArraysListing(Listing[Evaluator[ArraysDynamics]]):
-    """Every state of a user's arrays, whether or not the start reaches it."""
-
-    def states(self) -> tuple[Table, Ints]:
+    def listed_states(self) -> tuple[Table, Ints]:
+        """Every state, whether or not the start reaches it."""
         table = whole_table(self.dynamics)
         return table, np.arange(len(table.states))
 
 
-def assemble(dynamics: ArraysDynamics) -> Baselines[Evaluator[ArraysDynamics]]:
-    evaluator = Evaluator(dynamics)
-    return Baselines(evaluator, oracle=ArraysOracle(evaluator), listing=ArraysListing(evaluator))
+BASELINES = ArraysBaselines

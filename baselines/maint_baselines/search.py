@@ -1,4 +1,4 @@
-"""The search that tunes a heuristic whose settings are whole numbers.
+"""The search for a heuristic's best parameters, where those are whole numbers.
 
 It ends at a local optimum: no setting one step away along one axis is cheaper. All axes are
 searched from the same point, so their order does not matter. Costs are compared only by their
@@ -13,6 +13,7 @@ import numpy as np
 
 from maint_envs.base import Advance, Floats, progress
 
+SEARCH_SEED = 2**40  # for simulated costs; apart from the seeds that scores are reported on
 TIE = 1e-10  # relative; costs that are closer differ by rounding alone
 _SCANNED_IN_FULL = 24  # values of one axis
 
@@ -57,7 +58,7 @@ class Search:
 
     @contextmanager
     def reporting(self, rule: str) -> Iterator[Self]:
-        """Show each setting that is costed as progress in tuning this rule."""
+        """Show each setting that is costed as progress on this rule."""
         with progress(f"Tuning {rule}") as self._advance:
             yield self
 
@@ -105,7 +106,7 @@ class Search:
                 return best
             best = better
 
-    def tune(self, start: Setting, leaps: Leaps | None = None) -> Setting:
+    def optimise(self, start: Setting, leaps: Leaps | None = None) -> Setting:
         """Descend, and again whenever a scan along each whole axis finds a cheaper setting."""
         while True:
             best = self.descend(start, leaps)

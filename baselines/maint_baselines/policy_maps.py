@@ -1,44 +1,34 @@
-"""The figures of policies and solutions, and what they show of a policy's chain."""
+"""The map of a policy: where it lives, and where it errs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from maint_baselines import checks
+from maint_baselines.evaluation import Regret
+from maint_baselines.exact.chain import Chain
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.policies import has_memory
-from maint_baselines.roles.evaluator import E, Evaluator, Role
 from maint_baselines.solution import Solution
-from maint_envs import TooLargeError, core
 from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows
-from maint_envs.core import Chart, Dynamics, Marks, PolicySummary, Ruler, StateRow, amount, percent
+from maint_envs.core import (
+    Chart,
+    Dynamics,
+    Marks,
+    PolicySummary,
+    Ruler,
+    StateRow,
+    View,
+    amount,
+    percent,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ROWS_ALONE, _ROWS = 12, 6  # of a ranked list, for a single policy and for several
+_ROWS_OF_ONE, _ROWS = 12, 6  # of a ranked list, for a single policy and for several
 _TIE = 1e-9  # a loss below this share of the optimum's cost for each decision is rounding
-
-
-class Results(Protocol):
-    """What has been worked out for the problem, should a figure need more than it is given."""
-
-    @property
-    def oracle(self) -> Solution: ...
-
-    def policy(self, name: str) -> Policy: ...
-
-
-class Names(Protocol):
-    """What puts a course's states and actions into words: as a rule, finite dynamics."""
-
-    @property
-    def view(self) -> core.View: ...
-
-    @property
-    def action_names(self) -> tuple[str, ...]: ...
 
 
 class Course(NamedTuple):
@@ -47,107 +37,85 @@ class Course(NamedTuple):
     The arrays have a row for each decision.
 
     Attributes:
+        dynamics: those whose states these are.
+        view, action_names: put the states and actions into words.
         weights: how often each counts in the cost.
         losses: the regret of each, or None if that is not known.
         footnote: how they were found, if not from the exact chain.
+        options: (actions, parts) where each action stands for a row of options that was met.
     """
 
-    dynamics: Names
+    dynamics: Dynamics[Any]
+    view: View
+    action_names: tuple[str, ...]
     states: Array
     actions: Ints
     best_actions: Ints
     weights: Floats
     losses: Floats | None
     footnote: str = ""
+    options: Ints | None = None
 
 
-Charter = Callable[[Course, Ints], Chart]  # a course's chart, were these actions taken
+Charter = Callable[[Course, Ints], Chart | None]  # a course's chart, were these actions taken
 
 
-class Figures(Role[E]):
-    """Where each policy lives and where it errs, along the chain that the evaluator follows."""
-
-    def remembers(self, policy: Policy) -> bool:
-        """Whether the policy has a memory that the evaluator's chain does not hold."""
-        return has_memory(policy)
-
-    def courses(self, policy: Policy, optimum: Solution | None) -> list[Course]:
-        """The policy's decisions, or TooLargeError."""
-        return [follow(self.evaluator, policy, optimum)]
-
-    def charter(self, courses: Sequence[Course]) -> Charter:
-        """The model's own, or else one of the two observed entries that take the most values."""
-        dynamics = courses[0].dynamics
-        assert isinstance(dynamics, Dynamics)
-        if core.ability(dynamics, core.Charts):
-            return _own_chart
-        return _observed_charter(dynamics, np.concatenate([course.states for course in courses]))
-
-    def draw(self, policies: Mapping[str, Policy], results: Results) -> "Figure | None":
-        """The picture of those policies whose courses can be followed, if there are any."""
-        from maint_envs.figures import policy_picture  # matplotlib is slow to import
-
-        optimum = None
-        with suppress(TooLargeError):
-            optimum = results.oracle
-        courses, omissions = {}, []
-        for name, policy in policies.items():
-            if self.remembers(policy):
-                omissions.append(f"Not drawn: {name}, which has memory.")
-                continue
-            try:
-                parts = self.courses(policy, optimum)
-            except TooLargeError as error:
-                omissions.append(f"Not drawn: {name}, as {error}.")
-                continue
-            if all(len(part.weights) and np.isfinite(part.weights).all() for part in parts):
-                courses[name] = parts
-            else:
-                omissions.append(f"Not drawn: {name}, whose decisions cannot be counted.")
-        if not courses:
-            return None
-
-        every_course = [part for parts in courses.values() for part in parts]
-        charter = self.charter(every_course)
-        length = _ROWS_ALONE if len(courses) == 1 else _ROWS
-        summaries = {
-            name: _summary(parts, charter, optimum, length) for name, parts in courses.items()
-        }
-        chart = charter(every_course[0], every_course[0].actions)
-        footnotes = dict.fromkeys(course.footnote for course in every_course if course.footnote)
-        explanation = _explanation(self.evaluator.dynamics, optimum)
-        return policy_picture(chart, summaries, [explanation, *footnotes, *omissions])
-
-    def draw_solution(self, solution: Solution) -> "dict[str, Figure]":
-        """Figures of a solution other than that of its policy, by name."""
-        return {}
-
-
-def follow(evaluator: Evaluator[Any], policy: Policy, optimum: Solution | None) -> Course:
-    """The policy's course, or TooLargeError."""
-    chain = evaluator.chain(policy)
+def along(chain: Chain, regret: Regret | None = None, optimum: Solution | None = None) -> Course:
+    """The decisions of a chain, with their losses if its regret explains its cost."""
     dynamics, taken, weights = chain.table.dynamics, chain.decisions, chain.weights
     best_actions, losses = taken.actions, None
-    if optimum and policy is optimum.policy:
-        losses = np.zeros(len(weights))
-    elif optimum:
-        with suppress(TooLargeError):
-            cost = sum(chain.split(weights).values())
-            regret = checks.check_regret(evaluator.regret(chain, optimum), cost, optimum)
-            if isinstance(regret, ChainRegret):
-                rounding = _TIE * abs(optimum.cost) * weights / weights.sum()
-                best_actions = regret.best_actions
-                losses = np.where(np.abs(regret.losses) > rounding, regret.losses, 0)
+    if optimum and isinstance(regret, ChainRegret):
+        cost = sum(chain.split(weights).values())
+        if checks.check_regret(regret, cost, optimum) is not None:
+            rounding = _TIE * abs(optimum.cost) * weights / weights.sum()
+            best_actions = regret.best_actions
+            losses = np.where(np.abs(regret.losses) > rounding, regret.losses, 0)
     states = chain.table.states[taken.states]
     made = (weights > 0) & ~dynamics.ended(states)
     return Course(
         dynamics,
+        dynamics.view,
+        dynamics.action_names,
         states[made],
         taken.actions[made],
         best_actions[made],
         weights[made],
         None if losses is None else losses[made],
     )
+
+
+def draw(
+    dynamics: Dynamics[Any],
+    policies: Mapping[str, Policy],
+    courses: Mapping[str, Sequence[Course] | None],
+    own_chart: Charter,
+    optimum: Solution | None,
+) -> "Figure | None":
+    """The maps of those policies that have courses, if there are any."""
+    from maint_envs.figures import policy_picture  # matplotlib is slow to import
+
+    drawn, omissions = {}, []
+    for name, parts in courses.items():
+        if parts is None:
+            cause = "has memory" if has_memory(policies[name]) else "reaches too many states"
+            omissions.append(f"Not drawn: {name}, which {cause}.")
+        elif all(len(part.weights) and np.isfinite(part.weights).all() for part in parts):
+            drawn[name] = parts
+        else:
+            omissions.append(f"Not drawn: {name}, whose decisions cannot be counted.")
+    if not drawn:
+        return None
+
+    every_course = [part for parts in drawn.values() for part in parts]
+    first = every_course[0]
+    charter = own_chart if own_chart(first, first.actions) else _observed_charter(every_course)
+    length = _ROWS_OF_ONE if len(drawn) == 1 else _ROWS
+    summaries = {name: _summary(parts, charter, optimum, length) for name, parts in drawn.items()}
+    footnotes = dict.fromkeys(course.footnote for course in every_course if course.footnote)
+    notes = [_explanation(dynamics, optimum), *footnotes, *omissions]
+    chart = charter(first, first.actions)
+    assert chart
+    return policy_picture(chart, summaries, notes)
 
 
 def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:
@@ -166,24 +134,20 @@ def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:
     return text
 
 
-def _own_chart(course: Course, actions: Ints) -> Chart:
-    assert isinstance(course.dynamics, Dynamics)
-    provider = core.ability(course.dynamics, core.Charts)
-    assert provider is not None
-    return provider.chart(course.states, actions)
+def _observed_charter(courses: Sequence[Course]) -> Charter:
+    """By the two observed entries that take the most values."""
+    view = courses[0].view
 
-
-def _observed_charter(dynamics: Dynamics[Any], visited_states: Array) -> Charter:
     def entries(states: Ints) -> dict[str, Array]:
-        return dynamics.view.decode(dynamics.view.observe(states))
+        return view.decode(view.observe(states))
 
-    visited = entries(visited_states)
+    visited = entries(np.concatenate([course.states for course in courses]))
     counts = {name: len(np.unique(values)) for name, values in visited.items()}
     x_name, *others = sorted(counts, key=lambda name: -counts[name])
 
     def chart(course: Course, actions: Ints) -> Chart:
         values = entries(course.states)
-        x, kinds, names = values[x_name][:, None], actions[:, None], dynamics.action_names
+        x, kinds, names = values[x_name][:, None], actions[:, None], course.action_names
         if not others or counts[others[0]] == 1:
             return Chart(Ruler(x_name), Ruler("", [""]), names, x, kinds)
         return Chart(Ruler(x_name), Ruler(others[0]), names, x, kinds, values[others[0]][:, None])
@@ -226,9 +190,10 @@ def _marks(
     course: Course, charter: Charter, first_strip: int, shares: Floats, losses: Floats
 ) -> Marks:
     """`shares` and `losses` are (decisions,)."""
-    chart = charter(course, course.actions)
+    chart, best = charter(course, course.actions), charter(course, course.best_actions)
+    assert chart and best
     strips = chart.x.shape[1]
-    blamed = chart.kinds != charter(course, course.best_actions).kinds
+    blamed = chart.kinds != best.kinds
     blamed[~blamed.any(axis=1)] = True  # a difference that has no colour belongs to all
     fields = np.broadcast_arrays(
         chart.x,
@@ -245,8 +210,7 @@ def _rankings(
     course: Course, shares: Floats, losses: Floats, length: int
 ) -> tuple[list[StateRow], list[StateRow]]:
     """The most visited states, and the costliest. States that look alike count as one."""
-    dynamics = course.dynamics
-    observations = dynamics.view.observe(course.states)
+    observations = course.view.observe(course.states)
     _, groups = distinct_rows(observations)
     visits, regrets = np.bincount(groups, shares), np.bincount(groups, losses)
 
@@ -255,12 +219,12 @@ def _rankings(
         actions = course.actions[members]
         use, lost = np.bincount(actions, shares[members]), np.bincount(actions, losses[members])
         action = np.abs(lost).argmax() if regrets[group] else use.argmax()
-        name = dynamics.action_names[action]
+        name = course.action_names[action]
         if np.count_nonzero(use) > 1:
             name += f" ({percent(use[action] / visits[group])} of visits)"
         member = members[actions == action][0]
-        best = dynamics.action_names[course.best_actions[member]] if regrets[group] else ""
-        state = dynamics.view.describe(observations[member])
+        best = course.action_names[course.best_actions[member]] if regrets[group] else ""
+        state = course.view.describe(observations[member])
         return StateRow(state, name, best, float(visits[group]), float(regrets[group]))
 
     most_visited = np.argsort(-visits, kind="stable")[:length]

@@ -1,16 +1,13 @@
-"""The policies that have a name, other than the optimal one, and a user's parameters for them."""
+"""A user's own parameters for a heuristic."""
 
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from maint_baselines.policies import uniform
-from maint_baselines.roles.evaluator import E, Role
 from maint_envs import InputError
 from maint_envs.base import Floats, Policy, tidy, unknown
 from maint_envs.files import find_key
@@ -18,32 +15,12 @@ from maint_envs.files import find_key
 NEVER = "never"  # stands for an infinite limit or period
 _SAME = 1e-9  # relative; a value this close to a step is on it
 
-Makers = dict[str, Callable[[], Policy]]  # by name; a policy is tuned only when it is asked for
-
-
-class Heuristics(Role[E]):
-    """Just `minimal` and `random`. A model adds its rules."""
-
-    def rules(self) -> Makers:
-        """The model's rules, each tuned to the problem."""
-        return {}
-
-    def adjustable(self) -> dict[str, "Adjustable"]:
-        """Those of the rules that also take a user's parameters."""
-        return {}
-
-    def minimal(self) -> Policy:
-        return self.dynamics.cheapest
-
-    def random(self) -> Policy:
-        return partial(uniform, self.dynamics.choices)
-
 
 class Parameters:
     """What the user gave one rule, in the problem's units. The rest is read from the tuned rule.
 
     Args:
-        given: by name. One with a value for each component is a mapping by component, or has
+        values: by name. One with a value for each component is a mapping by component, or has
             the dotted keys "name.component", or is one value for them all.
         tuned: makes the tuned rule; it is called only if a parameter is left out.
     """
@@ -53,27 +30,27 @@ class Parameters:
         rule: str,
         adjustable: "Adjustable",
         components: Sequence[str],
-        given: Mapping[str, Any],
+        values: Mapping[str, Any],
         tuned: Callable[[], Any],
     ) -> None:
         self._rule, self._components, self._tuned = rule, components, tuned
-        self._given: dict[tuple[str, str | None], Any] = {}  # by name and component
+        self._values: dict[tuple[str, str | None], Any] = {}  # by name and component
         names = [*adjustable.single, *adjustable.by_component]
-        for spelling, component, value in _entries(given):
+        for spelling, component, value in _entries(values):
             name = self._match("parameter", spelling, names)
             if component is not None:
                 if name in adjustable.single:
                     raise self.refusal(name, "is one number, not one for each component")
                 component = self._match("component", component, components)
-            if (name, component) in self._given:
+            if (name, component) in self._values:
                 raise self.refusal(_key(name, component), "is given twice")
-            self._given[name, component] = value
+            self._values[name, component] = value
 
     def number(self, name: str, least: float, most: float = math.inf, never: bool = False) -> float:
         """A parameter from `least` to `most`. With `never`, that word is read as infinity."""
-        if (name, None) not in self._given:
+        if (name, None) not in self._values:
             return _as_number(self._tuned().parameters[name])
-        return self._checked(name, self._given[name, None], least, most, never)
+        return self._checked(name, self._values[name, None], least, most, never)
 
     def numbers(
         self,
@@ -87,9 +64,9 @@ class Parameters:
         count = len(self._components)
         values, ceilings = np.full(count, np.nan), np.broadcast_to(most, count)
         for place, component in enumerate(self._components):
-            key = (name, component) if (name, component) in self._given else (name, None)
-            if key in self._given:
-                value = self._given[key]
+            key = (name, component) if (name, component) in self._values else (name, None)
+            if key in self._values:
+                value = self._values[key]
                 values[place] = self._checked(_key(*key), value, least, ceilings[place], never)
         left_out = np.isnan(values)
         if left_out.any():
@@ -162,9 +139,9 @@ def shown_by_component(components: Sequence[str], values: Floats) -> dict[str, f
     return dict(zip(components, map(shown, values), strict=True))
 
 
-def _entries(given: Mapping[str, Any]) -> Iterator[tuple[str, str | None, Any]]:
+def _entries(values: Mapping[str, Any]) -> Iterator[tuple[str, str | None, Any]]:
     """Each value with its parameter's name and its component, if it has one."""
-    for key, value in given.items():
+    for key, value in values.items():
         name, dot, component = key.partition(".")
         if dot:
             yield name, component, value

@@ -5,49 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines.exact.chain import Chain, finite_table
+from maint_baselines.exact.chain import Chain
 from maint_baselines.exact.joint import Joint
 from maint_baselines.policies import ask, has_memory
-from maint_baselines.roles.evaluator import E, Role
-from maint_baselines.solution import Solution
-from maint_envs import InputError
+from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows, progress
 from maint_envs.core import Dynamics, OpenTable, Table, carried_out
 
-_BESIDE = "probability", "optimal action", "optimal meaning", "share of decisions"
+_COMPARISON_COLUMNS = "probability", "optimal action", "optimal meaning", "share of decisions"
 _BATCH = 2**14
 Rows = Iterable[list[Any]]  # the first is the header
-
-
-class Listing(Role[E]):
-    """One row for each state of the model's table."""
-
-    @property
-    def process(self) -> Dynamics[Any]:
-        """The one whose states are listed and exported."""
-        return self.dynamics
-
-    def states(self) -> tuple[Table, Ints]:
-        """A table, and (states,) the numbers of its states in order."""
-        table = finite_table(self.process)
-        return table, np.arange(len(table.states))
-
-    def rows(self, solution: Solution) -> Rows:
-        """The oracle's policy."""
-        return policy_rows(*self.decided_states(), solution.policy)
-
-    def beside(self, policy: Policy, solution: Solution) -> Rows:
-        """Any policy and the oracle's, side by side; or InputError with the reason why not."""
-        check_memoryless(policy)
-        chain = Chain(finite_table(self.dynamics), policy)
-        return in_listed_states(*self.decided_states(), chain, policy, solution.policy)
-
-    def decided_states(self) -> tuple[Table, Ints]:
-        """As `states`, without those in which the episode has ended."""
-        table, states = self.states()
-        if not table.dynamics.episodic:
-            return table, states
-        return table, states[~table.dynamics.ended(table.states[states])]
 
 
 def check_memoryless(policy: Policy, whose: str = "the policy") -> None:
@@ -55,8 +22,16 @@ def check_memoryless(policy: Policy, whose: str = "the policy") -> None:
         raise InputError(f"{whose} has memory, so a state does not fix its action")
 
 
+def required(chain: Chain | None) -> Chain:
+    """Unlike a cost, rows cannot be simulated in place of a chain that is beyond the limits."""
+    if chain is None:
+        raise TooLargeError("the policy reaches too many states to list")
+    return chain
+
+
 def policy_rows(table: Table | OpenTable, states: Ints, policy: Policy) -> Iterator[list[Any]]:
     """A header, then each state in the problem's units with the policy's action."""
+    states = _running(table, states)
     batches = (states[start : start + _BATCH] for start in range(0, len(states), _BATCH))
     decisions = ((table.observe(each), _likeliest(table, policy, each)[0]) for each in batches)
     return decision_rows(table.dynamics, decisions)
@@ -74,16 +49,18 @@ def decision_rows(
 
 
 def in_listed_states(
-    table: Table, states: Ints, chain: Chain, policy: Policy, optimal: Policy
+    table: Table, states: Ints, chain: Chain | None, policy: Policy, optimal: Policy
 ) -> Iterator[list[Any]]:
     """A header, and a row for each of these states. `chain` is the policy's, on any table."""
+    chain, states = required(chain), _running(table, states)
     visited = table.states.find(chain.table.states[chain.decisions.states])
     shares = np.bincount(visited, _shares(chain), minlength=len(table.states))
     return _side_by_side(table, states, shares[states], policy, optimal)
 
 
-def in_reached_states(chain: Chain, policy: Policy, optimal: Policy) -> Iterator[list[Any]]:
+def in_reached_states(chain: Chain | None, policy: Policy, optimal: Policy) -> Iterator[list[Any]]:
     """A header, and a row for each observation that the policy meets, the commonest first."""
+    chain = required(chain)
     states = chain.decisions.states
     distinct, observation_of_decision = distinct_rows(chain.table.observe(states))
     shares = np.bincount(observation_of_decision, _shares(chain))
@@ -91,12 +68,21 @@ def in_reached_states(chain: Chain, policy: Policy, optimal: Policy) -> Iterator
     return _side_by_side(chain.table, states[distinct[order]], shares[order], policy, optimal)
 
 
-def in_joint_states(joint: Joint, policy: Policy, optimal: Policy) -> Rows:
+def in_joint_states(joint: Joint | None, policy: Policy, optimal: Policy) -> Rows:
     """As `in_reached_states`, for policies that choose for each part of an ensemble."""
+    if joint is None:
+        raise TooLargeError("the parts together have too many states or actions to list")
     check_memoryless(policy)
     check_memoryless(optimal, "the oracle's policy")
     policies = map(joint.combinations.as_joint, (policy, optimal))
     return in_reached_states(joint.chain(policy), *policies)
+
+
+def _running(table: Table | OpenTable, states: Ints) -> Ints:
+    """Those in which the episode has not ended."""
+    if not table.dynamics.episodic:
+        return states
+    return states[~table.dynamics.ended(table.states[states])]
 
 
 def _shares(chain: Chain) -> Floats:
@@ -110,7 +96,7 @@ def _side_by_side(
     table: Table | OpenTable, states: Ints, shares: Array, policy: Policy, optimal: Policy
 ) -> Iterator[list[Any]]:
     view, names = table.dynamics.view, table.dynamics.action_names
-    yield [*view.names, "action", "meaning", *_BESIDE]
+    yield [*view.names, "action", "meaning", *_COMPARISON_COLUMNS]
     with progress("Listing the policy", len(states)) as advance:
         for start in range(0, len(states), _BATCH):
             batch = states[start : start + _BATCH]
@@ -134,7 +120,9 @@ def _likeliest(table: Table | OpenTable, policy: Policy, states: Ints) -> tuple[
     answer = ask(policy, table.observe(states), masks, dynamics.choices)
     if answer.ndim == 1:
         return carried_out(dynamics, masks, answer), np.ones(len(states))
-    rows, asked = np.nonzero(answer)
+    rows, chosen = np.nonzero(answer)
     probabilities = np.zeros(answer.shape)
-    np.add.at(probabilities, (rows, carried_out(dynamics, masks[rows], asked)), answer[rows, asked])
+    np.add.at(
+        probabilities, (rows, carried_out(dynamics, masks[rows], chosen)), answer[rows, chosen]
+    )
     return probabilities.argmax(axis=1), probabilities.max(axis=1).round(12)

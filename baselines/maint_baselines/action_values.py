@@ -1,4 +1,4 @@
-"""What each action costs in one given state, if all later decisions are optimal."""
+"""What each action costs in one state, if all later decisions are optimal."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,10 +11,9 @@ import numpy as np
 from maint_baselines import flag
 from maint_baselines.exact.chain import finite_table
 from maint_baselines.exact.joint import MAX_ACTIONS
-from maint_baselines.roles.evaluator import E, Role
-from maint_baselines.roles.oracle import METHOD, TOLERANCE, solve_table
-from maint_baselines.solution import Solution
+from maint_baselines.solution import TOLERANCE, Solution
 from maint_baselines.solvers.bellman import Bellman
+from maint_baselines.tables import METHOD, solve_table
 from maint_envs import InputError
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import (
@@ -24,7 +23,6 @@ from maint_envs.core import (
     FiniteDynamics,
     Job,
     Table,
-    View,
     action_name,
     refuse_ended,
     table_from,
@@ -42,7 +40,7 @@ class Option(NamedTuple):
 
 
 @dataclass
-class Comparison:
+class ActionValues:
     """The actions of one state.
 
     Attributes:
@@ -57,62 +55,48 @@ class Comparison:
     flags: dict[str, str] = field(default_factory=dict)
 
 
-class Adviser(Role[E]):
-    """By the values of the oracle's table."""
+def by_table(dynamics: FiniteDynamics[Any], state: Ints, solution: Solution) -> ActionValues:
+    """In one (columns,) state, by the solution of the model's table."""
+    actions = feasible_actions(dynamics, state)
+    return named(dynamics, state, actions, *table_values(dynamics, state, actions, solution))
 
-    @property
-    def view(self) -> View:
-        """The one in whose entries a state is given."""
-        return self.dynamics.view
 
-    def check(self) -> None:
-        """Raise InputError, before any work, if there can be no advice."""
-        if not isinstance(self.dynamics, FiniteDynamics):
-            raise InputError(
-                "this model's oracle has no values by state, so it gives no advice; "
-                "`maint solve --out DIR` lists its decisions"
-            )
+def feasible_actions(dynamics: FiniteDynamics[Any], state: Ints) -> Ints:
+    actions = np.flatnonzero(dynamics.mask(refuse_ended(dynamics, state[None]))[0])
+    if not len(actions):
+        raise InputError("no action is feasible in this state")
+    return actions
 
-    def compare(self, observation: Array, solution: Solution) -> Comparison:
-        """In the state behind one (entries,) observation."""
-        return self.compare_in(self.dynamics.view.recover(observation[None])[0], solution)
 
-    def compare_in(self, state: Ints, solution: Solution) -> Comparison:
-        """In one (columns,) state of finite dynamics."""
-        dynamics = self.dynamics
-        mask = dynamics.mask(refuse_ended(dynamics, state[None]))[0]
-        feasible, names = np.flatnonzero(mask), dynamics.action_names
-        if not len(feasible):
-            raise InputError("no action is feasible in this state")
-        values, flags = self.action_values(state, feasible, solution)
-        pairs = zip(feasible.tolist(), values.tolist(), strict=True)
-        return Comparison(
-            [Option(names[action], action, value) for action, value in pairs],
-            {names[n]: dynamics.why_masked(state, n) for n in np.flatnonzero(mask == 0).tolist()},
-            dynamics.work,
-            flags,
-        )
+def named(
+    dynamics: FiniteDynamics[Any], state: Ints, actions: Ints, values: Floats, flags: dict[str, str]
+) -> ActionValues:
+    """The feasible actions with their (actions,) values, and why the others are masked."""
+    names = dynamics.action_names
+    pairs = zip(actions.tolist(), values.tolist(), strict=True)
+    options = [Option(names[action], action, value) for action, value in pairs]
+    others = np.setdiff1d(np.arange(len(names)), actions).tolist()
+    masked = {names[action]: dynamics.why_masked(state, action) for action in others}
+    return ActionValues(options, masked, dynamics.work, flags)
 
-    def action_values(
-        self, state: Ints, actions: Ints, solution: Solution
-    ) -> tuple[Floats, dict[str, str]]:
-        """(actions,) and any flags. Where they lead beyond the solved table, it is solved anew."""
-        dynamics = self.dynamics
-        states = np.tile(state, (len(actions), 1))
-        table, afterstates = finite_table(dynamics), dynamics.act(states, actions)
+
+def table_values(
+    dynamics: FiniteDynamics[Any], state: Ints, actions: Ints, solution: Solution
+) -> tuple[Floats, dict[str, str]]:
+    """(actions,) and any flags. Where they lead beyond the solved table, it is solved anew."""
+    states = np.tile(state, (len(actions), 1))
+    table, afterstates = finite_table(dynamics), dynamics.act(states, actions)
+    values = solution.afterstate_values
+    is_covered = (table.afterstates.find(afterstates) != ABSENT).all()
+    if values is None or not (is_covered and _are_sound(table, values, solution.cost)):
+        table = table_from(dynamics, state[None])
+        solution = solve_table(table, solution.method if dynamics.episodic else METHOD, TOLERANCE)
         values = solution.afterstate_values
-        is_solved = values is not None and (table.afterstates.find(afterstates) != ABSENT).all()
-        if not (is_solved and values is not None and _are_sound(table, values, solution.cost)):
-            table = table_from(dynamics, state[None])
-            method = solution.method if dynamics.episodic else METHOD
-            solution = solve_table(table, method, TOLERANCE)
-            values = solution.afterstate_values
-        assert values is not None
+        assert values is not None and solution.actions is not None
         if not _are_sound(table, values, solution.cost):
-            assert solution.actions is not None
             return (actions != solution.actions[0]).astype(float), {flag.ROUGH_VALUES: _ROUGH}
-        prices = dynamics.price(states, actions).sum(axis=1)
-        return prices + values[table.afterstates.find(afterstates)], {}
+    prices = dynamics.price(states, actions).sum(axis=1)
+    return prices + values[table.afterstates.find(afterstates)], {}
 
 
 _ROUGH = (
@@ -176,7 +160,7 @@ def part_states(ensemble: Ensemble[Any], observation: Array) -> list[Ints]:
 
 def explained(
     ensemble: Ensemble[Any], states: Sequence[Ints], options: list[Option], flags: dict[str, str]
-) -> Comparison:
+) -> ActionValues:
     """The options, with each part's own masks and work."""
     masked = {}
     for part, state, first in zip(ensemble.parts, states, ensemble.choices.starts, strict=True):
@@ -192,4 +176,4 @@ def explained(
             for job in part.work(option)
         ]
 
-    return Comparison(options, masked, work, flags)
+    return ActionValues(options, masked, work, flags)
