@@ -167,3 +167,18 @@ def test_a_policy_that_samples_is_not_scored_as_if_it_were_fixed():
 def test_a_bad_policy_is_refused(policy, message):
     with pytest.raises(InputError, match=message):
         score(small_transport(), policy)
+
+
+def test_minimal_is_costed_only_when_closed_is_read(monkeypatch):
+    problem, asked = small_transport(setup_cost=387), []
+    minimal = problem.dynamics.cheapest
+    monkeypatch.setattr(
+        problem.dynamics, "cheapest", lambda *seen: asked.append(1) or minimal(*seen)
+    )
+    result = score(problem, "random")
+    assert result.gap > 0 and not asked
+    closed = result.closed
+    assert asked
+    least = score(problem, minimal).cost
+    assert closed == pytest.approx((least - result.cost) / (least - result.optimal_cost))
+    assert result.summary()["closed"] == closed and f"closed={closed}" in repr(result)
