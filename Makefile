@@ -5,16 +5,25 @@ SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo docs lint check test pytest test-long test-lowest benchmark reference
+# Python compiles the modules that are imported, once. pip would compile all of PyTorch.
+PIP_INSTALL := python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
-install: $(VENV)/installed
+.DEFAULT_GOAL := install
+.PHONY: demo install docs lint check test pytest test-lowest benchmark reference
 
-$(VENV)/installed: pyproject.toml constraints.txt
+$(VENV)/with-package: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/$(PIP_INSTALL) --constraint constraints.txt --editable .
 	touch $@
 
-demo: install
+$(VENV)/with-tools: $(VENV)/with-package
+	$(BIN)/$(PIP_INSTALL) --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+install: $(VENV)/with-tools
+
+demo: $(VENV)/with-package
 	$(BIN)/maint bench Maint/Transport-v0
 
 docs: install
@@ -32,15 +41,12 @@ check: lint
 test: lint docs pytest
 
 pytest: install
-	$(BIN)/$(PYTEST) -m "not long"
-
-test-long: install
-	$(BIN)/$(PYTEST) -m long
+	$(BIN)/$(PYTEST)
 
 # Needs Python 3.11: some of the lowest versions have no wheels for later ones.
 $(LOWEST)/installed: pyproject.toml constraints-lowest.txt
 	$(PYTHON) -m venv $(LOWEST)
-	$(LOWEST)/$(SCRIPTS)/python -m pip install --quiet --constraint constraints-lowest.txt --editable ".[dev]"
+	$(LOWEST)/$(SCRIPTS)/$(PIP_INSTALL) --constraint constraints-lowest.txt --editable ".[dev]"
 	touch $@
 
 # Two versions of numba would overwrite each other's cache.
@@ -48,8 +54,8 @@ test-lowest: $(LOWEST)/installed
 	NUMBA_CACHE_DIR="$(abspath $(LOWEST))/numba" $(LOWEST)/$(SCRIPTS)/$(PYTEST)
 
 benchmark: install
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[benchmark]"
+	$(BIN)/$(PIP_INSTALL) --constraint constraints.txt --editable ".[benchmark]"
 	cd experiments && $(abspath $(BIN))/python -m benchmarks $(ONLY)
 
-reference: install
+reference: $(VENV)/with-package
 	cd experiments && $(abspath $(BIN))/python -m benchmarks.reference $(ONLY)

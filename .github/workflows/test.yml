@@ -19,16 +19,6 @@ jobs:
           python-version: "3.11"
       - run: make test
 
-  long-tests:
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
-    steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-      - run: make test-long
-
   lowest-versions:
     runs-on: ubuntu-latest
     timeout-minutes: 30
