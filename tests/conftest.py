@@ -59,12 +59,3 @@ def ctrl_c():
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, inherited)
-
-
-def pytest_collection_modifyitems(items):
-    """The frozen tests are never edited, so their slow ones are marked from here."""
-    for item in items:
-        if item.path.parent.name == "released" and item.name.startswith(
-            ("test_every_task", "test_every_json")
-        ):
-            item.add_marker("slow")

@@ -3,6 +3,7 @@
 import json
 import shutil
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ from maint_baselines import score, solve
 from maint_experiments.report import results
 from maint_experiments.report.writing import write_report
 from maint_experiments.runs import load_run
-from maint_experiments.sweep.earlier import with_earlier_runs
+from maint_experiments.sweep import runner
 from maint_experiments.sweep.experiment import plan
 from maint_experiments.sweep.store import Store
 
@@ -31,30 +32,33 @@ def test_a_stored_run_scores_as_it_did(record):
 
 
 @pytest.mark.parametrize("file", sorted(STORED.rglob("study.toml")), ids=lambda p: p.parent.name)
-def test_a_stored_experiment_is_finished_and_reports(file, tmp_path):
-    found = results.read(shutil.copytree(file.with_name("study"), tmp_path / "study"))
-    planned, _ = with_earlier_runs(plan(file), store := Store(tmp_path / "study"))
-    jobs = [store.located(job) for job in planned.jobs]
-    assert [row.run for row in found.rows] == [job.folder for job in jobs]
-    assert not any(map(store.to_do, jobs))
-    write_report(found, tmp_path / "report", overwrite=False)
-    assert results.read(tmp_path / "report/results.csv").rows == found.rows
+def test_a_stored_experiment_is_finished_under_its_own_settings_and_reports(file, tmp_path):
+    store = Store(shutil.copytree(file.with_name("study"), tmp_path / "study"))
+    stored = results.read(store.root)
+    for job, row in zip(plan(file).jobs, stored.rows, strict=True):
+        if job.learner and not job.code:  # the defaults have changed since
+            record = json.loads((store.folder(row.run) / "run.json").read_bytes())
+            job = replace(job, settings=record["settings"])
+        job = store.located(job)
+        assert job.folder == row.run and not store.to_do(job)
+    write_report(stored, tmp_path / "report", overwrite=False)
+    assert results.read(tmp_path / "report/results.csv").rows == stored.rows
 
 
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [("checkpoints", "seeds = 2\ncheckpoints"), ("levels = 1", "levels = 1, twins = 1")],
-)
-def test_earlier_defaults_are_not_mixed_with_today_s(old, new, tmp_path):
-    text = (STORED / "1/study.toml").read_text(encoding="utf-8")
-    (tmp_path / "study.toml").write_text(text.replace(old, new))
-    today, store = plan(tmp_path / "study.toml"), Store(STORED / "1/study")
-    assert "maskable-ppo" in " ".join(with_earlier_runs(plan(STORED / "1/study.toml"), store)[1])
-    planned, kept = with_earlier_runs(today, store)
-    assert "maskable-ppo" not in " ".join(kept)
-    assert {job.settings["gamma"] for job in planned.jobs if job.policy == "maskable-ppo"} == {
-        "auto"
-    }
+@pytest.mark.slow
+def test_changed_defaults_redo_a_run_and_leave_the_earlier_one(tmp_path):
+    store = Store(shutil.copytree(STORED / "1/study", tmp_path / "study"))
+    files = {file: file.read_bytes() for file in store.root.rglob("*") if file.is_file()}
+    earlier = {row.method: row for row in results.read(store.root).rows}
+
+    tally = runner.run(plan(STORED / "1/study.toml"), store, processes=1)
+    current = {row.method: row for row in results.read(store.root).rows}
+    assert tally.done_now and not tally.failed
+    assert current["minimal"].run == earlier["minimal"].run
+    assert current["maskable-ppo"].run != earlier["maskable-ppo"].run
+    assert all(file.read_bytes() == data for file, data in files.items())
+    (row,) = results.read(store.folder(earlier["maskable-ppo"].run)).rows
+    assert row.cost == earlier["maskable-ppo"].cost
 
 
 @pytest.mark.filterwarnings("ignore:.*format 1")

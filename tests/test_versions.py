@@ -47,3 +47,8 @@ def test_scipy_adds_up_repeated_entries():
     # SciPy 1.13.0 keeps them apart, and solving can then hang.
     moves = sparse.csr_array(([0.5, 0.5], ([0, 0], [1, 1])), shape=(2, 2))
     assert moves.data.tolist() == [1.0]
+
+
+def test_the_citation_is_of_this_version():
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {PROJECT['version']}\n" in citation

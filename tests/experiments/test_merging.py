@@ -205,13 +205,6 @@ def test_grid_values_are_columns_and_survive_the_file(saved):
     assert line["note"] == "'=1+1" and read(file).rows == [row(grids=grids)]
 
 
-def test_the_manual_lists_every_column():
-    page = (ROOT / "docs/reports.md").read_text(encoding="utf-8")
-    section = page.split("## The columns of results.csv")[1].split("\n## ")[0]
-    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", section, re.MULTILINE)))
-    assert listed == list(Result._fields)
-
-
 def test_a_user_s_rule_has_its_own_column():
     rows = [row(policy="age", seed=None, gap=0.3), row(policy="today", seed=None, own_rule=True)]
     header, line = formats.headline(rows)

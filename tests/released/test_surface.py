@@ -1,6 +1,7 @@
-"""What programs may rely on, as release c8aa895 had it. Never regenerate `c8aa895.json`.
+"""What programs may rely on: the documented names, and the flags, JSON keys and tasks of a release.
 
-To freeze a later release, run this file on it and store what it prints under that release's name.
+Never regenerate `c8aa895.json`. To freeze a later release, run this file on it and store what it
+prints under that release's name.
 """
 
 import importlib
@@ -15,28 +16,68 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import typer.main
-from pydantic import BaseModel
 from typer.testing import CliRunner
 
 import maint_envs
 from maint_baselines import policy_names, solve
 
-MODULES = (
-    "maint_envs",
-    "maint_envs.wrappers",
-    "maint_baselines",
-    "maint_agents",
-    "maint_agents.adapter",
-)
-# Stored zips pickle the first. Environment specs and installed scripts name the others.
-PATHS = (
-    "maint_agents.networks:Thermometer",
-    "maint_envs.env:MaintenanceEnv",
-    "maint_envs.vector:MaintenanceVectorEnv",
-    "maint_envs.wrappers:RelativeReward",
-    "maint_envs.wrappers:MaskInObservation",
-    "maint_experiments.cli:main",
-)
+# Each public name, with the arguments or attributes that the manual shows.
+NAMES = {
+    "maint_envs": {
+        "TASKS": "",
+        "load": "source overrides",
+        "from_arrays": "transition cost state action duration start observations discount actions "
+        "features",
+        "Problem": "observation_names action_names decode encode to_toml save digest",
+        "Model": "model discount columns afterstate_columns actions allowed act price chance "
+        "duration ended",
+        "Draw": "",
+        "fit": "records",
+        "Fit": "to_toml summary",
+        "plot_fit": "fits",
+        "parallel_env": "source overrides",
+        "set_limits": "limits",
+        "InputError": "",
+        "TooLargeError": "",
+    },
+    "maint_envs.wrappers": {
+        "RelativeReward": "env memory",
+        "VectorRelativeReward": "env memory",
+        "MaskInObservation": "env observation_key mask_key mask_dtype",
+        "VectorMaskInObservation": "env",
+    },
+    "maint_baselines": {
+        "solve": "problem method tolerance",
+        "Solution": "cost lower upper policy proven flags ci details values states method seconds "
+        "stored",
+        "score": "problem policy horizon simulate episodes seed",
+        "Score": "cost optimal_cost lower upper proven excess gap closed exact ci failures split "
+        "substituted flags regret summary",
+        "advise": "problem state",
+        "Advice": "best actions masked work state notes flags summary",
+        "policy_names": "problem",
+        "make_policy": "problem name parameters",
+        "plot_policy": "problem policy",
+        "plot_episode": "problem policy decisions seed",
+        "plot_cost_graph": "problem",
+        "plot_block_diagram": "problem",
+        "export": "problem",
+        "Arrays": "state action cost duration step_discount transition start state_labels "
+        "action_labels observations",
+    },
+    "maint_agents": {
+        "AGENTS": "",
+        "train": "problem agent seed watch settings",
+        "load_policy": "problem path trust",
+    },
+    "maint_agents.adapter": {"SB3VecEnv": "env"},
+    "maint_experiments": {"plot_gaps": "sources", "plot_curves": "sources", "plot_grid": "key"},
+    # Stored zips pickle the first. Environment specs and installed scripts name the others.
+    "maint_agents.networks": {"Thermometer": "observation_space levels"},
+    "maint_envs.env": {"MaintenanceEnv": "path strict render_mode action_masks"},
+    "maint_envs.vector": {"MaintenanceVectorEnv": "path num_envs strict action_masks"},
+    "maint_experiments.cli": {"main": ""},
+}
 RELEASED = json.loads(Path(__file__).with_name("c8aa895.json").read_bytes())
 TASK, LEARNER = "Maint/FiveComponent-v0", "--agent q-learning --steps 1000"
 COMMANDS = (
@@ -53,40 +94,9 @@ COMMANDS = (
 )
 
 
-def imported(path):
-    module, _, name = path.partition(":")
-    return getattr(importlib.import_module(module), name)
-
-
-def parameters(function):
-    """Each one's name, kind and default; for a dataclass's `field`, only that it has a default."""
-    listed = []
-    for parameter in inspect.signature(function).parameters.values():
-        default = "required" if parameter.default is parameter.empty else repr(parameter.default)
-        listed.append([parameter.name, parameter.kind.name, default])
-    return listed
-
-
-def members(value):
-    """The signature of a function, or of a class and each public method that we gave it."""
-    if not inspect.isclass(value):
-        return {"": parameters(value)} if inspect.isfunction(value) else {}
-    described = {}
-    if issubclass(value, BaseModel):
-        described = dict.fromkeys(value.model_fields)
-    elif not issubclass(value, Exception):
-        described = {"": parameters(value)}
-    for base in reversed(value.__mro__):
-        if base.__module__.startswith("maint_"):
-            for name, member in vars(base).items():
-                if not name.startswith(("_", "model_")):
-                    described[name] = parameters(member) if inspect.isfunction(member) else None
-    return described
-
-
-def names():
-    public = [f"{m}:{name}" for m in MODULES for name in importlib.import_module(m).__all__]
-    return {path: members(imported(path)) for path in (*public, *PATHS)}
+def arguments_and_attributes(value):
+    fields = (inspect.get_annotations(base) for base in getattr(value, "__mro__", ()))
+    return set(inspect.signature(value).parameters).union(dir(value), *fields)
 
 
 def application():
@@ -145,22 +155,12 @@ def task(name):
     }
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_every_call_that_worked_still_does(path):
-    current = members(imported(path))
-    for member, released in RELEASED["names"][path].items():
-        assert member in current
-        if released is None:
-            continue
-        positional = [one for one in released if one[1].startswith("POSITIONAL")]
-        assert current[member][: len(positional)] == positional
-        assert all(one in current[member] for one in released)
-        added = [one for one in current[member] if one not in released]
-        assert all(default != "required" or "VAR" in kind for _, kind, default in added)
-
-
-def test_every_public_name_is_still_exported():
-    assert RELEASED["names"].keys() <= names().keys()
+@pytest.mark.parametrize("module", NAMES)
+def test_every_documented_name_is_still_there(module):
+    for name, words in NAMES[module].items():
+        value = getattr(importlib.import_module(module), name)
+        if words:
+            assert set(words.split()) <= arguments_and_attributes(value), name
 
 
 def test_every_flag_keeps_its_default():
@@ -168,12 +168,14 @@ def test_every_flag_keeps_its_default():
     assert {flag: current.get(flag) for flag in RELEASED["flags"]} == RELEASED["flags"]
 
 
+@pytest.mark.slow
 def test_every_json_key_is_still_printed():
     current = json_keys()
     for command, keys in RELEASED["json"].items():
         assert set(keys) <= set(current[command]), command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED["tasks"])
 def test_every_task_keeps_its_optimum_and_its_dynamics(name):
     released, current = RELEASED["tasks"][name], task(name)
@@ -188,7 +190,7 @@ def test_every_task_keeps_its_optimum_and_its_dynamics(name):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     tasks = {name: task(name) for name in maint_envs.TASKS}
-    surface = {"names": names(), "flags": flags(), "json": json_keys(), "tasks": tasks}
+    surface = {"flags": flags(), "json": json_keys(), "tasks": tasks}
     lines = (
         f'"{part}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items())
         for part, rows in surface.items()

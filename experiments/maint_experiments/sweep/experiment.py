@@ -227,7 +227,6 @@ def _agent_jobs(
         code = learner.code
         for label, overrides in entry.variants(entry.agent if code else learner.name):
             settings = learner.settings(problem, budget | overrides)
-            given = () if code else tuple(key.split(".")[0].lower() for key in budget | overrides)
             for seed in experiment.seeds:
                 yield new_job(
                     policy_label=label,
@@ -235,7 +234,6 @@ def _agent_jobs(
                     learner=learner,
                     code=code,
                     settings=settings,
-                    given=given,
                     seed=seed,
                     checkpoints=experiment.checkpoints,
                 )

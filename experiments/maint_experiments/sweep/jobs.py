@@ -65,7 +65,6 @@ class Job:
     learner: Learner | None = None
     code: own_code.Code | None = None  # of a user's learner or rule
     settings: dict[str, Any] | None = None
-    given: tuple[str, ...] = ()  # the settings that are not left to our agent's defaults
     seed: int | None = None
     checkpoints: int = 0
     draw: bool = True  # a figure of the learnt policy

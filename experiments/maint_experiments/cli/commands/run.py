@@ -37,7 +37,6 @@ def command(
     from maint_envs import InputError, set_limits
     from maint_experiments.cli import terminal
     from maint_experiments.sweep import runner
-    from maint_experiments.sweep.earlier import with_earlier_runs
     from maint_experiments.sweep.experiment import plan
     from maint_experiments.sweep.store import Store
 
@@ -47,12 +46,6 @@ def command(
         set_limits(**options.assignments("--limit", limits))
         planned = plan(experiment)
         store = Store(out or Path("runs", planned.name))
-        planned, kept = with_earlier_runs(planned, store)
-        if kept:
-            print(
-                f"Kept: the runs of {', '.join(kept)} with an earlier release's default settings. "
-                "For today's, choose a new folder."
-            )
         for reason in planned.skipped:
             print(f"Left out: {reason}")
         if not dry_run:
