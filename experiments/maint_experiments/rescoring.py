@@ -63,7 +63,8 @@ def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, dra
         elif minimal["lower"] is not None:
             result |= restated(result, minimal, minimal["cost"])
     curve = restated_curve(runs.read_curve(folder), result, minimal["cost"])
-    curve[-1] = curve[-1]._replace(cost=_cost(result), gap=result["gap"], closed=result["closed"])
+    cost = runs.recorded_cost(result)
+    curve[-1] = curve[-1]._replace(cost=cost, gap=result["gap"], closed=result["closed"])
     write_csv(folder / runs.CURVE, [runs.Point._fields, *curve])
     (folder / runs.RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
 
@@ -84,7 +85,7 @@ def restated(result: Figures, oracle: Figures, minimal: float) -> dict[str, Any]
         resolution=abs(lower) if flag.ZERO_OPTIMUM in oracle["flags"] else 0.0,
     )
     own_flags = {name: cause for name, cause in flags.items() if name not in _OF_A_COMPARISON}
-    evaluation = Evaluation(_cost(result), {}, ci=result["ci"], flags=own_flags)
+    evaluation = Evaluation(runs.recorded_cost(result), {}, ci=result["ci"], flags=own_flags)
     comparison = checks.compare(evaluation, optimum, Evaluation(minimal, {}))
     bounds = {key: oracle[key] for key in ("optimal_cost", "lower", "upper", "proven")}
     return bounds | comparison._asdict() | {"excess": evaluation.cost - lower}
@@ -104,10 +105,3 @@ def restated_curve(
         return point._replace(gap=gap, closed=closed)
 
     return [restate(point) for point in curve]
-
-
-def _cost(result: Figures) -> float:
-    """JSON has null for a cost that is not finite."""
-    if result["cost"] is None:
-        return math.inf if flag.NEVER_ENDS in result.get("flags", {}) else math.nan
-    return result["cost"]

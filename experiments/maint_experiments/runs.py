@@ -1,6 +1,7 @@
 """Run folders: the names of their files, and reading one back."""
 
 import csv
+import math
 import platform
 import warnings
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import maint_agents
 from maint_agents.agent import ARRAYS_FILE, OWN_POLICY, SOURCE, ZIP_FILE
 from maint_agents.registry import labelled
+from maint_baselines import flag
 from maint_baselines.registry import baselines
 from maint_envs import InputError, Problem, TooLargeError, load, own_code
 from maint_envs.base import Policy
@@ -82,6 +84,13 @@ def draw_policy(problem: Problem, agent: str, policy: Policy, folder: Path) -> N
         pair: dict[str, Any] = {oracle.title: oracle.policy, labelled(agent): policy}
         if figure := baselines(problem).draw(pair):
             save(figure, folder / POLICY_FIGURE)
+
+
+def recorded_cost(result: Mapping[str, Any]) -> float:
+    """JSON has null for a cost that is not finite. The flags tell infinite from withheld."""
+    if result["cost"] is not None:
+        return result["cost"]
+    return math.inf if flag.NEVER_ENDS in result.get("flags", {}) else math.nan
 
 
 def read_curve(folder: Path) -> list[Point]:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 
 import pytest
 from typer.testing import CliRunner
@@ -10,6 +11,7 @@ from maint_envs import from_arrays
 from maint_experiments.cli import app
 from maint_experiments.report import formats, results
 from maint_experiments.report.results import Result, Results
+from maint_experiments.report.results_file import write_results
 from maint_experiments.report.writing import write_report
 from maint_experiments.sweep.experiment import plan
 from maint_experiments.sweep.jobs import execute
@@ -73,3 +75,24 @@ def test_a_report(tmp_path):
     assert "Flag unsettled (all policies): `&lt;i&gt; | a` still drifts" in page
     assert results.read(tmp_path / "results.csv").rows == rows
     assert causes in (tmp_path / "summary.csv").read_text(encoding="utf-8")
+
+
+def test_a_policy_that_pays_for_ever_has_an_infinite_cost_in_a_report(tmp_path):
+    # Action 0 stays and pays 1; action 1 ends the episode for 5.
+    stays, ends = [[1, 0], [0, 1]], [[0, 1], [0, 1]]
+    from_arrays([stays, ends], [[1, 5], [0, 0]], terminal=[1]).save(tmp_path / "loop.toml")
+    (tmp_path / "staying.py").write_text("def stay(o, m): return 0 * m[:, 0]", encoding="utf-8")
+    study = 'format = 1\nproblems = ["loop.toml"]\nbaselines = ["staying:stay"]'
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    for name, data in execute(plan(tmp_path / "study.toml").jobs[0], print, {}).files.items():
+        (tmp_path / "run" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "run" / name).write_bytes(data)
+
+    maint("report", tmp_path / "run", "--out", tmp_path / "report")
+    (row,) = results.read(tmp_path / "report/results.csv").rows
+    assert row.cost == row.ranked_gap == math.inf
+    assert "cost infinite" in (tmp_path / "report/table.md").read_text(encoding="utf-8")
+
+    # An earlier report left that cost empty.
+    write_results([row._replace(cost=math.nan)], tmp_path / "earlier.csv")
+    assert results.read(tmp_path / "earlier.csv").rows[0].cost == math.inf

@@ -125,7 +125,7 @@ def _recorded(folder: Path, results: Results) -> Result:
             "task": "task",
             "policy": labelled(policy, f"{policy} {changes}".strip()),
             "seed": seed,
-            "cost": _cost(stored),
+            "cost": runs.recorded_cost(stored),
             "ci_low": low,
             "ci_high": high,
             "run": path.parent.name,
@@ -137,11 +137,6 @@ def _recorded(folder: Path, results: Results) -> Result:
             "settings": changes or record.get("tuning") or None,
         }
         return _RESULT.validate_python(fields)._replace(task="")
-
-
-def _cost(stored: Mapping[str, Any]) -> float:
-    """JSON has null for a cost that is not finite."""
-    return math.nan if stored["cost"] is None else stored["cost"]
 
 
 def _changes(

@@ -10,11 +10,12 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from maint_baselines import flag
 from maint_envs import InputError
 from maint_envs.files import read_text
 from maint_experiments.outputs import as_typed, write_csv
 from maint_experiments.report.rows import Result
-from maint_experiments.runs import method_id
+from maint_experiments.runs import method_id, recorded_cost
 
 NAME = "results.csv"
 _MAX_BYTES = 2**27
@@ -41,7 +42,8 @@ def read_results(path: Path) -> list[Result]:
         for line in lines:
             keys = [key for key in Result._fields if key in line]
             cells: dict[str, Any] = {key: as_typed(line[key] or "") or None for key in keys}
-            cells["cost"] = cells["cost"] or math.nan
+            causes = flag.from_text(cells.get("flags") or "")
+            cells["cost"] = recorded_cost({"cost": cells["cost"], "flags": causes})
             cells["own_rule"] = cells.get("own_rule") or False
             cells["grids"] = json.loads(cells.get("grids") or "[]")
             if "method_id" not in line and cells["seed"] is None:
