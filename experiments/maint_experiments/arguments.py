@@ -38,10 +38,10 @@ class Arguments:
             if argument.name in self._named and _is_plain(argument.default)
         }
 
-    def match(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def match(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """As keyword arguments. A dotted key changes one entry of a dictionary."""
         settings: dict[str, Any] = {}
-        for dotted_key, value in given.items():
+        for dotted_key, value in overrides.items():
             spelling, *inner_keys = dotted_key.split(".")
             key = self._key(spelling)
             if not _is_plain(value):

@@ -1,6 +1,5 @@
 """The main job: solve, train, and score the agent beside the heuristics."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from maint_experiments import figures
 from maint_experiments.formatting import VISIBLE_GAP
 from maint_experiments.learners import Learner
 from maint_experiments.outputs import write_csv
-from maint_experiments.runs import BENCH_SCORES
+from maint_experiments.runs import BENCH_SCORES, rank
 from maint_experiments.single_run import SingleRun
 from maint_experiments.training import train_run
 
@@ -56,9 +55,7 @@ def bench_into(
     last = run.curve[-1]
     effort = labelled(agent, f"{last.steps:,} steps, {last.seconds:.0f} s")
     entries.append(Entry(agent, effort, run.score))
-    entries.sort(
-        key=lambda entry: (math.isnan(entry.score.cost), entry.score.cost)
-    )  # withheld last
+    entries.sort(key=lambda entry: rank(entry.score.cost))
 
     write_csv(folder / BENCH_SCORES, [_COLUMNS, *map(_row, entries)])
     curve_figure = figures.learning_curve(title, labelled(agent), run.curve, heuristics)

@@ -1,6 +1,7 @@
-"""Numbers as text, where the terminal and the report write them alike."""
+"""Numbers as text, for the terminal and the report."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -42,3 +43,31 @@ def caveats(substituted: float | None, flags: Iterable[str]) -> str:
     """In brief, why a score may not be what it seems."""
     masked = [f"{rate(substituted)} masked"] if substituted else []
     return ", ".join([*masked, *flags])
+
+
+def percent(gap: float | None) -> str:
+    if gap is None:
+        return "-"
+    if abs(gap) >= 1e4:
+        return "infinite" if math.isinf(gap) else f"{100 * gap:.3g}%"
+    return f"{gap:z.3%}" if abs(gap) < 0.01 else f"{gap:.2%}"
+
+
+def amount(cost: float | None) -> str:
+    if cost is None:
+        return "-"
+    if not math.isfinite(cost):
+        return "withheld" if math.isnan(cost) else "infinite" if cost > 0 else "-infinite"
+    return f"{cost:,.2f}" if 100 <= abs(cost) < 1e15 else f"{cost:.5g}"
+
+
+def step_count(steps: float | None) -> str:
+    """To two or three digits, such as 1.5M."""
+    if steps is None or math.isinf(steps):
+        return "" if steps is None else "not reached"
+    rounded = float(f"{steps:.{3 if steps >= 1e7 else 2}g}")
+    return f"{rounded / 1e6:g}M" if rounded >= 1e5 else f"{rounded:,.0f}"
+
+
+def duration(seconds: float | None) -> str:
+    return "" if seconds is None else f"{seconds:.0f} s"

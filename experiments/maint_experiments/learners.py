@@ -72,11 +72,11 @@ class OwnLearner(Learner):
         return None
 
     def settings(self, problem: Problem, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        given = {
+        overrides = {
             "steps" if key.lower() == "steps" else key: value for key, value in overrides.items()
         }
         default_steps = self.arguments.defaults.get("steps") or DEFAULT_STEPS
-        settings = self.arguments.match({"steps": default_steps} | given)
+        settings = self.arguments.match({"steps": default_steps} | overrides)
         steps = settings["steps"]
         if type(steps) not in (int, float) or not (steps >= 1 and steps % 1 == 0):
             raise InputError(f"{self.name}: steps must be a whole number from 1, not {steps!r:.60}")
@@ -121,14 +121,14 @@ class OwnLearner(Learner):
                 yield maint_agents.load_policy(problem, folder)
 
 
-def find_learner(name: str, beside: Path | None = None) -> Learner:
+def find_learner(name: str, relative_to: Path | None = None) -> Learner:
     """An agent by its name, or `module:function`, which is imported to check it."""
     if not own_code.is_code(name):
         try:
             return Learner(choose("agent", name, maint_agents.AGENTS))
         except InputError as error:
             raise InputError(f"{error}; or give your own as module:function") from None
-    with own_code.Imported(own_code.find_function(name, beside)) as imported:
+    with own_code.Imported(own_code.find_function(name, relative_to)) as imported:
         function, name = imported.function(), imported.code.name
         try:
             inspect.signature(function).bind_partial("problem", seed=0, steps=1, watch=None)

@@ -62,11 +62,11 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(out: Path, command: str, overwrite: bool = False, beside: str = "") -> Iterator[Path]:
+def staged(out: Path, command: str, overwrite: bool = False, live: str = "") -> Iterator[Path]:
     """A scratch folder whose contents become `out` when the block succeeds.
 
     It is made on entry, so that an unusable `out` is refused before any long work.
-    `beside` names something that the block itself writes straight into `out`.
+    `live` names something that the block itself writes straight into `out`.
     """
     out = expanded(out).resolve()
     with ExitStack() as stack:
@@ -82,7 +82,7 @@ def staged(out: Path, command: str, overwrite: bool = False, beside: str = "") -
         yield scratch
     if not out.exists():
         scratch.rename(out)
-    elif overwrite or set(out.iterdir()) <= {scratch, out / beside}:
+    elif overwrite or set(out.iterdir()) <= {scratch, out / live}:
         for taken in (out / path.name for path in scratch.iterdir()):
             if taken.is_dir():
                 raise InputError(f"{taken}: this folder is in the way; ours is in {scratch}")
@@ -108,6 +108,10 @@ def unused(folder: Path) -> Path:
 def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([_cell(value) for value in row] for row in rows)
+
+
+def write_json(path: Path, document: Any) -> None:
+    path.write_text(to_json(document) + "\n", encoding="utf-8")
 
 
 def as_typed(cell: str) -> str:

@@ -12,7 +12,7 @@ from maint_envs import Problem, limits
 from maint_envs.files import read_record
 from maint_experiments import runs
 from maint_experiments.learners import Learner, seeded
-from maint_experiments.outputs import to_json, write_csv
+from maint_experiments.outputs import write_csv, write_json
 
 Figures = Mapping[str, Any]  # named as in a `Score`
 
@@ -22,24 +22,28 @@ _LIMITS = "states", "components", "effort", "gigabytes"
 _SETTLED = 1e-6  # relative; bounds this near leave a better oracle nothing to add
 
 
-def conditions(episodes: int, enough: float = math.inf) -> dict[str, Any]:
+def conditions(episodes: int, enough_memory: float = math.inf) -> dict[str, Any]:
     """What a score made now depends on, besides its problem and its policy."""
     allowed = limits.current().model_dump(include=set(_LIMITS))
-    return allowed | {"episodes": episodes, "oracle": stored.VERSION, "enough_memory": enough}
+    scoring = {"episodes": episodes, "oracle": stored.VERSION, "enough_memory": enough_memory}
+    return allowed | scoring
 
 
-def is_due(result: Figures, then: Mapping[str, Any], episodes: int) -> bool:
-    """Whether a score may come out better now. `then` is empty for a run of format 1."""
+def is_due(result: Figures, recorded: Mapping[str, Any], episodes: int) -> bool:
+    """Whether a score may come out better now than under its `recorded` conditions.
+
+    A run of format 1 has none.
+    """
     bounds = [result.get(key, result["optimal_cost"]) for key in ("lower", "upper", "optimal_cost")]
     is_settled = None not in bounds and math.isclose(min(bounds), max(bounds), rel_tol=_SETTLED)
-    if not then or (is_settled and result["exact"]):
+    if not recorded or (is_settled and result["exact"]):
         return not is_settled
-    now = conditions(episodes)
+    current = conditions(episodes)
     return (
-        any((now[key] or math.inf) > (then[key] or math.inf) for key in _LIMITS)
-        or limits.memory() >= (then["enough_memory"] or math.inf)
-        or (not result["exact"] and then["episodes"] != episodes)
-        or (not is_settled and then["oracle"] != now["oracle"])
+        any((current[key] or math.inf) > (recorded[key] or math.inf) for key in _LIMITS)
+        or limits.memory() >= (recorded["enough_memory"] or math.inf)
+        or (not result["exact"] and recorded["episodes"] != episodes)
+        or (not is_settled and recorded["oracle"] != current["oracle"])
     )
 
 
@@ -66,7 +70,7 @@ def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, dra
     cost = runs.recorded_cost(result)
     curve[-1] = curve[-1]._replace(cost=cost, gap=result["gap"], closed=result["closed"])
     write_csv(folder / runs.CURVE, [runs.Point._fields, *curve])
-    (folder / runs.RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
+    write_json(folder / runs.RECORD, record)
 
 
 def restated(result: Figures, oracle: Figures, minimal: float) -> dict[str, Any]:

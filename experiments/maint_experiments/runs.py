@@ -19,7 +19,7 @@ from maint_envs import InputError, Problem, TooLargeError, load, own_code
 from maint_envs.base import Policy
 from maint_envs.files import dotted, read_record, read_text
 from maint_envs.problems import digest_of
-from maint_experiments.outputs import to_json
+from maint_experiments.outputs import write_json
 
 FORMAT = 1
 RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
@@ -60,19 +60,19 @@ def method_id(policy: str, settings: Mapping[str, Any] | None = None, code: Any 
 def write_record(
     path: Path,
     problem: Problem,
-    asked: Mapping[str, Any],
+    inputs: Mapping[str, Any],
     result: Mapping[str, Any],
     code: own_code.Code | None = None,
 ) -> None:
     """A result with all that it rests on, and beside it a copy of the `code` of a user's policy."""
-    record = {"format": FORMAT, **asked}
+    record = {"format": FORMAT, **inputs}
     if problem.model_code:
         record["model_code"] = problem.model_code.as_loaded().full_digest
     if code:
         record["code"] = code.full_digest
         code.write(path.with_name(SOURCE))
     record |= {"versions": versions(), "result": result}
-    path.write_text(to_json(record) + "\n", encoding="utf-8")
+    write_json(path, record)
 
 
 def draw_policy(problem: Problem, agent: str, policy: Policy, folder: Path) -> None:
@@ -91,6 +91,11 @@ def recorded_cost(result: Mapping[str, Any]) -> float:
     if result["cost"] is not None:
         return result["cost"]
     return math.inf if flag.NEVER_ENDS in result.get("flags", {}) else math.nan
+
+
+def rank(cost: float) -> tuple[bool, float]:
+    """To sort by: cheapest first, and a withheld cost last."""
+    return math.isnan(cost), cost
 
 
 def read_curve(folder: Path) -> list[Point]:
@@ -122,10 +127,10 @@ def has_policy(folder: Path) -> bool:
 
 
 def _changed_keys(trained_on: Problem, problem: Problem) -> list[str]:
-    then = dotted(trained_on.model_dump(mode="json"))
-    now = dotted(problem.model_dump(mode="json"))
-    changed = [key for key in then | now if then.get(key) != now.get(key)]
-    if not changed and list(then) != list(now):
+    old = dotted(trained_on.model_dump(mode="json"))
+    new = dotted(problem.model_dump(mode="json"))
+    changed = [key for key in old | new if old.get(key) != new.get(key)]
+    if not changed and list(old) != list(new):
         return ["the order of its tables"]
     if len(changed) > 8:
         return [*changed[:6], f"{len(changed) - 6} more"]

@@ -23,13 +23,13 @@ def write_score(
     policy: Policy,
     result: Score,
     title: str,
-    asked: dict[str, Any],
+    inputs: dict[str, Any],
 ) -> dict[str, str]:
     """Write all that there is, and return the reason for each file that is left out.
 
     Args:
         title: what the figure calls the policy.
-        asked: how it was scored, for the record: `policy`, `horizon` and the like.
+        inputs: how it was scored, for the record: `policy`, `horizon` and the like.
     """
     from maint_envs.figures import save  # matplotlib is slow to import
 
@@ -57,7 +57,7 @@ def write_score(
 
     writers: dict[str, Callable[[Path], None]] = {_TABLE: table, _FIGURE: figure, _REGRET: regret}
     left_out = {}
-    if asked["horizon"]:
+    if inputs["horizon"]:
         left_out = dict.fromkeys(
             writers, "over a horizon, the best action depends on the time left"
         )
@@ -73,7 +73,7 @@ def write_score(
 
     problem.save(folder / runs.PROBLEM)
     runs.write_record(
-        folder / runs.SCORE, problem, asked | {"left_out": left_out}, result.summary()
+        folder / runs.SCORE, problem, inputs | {"left_out": left_out}, result.summary()
     )
     return left_out
 

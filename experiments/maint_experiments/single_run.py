@@ -64,11 +64,11 @@ class SingleRun(Observer):
 @contextmanager
 def single_run(out: Path, overwrite: bool, tensorboard: bool, title: str) -> Iterator[SingleRun]:
     """As `staged`. But if the block is interrupted or fails, `out` gets its last checkpoint."""
-    shown, out = out, expanded(out).resolve()
+    out_as_typed, out = out, expanded(out).resolve()
     if tensorboard:
         boards.require_tensorboard()
     failure: BaseException | None = None
-    with ExitStack() as handlers, staged(out, "train", overwrite, beside=boards.FOLDER) as folder:
+    with ExitStack() as handlers, staged(out, "train", overwrite, live=boards.FOLDER) as folder:
         board = boards.Board(unused(out / boards.FOLDER / "run"), title) if tensorboard else None
         run = SingleRun(folder, board)
         _handle_signals(handlers, _interrupter(run))
@@ -85,7 +85,7 @@ def single_run(out: Path, overwrite: bool, tensorboard: bool, title: str) -> Ite
                 shutil.rmtree(run.last[1])
         elif run.last and (run.last[0] or isinstance(failure, KeyboardInterrupt)):
             place = _keep_checkpoint(run.last[1], folder, out, failure)
-            print(f"The unfinished run, at {run.last[0]:,} steps, is in {shown / place}")
+            print(f"The unfinished run, at {run.last[0]:,} steps, is in {out_as_typed / place}")
         else:
             _remove_log(board)
             if isinstance(failure, KeyboardInterrupt):

@@ -10,7 +10,7 @@ from maint_baselines.roles.oracle import TOLERANCE
 from maint_envs import Problem
 from maint_envs.base import progress
 from maint_envs.blocks import PortfolioProblem
-from maint_experiments.outputs import staged, to_json, write_csv
+from maint_experiments.outputs import staged, write_csv, write_json
 
 
 def summary(solution: Solution) -> dict[str, Any]:
@@ -31,8 +31,7 @@ def solve_into(
         solution = solve(problem, method=method, tolerance=tolerance)
         model_baselines = baselines(problem)
         problem.save(folder / "problem.toml")
-        record = to_json({"format": 1} | summary(solution))
-        (folder / "solution.json").write_text(record + "\n", encoding="utf-8")
+        write_json(folder / "solution.json", {"format": 1} | summary(solution))
         with progress("Writing policy.csv"):
             write_csv(folder / "policy.csv", model_baselines.tabulate(solution))
         with progress("Drawing"):

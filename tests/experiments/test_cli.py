@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import count
 
 import pytest
+import typer.main
 from typer.testing import CliRunner
 
 import maint_envs
@@ -193,3 +194,10 @@ def test_help_imports_nothing_slow():
 def test_the_help_shows_no_type_for_a_flag(command):
     shown = CliRunner().invoke(app, [*command, "--help"]).stdout
     assert "--help" in shown and "bool" not in shown.lower()
+
+
+def test_every_command_and_option_has_help():
+    """The manual's reference is made from it."""
+    for name, command in typer.main.get_command(app).commands.items():
+        assert "`--json` prints" in command.help, name
+        assert all(parameter.help for parameter in command.params), name

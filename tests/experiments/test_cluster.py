@@ -56,14 +56,17 @@ def until(condition):
 
 @pytest.fixture
 def dask(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)
+    (tmp_path / "evaluating.py").write_text("def work(job, report): return eval(job)")
+    monkeypatch.syspath_prepend(tmp_path)
     started = Cluster(tmp_path)
     yield started
     started.stop()
 
 
 def outcomes(dask, *jobs):
-    return dict(cluster.on_cluster(eval, jobs, dask.address))
+    from evaluating import work
+
+    return dict(cluster.on_cluster(work, jobs, dask.address, print))
 
 
 def test_a_wait_is_explained_until_a_worker_can_start(dask, capsys):
@@ -90,7 +93,7 @@ def test_a_wait_is_explained_until_a_worker_can_start(dask, capsys):
 def test_the_cause_of_a_lost_run_is_named(dask):
     dask.add_worker(memory="4GB")
     # That the task reaches a worker shows that the scheduler does not need the package.
-    ((_, outcome),) = cluster.on_cluster(Outcome, ["job"], dask.address)
+    ((_, outcome),) = cluster.on_cluster(Outcome, ["job"], dask.address, print)
     assert "its worker needs the same maint-envs" in outcome.error
     (outcome,) = outcomes(dask, "__import__('os')._exit(9)").values()
     assert "memory limit of 4 GB" in outcome.error and "KilledWorker" not in outcome.error

@@ -3,12 +3,12 @@
 import io
 import json
 import threading
+import time
 
 import pytest
 from rich.console import Console
 from typer.testing import CliRunner
 
-from maint_baselines import baselines
 from maint_envs.base import progress
 from maint_experiments.cli import app, terminal
 from maint_experiments.cli import progress as shown
@@ -91,27 +91,28 @@ def test_a_day_s_lines_thin_out_but_never_stop():
     assert 86_400 / 300 <= len(bench.lines) < 350
 
 
-def test_work_that_never_reports_is_logged_too_and_on_stderr_alone(monkeypatch, capsys):
-    monkeypatch.setattr(shown, "_BEFORE_A_LINE", 0)
-    monkeypatch.setattr(shown, "_TICK", 0.001)
-    written, write = threading.Event(), shown.Work.write
-    monkeypatch.setattr(shown.Work, "write", lambda *both: (write(*both), written.set()))
-    threads = threading.active_count()
+@pytest.mark.slow
+def test_work_that_never_reports_is_logged_too_and_on_stderr_alone(capsys):
+    threads, deadline, errors = threading.active_count(), time.monotonic() + 120, ""
     with terminal.working(), progress("Solving"):
-        assert written.wait(60)
-    out, errors = capsys.readouterr()
-    assert not out and errors.endswith("] Solving\n") and threading.active_count() == threads
+        while not errors.endswith("\n"):
+            time.sleep(0.1)
+            printed = capsys.readouterr()
+            errors += printed.err
+            assert not printed.out and time.monotonic() < deadline
+    assert errors.endswith("] Solving\n") and threading.active_count() == threads
 
 
-@pytest.mark.parametrize(("command", "cost"), [("solve", 1), ("score --policy minimal", 2)])
-def test_a_big_problem_s_size_comes_first_and_once_and_json_stays_clean(command, cost, monkeypatch):
-    def maint(overrides):
-        words = f"{command} {FIVE} --json --set setup_cost={cost} {overrides}".split()
+@pytest.mark.slow
+@pytest.mark.parametrize(("command", "cost"), [("solve", 1), ("score --policy optimal", 2)])
+def test_a_big_problem_s_size_comes_first_and_once_and_json_stays_clean(command, cost):
+    def maint(interval):
+        overrides = f"--set setup_cost={cost} --set reliability=0.92 --set interval={interval}"
+        words = f"{command} {FIVE} --json {overrides}".split()
         return CliRunner().invoke(app, words, catch_exceptions=False)
 
-    assert "states and needs" not in maint("--set interval=1.3").stderr
-    monkeypatch.setattr(baselines, "_BIG", 100)
-    result = maint("--set interval=1.2")
+    assert "states and needs" not in maint(1.3).stderr
+    result = maint(0.6)
     assert "The problem has about" in result.stderr.splitlines()[0]
     assert result.stderr.count("The problem has") == 1
     assert json.loads(result.stdout)["cost"] > 0

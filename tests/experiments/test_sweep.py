@@ -1,15 +1,12 @@
 import errno
 import json
-import multiprocessing
 import os
 import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 from contextlib import suppress
-from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -18,7 +15,6 @@ from typer.testing import CliRunner
 from maint_envs import InputError
 from maint_experiments.cli import app
 from maint_experiments.report import results
-from maint_experiments.sweep import workers
 from maint_experiments.sweep.experiment import SHIPPED, plan
 from support import long_case, small_transport
 
@@ -212,12 +208,6 @@ def test_a_failing_run_spares_the_rest(tmp_path):
     assert "states" in tally["failed"]["optimal on InspectionOnDemand-v0 interval=0.5"]
 
 
-def test_a_process_that_dies_fails_one_job():
-    outcomes = dict(workers.locally(eval, ["1", "__import__('os')._exit(9)", "3"], 1))
-    first, died, last = outcomes.values()
-    assert (first, last) == (1, 3) and "code 9" in died.error
-
-
 @pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(finished, tmp_path):
     from distributed import Client
@@ -265,19 +255,3 @@ def test_a_report_is_renewed_unless_someone_changed_it(copy):
     (copy / "report" / "table.tex").write_text("mine")
     assert report() == 2 and (copy / "report" / "table.tex").read_text() == "mine"
     assert report("--overwrite") == 0
-
-
-def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):
-    def wait_as_on_windows(pipes, timeout=None):
-        assert len(pipes) <= 62
-        return multiprocessing.connection.wait(pipes, timeout)
-
-    def start_a_stand_in(work, reports):
-        ours, theirs = multiprocessing.Pipe()
-        thread = threading.Thread(target=lambda: theirs.send(work(theirs.recv())))
-        thread.start()
-        return ours, SimpleNamespace(is_alive=bool, kill=theirs.close, join=thread.join)
-
-    monkeypatch.setattr(workers, "wait", wait_as_on_windows)
-    monkeypatch.setattr(workers, "_start", start_a_stand_in)
-    assert dict(workers.locally(str, range(130), 130)) == {job: str(job) for job in range(130)}

@@ -48,9 +48,9 @@ def workspace(tmp_path, monkeypatch):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    def locally(work, jobs, count):
+    def locally(work, jobs, count, listen):
         for job in jobs:
-            yield job, work(job)
+            yield job, work(job, lambda point, job=job: listen(job, point))
 
     monkeypatch.setattr(workers, "locally", locally)
 

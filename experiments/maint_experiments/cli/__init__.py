@@ -2,7 +2,6 @@
 
 import os
 import sys
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +11,15 @@ from typer.core import TyperCommand, TyperGroup
 from maint_experiments.cli.commands import COMMANDS
 
 __all__ = ["app", "main"]
+
+_HELP = """Maintenance environments in which every agent is scored against a proven optimum.
+
+Results go to stdout. Warnings and progress go to stderr: as bars in a terminal, and elsewhere as a
+line now and then. In JSON, `null` stands for an unknown or infinite figure.
+
+The exit code is 2 for bad input, 130 after Ctrl-C, and 1 for a failed run, a mismatch with a paper,
+or a failure of the system such as a full disk.
+"""
 
 
 class _Command(TyperCommand):
@@ -34,7 +42,8 @@ def _without_flag_types(parameters: list[Any]) -> list[Any]:
 
 app = typer.Typer(
     cls=_Group,
-    help="Maintenance environments in which every agent is scored against a proven optimum.",
+    help=_HELP,
+    rich_markup_mode="markdown",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -52,8 +61,8 @@ def _options(
         raise typer.Exit
 
 
-for _name in COMMANDS:
-    app.command(_name, cls=_Command)(import_module(f"{__name__}.commands.{_name}").command)
+for _name, _function in COMMANDS.items():
+    app.command(_name, cls=_Command)(_function)
 
 
 def main() -> None:

@@ -9,22 +9,42 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     from maint_envs import Problem
 
-ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A task id or a problem file.")]
+ProblemName = Annotated[
+    str,
+    Argument(metavar="PROBLEM", help="A task id, an example from `maint list`, or a problem file."),
+]
 Overrides = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Override a key of the problem file. Repeatable."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of the problem file with a TOML value. Dots reach inside its tables. "
+        "Repeatable.",
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in the folder.")]
+Overwrite = Annotated[
+    bool,
+    Option(
+        "--overwrite",
+        help="Replace an earlier result of this command, where `train` and `bench` count as one. A "
+        "folder with another command's result is always refused.",
+    ),
+]
 Agent = Annotated[
-    str, Option(help="An agent from `maint list`, or your own learner as module:function.")
+    str,
+    Option(
+        metavar="NAME", help="An agent from `maint list`, or your own learner as module:function."
+    ),
 ]
 TensorBoard = Annotated[
     bool, Option("--tensorboard", help="Log the learning curves live, in DIR/tensorboard.")
 ]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Fixes the random numbers.")]
-Steps = Annotated[int | None, Option(min=1, metavar="N", help="The training budget.")]
+Steps = Annotated[
+    int | None, Option(min=1, metavar="N", help="The training budget, rounded up to whole updates.")
+]
 Workers = Annotated[
     int | None, Option(min=1, metavar="N", help="Local processes; by default one a core.")
 ]
@@ -37,7 +57,8 @@ Limits = Annotated[
     Option(
         "--limit",
         metavar="KEY=VALUE",
-        help="Set states, components, gigabytes, effort or cache_gigabytes. Repeatable.",
+        help="Change a limit: `states`, `components`, `gigabytes`, `effort` or "
+        "`cache_gigabytes`. Repeatable.",
     ),
 ]
 

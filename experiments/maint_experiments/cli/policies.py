@@ -54,7 +54,7 @@ def find_policy(problem: Problem, name: str, settings: Mapping[str, Any], trust:
 def policy_title(name: str, policy: Policy, parameters: Mapping[str, Any]) -> str:
     """The name, with its parameters, a heuristic's tuning or what a run's agent was told."""
     if parameters:
-        values = "; ".join(f"{key} {_shown(value)}" for key, value in parameters.items())
+        values = "; ".join(f"{key} {_as_text(value)}" for key, value in parameters.items())
         return f"{name} ({values})"
     if tuning := getattr(policy, "tuning", ""):
         return f"{name} ({tuning})"
@@ -70,7 +70,7 @@ def policy_parameters(
     return json.loads(json.dumps(settings, default=str))  # TOML has dates, and JSON has none
 
 
-def _shown(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} {_shown(item)}" for key, item in value.items())
+        return ", ".join(f"{key} {_as_text(item)}" for key, item in value.items())
     return f"{value:.8g}" if isinstance(value, float) else str(value)

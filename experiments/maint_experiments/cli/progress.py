@@ -20,13 +20,13 @@ from maint_envs.base import Advance, announcer, listener, printable
 _BEFORE_A_BAR = 0.4
 _BEFORE_A_LINE = 5.0
 _BETWEEN_LINES = 10.0, 300.0  # at least and at most; between those, a tenth of the time so far
-_WORTH_NAMING = 2.0  # how long a piece of a larger work must have lasted
+_BEFORE_A_NAME = 2.0  # in a line, of a piece of a larger work
 _TICK = 0.5
 
 
-class _AccountColumn(TextColumn):
+class _StatusColumn(TextColumn):
     def render(self, task: Task) -> Text:
-        return Text(_account(task))
+        return Text(_status(task))
 
 
 class Work:
@@ -38,7 +38,7 @@ class Work:
         self._pieces = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
-            _AccountColumn(""),
+            _StatusColumn(""),
             TimeElapsedColumn(),
             get_time=clock,
             speed_estimate_period=math.inf,  # a single step may take hours
@@ -72,8 +72,8 @@ class Work:
         now, pieces = self._clock(), self._pieces.tasks
         if not pieces or now < (self._next_line or math.inf):
             return
-        lasting = [piece for piece in pieces[1:] if (piece.elapsed or 0) >= _WORTH_NAMING]
-        texts = ((piece.description, _account(piece)) for piece in (pieces[0], *lasting))
+        lasting = [piece for piece in pieces[1:] if (piece.elapsed or 0) >= _BEFORE_A_NAME]
+        texts = ((piece.description, _status(piece)) for piece in (pieces[0], *lasting))
         self.write(" > ".join(": ".join(filter(None, text)) for text in texts))
         least, most = _BETWEEN_LINES
         self._next_line = now + min(max((now - self._start) / 10, least), most)
@@ -107,7 +107,7 @@ def shown_on(errors: Console) -> Iterator[None]:
         yield
 
 
-def _account(piece: Task) -> str:
+def _status(piece: Task) -> str:
     """Such as "4,000 of 10,000 (40%), gap 1.2%, about 0:03:00 left"."""
     done, total = piece.completed, piece.total
     count, left = f"{done:,.0f}" if done else "", ""

@@ -15,6 +15,8 @@ from maint_envs.own_code import OwnCodeError
 from maint_experiments.cli.progress import shown_on
 from maint_experiments.outputs import to_json
 
+RESUMABLE = "Finished runs are kept; the same command does the rest."
+
 
 def console(stderr: bool = False) -> Console:
     """Markup is off, so that names from a user's file stay text."""

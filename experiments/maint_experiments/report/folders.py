@@ -144,8 +144,8 @@ def _changes(
 ) -> str:
     """As `key=value` words, the settings that are not the agent's defaults for this model."""
     if policy in AGENTS:
-        tuned = _tuned_settings(policy)
-        defaults = {**settings, **tuned["default"], **tuned.get(model, {})}
+        by_model = _default_settings(policy)
+        defaults = {**settings, **by_model["default"], **by_model.get(model, {})}
     else:
         defaults = dict(own_defaults)
     settings = {key: value for key, value in settings.items() if defaults.get(key) != value}
@@ -153,7 +153,7 @@ def _changes(
 
 
 @cache
-def _tuned_settings(agent: str) -> dict[str, Any]:
+def _default_settings(agent: str) -> dict[str, Any]:
     """From the file, since asking the agent would import torch."""
     return tomllib.loads((files("maint_agents") / "settings" / f"{agent}.toml").read_text("utf-8"))
 

@@ -6,7 +6,15 @@ import re
 from collections.abc import Sequence
 
 from maint_baselines import flag
-from maint_experiments.formatting import caveats, optimum, share
+from maint_experiments.formatting import (
+    amount,
+    caveats,
+    duration,
+    optimum,
+    percent,
+    share,
+    step_count,
+)
 from maint_experiments.report.rows import Result, agents_in, by_task, rules_in
 from maint_experiments.report.statistics import BEST_HEURISTIC, Cell, best_heuristic, cells
 
@@ -25,34 +33,6 @@ _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
 }
 _MARKDOWN_SIGN = re.compile(r"([\\`*_\[\]<>|&~$])")
-
-
-def percent(gap: float | None) -> str:
-    if gap is None:
-        return "-"
-    if abs(gap) >= 1e4:
-        return "infinite" if math.isinf(gap) else f"{100 * gap:.3g}%"
-    return f"{gap:z.3%}" if abs(gap) < 0.01 else f"{gap:.2%}"
-
-
-def amount(cost: float | None) -> str:
-    if cost is None:
-        return "-"
-    if not math.isfinite(cost):
-        return "withheld" if math.isnan(cost) else "infinite" if cost > 0 else "-infinite"
-    return f"{cost:,.2f}" if 100 <= abs(cost) < 1e15 else f"{cost:.5g}"
-
-
-def step_count(steps: float | None) -> str:
-    """To two or three digits, such as 1.5M."""
-    if steps is None or math.isinf(steps):
-        return "" if steps is None else "not reached"
-    rounded = float(f"{steps:.{3 if steps >= 1e7 else 2}g}")
-    return f"{rounded / 1e6:g}M" if rounded >= 1e5 else f"{rounded:,.0f}"
-
-
-def duration(seconds: float | None) -> str:
-    return "" if seconds is None else f"{seconds:.0f} s"
 
 
 def marked(text: str, exact: bool) -> str:

@@ -22,7 +22,7 @@ from maint_experiments.report.rows import (
     by_task,
 )
 
-_UNKNOWN = "?"  # starts the stand-in for an identity that an older file lacks
+_STAND_IN = "?"  # starts the stand-in for an identity that an older file lacks
 _DIGEST_NAME = re.compile(r".*-[0-9a-f]{16}")  # not a name that someone typed into a file
 _ROUNDING = 1e-6  # relative; costs closer than this are the same
 
@@ -39,7 +39,7 @@ def merge(parts: Sequence[Results]) -> Results:
     rows = on_best_bounds([row for rows in sources for row in rows], notes)
     rows = _each_run_once(rows, notes)
     rows = [
-        row._replace(problem_id=_if_known(row.problem_id), method_id=_if_known(row.method_id))
+        row._replace(problem_id=_real_id(row.problem_id), method_id=_real_id(row.method_id))
         for row in rows
     ]
     folders = {run: folder for part in reversed(parts) for run, folder in part.folders.items()}
@@ -47,8 +47,9 @@ def merge(parts: Sequence[Results]) -> Results:
     return Results(name, rows, list(dict.fromkeys(notes)), folders)
 
 
-def _if_known(identity: str | None) -> str | None:
-    return None if not identity or identity.startswith(_UNKNOWN) else identity
+def _real_id(identity: str | None) -> str | None:
+    """None for a stand-in."""
+    return None if not identity or identity.startswith(_STAND_IN) else identity
 
 
 def _identified(sources: Sequence[list[Result]]) -> list[list[Result]]:
@@ -59,7 +60,7 @@ def _identified(sources: Sequence[list[Result]]) -> list[list[Result]]:
     """
     problems = {row.run: row.problem_id for rows in sources for row in rows if row.problem_id}
     methods = {row.run: row.method_id for rows in sources for row in rows if row.method_id}
-    stand_ins = (f"{_UNKNOWN}{number}" for number in count())
+    stand_ins = (f"{_STAND_IN}{number}" for number in count())
 
     def shared(rows: list[Result], by_run: dict[str, str]) -> str:
         names = [row.run for row in rows if _DIGEST_NAME.fullmatch(row.run)]
@@ -113,7 +114,7 @@ def _match_tasks(sources: Sequence[list[Result]], notes: list[str]) -> list[list
 
     labels = _told_apart([(row.task, row.source or "") for row in firsts])
     for first, label in zip(firsts, labels, strict=True):
-        if len(sources) > 1 and not _if_known(first.problem_id):
+        if len(sources) > 1 and not _real_id(first.problem_id):
             notes.append(
                 f"{first.source} is an older file that does not say what its problems were, so "
                 "its tasks stay apart unless another source has one of their runs. To match them, "
@@ -201,8 +202,8 @@ def _match_policies(sources: Sequence[list[Result]], notes: list[str]) -> list[l
     ours = {row.policy for rows in sources for row in rows if row.seed is None and not row.own_rule}
     labels = _told_apart([(col.first.policy, col.first.source or "") for col in merged], ours)
     for key, number in numbers.items():
-        label, kept = columns[key].first.policy, merged[number].first.policy
-        if label != kept:
+        label, merged_label = columns[key].first.policy, merged[number].first.policy
+        if label != merged_label:
             notes.append(f"{label} is the same method as {labels[number]}, and is shown as that.")
         elif label != labels[number]:
             notes.append(
@@ -242,13 +243,13 @@ def _each_run_once(rows: Sequence[Result], notes: list[str]) -> list[Result]:
         task: _distinct(at for row in task_rows for at in row.grids if at.over == "problem")
         for task, task_rows in by_task(rows).items()
     }
-    kept, repeats, disagreements = [], 0, 0
+    distinct, repeats, disagreements = [], 0, 0
     for (_, policy, _), same_runs in copies.items():
         if policy == OPTIMAL:  # that of the oracle on which the gaps rest
             best = [row for row in same_runs if _same_cost(row.cost, row.optimal_cost or 0)]
             same_runs = best or same_runs
         first, *others = same_runs
-        kept.append(
+        distinct.append(
             first._replace(grids=problem_grids[first.task] + _agent_grids([first, *others]))
         )
         # That a user's baselines repeat the reference's is no news.
@@ -261,7 +262,7 @@ def _each_run_once(rows: Sequence[Result], notes: list[str]) -> list[Result]:
             f"{disagreements:,} of the runs given twice have another cost the second time, as "
             "with another size of simulation or other libraries. The first is kept."
         )
-    return kept
+    return distinct
 
 
 def _same_cost(one: float, other: float) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
-from maint_experiments.formatting import rate, share
+from maint_experiments.formatting import amount, duration, percent, rate, share, step_count
 from maint_experiments.report import formats
 from maint_experiments.report.figures import GRID
-from maint_experiments.report.formats import SIMULATED, amount, marked, percent, to_html
+from maint_experiments.report.formats import SIMULATED, marked, to_html
 from maint_experiments.report.rows import Result, Results, agents_in, by_task
 from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
 
@@ -139,9 +139,9 @@ def _line(cell: Cell) -> list[str]:
         percent(cell.gap),
         share(cell.closed),
         _spread(cell.gap_iqm, percent) if cell.agent else "",
-        formats.step_count(cell.steps),
-        formats.duration(cell.seconds),
-        formats.step_count(cell.steps_to_1_percent),
+        step_count(cell.steps),
+        duration(cell.seconds),
+        step_count(cell.steps_to_1_percent),
         rate(cell.substituted) if cell.substituted else "",
         cell.settings or "",
     ]

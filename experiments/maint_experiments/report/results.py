@@ -22,9 +22,9 @@ def read(*sources: Source) -> Results:
     """The results of all sources as one set, in which each run counts once."""
     if not sources:
         raise InputError(f"give a folder, a {results_file.NAME} or the word `{REFERENCE}`")
-    given = local_paths(sources)
-    wants_reference = len(given) < len(sources)
-    paths = list({path.resolve(): path for path in given}.values())
+    local = local_paths(sources)
+    wants_reference = len(local) < len(sources)
+    paths = list({path.resolve(): path for path in local}.values())
     parts = [_read_path(path, _name(path, paths), len(sources) == 1) for path in paths]
     reference = results_file.read_results(REFERENCE_FILE)
     if wants_reference:
@@ -67,7 +67,7 @@ def _name(path: Path, paths: Sequence[Path]) -> str:
     return f"./{name}" if name == REFERENCE else name
 
 
-def _read_path(path: Path, name: str, is_alone: bool) -> Results:
+def _read_path(path: Path, name: str, is_only_source: bool) -> Results:
     if path.is_file():
         part = Results(path.stem, results_file.read_results(path))
     elif _is_experiment(path):
@@ -84,7 +84,7 @@ def _read_path(path: Path, name: str, is_alone: bool) -> Results:
             f"{path}: {fault}; give a folder that `maint run`, `train` or `bench` wrote, a "
             f"report's {results_file.NAME}, or the word `{REFERENCE}`"
         )
-    if is_alone and not part.folders:  # a file that is only read again stays as it is
+    if is_only_source and not part.folders:  # a file that is only read again stays as it is
         return part
     return replace(part, rows=[row._replace(source=row.source or name) for row in part.rows])
 
@@ -124,14 +124,14 @@ def _name_tasks(parts: Sequence[Results], reference: Sequence[Result]) -> None:
 
 
 def _caveats(results: Results) -> list[str]:
-    notes, shown = [], results.focused().rows
+    notes, focused = [], results.focused().rows
     # The reference's agents were scored before the share of masked actions was recorded.
-    if unchecked := sum(row.substituted is None and row.source != REFERENCE for row in shown):
+    if unchecked := sum(row.substituted is None and row.source != REFERENCE for row in focused):
         notes.append(
-            f"{unchecked:,} of {len(shown):,} runs were stored without flags or the share "
+            f"{unchecked:,} of {len(focused):,} runs were stored without flags or the share "
             "of masked actions; to get those, run them again in a new folder."
         )
-    if len(shown) < len(results.rows):
+    if len(focused) < len(results.rows):
         notes.append(
             "Tasks that only the reference has are left out of the tables and figures; "
             f"{results_file.NAME} keeps them."

@@ -139,11 +139,6 @@ def rules_in(rows: Iterable[Result]) -> list[str]:
     return list(dict.fromkeys(row.policy for row in rows if row.own_rule))
 
 
-def rank(cost: float) -> tuple[bool, float]:
-    """To sort by: cheapest first, and a withheld cost last."""
-    return math.isnan(cost), cost
-
-
 def _grouped(rows: Iterable[Result], key: Callable[[Result], str]) -> dict[str, list[Result]]:
     groups: dict[str, list[Result]] = {}
     for row in rows:

@@ -18,9 +18,9 @@ from maint_experiments.report.rows import (
     agents_in,
     by_policy,
     by_task,
-    rank,
     rules_in,
 )
+from maint_experiments.runs import rank
 
 BEST_HEURISTIC = "best heuristic"
 MIN_SEEDS = 5  # all of 4 seeds fall on one side of the median once in 8 times

@@ -11,7 +11,8 @@ from maint_envs.files import expanded
 from maint_experiments.outputs import staged, to_json, write_csv
 from maint_experiments.report import figures, formats, results_file, statistics
 from maint_experiments.report.page import PolicyFigure, page
-from maint_experiments.report.rows import Results, by_policy, by_task, rank
+from maint_experiments.report.rows import Results, by_policy, by_task
+from maint_experiments.runs import rank
 
 PAGE = "report.html"
 _CHECKSUMS = ".checksums.json"
@@ -22,21 +23,21 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
     out = expanded(out)
     untouched, is_whole = _untouched(out)
     with staged(out, "report", overwrite or is_whole) as folder:
-        shown = results.focused()
-        shared_tasks, summaries = statistics.overall(shown.rows)
+        focused = results.focused()
+        shared_tasks, summaries = statistics.overall(focused.rows)
         images = {}
-        for name, figure in figures.draw(shown, summaries).items():
+        for name, figure in figures.draw(focused, summaries).items():
             save(figure, folder / f"{name}.png")
             images[name] = (folder / f"{name}.png").read_bytes()
-        policy_figures = _copy_policy_figures(shown, folder)
+        policy_figures = _copy_policy_figures(focused, folder)
         results_file.write_results(results.rows, folder / results_file.NAME)
         _write_summary(results, folder / "summary.csv")
-        table = formats.headline(shown.rows)
+        table = formats.headline(focused.rows)
         for name, text in (
-            (PAGE, page(shown, shared_tasks, summaries, images, policy_figures)),
+            (PAGE, page(focused, shared_tasks, summaries, images, policy_figures)),
             ("table.tex", formats.to_latex(table)),
             ("table.md", formats.to_markdown(table)),
-            ("budgets.md", formats.to_markdown(formats.budgets(shown.rows))),
+            ("budgets.md", formats.to_markdown(formats.budgets(focused.rows))),
         ):
             (folder / name).write_text(text, encoding="utf-8")
         written = _checksums(folder)
@@ -86,7 +87,9 @@ def _checksums(folder: Path) -> dict[str, str]:
 def _untouched(out: Path) -> tuple[set[str], bool]:
     """The files in `out` that are as a report wrote them, and whether it holds just that report."""
     try:
-        written, found = json.loads((out / _CHECKSUMS).read_bytes()), _checksums(out)
-        return {name for name in found if found[name] == written.get(name)}, found == written
+        written = json.loads((out / _CHECKSUMS).read_bytes())
+        present = _checksums(out)
+        untouched = {name for name in present if present[name] == written.get(name)}
+        return untouched, present == written
     except (OSError, ValueError, AttributeError):
         return set(), False

@@ -16,9 +16,7 @@ from maint_experiments.sweep.workers import Listen, Outcomes, Work
 _POLL_SECONDS = 2.0
 
 
-def on_cluster(
-    work: Work, jobs: Sequence[Job], address: str, listen: Listen | None = None
-) -> Outcomes:
+def on_cluster(work: Work, jobs: Sequence[Job], address: str, listen: Listen) -> Outcomes:
     """Outcomes as they come. The scheduler hands the job of a lost worker to another."""
 
     # The scheduler unpickles every task. Given bytes and a local function, which Dask sends by
@@ -31,22 +29,22 @@ def on_cluster(
         def report(point: Any) -> None:
             worker.log_event(topic, [place, *point])
 
-        return pickle.dumps(call(report) if topic else call())
+        return pickle.dumps(call(report))
 
     with _connect(address) as client:
-        pending, news = {}, SimpleQueue[Any]()  # of futures that are done, and of points
-        topic = f"maint-{uuid.uuid4().hex}" if listen else ""
-        if topic:
-            client.subscribe_topic(topic, news.put)
+        pending = {}
+        events = SimpleQueue[Any]()  # futures that are done, and points
+        topic = f"maint-{uuid.uuid4().hex}"
+        client.subscribe_topic(topic, events.put)
         for place, job in enumerate(jobs):
             pickled_call = pickle.dumps(partial(work, job))
             future = client.submit(run, pickled_call, topic, place, pure=False, priority=-place)
-            future.add_done_callback(news.put)
+            future.add_done_callback(events.put)
             pending[future] = place
         ended = set()
         while pending:
-            event = _next_event(news, client, address)
-            if listen and isinstance(event, tuple | list):
+            event = _next_event(events, client, address)
+            if isinstance(event, tuple | list):
                 _, (place, *point) = event
                 if place not in ended:  # a point can arrive after its run's outcome
                     listen(jobs[place], Point(*point))
@@ -72,12 +70,12 @@ def _connect(address: str) -> Any:
         raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
 
 
-def _next_event(news: SimpleQueue[Any], client: Any, address: str) -> Any:
-    """Wait for news, and say so whenever no worker can start a run."""
+def _next_event(events: SimpleQueue[Any], client: Any, address: str) -> Any:
+    """Wait for an event, and say so whenever no worker can start a run."""
     announced = ""
     while True:
         try:
-            return news.get(timeout=_POLL_SECONDS)
+            return events.get(timeout=_POLL_SECONDS)
         except Empty:
             obstacle = _obstacle(client)
         if obstacle and obstacle != announced:

@@ -144,7 +144,7 @@ def plan(source: Path) -> Plan:
             raise InputError(f"{source}: agent {number}: {error}") from None
     find_rule = cache(partial(_find_rule, path.parent))
     for number, entry in enumerate(experiment.problems, 1):
-        wanted = experiment.baselines if entry.baselines is None else entry.baselines
+        baseline_entries = experiment.baselines if entry.baselines is None else entry.baselines
         try:
             agents = _all_but(entry.without, list(zip(experiment.agents, learners, strict=True)))
             origin = seen_from(path.parent, entry.problem)
@@ -154,7 +154,10 @@ def plan(source: Path) -> Plan:
                     Job, task_label=label, problem=Packed.of(problem), episodes=experiment.episodes
                 )
                 jobs = chain(
-                    *(_baseline_jobs(baseline, problem, find_rule, new_job) for baseline in wanted),
+                    *(
+                        _baseline_jobs(baseline, problem, find_rule, new_job)
+                        for baseline in baseline_entries
+                    ),
                     _agent_jobs(experiment, agents, label, problem, new_job, planned.skipped),
                 )
                 for job in jobs:
@@ -167,8 +170,8 @@ def plan(source: Path) -> Plan:
     return planned
 
 
-def _find_rule(beside: Path, name: str) -> _Rule:
-    with own_code.Imported(own_code.find_function(name, beside)) as imported:
+def _find_rule(relative_to: Path, name: str) -> _Rule:
+    with own_code.Imported(own_code.find_function(name, relative_to)) as imported:
         arguments = Arguments(imported.code.name, imported.function(), ("problem", "masks"))
         return _Rule(imported.loaded(), arguments)
 

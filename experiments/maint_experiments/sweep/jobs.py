@@ -105,14 +105,14 @@ class Outcome(NamedTuple):
 
     Attributes:
         loaded: for its "model" and its "policy", the `extras` of their code.
-        enough: the free bytes with which its oracle might have been better.
+        enough_memory: the free bytes with which its oracle might have been better.
     """
 
     files: Files
     error: str = ""
     warnings: tuple[str, ...] = ()
     loaded: Mapping[str, Mapping[str, str]] = {}
-    enough: float = math.inf
+    enough_memory: float = math.inf
 
 
 class _Reporter(Observer):

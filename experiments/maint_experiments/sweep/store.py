@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -100,11 +101,13 @@ class Store:
         file that has changed since, the next name covers the change too.
         """
         job = replace(job, stored_as="")
-        if not self.finished(job.folder):
-            earlier = filter(self.finished, self._names_in_format_1(job))
-            job = replace(job, stored_as=next(earlier, ""))
-        while changes := self._changes(job):
+        for name in chain([job.folder], self._names_in_format_1(job)):
+            if contents := self._contents(name):
+                job = replace(job, stored_as=name)
+                break
+        while changes := self._changes(job, contents):
             job = replace(job, stored_as=job.named(digest_of([job.folder, changes])))
+            contents = self._contents(job.folder)
         return job
 
     def to_do(self, job: Job) -> Job | None:
@@ -128,9 +131,8 @@ class Store:
         if earlier and not job.stored:  # by another command on the same folder
             return
         if job.stored and earlier.get("scoring", {}).get("episodes", job.episodes) == job.episodes:
-            old, new = (
-                json.loads(run[job.record])["result"] for run in (job.stored, outcome.files)
-            )
+            old = json.loads(job.stored[job.record])["result"]
+            new = json.loads(outcome.files[job.record])["result"]
             if old["exact"] > new["exact"] or rescoring.quality(old) > rescoring.quality(new):
                 outcome = outcome._replace(files=job.stored)
         contents = {
@@ -138,7 +140,7 @@ class Store:
             "run": name,
             "sizes": {file: len(data) for file, data in outcome.files.items()},
             "loaded": {**outcome.loaded, **earlier.get("loaded", {})},
-            "scoring": rescoring.conditions(job.episodes, outcome.enough),
+            "scoring": rescoring.conditions(job.episodes, outcome.enough_memory),
         }
         files = {**outcome.files, _CONTENTS: to_json(contents).encode()}
         if earlier and job.stored:  # in place, since the user may have added files
@@ -186,9 +188,8 @@ class Store:
                 name = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
                 yield job.named(name[:16])
 
-    def _changes(self, job: Job) -> dict[str, Any]:
+    def _changes(self, job: Job, contents: Mapping[str, Any]) -> dict[str, Any]:
         """Why the finished run of this name is not the one that is asked for, if it is not."""
-        contents = self._contents(job.folder)
         codes = {"model": job.problem.code, "policy": job.code}
         changes: dict[str, Any] = {
             role: edits

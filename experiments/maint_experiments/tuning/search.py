@@ -3,16 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import closing
-from functools import partial
 from typing import Any
 
-from maint_envs import InputError, Problem, limits, load
+from maint_envs import InputError, Problem, load
 from maint_envs.base import progress
 from maint_experiments.formatting import key_values
-from maint_experiments.runs import Point
 from maint_experiments.sweep import workers
-from maint_experiments.sweep.jobs import Job, execute
-from maint_experiments.sweep.runner import keep, stored_plan
+from maint_experiments.sweep.jobs import Job
+from maint_experiments.sweep.runner import store_outcome, stored_plan, work_within_limits
 from maint_experiments.tuning.space import Range, Space
 from maint_experiments.tuning.study import Setup, Study, Trial
 from maint_experiments.tuning.suggestion import suggest
@@ -45,12 +43,13 @@ def check(setup: Setup, space: Space) -> None:
 def search(study: Study, space: Space, trials: int, processes: int | None = None) -> list[Trial]:
     """Finish the trials that have begun, and add others up to this number. The best comes first."""
     announced = {trial.number for trial in study.scored()}
-    work = partial(execute, report=_unheard, limits=limits.current().model_dump())
-    outcomes = workers.locally(work, _jobs(study, space, trials), processes or workers.cores())
+    jobs = _jobs(study, space, trials)
+    # A trial is judged by its final policy, so nobody follows its curve.
+    outcomes = workers.locally(work_within_limits(), jobs, processes, lambda job, point: None)
     try:
         with closing(outcomes), progress("Tuning", max(trials - len(announced), 0)) as advance:
             for job, outcome in outcomes:
-                if not keep(study.store, job, outcome):
+                if not store_outcome(study.store, job, outcome):
                     study.failed.add(job.folder)
                 del study.waiting[job.folder]
                 for trial in study.scored():
@@ -62,10 +61,6 @@ def search(study: Study, space: Space, trials: int, processes: int | None = None
         if study.tried:
             _store_plan(study)
     return study.scored()
-
-
-def _unheard(point: Point) -> None:
-    """A trial is judged by its final policy, so nobody follows its curve."""
 
 
 def _store_plan(study: Study) -> None:
@@ -97,8 +92,8 @@ def _next_settings(study: Study, space: Space) -> dict[str, Any] | None:
     ]
     for attempt in range(_REDRAWS):
         # The estimator keeps to what has done well, so later attempts are drawn without it.
-        known = scored if attempt < _REDRAWS // 5 else []
-        settings = suggest(space, known, seed=len(study.tried) * _REDRAWS + attempt)
+        evidence = scored if attempt < _REDRAWS // 5 else []
+        settings = suggest(space, evidence, seed=len(study.tried) * _REDRAWS + attempt)
         if settings not in study.tried:
             return settings
     return None

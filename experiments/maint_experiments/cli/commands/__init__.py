@@ -1,11 +1,26 @@
-"""One module for each command. To add one, write its `command` and enter it in `COMMANDS`.
+"""The commands. To add one, write its function and enter it in `COMMANDS`.
 
 A command reads its arguments, calls the library, and prints. It imports the library, `terminal` and
-`tables` inside its function, so that `maint --help` loads nothing slow.
+`tables` inside its function, so that `maint --help` loads nothing slow. Its docstring and its
+options' help are Markdown, and are also its page in the manual.
 """
 
+from collections.abc import Callable
+
+from maint_experiments.cli.commands import experiments, learning, problems, solving
+
 # In the order of `maint --help`.
-COMMANDS = (
-    *("list", "show", "fit", "solve", "advise", "score"),
-    *("train", "bench", "tune", "run", "report", "reproduce"),
-)
+COMMANDS: dict[str, Callable[..., None]] = {
+    "list": problems.list_names,
+    "show": problems.show,
+    "fit": problems.fit,
+    "solve": solving.solve,
+    "advise": solving.advise,
+    "score": solving.score,
+    "train": learning.train,
+    "bench": learning.bench,
+    "tune": learning.tune,
+    "run": experiments.run,
+    "report": experiments.report,
+    "reproduce": experiments.reproduce,
+}

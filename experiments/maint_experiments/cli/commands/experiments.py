@@ -1,0 +1,172 @@
+"""Many results at once: `maint run`, `report` and `reproduce`."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from maint_experiments.cli import options
+
+if TYPE_CHECKING:
+    from maint_experiments.sweep.experiment import Plan
+    from maint_experiments.sweep.store import Store
+
+_PAPER_KEYS = ("item", "published", "computed", "status", "reason")
+
+
+def run(
+    experiment: Annotated[Path, Argument(help="An experiment file, or one from `maint list`.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keeps the runs; by default runs/ and the experiment's name."),
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: Annotated[
+        str | None,
+        Option(
+            metavar="ADDRESS", help="Use this Dask scheduler's cluster in place of local processes."
+        ),
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only check the experiment and list its runs.")
+    ] = False,
+    tensorboard: options.TensorBoard = False,
+    limits: options.Limits = None,
+    models: options.Models = None,
+    json: options.Json = False,
+) -> None:
+    """Carry out the runs of an experiment that are still missing.
+
+    Exits 1 if any fails. A file that names a module:function runs that code, even with
+    `--dry-run`.
+
+    `--json` prints `runs`, `done_before`, `done_now`, `failed` and `rescored`; with `--dry-run`, a
+    list of `task`, `policy`, `seed`, `steps` and `finished`.
+    """
+    from maint_envs import InputError, set_limits
+    from maint_experiments.cli import terminal
+    from maint_experiments.sweep import runner
+    from maint_experiments.sweep.experiment import plan
+    from maint_experiments.sweep.store import Store
+
+    with terminal.working(after_failure=terminal.RESUMABLE):
+        if workers and scheduler:
+            raise InputError("give --workers or --scheduler, not both")
+        set_limits(**options.assignments("--limit", limits))
+        planned = plan(experiment)
+        store = Store(out or Path("runs", planned.name))
+        for reason in planned.skipped:
+            print(f"Left out: {reason}")
+        if not dry_run:
+            tally = runner.run(planned, store, workers, scheduler, tensorboard)
+    if dry_run:
+        _list_runs(planned, store, json)
+        return
+    if json:
+        terminal.print_json(asdict(tally))
+    else:
+        counts = (
+            f"{tally.done_now} done, {tally.done_before} done before, {len(tally.failed)} failed"
+        )
+        counts += f", {tally.rescored} scored again" * bool(tally.rescored)
+        print(f"{tally.runs} runs: {counts}. Next: maint report {store.root}")
+        for name in tally.failed:
+            print(f"Failed: {name}", file=sys.stderr)
+        if tally.failed:
+            print(f"The causes are kept in {store.failures}", file=sys.stderr)
+    if tally.failed:
+        raise typer.Exit(1)
+
+
+def _list_runs(plan: "Plan", store: "Store", json: bool) -> None:
+    from maint_agents.registry import labelled
+    from maint_experiments.cli import tables, terminal
+
+    header = "task", "policy", "seed", "steps", "finished"
+    rows = []
+    for job in plan.jobs:
+        policy = labelled(job.policy, job.label)
+        steps = job.settings["steps"] if job.learner and job.settings else None
+        rows.append((job.task, policy, job.seed, steps, store.finished(store.located(job).folder)))
+    if json:
+        terminal.print_json([dict(zip(header, row, strict=True)) for row in rows])
+    else:
+        cells = (["" if cell is None else str(cell) for cell in row] for row in rows)
+        tables.show(f"{plan.name}: {len(rows):,} runs", header, cells, numeric=(2, 3))
+
+
+def report(
+    sources: Annotated[
+        list[str],
+        Argument(
+            metavar="SOURCE...",
+            help="Folders of `run`, `train` or `bench`, a report's results.csv, or the word "
+            "`reference` for the shipped results.",
+        ),
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="By default `report` in the first source's folder.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Write results as one HTML page, with figures and tables beside it.
+
+    `--json` prints `page`, `results` and `notes`.
+    """
+    from maint_experiments.cli import tables, terminal
+    from maint_experiments.report.formats import headline
+    from maint_experiments.report.results import local_paths, read
+    from maint_experiments.report.writing import PAGE, write_report
+
+    with terminal.working():
+        results = read(*sources)
+        first = next(iter(local_paths(sources)), Path())
+        out = out or (first.parent if first.is_file() else first) / "report"
+        write_report(results, out, overwrite)
+        for note in results.notes:
+            print(note)
+    if json:
+        records = [row.as_record() for row in results.rows]
+        terminal.print_json({"page": str(out / PAGE), "results": records, "notes": results.notes})
+    else:
+        header, *rows = headline(results.focused().rows)
+        tables.show(
+            f"{results.name}: median gap (closed)", header, rows, numeric=range(1, len(header))
+        )
+        print(f"The report is {out / PAGE}")
+
+
+def reproduce(
+    paper: Annotated[
+        str | None, Argument(help="A paper's first author; by default all papers.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Show published results beside computed ones.
+
+    Exits 1 on a mismatch.
+
+    `--json` prints a list of `paper`, `item`, `published`, `computed`, `status` and `reason`.
+    """
+    from maint_experiments import papers
+    from maint_experiments.cli import tables, terminal
+
+    names = [paper] if paper else papers.PAPERS
+    with terminal.working():
+        by_paper = {name.lower(): papers.reproduce(name) for name in names}
+    records = [
+        {"paper": name} | {key: getattr(result, key) for key in _PAPER_KEYS}
+        for name, results in by_paper.items()
+        for result in results
+    ]
+    if json:
+        terminal.print_json(records)
+    else:
+        for name, results in by_paper.items():
+            tables.reproduction(name, results)
+    if any(record["status"] == "mismatch" for record in records):
+        raise typer.Exit(1)
