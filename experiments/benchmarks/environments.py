@@ -52,5 +52,5 @@ def row(task: str) -> list[str]:
     return cells
 
 
-if __name__ == "__main__":
+def environments() -> None:
     table(["task", "single", "ratio", f"{COPIES:,} copies", "ratio"], map(row, TASKS))

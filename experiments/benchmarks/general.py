@@ -100,7 +100,7 @@ def row(name: str, size: int) -> list[str]:
     return [name, f"{size:,}", *(cell(process, discount) for discount in DISCOUNTS)]
 
 
-if __name__ == "__main__":
+def general() -> None:
     for make in PROCESSES.values():  # compiles
         ours(make(400), 1.0)
         quantecon(make(400), 0.9, 1e-3)

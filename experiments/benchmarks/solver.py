@@ -98,7 +98,7 @@ def criteria(name: str, make: Callable[..., Problem], interval: float) -> list[s
     return [name, f"{states:,}", *times, f"{average / discounted:.2f}"]
 
 
-if __name__ == "__main__":
+def solver() -> None:
     chains = {"Transport": transport, "nearly periodic": nearly_periodic}
     table(
         ["chain", "states", "discounted", "average", "ratio"],
