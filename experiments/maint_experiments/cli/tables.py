@@ -45,16 +45,14 @@ def solution(title: str, criterion: str, oracle: Solution, counts: Sequence[Coun
         criterion += " of the reference policy"
     cost = f"{_cost(oracle)} (simulated, 95% interval)" if oracle.ci else f"{oracle.cost:,.10g}"
     bounds = "proven bounds" if oracle.proven else "estimated bounds, not proven"
+    origin = "read from the cache in " if oracle.stored else ""
     rows = [
         (criterion, cost),
         (bounds, f"{oracle.lower:,.13g} to {oracle.upper:,.13g}"),
         *((name.replace("_", " "), _detail(value)) for name, value in oracle.details.items()),
         ("states", f"{oracle.states:,}"),
         *((f"  with {count.share:.0%} of the visits", str(count)) for count in counts),
-        (
-            "method",
-            f"{oracle.method}, {'read from the cache in ' * oracle.stored}{oracle.seconds:.2f} s",
-        ),
+        ("method", f"{oracle.method}, {origin}{oracle.seconds:.2f} s"),
     ]
     show(title, ("", ""), rows)
     _show_flags(oracle.flags)
@@ -88,8 +86,9 @@ def advice(result: Advice, most: int) -> None:
     """Each list is cut after `most` rows."""
 
     def cut(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
-        more = [(f"and {len(rows) - most:,} more; see --rows", "")] * (len(rows) > most)
-        return rows[:most] + more
+        if len(rows) <= most:
+            return rows
+        return [*rows[:most], (f"and {len(rows) - most:,} more; see --rows", "")]
 
     console().print(f"Given {printable(result.state)}\n", soft_wrap=True)
     rows = [
@@ -108,9 +107,11 @@ def advice(result: Advice, most: int) -> None:
 def fits(ranked: Sequence[Fit]) -> None:
     for component, group in groupby(ranked, key=lambda each: each.component):
         best, *others = group
-        title = f"{component}: " * bool(component)
-        title += f"{best.failures:,} failures in {best.records:,} records"
-        title += f", with ages in {best.unit}" * bool(best.unit)
+        title = f"{best.failures:,} failures in {best.records:,} records"
+        if component:
+            title = f"{component}: {title}"
+        if best.unit:
+            title += f", with ages in {best.unit}"
         rows = []
         for each in (best, *others):
             parameters = (

@@ -87,11 +87,11 @@ def _optimum(rows: Sequence[Result]) -> str:
     return optimum(lower, row.optimal_cost, row.proven, amount)
 
 
-def to_html(rows: Rows, left: int = 1) -> str:
-    """The first `left` columns are names, and the rest numbers."""
+def to_html(rows: Rows) -> str:
+    """The first column holds names, and the rest numbers."""
 
     def line(row: Sequence[str], tag: str) -> str:
-        marks = [' class="name"'] * left + [""] * (len(row) - left)
+        marks = [' class="name"'] + [""] * (len(row) - 1)
         pairs = zip(marks, row, strict=True)
         inner = "".join(f"<{tag}{mark}>{html.escape(cell)}</{tag}>" for mark, cell in pairs)
         return f"<tr>{inner}</tr>"

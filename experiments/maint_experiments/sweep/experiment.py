@@ -2,9 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, partial
-from itertools import chain, product
+from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -130,44 +130,67 @@ def plan(source: Path) -> Plan:
     if not path.suffix and not path.exists():
         raise InputError(f"no such file, and {unknown('experiment', str(source), SHIPPED)}")
     data = read_toml(path)
-    try:
+    with _blamed_on(str(source)):
         check_format(data, FORMAT)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     experiment = validate(Experiment, data, str(source))
-    planned = Plan(printable(path.stem), jobs=[], skipped=[])
-    learners = []
+    agents = []
     for number, agent_entry in enumerate(experiment.agents, 1):
-        try:
-            learners.append(find_learner(agent_entry.agent, path.parent))
-        except InputError as error:
-            raise InputError(f"{source}: agent {number}: {error}") from None
-    find_rule = cache(partial(_find_rule, path.parent))
+        with _blamed_on(f"{source}: agent {number}"):
+            agents.append((agent_entry, find_learner(agent_entry.agent, path.parent)))
+    planner = _Planner(experiment, path.parent, agents)
+    jobs: list[Job] = []
     for number, entry in enumerate(experiment.problems, 1):
+        with _blamed_on(f"{source}: problem {number}"):
+            for job in planner.jobs(entry):
+                jobs.append(job)
+                if len(jobs) > MAX_RUNS:
+                    raise InputError(f"more than {MAX_RUNS:,} runs; split the experiment")
+    _check_distinct(source, jobs)
+    return Plan(printable(path.stem), jobs, planner.skipped)
+
+
+@contextmanager
+def _blamed_on(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+class _Planner:
+    """Turns each of an experiment's problems into jobs.
+
+    Attributes:
+        skipped: why an agent is left out on a problem, for each so far.
+    """
+
+    def __init__(self, experiment: Experiment, folder: Path, agents: list[_Agent]) -> None:
+        self._experiment, self._folder, self._agents = experiment, folder, agents
+        self._find_rule = cache(partial(_find_rule, folder))
+        self.skipped: list[str] = []
+
+    def jobs(self, entry: ProblemEntry) -> Iterator[Job]:
+        experiment = self._experiment
         baseline_entries = experiment.baselines if entry.baselines is None else entry.baselines
-        try:
-            agents = _all_but(entry.without, list(zip(experiment.agents, learners, strict=True)))
-            origin = seen_from(path.parent, entry.problem)
-            for label, overrides in entry.variants(Path(entry.problem).stem):
-                problem = load(origin, **overrides)
-                new_job = partial(
-                    Job, task_label=label, problem=Packed.of(problem), episodes=experiment.episodes
-                )
-                jobs = chain(
-                    *(
-                        _baseline_jobs(baseline, problem, find_rule, new_job)
-                        for baseline in baseline_entries
-                    ),
-                    _agent_jobs(experiment, agents, label, problem, new_job, planned.skipped),
-                )
-                for job in jobs:
-                    planned.jobs.append(job)
-                    if len(planned.jobs) > MAX_RUNS:
-                        raise InputError(f"more than {MAX_RUNS:,} runs; split the experiment")
-        except InputError as error:
-            raise InputError(f"{source}: problem {number}: {error}") from None
-    _check_distinct(source, planned.jobs)
-    return planned
+        agents = _all_but(entry.without, self._agents)
+        origin = seen_from(self._folder, entry.problem)
+        for task, overrides in entry.variants(Path(entry.problem).stem):
+            problem = load(origin, **overrides)
+            new_job = partial(
+                Job, task_label=task, problem=Packed.of(problem), episodes=experiment.episodes
+            )
+            for baseline in baseline_entries:
+                yield from _baseline_jobs(baseline, problem, self._find_rule, new_job)
+            for agent_entry, learner in agents:
+                if reason := learner.misfit(problem):
+                    self._leave_out(f"{learner.name} does not fit {task.text}: {reason}")
+                else:
+                    yield from _agent_jobs(experiment, agent_entry, learner, problem, new_job)
+
+    def _leave_out(self, reason: str) -> None:
+        if self._experiment.misfits == "refuse":
+            raise InputError(f'{reason}; leave it out, or set misfits = "skip"')
+        self.skipped.append(reason)
 
 
 def _find_rule(relative_to: Path, name: str) -> _Rule:
@@ -213,33 +236,24 @@ def _all_but(names: list[str], agents: list[_Agent]) -> list[_Agent]:
 
 def _agent_jobs(
     experiment: Experiment,
-    agents: list[_Agent],
-    task: Label,
+    entry: AgentEntry,
+    learner: Learner,
     problem: Problem,
     new_job: Callable[..., Job],
-    skipped: list[str],
 ) -> Iterator[Job]:
     budget = {"steps": experiment.steps} if experiment.steps else {}
-    for entry, learner in agents:
-        if reason := learner.misfit(problem):
-            message = f"{learner.name} does not fit {task.text}: {reason}"
-            if experiment.misfits == "refuse":
-                raise InputError(f'{message}; leave it out, or set misfits = "skip"')
-            skipped.append(message)
-            continue
-        code = learner.code
-        for label, overrides in entry.variants(entry.agent if code else learner.name):
-            settings = learner.settings(problem, budget | overrides)
-            for seed in experiment.seeds:
-                yield new_job(
-                    policy_label=label,
-                    policy=learner.name,
-                    learner=learner,
-                    code=code,
-                    settings=settings,
-                    seed=seed,
-                    checkpoints=experiment.checkpoints,
-                )
+    for label, overrides in entry.variants(entry.agent if learner.code else learner.name):
+        settings = learner.settings(problem, budget | overrides)
+        for seed in experiment.seeds:
+            yield new_job(
+                policy_label=label,
+                policy=learner.name,
+                learner=learner,
+                code=learner.code,
+                settings=settings,
+                seed=seed,
+                checkpoints=experiment.checkpoints,
+            )
 
 
 def _check_distinct(source: Path, jobs: list[Job]) -> None:

@@ -12,6 +12,7 @@ from maint_experiments.cli import options
 
 if TYPE_CHECKING:
     from maint_experiments.sweep.experiment import Plan
+    from maint_experiments.sweep.runner import Tally
     from maint_experiments.sweep.store import Store
 
 _PAPER_KEYS = ("item", "published", "computed", "status", "reason")
@@ -68,17 +69,20 @@ def run(
     if json:
         terminal.print_json(asdict(tally))
     else:
-        counts = (
-            f"{tally.done_now} done, {tally.done_before} done before, {len(tally.failed)} failed"
-        )
-        counts += f", {tally.rescored} scored again" * bool(tally.rescored)
-        print(f"{tally.runs} runs: {counts}. Next: maint report {store.root}")
-        for name in tally.failed:
-            print(f"Failed: {name}", file=sys.stderr)
-        if tally.failed:
-            print(f"The causes are kept in {store.failures}", file=sys.stderr)
+        _print_tally(tally, store)
     if tally.failed:
         raise typer.Exit(1)
+
+
+def _print_tally(tally: "Tally", store: "Store") -> None:
+    counts = f"{tally.done_now} done, {tally.done_before} done before, {len(tally.failed)} failed"
+    if tally.rescored:
+        counts += f", {tally.rescored} scored again"
+    print(f"{tally.runs} runs: {counts}. Next: maint report {store.root}")
+    for name in tally.failed:
+        print(f"Failed: {name}", file=sys.stderr)
+    if tally.failed:
+        print(f"The causes are kept in {store.failures}", file=sys.stderr)
 
 
 def _list_runs(plan: "Plan", store: "Store", json: bool) -> None:

@@ -213,6 +213,7 @@ def _show_trials(agent: str, ranked: list["Trial"], tasks: list[str], seeds: int
         seconds = "failed" if trial.seconds is None else f"{trial.seconds:.1f}"
         settings = " ".join(key_values(trial.settings)) or "the defaults"
         rows.append([str(trial.number), *scores, seconds, settings])
-    title = f"{agent}: the best of {len(ranked)} trials, by their mean over {seeds} seed"
+    over = "1 seed" if seeds == 1 else f"{seeds} seeds"
+    title = f"{agent}: the best of {len(ranked)} trials, by their mean over {over}"
     header = ["trial", *tasks, "seconds", "settings"]
-    tables.show(title + "s" * (seeds > 1), header, rows, numeric=range(len(header) - 1))
+    tables.show(title, header, rows, numeric=range(len(header) - 1))

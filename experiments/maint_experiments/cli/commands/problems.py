@@ -103,14 +103,20 @@ def fit(
     ] = None,
     decimal: Annotated[str | None, _reading("MARK", "The decimal mark: point or comma.")] = None,
     dates: Annotated[str | None, _reading("ORDER", "day-first, month-first or year-first.")] = None,
-    epoch: Annotated[str | None, _reading("YEAR", "Of day numbers: 1900 or 1904.")] = None,
+    epoch: Annotated[
+        str | None, _reading("YEAR", "The epoch of day numbers: 1900 or 1904.")
+    ] = None,
     unit: Annotated[
-        str | None, _reading("NAME", "Of the lifetimes: hours, days, weeks, months or years.")
+        str | None, _reading("NAME", "The lifetimes' unit: hours, days, weeks, months or years.")
     ] = None,
     since: Annotated[str | None, _reading("DATE", "When the keeping of records began.")] = None,
-    until: Annotated[str | None, _reading("DATE", "When it ended, for parts in use.")] = None,
+    until: Annotated[
+        str | None, _reading("DATE", "When the records end, for parts in use.")
+    ] = None,
     sheet: Annotated[str | None, _reading("NAME", "The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, _reading("NAME", "Of a text file, such as cp1251.")] = None,
+    encoding: Annotated[
+        str | None, _reading("NAME", "A text file's encoding, such as cp1251.")
+    ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
