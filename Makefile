@@ -36,7 +36,7 @@ lint: install
 	$(BIN)/lint-imports
 
 check: lint
-	$(BIN)/$(PYTEST) -m "not slow and not long"
+	$(BIN)/$(PYTEST) -m "not slow"
 
 test: lint docs pytest
 

@@ -22,7 +22,7 @@ from maint_experiments.report import results
 from maint_experiments.report.results_file import write_results
 from maint_experiments.report.rows import Result, by_task
 from maint_experiments.sweep import workers
-from support import long_case, small_transport
+from support import small_transport
 
 STORED = Path(__file__).parents[1] / "stored/1"
 # Action 0 costs 1 a step and action 1 costs 3.
@@ -258,7 +258,7 @@ def test_a_machine_without_the_files_runs_their_copies():
     [
         {"top": "from helper import DARKNESS"},
         {"body": "from helper import DARKNESS"},
-        long_case({"top": "DARKNESS = int(open('common/helper.py').read()[-2:])"}),
+        {"top": "DARKNESS = int(open('common/helper.py').read()[-2:])"},
     ],
 )
 def test_an_edit_to_a_model_s_helper_redoes_every_run_on_it(route):

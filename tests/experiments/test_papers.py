@@ -5,14 +5,13 @@ import pytest
 
 from maint_experiments.papers import PAPERS, reproduce
 from maint_experiments.papers.result import compare
-from support import long_case
 
 pytestmark = pytest.mark.slow
 
 results = functools.cache(reproduce)
 
 
-@pytest.mark.parametrize("paper", [long_case(p) if p == "bhustali" else p for p in PAPERS])
+@pytest.mark.parametrize("paper", PAPERS)
 def test_nothing_mismatches_and_each_excuse_has_a_reason(paper):
     assert [r.item for r in results(paper) if r.status == "mismatch"] == []
     assert all(bool(r.reason) == (r.status == "explained") for r in results(paper))

@@ -16,7 +16,7 @@ from maint_envs import InputError
 from maint_experiments.cli import app
 from maint_experiments.report import results
 from maint_experiments.sweep.experiment import SHIPPED, plan
-from support import long_case, small_transport
+from support import small_transport
 
 pytestmark = pytest.mark.slow
 
@@ -175,7 +175,7 @@ def test_after_a_full_disk_or_damage_only_that_run_is_done_again(
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
-@pytest.mark.parametrize("name", ["SIGINT", long_case("SIGKILL")])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_experiment_resumes_to_the_same_results(name, finished, tmp_path, ctrl_c):
     file, out = write(tmp_path), tmp_path / "out"
     with start(file, out, "--workers", "1") as process:
@@ -208,7 +208,6 @@ def test_a_failing_run_spares_the_rest(tmp_path):
     assert "states" in tally["failed"]["optimal on InspectionOnDemand-v0 interval=0.5"]
 
 
-@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(finished, tmp_path):
     from distributed import Client
 
