@@ -12,7 +12,7 @@ from maint_envs import Problem, limits
 from maint_envs.files import read_record
 from maint_experiments import runs
 from maint_experiments.learners import Learner, seeded
-from maint_experiments.outputs import to_json, write_csv
+from maint_experiments.outputs import write_csv, write_json
 
 Figures = Mapping[str, Any]  # named as in a `Score`
 
@@ -22,24 +22,28 @@ _LIMITS = "states", "components", "effort", "gigabytes"
 _SETTLED = 1e-6  # relative; bounds this near leave a better oracle nothing to add
 
 
-def conditions(episodes: int, enough: float = math.inf) -> dict[str, Any]:
+def conditions(episodes: int, enough_memory: float = math.inf) -> dict[str, Any]:
     """What a score made now depends on, besides its problem and its policy."""
     allowed = limits.current().model_dump(include=set(_LIMITS))
-    return allowed | {"episodes": episodes, "oracle": stored.VERSION, "enough_memory": enough}
+    scoring = {"episodes": episodes, "oracle": stored.VERSION, "enough_memory": enough_memory}
+    return allowed | scoring
 
 
-def is_due(result: Figures, then: Mapping[str, Any], episodes: int) -> bool:
-    """Whether a score may come out better now. `then` is empty for a run of format 1."""
+def is_due(result: Figures, recorded: Mapping[str, Any], episodes: int) -> bool:
+    """Whether a score may come out better now than under its `recorded` conditions.
+
+    A run of format 1 has none.
+    """
     bounds = [result.get(key, result["optimal_cost"]) for key in ("lower", "upper", "optimal_cost")]
     is_settled = None not in bounds and math.isclose(min(bounds), max(bounds), rel_tol=_SETTLED)
-    if not then or (is_settled and result["exact"]):
+    if not recorded or (is_settled and result["exact"]):
         return not is_settled
-    now = conditions(episodes)
+    current = conditions(episodes)
     return (
-        any((now[key] or math.inf) > (then[key] or math.inf) for key in _LIMITS)
-        or limits.memory() >= (then["enough_memory"] or math.inf)
-        or (not result["exact"] and then["episodes"] != episodes)
-        or (not is_settled and then["oracle"] != now["oracle"])
+        any((current[key] or math.inf) > (recorded[key] or math.inf) for key in _LIMITS)
+        or limits.memory() >= (recorded["enough_memory"] or math.inf)
+        or (not result["exact"] and recorded["episodes"] != episodes)
+        or (not is_settled and recorded["oracle"] != current["oracle"])
     )
 
 
@@ -63,9 +67,10 @@ def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, dra
         elif minimal["lower"] is not None:
             result |= restated(result, minimal, minimal["cost"])
     curve = restated_curve(runs.read_curve(folder), result, minimal["cost"])
-    curve[-1] = curve[-1]._replace(cost=_cost(result), gap=result["gap"], closed=result["closed"])
+    cost = runs.recorded_cost(result)
+    curve[-1] = curve[-1]._replace(cost=cost, gap=result["gap"], closed=result["closed"])
     write_csv(folder / runs.CURVE, [runs.Point._fields, *curve])
-    (folder / runs.RECORD).write_text(to_json(record) + "\n", encoding="utf-8")
+    write_json(folder / runs.RECORD, record)
 
 
 def restated(result: Figures, oracle: Figures, minimal: float) -> dict[str, Any]:
@@ -84,7 +89,7 @@ def restated(result: Figures, oracle: Figures, minimal: float) -> dict[str, Any]
         resolution=abs(lower) if flag.ZERO_OPTIMUM in oracle["flags"] else 0.0,
     )
     own_flags = {name: cause for name, cause in flags.items() if name not in _OF_A_COMPARISON}
-    evaluation = Evaluation(_cost(result), {}, ci=result["ci"], flags=own_flags)
+    evaluation = Evaluation(runs.recorded_cost(result), {}, ci=result["ci"], flags=own_flags)
     comparison = checks.compare(evaluation, optimum, Evaluation(minimal, {}))
     bounds = {key: oracle[key] for key in ("optimal_cost", "lower", "upper", "proven")}
     return bounds | comparison._asdict() | {"excess": evaluation.cost - lower}
@@ -104,10 +109,3 @@ def restated_curve(
         return point._replace(gap=gap, closed=closed)
 
     return [restate(point) for point in curve]
-
-
-def _cost(result: Figures) -> float:
-    """JSON has null for a cost that is not finite."""
-    if result["cost"] is None:
-        return math.inf if flag.NEVER_ENDS in result.get("flags", {}) else math.nan
-    return result["cost"]

@@ -125,7 +125,7 @@ def _recorded(folder: Path, results: Results) -> Result:
             "task": "task",
             "policy": labelled(policy, f"{policy} {changes}".strip()),
             "seed": seed,
-            "cost": _cost(stored),
+            "cost": runs.recorded_cost(stored),
             "ci_low": low,
             "ci_high": high,
             "run": path.parent.name,
@@ -139,18 +139,13 @@ def _recorded(folder: Path, results: Results) -> Result:
         return _RESULT.validate_python(fields)._replace(task="")
 
 
-def _cost(stored: Mapping[str, Any]) -> float:
-    """JSON has null for a cost that is not finite."""
-    return math.nan if stored["cost"] is None else stored["cost"]
-
-
 def _changes(
     policy: str, model: str, settings: Mapping[str, Any], own_defaults: Mapping[str, Any]
 ) -> str:
     """As `key=value` words, the settings that are not the agent's defaults for this model."""
     if policy in AGENTS:
-        tuned = _tuned_settings(policy)
-        defaults = {**settings, **tuned["default"], **tuned.get(model, {})}
+        by_model = _default_settings(policy)
+        defaults = {**settings, **by_model["default"], **by_model.get(model, {})}
     else:
         defaults = dict(own_defaults)
     settings = {key: value for key, value in settings.items() if defaults.get(key) != value}
@@ -158,7 +153,7 @@ def _changes(
 
 
 @cache
-def _tuned_settings(agent: str) -> dict[str, Any]:
+def _default_settings(agent: str) -> dict[str, Any]:
     """From the file, since asking the agent would import torch."""
     return tomllib.loads((files("maint_agents") / "settings" / f"{agent}.toml").read_text("utf-8"))
 

@@ -65,7 +65,6 @@ class Job:
     learner: Learner | None = None
     code: own_code.Code | None = None  # of a user's learner or rule
     settings: dict[str, Any] | None = None
-    given: tuple[str, ...] = ()  # the settings that are not left to our agent's defaults
     seed: int | None = None
     checkpoints: int = 0
     draw: bool = True  # a figure of the learnt policy
@@ -106,14 +105,14 @@ class Outcome(NamedTuple):
 
     Attributes:
         loaded: for its "model" and its "policy", the `extras` of their code.
-        enough: the free bytes with which its oracle might have been better.
+        enough_memory: the free bytes with which its oracle might have been better.
     """
 
     files: Files
     error: str = ""
     warnings: tuple[str, ...] = ()
     loaded: Mapping[str, Mapping[str, str]] = {}
-    enough: float = math.inf
+    enough_memory: float = math.inf
 
 
 class _Reporter(Observer):
