@@ -23,7 +23,8 @@ def recipe(page, word):
 @pytest.mark.parametrize("task", [TRANSPORT, BOGIE])
 def test_minari_records_the_random_policy(task, tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    exec(recipe("environments.md", "minari").replace(TRANSPORT, task), names := {})
+    script = (DOCS / "recipes/minari_dataset.py").read_text("utf-8")
+    exec(script.replace(TRANSPORT, task), names := {})
     episode = names["dataset"][0]
     assert names["name"] == "random" and len(np.unique(episode.actions, axis=0)) > 5
     assert not episode.infos["substituted"].any()

@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from support import long_case
-
 TUTORIALS = Path(__file__).parents[1] / "docs/tutorials"
 PAGES = sorted(TUTORIALS.glob("*.md"))
 BLOCK = re.compile(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', re.DOTALL)
@@ -24,11 +22,7 @@ def lines(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page",
-    [long_case(page) if page.stem == "benchmark" else page for page in PAGES],
-    ids=lambda page: page.stem,
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_commands_print_what_the_page_shows(page, tmp_path):
     shutil.copy(TUTORIALS / "pump-records.csv", tmp_path)
     variables = os.environ | {

@@ -27,8 +27,8 @@ from maint_experiments.sweep.store import Store
 
 ROOT = Path(__file__).parents[2]
 TIERS = ("warm-up", "standard", "hard")
-_README_AGENTS = ("maskable-ppo", "dqn", "shared-ppo", "q-learning", "afterstate")
-
+_README_TASKS = ("Transport", "TwoComponent", "Plant", "Fleet", "KOutOfFour")
+_README_COLUMNS = ("task", "best heuristic", "maskable-ppo", "shared-ppo", "afterstate")
 
 Key = tuple[str, str | None, str | None, int | None]
 
@@ -45,61 +45,58 @@ def _task_id(task: str) -> str:
     return load(f"Maint/{task}").digest(as_task=True)
 
 
-def blocks(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
-    """By page and name, the text that follows from the rows."""
+def blocks(rows: Sequence[Result]) -> dict[str, str]:
+    """By page, the text that follows from the rows."""
     done = set(map(key, rows))
     to_run = [job for job in plan(Path(REFERENCE)).jobs if key(job) not in done]
-    table = _headline(rows, to_run)
+    table = _gaps(rows, to_run)
+    caution = (
+        f"\n**These results are incomplete:** {len(to_run)} runs are missing, so some figures rest "
+        "on fewer than five seeds.\n"
+        if to_run
+        else ""
+    )
     return {
-        ("README.md", "gaps"): formats.to_markdown(_brief(table)) + _caution(to_run, "docs/"),
-        ("docs/results.md", "gaps"): formats.to_markdown(table) + _caution(to_run, ""),
-        ("docs/budgets.md", "budgets"): formats.to_markdown(formats.budgets(rows)),
+        "README.md": formats.to_markdown(_excerpt(table)) + caution,
+        "docs/results.md": formats.to_markdown(table) + caution,
     }
 
 
-def _headline(rows: Sequence[Result], to_run: Sequence[Job]) -> formats.Rows:
-    """The report's table, in which a dash is left only where the agent does not fit."""
+def _gaps(rows: Sequence[Result], to_run: Sequence[Job]) -> formats.Rows:
+    """The report's table with gaps and flags alone. A dash means that the agent does not fit."""
     header, *lines = formats.headline(rows)
-    columns = [label.split()[0] for label in header]
+    agents = [label.split()[0] for label in header[3:]]
     awaited = {(job.task, job.policy) for job in to_run}
-    return [header] + [
-        [
-            "to run" if cell == "-" and (line[0], column) in awaited else cell
-            for column, cell in zip(columns, line, strict=True)
+    table = [["task", "best heuristic", *agents]]
+    for task, _optimum, heuristic, *cells in lines:
+        gaps = [
+            "to run" if cell == "-" and (task, agent) in awaited else _gap(cell)
+            for agent, cell in zip(agents, cells, strict=True)
         ]
-        for line in lines
-    ]
+        table.append([task.removesuffix("-v0"), _gap(heuristic), *gaps])
+    return table
 
 
-def _brief(table: formats.Rows) -> formats.Rows:
-    """The gaps alone, of the best rule and the README's agents."""
-    agents = [label.split()[0] for label in table[0][3:]]
-    shown = [agent for agent in _README_AGENTS if agent in agents]
-    brief = [["task", "best rule", *shown]]
-    for task, _, *cells in table[1:]:
-        rule, *gaps = (re.sub(r".*?([\d.]+%) \(.*?\)(†?).*", r"\1\2", cell) for cell in cells)
-        brief.append([task.removesuffix("-v0"), rule, *(gaps[agents.index(a)] for a in shown)])
-    return brief
+def _gap(cell: str) -> str:
+    """A report's cell without `closed` and the share of masked actions."""
+    return re.sub(r" \(-?[\d.]+\)| \[[\d.]+% masked\]", "", cell)
 
 
-def _caution(to_run: Sequence[Job], manual: str) -> str:
-    if not to_run:
-        return ""
-    return (
-        f"\n**These results are incomplete:** {len(to_run)} runs are missing, so some figures rest "
-        f"on fewer than five seeds.\n[Budgets]({manual}budgets.md) gives the seeds behind each.\n"
-    )
+def _excerpt(table: formats.Rows) -> formats.Rows:
+    header, *lines = table
+    columns = [header.index(name) for name in _README_COLUMNS if name in header]
+    excerpt = [header, *(line for line in lines if line[0] in _README_TASKS)]
+    return [[line[column] for column in columns] for line in excerpt]
 
 
 def publish(new_rows: Sequence[Result]) -> None:
-    known = {
-        key(row): row for row in (*results_file.read_results(results.REFERENCE_FILE), *new_rows)
-    }
-    names = map(key, plan(Path(REFERENCE)).jobs)
-    rows = [known[name]._replace(source=REFERENCE) for name in names if name in known]
+    old_rows = results_file.read_results(results.REFERENCE_FILE)
+    by_key = {key(row): row for row in (*old_rows, *new_rows)}
+    planned = map(key, plan(Path(REFERENCE)).jobs)
+    rows = [by_key[run]._replace(source=REFERENCE) for run in planned if run in by_key]
     results_file.write_results(rows, results.REFERENCE_FILE)
-    for (page, name), text in blocks(rows).items():
-        start, end = f"<!-- reference: {name} -->\n\n", "\n<!-- end -->"
+    start, end = "<!-- reference: gaps -->\n\n", "\n<!-- end -->"
+    for page, text in blocks(rows).items():
         before, _, rest = (ROOT / page).read_text(encoding="utf-8").partition(start)
         (ROOT / page).write_text(before + start + text + rest[rest.index(end) :], encoding="utf-8")
     if figure := figures.gaps(Results(REFERENCE, rows)):
@@ -116,12 +113,12 @@ def _finished(store: Store, jobs: Sequence[Job]) -> Sequence[Result]:
     return results.read(store.root).rows
 
 
-def _among(parser: argparse.ArgumentParser, asked: list[str] | None, known: list[str]) -> set[str]:
+def _among(parser: argparse.ArgumentParser, names: list[str] | None, valid: list[str]) -> set[str]:
     """The names asked for, or all. A slip in one must not look as if nothing were left to run."""
-    if unknown := set(asked or []) - set(known):
-        choices = ", ".join(dict.fromkeys(known))
+    if unknown := set(names or []) - set(valid):
+        choices = ", ".join(dict.fromkeys(valid))
         parser.error(f"these tiers have no {', '.join(sorted(unknown))}; choose from: {choices}")
-    return set(asked or known)
+    return set(names or valid)
 
 
 def main() -> None:
