@@ -1,6 +1,7 @@
 """Sphinx's settings. The site has the repository's layout, so the same links work in both."""
 
 import re
+import shutil
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ root_doc = "README"
 include_patterns = ["*.md", "docs/**.md"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
+smartquotes = False  # it would turn the -- of a flag into a dash
 html_theme = "furo"
 html_show_copyright = html_copy_source = False
 
@@ -18,6 +20,10 @@ default_role = "code"  # our docstrings quote code as Markdown does
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
+# These members of public classes are internal.
+autodoc_default_options = {
+    "exclude-members": "attachments, build, from_format_1, migrated, refuse_to_misread, title"
+}
 # So that one entry of a docstring may name several arguments or attributes.
 napoleon_use_param = False
 napoleon_custom_sections = [("Attributes", "params_style")]
@@ -72,6 +78,12 @@ def escape_bars(
     lines[:] = [line.replace("|", r"\|") for line in lines]
 
 
+def copy_home_page(app: Sphinx, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(app.outdir / "README.html", app.outdir / "index.html")
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_generated_text)
     app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("build-finished", copy_home_page)
