@@ -27,7 +27,7 @@ demo: $(VENV)/with-package
 	$(BIN)/maint bench Maint/Transport-v0
 
 docs: install
-	$(BIN)/mkdocs build
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
 
 lint: install
 	$(BIN)/ruff check .

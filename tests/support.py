@@ -5,7 +5,6 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-import pytest
 from scipy import optimize, sparse, stats
 
 import maint_envs
@@ -17,11 +16,6 @@ TWO, CONTINUOUS = "Maint/TwoComponent-v0", "Maint/TwoComponentContinuous-v0"
 BOGIE, PLAN, GROUPING = (f"Maint/{n}-v0" for n in ("Bogie", "PlanOrPostpone", "Grouping"))
 FLEET, TURBINE, PUMP = "Maint/Fleet-v0", "Maint/WindTurbine-v0", "examples/pump"
 EXAMPLES = Path(__file__).parents[1] / "examples"
-
-
-def long_case(*values):
-    """One case of a parametrised test that only `make test-long` runs."""
-    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def bus_engine_model():

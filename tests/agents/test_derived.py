@@ -77,7 +77,7 @@ def test_twins_cancel_what_no_action_can_change():
     assert rewards == pytest.approx(np.r_[difference, -difference]) and difference.any()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [103, 104])  # with a weaker entropy bonus, these never replace
 def test_the_defaults_learn_a_dear_and_rare_action_on_a_users_model(seed):
     problem = bus_engine_model()(replacement_cost=8)

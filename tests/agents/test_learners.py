@@ -93,7 +93,7 @@ def test_our_learners_minimise_cost_per_unit_of_time(agent, steps):
     assert score(problem, train(problem, agent, steps=steps, envs=128)).gap < 0.02
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_network_from_one_fleet_beats_independent_vehicles_in_a_larger_one(tmp_path):
     small, large = (
         maint_envs.load(FLEET, bays=count // 5, **{"vehicles.transport.count": count})

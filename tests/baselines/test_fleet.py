@@ -271,7 +271,7 @@ def test_three_vehicles_that_clash_at_one_bay():
     assert len(rows) == oracle.states == 8**3 and header[0] == "type 0 #1 part age"
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_larger_fleet_s_reference_uses_idle_bays(monkeypatch):
     monkeypatch.setattr(simulation, "EPISODES", 50)
     problem = clashing(9, 3)

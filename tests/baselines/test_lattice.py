@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from maint_baselines.roles.evaluator import Evaluator, Rollouts
+from maint_baselines.roles.oracle import Oracle
 
 import maint_envs
 from maint_baselines import export, make_policy, registry, score, solve, stored
 from maint_baselines.models.replacement import oracle, sweeps
 from maint_baselines.models.replacement.lattice import Lattice, estimated_bytes, suits
-from maint_baselines.roles.evaluator import Evaluator, Rollouts
-from maint_baselines.roles.oracle import Oracle
 from maint_envs import InputError, TooLargeError
 from maint_envs.core import FiniteDynamics, table_of
 from support import FIVE, SEVEN, one_part, ordinary_problem, random_problem, small_transport
@@ -112,7 +112,6 @@ def test_the_plant_s_optimum_and_the_estimate_of_its_size():
         solve(maint_envs.load(PLANT, setup_cost=61), method="value-iteration")
 
 
-@pytest.mark.long
 def test_a_rough_score_of_the_plant_holds_the_exact_cost():
     problem = maint_envs.load(PLANT)
     policy = make_policy(problem, "age", limits=9)
@@ -121,7 +120,6 @@ def test_a_rough_score_of_the_plant_holds_the_exact_cost():
     assert sum(low < exact < high < 1.02 * low for low, high in intervals) >= 8
 
 
-@pytest.mark.long
 def test_the_large_plant_s_policy_costs_its_bound_in_a_plain_simulation():
     problem = maint_envs.load("Maint/LargePlant-v0")
     solution = solve(problem)

@@ -23,7 +23,7 @@ from structures import (
     structure,
     tiger,
 )
-from support import linear_program, long_case
+from support import linear_program
 
 pytestmark = pytest.mark.slow
 GRID, ALONE = "product-grid", "each-alone"
@@ -168,13 +168,11 @@ def test_five_components_against_independent_values(working, on_failure, leave_a
         assert abs(result.cost - on_failure) < np.ptp(result.ci)
 
 
-@pytest.mark.long
 def test_four_in_series_is_inside_sarsop_s_bounds():
     solution = solve(maint_envs.load(FOUR, working=4), tolerance=1e-5)
     assert 755.51 < solution.lower <= solution.ci[0] < 755.5215
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(("working", "share"), [(1, 0.026), (2, 0.018), (3, 0.014), (4, 0.011)])
 def test_what_the_authors_20_steps_leave_out(working, share):
     problem = maint_envs.load(FOUR, working=working)
@@ -184,14 +182,13 @@ def test_what_the_authors_20_steps_leave_out(working, share):
     assert sum(costs[20:]) / solution.cost == pytest.approx(share, abs=1e-3)
 
 
-@pytest.mark.long
 def test_tuning_finds_the_authors_setting():
     tuned = make_policy(maint_envs.load(FOUR), "inspect-replace")
     assert tuned.parameters == {"period": 1, "count": 2, "reading": 2}
 
 
 @pytest.mark.filterwarnings("ignore:no policy costs less")
-@pytest.mark.parametrize("keys", [{}, long_case({"discount": 1.0}), {"horizon": 9}], ids=str)
+@pytest.mark.parametrize("keys", [{}, {"discount": 1.0}, {"horizon": 9}], ids=str)
 def test_scores_agree_with_plain_simulation_even_on_a_coarse_grid(keys, monkeypatch):
     monkeypatch.setattr(StructureBaselines, "may_be_beaten", lambda *_: False)  # to save time
     maint_envs.set_limits(effort=0.002)

@@ -35,7 +35,7 @@ def test_an_episode_s_end_is_no_visit():
     assert [count.states for count in concentration(problem, first_action)] == [18, 20]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_simulation_agrees_with_the_exact_count():
     problem = maint_envs.load("Maint/SevenComponent-v0")
     policy = solve(problem).policy

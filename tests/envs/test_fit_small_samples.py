@@ -1,6 +1,6 @@
 """How often intervals cover the truth, and which family is offered, on simulated records.
 
-Run as a script with `tests` on the path, this prints the tables of docs/records.md.
+Run as a script with `tests` on the path, this prints what docs/records.md sums up.
 """
 
 import warnings

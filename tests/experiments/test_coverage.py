@@ -1,6 +1,6 @@
 """How often a report's interval holds the true interquartile mean.
 
-Run as a script, this prints the table in docs/experiments.md.
+Run as a script, this prints the coverage that docs/reports.md sums up.
 """
 
 import numpy as np

@@ -13,7 +13,6 @@ from maint_envs.core import table_of
 from properties import changes
 from properties.answers import answer, assert_same, history
 from properties.instances import INSTANCES, build, instance
-from support import long_case
 
 IN_DAYS = ("plan-or-postpone", "grouping")  # their unit of time is not free
 WITH_UNIT_OF_TIME = [name for name in INSTANCES if not name.startswith(IN_DAYS)]
@@ -29,10 +28,7 @@ SPECIAL = [
 def cases(names):
     pairs = [(name, seed) for name in names for seed in SEEDS]
     pairs += [pair for pair in SPECIAL if pair[0] in names and pair not in pairs]
-    marked = [
-        long_case(*pair) if pair[0] == "two-component, continuous" else pair for pair in pairs
-    ]
-    return pytest.mark.parametrize(("name", "seed"), marked)
+    return pytest.mark.parametrize(("name", "seed"), pairs)
 
 
 @cache

@@ -8,7 +8,7 @@ import maint_envs
 from maint_baselines import score, solve
 from maint_baselines.simulation import simulate
 from maint_envs import from_arrays
-from support import FIVE, FLEET, long_case, one_part
+from support import FIVE, FLEET, one_part
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("plain_costs")]
 
@@ -35,7 +35,7 @@ def regimes(switch):
     return from_arrays([moves], np.add.outer(8.0 * np.arange(6), [0, 10]).reshape(-1, 1))
 
 
-@pytest.mark.parametrize("discount", [1, long_case(0.9997)])
+@pytest.mark.parametrize("discount", [1, 0.9997])
 def test_a_slow_part_beside_a_fast_one(discount):
     problem = gearbox_and_fuse(discount)
     exact = score(problem, "minimal").cost
@@ -45,7 +45,6 @@ def test_a_slow_part_beside_a_fast_one(discount):
 
 
 @pytest.mark.filterwarnings("ignore:the whole interval")
-@pytest.mark.long
 def test_a_slow_regime_behind_fast_noise():
     problem = regimes(1e-3)
     runs = [score(problem, "minimal", simulate=True, episodes=100, seed=s) for s in range(5)]
@@ -79,7 +78,6 @@ def test_an_interval_that_rests_on_a_few_events_says_so():
 
 
 @pytest.mark.filterwarnings("ignore:the optimum is only known")
-@pytest.mark.long
 def test_a_fleet_of_slow_vehicles_costs_no_less_than_its_bound():
     vehicles = {"van": {"count": 30, "problem": gearbox_and_fuse()}}
     problem = maint_envs.load(FLEET, bays=30, vehicles=vehicles)
@@ -87,7 +85,7 @@ def test_a_fleet_of_slow_vehicles_costs_no_less_than_its_bound():
     assert low < solve(problem).lower < high
 
 
-@pytest.mark.parametrize("period", [600, long_case(1825)])
+@pytest.mark.parametrize("period", [600, 1825])
 def test_a_policy_s_own_slow_clock(period):
     class Overhaul:
         def reset(self):

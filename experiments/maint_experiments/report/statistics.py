@@ -1,7 +1,15 @@
 """Summaries over seeds and tasks, as Agarwal et al. (2021) recommend.
 
 Their percentile bootstrap is too narrow with few seeds, as it never draws a run beyond those at
-hand. Ours adds one to each task. docs/reports.md has the method and its measured coverage.
+hand. The upper limit is found like this, and the lower is its mirror image:
+
+1. Add a run to each task, above its highest by 4 times the distance from its median to its highest.
+2. Give each task's runs Dirichlet weights (a Bayesian bootstrap), 2,000 times. With K > 2 tasks, an
+   added run counts as sqrt(2 / K) of a real one.
+3. Take the 97.5% point of the weighted interquartile means. Cap it above the highest of all runs,
+   by the distance from their median to that run.
+
+docs/reports.md has the measured coverage.
 """
 
 import math
