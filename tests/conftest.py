@@ -38,7 +38,13 @@ def limits_restored():
 @pytest.fixture
 def plain_costs(monkeypatch):
     """Simulate as where the oracle has no values."""
-    monkeypatch.setattr("maint_baselines.baselines.Baselines.advantages", property(lambda _: None))
+    from maint_baselines.baselines import Baselines
+
+    def without_values(self, policy, runs, solution=None, simulate=False):
+        return cost(self, policy, runs, None, simulate)
+
+    cost = Baselines.cost
+    monkeypatch.setattr(Baselines, "cost", without_values)
 
 
 @pytest.fixture

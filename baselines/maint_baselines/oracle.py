@@ -14,7 +14,7 @@ from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_envs import limits
 from maint_envs.base import announce, announcer, choose, progress
 
-BIG = 500_000  # states from which a problem's size is announced
+_BIG = 500_000  # states from which a problem's size is announced
 
 
 class Oracle:
@@ -77,7 +77,7 @@ class Oracle:
             return
         self._is_announced = True
         is_allowed = size.states <= limits.current().states and size.bytes <= limits.memory()
-        if size.states >= BIG and is_allowed:  # a refusal gives the size itself
+        if size.states >= _BIG and is_allowed:  # a refusal gives the size itself
             states, gigabytes = float(f"{size.states:.2g}"), size.bytes / 1e9
             announce(
                 f"The problem has about {states:,.0f} states and needs about {gigabytes:.2g} GB"

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -64,11 +65,11 @@ def policy_names(problem: Problem) -> tuple[str, ...]:
 
 
 def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
-    """The optimal policy or a heuristic, tuned to the problem.
+    """The optimal policy or a heuristic, with the best parameters for the problem.
 
     Args:
         parameters: your own values for a heuristic, in the problem's units, as its model's page
-            names them: `limits={"wheels": 4}`. Those left out keep their tuned values. A
+            names them: `limits={"wheels": 4}`. Those left out keep their best values. A
             heuristic that takes any has them all in its attribute `parameters`.
     """
     policy = named_policy(problem, name, parameters)
@@ -77,7 +78,9 @@ def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
     return policy if name.lower() == "random" else made_for(problem, policy)  # that reads nothing
 
 
-def named_policy(problem: Problem, name: str, parameters: dict[str, Any] | None = None) -> Policy:
+def named_policy(
+    problem: Problem, name: str, parameters: Mapping[str, Any] | None = None
+) -> Policy:
     """As `make_policy`, without a warning of the oracle's flags."""
     name, baselines = choose("policy", name, policy_names(problem)), baselines_of(problem)
     if not parameters:

@@ -47,9 +47,14 @@ class Optimum:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution(Optimum):
-    """The oracle's policy, with the `cost`, `lower`, `upper`, `ci`, `proven` and `flags` above.
+    """The oracle's policy, and what is known of the optimum: lower <= true optimum <= upper.
 
     Attributes:
+        policy: takes a batch of observations and masks, and returns their actions.
+        cost, ci: that policy's cost, and its 95% interval if it had to be simulated.
+        lower, upper, proven: the bounds, and whether they are proven or only estimates.
+        flags: each reason to doubt these figures, as a short name and its cause in words.
+        method: the one that was used.
         states: how many states were enumerated.
         details: further results, named on the model's page.
         seconds: the time taken, building the model included.

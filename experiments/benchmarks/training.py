@@ -13,7 +13,7 @@ from benchmarks.measure import medians, table
 from maint_agents import load_policy, train
 from maint_agents.adapter import SB3VecEnv
 from maint_baselines import make_policy, score, solve
-from maint_baselines.registry import baselines
+from maint_baselines.registry import baselines_of
 from maint_envs import TASKS, load
 from maint_experiments.learners import find_learner
 from maint_experiments.training import Observer, train_run
@@ -42,7 +42,7 @@ def _agents_row(task: str) -> list[str]:
         )
     share = sum(env_seconds) / (update_times[-1] - update_times[0])
     cells = [task.removeprefix("Maint/"), f"{share:.1%}"]
-    if baselines(problem).evaluator.is_slow:  # `wide` times such scores
+    if baselines_of(problem).is_slow:  # `wide` times such scores
         return [*cells, "-"]
     score(problem, policy)  # solves the oracle, which later scores reuse
     (scoring,) = medians(partial(score, problem, policy), repeats=3)

@@ -44,7 +44,7 @@ def bench_into(
     entries = []
     for name in policy_names(problem):
         policy = make_policy(problem, name)
-        entries.append(Entry(name, getattr(policy, "tuning", ""), score(problem, policy)))
+        entries.append(Entry(name, getattr(policy, "detail", ""), score(problem, policy)))
     heuristics = {
         entry.policy: entry.score
         for entry in entries

@@ -90,9 +90,15 @@ def restated(result: Figures, oracle: Figures, minimal: float) -> dict[str, Any]
     )
     own_flags = {name: cause for name, cause in flags.items() if name not in _OF_A_COMPARISON}
     evaluation = Evaluation(runs.recorded_cost(result), {}, ci=result["ci"], flags=own_flags)
-    comparison = checks.compare(evaluation, optimum, Evaluation(minimal, {}))
+    gap, flags = checks.compare(evaluation, optimum)
+    closed = checks.closed(evaluation, optimum, Evaluation(minimal, {}))
     bounds = {key: oracle[key] for key in ("optimal_cost", "lower", "upper", "proven")}
-    return bounds | comparison._asdict() | {"excess": evaluation.cost - lower}
+    return bounds | {
+        "gap": gap,
+        "closed": closed,
+        "flags": flags,
+        "excess": evaluation.cost - lower,
+    }
 
 
 def restated_curve(

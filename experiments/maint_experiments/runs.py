@@ -5,7 +5,6 @@ import math
 import platform
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,8 +13,9 @@ import maint_agents
 from maint_agents.agent import ARRAYS_FILE, OWN_POLICY, SOURCE, ZIP_FILE
 from maint_agents.registry import labelled
 from maint_baselines import flag
-from maint_baselines.registry import baselines
-from maint_envs import InputError, Problem, TooLargeError, load, own_code
+from maint_baselines.plotting import policy_figure, with_optimal
+from maint_baselines.registry import oracle_of
+from maint_envs import InputError, Problem, load, own_code
 from maint_envs.base import Policy
 from maint_envs.files import dotted, read_record, read_text
 from maint_envs.problems import digest_of
@@ -79,11 +79,10 @@ def draw_policy(problem: Problem, agent: str, policy: Policy, folder: Path) -> N
     """The agent's policy beside the optimal one, if the model has such a figure."""
     from maint_envs.figures import save  # matplotlib is slow to import
 
-    with suppress(TooLargeError):
-        oracle = baselines(problem).oracle
-        pair: dict[str, Any] = {oracle.title: oracle.policy, labelled(agent): policy}
-        if figure := baselines(problem).draw(pair):
-            save(figure, folder / POLICY_FIGURE)
+    if oracle_of(problem).solution_if_any is None:
+        return
+    if figure := policy_figure(problem, with_optimal(problem, labelled(agent), policy)):
+        save(figure, folder / POLICY_FIGURE)
 
 
 def recorded_cost(result: Mapping[str, Any]) -> float:

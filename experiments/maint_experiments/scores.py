@@ -7,7 +7,8 @@ from typing import Any
 
 from maint_baselines import Score, flag, plot_policy
 from maint_baselines.evaluation import Mistake, Regret
-from maint_baselines.registry import baselines
+from maint_baselines.plotting import with_optimal
+from maint_baselines.registry import oracle_of
 from maint_envs import InputError, Problem
 from maint_envs.base import Policy, progress
 from maint_experiments import runs
@@ -33,18 +34,12 @@ def write_score(
     """
     from maint_envs.figures import save  # matplotlib is slow to import
 
-    problem_baselines = baselines(problem)
-
     def table(path: Path) -> None:
-        write_csv(path, problem_baselines.tabulate_beside(policy))
+        oracle = oracle_of(problem)
+        write_csv(path, oracle.baselines.comparison_rows(policy, oracle.solution))
 
     def figure(path: Path) -> None:
-        oracle = problem_baselines.oracle
-        name = f"{title} (given)" if title == oracle.title else title
-        policies = {oracle.title: oracle.policy}
-        if policy is not oracle.policy:
-            policies[name] = policy
-        save(plot_policy(problem, policies), path)
+        save(plot_policy(problem, with_optimal(problem, title, policy)), path)
 
     def regret(path: Path) -> None:
         if not math.isfinite(result.cost):

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from maint_baselines import Solution, solve
-from maint_baselines.registry import baselines
-from maint_baselines.roles.oracle import TOLERANCE
+from maint_baselines.plotting import solution_figures
+from maint_baselines.registry import baselines_of
+from maint_baselines.solution import TOLERANCE
 from maint_envs import Problem
 from maint_envs.base import progress
 from maint_envs.blocks import PortfolioProblem
@@ -29,15 +30,13 @@ def solve_into(
 
     with staged(out, "solve", overwrite) as folder:
         solution = solve(problem, method=method, tolerance=tolerance)
-        model_baselines = baselines(problem)
         problem.save(folder / "problem.toml")
         write_json(folder / "solution.json", {"format": 1} | summary(solution))
         with progress("Writing policy.csv"):
-            write_csv(folder / "policy.csv", model_baselines.tabulate(solution))
+            write_csv(folder / "policy.csv", baselines_of(problem).solution_rows(solution))
         with progress("Drawing"):
-            for name, figure in model_baselines.figures(solution).items():
-                if figure:
-                    save(figure, folder / f"{name}.png")
+            for name, figure in solution_figures(problem, solution).items():
+                save(figure, folder / f"{name}.png")
         if isinstance(problem, PortfolioProblem):
             save(cost_diagram(problem.cost_graph()), folder / "cost-graph.png")
             write_csv(folder / "work.csv", _work_rows(problem))

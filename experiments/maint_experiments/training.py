@@ -11,7 +11,7 @@ from typing import Any
 
 from maint_agents.agent import OWN_POLICY, Trained
 from maint_baselines import Score, score
-from maint_baselines.registry import baselines
+from maint_baselines.registry import baselines_of
 from maint_envs import InputError, Problem
 from maint_envs.base import Advance, Policy, progress
 from maint_envs.own_code import Code, OwnCodeError, attempt
@@ -119,7 +119,7 @@ class _Training:
             # That leaves the learner's random numbers alone, and the final score has the flags.
             with seeded(0), warnings.catch_warnings(action="ignore"):
                 episodes = min(self._episodes, _CHECKPOINT_EPISODES)
-                run = self._scored(policy, episodes, baselines(self._problem).evaluator.is_slow)
+                run = self._scored(policy, episodes, baselines_of(self._problem).is_slow)
 
                 def write(folder: Path) -> None:
                     self._problem.save(folder / runs.PROBLEM)

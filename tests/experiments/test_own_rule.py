@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import maint_envs
 from maint_baselines import export, make_policy, score
-from maint_baselines.registry import baselines
+from maint_baselines.registry import baselines_of, oracle_of
 from maint_envs import InputError
 from maint_experiments.cli import app
 from support import (
@@ -199,7 +199,7 @@ def test_a_table_that_cannot_be_made_costs_no_score(words, reason):
 
 
 def beside(problem, policy):
-    header, *table = baselines(problem).tabulate_beside(policy)
+    header, *table = baselines_of(problem).comparison_rows(policy, oracle_of(problem).solution)
     return [dict(zip(header, row, strict=True)) for row in table]
 
 

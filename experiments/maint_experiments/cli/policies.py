@@ -9,7 +9,7 @@ from maint_agents.agent import Trained
 from maint_agents.registry import labelled
 from maint_baselines import make_policy, policy_names
 from maint_baselines.policies import policy_for
-from maint_baselines.registry import baselines
+from maint_baselines.registry import named_policy
 from maint_envs import InputError, Problem
 from maint_envs.base import Policy, unknown
 from maint_envs.files import expanded
@@ -25,9 +25,7 @@ def find_policy(problem: Problem, name: str, settings: Mapping[str, Any], trust:
     """
     path = expanded(name)
     if name.lower() in policy_names(problem):
-        if settings:
-            return baselines(problem).policy_with(name, settings)
-        return make_policy(problem, name)
+        return named_policy(problem, name, settings) if settings else make_policy(problem, name)
     is_zip = path.is_file() and path.suffix != ".py"
     if settings and (is_zip or path.is_dir()):
         raise InputError(f"--setting: {name} is a trained policy, which takes no parameters")
@@ -52,12 +50,12 @@ def find_policy(problem: Problem, name: str, settings: Mapping[str, Any], trust:
 
 
 def policy_title(name: str, policy: Policy, parameters: Mapping[str, Any]) -> str:
-    """The name, with its parameters, a heuristic's tuning or what a run's agent was told."""
+    """The name, with its parameters, a heuristic's own or what a run's agent was told."""
     if parameters:
         values = "; ".join(f"{key} {_as_text(value)}" for key, value in parameters.items())
         return f"{name} ({values})"
-    if tuning := getattr(policy, "tuning", ""):
-        return f"{name} ({tuning})"
+    if detail := getattr(policy, "detail", ""):
+        return f"{name} ({detail})"
     return labelled(policy.agent, name) if isinstance(policy, Trained) else name
 
 

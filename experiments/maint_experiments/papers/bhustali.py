@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 
 from maint_baselines import Solution, make_policy
-from maint_baselines.registry import baselines
+from maint_baselines.registry import oracle_of
 from maint_baselines.simulation import simulate
 from maint_envs import Problem, load
 from maint_envs.base import Policy
@@ -71,4 +71,4 @@ def _simulated(problem: Problem, policy: Policy, steps: int | None) -> tuple[flo
 
 
 def _bracket(problem: Problem, tolerance: float) -> Solution:
-    return baselines(problem).solve(tolerance=tolerance)
+    return oracle_of(problem).solve(tolerance=tolerance)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from maint_baselines import make_policy, score, solve
+from maint_baselines.exact.chain import finite_table
 from maint_baselines.models.replacement import Opportunistic, replacement_ages
-from maint_baselines.registry import baselines
 from maint_baselines.simulation import simulate
 from maint_envs import Problem, load
 from maint_envs.base import Policy
 from maint_envs.core import ABSENT, list_outcomes
-from maint_experiments.papers.result import ERRORS, Result, compare, printed
+from maint_experiments.papers.result import ERRORS, Result, compare, exact_cost, printed
 
 FIVE = "Maint/FiveComponent-v0"
 SEVEN = "Maint/SevenComponent-v0"
@@ -187,7 +187,7 @@ def transport_costs() -> Iterator[Result]:
 
 def _study(problem: Any, policy: Policy, instants: int) -> tuple[float, float, dict[str, float]]:
     """The exact cost per 1000 km, the standard error of the thesis's estimate, and the failures."""
-    exact = baselines(problem).evaluate(policy, instants)
+    exact = exact_cost(problem, policy, instants)
     pilot = simulate(problem.dynamics, policy, PILOT_RUNS, seed=0, horizon=instants).ci
     assert pilot is not None
     pilot_error = (pilot[1] - pilot[0]) / (2 * 1.96)
@@ -227,4 +227,4 @@ def _digits(members: Sequence[bool]) -> str:
 
 
 def _table(problem: Problem) -> Any:
-    return baselines(problem).table
+    return finite_table(problem.dynamics)

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines.baselines import Baselines
-from maint_baselines.registry import baselines
-from maint_envs import load
+from maint_baselines import make_policy
+from maint_envs import Problem, load
 from maint_envs.core import list_outcomes
-from maint_experiments.papers.result import Result, claim, compare, printed
+from maint_experiments.papers.result import Result, claim, compare, exact_cost, printed
 
 TASK = "Maint/Inspection-v0"
 TABLES = printed("paljakka")
@@ -125,9 +124,9 @@ def staying() -> Iterator[Result]:
     )
     yield claim("Section 4.4", "every subset saves more the more wear stays", growing)
     yield claim("Section 4.4", "the largest saving is over 30%", change[ALL][-1] < -0.3)
-    schedule = _baselines("none", 2, 1).policy("conservative")
+    schedule = make_policy(_monitored("none", 2, 1), "conservative")
     fixed = [
-        _baselines("none", 2, factor).evaluate(schedule, HORIZON).cost for factor in (0.5, 1.5)
+        exact_cost(_monitored("none", 2, factor), schedule, HORIZON).cost for factor in (0.5, 1.5)
     ]
     where = "Section 4.4, effect of staying", "nothing inspected, 0.5 to 1.5 times", "percent"
     result = compare(where, 0, 100 * (unmonitored[-1] - unmonitored[0]), 1)
@@ -137,20 +136,20 @@ def staying() -> Iterator[Result]:
 @cache
 def _study(inspected: str, every: int = 2, staying: float = 1) -> tuple[float, float]:
     """The average cost, and the failures per 100 intervals."""
-    monitored = _baselines(inspected, every, staying)
-    evaluation = monitored.evaluate(monitored.policy("conservative"), HORIZON)
+    monitored = _monitored(inspected, every, staying)
+    evaluation = exact_cost(monitored, make_policy(monitored, "conservative"), HORIZON)
     failures = sum(evaluation.failures.values())
     return monitored.dynamics.discount * evaluation.cost / HORIZON, 100 * failures / HORIZON
 
 
-def _baselines(inspected: str, every: int, staying: float) -> Baselines[Any]:
+def _monitored(inspected: str, every: int, staying: float) -> Problem:
     base: Any = load(TASK)
     stays = {
         f"components.{name}.stay": [staying * stay for stay in part.stay]
         for name, part in base.components.items()
     }
     names = [name for name in base.components if name[0].upper() in inspected]
-    return baselines(load(base, inspected=names, inspect_every=every, first_inspection=1, **stays))
+    return load(base, inspected=names, inspect_every=every, first_inspection=1, **stays)
 
 
 def _fitted(

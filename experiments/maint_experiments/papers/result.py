@@ -4,6 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from maint_baselines.evaluation import Evaluation
+from maint_baselines.registry import baselines_of
+from maint_envs import Problem, TooLargeError
+from maint_envs.base import Policy
 from maint_envs.files import read_toml
 
 ERRORS = 4  # standard errors by which a simulated figure may miss
@@ -65,3 +69,11 @@ def claim(table: str, statement: str, holds: bool) -> Result:
 
 def printed(paper: str) -> dict[str, Any]:
     return read_toml(Path(__file__).with_name(f"{paper}.toml"))
+
+
+def exact_cost(problem: Problem, policy: Policy, horizon: int | None = None) -> Evaluation:
+    """Without an optimum, which a score would solve for, and never by simulation."""
+    evaluation = baselines_of(problem).exact_cost(policy, horizon)
+    if evaluation is None:
+        raise TooLargeError("the policy reaches too many states for an exact cost")
+    return evaluation

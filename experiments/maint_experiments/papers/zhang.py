@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from maint_baselines import make_policy, score, solve
-from maint_baselines.registry import baselines
+from maint_baselines.registry import oracle_of
 from maint_baselines.simulation import simulate
 from maint_envs import load
-from maint_experiments.papers.result import ERRORS, Result, claim, compare, printed
+from maint_experiments.papers.result import ERRORS, Result, claim, compare, exact_cost, printed
 
 PRINTED = printed("zhang")
 LEVELS = (7, 12, 22, 32)
@@ -55,7 +55,7 @@ def grid_study() -> Iterator[Result]:
     """Each grid's policy on the continuous process: simulated, and evaluated on a fine grid."""
     # The coarsest grid is too coarse on purpose, so `solve`'s warning about it is not wanted.
     grids = {levels: _problem("4", levels=levels, allow_coarse=True) for levels in LEVELS}
-    solutions = {levels: baselines(grid).oracle for levels, grid in grids.items()}
+    solutions = {levels: oracle_of(grid).solution for levels, grid in grids.items()}
     continuous = _problem("4", levels="continuous").dynamics
     for levels, published in PRINTED["simulated"].items():
         ours = simulate(continuous, solutions[int(levels)].policy, episodes=1000, seed=0)
@@ -64,9 +64,9 @@ def grid_study() -> Iterator[Result]:
         where = "Figure 7, simulated", f"{levels} levels", "rate"
         yield compare(where, published, ours.cost, 4, noise=ERRORS * np.sqrt(2) * error)
 
-    fine = baselines(_problem("4", levels=FINE_LEVELS))
+    fine = _problem("4", levels=FINE_LEVELS)
     on_grid = [solution.cost for solution in solutions.values()]
-    real = [fine.evaluate(solution.policy).cost for solution in solutions.values()]
+    real = [exact_cost(fine, solution.policy).cost for solution in solutions.values()]
     below = all(grid < true for grid, true in zip(on_grid, real, strict=True))
     yield claim("Figure 7", "a grid's own rate is below its policy's true rate", below)
     rises = all(coarser < finer for coarser, finer in pairwise(on_grid))

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from maint_agents.registry import MAX_SEED
 from maint_baselines import policy_names
-from maint_baselines.registry import baselines
+from maint_baselines.registry import named_policy
 from maint_envs import InputError, Problem, TooLargeError, load, own_code
 from maint_envs.base import choose, printable, unknown
 from maint_envs.files import (
@@ -224,7 +224,7 @@ def _baseline_jobs(
     for label, parameters in entry.variants(name):
         if parameters:  # the run itself gives any warning, or says that the problem is too large
             with suppress(TooLargeError), warnings.catch_warnings(action="ignore"):
-                baselines(problem).policy_with(name, parameters)
+                named_policy(problem, name, parameters)
         yield new_job(policy_label=label, policy=name, settings=parameters or None)
 
 

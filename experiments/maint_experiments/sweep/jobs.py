@@ -191,6 +191,6 @@ def _score_baseline(problem: Problem, job: Job, folder: Path) -> own_code.Code |
     else:
         policy = make_policy(problem, job.policy, **settings)
         result = score(problem, policy, episodes=job.episodes)
-        record["tuning"] = getattr(policy, "tuning", "")
+        record["tuning"] = getattr(policy, "detail", "")
     runs.write_record(folder / runs.SCORE, problem, record, result.summary(), code)
     return code

@@ -44,7 +44,7 @@ def solve(
     `stored`, `flags`, any `visits`, and the model's own details.
     """
     import maint_baselines
-    from maint_baselines.roles.oracle import TOLERANCE
+    from maint_baselines.solution import TOLERANCE
     from maint_baselines.visits import concentration
     from maint_experiments.cli import tables, terminal
     from maint_experiments.solutions import solve_into, summary
@@ -159,7 +159,7 @@ def score(
     `exact`, `ci`, `failures`, `split`, `substituted`, `flags`, `mistakes` and `parameters`.
     """
     import maint_baselines
-    from maint_baselines.registry import baselines
+    from maint_baselines.registry import oracle_of
     from maint_envs.base import progress
     from maint_experiments.cli import tables, terminal
     from maint_experiments.cli.policies import find_policy, policy_parameters, policy_title
@@ -175,12 +175,13 @@ def score(
     with terminal.working(), staged(out, "score", overwrite) if out else nullcontext() as folder:
         problem = options.load_problem(name, overrides, limits)
         user_parameters = options.assignments("--setting", settings)
-        baselines(problem).announce_size()
+        oracle_of(problem).announce_size()
         scored_policy = find_policy(problem, policy, user_parameters, trust)
         parameters = policy_parameters(problem, policy, scored_policy, user_parameters)
         title = policy_title(policy, scored_policy, parameters if user_parameters else {})
         with progress("Scoring"):
             result = maint_baselines.score(problem, scored_policy, **scoring)
+            summary = result.summary()  # which costs `minimal`
             regret = result.regret if mistakes else None
         if folder:
             inputs = {"policy": policy, "parameters": parameters} | scoring
@@ -189,7 +190,7 @@ def score(
                 warnings.warn(f"{file} is left out: {reason}", stacklevel=1)
     if json:
         worst = None if regret is None else [mistake._asdict() for mistake in regret[:mistakes]]
-        terminal.print_json(result.summary() | {"mistakes": worst, "parameters": parameters})
+        terminal.print_json(summary | {"mistakes": worst, "parameters": parameters})
     else:
         criterion = problem.dynamics.criterion.name
         tables.score(f"{title} on {name}", criterion, result, horizon, mistakes)
