@@ -54,9 +54,8 @@ class Bellman:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.discounted = table.dynamics.discount < 1
-        self.step_discount, self.weight = table.dynamics.criterion.discount_and_weight(
-            table.duration
-        )
+        criterion = table.dynamics.criterion
+        self.step_discount, self.weight = criterion.discount_and_weight(table.duration)
         self.decisions = table.price_row, table.prices, table.target_row, table.targets
         self._reset_chance = table.chance[:1]
         is_sparse = sparse.issparse(table.chance)

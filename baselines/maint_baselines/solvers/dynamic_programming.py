@@ -118,7 +118,7 @@ def goal_for(table: Table, tolerance: float) -> float:
 
 
 def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
-    """Apply the method alone, until the bounds meet or stop narrowing."""
+    """Apply just the method, until the bounds meet or stop narrowing."""
     table = bellman.table
     step, patience = METHODS[method]
     has_fallback = high_precision.size(table) <= limits.memory()  # no shortage until it is needed
@@ -252,8 +252,8 @@ def optimise_horizon(table: Table, horizon: int) -> Optimum:
             values, _ = bellman.improve(afterstate_values, actions, margin=0.0)
             if not bellman.never_negative:
                 price, target = bellman.follow(actions)
-                later = bellman.step_discount * (table.chance @ turnover)
-                afterstate_turnover = np.abs(table.running_cost) + later
+                next_turnover = bellman.step_discount * (table.chance @ turnover)
+                afterstate_turnover = np.abs(table.running_cost) + next_turnover
                 turnover = np.abs(price) + afterstate_turnover[target]
             advance(1)
     cost, flags = bellman.at_reset(values), {}

@@ -74,7 +74,7 @@ def improve(table: Table, best: Attempt, precision: float) -> Attempt:
 
 
 def everywhere(table: Table, actions: Ints) -> Attempt:
-    """Go on from (states,) actions until each value is right, however small beside others."""
+    """Go on from (states,) actions until each value is right, however much smaller than others."""
     pairs = Pairs.of(table)
     policy = pairs.taken_by(actions)
     with suppress(elimination.OutOfBudgetError), elimination.precision(DIGITS[0]):

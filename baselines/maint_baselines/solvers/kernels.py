@@ -1,7 +1,8 @@
-"""The inner loops over states.
+"""The inner loops of `bellman`: V(s) = min over a of price(s, a) + h(target(s, a)).
 
 `price_row` and `target_row` are (states,), and `prices` and `targets` (rows, actions), as in
 `Table`. `afterstate_values` is (afterstates,); `actions` and `values` are (states,).
+`target_values` is (actions,): h for one row of `targets`, and infinite where there is no target.
 """
 
 import numpy as np
@@ -11,19 +12,18 @@ from maint_envs.base import Floats, Ints
 
 
 @inlined
-def look_ahead(targets: Ints, row: int, afterstate_values: Floats, ahead: Floats) -> None:
-    """Write the value of each action's afterstate into the (actions,) `ahead`."""
-    for action in range(len(ahead)):
+def _load_row(targets: Ints, row: int, afterstate_values: Floats, target_values: Floats) -> None:
+    for action in range(len(target_values)):
         target = targets[unsigned(row), action]
-        ahead[action] = afterstate_values[unsigned(target)] if target >= 0 else np.inf
+        target_values[action] = afterstate_values[unsigned(target)] if target >= 0 else np.inf
 
 
 @inlined
-def least(prices: Floats, row: int, ahead: Floats) -> tuple[int, float]:
-    """The action with the least price plus (actions,) value ahead, and that sum."""
+def cheapest(prices: Floats, row: int, target_values: Floats) -> tuple[int, float]:
+    """The action with the least price plus value of its target, and that sum."""
     best, value = 0, np.inf
-    for action in range(len(ahead)):
-        total = prices[unsigned(row), action] + ahead[action]
+    for action in range(len(target_values)):
+        total = prices[unsigned(row), action] + target_values[action]
         best += (action - best) * (total < value)  # a branch here would often be mispredicted
         value = min(value, total)
     return best, value
@@ -45,17 +45,18 @@ def improve(
     An action is switched only where another beats it by more than `margin`, so ties cannot
     cycle. Returns the number of switches.
     """
-    ahead = np.empty(prices.shape[1])
+    target_values = np.empty(prices.shape[1])
     loaded_row, switches = -1, 0
     for state in range(len(values)):
         if target_row[state] != loaded_row:
             loaded_row = target_row[state]
-            look_ahead(targets, loaded_row, afterstate_values, ahead)
+            _load_row(targets, loaded_row, afterstate_values, target_values)
         row, action = unsigned(price_row[state]), unsigned(actions[state])
-        values[state] = least(prices, row, ahead)[1]
-        if prices[row, action] + ahead[action] > values[state] + margin:
+        _, values[state] = cheapest(prices, row, target_values)
+        good_enough = values[state] + margin
+        if prices[row, action] + target_values[action] > good_enough:
             action = unsigned(0)
-            while prices[row, action] + ahead[action] > values[state] + margin:
+            while prices[row, action] + target_values[action] > good_enough:
                 action += unsigned(1)
             actions[state] = action
             switches += 1

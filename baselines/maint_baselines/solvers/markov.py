@@ -1,5 +1,19 @@
 """Linear algebra of Markov chains: expected visits, long-run shares and relative costs.
 
+Each is a system in I - moves. This module chooses the method, by the chain:
+
+    chain                    method                       since
+    no state recurs          one sweep of `iterative`     that is exact
+    up to 1,000 states       `elimination`, dense         LU loses rare moves to rounding
+    larger                   GMRES of `iterative`         LU fills in, and plain GMRES stalls
+    long and narrow          `elimination`, narrow        GMRES crawls along a queue
+    GMRES has failed         SciPy's sparse LU            slow chains tend to fill in little
+    floats have failed       `elimination`, in decimals   shares of visits can be below 1e-308
+    an operator              SciPy's GMRES                there are no rows to sweep
+
+Visits are what a score reports, so `_accurate_visits` bounds their error. Costs only guide policy
+iteration, whose result is proven afterwards, and so they do without the dense elimination.
+
 `moves` is (states, states), as a sparse matrix or an operator. Vectors are (states,), arguments and
 results alike, unless a function says otherwise.
 """
@@ -12,14 +26,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from maint_baselines.solvers import krylov, linear
-from maint_baselines.solvers.elimination import (
-    Budget,
-    Elimination,
-    OutOfBudgetError,
-    decimals,
-    precision,
-)
+from maint_baselines.solvers import elimination, iterative
+from maint_baselines.solvers.iterative import Csr, Effort
 from maint_envs import InputError
 from maint_envs.base import Array, Floats, Ints
 
@@ -29,9 +37,9 @@ _DENSE_IF_STUCK = 8000
 _ACCURATE = 1e-7  # a bound on the relative error that is accepted; the error is far smaller
 _DOUBTFUL = 1e-6  # such a bound beyond which the result is not to be shown
 _HUGE = 1e140  # visits; their square still fits a float
+_BASIS_CELLS = 2**25  # of SciPy's GMRES
 _EPSILON = float(np.finfo(float).eps)
-
-Solver = Callable[..., Floats]
+_TOO_SLOW = "the policy's chain mixes too slowly to be solved accurately"
 
 
 class SeveralClassesError(Exception):
@@ -57,12 +65,11 @@ def visits(
     Where no method gets them accurately, their possible relative error is added to `errors`.
     """
     if not sparse.issparse(moves):
-        try:
-            return krylov.visits(moves, start)
-        except ArithmeticError:
-            moves = _written_out(moves)
+        if (counts := _operator_visits(lambda x: x - x @ moves, start)) is not None:
+            return counts
+        moves = _written_out(moves)
     with np.errstate(over="ignore"):
-        return _visits(moves, leak, start, errors).astype(float)
+        return _accurate_visits(moves, leak, start, errors).astype(float)
 
 
 def costed_visits(
@@ -78,11 +85,11 @@ def costed_visits(
     residual = np.abs(start + counts @ moves - counts)
     residual[residual <= 10 * EXACT * counts] = 0
     with suppress(ArithmeticError), np.errstate(all="ignore"):
-        at_stake = _iterate(moves, stakes, False, EXACT) if residual.any() else stakes
+        at_stake = _by_gmres(moves, stakes, False, EXACT) if residual.any() else stakes
         if residual @ np.abs(at_stake) < _ACCURATE * (counts @ stakes):
             return counts
     with np.errstate(over="ignore"):
-        return _visits(moves, leak, start, errors, iterate=False).astype(float)
+        return _accurate_visits(moves, leak, start, errors, try_gmres=False).astype(float)
 
 
 def long_run(
@@ -91,13 +98,14 @@ def long_run(
     """The visits to each state per unit of time, in the long run, from the start distribution.
 
     The chain may be periodic and have several recurrent classes; each class counts with the
-    probability of ending in it.
+    probability of ending in it. An operator must have just one.
     """
     if not sparse.issparse(moves):
-        try:
-            return krylov.long_run(moves, duration, start)
-        except ArithmeticError:
-            moves = _written_out(moves)
+        # The added term fixes the scale, which x = x @ moves leaves free.
+        shares = _operator_visits(lambda x: x - x @ moves + x.sum() * start, start)
+        if shares is not None:
+            return shares / (shares @ duration)
+        moves = _written_out(moves)
     label, homes = recurrent_classes(moves)
     recurrent = label >= 0
     chances = _class_chances(moves, label, start, errors) if len(homes) > 1 else np.ones(1)
@@ -106,7 +114,7 @@ def long_run(
     within, label = moves[recurrent][:, recurrent], label[recurrent]
     at_home = np.isin(np.flatnonzero(recurrent), homes).astype(float)
     cut_moves = within @ sparse.diags_array(1 - at_home)
-    trip_visits = _visits(cut_moves, leak=within @ at_home, start=at_home, errors=errors)
+    trip_visits = _accurate_visits(cut_moves, leak=within @ at_home, start=at_home, errors=errors)
     most_visits = np.zeros(len(homes), trip_visits.dtype)
     np.maximum.at(most_visits, label, trip_visits)
     shares = (trip_visits / most_visits[label]).astype(float)
@@ -154,7 +162,7 @@ def recurrent_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
 
 
 def relative_costs(
-    moves: sparse.csr_array, cost: Floats, weight: Floats, guess: Floats, tolerance: float = EXACT
+    moves: sparse.csr_array, cost: Floats, weight: Floats, guess: Floats
 ) -> tuple[Floats, float]:
     """Solve h = cost - rate * weight + moves @ h for h and the rate.
 
@@ -163,12 +171,11 @@ def relative_costs(
     scale = weight.mean()
     tie = weight / scale
     if not sparse.issparse(moves):
-        values = krylov.relative_costs(moves, cost, tie, guess)
+        values = _operator_gmres(lambda h: h - moves @ h + tie * h[0], cost, guess)
         return values, float(values[0] / scale)
-    values, arrays = guess.copy(), csr_arrays(moves)
-    order = linear.upstream_order(*arrays)
-    converged = linear.gmres(*arrays, order, tie, cost, values, tolerance, *linear.THOROUGH)
-    if not converged:
+    values, rows = guess.copy(), Csr.of(moves)
+    order = iterative.upstream_order(rows)
+    if not iterative.gmres(rows, order, tie, cost, values, EXACT, Effort()):
         undiscounted = moves.sum(axis=1).min() > 1 - EXACT
         if undiscounted and len(recurrent_classes(moves)[1]) > 1:
             raise SeveralClassesError
@@ -179,10 +186,26 @@ def relative_costs(
     return values, float(values[0] / scale)
 
 
+def rough_relative_costs(
+    moves: Csr, leak: Floats, cost: Floats, weight: Floats, tolerance: float, effort: Effort
+) -> tuple[Floats, float, bool]:
+    """`relative_costs` with a limited effort, and whether that was enough. `cost` is overwritten.
+
+    The sweeps go from the last state to the first.
+    """
+    rate = elimination.narrow_relative_costs(moves, leak, weight, cost)
+    if not np.isnan(rate):
+        return cost, rate, True
+    scale, values = weight.mean(), np.zeros(len(cost))
+    order = np.arange(len(cost) - 1, -1, -1, dtype=np.int32)
+    converged = iterative.gmres(moves, order, weight / scale, cost, values, tolerance, effort)
+    return values, values[0] / scale, converged
+
+
 def totals(
     rows: Ints, columns: Ints, probabilities: Floats, leak: Floats
 ) -> Callable[[Floats], Floats]:
-    """`Elimination.totals` in floats: far quicker, and only as accurate as the chain allows.
+    """`DecimalChain.totals` in floats: far quicker, and only as accurate as the chain allows.
 
     Args:
         rows, columns, probabilities: (moves,) each move's origin, destination and chance.
@@ -192,21 +215,21 @@ def totals(
     leaving = leak + np.bincount(rows, probabilities, len(leak))
     jump_chances = probabilities / leaving[rows]
     jumps = sparse.csr_array((jump_chances, (rows, columns)), shape=(len(leak), len(leak)))
-    arrays, untied = csr_arrays(jumps), np.zeros(len(leak))
+    jump_rows, untied = Csr.of(jumps), np.zeros(len(leak))
     if (backward := _successors_first(jumps)) is not None:
-        return lambda amounts: linear.substitute(*arrays, backward, amounts / leaving)
-    order = linear.upstream_order(*arrays)
+        return lambda amounts: iterative.substitute(jump_rows, backward, amounts / leaving)
+    order = iterative.upstream_order(jump_rows)
     factors = None
 
     def solve(amounts: Floats) -> Floats:
         nonlocal factors
-        per_jump, sums = amounts / leaving, np.zeros(len(leak))
-        if factors is None:
-            if len(leak) > _DENSE and linear.gmres(
-                *arrays, order, untied, per_jump, sums, EXACT, *linear.THOROUGH
-            ):
+        per_jump = amounts / leaving
+        if factors is None and len(leak) > _DENSE:
+            sums = np.zeros(len(leak))
+            if iterative.gmres(jump_rows, order, untied, per_jump, sums, EXACT, Effort()):
                 return sums
-            factors = _factors(jumps)
+        if factors is None:
+            factors = _lu_factors(jumps)
         sums = factors.solve(per_jump)
         if not np.isfinite(sums).all():
             raise ArithmeticError("the chain mixes too slowly for floats")
@@ -220,7 +243,7 @@ def acyclic_visits(moves: sparse.csr_array, start: Floats) -> Floats | None:
     backward = _successors_first(moves)
     if backward is None:
         return None
-    return linear.substitute(*csr_arrays(moves.T.tocsr()), backward[::-1].copy(), start)
+    return iterative.substitute(Csr.of(moves.T.tocsr()), backward[::-1].copy(), start)
 
 
 def _successors_first(moves: sparse.csr_array) -> Ints | None:
@@ -233,45 +256,42 @@ def _successors_first(moves: sparse.csr_array) -> Ints | None:
     return np.argsort(label).astype(np.int32) if (label[rows] > label[columns]).all() else None
 
 
-def _visits(
+def _accurate_visits(
     moves: sparse.csr_array,
     leak: Floats,
     start: Floats,
     errors: list[float] | None,
-    iterate: bool = True,
+    try_gmres: bool = True,
 ) -> Array:
     """By the quickest method that is accurate; in decimals if floats cannot hold the result."""
     estimate, error = start, np.inf
     if len(start) > _DENSE:
-        for solver in (_iterate, _factorise) if iterate else (_factorise,):
+        for solver in (_by_gmres, _by_lu) if try_gmres else (_by_lu,):
             with suppress(ArithmeticError), np.errstate(all="ignore"):
-                counts, solver_error = _checked(solver, moves, leak, start)
+                counts, solver_error = _with_error_bound(solver, moves, leak, start)
                 if solver_error <= _ACCURATE:
                     return counts
                 if solver_error < error or estimate is start:
                     estimate, error = counts, solver_error
     if len(start) <= _DENSE_IF_STUCK:
-        counts = linear.eliminate(moves.toarray(), leak.copy(), start.copy())
+        counts = elimination.dense_visits(moves.toarray(), leak.copy(), start.copy())
         # Visits that underflowed are missed only if the chain would then have stayed for ages.
         stays = counts
         if counts.min() < 1 / _HUGE:
-            stays = linear.eliminate(moves.toarray(), leak.copy(), np.ones(len(counts)))
+            stays = elimination.dense_visits(moves.toarray(), leak.copy(), np.ones(len(counts)))
         if counts.max() < _HUGE and stays.max() < _HUGE:
             return counts
-    with suppress(OutOfBudgetError), precision(30):
-        entries, budget = moves.tocoo(), Budget()
-        budget.spend(4 * entries.nnz)
-        chain = entries.row, entries.col, decimals(entries.data), decimals(leak)
-        return Elimination(*chain, budget).visits(decimals(start))
+    with suppress(elimination.OutOfBudgetError):
+        return _in_decimals(moves, leak, start)
     if errors is None or estimate is start:
-        raise SlowChainError("the policy's chain mixes too slowly to be solved accurately")
+        raise SlowChainError(_TOO_SLOW)
     if error > _DOUBTFUL:
         errors.append(error)
     return estimate
 
 
-def _checked(
-    solver: Solver, moves: sparse.csr_array, leak: Floats, start: Floats
+def _with_error_bound(
+    solver: Callable[..., Floats], moves: sparse.csr_array, leak: Floats, start: Floats
 ) -> tuple[Floats, float]:
     """The visits, and a bound on their relative error.
 
@@ -287,33 +307,29 @@ def _checked(
     steps = solver(moves, np.ones(len(counts)), forward=False)
     # If each move shortens the supposed stay by this much, the true stay is within its inverse.
     shortening = (steps - moves @ steps - 4 * _EPSILON * np.abs(steps)).min()
-    error = float(residual @ steps / shortening / counts.sum()) if shortening > 0 else np.inf
-    return counts, error
+    if not shortening > 0:
+        return counts, np.inf
+    return counts, float(residual @ steps / shortening / counts.sum())
 
 
-def _iterate(
+def _by_gmres(
     moves: sparse.csr_array, right_side: Floats, forward: bool, tolerance: float | None = None
 ) -> Floats:
     """Solve x = right_side + x @ moves, or if not `forward`, roughly x = right_side + moves @ x."""
-    order = linear.upstream_order(*csr_arrays(moves))
-    x, untied = np.zeros((2, len(right_side)))
+    order = iterative.upstream_order(Csr.of(moves))
     if forward:
-        transposed, downstream = moves.T.tocsr(), order[::-1].copy()
-        linear.gmres(
-            *csr_arrays(transposed), downstream, untied, right_side, x, EXACT, *linear.THOROUGH
-        )
-    else:
-        tolerance = tolerance or 0.5 / np.sqrt(len(right_side))
-        linear.gmres(*csr_arrays(moves), order, untied, right_side, x, tolerance, *linear.THOROUGH)
+        moves, order = moves.T.tocsr(), order[::-1].copy()
+    tolerance = tolerance or (EXACT if forward else 0.5 / np.sqrt(len(right_side)))
+    x, untied = np.zeros((2, len(right_side)))
+    iterative.gmres(Csr.of(moves), order, untied, right_side, x, tolerance, Effort())
     return x
 
 
-def _factorise(moves: sparse.csr_array, right_side: Floats, forward: bool) -> Floats:
-    """The systems of `_iterate`, by a sparse LU factorisation."""
-    return _factors(moves).solve(right_side, "T" if forward else "N")
+def _by_lu(moves: sparse.csr_array, right_side: Floats, forward: bool) -> Floats:
+    return _lu_factors(moves).solve(right_side, "T" if forward else "N")
 
 
-def _factors(moves: sparse.csr_array) -> Any:
+def _lu_factors(moves: sparse.csr_array) -> Any:
     system = sparse.eye_array(moves.shape[0]) - moves
     try:
         return linalg.splu(system.tocsc())
@@ -321,14 +337,34 @@ def _factors(moves: sparse.csr_array) -> Any:
         raise ArithmeticError("the chain is singular to working precision") from None
 
 
+def _in_decimals(moves: sparse.csr_array, leak: Floats, start: Floats) -> Array:
+    entries, budget = moves.tocoo(), elimination.Budget()
+    with elimination.precision(30):
+        budget.spend(4 * entries.nnz)
+        chances, leak, start = map(elimination.decimals, (entries.data, leak, start))
+        chain = elimination.DecimalChain(entries.row, entries.col, chances, leak, budget)
+        return chain.visits(start)
+
+
+def _operator_visits(system: Callable[[Floats], Floats], start: Floats) -> Floats | None:
+    """The x for which system(x) = start; None if it is not found accurately."""
+    counts = _operator_gmres(system, start, guess=start)
+    residual = np.abs(system(counts) - start).sum()
+    return None if residual > 1e-9 * start.sum() else np.maximum(counts, 0)
+
+
+def _operator_gmres(
+    system: Callable[[Floats], Floats], right_side: Floats, guess: Floats
+) -> Floats:
+    count = len(right_side)
+    operator = linalg.LinearOperator((count, count), system, dtype=float)
+    restart = int(np.clip(_BASIS_CELLS // count, 30, 400))
+    x, _ = linalg.gmres(operator, right_side, guess, rtol=EXACT, restart=restart, maxiter=5)
+    return x
+
+
 def _written_out(moves: linalg.LinearOperator) -> sparse.csr_array:
     if moves.shape[0] > _DENSE_IF_STUCK:
-        raise SlowChainError("the policy's chain mixes too slowly to be solved accurately")
+        raise SlowChainError(_TOO_SLOW)
     rows = [unit_vector @ moves for unit_vector in np.eye(moves.shape[0])]
     return sparse.csr_array(np.array(rows))
-
-
-def csr_arrays(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
-    """Always of the same types, so that each kernel is compiled once."""
-    starts, columns = (np.asarray(part, np.int32) for part in (matrix.indptr, matrix.indices))
-    return starts, columns, matrix.data

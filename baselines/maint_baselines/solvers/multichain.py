@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.solvers import markov
-from maint_baselines.solvers.elimination import Budget, Elimination, decimals
+from maint_baselines.solvers.elimination import Budget, DecimalChain, decimals
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Array, Ints, progress
 
@@ -55,7 +55,7 @@ def in_decimals(pairs: Pairs, digits: int, budget: Budget) -> tuple[Pairs, Arith
     arithmetic = Arithmetic(
         epsilon=Decimal(10) ** (2 - digits),
         tie=Decimal(10) ** (10 - digits),
-        factorise=lambda *chain: Elimination(*chain, budget).totals,  # type: ignore[call-arg]
+        factorise=lambda *chain: DecimalChain(*chain, budget).totals,  # type: ignore[call-arg]
         spend=budget.spend,
     )
     return replace(pairs, cost=cost, weight=weight, probabilities=probabilities), arithmetic
@@ -150,16 +150,16 @@ def iterate(
 def _improved(pairs: Pairs, values: PolicyValues, arithmetic: Arithmetic) -> Ints:
     """(states,) the pairs of the next policy."""
     state, policy, gain = pairs.state, values.policy, values.gain
-    gain_ahead = pairs.expected(gain)
-    gain_change = gain_ahead - gain_ahead[policy][state]
+    next_gain = pairs.expected(gain)
+    gain_change = next_gain - next_gain[policy][state]
     gain_margin = arithmetic.tie * (pairs.expected(abs(gain)) + abs(gain[state]))
     lowers_gain = gain_change < -gain_margin
     if lowers_gain.any():
         return _switched(pairs, policy, gain_change, lowers_gain)
 
     charge = gain[state] * pairs.weight
-    totals = pairs.cost - charge + pairs.expected(values.relative_values)
-    change = totals - totals[policy][state]
+    action_values = pairs.cost - charge + pairs.expected(values.relative_values)
+    change = action_values - action_values[policy][state]
     rounding = pairs.expected(values.magnitude) + values.magnitude[state]
     margin = arithmetic.tie * (abs(pairs.cost) + abs(charge)) + 8 * arithmetic.epsilon * rounding
     lowers_value = change < -margin

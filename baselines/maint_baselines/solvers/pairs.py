@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from maint_baselines.solvers.jit import kernel
-from maint_envs.base import Array, Bools, Ints
+from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core import Table
 
 _BATCH_CELLS = 2**22
@@ -63,10 +63,10 @@ class Pairs:
             discounted=table.dynamics.discount < 1 or table.dynamics.episodic,
         )
 
-    def only(self, kept: Ints | Bools) -> "Pairs":
+    def only(self, subset: Ints | Bools) -> "Pairs":
         """With just these pairs, of which each state needs one."""
         columns = "state", "action", "afterstate", "cost", "weight"
-        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
+        return replace(self, **{name: getattr(self, name)[subset] for name in columns})
 
     @cached_property
     def firsts(self) -> Ints:
@@ -100,6 +100,10 @@ class Pairs:
         candidates = np.flatnonzero(amounts == lowest[self.state])
         return candidates[np.searchsorted(candidates, self.firsts)]
 
+    def states_with(self, marked: Bools) -> Bools:
+        """(states,) whether any of a state's (pairs,) is marked."""
+        return np.logical_or.reduceat(marked, self.firsts)
+
     def taken_by(self, actions: Ints) -> Ints:
         """(states,) the pair of each state's action."""
         return self.least(self.action != actions[self.state])
@@ -124,7 +128,7 @@ class Pairs:
         staying = usable & ~self.stays_put
         while True:
             _, label = csgraph.connected_components(self.graph(staying), connection="strong")
-            lowest, highest = self.extremes_ahead(label)
+            lowest, highest = self.next_extremes(label)
             inside = (lowest == label[self.state]) & (highest == lowest)
             if inside[staying].all():
                 _, renumbered = np.unique(label[:states], return_inverse=True)
@@ -140,21 +144,19 @@ class Pairs:
     @cached_property
     def stays_put(self) -> Bools:
         """(pairs,) whether the next state is surely the same."""
-        lowest, highest = self.extremes_ahead(np.arange(len(self.firsts)))
+        lowest, highest = self.next_extremes(np.arange(len(self.firsts)))
         return (lowest == self.state) & (highest == self.state)
 
-    def extremes_ahead(self, values: Array) -> tuple[Array, Array]:
+    def next_extremes(self, values: Array) -> tuple[Array, Array]:
         """(pairs,) the least and the greatest of the (states,) values that can come next."""
         outcomes, starts = values[self.chance.indices], self.chance.indptr[:-1]
-        lowest, highest = (
-            np.minimum.reduceat(outcomes, starts),
-            np.maximum.reduceat(outcomes, starts),
-        )
+        lowest = np.minimum.reduceat(outcomes, starts)
+        highest = np.maximum.reduceat(outcomes, starts)
         return lowest[self.afterstate], highest[self.afterstate]
 
-    def drop_dead_ends(self, kept: Bools) -> None:
-        """Unmark each of the (pairs,) that can lead to a state with none kept, and so on."""
-        _drop_dead_ends(self.state, *self._leading_in, kept)
+    def drop_dead_ends(self, usable: Bools) -> None:
+        """Unmark each of the (pairs,) that can lead to a state with none usable, and so on."""
+        _drop_dead_ends(self.state, *self._leading_in, usable)
 
     @cached_property
     def _leading_in(self) -> tuple[Ints, Ints, Ints, Ints]:
@@ -162,18 +164,29 @@ class Pairs:
         inflow = self.chance.tocsc()
         onward = np.flatnonzero(~self.last)
         by_afterstate = onward[np.argsort(self.afterstate[onward], kind="stable")]
-        pair_starts = np.searchsorted(
-            self.afterstate[by_afterstate], np.arange(inflow.shape[0] + 1)
-        )
+        sorted_afterstates = self.afterstate[by_afterstate]
+        pair_starts = sorted_afterstates.searchsorted(np.arange(inflow.shape[0] + 1))
         source_starts, sources = inflow.indptr.astype(np.intp), inflow.indices.astype(np.intp)
         return source_starts, sources, pair_starts, by_afterstate
 
-    def graph(self, kept: Bools) -> sparse.csr_array:
-        """The states, then the afterstates, joined by the kept pairs and by chance."""
-        kept = kept & ~self.last
-        arcs = np.ones(kept.sum()), (self.state[kept], self.afterstate[kept])
+    def graph(self, usable: Bools) -> sparse.csr_array:
+        """The states, then the afterstates, joined by the usable pairs and by chance."""
+        usable = usable & ~self.last
+        arcs = np.ones(usable.sum()), (self.state[usable], self.afterstate[usable])
         choices = sparse.csr_array(arcs, shape=self.chance.shape[::-1])
         return sparse.block_array([[None, choices], [self.chance, None]], format="csr")
+
+    def distances(self, usable: Bools, goals: Bools) -> Floats:
+        """(states,) the fewest steps by the usable (pairs,) to one of the (states,) goals."""
+        if not goals.any():
+            return np.full(len(goals), np.inf)
+        backward = self.graph(usable).T.tocsr()
+        # Older versions of SciPy search only with 32-bit indices.
+        backward.indices = backward.indices.astype(np.int32)
+        backward.indptr = backward.indptr.astype(np.int32)
+        origins = np.flatnonzero(goals)
+        arcs = csgraph.dijkstra(backward, indices=origins, unweighted=True, min_only=True)
+        return arcs[: len(goals)] / 2  # a step is two arcs
 
 
 @kernel

@@ -5,8 +5,8 @@ change through a whole life. Nothing here proves anything: `Bellman.backup` chec
 
 An afterstate's *owner* is the first row of `targets` that has it. A sweep renews the afterstate's
 value just before it gets there, when most of its successors have been renewed. In the kernels,
-`starts`, `successors` and `probabilities` are the table's `chance` as CSR arrays; `step_discount`,
-`cost`, `owners` and `afterstate_values` are (afterstates,). See also `kernels`.
+`step_discount`, `cost`, `owners` and `afterstate_values` are (afterstates,), and the other arrays
+are as in `kernels`.
 """
 
 from typing import Any
@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.solvers import linear, markov, reduction
+from maint_baselines.solvers import markov
 from maint_baselines.solvers.bellman import Bellman
+from maint_baselines.solvers.iterative import Csr, Effort
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
-from maint_baselines.solvers.kernels import least
+from maint_baselines.solvers.kernels import cheapest
 from maint_envs.base import Advance, Floats, Ints
 
 _ITERATIONS = 400
@@ -36,7 +37,7 @@ class Sweeper:
         self.rate = 0.0
         self._values = np.zeros(len(table.states))
         self._actions = np.zeros(len(table.states), np.int32)
-        self._chance = (*markov.csr_arrays(table.chance), bellman.step_discount)
+        self._chance = Csr.of(table.chance)
         self._owners = np.full(len(table.afterstates) + 1, _NOBODY, np.int32)  # and one for ABSENT
         _find_owners(table.target_row, table.targets, self._owners)
         self._is_shared = np.count_nonzero(table.targets >= 0) >= len(table.afterstates)
@@ -45,30 +46,27 @@ class Sweeper:
 
     def improve(self, margin: float) -> tuple[float, float]:
         """One greedy sweep. Returns the share of decisions switched, and V's largest change."""
+        bellman = self._bellman
+        process = bellman.decisions, self._chance, bellman.step_discount, self._cost
         trial = self._actions, self._values, self.afterstate_values
-        switches, change = _improve(
-            *self._bellman.decisions, *self._chance, self._cost, self._owners, *trial, margin
-        )
+        switches, change = _improve(*process, self._owners, *trial, margin)
         return switches / len(self._actions), change
 
     def evaluate(self, tolerance: float) -> None:
         """Correct h and the rate toward the policy's own, on the afterstates that it chooses."""
         bellman, values = self._bellman, self.afterstate_values
         price, target = bellman.follow(self._actions)
-        chain = _chain(*self._chance, self._cost, price, target, values)
-        (core, correction), moves = chain[:2], chain[2:]
+        core, residual, moves = _chain(
+            self._chance, bellman.step_discount, self._cost, price, target, values
+        )
         weight = bellman.weight.take(core)
         leak = weight if bellman.discounted else np.zeros(len(core))
-        rate = reduction.relative_costs(*moves, leak, weight, correction)
-        if np.isnan(rate):
-            scale, residual, correction = weight.mean(), correction, np.zeros(len(core))
-            order = np.arange(len(core) - 1, -1, -1, dtype=np.int32)
-            system = *moves, order, weight / scale, residual
-            effort = _KRYLOV_STEPS, _RESTARTS, self._sweeps
-            if not linear.gmres(*system, correction, tolerance, *effort):
-                # Values must travel further than a cycle's sweeps carry them, and restarts stall.
-                self._sweeps = min(2 * self._sweeps, _MOST_SWEEPS)
-            rate = correction[0] / scale
+        effort = Effort(_KRYLOV_STEPS, _RESTARTS, self._sweeps)
+        correction, rate, converged = markov.rough_relative_costs(
+            moves, leak, residual, weight, tolerance, effort
+        )
+        if not converged:  # values must travel further than the sweeps carry them between restarts
+            self._sweeps = min(2 * self._sweeps, _MOST_SWEEPS)
         self.rate += rate
         self._cost = bellman.table.running_cost - self.rate * bellman.weight
         values[core] += correction
@@ -89,7 +87,8 @@ def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
         switched, change = sweeper.improve(margin)
         advance(1)
         cost = sweeper.rate + bellman.discounted * sweeper.afterstate_values[0]
-        if change <= max(tolerance / 4 * abs(cost) * bellman.weight.min(), margin / 16):
+        negligible = tolerance / 4 * abs(cost) * bellman.weight.min()
+        if change <= max(negligible, margin / 16):
             break
         settled_changes = [] if switched else [*settled_changes[-_PATIENCE:], change]
         if len(settled_changes) > _PATIENCE and change > settled_changes[0] / 2:
@@ -110,13 +109,8 @@ def _find_owners(target_row: Ints, targets: Ints, owners: Ints) -> None:
 
 @kernel
 def _improve(
-    price_row: Ints,
-    prices: Floats,
-    target_row: Ints,
-    targets: Ints,
-    starts: Ints,
-    successors: Ints,
-    probabilities: Floats,
+    decisions: tuple[Ints, Floats, Ints, Ints],
+    chance: Csr,
     step_discount: Floats,
     cost: Floats,
     owners: Ints,
@@ -126,26 +120,30 @@ def _improve(
     margin: float,
 ) -> tuple[int, float]:
     """One greedy sweep; returns the switches and the largest change."""
-    ahead = np.empty(prices.shape[1])
+    price_row, prices, target_row, targets = decisions
+    starts, successors, probabilities = chance
+    target_values = np.empty(prices.shape[1])
     switches, change, loaded_row = 0, 0.0, -1
     for backward in range(len(values)):
         state = unsigned(len(values) - 1 - backward)
         if target_row[state] != loaded_row:
             loaded_row = target_row[state]
-            for action in range(len(ahead)):
+            for action in range(len(target_values)):
                 target = targets[unsigned(loaded_row), action]
                 if target < 0:
-                    ahead[action] = np.inf
+                    target_values[action] = np.inf
                     continue
-                after = unsigned(target)
-                if owners[after] == loaded_row:
-                    expected = _expected(starts, successors, probabilities, values, after)
-                    afterstate_values[after] = cost[after] + step_discount[after] * expected
-                ahead[action] = afterstate_values[after]
+                afterstate = unsigned(target)
+                if owners[afterstate] == loaded_row:
+                    expected = _expected(starts, successors, probabilities, values, afterstate)
+                    backed_up = cost[afterstate] + step_discount[afterstate] * expected
+                    afterstate_values[afterstate] = backed_up
+                target_values[action] = afterstate_values[afterstate]
         row, current = unsigned(price_row[state]), actions[state]
-        best, value = least(prices, row, ahead)
-        switch = prices[row, unsigned(current)] + ahead[unsigned(current)] > value + margin
-        actions[state] += switch * (best - current)
+        best, value = cheapest(prices, row, target_values)
+        current_value = prices[row, unsigned(current)] + target_values[unsigned(current)]
+        switch = current_value > value + margin
+        actions[state] += switch * (best - current)  # without a branch
         switches += switch
         change = max(change, abs(value - values[state]))
         values[state] = value
@@ -157,48 +155,47 @@ def _improve(
 
 @kernel
 def _chain(
-    starts: Ints,
-    successors: Ints,
-    probabilities: Floats,
+    chance: Csr,
     step_discount: Floats,
     cost: Floats,
     price: Floats,
     target: Ints,
     afterstate_values: Floats,
-) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+) -> tuple[Ints, Floats, Csr]:
     """The afterstates that a policy chooses, their residuals, and its discounted chain on them.
 
-    `price` and `target` are (states,), and the chain is CSR arrays.
+    `price` and `target` are (states,).
     """
-    position = np.empty(len(step_discount), np.int32)
-    for after in range(len(step_discount)):
-        position[after] = 0
+    starts, successors, probabilities = chance
+    afterstates = len(step_discount)
+    position = np.zeros(afterstates, np.int32)  # first 1 where chosen, then the place in the core
     for state in range(len(target)):
         position[unsigned(target[state])] = 1
-    core, count, size = np.empty(len(step_discount), np.int32), 0, 0
-    for after in range(len(step_discount)):
-        is_chosen = position[after]
-        core[count], position[after] = after, count
+    core, count, size = np.empty(afterstates, np.int32), 0, 0
+    for afterstate in range(afterstates):
+        is_chosen = position[afterstate]
+        core[count] = afterstate  # unless it is chosen, the next one overwrites it
+        position[afterstate] = count
         count += is_chosen
-        size += is_chosen * (starts[after + 1] - starts[after])
+        size += is_chosen * (starts[afterstate + 1] - starts[afterstate])
 
     entries, columns = np.empty(size), np.empty(size, np.int32)
     row_starts, residuals = np.empty(count + 1, np.int32), np.empty(count)
     size = row_starts[0] = 0
     for row in range(count):
-        after, expected = unsigned(core[row]), 0.0
-        for entry in range(unsigned(starts[after]), unsigned(starts[after + unsigned(1)])):
+        afterstate, expected = unsigned(core[row]), 0.0
+        first, last = starts[afterstate], starts[afterstate + unsigned(1)]
+        for entry in range(unsigned(first), unsigned(last)):
             state = unsigned(successors[entry])
             following = unsigned(target[state])
             expected += probabilities[entry] * (price[state] + afterstate_values[following])
-            entries[size], columns[size] = (
-                step_discount[after] * probabilities[entry],
-                position[following],
-            )
+            entries[size] = step_discount[afterstate] * probabilities[entry]
+            columns[size] = position[following]
             size += 1
         row_starts[row + 1] = size
-        residuals[row] = cost[after] + step_discount[after] * expected - afterstate_values[after]
-    return core[:count], residuals, row_starts, columns, entries
+        backed_up = cost[afterstate] + step_discount[afterstate] * expected
+        residuals[row] = backed_up - afterstate_values[afterstate]
+    return core[:count], residuals, Csr(row_starts, columns, entries)
 
 
 @inlined

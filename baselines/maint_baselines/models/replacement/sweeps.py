@@ -8,12 +8,13 @@ import numpy as np
 from maint_baselines.models.replacement import kernels
 from maint_baselines.models.replacement.lattice import Lattice
 from maint_baselines.models.replacement.values import Costs, Values
-from maint_baselines.solvers import linear, threads
+from maint_baselines.solvers.iterative import Csr, Effort, gmres, upstream_order
+from maint_baselines.solvers.jit import in_parallel, thread_count
 from maint_envs.base import Advance, Floats, Ints
 from maint_envs.core import list_outcomes, outcomes_at
 
 _ITERATIONS, _PATIENCE = 300, 25  # the latter, in which the bounds must come twice as close
-_KRYLOV_STEPS = 30
+_EFFORT = Effort(steps=30, restarts=1)
 _EARLY = 12  # iterations
 _WIDE_CORE, _FEW = 0.4, 100_000  # a share of the afterstates, and a number of them
 _WALKERS, _STEPS = 200, 300
@@ -113,12 +114,12 @@ class Sweeps(Values):
         backed_up = np.einsum("ij,ij->i", chances, values) - self.rate * self.weight
         del values
         starts = np.arange(0, nodes.size + 1, nodes.shape[1], dtype=np.int32)
-        moves = starts, self._place.take(self.choice.take(nodes.ravel())), chances.ravel()
-        order, correction = linear.upstream_order(*moves), np.zeros(len(core))
+        next_afterstates = self.choice.take(nodes.ravel())
+        moves = Csr(starts, self._place.take(next_afterstates), chances.ravel())
+        del next_afterstates
         residual = backed_up - self.node_values.take(core)
-        linear.gmres(
-            *moves, order, np.ones(len(core)), residual, correction, tolerance, _KRYLOV_STEPS, 1, 1
-        )
+        tie, correction = np.ones(len(core)), np.zeros(len(core))
+        gmres(moves, upstream_order(moves), tie, residual, correction, tolerance, _EFFORT)
         # The correction is shifted to leave the new system's h alone, like those outside the core.
         self.rate += correction[0] * (1 / self.weight + self.discounted)
         self.node_values[core] += correction - correction[0]
@@ -144,7 +145,7 @@ class Sweeps(Values):
             first, last = rows
             return kernels.choose(self._choices, first, last, *arrays)
 
-        return choose(self._slabs[0]) + sum(threads.in_parallel(choose, self._slabs[1:]))
+        return choose(self._slabs[0]) + sum(in_parallel(choose, self._slabs[1:]))
 
     def _back_up(self, renews: bool) -> tuple[float, float, float]:
         """A slab reads the next and the first, so the rows of any but the ends go side by side."""
@@ -158,8 +159,8 @@ class Sweeps(Values):
         for slab in reversed(self._slabs):
             nodes = self.lattice.rows.starts[slab[1]] - self.lattice.rows.starts[slab[0]]
             is_end = slab in (self._slabs[0], self._slabs[-1])
-            pieces = 1 if is_end else min(threads.count(), 1 + nodes // _PIECE)
+            pieces = 1 if is_end else min(thread_count(), 1 + nodes // _PIECE)
             cuts = np.linspace(slab[0], slab[1], pieces + 1).astype(int).tolist()
-            results += threads.in_parallel(back_up, pairwise(cuts))
+            results += in_parallel(back_up, pairwise(cuts))
         lowest, highest, largest = zip(*results, strict=True)
         return min(lowest), max(highest), max(largest)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from maint_baselines.models.structure import kernels
 from maint_baselines.models.structure.grid import Grid
-from maint_baselines.solvers.threads import in_parallel
+from maint_baselines.solvers.jit import in_parallel
 from maint_envs.base import Array
 from maint_envs.models.structure import StructureDynamics
 

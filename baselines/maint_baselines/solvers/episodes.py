@@ -1,4 +1,16 @@
-"""From a table whose episodes end to its `Solution`, in floats or else in decimals."""
+"""The least expected total cost of an episode: the stochastic shortest path problem.
+
+A discount acts as a chance of ending, so that case is solved in the same way. Without one, a policy
+may go round a loop for ever. What that does to its total depends on the loop:
+
+    nothing is paid in it        staying is one more way to stop, and the loop counts as one state
+    it costs on average          the total is infinite; the optimum keeps clear of being caught
+    it earns on average          the optimum is unbounded
+    its costs and incomes cancel staying has no total, and the optimum is among those that leave
+
+`loops` takes these out, `proper_policies` solves what is left, in floats or else in decimals, and
+`certificates` proves the result.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,10 +20,16 @@ import numpy as np
 from maint_baselines import flag
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import elimination, high_precision, markov, multichain
+from maint_baselines.solvers import (
+    certificates,
+    elimination,
+    high_precision,
+    markov,
+    multichain,
+    proper_policies,
+)
 from maint_baselines.solvers.dynamic_programming import PRECISION, goal_for
-from maint_baselines.solvers.episodes import bounds, iteration, routes
-from maint_baselines.solvers.episodes.reduction import STOP, Reduction
+from maint_baselines.solvers.loops import STOP, Reduction
 from maint_baselines.solvers.multichain import Arithmetic, PolicyValues
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs import InputError, TooLargeError
@@ -54,7 +72,7 @@ def optimise_total(table: Table, tolerance: float) -> Solution:
     values = _state_values(reduction, best.values)
     actions = pairs.action[reduction.lifted(best.policy)].astype(np.int32)
     step_discount, _ = table.dynamics.criterion.discount_and_weight(table.duration)
-    later = np.where(step_discount > 0, pairs.expect(values), 0)
+    next_value = np.where(step_discount > 0, pairs.expect(values), 0)
     return Solution(
         cost=min(max(best.cost, best.lower), best.upper),
         lower=best.lower,
@@ -65,7 +83,7 @@ def optimise_total(table: Table, tolerance: float) -> Solution:
         method=METHOD,
         flags=_flags(table, reduction, best, max(2 * tolerance, PRECISION)),
         values=values,
-        afterstate_values=table.running_cost + step_discount * later,
+        afterstate_values=table.running_cost + step_discount * next_value,
         actions=actions,
         resolution=best.resolution,
     )
@@ -79,7 +97,7 @@ def solve_everywhere(table: Table, tolerance: float) -> tuple[Ints, Floats]:
     pairs, reduction = _reduce(table)
     best = _solve(reduction, goal_for(table, tolerance))
     if best is None or not np.isfinite(best.upper):
-        policy = iteration.first_policy(reduction.pairs)
+        policy = proper_policies.first_policy(reduction.pairs)
         values = np.full(len(policy), np.nan)
     else:
         policy, values = best.policy, best.values
@@ -111,7 +129,7 @@ def _state_values(reduction: Reduction, node_values: Floats) -> Floats:
 def _solve(reduction: Reduction, goal: float) -> _Result | None:
     """With ever more digits, until the bounds are within `goal` or the work is too long."""
     pairs, budget = reduction.pairs, elimination.Budget()
-    policy, best = iteration.first_policy(pairs), None
+    policy, best = proper_policies.first_policy(pairs), None
     # Floats may overflow here; what they fail to prove is left to the decimals.
     with suppress(ArithmeticError), np.errstate(all="ignore"):
         best = _attempt(reduction, pairs, policy, multichain.FLOATS)
@@ -130,28 +148,30 @@ def _solve(reduction: Reduction, goal: float) -> _Result | None:
 
 def _attempt(reduction: Reduction, pairs: Pairs, policy: Ints, arithmetic: Arithmetic) -> _Result:
     """`pairs` are those of the reduction, in this arithmetic."""
-    solved = _preferring_ends(
-        reduction, pairs, iteration.iterate(pairs, policy, arithmetic), arithmetic
-    )
+    solved = proper_policies.iterate(pairs, policy, arithmetic)
+    solved = _preferring_ends(reduction, pairs, solved, arithmetic)
     policy, values = solved.policy, solved.relative_values
     cost, sizes = float(pairs.at_start(values)), abs(pairs.cost)
     turnover = abs(solved.criterion(sizes[policy]))
     if not np.isfinite([cost, float(turnover)]).all() and arithmetic is multichain.FLOATS:
         raise ArithmeticError("the episodes last too long for floats")
-    stops = np.where(pairs.action[policy] == STOP, pairs.weight[policy], 0 * sizes[policy])
-    stopping = float(solved.criterion(stops)) if _stopping(reduction, policy)[1] else 0.0
+    stopping = 0.0
+    if _may_stop(reduction, policy).from_start:
+        stops = np.where(pairs.action[policy] == STOP, pairs.weight[policy], 0 * sizes[policy])
+        stopping = float(solved.criterion(stops))
     result = _Result(policy, values.astype(float), cost, 0.0, 0.0, 0.0, stopping)
 
-    plain_bound = bounds.plain_bound(reduction.pairs)
-    if plain_bound == 0 and not _pays(reduction.pairs, policy):
+    plain_bound = certificates.plain_total_bound(reduction.pairs)
+    paid = reduction.pairs.cost != 0
+    if plain_bound == 0 and not _reach(reduction.pairs, policy, paid).from_start:
         return result._replace(cost=0.0)
     scale = turnover or sizes[sizes > 0].min()
-    lower, upper = bounds.policy_bounds(pairs, policy, values, scale, arithmetic)
+    lower, upper = certificates.total_of_policy(pairs, policy, values, scale, arithmetic)
     if len(pairs.state) > len(policy) and not reduction.cancelling.any():
-        attained = cost - plain_bound <= high_precision.RESOLUTION * abs(cost)
-        lower = (
-            -np.inf if attained else bounds.lower_bound(pairs, policy, values, scale, arithmetic)
-        )
+        if cost - plain_bound <= high_precision.RESOLUTION * abs(cost):
+            lower = -np.inf  # the plain bound is enough
+        else:
+            lower = certificates.total_lower_bound(pairs, policy, values, scale, arithmetic)
     # The table's costs and probabilities were themselves rounded to floats.
     allowance = 64 * multichain.FLOATS.epsilon * float(turnover)
     return result._replace(
@@ -165,33 +185,35 @@ def _preferring_ends(
     reduction: Reduction, pairs: Pairs, solved: PolicyValues, arithmetic: Arithmetic
 ) -> PolicyValues:
     """Of equally good policies, one that surely ends, from each state that has one."""
-    may_stop, _ = _stopping(reduction, solved.policy)
+    may_stop = _may_stop(reduction, solved.policy).from_node
     if not may_stop.any():
         return solved
-    totals = pairs.cost + pairs.expected(solved.relative_values)
+    action_values = pairs.cost + pairs.expected(solved.relative_values)
+    advantages = action_values - action_values[solved.policy][pairs.state]
     size = abs(pairs.cost) + pairs.expected(solved.magnitude)
-    tied = totals - totals[solved.policy][pairs.state] <= pairs.terms * arithmetic.epsilon * size
-    safe = routes.surely_ending(reduction.pairs, tied & (pairs.action != STOP))
-    can_end = may_stop & routes.states_with(pairs, safe)
+    tied = advantages <= pairs.terms * arithmetic.epsilon * size
+    safe = proper_policies.surely_ending(reduction.pairs, tied & (pairs.action != STOP))
+    can_end = may_stop & pairs.states_with(safe)
     if not can_end.any():
         return solved
-    policy = np.where(can_end, routes.toward_end(reduction.pairs, safe), solved.policy)
+    policy = np.where(can_end, proper_policies.toward_end(reduction.pairs, safe), solved.policy)
     return PolicyValues(pairs, policy, arithmetic)
 
 
-def _stopping(reduction: Reduction, policy: Ints) -> tuple[Bools, bool]:
-    return _leading_to(reduction.pairs, policy, reduction.pairs.action == STOP)
+class _Reach(NamedTuple):
+    from_node: Bools
+    from_start: bool
 
 
-def _pays(pairs: Pairs, policy: Ints) -> bool:
-    return _leading_to(pairs, policy, pairs.cost != 0)[1]
+def _may_stop(reduction: Reduction, policy: Ints) -> _Reach:
+    return _reach(reduction.pairs, policy, reduction.pairs.action == STOP)
 
 
-def _leading_to(pairs: Pairs, policy: Ints, marked: Bools) -> tuple[Bools, bool]:
-    """Whether the policy can come to a marked one of the (pairs,): (nodes,) and from the start."""
+def _reach(pairs: Pairs, policy: Ints, marked: Bools) -> _Reach:
+    """Whether the policy can come to a marked one of the (pairs,)."""
     taken = np.bincount(policy, minlength=len(marked)) > 0
-    leading = np.isfinite(routes.distances(pairs, taken, marked[policy]))
-    return leading, bool(pairs.at_start(leading) > 0)
+    from_node = np.isfinite(pairs.distances(taken, marked[policy]))
+    return _Reach(from_node, bool(pairs.at_start(from_node) > 0))
 
 
 def _refuse_infinite(table: Table, reduction: Reduction) -> None:
@@ -206,8 +228,8 @@ def _refuse_infinite(table: Table, reduction: Reduction) -> None:
     if not doomed[table.first_states() > 0].any():
         return
     pairs = Pairs.of(table)
-    ends = routes.states_with(pairs, pairs.weight > 0) | ~doomed
-    cut_off = np.isinf(routes.distances(pairs, np.ones(len(pairs.state), bool), ends))
+    ends = pairs.states_with(pairs.weight > 0) | ~doomed
+    cut_off = np.isinf(pairs.distances(np.ones(len(pairs.state), bool), ends))
     raise InputError(
         "no policy has a finite total cost: each may come to a state from which no end can be "
         f"reached and costs go on, such as ({_describe(table, cut_off)}). End the episode there, "
@@ -227,8 +249,8 @@ def _flags(table: Table, reduction: Reduction, best: _Result, precision: float) 
             "might earn by less than rounding"
         )
     if best.stopping:
-        alone = reduction.pairs.only(best.policy)
-        stays = (alone.action == STOP) & alone.reachable
+        policy_pairs = reduction.pairs.only(best.policy)
+        stays = (policy_pairs.action == STOP) & policy_pairs.reachable
         flags[flag.ENDLESS_OPTIMUM] = (
             f"the optimal policy does not end: {flag.chance(best.stopping)} it stays for ever "
             f"where that is free, as in ({_describe(table, stays[reduction.node])}). If that is an "

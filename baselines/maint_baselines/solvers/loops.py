@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.solvers import elimination, multichain
-from maint_baselines.solvers.episodes import iteration, routes
+from maint_baselines.solvers import elimination, multichain, proper_policies
 from maint_baselines.solvers.high_precision import DIGITS, RESOLUTION
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Bools, Ints
@@ -38,9 +37,9 @@ class Reduction:
 
         self.earning, self.cancelling = _loops_without_cost(merged)
         everything = np.ones(len(merged.state), bool)
-        self.unbounded = np.isfinite(routes.distances(merged, everything, self.earning))
-        safe = routes.surely_ending(merged, ~self.unbounded[merged.state])
-        finite = routes.states_with(merged, safe)
+        self.unbounded = np.isfinite(merged.distances(everything, self.earning))
+        safe = proper_policies.surely_ending(merged, ~self.unbounded[merged.state])
+        finite = merged.states_with(safe)
         self.doomed = ~finite & ~self.unbounded
         self.pairs = _with_stops(merged.only(safe), ~finite)
 
@@ -49,8 +48,9 @@ class Reduction:
         original, chosen = self._original, self.pairs.action[policy]
         taken = np.zeros(len(original.state), bool)
         taken[chosen[chosen != STOP]] = True
-        takes_own = routes.states_with(original, taken)
-        direct = original.least(np.where(taken, 0, np.where(self._roaming, 1, 2)))
+        takes_own = original.states_with(taken)
+        rank = np.select([taken, self._roaming], [0, 1], default=2)
+        direct = original.least(rank)
         on_the_way = ~takes_own & (chosen != STOP)[self.node]
         if not on_the_way.any():
             return direct
@@ -59,9 +59,9 @@ class Reduction:
         usable[direct[~on_the_way]] = True
         arrived = ~on_the_way[original.state] * 1.0
         walk = replace(original, cost=1 - arrived, weight=arrived).only(usable)
-        quickest = iteration.first_policy(walk)
+        quickest = proper_policies.first_policy(walk)
         with suppress(ArithmeticError), np.errstate(all="ignore"):  # any proper walk will do
-            quickest = iteration.iterate(walk, quickest, multichain.FLOATS).policy
+            quickest = proper_policies.iterate(walk, quickest, multichain.FLOATS).policy
         return np.flatnonzero(usable)[quickest]
 
 
