@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from maint_baselines.models.replacement import phases
-from maint_baselines.models.replacement.independent import leading, repeats
+from maint_baselines.models.replacement.independent import first_axis, slab_passes
 from maint_baselines.models.replacement.phases import Likeness, Phases
 from maint_baselines.models.replacement.values import Costs
 from maint_envs.base import Floats
@@ -18,24 +18,25 @@ _MOST_SPREAD = 120  # phases that stand for several ages
 
 
 def coarsened(
-    lives: list[Phases], costs: Costs, likeness: Likeness, work: float, nodes: float
+    lives: list[Phases], costs: Costs, approximate: Likeness, work: float, nodes: float
 ) -> list[Phases]:
     """Phases for each part, added where they most improve what it would cost by itself."""
     for margin in _MARGINS:
         caps = [_cap(part, life, costs, margin) for part, life in enumerate(lives)]
         if math.prod(cap + 1 for cap in caps) <= min(work, nodes):
-            return [likeness(life, np.arange(caps[part] + 1)) for part, life in enumerate(lives)]
+            by_part = zip(lives, caps, strict=True)
+            return [approximate(life, np.arange(cap + 1)) for life, cap in by_part]
 
-    options, errors = zip(
-        *(_options(part, life, caps[part], costs, likeness) for part, life in enumerate(lives)),
-        strict=True,
-    )
+    ladders = [
+        _options(part, life, caps[part], costs, approximate) for part, life in enumerate(lives)
+    ]
+    options, errors = zip(*ladders, strict=True)
     sizes = [np.log([len(option.ages) for option in each]) for each in options]
     chosen = _knapsack(errors, [(sizes, min(work, nodes))])
     # A sweep takes the first axis's slabs several times each, so there fewer phases save no work.
-    first = leading([each[n] for each, n in zip(options, chosen, strict=True)], costs)
+    first = first_axis([each[n] for each, n in zip(options, chosen, strict=True)], costs)
     loads = sizes.copy()
-    loads[first] = np.log([repeats(option).sum() for option in options[first]])
+    loads[first] = np.log([slab_passes(option).sum() for option in options[first]])
     budgets = [(loads, work), (sizes, nodes)]
     chosen = _knapsack(errors, budgets if work < nodes else budgets[::-1])
     return [each[n] for each, n in zip(options, chosen, strict=True)]
@@ -64,36 +65,39 @@ def _knapsack(errors: Sequence[Floats], budgets: list[tuple[list[Floats], float]
 
 def _cap(part: int, life: Phases, costs: Costs, margin: float) -> int:
     """The age from which a part is hardly ever kept."""
-    best = phases.best_age(life, costs.price_alone(part), costs.surplus[part], costs.step_discount)
+    price = costs.stand_alone_price(part)
+    best = phases.best_age(life, price, costs.surplus[part], costs.step_discount)
     rare = np.count_nonzero(np.cumprod(life.survives) > _RARE) + 1
     return min(math.ceil(margin * best) + 1, int(rare), len(life.ages) - 1)
 
 
 def _options(
-    part: int, life: Phases, cap: int, costs: Costs, likeness: Likeness
+    part: int, life: Phases, cap: int, costs: Costs, approximate: Likeness
 ) -> tuple[list[Phases], Floats]:
-    """Likenesses of a life with ever more phases, and how far each gets the part's cost wrong."""
-    alone, added = costs.price_alone(part), costs.least_added_price(part)
+    """Approximations with ever more phases, and how far each gets the part's cost wrong."""
+    full_price, added_price = costs.stand_alone_price(part), costs.least_added_price(part)
     surplus, step_discount = costs.surplus[part], costs.step_discount
     # By itself; and where it is replaced along with other work, unless it fails.
-    cases = (alone, surplus), (added, surplus + alone - added)
+    cases = (full_price, surplus), (added_price, surplus + full_price - added_price)
 
     def cost(option: Phases) -> float:
         return sum(phases.costs_by_age(option, *case, step_discount).min() for case in cases)
 
-    real, last = cost(life), min(cap, phases.best_age(life, alone, surplus, step_discount))
-    at_stake = sum(phases.costs_by_age(life, *case, step_discount)[-1] for case in cases) - real
+    true_cost = cost(life)
+    never_replaced = sum(phases.costs_by_age(life, *case, step_discount)[-1] for case in cases)
+    at_stake = never_replaced - true_cost
+    last = min(cap, phases.best_age(life, full_price, surplus, step_discount))
     steps = 1 + math.ceil(math.log(cap + 1) / math.log(_LADDER))
     options, errors = [], []
     for count in np.unique(np.geomspace(2, cap + 1, steps).round().astype(int)).tolist():
         candidates = [np.arange(count)]
-        if likeness is not phases.pessimistic and 2 < count <= min(last, _MOST_SPREAD):
+        if approximate is not phases.pessimistic and 2 < count <= min(last, _MOST_SPREAD):
             candidates.append(phases.spread(life, count, last))
         for ages in candidates:
-            options.append(likeness(life, ages))
+            options.append(approximate(life, ages))
             # Wide phases blur the age to replace at, even where the cost comes out right.
             blur = 0.1 * at_stake * (1 - (len(ages) - 1) / ages[-1]) / count
             # What is left over goes to the ages that only others' work makes count.
-            unseen = 1e-5 * real * (1 - count / (cap + 1))
-            errors.append(abs(cost(options[-1]) - real) + blur + unseen)
+            unseen = 1e-5 * true_cost * (1 - count / (cap + 1))
+            errors.append(abs(cost(options[-1]) - true_cost) + blur + unseen)
     return options, np.array(errors)

@@ -26,27 +26,29 @@ _MIXING = 6  # passes over a slab that take as long as accelerating it
 _BATCH = 2**16  # nodes
 
 
-def leading(lives: Sequence[Phases], costs: Costs) -> int:
+def first_axis(lives: Sequence[Phases], costs: Costs) -> int:
     """The part for the first axis: the one with which a sweep covers most time for its work."""
     merits = []
     for part, life in enumerate(lives):
-        passes = repeats(life)
+        passes = slab_passes(life)
         work = passes.sum() + _MIXING * (1 + np.count_nonzero(passes > 1))
-        merits.append(_mean_use(part, life, costs) * len(passes) / work)
+        merits.append(_mean_life(part, life, costs) * len(passes) / work)
     return int(np.argmax(merits))
 
 
-def _mean_use(part: int, life: Phases, costs: Costs) -> float:
+def _mean_life(part: int, life: Phases, costs: Costs) -> float:
     """The intervals until a part fails or, by itself, is best replaced; at most its ages."""
-    kept = best_age(life, costs.price_alone(part), costs.surplus[part], costs.step_discount)
-    return float(min(life.cycles(costs.step_discount)[2][kept - 1], 1.5 * life.ages[-1]))
+    age = best_age(life, costs.stand_alone_price(part), costs.surplus[part], costs.step_discount)
+    _, _, intervals = life.cycles(costs.step_discount)
+    return float(min(intervals[age - 1], 1.5 * life.ages[-1]))
 
 
-def repeats(phases: Phases) -> Ints:
+def slab_passes(phases: Phases) -> Ints:
     """(phases,) how often a sweep takes each slab: enough for most parts to leave the phase."""
     leaves = np.maximum(phases.fails + phases.survives * phases.moves_on, 1e-9)
     enough = np.where(leaves > 0.99, 1, np.ceil(2 / leaves))
-    return np.minimum(enough, np.r_[enough[:-1], 1 + phases.ages[-1] // 2]).astype(np.int64)
+    enough[-1] = min(enough[-1], 1 + phases.ages[-1] // 2)  # only a failure leaves the last
+    return enough.astype(np.int64)
 
 
 class IndependentSweeps(Values):
@@ -63,7 +65,7 @@ class IndependentSweeps(Values):
         greatest_risk: float,
         least_risks: Sequence[Floats] | None = None,
     ) -> None:
-        first = leading(lives, costs)
+        first = first_axis(lives, costs)
         sizes = [0 if part == first else len(phases.ages) for part, phases in enumerate(lives)]
         risks = least_risks or [phases.risks for phases in lives]
         lattice = Nodes(risks, greatest_risk, np.argsort(sizes, kind="stable"))
@@ -72,14 +74,15 @@ class IndependentSweeps(Values):
 
         cuts = lattice.ages[:, 0].searchsorted(np.arange(lattice.ages[-1, 0] + 2))
         self._slabs = np.column_stack([cuts[:-1], cuts[1:]])
-        self._buffers = np.zeros((2, np.diff(lattice.starts[cuts]).max() + 1))
-        self._schedule = self._slabs.repeat(repeats(lives[first])[: len(self._slabs)], axis=0)
-        self._schedule = self._schedule[::-1].copy()
+        slab_sizes = np.diff(lattice.starts[cuts])
+        self._buffers = np.zeros((2, slab_sizes.max() + 1))
+        passes = slab_passes(lives[first])[: len(self._slabs)]
+        self._schedule = self._slabs.repeat(passes, axis=0)[::-1].copy()
         # The slabs that a sweep reads before it has renewed them.
         is_read_early = self._wear.chances[0, : len(self._slabs), 1] > 0
         is_read_early[0] = True
-        self._carried = np.flatnonzero(is_read_early.repeat(np.diff(lattice.starts[cuts])))
-        self._life = _mean_use(first, lives[first], costs)
+        self._carried = np.flatnonzero(is_read_early.repeat(slab_sizes))
+        self._life = _mean_life(first, lives[first], costs)
 
     def solve(self, tolerance: float, advance: Advance) -> tuple[float, float]:
         """Iterate until the bounds on the optimal cost agree or stop narrowing, and return them."""
@@ -88,25 +91,23 @@ class IndependentSweeps(Values):
         changes: list[float] = []
         for _ in range(_SWEEPS):
             trial = np.r_[self.least.take(self._carried), self.rate * per_life]
-            largest = self._back_up(renews=True)[2]
+            _, _, largest = self._back_up(in_place=True)
             swept = np.r_[self.least.take(self._carried), trial[-1]]
             changes.append(np.abs(swept - trial).max() / self.weight)
             advance(1, f"about {self.rate:.7g}" * (not self.discounted))
             cost = self.rate + self.discounted * self.at_reset()
             goal = max(tolerance * abs(cost), 8 * self._rounding(largest))
-            if changes[-1] <= goal / 2:
-                break
-            if (
-                len(changes) > _PATIENCE
-                and min(changes[-_PATIENCE:]) > min(changes[:-_PATIENCE]) / 2
-            ):
+            earlier, recent = changes[:-_PATIENCE], changes[-_PATIENCE:]
+            stalled = bool(earlier) and min(recent) > min(earlier) / 2
+            if changes[-1] <= goal / 2 or stalled:
                 break
             # What a life has added to the new system's h is moved into the rate.
             added = swept[0] - renew_all
             swept[:-1] -= added
             swept[-1] += added
             trial = acceleration.next(trial, swept)
-            self.least[self._carried], self.rate = trial[:-1], float(trial[-1] / per_life)
+            self.least[self._carried] = trial[:-1]
+            self.rate = float(trial[-1] / per_life)
         self._choose()
         return self.bounds()
 
@@ -114,17 +115,17 @@ class IndependentSweeps(Values):
         failed = subsets(len(self.lives))
         fails, survives = np.array([(life.fails[0], life.survives[0]) for life in self.lives]).T
         chances = np.prod(np.where(failed, fails, survives), axis=1)
-        return float(
-            chances @ self.least[self.lattice.find(1 - failed)] + fails @ self.costs.surplus
-        )
+        first_nodes = self.lattice.find(1 - failed)
+        return float(chances @ self.least[first_nodes] + fails @ self.costs.surplus)
 
     @cached_property
     def reached(self) -> Ints:
         """The nodes of the states that a new system can reach."""
-        met, due = np.zeros((2, self.lattice.size), np.int32)
-        met[0] = due[0] = 1
-        kernels.reachable(self._choices, self._wear, met, due)
-        return np.flatnonzero(met >> len(self.lives) & 1)
+        visited, pending = np.zeros((2, self.lattice.size), np.int32)
+        visited[0] = pending[0] = 1
+        kernels.reachable(self._choices, self._wear, visited, pending)
+        as_a_state = 1 << len(self.lives)
+        return np.flatnonzero(visited & as_a_state)
 
     def states(self) -> Iterator[Ints]:
         for nodes in np.array_split(self.reached, 1 + len(self.reached) // _BATCH):
@@ -137,14 +138,14 @@ class IndependentSweeps(Values):
         return self.least.take(self.reached) + (surplus + shift).take(self._zeros(self.reached))
 
     def _choose(self) -> int:
-        arrays = self.node_values, self.least, self._rest, self.choice
+        arrays = self.node_values, self.least, self._least_renewed, self.choice
         return kernels.choose(self._choices, 0, len(self.lattice.ages), *arrays)
 
-    def _back_up(self, renews: bool) -> tuple[float, float, float]:
-        slabs = self._schedule if renews else self._slabs
-        arrays = self.node_values, self.least, self._rest, self.choice, self._buffers
+    def _back_up(self, in_place: bool) -> tuple[float, float, float]:
+        slabs = self._schedule if in_place else self._slabs
+        arrays = self.node_values, self.least, self._least_renewed, self.choice, self._buffers
         charge = self.rate * self.weight
-        return kernels.sweep_slabs(self._choices, self._wear, slabs, charge, renews, *arrays)
+        return kernels.sweep_slabs(self._choices, self._wear, slabs, charge, in_place, *arrays)
 
 
 def _wear(lattice: Nodes, lives: Sequence[Phases], costs: Costs, greatest: float) -> kernels.Wear:
@@ -174,36 +175,48 @@ def _wear(lattice: Nodes, lives: Sequence[Phases], costs: Costs, greatest: float
 class _Anderson:
     """Mixes the latest iterates so that their residuals cancel as far as they can (Anderson 1965).
 
-    It avoids BLAS, whose sums vary with the number of cores.
+    To solve x = g(x), let the columns of F and G be the latest differences between residuals
+    g(x) - x and between images g(x). The next x is g(x) - G w, for the w that minimises
+    |g(x) - x - F w|. It avoids BLAS, whose sums vary with the number of cores.
     """
 
     def __init__(self) -> None:
-        self._steps = deque[tuple[Floats, Floats]](maxlen=_MEMORY)  # of the residual and the image
-        self._gram = np.zeros((0, 0))
+        self._residual_steps = deque[Floats](maxlen=_MEMORY)  # F
+        self._image_steps = deque[Floats](maxlen=_MEMORY)  # G
+        self._gram = np.zeros((0, 0))  # F' F
         self._last: tuple[Floats, Floats] | None = None
-        self._least = np.inf
+        self._least_error = np.inf
 
     def next(self, trial: Floats, image: Floats) -> Floats:
         residual = image - trial
-        size = _dot(residual, residual)
-        if self._last is None or size > 4 * self._least:  # the decisions have changed too much
-            self._steps.clear()
-            self._last, self._least = (residual, image), size
+        error = _dot(residual, residual)
+        last, self._last = self._last, (residual, image)
+        if last is None or error > 4 * self._least_error:  # the decisions have changed too much
+            self._residual_steps.clear()
+            self._image_steps.clear()
+            self._least_error = error
             return image
-        step = residual - self._last[0]
-        self._steps.append((step, image - self._last[1]))
-        self._last, self._least = (residual, image), min(self._least, size)
+        self._least_error = min(self._least_error, error)
+        last_residual, last_image = last
+        self._residual_steps.append(residual - last_residual)
+        self._image_steps.append(image - last_image)
+        self._extend_gram()
 
-        kept = len(self._steps) - 1
-        gram = np.empty((kept + 1, kept + 1))
-        gram[:kept, :kept] = self._gram[len(self._gram) - kept :, len(self._gram) - kept :]
-        gram[kept] = gram[:, kept] = [_dot(step, other) for other, _ in self._steps]
-        self._gram, scale = gram, np.sqrt(gram.diagonal()) + 1e-150
-        right_side = np.array([_dot(residual, other) for other, _ in self._steps])
-        weights = (
-            np.linalg.lstsq(gram / scale / scale[:, None], right_side / scale, 1e-12)[0] / scale
-        )
-        return image - sum(w * change for w, (_, change) in zip(weights, self._steps, strict=True))
+        # The normal equations, scaled to a diagonal of ones.
+        scale = np.sqrt(self._gram.diagonal()) + 1e-150
+        matrix = self._gram / scale / scale[:, None]
+        right_side = np.array([_dot(residual, step) for step in self._residual_steps]) / scale
+        weights = np.linalg.lstsq(matrix, right_side, 1e-12)[0] / scale
+        return image - sum(w * step for w, step in zip(weights, self._image_steps, strict=True))
+
+    def _extend_gram(self) -> None:
+        """Add the newest step's row and column, and drop those of forgotten steps."""
+        steps = self._residual_steps
+        forgotten = len(self._gram) + 1 - len(steps)
+        gram = np.empty((len(steps), len(steps)))
+        gram[:-1, :-1] = self._gram[forgotten:, forgotten:]
+        gram[-1] = gram[:, -1] = [_dot(steps[-1], step) for step in steps]
+        self._gram = gram
 
 
 def _dot(first: Floats, second: Floats) -> float:

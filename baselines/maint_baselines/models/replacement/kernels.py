@@ -1,7 +1,12 @@
 """The inner loops of `sweeps` and `independent`, most over a range of the lattice's rows.
 
-`rows` is a `lattice.Rows`. `node_values`, `least`, `rest` and `choice` are (nodes,), as in
-`values`.
+`rows` is a `lattice.Rows`. `node_values`, `least`, `least_renewed` and `choice` are (nodes,), as in
+`values`. With b for the step's discount, the backup of an afterstate u is
+
+    b E[surplus of the failures + least(next ages)] - rate * weight,
+
+and the last term is the `charge`. Where failures come one at a time, that of axis i has the chance
+odds(i) / (1 + the sum of the odds). Where they are independent, E goes one axis at a time.
 """
 
 from typing import Any, NamedTuple
@@ -47,33 +52,39 @@ def choose(
     last: int,
     node_values: Floats,
     least: Floats,
-    rest: Floats,
+    least_renewed: Floats,
     choice: Ints,
 ) -> int:
     """From young to old, each node's cheapest afterstate. Returns how many of them changed."""
     starts, renewed, replaced, prices, bit = choices
     switches = 0
-    others = np.empty(renewed.shape[1], np.uintp)
+    renewed_starts = np.empty(renewed.shape[1], np.uintp)  # of the rows with one more zero
     for row in range(first, last):
         start, count = unsigned(starts[row]), 0
         for axis in range(renewed.shape[1]):
-            others[count] = starts[unsigned(renewed[row, axis])]
-            count += others[count] != start
-        price, kept_price = prices[replaced[row] | bit], prices[replaced[row]]
-        new, new_at = np.inf, start  # with the last axis at 0
+            renewed_starts[count] = starts[unsigned(renewed[row, axis])]
+            count += renewed_starts[count] != start  # an axis that is at 0 already is left out
+
+        # Only the row's first node has the last axis at 0, and pays for that.
+        price, price_if_kept = prices[replaced[row] | bit], prices[replaced[row]]
+        least_at_start = np.inf
         for age in range(unsigned(starts[row + 1]) - start):
-            node, best, best_at = start + age, new, new_at
+            node = start + age
+            best, best_node = least_at_start, start
             for other in range(count):
-                value = least[others[other] + age]
-                best_at = others[other] + age if value < best else best_at
+                candidate = renewed_starts[other] + age
+                value = least[candidate]
+                best_node = candidate if value < best else best_node
                 best = min(value, best)
             own = price + node_values[node]
-            chosen = choice[best_at]
+            chosen = choice[best_node]
             chosen = np.int32(node) if own <= best else chosen
             switches += chosen != choice[node]
-            least[node], rest[node], choice[node] = min(own, best), best, chosen
+            least[node] = min(own, best)
+            least_renewed[node] = best
+            choice[node] = chosen
             if age == 0:
-                new, price = least[node], kept_price
+                least_at_start, price = least[node], price_if_kept
     return switches
 
 
@@ -84,46 +95,50 @@ def back_up(
     first: int,
     last: int,
     charge: float,
-    renews: bool,
+    in_place: bool,
     node_values: Floats,
     least: Floats,
-    rest: Floats,
+    least_renewed: Floats,
 ) -> tuple[float, float, float]:
     """From old to young, how far each afterstate's backup, less `charge`, is from its value.
 
-    Returns the least and the greatest difference, and the largest value in size. If it `renews`,
+    Returns the least and the greatest difference, and the largest value in size. If `in_place`,
     the backups replace the values as it goes.
     """
     starts, afterstates, older, renewed, row_odds, replaced = rows
     prices, surplus, last_odds, bit, step_discount = terms
     lowest, highest, largest = np.inf, -np.inf, 0.0
     axes, oldest = renewed.shape[1], unsigned(len(last_odds) - 1)
-    others = np.empty(axes, np.uintp)
+    failed_starts = np.empty(axes, np.uintp)  # of the rows that follow each axis's failure
     for backward in range(last - first):
         row = unsigned(last - 1 - backward)
         if not afterstates[row]:
             continue
-        start, following = unsigned(starts[row]), unsigned(starts[unsigned(older[row])])
-        total_odds, surpluses = 1.0, 0.0
+        next_row = unsigned(older[row])
+        start, next_start = unsigned(starts[row]), unsigned(starts[next_row])
+        row_total_odds, row_surplus = 1.0, 0.0
         for axis in range(axes):
-            others[axis] = starts[unsigned(renewed[unsigned(older[row]), axis])]
-            total_odds += row_odds[row, axis]
-            surpluses += row_odds[row, axis] * surplus[axis]
-        after_failure = surplus[axes] + least[following]
-        price, kept_price = prices[replaced[row] | bit], prices[replaced[row]]
+            failed_starts[axis] = starts[unsigned(renewed[next_row, axis])]
+            row_total_odds += row_odds[row, axis]
+            row_surplus += row_odds[row, axis] * surplus[axis]
+        if_last_fails = surplus[axes] + least[next_start]
+
+        price, price_if_kept = prices[replaced[row] | bit], prices[replaced[row]]
         for age in range(unsigned(afterstates[row])):
             next_age = min(age + unsigned(1), oldest)
-            total = least[following + next_age] + surpluses + last_odds[age] * after_failure
+            if_none_fails = least[next_start + next_age]
+            by_odds = if_none_fails + row_surplus + last_odds[age] * if_last_fails
             for axis in range(axes):
-                total += row_odds[row, axis] * least[others[axis] + next_age]
-            value = step_discount * total / (total_odds + last_odds[age]) - charge
+                by_odds += row_odds[row, axis] * least[failed_starts[axis] + next_age]
+            total_odds = row_total_odds + last_odds[age]
+            value = step_discount * by_odds / total_odds - charge
             change = value - node_values[start + age]
             lowest, highest = min(lowest, change), max(highest, change)
             largest = max(largest, abs(value))
-            if renews:
+            if in_place:
                 node_values[start + age] = value
-                least[start + age] = min(price + value, rest[start + age])
-                price = kept_price
+                least[start + age] = min(price + value, least_renewed[start + age])
+                price = price_if_kept
     return lowest, highest, largest
 
 
@@ -134,21 +149,28 @@ def reached(rows: Rows, oldest: int, row_of_node: Ints, choice: Ints, place: Int
     `oldest` is the last axis's. `place` is (nodes,), and gets each one's place among them.
     """
     starts, _, older, renewed, _, _ = rows
-    queue, following = np.empty(len(place) + 1, np.int32), np.empty(renewed.shape[1] + 2, np.int32)
+    queue = np.empty(len(place) + 1, np.int32)
+    following = np.empty(renewed.shape[1] + 2, np.int32)
+
+    # A breadth-first search, in which `place` is 1 for what has been reached.
     for node in range(len(place)):
         place[node] = 0
-    queue[0], place[0], expanded, count = 0, 1, 0, 1
+    queue[0], place[0] = 0, 1
+    expanded, count = 0, 1
     while expanded < count:
         _next_nodes(starts, older, renewed, oldest, row_of_node, queue[expanded], following, 0)
         for outcome in range(len(following)):
-            queue[count] = target = unsigned(choice[unsigned(following[outcome])])
-            count += 1 - place[target]  # else the next one overwrites it
+            target = unsigned(choice[unsigned(following[outcome])])
+            queue[count] = target
+            count += 1 - place[target]  # unless it is new, the next one overwrites it
             place[target] = 1
         expanded += 1
+
     count = 0
     for node in range(len(place)):
         is_reached = place[node]
-        queue[count], place[node] = node, count
+        queue[count] = node
+        place[node] = count
         count += is_reached
     return queue[:count]
 
@@ -162,7 +184,8 @@ def outcomes(
     An afterstate's outcomes are no failure, and then that of each axis.
     """
     starts, _, older, renewed, row_odds, _ = rows
-    surplus, last_odds, width = terms.surplus, terms.odds, len(terms.surplus) + 1
+    surplus, last_odds = terms.surplus, terms.odds
+    last_axis, width = len(surplus) - 1, len(surplus) + 1
     nodes = np.empty(len(afterstates) * width, np.int32)
     chances, values = np.empty(len(nodes)), np.empty(len(nodes))
     for number in range(len(afterstates)):
@@ -171,13 +194,15 @@ def outcomes(
         row = unsigned(row_of_node[unsigned(node)])
         own_odds = last_odds[unsigned(node - starts[row])]
         total_odds = 1 + own_odds
-        for axis in range(width - 2):
+        for axis in range(last_axis):
             total_odds += row_odds[row, axis]
         survival = 1 / total_odds
-        chances[first], values[first] = survival, least[unsigned(nodes[first])]
-        for axis in range(width - 1):
+        chances[first] = survival
+        values[first] = least[unsigned(nodes[first])]
+        for axis in range(last_axis + 1):
             entry = unsigned(first + 1 + axis)
-            chances[entry] = survival * (row_odds[row, axis] if axis < width - 2 else own_odds)
+            odds = row_odds[row, axis] if axis < last_axis else own_odds
+            chances[entry] = survival * odds
             values[entry] = surplus[axis] + least[unsigned(nodes[entry])]
     return nodes, chances, values
 
@@ -195,14 +220,17 @@ def _next_nodes(
 ) -> None:
     """Write each outcome's ages, with a failed component at 0, into `out` from `first` on."""
     row, axes = unsigned(row_of_node[unsigned(node)]), renewed.shape[1]
-    following, age = unsigned(older[row]), min(node - starts[row] + 1, oldest)
-    out[unsigned(first)] = starts[following] + age
+    next_row = unsigned(older[row])
+    next_age = min(node - starts[row] + 1, oldest)
+    out[unsigned(first)] = starts[next_row] + next_age
     for axis in range(axes):
-        out[unsigned(first + 1 + axis)] = starts[unsigned(renewed[following, axis])] + age
-    out[unsigned(first + 1 + axes)] = starts[following]
+        out[unsigned(first + 1 + axis)] = starts[unsigned(renewed[next_row, axis])] + next_age
+    out[unsigned(first + 1 + axes)] = starts[next_row]
 
 
 # Independent failures
+
+_MOVES_ON, _STAYS, _FAILS = range(3)
 
 
 class Wear(NamedTuple):
@@ -233,16 +261,16 @@ def sweep_slabs(
     wear: Wear,
     slabs: Ints,
     charge: float,
-    renews: bool,
+    in_place: bool,
     node_values: Floats,
     least: Floats,
-    rest: Floats,
+    least_renewed: Floats,
     choice: Ints,
     buffers: Floats,
 ) -> tuple[float, float, float]:
     """As `back_up`, for these (slabs, 2) ranges of rows in turn.
 
-    If it `renews`, each slab is also decided anew before the next is begun. `buffers` is
+    If `in_place`, each slab is also decided anew before the next is begun. `buffers` is
     (2, nodes of the largest slab), with any finite numbers.
     """
     starts, axes = choices.starts, choices.renewed.shape[1]
@@ -254,26 +282,28 @@ def sweep_slabs(
         for axis in range(1, axes):
             source, target = buffers[1 - axis % 2], buffers[axis % 2]
             _expect(choices, wear, axis, first, last, source, starts[first], target)
-        expected = buffers[1 - axes % 2]
+        expected = buffers[1 - axes % 2]  # over every axis but the last
         for row in range(first, last):
-            start, room = unsigned(starts[row]), wear.greatest_risk - wear.row_risks[row]
-            new = unsigned(starts[row] - starts[first])
+            start = unsigned(starts[row])
+            start_in_slab = unsigned(starts[row] - starts[first])
+            risk_left = wear.greatest_risk - wear.row_risks[row]
             for phase in range(unsigned(starts[row + 1]) - start):
-                if wear.risks[phase] > room:
+                if wear.risks[phase] > risk_left:
                     node_values[start + phase] = np.inf
                     continue
+                next_phase = unsigned(min(phase + 1, last_phase))
                 total = wear.row_surplus[row] + wear.surplus[phase]
-                total += chances[phase, 0] * expected[new + unsigned(min(phase + 1, last_phase))]
-                total += chances[phase, 1] * expected[new + phase]
-                total += chances[phase, 2] * expected[new]
+                total += chances[phase, _MOVES_ON] * expected[start_in_slab + next_phase]
+                total += chances[phase, _STAYS] * expected[start_in_slab + phase]
+                total += chances[phase, _FAILS] * expected[start_in_slab]
                 value = wear.step_discount * total - charge
                 change = value - node_values[start + phase]
                 lowest, highest = min(lowest, change), max(highest, change)
                 largest = max(largest, abs(value))
-                if renews:
+                if in_place:
                     node_values[start + phase] = value
-        if renews:
-            choose(choices, first, last, node_values, least, rest, choice)
+        if in_place:
+            choose(choices, first, last, node_values, least, least_renewed, choice)
     return lowest, highest, largest
 
 
@@ -295,57 +325,65 @@ def _expect(
         if older < 0:
             continue
         moves_on, stays, fails = wear.chances[axis, wear.phases[row, axis]]
-        here, out = unsigned(starts[row] - source_start), unsigned(starts[row] - starts[first])
-        following = unsigned(starts[older] - source_start)
-        new = unsigned(starts[choices.renewed[row, axis]] - source_start)
+        out = unsigned(starts[row] - starts[first])
+        if_moved_on = unsigned(starts[older] - source_start)
+        if_stayed = unsigned(starts[row] - source_start)
+        if_failed = unsigned(starts[choices.renewed[row, axis]] - source_start)
         for node in range(unsigned(starts[older + 1] - starts[older])):
-            survived = moves_on * source[following + node] + stays * source[here + node]
-            target[out + node] = survived + fails * source[new + node]
+            survived = moves_on * source[if_moved_on + node] + stays * source[if_stayed + node]
+            target[out + node] = survived + fails * source[if_failed + node]
 
 
 @kernel
-def reachable(choices: Choices, wear: Wear, met: Ints, due: Ints) -> None:
-    """Mark in `met` at which stages of an interval a new system can be at each node.
+def reachable(choices: Choices, wear: Wear, visited: Ints, pending: Ints) -> None:
+    """Mark in `visited` at which stages of an interval a new system can be at each node.
 
     Bit j is the stage before axis j wears, bit `axes` is a state, and the next one is a decision
-    that is being made. `met` and `due` are (nodes,), and come with just bit 0 of node 0 set.
+    that is being made. Both arrays are (nodes,), and come with just bit 0 of node 0 set.
     """
     starts, renewed, replaced, prices, bit = choices
     last_axis, last_phase = renewed.shape[1], len(wear.risks) - 1
-    deciding, is_done = last_axis + 2, False
+    deciding = last_axis + 2
+    is_done = False
     while not is_done:
         is_done = True
         for row in range(len(replaced)):
+            risk_left = wear.greatest_risk - wear.row_risks[row]
             for phase in range(starts[row + 1] - starts[row]):
                 node = starts[row] + phase
-                while due[node]:
-                    stage = 0
-                    while not due[node] >> stage & 1:
-                        stage += 1
-                    due[node] -= 1 << stage
+                while pending[node]:
                     is_done = False
-                    if stage == deciding:
-                        _meet(met, due, starts[row], stage)
-                        for axis in range(last_axis):
-                            _meet(met, due, starts[renewed[row, axis]] + phase, stage)
-                        is_reliable = wear.risks[phase] <= wear.greatest_risk - wear.row_risks[row]
-                        if is_reliable and prices[replaced[row] | bit * (phase == 0)] < np.inf:
-                            _meet(met, due, node, 0)
-                    elif stage > last_axis:
-                        _meet(met, due, node, deciding)
-                    else:
-                        own, new = phase, starts[row]
-                        older = new + min(phase + 1, last_phase)
+                    stage = 0
+                    while not (pending[node] >> stage) & 1:
+                        stage += 1
+                    pending[node] -= 1 << stage
+
+                    if stage <= last_axis:  # that axis wears
                         if stage < last_axis:
-                            own, new = wear.phases[row, stage], starts[renewed[row, stage]] + phase
-                            older = starts[wear.older[row, stage]] + phase
-                        if wear.chances[stage, own, 0] + wear.chances[stage, own, 1] > 0:
-                            _meet(met, due, older, stage + 1)
-                        if wear.chances[stage, own, 2] > 0:
-                            _meet(met, due, new, stage + 1)
+                            own_phase = wear.phases[row, stage]
+                            if_older = starts[wear.older[row, stage]] + phase
+                            if_failed = starts[renewed[row, stage]] + phase
+                        else:
+                            own_phase = phase
+                            if_older = starts[row] + min(phase + 1, last_phase)
+                            if_failed = starts[row]
+                        moves_on, stays, fails = wear.chances[stage, own_phase]
+                        if moves_on + stays > 0:
+                            _visit(visited, pending, if_older, stage + 1)
+                        if fails > 0:
+                            _visit(visited, pending, if_failed, stage + 1)
+                    elif stage < deciding:
+                        _visit(visited, pending, node, deciding)
+                    else:  # one more part is replaced, or the decision is complete
+                        _visit(visited, pending, starts[row], deciding)
+                        for axis in range(last_axis):
+                            _visit(visited, pending, starts[renewed[row, axis]] + phase, deciding)
+                        portfolio = replaced[row] | (bit if phase == 0 else 0)
+                        if wear.risks[phase] <= risk_left and prices[portfolio] < np.inf:
+                            _visit(visited, pending, node, 0)
 
 
 @helper
-def _meet(met: Ints, due: Ints, node: int, stage: int) -> None:
-    due[node] |= 1 << stage & ~met[node]
-    met[node] |= 1 << stage
+def _visit(visited: Ints, pending: Ints, node: int, stage: int) -> None:
+    pending[node] |= (1 << stage) & ~visited[node]
+    visited[node] |= 1 << stage

@@ -57,6 +57,7 @@ def suits(dynamics: ReplacementDynamics) -> bool:
     if not all((by_age[1:] >= by_age[:-1]).all() for by_age in odds):
         return False
     new = sum(by_age[0] for by_age in odds)
+    # The parts that can be reliable enough at their last age, if all the others are new.
     lasting = [by_age for by_age in odds if new - by_age[0] + by_age[-1] <= dynamics.greatest_risk]
     has_all_sets = len(dynamics.portfolios) == 2 ** len(odds)
     return not lasting or (has_all_sets and all(by_age[-2] > 0 for by_age in lasting))
@@ -64,12 +65,12 @@ def suits(dynamics: ReplacementDynamics) -> bool:
 
 def estimated_bytes(dynamics: ReplacementDynamics, afterstates: float) -> float:
     """What the lattice and its solution take, from a sample of the nodes."""
-    ages, counts = sample_within(
-        list(map(_an_interval_ago, dynamics.risks_by_age)), dynamics.greatest_risk
-    )
-    axes, longest = ages.shape[1], np.argsort(dynamics.afterstate_sizes, kind="stable")[-1]
-    rows = counts @ (ages[:, longest] == 0)
-    return float(_NODE_BYTES * counts.sum() + (30 + 20 * axes) * rows + _CORE_BYTES * afterstates)
+    risks = [_an_interval_ago(by_age) for by_age in dynamics.risks_by_age]
+    ages, counts = sample_within(risks, dynamics.greatest_risk)
+    last_axis = np.argsort(dynamics.afterstate_sizes, kind="stable")[-1]
+    nodes, rows = counts.sum(), counts @ (ages[:, last_axis] == 0)
+    row_bytes = 30 + 20 * ages.shape[1]
+    return float(_NODE_BYTES * nodes + row_bytes * rows + _CORE_BYTES * afterstates)
 
 
 def _an_interval_ago(risks: Floats) -> Floats:
@@ -122,25 +123,26 @@ class Nodes:
 
     def _ages_at(self, rows: Ints, last_ages: Ints) -> Ints:
         ages = np.empty((len(rows), len(self.components)), np.int32)
-        ages[:, self.components[:-1]], ages[:, self.components[-1]] = self.ages[rows], last_ages
+        ages[:, self.components[:-1]] = self.ages[rows]
+        ages[:, self.components[-1]] = last_ages
         return ages
 
     def _branch(self, risks: list[Floats], greatest_risk: float) -> Ints:
         """(rows, axes before the last) the ages. A node was an afterstate one interval ago."""
         risks = list(map(_an_interval_ago, risks))
         # The margin keeps rounding from dropping a node; one too many does no harm.
-        room = np.array([greatest_risk * (1 + 1e-12) - sum(by_age[0] for by_age in risks)])
+        risk_left = np.array([greatest_risk * (1 + 1e-12) - sum(by_age[0] for by_age in risks)])
         ages = np.zeros((1, 0), np.int32)
         for axis, by_age in enumerate(risks):
             added = by_age - by_age[0]
-            counts = added.searchsorted(np.maximum(room, 0), "right")
+            counts = added.searchsorted(np.maximum(risk_left, 0), "right")
             if counts.sum() >= 2**31:
                 raise TooLargeError("the problem has over 2^31 combinations of ages")
             self._firsts.append(np.r_[0, counts.cumsum()].astype(np.int32))
             if axis < len(risks) - 1:
                 parents, age = _spread(counts)
                 ages = np.column_stack([ages[parents], age.astype(np.int32)])
-                room = room[parents] - added[age]
+                risk_left = risk_left[parents] - added[age]
         return ages
 
     def _descend(self, ages: Ints, at_zero: int = -1) -> Ints:
@@ -188,14 +190,16 @@ class Lattice(Nodes):
         odds = np.empty(ages.shape)
         for axis in range(len(earlier)):
             odds[:, axis] = self.odds[axis][ages[:, axis]]
-        room = self.dynamics.greatest_risk - odds.sum(axis=1)
-        afterstates = self.odds[-1].searchsorted(room, "right").astype(np.int32)
-        aged = np.minimum(ages + 1, self.dynamics.oldest[earlier]) * (afterstates > 0)[:, None]
+        risk_left = self.dynamics.greatest_risk - odds.sum(axis=1)
+        afterstates = self.odds[-1].searchsorted(risk_left, "right").astype(np.int32)
+        aged = np.minimum(ages + 1, self.dynamics.oldest[earlier])
+        aged[afterstates == 0] = 0  # those ages may have no row
         older = self._descend(aged).astype(np.int32)
         return Rows(self.starts, afterstates, older, self.renewed, odds, self.replaced)
 
 
 def _spread(counts: Ints) -> tuple[Ints, Ints]:
-    """Each number as often as its count, and beside it 0, 1, ... up to that count."""
+    """Each number as often as its count, and for its copies 0, 1, ... up to that count."""
     owners = np.arange(len(counts)).repeat(counts)
-    return owners, np.arange(len(owners)) - (counts.cumsum() - counts).repeat(counts)
+    firsts = counts.cumsum() - counts
+    return owners, np.arange(len(owners)) - firsts.repeat(counts)

@@ -62,12 +62,13 @@ class Phases(NamedTuple):
         """
         advances = self.survives * self.moves_on
         leaves = np.maximum(1 - step_discount + step_discount * (self.fails + advances), 1e-100)
-        visits = np.cumprod(np.r_[1, step_discount * advances[:-1]] / leaves)
+        enters = np.r_[1, step_discount * advances[:-1]]  # for each visit to the phase before
+        visits = np.cumprod(enters / leaves)
         failures = np.cumsum(visits * self.fails)
         return failures + visits * advances, failures, visits.cumsum()
 
 
-Likeness = Callable[[Phases, Ints], Phases]  # of a life, with phases that begin at these ages
+Likeness = Callable[[Phases, Ints], Phases]  # to a life, with phases that begin at these ages
 
 
 def costs_by_age(life: Phases, price: float, surplus: float, step_discount: float) -> Floats:
@@ -88,7 +89,7 @@ def pessimistic(life: Phases, ages: Ints) -> Phases:
 
 
 def central(life: Phases, ages: Ints) -> Phases:
-    """The nearest likeness of a life, with phases that begin at these ages. It bounds nothing."""
+    """The nearest approximation with phases that begin at these ages. It bounds nothing."""
     visits = np.maximum(np.diff(life.cycles(1.0)[2], prepend=0), 1e-300)
     fails = np.add.reduceat(visits * life.fails, ages) / np.add.reduceat(visits, ages)
     youngest = np.r_[0, (ages[:-1] + ages[1:]) // 2 + 1]  # that `nearest` gives to each
@@ -113,8 +114,9 @@ def spread(life: Phases, count: int, last: int) -> Ints:
     mass = np.r_[0, np.cumsum(density / (density.sum() or 1) + 0.01 / last)]
     ages = [0, 1]
     for left in range(count - 2, 0, -1):
-        here = mass[ages[-1] - 1]
-        age = round(np.interp(here + (mass[-1] - here) / left, mass, np.arange(1, last + 1)))
+        covered = mass[ages[-1] - 1]
+        quantile = covered + (mass[-1] - covered) / left
+        age = round(np.interp(quantile, mass, np.arange(1, last + 1)))
         ages.append(min(max(age, ages[-1] + 1), last))
     return np.unique(ages)
 
@@ -124,18 +126,18 @@ def _failing_less(life: Phases, wanted: Phases) -> Floats:
 
     At an age, that chance is the phases' own, weighted by their shares among the survivors.
     """
-    oldest, moves_on, most = len(life.fails) - 1, wanted.moves_on, wanted.fails
-    young = np.arange(min(len(most), oldest))  # each of these ages brings a new phase within reach
+    oldest, moves_on = len(life.fails) - 1, wanted.moves_on
+    young = np.arange(min(len(moves_on), oldest))  # each brings a new phase within reach
     checked = np.union1d(young, np.geomspace(1, oldest, _CHECKED).round()).astype(np.int64)
-    worth = np.diff(wanted.cycles(1.0)[1], prepend=0)  # the failures that fall in each phase
-    fails = most
+    failures = np.diff(wanted.cycles(1.0)[1], prepend=0)  # that fall in each phase
+    fails = wanted.fails
     for _ in range(_ROUNDS):
-        shares = _survivors(fails, moves_on, checked)[1]
-        # The unknowns are shares of `most`, and each row is a share of the life's chance.
-        rows = shares * most / np.maximum(life.fails[checked, None], 1e-300)
+        _, shares = _survivors(fails, moves_on, checked)
+        # The unknowns are shares of `wanted.fails`, and each row is a share of the life's chance.
+        rows = shares * wanted.fails / np.maximum(life.fails[checked, None], 1e-300)
         is_free = rows.max(axis=0) < _BEYOND_SCALE
-        best = optimize.linprog(-worth, rows * is_free, np.ones(len(rows)), bounds=(0, 1))
-        fails = most * is_free * (best.x.clip(0, 1) if best.success else 1)
+        best = optimize.linprog(-failures, rows * is_free, np.ones(len(rows)), bounds=(0, 1))
+        fails = wanted.fails * is_free * (best.x.clip(0, 1) if best.success else 1)
     while True:
         by_age, shares = _survivors(fails, moves_on, checked)
         # Past the oldest age, the survivors only shift to later phases.

@@ -51,8 +51,8 @@ def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
     step_discount = table.dynamics.discount**table.dynamics.problem.interval
     shares, discount = table.first_states()[states], 1.0
     while True:
-        least, full = prices @ shares
-        yield least, full
+        minimal_price, full_price = prices @ shares
+        yield minimal_price, full_price
         following = (inflow @ np.bincount(targets, shares)).take(states)
         discount *= step_discount
         if discount * np.abs(following - shares).sum() < _SETTLED:
@@ -63,8 +63,8 @@ def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
 def _block_costs(prices: Floats, discount: float, interval: float) -> Floats:
     """The criterion for periods 1, 2, ..., from `_expected_prices` as (decisions, 2)."""
     periods = np.arange(1, len(prices) + 1)
-    least, full = prices.T * discount ** (interval * (periods - 1))
-    cycle = np.r_[0, least.cumsum()[:-1]] + full
+    minimal_prices, full_prices = prices.T * discount ** (interval * (periods - 1))
+    cycle = np.r_[0, minimal_prices.cumsum()[:-1]] + full_prices
     if discount == 1:
         return cycle / (periods * interval)
     if discount == 0:

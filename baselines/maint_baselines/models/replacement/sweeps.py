@@ -1,4 +1,8 @@
-"""Policy iteration on the lattice, where failures come one at a time."""
+"""Policy iteration on the lattice, where failures come one at a time.
+
+A Gauss-Seidel sweep from old to young backs h up, and one from young to old decides anew. Every
+other time, GMRES then corrects h on the *core*: the afterstates that the policy reaches.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -28,8 +32,9 @@ class Sweeps(Values):
 
     def __init__(self, lattice: Lattice) -> None:
         dynamics, rows = lattice.dynamics, lattice.rows
-        stretches = np.column_stack([rows.afterstates, np.diff(rows.starts) - rows.afterstates])
-        node_values = np.tile([0, np.inf], len(stretches)).repeat(stretches.ravel())
+        # Each row begins with its afterstates, whose h starts at 0. The other nodes have none.
+        counts = np.column_stack([rows.afterstates, np.diff(rows.starts) - rows.afterstates])
+        node_values = np.tile([0, np.inf], len(counts)).repeat(counts.ravel())
         costs = Costs.of(dynamics)
         super().__init__(lattice, costs, node_values)
         surplus, last_bit = costs.surplus[lattice.components], self._choices.bit
@@ -37,17 +42,17 @@ class Sweeps(Values):
             costs.prices, surplus, lattice.odds[-1], last_bit, costs.step_discount
         )
         self._place = np.zeros(lattice.size, np.int32)
-        # The rows with each age on the first axis.
-        firsts = lattice.ages[:, 0] if lattice.ages.size else np.zeros(1)
-        cuts = np.r_[0, np.flatnonzero(np.diff(firsts)) + 1, len(firsts)].tolist()
-        self._slabs = list(pairwise(cuts if lattice.size >= _THREADED_FROM else [0, len(firsts)]))
+        cuts = [0, len(lattice.ages)]
+        if lattice.size >= _THREADED_FROM and lattice.ages.size:
+            cuts[1:1] = (np.flatnonzero(np.diff(lattice.ages[:, 0])) + 1).tolist()
+        self._slabs = list(pairwise(cuts))  # ranges of rows
         self._choose()
 
     def solve(self, tolerance: float, advance: Advance) -> tuple[float, float]:
         """Iterate until the bounds on the optimal cost agree or stop narrowing, and return them."""
         widths: list[float] = []
         for iteration in range(_ITERATIONS):
-            lowest, highest, largest = self._back_up(renews=True)
+            lowest, highest, largest = self._back_up(in_place=True)
             switched = self._choose() / self.lattice.size
             widths.append((highest - lowest) / self.weight)
             cost = self.rate + self.discounted * self.node_values[0]
@@ -98,14 +103,9 @@ class Sweeps(Values):
 
     def _evaluate(self, tolerance: float, is_early: bool) -> None:
         """Correct h and the rate toward the policy's own, on what a new system reaches."""
-        core = kernels.reached(
-            self.lattice.rows,
-            len(self._terms.odds) - 1,
-            self._row_of_node,
-            self.choice,
-            self._place,
-        )
-        if is_early and len(core) > _WIDE_CORE * self.lattice.rows.afterstates.sum() > _FEW:
+        rows, oldest = self.lattice.rows, len(self._terms.odds) - 1
+        core = kernels.reached(rows, oldest, self._row_of_node, self.choice, self._place)
+        if is_early and len(core) > _WIDE_CORE * rows.afterstates.sum() > _FEW:
             # Such a policy is poor, and solving for it would take more memory than all the rest.
             self.rate += self._sampled_residual() / self.weight
             return
@@ -114,9 +114,8 @@ class Sweeps(Values):
         backed_up = np.einsum("ij,ij->i", chances, values) - self.rate * self.weight
         del values
         starts = np.arange(0, nodes.size + 1, nodes.shape[1], dtype=np.int32)
-        next_afterstates = self.choice.take(nodes.ravel())
-        moves = Csr(starts, self._place.take(next_afterstates), chances.ravel())
-        del next_afterstates
+        columns = self._place.take(self.choice.take(nodes.ravel()))
+        moves = Csr(starts, columns, chances.ravel())
         residual = backed_up - self.node_values.take(core)
         tie, correction = np.ones(len(core)), np.zeros(len(core))
         gmres(moves, upstream_order(moves), tie, residual, correction, tolerance, _EFFORT)
@@ -139,7 +138,7 @@ class Sweeps(Values):
 
     def _choose(self) -> int:
         """A slab reads itself and the first, so the later ones can go side by side."""
-        arrays = self.node_values, self.least, self._rest, self.choice
+        arrays = self.node_values, self.least, self._least_renewed, self.choice
 
         def choose(rows: tuple[int, int]) -> int:
             first, last = rows
@@ -147,20 +146,22 @@ class Sweeps(Values):
 
         return choose(self._slabs[0]) + sum(in_parallel(choose, self._slabs[1:]))
 
-    def _back_up(self, renews: bool) -> tuple[float, float, float]:
+    def _back_up(self, in_place: bool) -> tuple[float, float, float]:
         """A slab reads the next and the first, so the rows of any but the ends go side by side."""
-        trial = self.rate * self.weight, renews, self.node_values, self.least, self._rest
+        arrays = self.node_values, self.least, self._least_renewed
+        lattice_rows, terms = self.lattice.rows, self._terms
+        charge = self.rate * self.weight
 
         def back_up(rows: tuple[int, int]) -> tuple[float, float, float]:
             first, last = rows
-            return kernels.back_up(self.lattice.rows, self._terms, first, last, *trial)
+            return kernels.back_up(lattice_rows, terms, first, last, charge, in_place, *arrays)
 
         results = []
-        for slab in reversed(self._slabs):
-            nodes = self.lattice.rows.starts[slab[1]] - self.lattice.rows.starts[slab[0]]
-            is_end = slab in (self._slabs[0], self._slabs[-1])
+        for first, last in reversed(self._slabs):
+            nodes = lattice_rows.starts[last] - lattice_rows.starts[first]
+            is_end = first == 0 or last == len(self.lattice.ages)
             pieces = 1 if is_end else min(thread_count(), 1 + nodes // _PIECE)
-            cuts = np.linspace(slab[0], slab[1], pieces + 1).astype(int).tolist()
+            cuts = np.linspace(first, last, pieces + 1).astype(int).tolist()
             results += in_parallel(back_up, pairwise(cuts))
         lowest, highest, largest = zip(*results, strict=True)
         return min(lowest), max(highest), max(largest)

@@ -4,10 +4,11 @@ The age of a part that works is at least 1, so the zeros of an afterstate tell i
 be as in `solvers.bellman`, and for each node x
 
     least(x) = min over afterstates u that are x with some more zeros of price(u) + h(u)
-             = min(price(x) + h(x), least(x with one more zero)).
+             = min(price(x) + h(x), least_renewed(x)),
+    least_renewed(x) = min over the components not at 0 of least(x with that one at 0).
 
-A state is worth its failures' surplus plus least(its ages, with the failed components at 0). One
-pass thus decides every state.
+A state's value is its failures' surplus plus least(its ages, with the failed components at 0).
+One pass thus decides every state.
 """
 
 from abc import ABC, abstractmethod
@@ -47,14 +48,11 @@ class Costs(NamedTuple):
         numbers = dynamics.portfolios.numbers[subsets(len(chosen)) @ (1 << chosen)]
         prices = np.where(numbers < 0, np.inf, dynamics.portfolios.cost[numbers])
         interval = np.array([dynamics.problem.interval], float)
-        step_discount, weight = (
-            float(each[0]) for each in dynamics.criterion.discount_and_weight(interval)
-        )
-        return cls(
-            prices, dynamics.failure_costs[chosen], step_discount, weight, dynamics.discount < 1
-        )
+        step_discount, weight = dynamics.criterion.discount_and_weight(interval)
+        surplus, discounted = dynamics.failure_costs[chosen], dynamics.discount < 1
+        return cls(prices, surplus, step_discount.item(), weight.item(), discounted)
 
-    def price_alone(self, part: int) -> float:
+    def stand_alone_price(self, part: int) -> float:
         """That of the cheapest portfolio that holds the part."""
         return float(self.prices.reshape(-1, 2, 2**part)[:, 1].min())
 
@@ -62,7 +60,8 @@ class Costs(NamedTuple):
         """The least that the part adds to a portfolio's price."""
         without, with_it = self.prices.reshape(-1, 2, 2**part).swapaxes(0, 1)
         both = np.isfinite(without) & np.isfinite(with_it)
-        return max(float((with_it[both] - without[both]).min(initial=self.price_alone(part))), 0.0)
+        added = with_it[both] - without[both]
+        return max(float(added.min(initial=self.stand_alone_price(part))), 0.0)
 
 
 class Values(ABC):
@@ -82,11 +81,8 @@ class Values(ABC):
         self._choices = kernels.Choices(*links, costs.prices, 1 << int(lattice.components[-1]))
         lengths = np.diff(lattice.starts)
         self._row_of_node = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
-        self.node_values, self.least, self._rest = (
-            node_values,
-            np.empty(lattice.size),
-            np.empty(lattice.size),
-        )
+        self.node_values = node_values
+        self.least, self._least_renewed = np.empty(lattice.size), np.empty(lattice.size)
         self.choice = np.zeros(lattice.size, np.int32)
 
     @abstractmethod
@@ -98,7 +94,7 @@ class Values(ABC):
         """Those that a new system can reach, in batches."""
 
     @abstractmethod
-    def _back_up(self, renews: bool) -> tuple[float, float, float]:
+    def _back_up(self, in_place: bool) -> tuple[float, float, float]:
         """The least and the greatest change that a backup makes to h, and the largest h in size."""
 
     @abstractmethod
@@ -122,7 +118,7 @@ class Values(ABC):
 
     def bounds(self) -> tuple[float, float]:
         """On the optimal cost, as `Bellman.backup` proves them."""
-        lowest, highest, largest = self._back_up(renews=False)
+        lowest, highest, largest = self._back_up(in_place=False)
         base = self.rate + self.discounted * self.at_reset()
         rounding = self._rounding(largest)
         lower = base + lowest / self.weight - rounding
@@ -137,6 +133,6 @@ class Values(ABC):
     def _rounding(self, largest: float) -> float:
         """What floats can add to a rate, where no h is larger than this."""
         prices, surplus = self.costs.prices, self.costs.surplus
-        dearest = prices[-1] + surplus.sum()  # no state is worth more than renewing all
+        dearest = prices[-1] + surplus.sum()  # no state costs more than renewing all
         size = 3 * largest + dearest + abs(self.rate) * self.weight
         return (12 + 2 * len(surplus)) * _EPSILON * size / self.weight

@@ -37,19 +37,16 @@ class Backup:
             moves, costs = [np.ones((1, 1, 1)), *moves], [np.zeros((1, 1)), *costs]
         moves[-1] = moves[-1] * dynamics.step_discount
         self._actions, self._sizes = np.array([cost.shape for cost in costs]).T.copy()
-        self._others, self._last = (
-            self._rows(moves[:-1], costs[:-1]),
-            self._rows(moves[-1:], costs[-1:]),
-        )
+        self._others = self._rows(moves[:-1], costs[:-1])
+        self._last = self._rows(moves[-1:], costs[-1:])
         self._setup_cost = np.array([dynamics.problem.setup_cost / unit], dtype)
         self._outage_cost = self._outage(dynamics, grids, unit)
 
         # Nothing is subtracted, so each product and each sum adds at most one rounding.
         terms = [np.count_nonzero(move, axis=2) for move in moves]
         in_type = sum(int(count.max()) + 4 for count in terms) + 4
-        in_doubles = sum(
-            6 * grid.component.levels + 2 * grid.component.readings.shape[1] + 16 for grid in grids
-        )
+        parts = [grid.component for grid in grids]
+        in_doubles = sum(6 * part.levels + 2 * part.readings.shape[1] + 16 for part in parts)
         self.rounding = (in_type * np.finfo(dtype).eps.item() + in_doubles * math.ulp(1)) / 2
         self.operations = self.count(grids)
 
@@ -59,7 +56,9 @@ class Backup:
         actions = np.array([grid.moves.shape[1] for grid in grids], float)
         terms = np.array([np.count_nonzero(grid.moves, axis=2).mean() for grid in grids])
         rows = np.cumprod(actions[:-1]) * actions[-1]
-        per_state = rows @ (terms[:-1] + 1) + _UNVECTORISED * actions[-1] * terms[-1] + _PASSES
+        for_others = rows @ (terms[:-1] + 1)
+        for_last = _UNVECTORISED * actions[-1] * terms[-1]
+        per_state = for_others + for_last + _PASSES
         return math.prod(map(len, grids)) * float(per_state) + _CALL * len(grids[0])
 
     def __call__(self, values: Array, out: Array | None = None) -> Array:

@@ -22,6 +22,7 @@ _SINGLE_FROM = 2**17  # states from which float32 is worth its rounding
 _SINGLE_LOSS = 5e-6  # the share of the bound that its rounding takes in each backup
 _UNSOLVED = 0.02  # the share of the goal that stopping the backups may take
 _DAMPING = 0.8  # the share of a backup that is taken under the average criterion, to break cycles
+_TRIMMED = 2e-10  # the most by which a mixture's weights fall short of 1
 _MOST_SWEEPS = 20_000
 
 
@@ -80,12 +81,12 @@ def bound(
     else:
         values = np.zeros(backup.shape) if earlier is None else _carried_over(earlier, grids)
         values = _shrunk(values.astype(backup.dtype), backup.rounding)
-        most = int(np.clip(budget / backup.operations, 1, _MOST_SWEEPS))
+        most_sweeps = int(np.clip(budget / backup.operations, 1, _MOST_SWEEPS))
         if dynamics.step_discount < 1:
-            values, sweeps = _discounted(backup, grids, values, dynamics, precision, most)
+            values, sweeps = _discounted(backup, grids, values, dynamics, precision, most_sweeps)
             lower = _at_start(grids, values)
         else:
-            values, gain, sweeps = _average(backup, values, precision, most)
+            values, gain, sweeps = _average(backup, values, precision, most_sweeps)
             lower = gain / dynamics.problem.interval
         stages = values[None]
     values_on_grid = GridValues(dynamics, grids, stages, unit, unit * gain)
@@ -105,39 +106,37 @@ def _discounted(
     values: Array,
     dynamics: StructureDynamics,
     precision: float,
-    most: int,
+    most_sweeps: int,
 ) -> tuple[Array, int]:
     """Value iteration from below. A rise that all states share goes on for ever, and is added."""
-    # A mixture may fall short of 1 by what was trimmed from it.
-    kept = dynamics.step_discount * (1 - 2e-10 * len(grids))
+    discount = dynamics.step_discount * (1 - _TRIMMED * len(grids))
     fewest = min(2 * decisions_that_count(dynamics), 10)  # for new points to tell their neighbours
-    for sweep in range(1, most + 1):
-        following = _shrunk(backup(values), backup.rounding)
-        rises = np.subtract(following, values, out=values)
+    for sweep in range(1, most_sweeps + 1):
+        backed_up = _shrunk(backup(values), backup.rounding)
+        rises = np.subtract(backed_up, values, out=values)
         shared = max(float(rises.min()), 0.0)
-        # The start alone may not yet feel what is rising elsewhere.
+        # The start may not yet feel what is rising elsewhere.
         typical = max(_at_start(grids, rises), float(rises.mean(dtype=float)))
         to_come = (typical - shared) * decisions_that_count(dynamics)
-        values = following
+        values = backed_up
         if shared:
-            values += shared * kept / (1 - kept)
+            values += shared * discount / (1 - discount)
             _shrunk(values, 4 * np.finfo(backup.dtype).eps.item())
-        if sweep >= fewest and to_come <= max(precision, backup.rounding) * _at_start(
-            grids, values
-        ):
+        negligible = max(precision, backup.rounding) * _at_start(grids, values)
+        if sweep >= fewest and to_come <= negligible:
             break
     return values, sweep
 
 
 def _average(
-    backup: Backup, values: Array, precision: float, most: int
+    backup: Backup, values: Array, precision: float, most_sweeps: int
 ) -> tuple[Array, float, int]:
     """Relative value iteration. The least rise in a backup is at most the cost of a decision."""
     gain = 0.0
-    for sweep in range(1, most + 1):  # noqa: B007
-        following = backup(values)
-        slack = (backup.rounding + 2e-10 * len(backup.shape)) * float(following.max())
-        rises = np.subtract(following, values, out=following)
+    for sweep in range(1, most_sweeps + 1):  # noqa: B007
+        backed_up = backup(values)
+        slack = (backup.rounding + _TRIMMED * len(backup.shape)) * float(backed_up.max())
+        rises = np.subtract(backed_up, values, out=backed_up)
         gain = max(gain, float(rises.min()) - slack)
         if np.ptp(rises) <= max(precision * gain, slack):
             break
@@ -171,6 +170,7 @@ def _carried_over(earlier: GridValues, grids: Sequence[Grid]) -> Array:
     values = earlier.stages[0]
     for old, new in zip(earlier.grids, grids, strict=True):
         # Each product moves the first axis to the end, so the last one restores their order.
-        values = values.reshape(len(old), -1).T @ old.weights(new.points).T.astype(values.dtype)
+        interpolation = old.weights(new.points).T.astype(values.dtype)
+        values = values.reshape(len(old), -1).T @ interpolation
         _shrunk(values, (old.component.levels + 2) * np.finfo(values.dtype).eps.item())
     return values.reshape([len(grid) for grid in grids])

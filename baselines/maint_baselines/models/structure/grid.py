@@ -10,7 +10,7 @@ from maint_baselines.models.structure.mixtures import mix
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.models.structure import HiddenComponent, StructureDynamics
 
-_DUST = 1e-13  # a weight that only rounding put there
+_LEAST_WEIGHT = 1e-13  # a smaller one is only rounding
 
 
 def roundness(beliefs: Floats) -> Floats:
@@ -41,7 +41,7 @@ class Grid:
 
     def mixtures(self, beliefs: Floats) -> tuple[Ints, Floats]:
         """The points that each belief mixes, and their weights: both (beliefs, levels)."""
-        return mix(self.points, self.heights, np.ascontiguousarray(beliefs), _DUST)
+        return mix(self.points, self.heights, np.ascontiguousarray(beliefs), _LEAST_WEIGHT)
 
     def weights(self, beliefs: Floats) -> Floats:
         """(beliefs, points) each belief as a mixture."""

@@ -1,8 +1,11 @@
 """Writing a belief as a mixture of grid points.
 
 Any mixture gives a lower bound on a concave function. The best is the one whose points have the
-greatest mean height, if the heights are like that function. Finding it is a small linear program,
-which the simplex method solves from the corners, where the belief is its own mixture.
+greatest mean height, if the heights are like that function:
+
+    maximise heights @ w, subject to w @ points = belief and w >= 0.
+
+The revised simplex method solves that from the corners, where the belief is its own mixture.
 """
 
 import numpy as np
@@ -14,14 +17,16 @@ _NO_GAIN, _NO_PIVOT = 1e-13, 1e-9  # heights are of order 1
 
 
 @kernel
-def mix(points: Floats, heights: Floats, beliefs: Floats, dust: float) -> tuple[Ints, Floats]:
+def mix(
+    points: Floats, heights: Floats, beliefs: Floats, least_weight: float
+) -> tuple[Ints, Floats]:
     """Each belief's grid points and their weights, both (beliefs, levels).
 
     A mixture exceeds its belief at no level, but for a few roundings. A row of zeros gets none.
 
     Args:
         points: (points, levels), with the corners first.
-        dust: smaller weights are left out.
+        least_weight: smaller ones are left out.
     """
     count, levels = beliefs.shape
     chosen, weights = np.zeros((count, levels), np.int64), np.zeros((count, levels))
@@ -37,11 +42,10 @@ def mix(points: Floats, heights: Floats, beliefs: Floats, dust: float) -> tuple[
                 size += 1
         if size < 2:
             continue
-        candidates = _within_support(points, belief, usable)
-        _climb(
-            points, heights, usable[:candidates], support[:size], basis, weight, inverse, scratch
-        )
-        _trim(points, belief, support[:size], basis, weight, dust)
+        levels_held = support[:size]
+        candidates = usable[: _within_support(points, belief, usable)]
+        _simplex(points, heights, candidates, levels_held, basis, weight, inverse, scratch)
+        _trim(points, belief, levels_held, basis, weight, least_weight)
     return chosen, weights
 
 
@@ -61,7 +65,7 @@ def _within_support(points: Floats, belief: Floats, usable: Ints) -> int:
 
 
 @kernel
-def _climb(
+def _simplex(
     points: Floats,
     heights: Floats,
     usable: Ints,
@@ -71,23 +75,30 @@ def _climb(
     inverse: Floats,
     scratch: Floats,
 ) -> None:
-    """Exchange one point of the mixture at a time, while that raises its height."""
-    size, plane, direction = len(support), scratch[0], scratch[1]
+    """Exchange one point of the mixture at a time, while that raises its height.
+
+    The `basis` lists its points, and `inverse` is that of their matrix. The duals are the plane
+    through their heights.
+    """
+    size = len(support)
+    duals, direction = scratch[0], scratch[1]
     for slot in range(size):
-        plane[slot] = heights[basis[slot]]
+        duals[slot] = heights[basis[slot]]
         for level in range(size):
             inverse[slot, level] = slot == level
     for _ in range(20 + 8 * size):  # a cycle among ties ends here, with a sound mixture
+        # The point that is highest above the plane enters.
         entering, gain = -1, _NO_GAIN
         for point in usable:
-            above = heights[point]
+            reduced_cost = heights[point]
             for level in range(size):
-                above -= plane[level] * points[point, support[level]]
-            if above > gain:
-                entering, gain = point, above
+                reduced_cost -= duals[level] * points[point, support[level]]
+            if reduced_cost > gain:
+                entering, gain = point, reduced_cost
         if entering < 0:
             return
 
+        # The ratio test: the first point whose weight runs out leaves.
         leaving, step = -1, np.inf
         for slot in range(size):
             direction[slot] = 0.0
@@ -98,9 +109,10 @@ def _climb(
         if leaving < 0:
             return
 
+        # The pivot.
         for level in range(size):
             inverse[leaving, level] /= direction[leaving]
-            plane[level] += gain * inverse[leaving, level]
+            duals[level] += gain * inverse[leaving, level]
         for slot in range(size):
             if slot != leaving:
                 weight[slot] = max(weight[slot] - step * direction[slot], 0.0)
@@ -111,12 +123,12 @@ def _climb(
 
 @inlined
 def _trim(
-    points: Floats, belief: Floats, support: Ints, basis: Ints, weight: Floats, dust: float
+    points: Floats, belief: Floats, support: Ints, basis: Ints, weight: Floats, least_weight: float
 ) -> None:
     """Make the mixture sound whatever the pivots lost, or else go back to the corners."""
     size, excess = len(support), 1.0
     for slot in range(size):
-        if weight[slot] < dust:
+        if weight[slot] < least_weight:
             weight[slot] = 0.0
     for level in support:
         mixed = 0.0

@@ -9,6 +9,7 @@ a grid is too coarse, and distances say how much a new point would mend around i
 import heapq
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,12 @@ _ROUNDNESS = 0.3  # how much of a height is curvature alone, so that flat stretc
 _ON_GRID = 1e-12  # a smaller spread is rounding
 
 
+class _Candidate(NamedTuple):
+    minus_gain: float
+    witness: int
+    grid_size: int  # when the gain was found
+
+
 class _Needs:
     """What mixing loses at one component's posteriors, and the points that would mend most."""
 
@@ -35,22 +42,24 @@ class _Needs:
         self._witnesses, self._spreads = posteriors[ranked], spreads[ranked]
         self._loss_per_spread = losses[ranked] / self._spreads
         # A gain only shrinks as points are added, so an old one need not be renewed until it leads.
-        self._queue = [(-math.inf, place, -1) for place in range(min(_CANDIDATES, len(ranked)))]
+        candidates = range(min(_CANDIDATES, len(ranked)))
+        self._queue = [_Candidate(-math.inf, witness, -1) for witness in candidates]
 
     def best_gain(self) -> float:
-        while self._queue and self._queue[0][2] != len(self.points):
-            place = self._queue[0][1]
-            narrower = _spreads(np.vstack([self.points, self._witnesses[place]]), self._witnesses)
-            gain = float(self._loss_per_spread @ (self._spreads - narrower))
-            if self._spreads[place] > _ON_GRID:
-                heapq.heapreplace(self._queue, (-gain, place, len(self.points)))
+        while self._queue and self._queue[0].grid_size != len(self.points):
+            witness = self._queue[0].witness
+            finer = np.vstack([self.points, self._witnesses[witness]])
+            narrowing = self._spreads - _spreads(finer, self._witnesses)
+            gain = float(self._loss_per_spread @ narrowing)
+            if self._spreads[witness] > _ON_GRID:
+                heapq.heapreplace(self._queue, _Candidate(-gain, witness, len(self.points)))
             else:
                 heapq.heappop(self._queue)
-        return -self._queue[0][0] if self._queue else 0.0
+        return -self._queue[0].minus_gain if self._queue else 0.0
 
     def add_best(self) -> None:
-        _, place, _ = heapq.heappop(self._queue)
-        self.points = np.vstack([self.points, self._witnesses[place]])
+        witness = heapq.heappop(self._queue).witness
+        self.points = np.vstack([self.points, self._witnesses[witness]])
         self._spreads = _spreads(self.points, self._witnesses)
 
 
@@ -80,7 +89,8 @@ def _needs(
 ) -> _Needs:
     grid, posteriors = values.grids[part], arrivals.posteriors[part]
     first, copy_of = distinct_rows(posteriors.round(12))
-    mixed = np.flatnonzero((_spreads(grid.points, posteriors[first]) > _ON_GRID)[copy_of])
+    off_grid = _spreads(grid.points, posteriors[first]) > _ON_GRID
+    mixed = np.flatnonzero(off_grid[copy_of])
     rows = rng.choice(mixed, min(samples, len(mixed)), replace=False)
     losses = np.zeros(len(first))
     if len(rows):
@@ -96,7 +106,8 @@ def _heights(
     """(points,) their mean value beyond the plane through the corners, scaled to at most 1."""
     rows = np.tile(contexts, len(points))
     beliefs = _in_context(values, arrivals.points[rows], part, points.repeat(len(contexts), axis=0))
-    means = values.best(beliefs, arrivals.clock[rows])[1].reshape(len(points), -1).mean(axis=1)
+    _, best_values = values.best(beliefs, arrivals.clock[rows])
+    means = best_values.reshape(len(points), -1).mean(axis=1)
     bulge = means - points @ means[: points.shape[1]]
     noise = 1e-9 * np.abs(means).max()
     scaled = bulge / bulge.max() if bulge.max() > noise else 0.0

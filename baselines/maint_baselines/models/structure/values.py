@@ -56,36 +56,37 @@ class GridValues:
     def value(self, beliefs: Beliefs, clock: Ints) -> Floats:
         """(systems,) after `clock` decisions each."""
 
-        def of(rows: Ints) -> Floats:
+        def of_batch(rows: Ints) -> Floats:
             by_part = zip(self.grids, beliefs, strict=True)
             weights = [_once_each(grid.weights, belief[rows]) for grid, belief in by_part]
             return self.expect([weight[:, None] for weight in weights], clock[rows])
 
-        return self._in_batches(of, clock, *beliefs)[:, 0]
+        return self._in_batches(of_batch, clock, *beliefs)[:, 0]
 
     def action_value(self, beliefs: Beliefs, clock: Ints, actions: Ints) -> Floats:
         """(systems,) the cost of the (systems, components) actions, and the value after them."""
 
-        def of(rows: Ints) -> Floats:
+        def of_batch(rows: Ints) -> Floats:
             moves = [
                 _once_each(grid.moves_under, belief[rows], action[rows])[:, None]
                 for grid, belief, action in zip(self.grids, beliefs, actions.T, strict=True)
             ]
             return self.expect(moves, clock[rows] + 1)
 
-        following = self._in_batches(of, clock, actions, *beliefs)[:, 0]
-        return self.dynamics.cost(beliefs, actions) + self.dynamics.step_discount * following
+        next_values = self._in_batches(of_batch, clock, actions, *beliefs)[:, 0]
+        return self.dynamics.cost(beliefs, actions) + self.dynamics.step_discount * next_values
 
     def best(self, beliefs: Beliefs, clock: Ints) -> tuple[Ints, Floats]:
         """The (systems, components) actions of least `action_value`, and (systems,) that value."""
 
-        def of(rows: Ints) -> Floats:
+        def of_batch(rows: Ints) -> Floats:
             totals = self._action_values([belief[rows] for belief in beliefs], clock[rows])
             least = totals.min(axis=1, keepdims=True)
             # Ties go to the first action, whatever the rounding.
-            return np.column_stack([(totals <= least * (1 + _TIE)).argmax(axis=1), least])
+            tied = totals <= least * (1 + _TIE)
+            return np.column_stack([tied.argmax(axis=1), least])
 
-        joint, least = self._in_batches(of, clock, *beliefs).T
+        joint, least = self._in_batches(of_batch, clock, *beliefs).T
         options = self.dynamics.choices.sizes.tolist()
         return np.column_stack(np.unravel_index(joint.astype(np.int64), options)), least
 
@@ -129,7 +130,8 @@ class GridValues:
         branches = max(grid.component.likelihoods.size for grid in self.grids)
         moves = sum(grid.moves[0].size for grid in self.grids)
         widest = max(math.prod(self.dynamics.choices.sizes.tolist()), branches) + moves
-        batches = np.array_split(first, min(len(first), 1 + len(first) * widest // _BATCH_CELLS))
+        count = min(len(first), 1 + len(first) * widest // _BATCH_CELLS)
+        batches = np.array_split(first, count)
         return np.concatenate([work(rows) for rows in batches])[copy_of]
 
 

@@ -51,8 +51,10 @@ def _walk(values: GridValues, count: int, rng: np.random.Generator) -> Iterator[
     survival = dynamics.step_discount ** np.arange(length)
     systems = max(_FEWEST_SYSTEMS, math.ceil(count / survival.sum()))
     posteriors = dynamics.columns.split(dynamics.reset(systems, rng))
-    unmixed = np.where(rng.random(systems) < _UNMIXED, rng.integers(len(grids), size=systems), -1)
-    for clock, remaining in enumerate(np.ceil(systems * survival - 0.5).astype(int).tolist()):
+    has_unmixed = rng.random(systems) < _UNMIXED
+    unmixed = np.where(has_unmixed, rng.integers(len(grids), size=systems), -1)
+    survivors = np.ceil(systems * survival - 0.5).astype(int).tolist()
+    for clock, remaining in enumerate(survivors):
         if not remaining:
             return
         posteriors = [posterior[:remaining] for posterior in posteriors]
@@ -83,9 +85,8 @@ def is_complete(dynamics: StructureDynamics) -> bool:
 def systems_for(dynamics: StructureDynamics, decisions: float) -> int:
     """For how many systems `costs` takes about so many decisions."""
     discounts = dynamics.step_discount ** np.arange(dynamics.problem.horizon or LONGEST)
-    return max(
-        _FEWEST_SYSTEMS, math.ceil(decisions / np.minimum(discounts / _LEAST_WEIGHT, 1).sum())
-    )
+    decisions_each = np.minimum(discounts / _LEAST_WEIGHT, 1).sum()
+    return max(_FEWEST_SYSTEMS, math.ceil(decisions / decisions_each))
 
 
 def costs(values: GridValues, systems: int, rng: np.random.Generator) -> Floats:
@@ -103,7 +104,8 @@ def costs(values: GridValues, systems: int, rng: np.random.Generator) -> Floats:
         advantages = least - values.value(beliefs, clock)
         total[running] += weight * advantages
         late[running] += (step >= length // 2) * advantages * systems / len(running)
-        states, weight = dynamics.step(states, actions, rng).states, weight * dynamics.step_discount
+        states = dynamics.step(states, actions, rng).states
+        weight *= dynamics.step_discount
         if weight < _LEAST_WEIGHT:
             stays = rng.random(len(running)) < weight / _LEAST_WEIGHT
             states, running, weight = states[stays], running[stays], _LEAST_WEIGHT
