@@ -6,9 +6,9 @@ import pytest
 from scipy import sparse, special
 
 from maint_baselines import score, solve
-from maint_baselines.solvers import elimination, markov
+from maint_baselines.solvers import elimination
 from maint_baselines.solvers.dynamic_programming import METHODS
-from maint_envs import from_arrays
+from maint_envs import from_arrays, set_limits
 
 WEAR = [[[0.7, 0.3, 0], [0, 0.6, 0.4], [0, 0, 1]], [[1, 0, 0]] * 3]
 
@@ -66,13 +66,18 @@ def test_the_better_of_two_slow_chains_is_proven_optimal():
     assert (oracle.lower, oracle.upper) == pytest.approx((truth, truth), rel=1e-9) and truth < mean
 
 
-@pytest.mark.parametrize("barrier", [30, 100])
-def test_a_long_run_that_cannot_be_verified_is_withheld(barrier, monkeypatch):
-    """The iterations find only the first well, whose cost is 2."""
-    monkeypatch.setattr(elimination, "_OPERATIONS", 0)
-    monkeypatch.setattr(markov, "_DENSE_IF_STUCK", 0)
-    moves, mean = two_wells(1200, barrier, 0.5)
-    problem = from_arrays([moves], 1.0 + np.arange(1200)[:, None])
+def wide_wells(discount=1):
+    """Two wells, times a noise that leaves too many states and moves for any elimination."""
+    moves, mean = two_wells(32, 12, 0.005)
+    noise = np.full((290, 290), 1 / 290)
+    costs = np.repeat(1.0 + np.arange(32), len(noise))[:, None]
+    return from_arrays([sparse.kron(moves, noise, "csr")], costs, discount=discount), moves, mean
+
+
+@pytest.mark.long
+def test_a_long_run_that_cannot_be_verified_is_withheld():
+    """The iterations find only the first well, whose cost is 1."""
+    problem, _, mean = wide_wells()
     with pytest.warns(UserWarning):
         result = score(problem, "minimal")
     assert "slow-chain" in result.flags and "left so rarely" in result.flags["bounds-apart"]
@@ -80,14 +85,12 @@ def test_a_long_run_that_cannot_be_verified_is_withheld(barrier, monkeypatch):
     assert result.lower < 1 + mean <= result.optimal_cost
 
 
-def test_a_discounted_cost_needs_no_long_run(monkeypatch):
-    monkeypatch.setattr(elimination, "_OPERATIONS", 0)
-    monkeypatch.setattr(markov, "_DENSE_IF_STUCK", 0)
-    moves, costs = two_wells(1200, 100, 0.5)[0], 1.0 + np.arange(1200)
-    problem = from_arrays([moves], costs[:, None], discount=0.9)
+@pytest.mark.slow
+def test_a_discounted_cost_needs_no_long_run():
+    problem, moves, _ = wide_wells(discount=0.9)
     with pytest.warns(UserWarning, match="its failures cannot"):
         results = [score(problem, "minimal"), score(problem, "random")]
-    truth = np.linalg.solve(np.eye(1200) - 0.9 * moves.toarray(), costs)[0]
+    truth = np.linalg.solve(np.eye(32) - 0.9 * moves.toarray(), 1.0 + np.arange(32))[0]
     assert [result.cost for result in results] == pytest.approx([truth, truth])
 
 
@@ -99,9 +102,12 @@ def test_a_huge_cost_that_the_policy_avoids_changes_nothing(huge, discount):
     assert (oracle.lower, oracle.upper) == pytest.approx((plain.cost, plain.cost), rel=1e-8)
 
 
-def test_bounds_that_stay_apart_are_flagged_with_their_cause(monkeypatch):
-    monkeypatch.setattr(elimination, "_OPERATIONS", 0)
-    problem = from_arrays(WEAR, [[0, 5], [1, 5], [np.inf, 1e14]], discount=0.9)
+def test_bounds_that_stay_apart_are_flagged_with_their_cause():
+    """Many forbidden actions leave enough memory for the table, but not for its pairs."""
+    costs = np.full((3, 50), np.inf)
+    costs[:, :2] = [[0, 5], [1, 5], [np.inf, 1e14]]
+    problem = from_arrays(WEAR * 25, costs, discount=0.9)
+    set_limits(gigabytes=2e-5)
     with pytest.warns(UserWarning, match="not proven optimal.*dwarf the rest"):
         oracle, result = solve(problem), score(problem, "optimal")
     assert oracle.proven and oracle.lower < oracle.cost == pytest.approx(result.cost)
@@ -122,7 +128,7 @@ def test_elimination_equals_a_dense_solution():
     amounts, (rows, columns) = rng.normal(size=30), np.nonzero(moves)
     with elimination.precision(30):
         chain = map(elimination.decimals, (moves[rows, columns], 1 - moves.sum(axis=1)))
-        system = elimination.Elimination(rows, columns, *chain, elimination.Budget())
+        system = elimination.DecimalChain(rows, columns, *chain, elimination.Budget())
         totals = system.totals(elimination.decimals(amounts))
         visits = system.visits(elimination.decimals(amounts))
     assert totals.astype(float) == pytest.approx(np.linalg.solve(np.eye(30) - moves, amounts))

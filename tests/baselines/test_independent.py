@@ -16,13 +16,6 @@ from support import PUMP, TURBINE, brute_force_cost, frozen, ordinary_problem, r
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(autouse=True)
-def default_limits():
-    yield
-    maint_envs.set_limits()
-    registry._shared.cache_clear()
-
-
 class Machines:
     """Each part draws its whole life when it is installed, and is found failed once it is older."""
 
@@ -223,11 +216,8 @@ def test_the_threshold_is_the_product_of_the_parts_chances():
 
 
 @pytest.mark.parametrize("discount", [1, 0.95])
-def test_a_chain_taken_part_by_part_is_that_of_the_listed_outcomes(discount, monkeypatch):
-    monkeypatch.setattr("maint_baselines.models.replacement.evaluator.LARGE", 0)
-    monkeypatch.setattr("maint_envs.core.stages._FEW", 0)
-    monkeypatch.setattr("maint_envs.core.stages._SWELLING", 0)
-    keys = {"failures": "independent", "interval": 4, "reliability": 0.3, "discount": discount}
+def test_a_chain_taken_part_by_part_is_that_of_the_listed_outcomes(discount):
+    keys = {"failures": "independent", "interval": 3, "reliability": 0.3, "discount": discount}
     problem = maint_envs.load("Maint/Plant-v0", **keys)
     policy, evaluator = make_policy(problem, "minimal"), registry.baselines(problem).evaluator
     staged, listed = evaluator.chain(policy), Chain(table_of(problem.dynamics), policy)

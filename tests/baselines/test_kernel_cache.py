@@ -75,12 +75,21 @@ def test_an_edit_to_a_kernel_reaches_its_callers_in_other_files(tmp_path):
         f"{header}from .inner import factor\n@kernel\ndef scaled(x): return factor() * x\n"
     )
     code = "from maint_baselines.outer import scaled as f; print(f(1), len(f.stats.cache_hits))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(copy)}
 
     def run(factor):
         (copy / "inner.py").write_text(f"{header}@inlined\ndef factor(): return {factor}\n")
-        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
+        command = [sys.executable, "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment).split()
 
     assert [run(2), run(2), run(30)] == [[b"2", b"0"], [b"2", b"1"], [b"30", b"0"]]
+
+    # Ctrl-C between the writing of the index and of the code leaves the older code in place.
+    older = {file: file.read_bytes() for file in copy.rglob("outer.*.nbc")}
+    assert older and run(400) == [b"400", b"0"]
+    for file, content in older.items():
+        file.write_bytes(content)
+    assert run(400) == [b"400", b"0"]
 
 
 def test_a_full_disk_only_costs_compiling_again(call, monkeypatch):

@@ -5,57 +5,70 @@ import pytest
 
 import maint_envs
 from maint_baselines import export, make_policy, registry, score, solve, stored
-from maint_baselines.models.replacement import oracle, sweeps
+from maint_baselines.models.replacement.greedy import LatticePolicy
+from maint_baselines.models.replacement.independent import IndependentSweeps
 from maint_baselines.models.replacement.lattice import Lattice, estimated_bytes, suits
+from maint_baselines.models.replacement.phases import Phases
+from maint_baselines.models.replacement.sweeps import Sweeps
+from maint_baselines.models.replacement.values import Costs
 from maint_baselines.roles.evaluator import Evaluator, Rollouts
-from maint_baselines.roles.oracle import Oracle
+from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs import InputError, TooLargeError
 from maint_envs.core import FiniteDynamics, table_of
-from support import FIVE, SEVEN, one_part, ordinary_problem, random_problem, small_transport
+from support import (
+    FIVE,
+    SEVEN,
+    TRANSPORT,
+    one_part,
+    ordinary_problem,
+    random_problem,
+    small_transport,
+)
 
 pytestmark = pytest.mark.slow
 PLANT = "Maint/Plant-v0"
 
 
-@pytest.fixture(autouse=True)
-def every_problem_is_large(monkeypatch):
-    monkeypatch.setattr("maint_baselines.models.replacement.evaluator.LARGE", 0)
-    registry._shared.cache_clear()
-    yield
-    registry._shared.cache_clear()
-    maint_envs.set_limits()
+def large_transport():
+    """Just large enough for `solve` to take the lattice."""
+    return maint_envs.load(TRANSPORT, interval=0.55, reliability=0.9)
+
+
+def solve_on_lattice(dynamics):
+    """The solver, its bounds, and the states' values."""
+    if dynamics.problem.independent:
+        lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]
+        sweeps = IndependentSweeps(lives, Costs.of(dynamics), dynamics.greatest_risk)
+    else:
+        sweeps = Sweeps(Lattice(dynamics))
+    lower, upper = sweeps.solve(1e-9, lambda amount, status: None)
+    shift = sweeps.discounted * (lower + upper) / 2 - sweeps.at_reset()
+    return sweeps, lower, upper, sweeps.state_values(shift)
 
 
 def assert_as_on_the_table(problem):
-    solution, general = (
-        solve(problem),
-        Oracle(Evaluator(problem.dynamics)).solve("policy-iteration", 1e-9),
-    )
-    assert isinstance(solution.policy, oracle.LatticePolicy) == suits(problem.dynamics)
-    assert solution.states == general.states and not solution.flags
-    assert solution.lower <= general.upper and general.lower <= solution.upper
-    assert solution.upper - solution.lower <= 1e-8 * solution.cost
+    assert suits(problem.dynamics)
     table = table_of(problem.dynamics)
-    listed = table.states.find(problem.dynamics.view.recover(export(problem).observations))
+    general = optimise(table, "policy-iteration", 1e-9)
+    sweeps, lower, upper, values = solve_on_lattice(problem.dynamics)
+    assert lower <= general.upper and general.lower <= upper <= lower * (1 + 1e-8)
+    listed = table.states.find(np.concatenate(list(sweeps.states())))
     assert sorted(listed) == list(range(general.states))
-    for values in (solution.values, solve(problem, method="modified-policy-iteration").values):
-        np.testing.assert_allclose(values, general.values[listed], 1e-6, 1e-6 * solution.cost)
-    true_cost = Evaluator(problem.dynamics).evaluate(solution.policy).cost
-    assert true_cost == pytest.approx(solution.cost, rel=1e-8)
+    np.testing.assert_allclose(values, general.values[listed], 1e-6, 1e-6 * general.cost)
+    true_cost = score(problem, LatticePolicy(problem.dynamics, sweeps)).cost
+    assert true_cost == pytest.approx((lower + upper) / 2, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_random_problems(seed):
-    assert_as_on_the_table(random_problem(seed))
+def test_random_problems():
+    problems = [problem for problem in map(random_problem, range(40)) if suits(problem.dynamics)]
+    assert 20 < len(problems) < 40
+    for problem in problems:
+        assert_as_on_the_table(problem)
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_random_problems_with_independent_failures(seed):
     assert_as_on_the_table(ordinary_problem(seed, parts=2 + seed % 3 // 2, interval=3))
-
-
-def test_most_random_problems_suit_the_lattice_and_some_do_not():
-    assert 20 < sum(suits(random_problem(seed).dynamics) for seed in range(40)) < 40
 
 
 @pytest.mark.parametrize(
@@ -77,28 +90,33 @@ def test_tasks_and_extremes(make):
     assert_as_on_the_table(make())
 
 
-@pytest.mark.parametrize("method", [None, "value-iteration"])
-def test_scores_and_regrets_are_those_on_the_whole_table(method, monkeypatch):
-    problem = small_transport()
-    chosen = solve(problem, method=method)
-    monkeypatch.setattr(registry.baselines(problem), "_solution", chosen)
-    for name in ("minimal", "random", "opportunistic"):
-        result = score(problem, name)
-        whole = Evaluator(problem.dynamics).evaluate(make_policy(problem, name))
-        assert result.exact and result.cost == pytest.approx(whole.cost, rel=1e-10)
-        assert result.regret.total == pytest.approx(result.excess, abs=1e-8 * result.cost)
-        simulated = score(problem, name, simulate=True, episodes=100)
-        assert abs(simulated.cost - result.cost) < np.ptp(simulated.ci)
+@pytest.mark.parametrize("method", [None, "modified-policy-iteration"])
+def test_every_method_lists_the_values_in_the_order_of_the_export(method):
+    problem = large_transport()
+    solution, table = solve(problem, method=method), table_of(problem.dynamics)
+    assert isinstance(solution.policy, LatticePolicy) == (method is None) and not solution.flags
+    listed = table.states.find(problem.dynamics.view.recover(export(problem).observations))
+    general = optimise(table, "policy-iteration", 1e-9)
+    np.testing.assert_allclose(solution.values, general.values[listed], 1e-6)
+
+
+@pytest.mark.parametrize("name", ["minimal", "random", "opportunistic"])
+def test_scores_and_regrets_are_those_on_the_whole_table(name):
+    problem = large_transport()
+    result = score(problem, name)
+    whole = Evaluator(problem.dynamics).evaluate(make_policy(problem, name))
+    assert result.exact and result.cost == pytest.approx(whole.cost, rel=1e-10)
+    assert result.regret.total == pytest.approx(result.excess, abs=1e-8 * result.cost)
+    simulated = score(problem, name, simulate=True, episodes=100)
+    assert abs(simulated.cost - result.cost) < np.ptp(simulated.ci)
 
 
 def test_threads_change_nothing(monkeypatch):
-    problem, results = maint_envs.load(PLANT, interval=3, reliability=0.6), []
-    monkeypatch.setattr(sweeps, "_PIECE", 1)
-    for threaded_from, count in ((2**31, 1), (0, 1), (0, 3)):
-        monkeypatch.setattr(sweeps, "_THREADED_FROM", threaded_from)
-        monkeypatch.setattr("maint_baselines.solvers.threads.count", lambda count=count: count)
-        results.append(solve(problem).values)
-    assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
+    dynamics, results = maint_envs.load(PLANT).dynamics, []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        results.append(solve_on_lattice(dynamics)[-1])
+    assert np.array_equal(*results)
 
 
 def test_the_plant_s_optimum_and_the_estimate_of_its_size():
@@ -133,7 +151,7 @@ def test_the_large_plant_s_policy_costs_its_bound_in_a_plain_simulation():
 
 def test_a_stored_solution_decides_alike(monkeypatch):
     monkeypatch.setattr(stored, "SLOW", 0)
-    problem = small_transport()
+    problem = large_transport()
     first, second = solve(problem), solve(problem)
     observations = export(problem).observations
     assert second.stored and np.array_equal(first.policy(observations), second.policy(observations))
@@ -141,7 +159,7 @@ def test_a_stored_solution_decides_alike(monkeypatch):
 
 def test_the_policy_refuses_a_state_that_cannot_be():
     with pytest.raises(InputError, match="never reaches this state"):
-        solve(small_transport()).policy(np.r_[np.ones(4), np.zeros(4)])
+        solve(large_transport()).policy(np.r_[np.ones(4), np.zeros(4)])
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -7,8 +7,9 @@ from scipy import sparse
 
 import maint_envs
 from maint_baselines import solve
-from maint_baselines.solvers import markov, reduction
 from maint_baselines.solvers.bellman import Bellman
+from maint_baselines.solvers.elimination import narrow_relative_costs
+from maint_baselines.solvers.iterative import Csr
 from maint_baselines.solvers.sweeps import head_start
 from maint_envs import InputError
 from maint_envs.core import table_of
@@ -81,25 +82,25 @@ def test_a_start_that_is_spread_over_a_long_chain():
     assert firsts["state"].mean() == pytest.approx(count / 2, rel=0.05)
 
 
-@pytest.mark.parametrize("decay", [1.0, 0.9])
+@pytest.mark.parametrize("discount", [1.0, 0.9])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_direct_solution_of_a_narrow_chain(seed, decay):
+def test_the_direct_solution_of_a_narrow_chain(seed, discount):
     rng, count = np.random.default_rng(seed), 200
     near = np.abs(np.subtract.outer(np.arange(count), np.arange(count))) <= 2
     moves = rng.random((count, count)) * near
     moves[:, 0] += 0.1
-    moves *= decay / moves.sum(axis=1, keepdims=True)
+    moves *= discount / moves.sum(axis=1, keepdims=True)
     costs, weights = rng.normal(size=count), rng.uniform(0.5, 2, count)
-    values, arrays = costs.copy(), markov.csr_arrays(sparse.csr_array(moves))
-    rate = reduction.relative_costs(*arrays, np.full(count, 1 - decay), weights, values)
+    values, rows = costs.copy(), Csr.of(sparse.csr_array(moves))
+    rate = narrow_relative_costs(rows, np.full(count, 1 - discount), weights, values)
     assert values[0] == 0 and values == pytest.approx(
         costs - rate * weights + moves @ values, abs=1e-8
     )
 
 
 def test_a_wide_chain_is_left_to_iteration():
-    arrays, values = markov.csr_arrays(sparse.csr_array(np.full((50, 50), 0.02))), np.arange(50.0)
-    assert np.isnan(reduction.relative_costs(*arrays, np.zeros(50), np.ones(50), values))
+    rows, values = Csr.of(sparse.csr_array(np.full((50, 50), 0.02))), np.arange(50.0)
+    assert np.isnan(narrow_relative_costs(rows, np.zeros(50), np.ones(50), values))
     assert np.array_equal(values, np.arange(50))
 
 

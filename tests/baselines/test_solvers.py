@@ -4,8 +4,10 @@ from quantecon.markov import DiscreteDP
 
 import maint_envs
 from maint_baselines import export, score, solve
-from maint_baselines.solvers import dynamic_programming, sweeps
+from maint_baselines.solvers.bellman import Bellman
 from maint_baselines.solvers.dynamic_programming import METHODS
+from maint_baselines.solvers.sweeps import head_start
+from maint_envs.core import table_of
 from support import (
     FIVE,
     TRANSPORT,
@@ -145,11 +147,15 @@ def test_the_oracle_refuses_a_state_that_cannot_occur():
 
 @pytest.mark.parametrize("discount", [1, 0.99])
 @pytest.mark.parametrize("task", [FIVE, TRANSPORT])
-def test_the_sweeps_alone_find_the_optimum_and_are_not_needed_for_it(task, discount, monkeypatch):
-    problem = maint_envs.load(task, discount=discount)
-    with monkeypatch.context() as patch:
-        patch.setattr(dynamic_programming, "_MAX_ITERATIONS", 1)
-        swept = solve(problem)
-    assert swept.upper - swept.lower <= 1e-9 * swept.cost
-    monkeypatch.setattr(sweeps, "_ITERATIONS", 0)
-    assert solve(problem).values == pytest.approx(swept.values, rel=1e-7, abs=1e-4)
+def test_the_sweeps_find_the_optimum_of_plain_policy_iteration(task, discount):
+    bellman = Bellman(table_of(maint_envs.load(task, discount=discount).dynamics))
+    actions = np.zeros(len(bellman.table.states), np.int32)
+    swept = bellman.backup(head_start(bellman, 1e-9, lambda amount: None), actions.copy())
+    assert swept.upper - swept.lower <= 1e-9 * swept.lower
+
+    afterstate_values = np.zeros(len(bellman.table.afterstates))
+    while (plain := bellman.backup(afterstate_values, actions)).switches:
+        afterstate_values = bellman.evaluate(actions, afterstate_values)
+    assert plain.lower == pytest.approx(swept.lower, rel=1e-7)
+    relative = [backup.values - backup.values[0] for backup in (plain, swept)]
+    assert relative[0] == pytest.approx(relative[1], rel=1e-7, abs=1e-4)
