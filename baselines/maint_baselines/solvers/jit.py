@@ -52,7 +52,8 @@ def thread_count() -> int:
     """The cores that this process may use, or OMP_NUM_THREADS if that is fewer."""
     setting = os.environ.get("OMP_NUM_THREADS", "")
     most = int(setting) if setting.isdecimal() else _MOST_THREADS
-    return max(1, min(numba.config.NUMBA_DEFAULT_NUM_THREADS, most))
+    cores = numba.config.NUMBA_DEFAULT_NUM_THREADS  # type: ignore[attr-defined]
+    return max(1, min(cores, most))
 
 
 def in_parallel(work: Callable[[T], R], pieces: Iterable[T], worthwhile: bool = True) -> list[R]:

@@ -8,11 +8,13 @@ Each is a system in I - moves. This module chooses the method, by the chain:
     larger                   GMRES of `iterative`         LU fills in, and plain GMRES stalls
     long and narrow          `elimination`, narrow        GMRES crawls along a queue
     GMRES has failed         SciPy's sparse LU            slow chains tend to fill in little
+    LU has failed too        `elimination`, dense         up to 8,000 states fit the memory
     floats have failed       `elimination`, in decimals   shares of visits can be below 1e-308
     an operator              SciPy's GMRES                there are no rows to sweep
 
 Visits are what a score reports, so `_accurate_visits` bounds their error. Costs only guide policy
-iteration, whose result is proven afterwards, and so they do without the dense elimination.
+iteration, whose result is proven afterwards, and so `totals` takes LU for the dense elimination.
+Only `rough_relative_costs` tries the narrow one, which gives about five digits.
 
 `moves` is (states, states), as a sparse matrix or an operator. Vectors are (states,), arguments and
 results alike, unless a function says otherwise.
