@@ -7,7 +7,7 @@ import numpy as np
 
 from maint_baselines.models.replacement import phases
 from maint_baselines.models.replacement.independent import first_axis, slab_passes
-from maint_baselines.models.replacement.phases import Likeness, Phases
+from maint_baselines.models.replacement.phases import Approximation, Phases
 from maint_baselines.models.replacement.values import Costs
 from maint_envs.base import Floats
 
@@ -18,7 +18,7 @@ _MOST_SPREAD = 120  # phases that stand for several ages
 
 
 def coarsened(
-    lives: list[Phases], costs: Costs, approximate: Likeness, work: float, nodes: float
+    lives: list[Phases], costs: Costs, approximate: Approximation, work: float, nodes: float
 ) -> list[Phases]:
     """Phases for each part, added where they most improve what it would cost by itself."""
     for margin in _MARGINS:
@@ -72,7 +72,7 @@ def _cap(part: int, life: Phases, costs: Costs, margin: float) -> int:
 
 
 def _options(
-    part: int, life: Phases, cap: int, costs: Costs, approximate: Likeness
+    part: int, life: Phases, cap: int, costs: Costs, approximate: Approximation
 ) -> tuple[list[Phases], Floats]:
     """Approximations with ever more phases, and how far each gets the part's cost wrong."""
     full_price, added_price = costs.stand_alone_price(part), costs.least_added_price(part)

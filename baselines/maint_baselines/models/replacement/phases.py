@@ -68,7 +68,7 @@ class Phases(NamedTuple):
         return failures + visits * advances, failures, visits.cumsum()
 
 
-Likeness = Callable[[Phases, Ints], Phases]  # to a life, with phases that begin at these ages
+Approximation = Callable[[Phases, Ints], Phases]  # to a life, with phases that begin at these ages
 
 
 def costs_by_age(life: Phases, price: float, surplus: float, step_discount: float) -> Floats:
