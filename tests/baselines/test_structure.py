@@ -254,6 +254,6 @@ def test_the_bound_does_not_depend_on_the_number_of_threads(monkeypatch):
     ]
     results = []
     for count in (1, 3):
-        monkeypatch.setattr("maint_baselines.solvers.threads.count", lambda count=count: count)
+        monkeypatch.setenv("OMP_NUM_THREADS", str(count))
         results.append(bound(dynamics, grids, None, 1e-3, np.inf).lower)
     assert results[0] == results[1]

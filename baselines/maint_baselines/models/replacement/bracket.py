@@ -19,7 +19,7 @@ from maint_baselines.cache import Record
 from maint_baselines.models.replacement import phases
 from maint_baselines.models.replacement.coarsening import coarsened
 from maint_baselines.models.replacement.independent import IndependentSweeps
-from maint_baselines.models.replacement.phases import Likeness, Phases
+from maint_baselines.models.replacement.phases import Approximation, Phases
 from maint_baselines.models.replacement.values import Costs
 from maint_envs.base import Bools, Floats, Ints, progress
 from maint_envs.models.replacement import ReplacementDynamics
@@ -106,10 +106,10 @@ class CoarseValues:
 
     @classmethod
     def unpack(
-        cls, dynamics: ReplacementDynamics, record: Record, likeness: Likeness
+        cls, dynamics: ReplacementDynamics, record: Record, approximate: Approximation
     ) -> "CoarseValues":
-        name, parts = likeness.__name__, range(len(dynamics.oldest))
-        lives = [likeness(Phases.of(dynamics, n), record[f"{name} ages {n}"]) for n in parts]
+        name, parts = approximate.__name__, range(len(dynamics.oldest))
+        lives = [approximate(Phases.of(dynamics, n), record[f"{name} ages {n}"]) for n in parts]
         values = cls(dynamics, lives)
         for number, (_, sweeps) in enumerate(values.groups):
             sweeps.resume(record[f"{name} node_values {number}"], 0.0)
@@ -145,12 +145,12 @@ def bracket(dynamics: ReplacementDynamics, work: float, nodes: float, tolerance:
     together = groups(dynamics)
     shared_by = max(1, sum(len(parts) > 1 for parts in together))
 
-    def fitted(likeness: Likeness) -> list[Phases]:
+    def fitted(approximate: Approximation) -> list[Phases]:
         chosen: dict[int, Phases] = {}
         for parts in together:
             own, costs = [lives[part] for part in parts], Costs.of(dynamics, parts)
             budget = work / shared_by * min(_AXES / len(parts), 1), nodes / shared_by
-            chosen.update(zip(parts, coarsened(own, costs, likeness, *budget), strict=True))
+            chosen.update(zip(parts, coarsened(own, costs, approximate, *budget), strict=True))
         return [chosen[part] for part in range(len(lives))]
 
     lower, upper = _decomposed(dynamics, lives)
