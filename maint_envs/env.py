@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from maint_envs.base import Array, InputError, choose
-from maint_envs.core import HISTORY, Divides, ability, episode_end, placed, simulator_of
+from maint_envs.core import HISTORY, episode_end, placed, simulator_of
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
@@ -78,7 +78,6 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self.observation_space = self._dynamics.view.space()
         self._choices = self._dynamics.choices
         self.action_space = self._choices.space()
-        self._divides = ability(self._dynamics, Divides)
         self._state: Any = None
         self._time, self._end = 0.0, episode_end(self._dynamics)
         self._history: deque[Frame] = deque(maxlen=HISTORY)
@@ -110,7 +109,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": 0.0,
             "substituted": False,
         }
-        if self._divides:
+        if self._choices.has_parts:
             info |= {"part_costs": np.zeros(self._choices.shape), "shared_cost": 0.0}
         return self._simulator.observe(states)[0], info
 
@@ -131,8 +130,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": duration,
             "substituted": taken != action,
         }
-        if self._divides:
-            part_costs, shared_cost = self._divides.divide_cost(
+        if self._choices.has_parts:
+            part_costs, shared_cost = self._dynamics.divide_cost(
                 state[None], np.array([taken]), self._state[None]
             )
             info["part_costs"], info["shared_cost"] = part_costs[0], float(shared_cost[0])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maint_envs.base import Array, Floats, aligned
-from maint_envs.core import Dynamics, Renders, Simulator, Trace, ability, trace_of
+from maint_envs.core import Dynamics, Simulator, Trace, trace_of
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
@@ -38,10 +38,11 @@ def render(
         from maint_envs.figures import episode_figure, pixels  # matplotlib is slow to import
 
         return pixels(episode_figure(dynamics, times, states, actions))
-    if renderer := ability(dynamics, Renders):
-        return renderer.text(times, states, actions)
+    if text := dynamics.episode_text(times, states, actions):
+        return text
     trace = trace_of(dynamics, states, actions)
-    return _text(times, trace, history, () if dynamics.choices.shape else dynamics.action_names)
+    action_names = () if dynamics.choices.has_parts else dynamics.action_names
+    return _text(times, trace, history, action_names)
 
 
 def _text(times: Floats, trace: Trace, history: Sequence[Frame], actions: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from maint_envs.base import Array, Bools, InputError, Ints, choose
-from maint_envs.core import HISTORY, Divides, Sampler, ability, episode_end, placed, simulator_of
+from maint_envs.core import HISTORY, Sampler, episode_end, placed, simulator_of
 from maint_envs.env import asked_observations
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
@@ -66,7 +66,6 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     def _pose(self, problem: Problem) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
         self._simulator = simulator_of(self._dynamics)
-        self._divides = ability(self._dynamics, Divides)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -106,7 +105,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             self._place(np.asarray(chosen), asked)
         zeros = np.zeros(self.num_envs)
         report = {"cost": zeros, "duration": zeros.copy(), "substituted": zeros.astype(bool)}
-        if self._divides:
+        if self._dynamics.choices.has_parts:
             report |= {"part_costs": np.zeros((self.num_envs, *self._dynamics.choices.shape))}
             report |= {"shared_cost": zeros.copy()}
         return self._simulator.observe(self._current()), self._info(report)
@@ -125,8 +124,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             substituted = np.zeros(self.num_envs, bool)
             substituted[copies] = True
         report = {"cost": cost, "duration": duration, "substituted": substituted}
-        if self._divides:
-            divided = self._divides.divide_cost(states, taken, self._states)
+        if self._dynamics.choices.has_parts:
+            divided = self._dynamics.divide_cost(states, taken, self._states)
             report["part_costs"], report["shared_cost"] = divided
         self._steps += 1
         self._times += duration

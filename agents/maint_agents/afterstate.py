@@ -24,13 +24,13 @@ import torch
 from pydantic import Field
 from torch import nn
 
-from maint_agents.afterstate_policy import NO_PREVIEWS, AfterstatePolicy, previews_of
+from maint_agents.afterstate_policy import NO_PREVIEWS, AfterstatePolicy
 from maint_agents.agent import Agent, Settings, Trained, Watcher, watched_updates
 from maint_agents.experience import Experience, Sample, fading_sums
 from maint_agents.repeatability import repeatable
 from maint_envs import Problem
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core import Ensemble, Previews, ability
+from maint_envs.core import Ensemble
 from maint_envs.files import Count, Fraction, Positive
 
 _LOAD_STEP, _TOLL_STEP = 0.2, 0.05  # an update's share in their running means
@@ -62,7 +62,7 @@ def train(problem: Problem, settings: AfterstateSettings, seed: int, watch: Watc
 
 
 def misfit(problem: Problem) -> str | None:
-    return None if ability(problem.dynamics, Previews) else NO_PREVIEWS
+    return None if problem.dynamics.has_previews else NO_PREVIEWS
 
 
 AGENT = Agent(AfterstateSettings, train, misfit)
@@ -216,13 +216,14 @@ def _probe(problem: Problem, seed: int) -> tuple[int, float]:
     """The number of an afterstate's features, and the deviation of prices under random actions."""
     experience = Experience(problem, _PROBE_COPIES, seed)
     rng = np.random.default_rng([seed, 2])
-    choices, previews = problem.dynamics.choices, previews_of(problem)
+    dynamics = problem.dynamics
+    choices = dynamics.choices
     rows = np.arange(_PROBE_COPIES).repeat(len(choices.sizes))
     prices = []
     for _ in range(_PROBE_STEPS):
         actions = choices.sample(experience.masks.astype(float), rng)
         columns = (actions.reshape(_PROBE_COPIES, -1) + choices.starts).ravel()
-        preview = previews.preview(experience.observations, rows, columns)
+        preview = dynamics.preview(experience.observations, rows, columns)
         real = experience.step(actions).real
         prices.append(preview.prices[real[rows]])
     return preview.features.shape[1], float(np.concatenate(prices).std()) or 1.0

@@ -15,7 +15,7 @@ from maint_agents.scales import Scale
 from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core import Ensemble, Preview, Previews, ability
+from maint_envs.core import Ensemble, Preview
 
 NO_PREVIEWS = "the observations do not tell what an action does and costs"
 
@@ -68,9 +68,11 @@ class AfterstatePolicy(Trained):
 
     def _turn_to(self, problem: Problem) -> None:
         """The previews are this problem's, so it is their features that are converted."""
-        self._dynamics, self._previews = problem.dynamics, previews_of(problem)
+        self._dynamics = problem.dynamics
+        if not self._dynamics.has_previews:
+            raise InputError(f"afterstate does not fit this problem: {NO_PREVIEWS}")
         super()._turn_to(problem)
-        then, now = np.array(self.learnt_on.features), self._previews.feature_scale()
+        then, now = np.array(self.learnt_on.features), self._dynamics.feature_scale()
         if then.shape != now.shape:
             raise InputError("the policy learnt on afterstates with other columns")
         kinds = np.zeros(1, int)
@@ -95,7 +97,7 @@ class AfterstatePolicy(Trained):
     def options(self, observations: Array, masks: Array) -> Options:
         """Of the systems with (systems, entries) observations and (systems, columns) masks."""
         systems, columns = np.nonzero(masks)
-        preview = self._previews.preview(observations, systems, columns)
+        preview = self._dynamics.preview(observations, systems, columns)
 
         choices = self._dynamics.choices
         part_count, option_count = len(choices.sizes), choices.sizes.max()
@@ -136,10 +138,3 @@ class AfterstatePolicy(Trained):
         with torch.no_grad():
             values = self.scaled_values(features).numpy()
         return self.scale * np.where(preview.final, 0, values[afterstate])
-
-
-def previews_of(problem: Problem) -> Previews:
-    previews = ability(problem.dynamics, Previews)
-    if previews is None:
-        raise InputError(f"afterstate does not fit this problem: {NO_PREVIEWS}")
-    return previews

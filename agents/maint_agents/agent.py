@@ -89,6 +89,6 @@ def watched_updates(
 
 def needs_discrete_actions(problem: Problem) -> str | None:
     """The misfit of an agent that needs a value for every action."""
-    if problem.dynamics.choices.shape:
+    if problem.dynamics.choices.has_parts:
         return "it needs a Discrete action space, and this one is MultiDiscrete"
     return None

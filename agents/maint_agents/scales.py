@@ -14,7 +14,6 @@ from pydantic import BaseModel, ConfigDict
 
 from maint_envs import InputError, Problem
 from maint_envs.base import Array
-from maint_envs.core import Divides, Previews, ability
 
 
 class Entry(NamedTuple):
@@ -31,7 +30,7 @@ class Scale(BaseModel):
 
     Attributes:
         by_kind: whether like parts count once, so that their number and order are free.
-        features: (2, kinds, features) the offsets and scales of `Previews`.
+        features: (2, kinds, features) the dynamics' `feature_scale`, if they have previews.
     """
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
@@ -44,7 +43,8 @@ class Scale(BaseModel):
 
     @classmethod
     def of(cls, problem: Problem, by_kind: bool = False) -> Self:
-        view, previews = problem.dynamics.view, ability(problem.dynamics, Previews)
+        dynamics = problem.dynamics
+        view = dynamics.view
         steps = 0.0 if view.steps is None else view.scale / view.steps
         rows = np.column_stack(np.broadcast_arrays(view.offset, view.scale, steps, view.caps))
         entries, actions = _names(problem, by_kind)
@@ -54,7 +54,7 @@ class Scale(BaseModel):
             entries={name: rows[place].tolist() for name, place in places.items()},
             actions=actions,
             basis=dict(view.basis),
-            features=previews.feature_scale().tolist() if previews else [],
+            features=dynamics.feature_scale().tolist() if dynamics.has_previews else [],
         )
 
     def converter(self, problem: Problem, same_steps: bool = False) -> Callable[[Array], Array]:
@@ -97,12 +97,11 @@ class Scale(BaseModel):
 def _names(problem: Problem, by_kind: bool) -> tuple[dict[int, str], list[str]]:
     """The entries by their places, and the actions. By kind, both are in the order of the kinds."""
     dynamics = problem.dynamics
-    divides = ability(dynamics, Divides) if by_kind else None
-    if divides is None:
+    if not (by_kind and dynamics.choices.has_parts):
         return dict(enumerate(dynamics.view.names)), list(dynamics.action_names)
     entries, actions = {}, []
     options = np.split(np.array(dynamics.action_names), dynamics.choices.starts[1:])
-    parts = zip(divides.division(), options, strict=True)
+    parts = zip(dynamics.division(), options, strict=True)
     for (name, places, kind), own in sorted(parts, key=lambda pair: pair[0].kind or pair[0].name):
         for place in places.tolist():
             entries[place] = dynamics.view.names[place].replace(name, kind or name, 1)

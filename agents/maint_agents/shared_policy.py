@@ -19,7 +19,6 @@ from maint_agents.scales import Scale
 from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Ints, stack_padded
-from maint_envs.core import Divides, ability
 
 NO_PARTS = "it needs an action that has parts, and this problem has one choice for the whole system"
 _MASKED = -1e9
@@ -36,10 +35,9 @@ class Layout:
     """
 
     def __init__(self, problem: Problem, levels: int) -> None:
-        divides = ability(problem.dynamics, Divides)
-        if divides is None:
+        parts, choices = problem.dynamics.division(), problem.dynamics.choices
+        if not choices.has_parts:
             raise InputError(f"shared-ppo does not fit this problem: {NO_PARTS}")
-        parts, choices = divides.division(), problem.dynamics.choices
         self.kinds, kind = np.unique(
             [part.kind or part.name for part in parts], return_inverse=True
         )

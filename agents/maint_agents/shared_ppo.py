@@ -24,7 +24,6 @@ from maint_agents.repeatability import repeatable
 from maint_agents.shared_policy import NO_PARTS, Layout, PartNetwork, SharedPolicy
 from maint_envs import Problem
 from maint_envs.base import Floats, Ints
-from maint_envs.core import Divides, ability
 from maint_envs.files import Count, Fraction, Positive, choice
 
 _FADING = 0.9  # of the running statistics, at each update
@@ -56,7 +55,7 @@ def train(problem: Problem, settings: SharedSettings, seed: int, watch: Watcher)
 
 
 def misfit(problem: Problem) -> str | None:
-    return None if ability(problem.dynamics, Divides) else NO_PARTS
+    return None if problem.dynamics.choices.has_parts else NO_PARTS
 
 
 AGENT = Agent(SharedSettings, train, misfit)

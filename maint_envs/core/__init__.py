@@ -1,48 +1,39 @@
 """The shape that all models share, and the tables and samplers that are derived from it."""
 
-from maint_envs.core.abilities import Divides, Part, Provider, ability, opt_in
 from maint_envs.core.chance import Draw, draw_from, list_outcomes, outcomes_at
 from maint_envs.core.choices import Choices
 from maint_envs.core.dynamics import (
     Dynamics,
+    Part,
+    Preview,
     SampledDynamics,
     action_name,
     carried_out,
     derived,
     episode_end,
+    scale_of,
+    trace_of,
 )
 from maint_envs.core.ensemble import Ensemble
 from maint_envs.core.ensemble_view import EnsembleView
 from maint_envs.core.figures import (
     HISTORY,
     Chart,
-    Charts,
     Marks,
     PolicySummary,
-    Renders,
     Ruler,
     StateRow,
     Trace,
     amount,
-    observed_trace,
     percent,
-    trace_of,
 )
 from maint_envs.core.finite import FiniteDynamics, Job, refuse_ended
 from maint_envs.core.given import Given
 from maint_envs.core.index import ABSENT, Growing, Index
-from maint_envs.core.previews import (
-    EnsemblePreviews,
-    FinitePreviews,
-    Preview,
-    Previews,
-    scale_of,
-    scaled_afterstates,
-)
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.sampling import Sampler, placed, simulator_of
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table
-from maint_envs.core.tabulation import table_from, table_of, tabulate
+from maint_envs.core.tabulation import table_from, table_if_fits, table_of, tabulate
 from maint_envs.core.view import ColumnView, StateView, View

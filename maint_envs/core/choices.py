@@ -15,6 +15,7 @@ class Choices:
 
     def __init__(self, sizes: int | Sequence[int]) -> None:
         self.shape = np.shape(sizes)
+        self.has_parts = bool(self.shape)
         self.sizes = np.atleast_1d(sizes)
         self.starts = self.sizes.cumsum() - self.sizes
         self.parts = np.arange(len(self.sizes)).repeat(self.sizes)  # of each column

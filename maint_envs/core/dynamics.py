@@ -1,23 +1,27 @@
 """What every model states: its actions, its criterion, and what is observed.
 
-A finite model goes on in `finite`. Any other samples itself, as `SampledDynamics`. All else is
-optional, and is explained in `abilities`.
+A finite model goes on in `finite`. Any other samples itself, as `SampledDynamics`. A model writes
+the abstract methods, and overrides any of the others whose default does not suit it.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core.choices import Choices
+from maint_envs.core.figures import Chart, Trace
 from maint_envs.core.simulator import Simulator
 from maint_envs.core.view import StateView, View
 from maint_envs.limits import Size
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 P = TypeVar("P")  # the problem
 T = TypeVar("T")
@@ -52,6 +56,22 @@ class Criterion:
         return np.exp(exponent), -np.expm1(exponent)
 
 
+class Part(NamedTuple):
+    """One part of the action, as an agent of its own would have it."""
+
+    name: str
+    entries: Ints  # (entries,) its places in an observation; others may see some too, as a clock
+    kind: str = ""  # the name of all parts that are like it, if it may have such
+
+
+class Preview(NamedTuple):
+    """What some decisions do before chance acts, as far as the one who takes them can tell."""
+
+    features: Array  # (decisions, features) of each afterstate, in [0, 1]
+    prices: Floats
+    final: Bools | bool = False  # whether the decision ends the episode
+
+
 class Dynamics(ABC, Generic[P]):
     """A model's process, for one problem. States come in batches, one a row.
 
@@ -59,6 +79,7 @@ class Dynamics(ABC, Generic[P]):
         discount: per unit of time; 1 asks for the long-run average cost, unless `episodic`.
         episodic: whether episodes terminate, and the criterion is their total cost.
         episode_time: the elapsed time at which an episode is truncated.
+        has_previews: whether `preview` can answer, which the `afterstate` agent needs.
     """
 
     action_names: tuple[str, ...]
@@ -67,6 +88,7 @@ class Dynamics(ABC, Generic[P]):
     discount: float = 1.0
     episodic: bool = False
     episode_time: float = math.inf
+    has_previews: bool = False
 
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -82,6 +104,8 @@ class Dynamics(ABC, Generic[P]):
     @abstractmethod
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         """The feasible action that costs least now: the `minimal` policy."""
+
+    # The rest have defaults.
 
     def substitute(self, masks: Array, actions: Ints) -> Ints:
         """The feasible action that stands in for each masked one."""
@@ -105,12 +129,64 @@ class Dynamics(ABC, Generic[P]):
         return {}
 
     @cached_property
-    def choices(self) -> Choices:
-        return Choices(len(self.action_names))
-
-    @cached_property
     def criterion(self) -> Criterion:
         return Criterion(self.discount, self.episodic)
+
+    # An action that has parts needs all three of these.
+
+    @cached_property
+    def choices(self) -> Choices:
+        """The layout of the actions: by default, one choice for the whole system."""
+        return Choices(len(self.action_names))
+
+    def division(self) -> Sequence[Part]:
+        """Each part's name and what it observes, in the order of `choices`."""
+        return ()
+
+    def divide_cost(self, states: Array, actions: Ints, following: Array) -> tuple[Floats, Floats]:
+        """A step's cost, as the (systems, parts) own costs and the (systems,) shared rest.
+
+        The step led from `states` to `following`, and `actions` are those that it carried out.
+        Both results are new arrays, and add up to the step's cost.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has parts, so it needs `divide_cost`")
+
+    # What the `afterstate` agent is told.
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        """Of the (decisions,) actions, each taken in its row of the observations.
+
+        Where an action has several parts, `actions` are columns of the mask: one part's option.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no previews")
+
+    def feature_scale(self) -> Floats:
+        """(2, kinds, features) offsets and scales, as a `View` has them, of the first features.
+
+        The rest mean the same on any variant. Kinds of part are in the order of their names.
+        """
+        return scale_of(np.ones(0))
+
+    # What figures show.
+
+    def trace(self, states: Array, actions: Ints) -> Trace:
+        """What a timeline shows of these decisions: by default, their observations."""
+        entries = self.view.decode(self.view.observe(states))
+        values = np.column_stack(list(entries.values()))
+        never = np.zeros(values.shape, bool)
+        return Trace("Observation", self.view.names, values, values.copy(), never, never)
+
+    def chart(self, states: Array, actions: Ints) -> Chart | None:
+        """These decisions on a policy's map. With None, its axes are two observed entries."""
+        return None
+
+    def episode_text(self, times: Floats, states: Array, actions: Ints) -> str | None:
+        """An episode, whose last state has no action. With None, it is a table of the trace."""
+        return None
+
+    def episode_figure(self, times: Floats, states: Array, actions: Ints) -> "Figure | None":
+        """The same as a figure. With None, it is a timeline of the trace."""
+        return None
 
 
 class SampledDynamics(Dynamics[P], Simulator):
@@ -131,7 +207,7 @@ def carried_out(dynamics: Dynamics[Any], masks: Array, actions: Ints) -> Ints:
 
 def action_name(dynamics: Dynamics[Any], action: Ints | int) -> str:
     """One action in words. Of one that has parts, those that do something."""
-    if not dynamics.choices.shape:
+    if not dynamics.choices.has_parts:
         return dynamics.action_names[int(action)]
     working = (action + dynamics.choices.starts)[np.asarray(action) > 0]
     return "; ".join(dynamics.action_names[option] for option in working) or "do nothing"
@@ -140,6 +216,20 @@ def action_name(dynamics: Dynamics[Any], action: Ints | int) -> str:
 def episode_end(dynamics: Dynamics[Any]) -> float:
     """`episode_time`, less the rounding error of summed durations."""
     return dynamics.episode_time * (1 - 1e-9)
+
+
+def trace_of(dynamics: Dynamics[Any], states: Array, actions: Ints) -> Trace:
+    """The trace of an episode so far. The last state has no action."""
+    # Trace the pending decision with any action, then undo the effect.
+    pending = dynamics.cheapest(dynamics.view.observe(states[-1:]), dynamics.mask(states[-1:]))
+    trace = dynamics.trace(states, np.concatenate([actions, pending]))
+    trace.after[-1], trace.renewed[-1] = trace.before[-1], False
+    return trace
+
+
+def scale_of(scales: Floats, offsets: Floats | float = 0.0) -> Floats:
+    """A `feature_scale`, from (features,) or (kinds, features) scales."""
+    return np.array(np.broadcast_arrays(offsets, np.atleast_2d(scales)), float)
 
 
 def derived(dynamics: Dynamics[Any], key: object, make: Callable[[], T]) -> T:

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints
-from maint_envs.core.abilities import Part
+from maint_envs.base import Array, Floats, Ints, stack_padded
 from maint_envs.core.choices import Choices
-from maint_envs.core.dynamics import P, SampledDynamics, carried_out
+from maint_envs.core.dynamics import P, Part, Preview, SampledDynamics, carried_out, scale_of
 from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.lookup import MAX_DECISIONS, Lookup, small_table
@@ -30,6 +29,7 @@ class Ensemble(SampledDynamics[P]):
     """
 
     view: EnsembleView
+    has_previews = True
     shared_cost_name: str
     shared_costs: Floats
     """(parts + 1,) what the parts cost together, by how many have work. Convex."""
@@ -155,6 +155,29 @@ class Ensemble(SampledDynamics[P]):
             part_actions = carried_out(kind, part_masks, actions[:, members].ravel())
             actions[:, members] = part_actions.reshape(len(masks), len(members))
         return actions
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        """A part's afterstate is shown as its own features, then a flag for its kind."""
+        parts = self.choices.parts.take(actions)
+        # What a part hides is drawn, and must have no bearing on its afterstate.
+        states = self.place(observations, np.random.default_rng(0))[rows, parts]
+        options = actions - self.choices.starts[parts]
+        afterstates, prices = self.lookup.decide(states, options)
+        return Preview(self._features.take(afterstates, axis=0), prices)
+
+    def feature_scale(self) -> Floats:
+        kinds = sorted(zip(self.component_names, self.members, strict=True))
+        return scale_of(stack_padded([kind.feature_scale()[1] for _, kind in kinds], fill=1))
+
+    @cached_property
+    def _features(self) -> Array:
+        """(afterstates of all kinds, features) in the order of the lookup."""
+        by_kind = [table.dynamics.features(table.afterstates[:]) for table in self.lookup.tables]
+        # By name, so that a learnt policy does not depend on the order of the file.
+        ranks = np.argsort(self.component_names).argsort()
+        flags_by_kind = np.eye(len(ranks))[ranks, 1:]  # the first kind needs no flag
+        flags = flags_by_kind.repeat([len(features) for features in by_kind], axis=0)
+        return np.hstack([stack_padded(by_kind), flags])
 
     @cached_property
     def _failures(self) -> Floats:

@@ -1,16 +1,9 @@
-"""What figures show, and the abilities that tell them. Nothing here imports matplotlib."""
+"""What figures show. Nothing here imports matplotlib."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
-
-import numpy as np
+from typing import NamedTuple
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core.abilities import ability
-from maint_envs.core.dynamics import Dynamics
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 HISTORY = 40  # the decisions that a rendered episode shows
 
@@ -87,47 +80,6 @@ class PolicySummary(NamedTuple):
     marks: Marks
     most_visited: Sequence[StateRow]
     costliest: Sequence[StateRow]
-
-
-@runtime_checkable
-class Traces(Protocol):
-    def trace(self, states: Array, actions: Ints) -> Trace:
-        """What a timeline shows of these decisions, in place of their observations."""
-
-
-@runtime_checkable
-class Renders(Protocol):
-    def text(self, times: Floats, states: Array, actions: Ints) -> str:
-        """The episode, in place of a table of its decisions. The last state has no action."""
-
-    def figure(self, times: Floats, states: Array, actions: Ints) -> "Figure":
-        """The same, in place of a timeline."""
-
-
-@runtime_checkable
-class Charts(Protocol):
-    def chart(self, states: Array, actions: Ints) -> Chart:
-        """The place of these decisions on a policy's map."""
-
-
-def observed_trace(dynamics: Dynamics[Any], states: Array) -> Trace:
-    """The trace of a model that has no other."""
-    view = dynamics.view
-    values = np.column_stack(list(view.decode(view.observe(states)).values()))
-    never = np.zeros(values.shape, bool)
-    return Trace("Observation", view.names, values, values.copy(), never, never)
-
-
-def trace_of(dynamics: Dynamics[Any], states: Array, actions: Ints) -> Trace:
-    """The trace of an episode so far. The last state has no action."""
-    if tracer := ability(dynamics, Traces):
-        # Trace the pending decision with any action, then undo the effect.
-        pending = dynamics.cheapest(dynamics.view.observe(states[-1:]), dynamics.mask(states[-1:]))
-        trace = tracer.trace(states, np.concatenate([actions, pending]))
-    else:
-        trace = observed_trace(dynamics, states)
-    trace.after[-1], trace.renewed[-1] = trace.before[-1], False
-    return trace
 
 
 def amount(value: float) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, InputError, Ints
 from maint_envs.core.chance import Draw
-from maint_envs.core.dynamics import Dynamics, P
+from maint_envs.core.dynamics import Dynamics, P, Preview, scale_of
 from maint_envs.core.view import StateView
 
 
@@ -29,7 +29,7 @@ class Job(NamedTuple):
 class FiniteDynamics(Dynamics[P]):
     """A model that can be enumerated, and so solved and scored exactly.
 
-    It sets `action_names` and the attributes below, and writes `act`, `price` and `chance`.
+    It sets `action_names`, `view` and the two sizes, and writes `act`, `price` and `chance`.
 
     Attributes:
         state_sizes, afterstate_sizes: column j lies in range(sizes[j]).
@@ -44,10 +44,11 @@ class FiniteDynamics(Dynamics[P]):
     state_sizes: tuple[int, ...]
     afterstate_sizes: tuple[int, ...]
     afterstate_unit: float = 1.0
-    cost_names: tuple[str, ...]
+    cost_names: tuple[str, ...] = ("cost",)
     carried = slice(None)
     priced = slice(None)
     advice = "make the problem smaller"
+    has_previews = True
 
     @abstractmethod
     def act(self, states: Ints, actions: Ints) -> Ints:
@@ -114,6 +115,8 @@ class FiniteDynamics(Dynamics[P]):
             cost[last] = self.price(states[last], np.zeros(last.sum(), int)).sum(axis=1)
         return cost
 
+    # What advice says.
+
     def why_masked(self, state: Ints, action: int) -> str:
         """Of one (columns,) state, and an action that is masked there."""
         if self.allowed(state[None])[0, action]:
@@ -126,6 +129,36 @@ class FiniteDynamics(Dynamics[P]):
     def work(self, action: int) -> list[Job]:
         """The action's jobs, in the order in which they can be done."""
         return []
+
+    # What the `afterstate` agent is told.
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        """By `act` and `price`, in states that are read from the observations alone."""
+        states = self.view.recover(observations).take(rows, axis=0)
+        prices = np.einsum("ij->i", self.price(states, actions))
+        afterstates = self.act(states, actions)
+        final = self.episodic and self.duration(afterstates) == 0
+        return Preview(self.features(afterstates), prices, final)
+
+    def features(self, afterstates: Ints) -> Array:
+        """(afterstates, features) as a learner is shown them: each column's share of its range."""
+        return afterstates / self._greatest_columns()
+
+    def feature_scale(self) -> Floats:
+        return scale_of(self.afterstate_unit * self._greatest_columns())
+
+    def _greatest_columns(self) -> Floats:
+        return np.maximum(np.array(self.afterstate_sizes) - 1.0, 1)
+
+    # Quicker ways to a `Table`. With None, it is found by enumeration.
+
+    def tabulate(self) -> Any:
+        """The table that solvers get, made in a way of the model's own."""
+        return None
+
+    def ready_table(self) -> Any:
+        """A table that the model already holds. It may have states that cannot be reached."""
+        return None
 
 
 def refuse_ended(dynamics: Dynamics[Any], states: Array) -> Array:

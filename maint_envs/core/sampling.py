@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Array, Ints, TooLargeError
+from maint_envs.base import Array, Ints
 from maint_envs.core.chance import sampler
 from maint_envs.core.dynamics import Dynamics, derived
 from maint_envs.core.finite import FiniteDynamics, refuse_ended
 from maint_envs.core.index import ABSENT
 from maint_envs.core.lookup import Lookup, small_table
 from maint_envs.core.simulator import Simulator, Step
+from maint_envs.core.table import Table
+from maint_envs.core.tabulation import table_or_cause
 
 
 def simulator_of(dynamics: Dynamics[Any]) -> Simulator:
@@ -37,10 +39,8 @@ def placed(
 
 
 def _fastest(dynamics: FiniteDynamics[Any]) -> Simulator:
-    try:
-        return _SharedLookup([small_table(dynamics)])
-    except TooLargeError:
-        return Sampler(dynamics)
+    table = table_or_cause(lambda: small_table(dynamics))
+    return _SharedLookup([table]) if isinstance(table, Table) else Sampler(dynamics)
 
 
 class _SharedLookup(Lookup):

@@ -3,15 +3,15 @@
 import math
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
 from maint_envs import limits
 from maint_envs.base import Ints, TooLargeError, progress
-from maint_envs.core.abilities import ability
-from maint_envs.core.dynamics import derived
+from maint_envs.core.dynamics import Dynamics, derived
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.index import ABSENT, Index
 from maint_envs.core.reachable import reachable_part
@@ -89,35 +89,46 @@ class TableBuilder(OpenTable):
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
 
 
-@runtime_checkable
-class Tabulates(Protocol):
-    def tabulate(self) -> Table:
-        """The model's table, made in a way of its own."""
-
-
-@runtime_checkable
-class IsListed(Protocol):
-    def listed(self) -> Table:
-        """A table that the model already holds. It may have states that cannot be reached."""
+def table_if_fits(dynamics: Dynamics[Any]) -> Table | None:
+    """The table, if the dynamics are finite and within the limits. The answer is remembered."""
+    if not isinstance(dynamics, FiniteDynamics):
+        return None
+    answer = _remembered_table(dynamics)
+    return answer if isinstance(answer, Table) else None
 
 
 def table_of(dynamics: FiniteDynamics[Any]) -> Table:
-    """The table, made once. A refusal too is remembered, until the limits or the memory allow."""
+    """The same table, or TooLargeError with the cause."""
+    answer = _remembered_table(dynamics)
+    if isinstance(answer, Table):
+        return answer
+    raise TooLargeError(answer)
+
+
+def table_or_cause(make: Callable[[], Table]) -> Table | str:
+    """The table, or why it is too large. As a rule, only enumerating it can tell."""
+    try:
+        return make()
+    except TooLargeError as error:  # not kept, since its frames hold the partial table
+        return str(error)
+
+
+def _remembered_table(dynamics: FiniteDynamics[Any]) -> Table | str:
+    """A table is made once. A refusal stands until the limits change, or enough memory is free."""
+    tables = derived(dynamics, Table, list[Table])
+    if tables:
+        return tables[0]
     refusals = derived(dynamics, TooLargeError, dict[limits.Limits, tuple[str, float]])
-
-    def make() -> Table:
-        cause, enough = refusals.get(limits.current(), ("", 0.0))
-        start, free = time.perf_counter(), limits.memory()
-        if limits.fits(enough, free):
-            try:
-                tabulator = ability(dynamics, Tabulates)
-                return tabulator.tabulate() if tabulator else tabulate(dynamics)
-            except TooLargeError as error:  # its frames hold the partial table
-                cause = str(error)
-            refusals[limits.current()] = cause, free + limits.shortfall(start)
-        raise TooLargeError(cause)
-
-    return derived(dynamics, Table, make)
+    cause, needed = refusals.get(limits.current(), ("", 0.0))
+    start, free = time.perf_counter(), limits.memory()
+    if not limits.fits(needed, free):
+        return cause
+    answer = table_or_cause(lambda: dynamics.tabulate() or tabulate(dynamics))
+    if isinstance(answer, Table):
+        tables.append(answer)
+    else:
+        refusals[limits.current()] = answer, free + limits.shortfall(start)
+    return answer
 
 
 def tabulate(
@@ -125,8 +136,8 @@ def tabulate(
 ) -> Table:
     """Enumerate the dynamics, with chance as a sparse matrix, or raise TooLargeError."""
     builder = TableBuilder(dynamics, max_states, max_outcomes)
-    if source := ability(dynamics, IsListed):
-        return builder.checked(reachable_part(source.listed()))
+    if table := dynamics.ready_table():
+        return builder.checked(reachable_part(table))
     return builder.build()
 
 

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import Dynamics, Renders, Trace, ability, trace_of
+from maint_envs.core import Dynamics, Trace, trace_of
 from maint_envs.figures.axes import number_scale
 from maint_envs.figures.canvas import BLUE, GREEN, RED, Sheet, house_style, symbol
 from maint_envs.figures.text import wrap
@@ -19,8 +19,8 @@ _MAX_ROWS = 12
 @house_style()
 def episode_figure(dynamics: Dynamics[Any], times: Floats, states: Array, actions: Ints) -> Figure:
     """The model's own figure of these decisions, or a timeline. The last state has no action."""
-    if renderer := ability(dynamics, Renders):
-        return renderer.figure(times, states, actions)
+    if figure := dynamics.episode_figure(times, states, actions):
+        return figure
     return _timeline(times, trace_of(dynamics, states, actions))
 
 

@@ -1,1 +1,4 @@
-"""One folder per model, named as in a file's `model` key. `PROBLEM` in each is its schema."""
+"""A file or a folder for each model, named as in a problem file's `model` key.
+
+Each names its two classes: `PROBLEM`, the keys of its files, and `DYNAMICS`, its process.
+"""

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from maint_envs.base import Array, InputError, unknown
-from maint_envs.core import Choices, Divides, ability
+from maint_envs.core import Choices
 from maint_envs.env import MaintenanceEnv
 from maint_envs.problems import CUSTOM, TASKS, Source
 
@@ -39,8 +39,7 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
             source = overrides.pop("path", CUSTOM)
         self._env = MaintenanceEnv(source, **overrides)
         self.problem = problem = self._env.problem
-        divides = ability(problem.dynamics, Divides)
-        if divides is None:
+        if not problem.dynamics.choices.has_parts:
             raise InputError(
                 "parallel_env needs a problem whose action has parts, such as Maint/Fleet-v0, "
                 f"but this {problem.model} problem has one choice for the whole system; "
@@ -51,7 +50,7 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.state_space = self._env.observation_space
 
         # Libraries read an agent's group from a name of this form, so the part's own will not do.
-        parts = {f"part_{number}": part for number, part in enumerate(divides.division())}
+        parts = {f"part_{number}": part for number, part in enumerate(problem.dynamics.division())}
         self.possible_agents = list(parts)
         self.agents: list[str] = []
         self.part_names = {agent: part.name for agent, part in parts.items()}

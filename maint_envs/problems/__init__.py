@@ -1,6 +1,6 @@
 """Problems: their base class, the shipped ones, and loading any from a file."""
 
-from maint_envs.problems.catalog import SHIPPED, VARIABLE, define, find_model, models_of
+from maint_envs.problems.catalog import VARIABLE, define, find_model, models_of
 from maint_envs.problems.identity import Bearing, digest_of, own_digest
 from maint_envs.problems.loading import (
     Source,
@@ -11,5 +11,5 @@ from maint_envs.problems.loading import (
     plain,
     seen_from,
 )
-from maint_envs.problems.problem import FORMAT, Problem, define_dynamics, handed, scored
+from maint_envs.problems.problem import FORMAT, SHIPPED, Problem, handed, scored
 from maint_envs.problems.shipped import CUSTOM, EPISODE_STEPS, EXAMPLES, FILES, TASKS, step_limit

@@ -1,8 +1,6 @@
 """Finding a model by its name. A problem file can name one, but never makes us run other code."""
 
-import importlib
 import os
-import pkgutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,11 +9,9 @@ from pathlib import Path
 
 from maint_envs import own_code
 from maint_envs.base import InputError, choose
-from maint_envs.problems.problem import Problem
+from maint_envs.problems.problem import SHIPPED, Problem, shipped_model
 
 VARIABLE = "MAINT_MODELS"
-_FOLDER = str(Path(__file__).parents[1] / "models")
-SHIPPED = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules([_FOLDER]))
 _defined: dict[str, type[Problem]] = {}
 _in_use: list[own_code.Code] = []  # by `models_of`
 
@@ -45,7 +41,7 @@ def find_model(name: object) -> tuple[str, type[Problem]]:
         if lacking := sorted(_defined[name].__abstractmethods__):
             raise InputError(f"{_defined[name].__name__} needs the methods: {', '.join(lacking)}")
         return name, _defined[name]
-    return name, importlib.import_module(f"maint_envs.models.{name.replace('-', '_')}").PROBLEM
+    return name, shipped_model(name).PROBLEM
 
 
 @contextmanager

@@ -18,8 +18,8 @@ from maint_envs.files import (
     read_toml,
     validate,
 )
-from maint_envs.problems.catalog import SHIPPED, find_model
-from maint_envs.problems.problem import FORMAT, Problem
+from maint_envs.problems.catalog import find_model
+from maint_envs.problems.problem import FORMAT, SHIPPED, Problem
 from maint_envs.problems.shipped import CUSTOM, EXAMPLES, FILES
 
 Source = str | os.PathLike[str] | Problem

@@ -1,12 +1,15 @@
 """A problem: the validated contents of a problem file."""
 
+import importlib
 import os
+import pkgutil
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, Literal, TypeVar
+from types import ModuleType
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import tomli_w
@@ -19,6 +22,8 @@ from maint_envs.own_code import Code
 from maint_envs.problems.identity import Bearing, problem_digest
 
 FORMAT = 2
+_MODELS = pkgutil.iter_modules([str(Path(__file__).parents[1] / "models")])
+SHIPPED = tuple(module.name.replace("_", "-") for module in _MODELS)
 
 # While a policy is scored: on which problem, and the batch of observations that it was handed.
 scored: ContextVar["Problem | None"] = ContextVar("scored", default=None)
@@ -66,9 +71,8 @@ class Problem(Section):
 
     def build(self) -> Dynamics[Any]:
         """New dynamics of this problem. Callers use `dynamics`, which shares the result."""
-        for base in type(self).__mro__:
-            if base in _builders:
-                return _builders[base](self)
+        if self.model in SHIPPED and isinstance(self, shipped_model(self.model).PROBLEM):
+            return shipped_model(self.model).DYNAMICS(self)
         raise InputError(f"{type(self).__name__} has no dynamics; subclass `maint_envs.Model`")
 
     @property
@@ -153,13 +157,9 @@ class Problem(Section):
         Path(path).write_text(text, encoding="utf-8")
 
 
-P = TypeVar("P", bound=Problem)
-_builders: dict[type, Callable[[Any], Dynamics[Any]]] = {}
-
-
-def define_dynamics(problem: type[P], build: Callable[[P], Dynamics[Any]]) -> None:
-    """Say what builds the dynamics of a class of problems, which thus need not import them."""
-    _builders[problem] = build
+def shipped_model(name: str) -> ModuleType:
+    """The file or folder of one of `SHIPPED`, which names its `PROBLEM` and its `DYNAMICS`."""
+    return importlib.import_module(f"maint_envs.models.{name.replace('-', '_')}")
 
 
 @lru_cache(maxsize=4)

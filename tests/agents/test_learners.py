@@ -7,7 +7,7 @@ from maint_agents import AGENTS, load_policy, train
 from maint_agents.registry import resolve_settings
 from maint_baselines import score
 from maint_envs import TASKS, InputError
-from maint_envs.core import FiniteDynamics, Previews, ability
+from maint_envs.core import FiniteDynamics
 from maint_envs.core.sampling import Sampler
 from structures import STRUCTURES
 from support import BOGIE, CONTINUOUS, FIVE, FLEET, GROUPING, INSPECTION, TWO, small_transport
@@ -131,8 +131,7 @@ def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
     model = problem.dynamics
     states = sample(problem, 0 if "Postpone" in task else 3)
     rows, actions = np.nonzero(model.mask(states))
-    previews = ability(model, Previews)
-    features, prices, _ = previews.preview(model.view.observe(states), rows, actions)
+    features, prices, _ = model.preview(model.view.observe(states), rows, actions)
     assert features.min() >= 0 and features.max() <= 1
     if "Grouping" in task:
         base = model.step(states[rows], actions, None).cost - prices
@@ -141,7 +140,7 @@ def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
     else:
         assert prices == pytest.approx(model.price(states[rows], actions).sum(axis=1))
     if isinstance(model, FiniteDynamics) and "Two" not in task:
-        assert np.array_equal(features, previews.features(model.act(states[rows], actions)))
+        assert np.array_equal(features, model.features(model.act(states[rows], actions)))
 
 
 def test_a_program_s_preview_has_the_mean_of_the_prices_that_fall():
@@ -151,7 +150,7 @@ def test_a_program_s_preview_has_the_mean_of_the_prices_that_fall():
     states = model.step(states, 0 * attend, rng).states
     paid = model.lookup.decide(states, attend)[1]
     rows, columns = np.indices(attend.shape).reshape(2, -1)
-    preview = ability(model, Previews).preview(model.view.observe(states), rows, 2 * columns + 1)
+    preview = model.preview(model.view.observe(states), rows, 2 * columns + 1)
     surprises = paid - preview.prices.reshape(paid.shape)
     assert surprises.any()  # whether there is a defect stays hidden
     assert (np.abs(surprises.mean(axis=0)) <= 4 * surprises.std(axis=0) / 200 + 1e-9).all()

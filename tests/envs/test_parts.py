@@ -18,7 +18,7 @@ from pettingzoo.utils import parallel_to_aec
 
 import maint_envs
 from maint_envs import InputError, parallel_env
-from maint_envs.core import Choices, ColumnView, Part, Provider, SampledDynamics, Step, opt_in
+from maint_envs.core import Choices, ColumnView, Part, SampledDynamics, Step
 from structures import random_keys, structure
 from support import BOGIE, FLEET, TRANSPORT, one_part
 
@@ -70,8 +70,6 @@ class ClockedDynamics(SampledDynamics):
     def cheapest(self, observations, masks):
         return np.zeros((len(masks), 2), int)
 
-
-class ClockedParts(Provider):
     def division(self):
         return [Part("pump", np.array([0, 3])), Part("valve", np.array([1, 2, 3]))]
 
@@ -79,7 +77,6 @@ class ClockedParts(Provider):
         return actions * [10.0, 1.0], 100.0 * states[:, 0]
 
 
-opt_in(ClockedDynamics, ClockedParts)
 SOURCES = {"bogie": lambda: BOGIE, "fleet": lambda: FLEET, "mixed": mixed_fleet, "clock": Clocked}
 SOURCES["structure"] = lambda: structure(**random_keys(0, 3, horizon=30))
 

@@ -10,8 +10,8 @@ End:    on reaching a terminal state, if there are any.
 import numpy as np
 from scipy import sparse
 
-from maint_envs.base import Bools, Floats, Ints
-from maint_envs.core import ABSENT, Draw, FiniteDynamics, Index, Table, draw_from
+from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.core import ABSENT, Draw, FiniteDynamics, Index, Table, draw_from, scale_of
 from maint_envs.models.arrays.problem import ArraysProblem, numbered_actions
 from maint_envs.models.arrays.process import Process
 from maint_envs.models.arrays.view import RowView
@@ -24,8 +24,6 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
         pair: (states, actions) the afterstate, or 0 where the action is not feasible.
         moves: (afterstates, states)
     """
-
-    cost_names = ("cost",)
 
     def __init__(self, problem: ArraysProblem) -> None:
         super().__init__(problem)
@@ -58,7 +56,17 @@ class ArraysDynamics(FiniteDynamics[ArraysProblem]):
     def duration(self, afterstates: Ints) -> Floats:
         return self.process.duration.take(afterstates[:, 0] - 1)  # the start's never counts
 
-    def listed(self) -> Table:
+    def features(self, afterstates: Ints) -> Array:
+        """An afterstate is shown as its pair's observation, then a flag for each action."""
+        pairs = afterstates[:, 0] - 1
+        states, actions = self.process.state[pairs], self.process.action[pairs]
+        taken = actions[:, None] == np.arange(len(self.action_names))
+        return np.hstack([self.view.observe(states[:, None]), taken], dtype=float)
+
+    def feature_scale(self) -> Floats:
+        return scale_of(self.view.scale, self.view.offset)
+
+    def ready_table(self) -> Table:
         return whole_table(self)
 
 

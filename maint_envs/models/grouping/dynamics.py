@@ -8,18 +8,23 @@ Cost:   what the job adds to the criterion (25). The fixed jobs are paid for at 
 Source: Verbert, De Schutter and Babuska (2017), sections 6 and 7.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, InputError, Ints
-from maint_envs.core import SampledDynamics, Step, carried_out
+from maint_envs.base import Array, Floats, InputError, Ints, aligned
+from maint_envs.core import Preview, SampledDynamics, Step, carried_out
+from maint_envs.models.grouping.figures import HEADER, schedule_figure, schedule_rows
 from maint_envs.models.grouping.instances import Jobs, Network
 from maint_envs.models.grouping.problem import GroupingProblem
 from maint_envs.models.grouping.sharing import Sharing
 from maint_envs.models.grouping.view import ScheduleView
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MAX_OBSERVATION = 500_000
+_SHARPNESS = 20  # how fast a request's favour for an option falls with its observed added cost
 
 
 class GroupingDynamics(SampledDynamics[GroupingProblem]):
@@ -28,7 +33,7 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
     The jobs before `next` are assigned. An action is a column.
     """
 
-    episodic = True
+    episodic = has_previews = True
     view: ScheduleView
     cost_names = ("strategies", "economies of scale", "shared downtime", "loss of functionality")
 
@@ -114,3 +119,39 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
     def other_instances(self) -> dict[str, Any]:
         draw = self.problem.draw
         return {"draw.scored_set": (draw.scored_set or 0) + 1} if draw else {}
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        """From the observation's fields, as no state can be read back from it.
+
+        Prices leave out the request's cheapest option, which no choice can save.
+        An afterstate shows the bookings, the least that each waiting request would now add, and
+        how many requests of each group and of each action favour each column.
+        """
+        view = self.view
+        # An observation starts with the field `added`.
+        prices = observations[rows, actions] * 2 * view.reach - view.saving
+        following = view.book(observations[rows], actions)
+        _, extra, action, group, has_group, has_action = view.fields(following)
+
+        added = view.added(extra, action, group, has_group > 0, has_action > 0).astype(np.float32)
+        least, waiting = added.min(axis=2), group.sum(axis=2) > 0  # (decisions, requests)
+        favour = np.exp((least[..., None] - added) * _SHARPNESS) / self.requests
+        favour_by_group = group.swapaxes(1, 2) @ favour
+        action_numbers = view.action_numbers(action)
+        favour_by_action = [
+            (favour * (action_numbers == number)).sum(axis=1)
+            for number in range(len(self.problem.faults))
+        ]
+
+        queue = least * waiting, waiting, added[:, 0]
+        blocks = *queue, favour_by_group, *favour_by_action, has_group, has_action
+        features = np.hstack([block.reshape(len(rows), -1) for block in blocks])
+        return Preview(features, prices, final=~waiting[:, 0])
+
+    def episode_text(self, times: Floats, states: Array, actions: Ints) -> str:
+        """The schedule so far."""
+        rows = [list(map(str, row)) for row in schedule_rows(self, states[-1])]
+        return aligned("Schedule", [HEADER, *rows])
+
+    def episode_figure(self, times: Floats, states: Array, actions: Ints) -> "Figure":
+        return schedule_figure(self, {"Schedule": states[-1]})

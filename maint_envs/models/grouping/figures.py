@@ -1,16 +1,15 @@
-"""A schedule, whole or in the making, for people: as rows, as text and as a figure."""
+"""A schedule, whole or in the making, for people: as rows and as a figure."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, Ints, aligned, cost_text
-from maint_envs.core import Provider
-from maint_envs.models.grouping.dynamics import GroupingDynamics
-from maint_envs.models.grouping.instances import slot_name
+from maint_envs.base import Array, Floats, cost_text
+from maint_envs.models.grouping.instances import Network, slot_name
+from maint_envs.models.grouping.problem import GroupingProblem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,18 +24,17 @@ _CELL_WIDTH, _CELL_HEIGHT = 42, 22  # points
 _COLOURS = 10  # after which those of the groups repeat
 
 
-class GroupingFigures(Provider[GroupingDynamics]):
-    """An episode is rendered as its schedule so far."""
+class Scheduling(Protocol):
+    """What is read here of the dynamics, which import this file."""
 
-    def text(self, times: Floats, states: Array, actions: Ints) -> str:
-        rows = [list(map(str, row)) for row in schedule_rows(self.dynamics, states[-1])]
-        return aligned("Schedule", [HEADER, *rows])
+    problem: GroupingProblem
+    network: Network
+    action_names: tuple[str, ...]
 
-    def figure(self, times: Floats, states: Array, actions: Ints) -> Figure:
-        return schedule_figure(self.dynamics, {"Schedule": states[-1]})
+    def split(self, states: Array) -> Floats: ...
 
 
-def schedule_rows(dynamics: GroupingDynamics, state: Any) -> list[list[Any]]:
+def schedule_rows(dynamics: Scheduling, state: Any) -> list[list[Any]]:
     """A row under `HEADER` for each component, from one state's record."""
     network, problem = dynamics.network, dynamics.problem
     rows: list[list[Any]] = []
@@ -59,9 +57,7 @@ def _rounded(cost: float) -> float:
     return round(cost, 2) if cost >= 1 else float(f"{cost:.5g}")
 
 
-def schedule_figure(
-    dynamics: GroupingDynamics, states: Mapping[str, Any], optimal: Any = None
-) -> Figure:
+def schedule_figure(dynamics: Scheduling, states: Mapping[str, Any], optimal: Any = None) -> Figure:
     """A panel of jobs by slots for each state, marked where it differs from the `optimal` one."""
     from maint_envs.figures import Sheet, add_heading, name_scale  # slow to import
 
@@ -82,7 +78,7 @@ def schedule_figure(
     return figure
 
 
-def _verdict(dynamics: GroupingDynamics, state: Any, optimal: Any) -> str:
+def _verdict(dynamics: Scheduling, state: Any, optimal: Any) -> str:
     cost = dynamics.split(np.asarray(state)[None]).sum()
     verdict = f"cost {cost_text(cost, 1, ',')}"
     if optimal is None or (state["column"] == optimal["column"]).all():
@@ -91,7 +87,7 @@ def _verdict(dynamics: GroupingDynamics, state: Any, optimal: Any) -> str:
     return f"{verdict}, of which regret {cost_text(excess, 1, ',')}"
 
 
-def _explain(figure: Sheet, dynamics: GroupingDynamics, compared: bool) -> None:
+def _explain(figure: Sheet, dynamics: Scheduling, compared: bool) -> None:
     from maint_envs.figures import RED, symbol
 
     entries = {
@@ -112,7 +108,7 @@ def _explain(figure: Sheet, dynamics: GroupingDynamics, compared: bool) -> None:
     figure.add_caption(text + (" This is one instance of many." if dynamics.problem.draw else ""))
 
 
-def _draw_schedule(panel: Axes, dynamics: GroupingDynamics, state: Any, optimal: Any) -> None:
+def _draw_schedule(panel: Axes, dynamics: Scheduling, state: Any, optimal: Any) -> None:
     """Each option's cost, with the chosen one in its group's colour."""
     from matplotlib.colors import to_rgba
 

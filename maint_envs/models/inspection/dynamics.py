@@ -19,7 +19,7 @@ import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, InputError, Ints
 from maint_envs.blocks import PortfolioDynamics, subsets
-from maint_envs.core import Draw, outcomes_at
+from maint_envs.core import Chart, Draw, Ruler, Trace, outcomes_at, scale_of
 from maint_envs.models.inspection.conditions import CLOCK, FAILED, FAILS, Conditions
 from maint_envs.models.inspection.problem import InspectionProblem
 from maint_envs.models.inspection.risks import Risks
@@ -103,6 +103,7 @@ class InspectionDynamics(PortfolioDynamics[InspectionProblem]):
         self.afterstate_sizes = (*counts, len(self.inspects))
         self.state_sizes = (*counts, clocks, len(self.codes))
         self.view = InspectionView(problem, self.conditions, clocks, self.codes)
+        self.has_previews = problem.observation != "readings"  # which do not tell the state
 
     @cached_property
     def risks(self) -> Risks:
@@ -204,3 +205,44 @@ class InspectionDynamics(PortfolioDynamics[InspectionProblem]):
             wear = outcomes_at(beliefs, rng.random(len(states)))
             states[:, part] = conditions.number[part, known, since, wear]
         return states
+
+    # What the `afterstate` agent is told, and what figures show.
+
+    def features(self, afterstates: Ints) -> Array:
+        """Each component's wear, intervals since and assumed wear; then the plan.
+
+        The wear is the true one only where the observation shows that.
+        """
+        conditions = self.conditions
+        wear = conditions.wear if self.problem.observation == "wear" else conditions.known_wear
+        highest = np.maximum(conditions.oldest, 1)[conditions.part]
+        places = self.places(afterstates)
+        shares = [
+            (levels / highest).take(places)
+            for levels in (wear, conditions.since, conditions.assumed)
+        ]
+        clock_shares = np.linspace(0, 1, len(self.inspects))
+        by_plan = self.inspects if self.on_demand else clock_shares
+        return np.column_stack([*shares, by_plan.take(afterstates[:, -1], axis=0)])
+
+    def feature_scale(self) -> Floats:
+        clock = [] if self.on_demand else [len(self.inspects) - 1]
+        return scale_of(np.maximum(np.r_[np.tile(self.conditions.oldest, 3), clock], 1))
+
+    def trace(self, states: Ints, actions: Ints) -> Trace:
+        wear = self.conditions.wear[self.places(states)] * float(self.problem.interval)
+        renewed, failed = self.portfolios.members[self.portfolio[actions]], self.failures(states)
+        after = wear * ~renewed
+        if self.problem.independent:  # its state has forgotten a failed part's wear
+            np.copyto(wear[1:], after[:-1], where=failed[1:])
+        return Trace("True wear", self.component_names, wear, after, renewed, failed)
+
+    def chart(self, states: Ints, actions: Ints) -> Chart:
+        names = self.component_names
+        wear = self.conditions.assumed[self.places(states)] * float(self.problem.interval)
+        by_order = np.array([[name in ordered for name in names] for ordered in self.ordered])
+        inspected = by_order[self.order[actions]]
+        renewed = self.portfolios.members[self.portfolio[actions]]
+        kind_names = "kept", "replaced", "failed, and replaced", "kept, and inspected next"
+        kinds = np.select([self.failures(states), renewed, inspected], [2, 1, 3])
+        return Chart(Ruler("assumed wear"), Ruler("", names), kind_names, wear, kinds)

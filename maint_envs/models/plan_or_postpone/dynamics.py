@@ -13,7 +13,7 @@ import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import Lattice
-from maint_envs.core import Draw, FiniteDynamics
+from maint_envs.core import Chart, Draw, FiniteDynamics, Ruler, Trace, scale_of
 from maint_envs.models.plan_or_postpone.problem import PlanOrPostponeProblem
 from maint_envs.models.plan_or_postpone.view import (
     BAD,
@@ -94,3 +94,25 @@ class PlanOrPostponeDynamics(FiniteDynamics[PlanOrPostponeProblem]):
 
     def failures(self, states: Ints) -> Bools:
         return states[:, STATUS, None] == FAILED
+
+    # What the `afterstate` agent is told, and what figures show.
+
+    def features(self, afterstates: Ints) -> Array:
+        """An afterstate is shown as its observation, without the status."""
+        return self.view.by_node[afterstates[:, DAY], afterstates[:, BAD]]
+
+    def feature_scale(self) -> Floats:
+        return scale_of(self.view.scale, self.view.offset)[..., :-2]
+
+    def trace(self, states: Ints, actions: Ints) -> Trace:
+        observed = super().trace(states, actions)
+        evidence = slice(2, -2)  # the entries between the readings and the status
+        names, values = observed.names[evidence], observed.before[:, evidence]
+        status = states[:, STATUS, None].repeat(len(names), axis=1)
+        planned, failed = status == PLANNED, status == FAILED
+        return Trace("Diagnosis and prognosis", names, values, values.copy(), planned, failed)
+
+    def chart(self, states: Ints, actions: Ints) -> Chart:
+        rulers = Ruler("day"), Ruler("bad readings so far")
+        days = self.problem.today + states[:, [DAY]]
+        return Chart(*rulers, self.action_names, days, actions[:, None], states[:, [BAD]])

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core import Draw, Ensemble, FiniteDynamics
+from maint_envs.core import Draw, Ensemble, FiniteDynamics, Preview, Trace
 from maint_envs.models.program import renewal
 from maint_envs.models.program.problem import ProgramProblem
 from maint_envs.models.program.search import Program, choose_program
@@ -163,6 +163,24 @@ class ProgramDynamics(Ensemble[ProgramProblem]):
     def program(self) -> Program:
         """The best program at this interval."""
         return choose_program(self.problem)
+
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        """Attending is priced at its mean, as whether it finds a defect is hidden."""
+        by_component = observations.reshape(len(observations), len(self.parts), -1)
+        prices = np.zeros((len(observations), len(self.parts), 2))
+        for number, component in enumerate(self.parts):
+            assert isinstance(component, ComponentDynamics)
+            states = component.view.recover(by_component[:, number])
+            prices[:, number, ATTEND] = component.mean_attending_price(states)
+        preview = super().preview(observations, rows, actions)
+        return preview._replace(prices=prices.reshape(len(observations), -1)[rows, actions])
+
+    def trace(self, states: Ints, actions: Ints) -> Trace:
+        by_component = [table.states[:][:, DOWNS] for table in self.lookup.tables]
+        downs = np.concatenate(by_component)[states].astype(float)
+        attended, failed = actions == ATTEND, self.failures(states) > 0
+        names = self.component_names
+        return Trace("Downs since attended", names, downs, downs * ~attended, attended, failed)
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:

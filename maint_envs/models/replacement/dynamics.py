@@ -16,7 +16,7 @@ import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import FAILED, PortfolioDynamics, sample_within
-from maint_envs.core import Draw
+from maint_envs.core import Chart, Draw, Ruler, Trace
 from maint_envs.limits import Size
 from maint_envs.models.replacement.problem import ReplacementProblem
 from maint_envs.models.replacement.view import AgeView
@@ -119,3 +119,19 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
             outcomes = new_states = 1 + at_risk
         states = float((counts * distinct * new_states).sum())
         return Size(states, counts.sum(), (counts * outcomes).sum(), len(self.action_names))
+
+    # What figures show.
+
+    def trace(self, states: Ints, actions: Ints) -> Trace:
+        ages = states[:, :FAILED] * float(self.problem.interval)
+        renewed, failed = self.portfolios.members[actions], self.failures(states)
+        after = ages * ~renewed
+        if self.problem.independent:  # its state has forgotten a failed part's age
+            np.copyto(ages[1:], after[:-1] + self.problem.interval, where=failed[1:])
+        return Trace("Age", self.component_names, ages, after, renewed, failed)
+
+    def chart(self, states: Ints, actions: Ints) -> Chart:
+        ages = states[:, :FAILED] * float(self.problem.interval)
+        kind_names = "kept", "replaced", "failed, and replaced"
+        kinds = np.where(self.failures(states), 2, self.portfolios.members[actions])
+        return Chart(Ruler("age"), Ruler("", self.component_names), kind_names, ages, kinds)

@@ -13,6 +13,7 @@ with its probability under the belief.
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.core import Choices, Part, SampledDynamics, Step, outcomes_at
 from maint_envs.models.structure.component import HiddenComponent
 from maint_envs.models.structure.diagram import Diagram
+from maint_envs.models.structure.figures import beliefs_figure, beliefs_text
 from maint_envs.models.structure.problem import StructureProblem
 from maint_envs.models.structure.view import (
     BEFORE_START,
@@ -27,6 +29,9 @@ from maint_envs.models.structure.view import (
     ReadingsView,
     StructureView,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class StructureDynamics(SampledDynamics[StructureProblem]):
@@ -148,6 +153,17 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
 
     def failures(self, states: Floats) -> Array:
         return states[:, self.columns.failures]
+
+    def episode_text(self, times: Floats, states: Floats, actions: Ints) -> str:
+        return beliefs_text(self.view, times, states, actions, self._down(states))
+
+    def episode_figure(self, times: Floats, states: Floats, actions: Ints) -> "Figure":
+        down = self._down(states)
+        return beliefs_figure(self.view, times, states, actions, down, self.problem.interval)
+
+    def _down(self, states: Floats) -> Floats:
+        """(states,) the probability that the system is down."""
+        return self.diagram.down([belief[:, -1] for belief in self.columns.split(states)])
 
     def _shared_cost(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
         has_work = np.einsum("ij->i", actions) > 0  # quicker than any() along a short axis

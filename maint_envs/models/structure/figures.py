@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maint_envs.base import Floats, Ints, aligned
-from maint_envs.core import HISTORY, Provider
+from maint_envs.core import HISTORY
 from maint_envs.models.structure.component import NO_READING, HiddenComponent
-from maint_envs.models.structure.dynamics import StructureDynamics
-from maint_envs.models.structure.view import BEFORE_START
+from maint_envs.models.structure.view import BEFORE_START, StructureView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,67 +20,66 @@ SHOWN = 12  # components
 _MARKS = ("o", "#009E73"), ("D", "#E69F00"), ("s", "#AA4499"), ("^", "#332288"), ("P", "#8C6D1F")
 
 
-class StructureFigures(Provider[StructureDynamics]):
-    """The last of the `states` has no row of `actions`."""
+def beliefs_text(
+    view: StructureView, times: Floats, states: Floats, actions: Ints, down: Floats
+) -> str:
+    """`down` is the (states,) chance that the system is down. The last state has no action."""
+    beliefs, parts = view.columns.split(states), view.components[:SHOWN]
+    columns = [["time", *(f"{time:.6g}" for time in times)]]
+    columns.append(["down", *(f"{chance:.2g}" for chance in down)])
+    for number, part in enumerate(parts):
+        chosen = [*actions[:, number].tolist(), 0]
+        cells = zip(beliefs[number], _readings(view, states, number), chosen, strict=True)
+        columns.append([part.name, *(_cell(part, *cell) for cell in cells)])
+    title = (
+        "The chance that the system is down; each belief by level, <the reading that led to "
+        "it>, and the action"
+    )
+    return aligned(title, [list(row) for row in zip(*columns, strict=True)])
 
-    def text(self, times: Floats, states: Floats, actions: Ints) -> str:
-        dynamics = self.dynamics
-        beliefs, parts = dynamics.columns.split(states), dynamics.components[:SHOWN]
-        columns = [["time", *(f"{time:.6g}" for time in times)]]
-        columns.append(["down", *(f"{chance:.2g}" for chance in self._down(states))])
-        for number, part in enumerate(parts):
-            chosen = [*actions[:, number].tolist(), 0]
-            cells = zip(beliefs[number], self._readings(states, number), chosen, strict=True)
-            columns.append([part.name, *(_cell(part, *cell) for cell in cells)])
-        title = (
-            "The chance that the system is down; each belief by level, <the reading that led to "
-            "it>, and the action"
-        )
-        return aligned(title, [list(row) for row in zip(*columns, strict=True)])
 
-    def figure(self, times: Floats, states: Floats, actions: Ints) -> Figure:
-        from maint_envs.figures import RED, episode_rows, symbol  # slow to import
+def beliefs_figure(
+    view: StructureView, times: Floats, states: Floats, actions: Ints, down: Floats, interval: float
+) -> Figure:
+    """The same, with a band for each component."""
+    from maint_envs.figures import RED, episode_rows, symbol  # slow to import
 
-        dynamics = self.dynamics
-        parts, interval = dynamics.components[:SHOWN], dynamics.problem.interval
-        names = (name for part in parts for name in part.action_names[1:])
-        marks = dict(zip(dict.fromkeys(names), cycle(_MARKS)))
-        omitted = f" (the first {SHOWN})" if len(dynamics.components) > SHOWN else ""
-        caption = "The darker a level, the likelier it is. Above the band is the action."
-        if any(part.takes_readings.any() for part in parts):
-            caption += " Below it is the reading that led to the belief."
-        figure = episode_rows(
-            f"Beliefs, readings and actions of the components{omitted}",
-            [*(part.name for part in parts), "chance that the system is down"],
-            {name: symbol(*style) for name, style in marks.items()},
-            caption,
-        )
-        *bands, system = figure.axes
-        start = times[0] - interval / 2
-        for number, (axis, part) in enumerate(zip(bands, parts, strict=True)):
-            _draw_beliefs(axis, part, dynamics.columns.split(states)[number], start, interval)
-            for time, reading in zip(times, self._readings(states, number), strict=True):
-                if reading != NO_READING:
-                    axis.text(time, -0.13, str(reading), ha="center", va="center", size=7.5)
-            for action, name in enumerate(part.action_names[1:], 1):
-                taken, (marker, colour) = times[:-1][actions[:, number] == action], marks[name]
-                axis.plot(taken, np.full(len(taken), 1.13), marker, color=colour, ms=4.5)
-        system.bar(times, self._down(states), 0.8 * interval, color=RED)
-        end = start + max(len(times), HISTORY + 1) * interval
-        system.set(xlim=(start, end), ylim=(0, 1), yticks=[0, 1])
-        return figure
+    parts = view.components[:SHOWN]
+    names = (name for part in parts for name in part.action_names[1:])
+    marks = dict(zip(dict.fromkeys(names), cycle(_MARKS)))
+    omitted = f" (the first {SHOWN})" if len(view.components) > SHOWN else ""
+    caption = "The darker a level, the likelier it is. Above the band is the action."
+    if any(part.takes_readings.any() for part in parts):
+        caption += " Below it is the reading that led to the belief."
+    figure = episode_rows(
+        f"Beliefs, readings and actions of the components{omitted}",
+        [*(part.name for part in parts), "chance that the system is down"],
+        {name: symbol(*style) for name, style in marks.items()},
+        caption,
+    )
+    *bands, system = figure.axes
+    start = times[0] - interval / 2
+    for number, (axis, part) in enumerate(zip(bands, parts, strict=True)):
+        _draw_beliefs(axis, part, view.columns.split(states)[number], start, interval)
+        for time, reading in zip(times, _readings(view, states, number), strict=True):
+            if reading != NO_READING:
+                axis.text(time, -0.13, str(reading), ha="center", va="center", size=7.5)
+        for action, name in enumerate(part.action_names[1:], 1):
+            taken, (marker, colour) = times[:-1][actions[:, number] == action], marks[name]
+            axis.plot(taken, np.full(len(taken), 1.13), marker, color=colour, ms=4.5)
+    system.bar(times, down, 0.8 * interval, color=RED)
+    end = start + max(len(times), HISTORY + 1) * interval
+    system.set(xlim=(start, end), ylim=(0, 1), yticks=[0, 1])
+    return figure
 
-    def _down(self, states: Floats) -> Floats:
-        beliefs = self.dynamics.columns.split(states)
-        return self.dynamics.diagram.down([belief[:, -1] for belief in beliefs])
 
-    def _readings(self, states: Floats, number: int) -> Ints:
-        """(decisions,) those that an action took; a level that is seen shows in the belief."""
-        part, columns = self.dynamics.components[number], self.dynamics.columns
-        actions = states[:, columns.actions][:, number].astype(int)
-        signals = states[:, columns.signals][:, number].astype(int)
-        taken = (actions != BEFORE_START) & part.takes_readings[actions]
-        return np.where(taken, part.readings[actions, signals], NO_READING)
+def _readings(view: StructureView, states: Floats, number: int) -> Ints:
+    """(decisions,) those that an action took; a level that is seen shows in the belief."""
+    part, columns = view.components[number], view.columns
+    actions = states[:, columns.actions][:, number].astype(int)
+    signals = states[:, columns.signals][:, number].astype(int)
+    taken = (actions != BEFORE_START) & part.takes_readings[actions]
+    return np.where(taken, part.readings[actions, signals], NO_READING)
 
 
 def _cell(part: HiddenComponent, belief: Floats, reading: int, action: int) -> str:

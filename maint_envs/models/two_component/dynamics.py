@@ -15,7 +15,18 @@ from scipy import special
 
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import portfolio_names, subsets
-from maint_envs.core import Dynamics, ProductDynamics, SampledDynamics, Step
+from maint_envs.core import (
+    Chart,
+    Dynamics,
+    Preview,
+    ProductDynamics,
+    Ruler,
+    SampledDynamics,
+    Step,
+    Trace,
+    amount,
+    scale_of,
+)
 from maint_envs.models.two_component import inverses
 from maint_envs.models.two_component.problem import Component, TwoComponentProblem
 from maint_envs.models.two_component.view import GridView, WearView
@@ -38,6 +49,7 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
 
     cost_names: tuple[str, ...] = ("setup", "preventive", "corrective", "inspection", "downtime")
     view: WearView
+    has_previews = True
 
     def __init__(self, problem: TwoComponentProblem) -> None:
         super().__init__(problem)
@@ -81,6 +93,22 @@ class TwoComponentDynamics(Dynamics[TwoComponentProblem]):
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         return masks.argmax(axis=1)
 
+    def preview(self, observations: Array, rows: Ints, actions: Ints) -> Preview:
+        """An afterstate is shown as the shares worn, then the wait as a share of the longest."""
+        states = self.view.recover(observations).take(rows, axis=0)
+        worn = self.view.worn(states) * ~self.renews[actions]
+        wait = self.waits[self.wait[actions]]
+        features = np.column_stack([worn, wait / self.waits[-1]])
+        return Preview(features, self.price(states, actions).sum(axis=1))
+
+    def feature_scale(self) -> Floats:
+        return scale_of(self.thresholds)
+
+    def trace(self, states: Array, actions: Ints) -> Trace:
+        wear = self.view.worn(states) * self.thresholds
+        renewed, failed = self.renews[actions], self.failures(states)
+        return Trace("Wear", self.component_names, wear, wear * ~renewed, renewed, failed)
+
     def _failed(self, states: Array) -> Ints:
         """(states,) the portfolio of just the failed components."""
         failed = self.failures(states)
@@ -120,6 +148,24 @@ class GridDynamics(TwoComponentDynamics, ProductDynamics[TwoComponentProblem]):
         costs = np.zeros((len(afterstates), len(self.cost_names)))
         costs[:, -1] = self.problem.downtime_cost * self._downtime[tuple(afterstates.T)]
         return costs
+
+    def chart(self, states: Ints, actions: Ints) -> Chart:
+        """One plane holds the whole policy: the work as a colour, the wait as a number."""
+        by_component = zip(self.component_names, self.view.points, self.thresholds, strict=True)
+        x_ruler, y_ruler = (
+            Ruler(f"wear of {name}", ["new", *map(amount, points[1:-1] * threshold), "failed"])
+            for name, points, threshold in by_component
+        )
+        return Chart(
+            x_ruler,
+            y_ruler,
+            self.work_names,
+            x=states[:, :1],
+            y=states[:, 1:],
+            kinds=self.portfolio[actions, None],
+            notes=self.waits[self.wait[actions, None]],
+            note_name="time until the next inspection",
+        )
 
     def _level_moves(self, part: Component, points: Floats) -> Floats:
         """(waits, levels, next levels) one component's probabilities, by (4) and (5).
@@ -230,5 +276,5 @@ class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProbl
         return inverses.Quantiles(np.outer(self.waits, self._rates).ravel())
 
 
-def build(problem: TwoComponentProblem) -> TwoComponentDynamics:
+def dynamics_for(problem: TwoComponentProblem) -> TwoComponentDynamics:
     return ContinuousDynamics(problem) if problem.levels == "continuous" else GridDynamics(problem)
