@@ -79,7 +79,7 @@ class Figures(Role[E]):
         """The model's own, or else one of the two observed entries that take the most values."""
         dynamics = courses[0].dynamics
         assert isinstance(dynamics, Dynamics)
-        if core.ability(dynamics, core.Charts):
+        if dynamics.chart(courses[0].states, courses[0].actions):
             return _own_chart
         return _observed_charter(dynamics, np.concatenate([course.states for course in courses]))
 
@@ -168,9 +168,9 @@ def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:
 
 def _own_chart(course: Course, actions: Ints) -> Chart:
     assert isinstance(course.dynamics, Dynamics)
-    provider = core.ability(course.dynamics, core.Charts)
-    assert provider is not None
-    return provider.chart(course.states, actions)
+    chart = course.dynamics.chart(course.states, actions)
+    assert chart is not None
+    return chart
 
 
 def _observed_charter(dynamics: Dynamics[Any], visited_states: Array) -> Charter:
