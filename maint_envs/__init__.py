@@ -1,16 +1,19 @@
 """Gymnasium environments for maintenance optimisation. Importing the package registers them."""
 
-from maint_envs.base.errors import InputError, TooLargeError
-from maint_envs.core.chance import Draw
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from maint_envs.base import InputError, TooLargeError
+from maint_envs.core import Draw
 from maint_envs.custom import Model
 from maint_envs.limits import set_limits
 from maint_envs.models.arrays import from_arrays
-from maint_envs.multi_agent import parallel_env
-from maint_envs.problems.loading import load
-from maint_envs.problems.problem import Problem
-from maint_envs.problems.shipped import TASKS
+from maint_envs.problems import TASKS, Problem, Source, load
 from maint_envs.records import Fit, fit, plot_fit
-from maint_envs.registration import register
+from maint_envs.spec import register
+
+if TYPE_CHECKING:
+    from maint_envs.multi_agent import MaintenanceParallelEnv
 
 __all__ = [
     "TASKS",
@@ -27,5 +30,25 @@ __all__ = [
     "plot_fit",
     "set_limits",
 ]
+
+
+def parallel_env(source: Source, **overrides: Any) -> "MaintenanceParallelEnv":
+    """A PettingZoo parallel environment, with an agent for each part of the problem's action.
+
+    Args:
+        source: a task id, a problem file or a `Problem`.
+        **overrides: keys of the problem file, and `strict`, `render_mode` and `max_episode_steps`
+            as in `gym.make`. With `padded=True`, all agents have the spaces of the widest.
+    """
+    if find_spec("pettingzoo") is None:
+        raise ModuleNotFoundError(
+            "parallel_env needs PettingZoo, which is the extra `pettingzoo` of maint-envs; "
+            "run `pip install pettingzoo`",
+            name="pettingzoo",
+        )
+    from maint_envs.multi_agent import MaintenanceParallelEnv  # it imports PettingZoo
+
+    return MaintenanceParallelEnv(source, **overrides)
+
 
 register()

@@ -1,10 +1,11 @@
-"""Environment specs that survive JSON, in which Minari stores them, whatever their arguments."""
+"""The environments' ids and specs, which survive the JSON in which Minari stores them."""
 
 import base64
 import copy
 import importlib
 import json
 import os
+import tomllib
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,6 +13,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from pydantic import BaseModel
@@ -19,13 +21,38 @@ from pydantic import BaseModel
 from maint_envs.base import InputError
 from maint_envs.blocks import INDEPENDENT, ONE_AT_A_TIME
 from maint_envs.files import Origin, check_format, parse_toml, validate
-from maint_envs.problems import FORMAT, SHIPPED, Problem, find_model, load
+from maint_envs.problems import (
+    CUSTOM,
+    FILES,
+    FORMAT,
+    SHIPPED,
+    TASKS,
+    Problem,
+    find_model,
+    load,
+    step_limit,
+)
 
 _FORMAT_1_ENTRY_POINT = "maint_envs.env:MaintenanceEnv"
 
 
+def register() -> None:
+    """Register every task, and the id that takes a user's file, with Gymnasium."""
+    for task in (*TASKS, CUSTOM):
+        keys = {} if task == CUSTOM else tomllib.loads(FILES[task].read_text(encoding="utf-8"))
+        gym.register(
+            task,
+            entry_point="maint_envs.env:make_env",
+            vector_entry_point="maint_envs.vector:MaintenanceVectorEnv",
+            max_episode_steps=step_limit(keys),
+            kwargs={} if task == CUSTOM else {"path": task},
+        )
+        # Gymnasium's sync and async vector environments take their spec from here.
+        gym.registry[task] = PortableSpec.of(gym.registry[task])
+
+
 class PortableSpec(EnvSpec):
-    """Keeps its arguments as they were given, and converts them only when it is written."""
+    """Keeps its arguments as they are, and converts them only when it is written as JSON."""
 
     @classmethod
     def of(cls, spec: EnvSpec) -> "PortableSpec":

@@ -1,16 +1,24 @@
 """A Gymnasium vector environment as Stable-Baselines3 expects one."""
 
+from contextlib import ExitStack
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
-from gymnasium.wrappers.vector import DictInfoToList
+from gymnasium.vector import (
+    AsyncVectorEnv,
+    AutoresetMode,
+    SyncVectorEnv,
+    VectorEnv,
+    VectorObservationWrapper,
+    VectorWrapper,
+)
+from gymnasium.wrappers.vector import DictInfoToList, NormalizeObservation, NormalizeReward
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from maint_agents.partial_reset import reset_copies
 from maint_envs import InputError
 from maint_envs.base import Array, Bools
 from maint_envs.wrappers import latest_masks
@@ -70,7 +78,7 @@ class SB3VecEnv(VecEnv):
                 infos[copy]["terminal_observation"] = last
                 infos[copy]["TimeLimit.truncated"] = not terminated[copy]
             if not restarted:
-                first_observations, info = reset_copies(self.env, ended)
+                first_observations, info = _reset_copies(self.env, ended)
                 observations = _with_rows(observations, first_observations, ended)
                 self._masks = latest_masks(self._masks, info)
         return observations, rewards.astype(np.float32), ended, infos
@@ -159,3 +167,36 @@ def _with_rows(batch: Any, other: Any, chosen: Bools) -> Any:
     merged = batch.copy()
     merged[chosen] = other[chosen]
     return merged
+
+
+def _reset_copies(env: VectorEnv[Any, Any, Any], chosen: Bools) -> tuple[Any, dict[str, Any]]:
+    """Restart just the (copies,) chosen ones. Only their rows of the result are sure to be right.
+
+    Gymnasium's `reset_mask` does not pass cleanly through Gymnasium's own wrappers. A layer takes
+    it out of the options that the layers above still read, so `RecordEpisodeStatistics` forgets
+    every running episode. `NormalizeReward` forgets every return. `NormalizeObservation` refuses
+    it, as it would count the other copies' observations twice.
+    """
+    layers = [env]
+    while isinstance(layers[-1], VectorWrapper):
+        layers.append(layers[-1].env)
+    with ExitStack() as undo:
+        for layer in layers:
+            reset: Any = layer.reset
+            if isinstance(layer, NormalizeObservation):
+                reset = partial(VectorObservationWrapper.reset, layer)
+                undo.callback(setattr, layer, "update_running_mean", layer.update_running_mean)
+                layer.update_running_mean = False
+            if isinstance(layer, NormalizeReward):
+                running_returns = layer.accumulated_reward * ~chosen
+                undo.callback(setattr, layer, "accumulated_reward", running_returns)
+            if "reset" in vars(layer):
+                undo.callback(setattr, layer, "reset", layer.reset)
+            else:
+                undo.callback(delattr, layer, "reset")
+            vars(layer)["reset"] = partial(_with_own_options, reset)
+        return env.reset(options={"reset_mask": chosen})
+
+
+def _with_own_options(reset: Any, *, seed: Any = None, options: Any = None) -> Any:
+    return reset(seed=seed, options=options and dict(options))

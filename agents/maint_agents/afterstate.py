@@ -27,7 +27,7 @@ from torch import nn
 from maint_agents.afterstate_policy import NO_PREVIEWS, AfterstatePolicy
 from maint_agents.agent import Agent, Settings, Trained, Watcher, watched_updates
 from maint_agents.experience import Experience, Sample, fading_sums
-from maint_agents.repeatability import repeatable
+from maint_agents.networks import repeatable
 from maint_envs import Problem
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core import Ensemble

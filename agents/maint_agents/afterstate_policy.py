@@ -9,8 +9,7 @@ import torch
 from torch import nn
 
 from maint_agents.agent import Trained
-from maint_agents.networks import thermometer
-from maint_agents.repeatability import repeatable
+from maint_agents.networks import repeatable, thermometer
 from maint_agents.scales import Scale
 from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem

@@ -138,7 +138,7 @@ def _trusted_policy(folder: Path, problem: Problem, trust: bool) -> Policy:
             "give --trust, or trust=True in Python"
         )
     record = folder / ("run.json" if (folder / "run.json").exists() else "unfinished.json")
-    code = own_code.find_function(str(read_record(record, 1).get("agent")), beside=folder / SOURCE)
+    code = own_code.find_function(str(read_record(record, 1).get("agent")), folder / SOURCE)
     try:
         policy = own_policy(own_code.Imported(code).for_good(), folder, problem)
     except own_code.OwnCodeError as error:

@@ -25,7 +25,7 @@ from maint_agents.masked_q import (
     MaskedQRDQN,
     MaskedQRDQNPolicy,
 )
-from maint_agents.repeatability import repeatable
+from maint_agents.networks import repeatable
 from maint_agents.sb3_policy import NETWORK_SIZES, as_policy, mark, network_options
 from maint_agents.scales import Scale
 from maint_envs import Problem

@@ -28,9 +28,8 @@ from maint_agents.masked_q import (
     MaskedQRDQNPolicy,
     MaskedThermometer,
 )
-from maint_agents.networks import Thermometer
+from maint_agents.networks import Thermometer, repeatable
 from maint_agents.normalisation import STATISTICS_FILE, find_statistics
-from maint_agents.repeatability import repeatable
 from maint_agents.scales import Scale
 from maint_agents.storage import problem_of_run, reading, stored_scale
 from maint_envs import InputError, Problem

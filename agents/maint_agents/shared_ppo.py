@@ -20,7 +20,7 @@ from torch import Tensor
 from maint_agents.agent import Agent, Gamma, Settings, Trained, Watcher, watched_updates
 from maint_agents.experience import Experience, Sample, fading_sums
 from maint_agents.horizon import StepDiscount
-from maint_agents.repeatability import repeatable
+from maint_agents.networks import repeatable
 from maint_agents.shared_policy import NO_PARTS, Layout, PartNetwork, SharedPolicy
 from maint_envs import Problem
 from maint_envs.base import Floats, Ints

@@ -9,7 +9,6 @@ from maint_envs.files.reading import (
     read_text,
     read_toml,
 )
-from maint_envs.files.refusal import refusal
 from maint_envs.files.schema import (
     Cost,
     Count,
@@ -23,6 +22,7 @@ from maint_envs.files.schema import (
     dotted,
     find_key,
     one_of,
+    refusal,
     validate,
     word_or,
 )

@@ -1,4 +1,4 @@
-"""Building blocks for the schemas of the files that users write."""
+"""Building blocks for the schemas of the files that users write, and their faults in words."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +14,7 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
+from pydantic_core import PydanticCustomError
 
 from maint_envs.base import CONTROL, InputError, choose
 
@@ -160,3 +161,40 @@ def _explain(fault: Mapping[str, Any]) -> str:
     else:
         message = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}"
     return f"{key}: {message}" if key else message
+
+
+try:
+
+    class BadKeysError(InputError, ValidationError):
+        """Of a problem built in Python. Callers may catch our error or pydantic's."""
+
+        def __init__(self, *details: Any) -> None:
+            """ValidationError takes its details in `__new__`; `refusal` adds the message."""
+
+        __str__ = BaseException.__str__
+        __repr__ = BaseException.__repr__
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return InputError, self.args
+
+    _BadKeys: Any = BadKeysError
+except TypeError:  # older versions of pydantic allow no subclass
+    _BadKeys = None
+
+
+def refusal(error: ValidationError) -> InputError:
+    """`error` in our words, as an InputError that is still a ValidationError with its details."""
+    message = explain(error, error.title)
+    if _BadKeys is None:
+        return InputError(message)
+    faults = [
+        {
+            "type": PydanticCustomError(fault["type"], fault["msg"], fault.get("ctx")),
+            "loc": fault["loc"],
+            "input": fault["input"],
+        }
+        for fault in error.errors()
+    ]
+    both = _BadKeys.from_exception_data(error.title, faults)
+    InputError.__init__(both, message)
+    return both

@@ -3,6 +3,11 @@
 from maint_envs.problems.catalog import VARIABLE, define, find_model, models_of
 from maint_envs.problems.identity import Bearing, digest_of, own_digest
 from maint_envs.problems.loading import (
+    CUSTOM,
+    EPISODE_STEPS,
+    EXAMPLES,
+    FILES,
+    TASKS,
     Source,
     belongs_to_result,
     load,
@@ -10,6 +15,6 @@ from maint_envs.problems.loading import (
     override,
     plain,
     seen_from,
+    step_limit,
 )
 from maint_envs.problems.problem import FORMAT, SHIPPED, Problem, handed, scored
-from maint_envs.problems.shipped import CUSTOM, EPISODE_STEPS, EXAMPLES, FILES, TASKS, step_limit

@@ -1,7 +1,7 @@
-"""Loading problems, and applying overrides to them."""
+"""Loading problems, the shipped ones among them, and applying overrides."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,25 @@ from maint_envs.files import (
 )
 from maint_envs.problems.catalog import find_model
 from maint_envs.problems.problem import FORMAT, SHIPPED, Problem
-from maint_envs.problems.shipped import CUSTOM, EXAMPLES, FILES
 
 Source = str | os.PathLike[str] | Problem
 _RECORDS = "run.json", "unfinished.json", "score.json", "solution.json"
+
+_PACKAGE = Path(__file__).parents[1]
+CUSTOM = "Maint/Custom-v0"
+EPISODE_STEPS = 1000
+
+# A task is a problem file, named after its Gymnasium id.
+FILES = {f"Maint/{file.stem}": file for file in sorted((_PACKAGE / "tasks").glob("*.toml"))}
+TASKS = tuple(FILES)
+EXAMPLES = {
+    f"examples/{file.stem}": file for file in sorted((_PACKAGE / "examples").glob("*.toml"))
+}
+
+
+def step_limit(keys: Container[str]) -> int | None:
+    """The steps after which to truncate, unless a problem with these keys ends its own episodes."""
+    return None if "episode_time" in keys else EPISODE_STEPS
 
 
 def load(source: Source, /, **overrides: Any) -> Problem:

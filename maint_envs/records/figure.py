@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from maint_envs.blocks import LIFETIMES
 from maint_envs.figures import BLUE, GREEN, RED, Sheet, house_style, number_scale, panels
-from maint_envs.records.lives import Lives
+from maint_envs.records.reading import Lives
 from maint_envs.records.turnbull import Drops, turnbull
 
 Ranked = Sequence[tuple[dict[str, Any], float]]  # lifetimes with their AIC, the offered one first

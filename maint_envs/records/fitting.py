@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from maint_envs.base import InputError, choose, progress
 from maint_envs.blocks import LIFETIMES
-from maint_envs.records.estimation import NoMaximumError, estimate
+from maint_envs.records.estimation import NoMaximumError, estimate, ranked
 from maint_envs.records.likelihood import Likelihood
-from maint_envs.records.lives import Lives
-from maint_envs.records.ranking import ranked
-from maint_envs.records.reading import Conventions, read_lives
+from maint_envs.records.reading import Conventions, Lives, read_lives
 from maint_envs.records.titles import Roles
 
 if TYPE_CHECKING:

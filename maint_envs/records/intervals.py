@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from maint_envs.base import Floats
-from maint_envs.records.lives import Lives
+from maint_envs.records.reading import Lives
 
 Parameters = dict[str, float]
 CHI_SQUARED = 3.841458820694124  # its quantile for 95%, with one degree of freedom

@@ -12,7 +12,7 @@ import numpy as np
 
 from maint_envs.base import Bools, Floats
 from maint_envs.blocks import Distribution
-from maint_envs.records.lives import Lives
+from maint_envs.records.reading import Lives
 
 _FEW = 2000  # terms of each kind in a rough likelihood
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_envs.base import Floats, Ints
-from maint_envs.records.lives import Lives
+from maint_envs.records.reading import Lives
 
 _ROUNDS, _HALVINGS = 2000, 20
 _SETTLED = 1e-10  # a round's change in any share working

@@ -15,7 +15,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import maint_envs
 from maint_envs.core.dynamics import carried_out
-from maint_envs.problems.shipped import CUSTOM, FILES
+from maint_envs.problems import CUSTOM, FILES
 from structures import STRUCTURES
 from support import FIVE
 

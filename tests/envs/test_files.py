@@ -5,7 +5,7 @@ import pytest
 import maint_envs
 from maint_envs import InputError, load
 from maint_envs.core.tabulation import table_of
-from maint_envs.problems.shipped import CUSTOM
+from maint_envs.problems import CUSTOM
 from support import FIVE, TRANSPORT
 
 

@@ -10,7 +10,7 @@ import tomli_w
 
 from maint_envs import TASKS, InputError, load
 from maint_envs.files.reading import parse_toml
-from maint_envs.problems.shipped import FILES
+from maint_envs.problems import FILES
 from maint_experiments.sweep.experiment import SHIPPED, plan
 from support import TRANSPORT
 

@@ -15,7 +15,7 @@ from minari import DataCollector
 
 import maint_envs
 from maint_envs import InputError, from_arrays
-from maint_envs.problems.shipped import CUSTOM, FILES
+from maint_envs.problems import CUSTOM, FILES
 from maint_envs.wrappers import MaskInObservation, RelativeReward
 from support import EXAMPLES, FLEET, TRANSPORT, bus_engine_model, small_transport
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, special
 
 from maint_envs import fit, plot_fit
-from maint_envs.records.lives import Lives
+from maint_envs.records.reading import Lives
 from maint_envs.records.turnbull import turnbull
 
 
