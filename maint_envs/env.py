@@ -9,13 +9,13 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from maint_envs.base import Array, InputError, choose
-from maint_envs.core import HISTORY, episode_end, placed, simulator_of
+from maint_envs.core import HISTORY, episode_end, simulator_at, simulator_of
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
 
 
-def asked_observations(
+def start_observations(
     problem: Problem, options: dict[str, Any] | None, count: int, *valid: str
 ) -> Array | None:
     """(count, entries) what the option `state` describes, if any. Warns of options not `valid`."""
@@ -23,8 +23,8 @@ def asked_observations(
     is_observation = isinstance(state, np.ndarray) and state.dtype == np.float32
     has_state = is_observation or hasattr(state, "items")
     # Minari's recorder passes on an option that it has already acted on.
-    known = [*valid, "minari_autoseed", *["state"] * has_state]
-    if ignored := [repr(name) for name in options or () if name not in known]:
+    accepted = [*valid, "minari_autoseed", *["state"] * has_state]
+    if ignored := [repr(name) for name in options or () if name not in accepted]:
         takes = " and ".join(
             [*map(repr, valid), "a 'state' that is an observation or a dictionary"]
         )
@@ -70,9 +70,9 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self.metadata = dict(self.metadata)  # a vector environment may write its mode here
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
-        self._pose(load(restored(path), **overrides))
+        self._set_problem(load(restored(path), **overrides))
 
-    def _pose(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
         self._simulator = simulator_of(self._dynamics)
         self.observation_space = self._dynamics.view.space()
@@ -90,14 +90,14 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and PortableSpec.of(spec)
         if (recorded := as_recorded(self.problem, spec)) is not self.problem:
-            self._pose(recorded)
+            self._set_problem(recorded)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        if (asked := asked_observations(self.problem, options, 1)) is not None:
-            self._simulator, states = placed(self._dynamics, asked, self.np_random)
+        if (start := start_observations(self.problem, options, 1)) is not None:
+            self._simulator, states = simulator_at(self._dynamics, start, self.np_random)
         else:
             self._simulator = simulator_of(self._dynamics)
             states = self._simulator.reset(1, self.np_random)

@@ -11,8 +11,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from maint_envs.base import Array, Bools, InputError, Ints, choose
-from maint_envs.core import HISTORY, Sampler, episode_end, placed, simulator_of
-from maint_envs.env import asked_observations
+from maint_envs.core import HISTORY, Sampler, episode_end, simulator_at, simulator_of
+from maint_envs.env import start_observations
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
@@ -48,7 +48,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self.num_envs = num_envs
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
-        self._pose(load(restored(path), **overrides))
+        self._set_problem(load(restored(path), **overrides))
         self.single_observation_space = self._dynamics.view.space()
         self.single_action_space = self._dynamics.choices.space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -63,7 +63,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         drawn = num_envs if render_mode else 0
         self._histories: list[deque[Frame]] = [deque(maxlen=HISTORY) for _ in range(drawn)]
 
-    def _pose(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
         self._simulator = simulator_of(self._dynamics)
 
@@ -75,7 +75,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and PortableSpec.of(spec)
         if (recorded := as_recorded(self.problem, spec)) is not self.problem:
-            self._pose(recorded)
+            self._set_problem(recorded)
         # Only the spec tells a None that was given to make_vec from this class's default.
         if spec and spec.max_episode_steps and spec.kwargs.get("max_episode_steps", -1) is None:
             warnings.warn(
@@ -89,20 +89,20 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         chosen = (options or {}).get("reset_mask")
-        asked = asked_observations(self.problem, options, self.num_envs, "reset_mask")
+        starts = start_observations(self.problem, options, self.num_envs, "reset_mask")
         if chosen is None:
-            if asked is None:
+            if starts is None:
                 self._simulator = simulator_of(self._dynamics)
                 self._states = self._simulator.reset(self.num_envs, self.np_random)
             else:
-                self._simulator, self._states = placed(self._dynamics, asked, self.np_random)
+                self._simulator, self._states = simulator_at(self._dynamics, starts, self.np_random)
             self._forget(self._all)
         elif np.shape(chosen) != (self.num_envs,) or np.asarray(chosen).dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
-        elif asked is None:
+        elif starts is None:
             self._restart(np.asarray(chosen))
         elif np.any(chosen):
-            self._place(np.asarray(chosen), asked)
+            self._place(np.asarray(chosen), starts)
         zeros = np.zeros(self.num_envs)
         report = {"cost": zeros, "duration": zeros.copy(), "substituted": zeros.astype(bool)}
         if self._dynamics.choices.has_parts:
@@ -177,7 +177,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self._forget(chosen)
 
     def _place(self, chosen: Bools, observations: Array) -> None:
-        simulator, states = placed(self._dynamics, observations[chosen], self.np_random)
+        simulator, states = simulator_at(self._dynamics, observations[chosen], self.np_random)
         if isinstance(simulator, Sampler) and not isinstance(self._simulator, Sampler):
             # The other copies follow to the simulator that needs no table.
             unpack = self._simulator.unpack

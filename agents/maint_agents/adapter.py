@@ -51,7 +51,7 @@ class SB3VecEnv(VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Any:
-        options = {name: value for given in self._options for name, value in given.items()}
+        options = {name: value for of_copy in self._options for name, value in of_copy.items()}
         observations, info = self.env.reset(seed=self._seeds[0], options=options or None)
         self._masks = info["action_mask"]
         self._reset_seeds()

@@ -65,12 +65,12 @@ class AfterstatePolicy(Trained):
         self.network = nn.Sequential(*layers[:-1])
         self._projection = np.random.default_rng(0).random(feature_count)
 
-    def _turn_to(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         """The previews are this problem's, so it is their features that are converted."""
         self._dynamics = problem.dynamics
         if not self._dynamics.has_previews:
             raise InputError(f"afterstate does not fit this problem: {NO_PREVIEWS}")
-        super()._turn_to(problem)
+        super()._set_problem(problem)
         then, now = np.array(self.learnt_on.features), self._dynamics.feature_scale()
         if then.shape != now.shape:
             raise InputError("the policy learnt on afterstates with other columns")

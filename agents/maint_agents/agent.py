@@ -32,17 +32,17 @@ class Trained(ABC):
 
     def __init__(self, problem: Problem, learnt_on: Scale | None = None) -> None:
         self.learnt_on = learnt_on or Scale.of(problem, by_kind=True)
-        self._turn_to(problem)
+        self._set_problem(problem)
 
     def for_problem(self, problem: Problem) -> Self:
         """The policy on a variant, where it is shown the same true quantities, or refused."""
         if problem is self.problem:
             return self
         moved = copy(self)
-        moved._turn_to(problem)
+        moved._set_problem(problem)
         return moved
 
-    def _turn_to(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.problem, self._convert = problem, self.learnt_on.converter(problem)
 
     @abstractmethod

@@ -1,10 +1,10 @@
 """Whether a foreign Stable-Baselines3 model was shown normalised observations, and by what.
 
-A zip does not say, but it keeps two batches of observations, here `shown` and `original`:
+A zip does not say, but it keeps two batches of observations, here `inputs` and `original`:
 
                         `_last_obs`             `_last_original_obs`
-    on-policy           the last, as shown      behind VecNormalize the first, raw; else None
-    off-policy          the last, as shown      behind VecNormalize the last, raw; else the
+    on-policy           the last, as input      behind VecNormalize the first, raw; else None
+    off-policy          the last, as input      behind VecNormalize the last, raw; else the
                                                 one before
 
 Loading a model with an environment clears `_last_obs`, so a zip saved again has less to tell.
@@ -31,12 +31,12 @@ def find_statistics(path: Path, model: Any, problem: Problem) -> VecNormalize | 
     """The statistics that the model's observations were normalised by, or None if they were raw."""
     file = path.with_name(STATISTICS_FILE)
     stored = _read(file) if file.is_file() else None
-    shown, original = _rows(model._last_obs), _rows(model._last_original_obs)
+    inputs, original = _rows(model._last_obs), _rows(model._last_original_obs)
     if stored is not None and _possible(original, problem) and _belongs(stored, model, problem):
-        if shown is None and not isinstance(model, OffPolicyAlgorithm):
+        if inputs is None and not isinstance(model, OffPolicyAlgorithm):
             warnings.warn(f"{path}: only the count of its steps ties it to {file}", stacklevel=2)
         return stored if stored.norm_obs else None
-    if not _possible(shown if original is None else original, problem):
+    if not _possible(inputs if original is None else original, problem):
         raise InputError(
             "trained on observations outside those that this problem can give; load it "
             "for its own problem, or score a function that does what its wrapper did"
@@ -45,20 +45,20 @@ def find_statistics(path: Path, model: Any, problem: Problem) -> VecNormalize | 
         if stored is not None:
             warnings.warn(f"{file} is ignored: {path.name} was trained without it", stacklevel=2)
         return None
-    if shown is None:
+    if inputs is None:
         raise InputError(
             "saved again after loading, so it no longer tells whether its observations "
             "were normalised; score the first zip, load that with force_reset=False before "
             f"saving it, or save its own VecNormalize as {file}"
         )
-    could_be_raw = _possible(shown, problem)
+    could_be_raw = _possible(inputs, problem)
     if stored is not None and (stored.norm_obs or not could_be_raw):
         raise InputError(
             f"nothing shows that {file} normalised its observations; save the model "
             "and its VecNormalize at the same moment, or remove a file from another training"
         )
     # Normalising gives no value on a step, but for a 0 that never changes or a clipped 1.
-    on_steps = problem.dynamics.view.steps is not None and (shown % 1).any()
+    on_steps = problem.dynamics.view.steps is not None and (inputs % 1).any()
     in_doubt = stored is None and not isinstance(model, OffPolicyAlgorithm) and not on_steps
     if in_doubt or not could_be_raw:
         raise InputError(
@@ -80,15 +80,15 @@ def _read(file: Path) -> VecNormalize:
 
 def _belongs(stored: VecNormalize, model: Any, problem: Problem) -> bool:
     """Whether these are the statistics with which the model's training ended."""
-    shown, original = _rows(model._last_obs), _rows(model._last_original_obs)
+    inputs, original = _rows(model._last_obs), _rows(model._last_original_obs)
     latest = _rows(vars(stored).get("old_obs"))
     if latest is None or stored.observation_space != model.observation_space:
         return False
-    if shown is None:
+    if inputs is None:
         if isinstance(model, OffPolicyAlgorithm):
             return _same(original, latest)
         return original is not None and abs(stored.ret_rms.count - model.num_timesteps) < 1
-    if _same(_rows(stored.normalize_obs(stored.old_obs)), shown):
+    if _same(_rows(stored.normalize_obs(stored.old_obs)), inputs):
         return True
     if not stored.norm_obs or isinstance(stored.obs_rms, dict):
         return False
@@ -99,8 +99,8 @@ def _belongs(stored: VecNormalize, model: Any, problem: Problem) -> bool:
     steps = problem.dynamics.view.steps
     for moments in (stored.obs_rms, earlier):
         deviation = np.sqrt(np.abs(moments.var) + stored.epsilon)
-        raw = shown * deviation + moments.mean
-        undone = (np.abs(shown) < stored.clip_obs) & (shown != 0) & (deviation > 100 * _TOLERANCE)
+        raw = inputs * deviation + moments.mean
+        undone = (np.abs(inputs) < stored.clip_obs) & (inputs != 0) & (deviation > 100 * _TOLERANCE)
         misses = _off_steps(raw, 1.0 if steps is None else steps)[undone]
         if len(misses) and (10 * misses.min() if steps is None else misses.max()) < _TOLERANCE:
             return True

@@ -51,7 +51,7 @@ class QPolicy(Trained):
         # PCG64's raw stream is fixed across NumPy versions, so stored tables stay readable.
         self._mixer = np.random.PCG64(0).random_raw(width) | np.uint64(1)
 
-    def _turn_to(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.problem, self._convert = problem, self.learnt_on.converter(problem, same_steps=True)
         if problem.dynamics.view.steps is None and self._convert is not np.asarray:
             raise InputError("a table knows only the values that it met; this problem has others")

@@ -61,8 +61,8 @@ def resolve_settings(agent: str, problem: Problem, overrides: dict[str, Any]) ->
     agent = choose("agent", agent, AGENTS)
     if reason := agent_named(agent).misfit(problem):
         raise InputError(f"{agent} does not fit this problem: {reason}; choose another agent")
-    tuned = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
-    settings = tuned["default"] | tuned.get(problem.model, {})
+    by_model = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
+    settings = by_model["default"] | by_model.get(problem.model, {})
     for key, value in overrides.items():
         override(settings, key, value)
     return validate(agent_named(agent).schema, settings, f"settings of {agent}")

@@ -116,5 +116,5 @@ def _require_same(what: str, then: list[str], now: list[str]) -> None:
             _refuse(f"{what}s that have {old}", f"{new} in that place")
 
 
-def _refuse(learnt: str, found: object) -> None:
-    raise InputError(f"the policy learnt on {learnt}, but this problem has {found}")
+def _refuse(learnt: str, here: object) -> None:
+    raise InputError(f"the policy learnt on {learnt}, but this problem has {here}")

@@ -140,9 +140,9 @@ class SharedPolicy(Trained):
         super().__init__(problem, learnt_on)
         self.network = PartNetwork(self.layout, hidden, self.layout.options)
 
-    def _turn_to(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.layout = Layout(problem, self._levels)
-        super()._turn_to(problem)
+        super()._set_problem(problem)
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         if (observations.shape[1], masks.shape[1]) != self.layout.widths:

@@ -119,8 +119,12 @@ class _SharedCosts:
         loads, size = has_work.sum(axis=0), len(self._counts)
         self._totals = _FADING * self._totals + np.bincount(loads, shared_costs, size)
         self._counts = _FADING * self._counts + np.bincount(loads, minlength=size)
-        met = np.flatnonzero(self._counts > 1e-9)
-        usual = np.interp(np.arange(size), met, self._totals[met] / self._counts[met])
+        observed_loads = np.flatnonzero(self._counts > 1e-9)
+        usual = np.interp(
+            np.arange(size),
+            observed_loads,
+            self._totals[observed_loads] / self._counts[observed_loads],
+        )
         return shared_costs - usual[loads - has_work]
 
 

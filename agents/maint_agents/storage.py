@@ -28,9 +28,13 @@ def reading(file: Path) -> Iterator[None]:
 
 def problem_of_run(file: Path) -> Problem | None:
     """What a model learnt on, if it is a run folder's."""
-    beside = file.with_name("problem.toml")
-    in_run = file.name in (ZIP_FILE, ARRAYS_FILE) and beside.is_file() and belongs_to_result(beside)
-    return load(beside) if in_run else None
+    problem_file = file.with_name("problem.toml")
+    in_run = (
+        file.name in (ZIP_FILE, ARRAYS_FILE)
+        and problem_file.is_file()
+        and belongs_to_result(problem_file)
+    )
+    return load(problem_file) if in_run else None
 
 
 def stored_scale(file: Path, text: object, problem: Problem, by_kind: bool) -> Scale:

@@ -162,19 +162,21 @@ class Lattice:
         """
         railway, condition = self._railway, self._condition
         date = railway.today + day
-        ahead = slots(railway.last_day - date)
+        days_to_slots = slots(railway.last_day - date)
         diagnosis = np.zeros((len(posterior), len(railway.faults)))
         diagnosis[:, self._columns] = posterior.sum(axis=2)
-        failed = np.zeros((*diagnosis.shape, len(ahead)))
-        failed[:, self._columns, 1:] = posterior[..., : len(ahead) - 1].cumsum(axis=2)
+        failed = np.zeros((*diagnosis.shape, len(days_to_slots)))
+        failed[:, self._columns, 1:] = posterior[..., : len(days_to_slots) - 1].cumsum(axis=2)
         failed[..., 0] = URGENT * failed[..., 1]
 
         served = np.array([date - condition.last_maintained])
-        slot_cost = railway.costs(condition.kind, served, ahead, diagnosis, failed).min(axis=1)
+        slot_cost = railway.costs(condition.kind, served, days_to_slots, diagnosis, failed).min(
+            axis=1
+        )
         self.cost[day, nodes] = slot_cost.min(axis=1)
-        self.best_day[day, nodes] = date + ahead[slot_cost.argmin(axis=1)]
+        self.best_day[day, nodes] = date + days_to_slots[slot_cost.argmin(axis=1)]
 
-        slot_after_lead = min(railway.planning.lead_time + 1, len(ahead) - 1)
+        slot_after_lead = min(railway.planning.lead_time + 1, len(days_to_slots) - 1)
         fails_soon = failed[..., slot_after_lead].sum(axis=1)
         late = fails_soon >= special.ndtr(-railway.planning.caution)
         impossible = diagnosis.sum(axis=1) < 0.5

@@ -9,7 +9,7 @@ import numpy as np
 from maint_envs.base import Array, Bools, Floats, InputError, Ints
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
 from maint_envs.blocks.portfolios import Portfolios, subsets
-from maint_envs.core import FiniteDynamics, Given, Job
+from maint_envs.core import Description, FiniteDynamics, Job
 
 P = TypeVar("P", bound=PortfolioProblem)
 FAILED = -1  # a state's last column, which says what has failed
@@ -52,9 +52,9 @@ class FailureCodes:
             return self._portfolios.containing(self.failed(states))
         return self._mending.take(states[:, FAILED], axis=0)
 
-    def read(self, given: Given, components: tuple[str, ...]) -> Bools:
+    def read(self, description: Description, components: tuple[str, ...]) -> Bools:
         """(states, components) the flags in a user's description."""
-        failed = np.column_stack([given.flag(f"{name} failed") for name in components])
+        failed = np.column_stack([description.flag(f"{name} failed") for name in components])
         if not self.independent and (failed.sum(axis=1) > 1).any():
             raise InputError(
                 'with failures = "one-at-a-time", at most one component has failed; '

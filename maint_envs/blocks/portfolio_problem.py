@@ -81,9 +81,9 @@ class PortfolioProblem(Threshold):
             raise InputError(f"portfolio: {strays[0]!r} is no name; list components by name")
         if strays:
             raise InputError(f"portfolio: {unknown('component', strays[0], components)}")
-        wanted = np.array([name in names for name in components])
-        smallest = int(portfolios.smallest(wanted[None])[0])
-        extras = [components[j] for j in np.flatnonzero(portfolios.members[smallest] & ~wanted)]
+        required = np.array([name in names for name in components])
+        smallest = int(portfolios.smallest(required[None])[0])
+        extras = [components[j] for j in np.flatnonzero(portfolios.members[smallest] & ~required)]
         if extras:
             raise InputError(
                 f"portfolio: the cost graph has no way to replace only {', '.join(names)}; "

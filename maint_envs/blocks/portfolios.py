@@ -59,7 +59,7 @@ class Portfolios:
         self.rank = _ranks(self.cost)
         """By cost. Equally cheap portfolios share one, whatever rounding did to their sums."""
         # Highest for the cheapest, and never 0. A narrow type makes wide masks quick to search.
-        self._thrift = (len(self.rank) - self.rank).astype(np.min_scalar_type(len(self.rank)))
+        self._preference = (len(self.rank) - self.rank).astype(np.min_scalar_type(len(self.rank)))
         self.names = portfolio_names(list(components), self.members)
 
     def __len__(self) -> int:
@@ -76,9 +76,9 @@ class Portfolios:
             possible &= self.numbers.take(no_older) >= 0
         return possible
 
-    def containing(self, wanted: Bools) -> Bools:
-        """(sets, portfolios): which hold all of each set in `wanted`, (sets, components)."""
-        left_out = _patterns(wanted).astype(np.uint16)[:, None] & ~self.patterns.astype(np.uint16)
+    def containing(self, required: Bools) -> Bools:
+        """(sets, portfolios): which hold all of each set in `required`, (sets, components)."""
+        left_out = _patterns(required).astype(np.uint16)[:, None] & ~self.patterns.astype(np.uint16)
         return left_out == 0
 
     def leaving_at_most(self, risks: Floats, new_risks: Floats, limit: float) -> Bools:
@@ -98,24 +98,24 @@ class Portfolios:
             np.less_equal(terms[batch] @ factors, limit, out=within[batch])
         return within
 
-    def cheapest(self, masks: Array, wanted: Bools | None = None) -> Ints:
-        """(sets,): the cheapest unmasked portfolio that holds each set, if any is wanted.
+    def cheapest(self, masks: Array, required: Bools | None = None) -> Ints:
+        """(sets,): the cheapest unmasked portfolio that holds each set, if any is required.
 
         Args:
             masks: (sets, portfolios).
             wanted: (sets, components).
         """
-        eligible = masks != 0 if wanted is None else self.containing(wanted) & (masks != 0)
-        return (eligible.view(np.uint8) * self._thrift).argmax(axis=1)
+        eligible = masks != 0 if required is None else self.containing(required) & (masks != 0)
+        return (eligible.view(np.uint8) * self._preference).argmax(axis=1)
 
-    def smallest(self, wanted: Bools) -> Ints:
+    def smallest(self, required: Bools) -> Ints:
         """(sets,): the portfolio that adds fewest others to each set, then the cheapest.
 
         Args:
             wanted: (sets, components).
         """
         order = np.lexsort((self.rank, self.members.sum(axis=1)))
-        first_holding = self.containing(wanted)[:, order].argmax(axis=1)
+        first_holding = self.containing(required)[:, order].argmax(axis=1)
         return order[first_holding]
 
     def jobs(self, portfolio: int) -> list[Job]:

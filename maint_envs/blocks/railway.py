@@ -151,23 +151,23 @@ class Railway(Problem):
 
     def strategies(self, condition: Condition, days: Floats | None = None) -> list[Strategy]:
         """Every action at every slot, or on the given `days`, (days,); cheapest first."""
-        ahead = slots(self.last_day - self.today) if days is None else days - self.today
+        days_to_slots = slots(self.last_day - self.today) if days is None else days - self.today
         room = self.threshold - condition.level
         diagnosis = np.zeros(len(self.faults))
-        failed = np.zeros((len(self.faults), len(ahead)))
+        failed = np.zeros((len(self.faults), len(days_to_slots)))
         for name, prognosis in condition.faults.items():
             row = list(self.faults).index(name)
-            failing_rate = distance(prognosis.growth, room, prognosis.amplitude) / ahead
+            failing_rate = distance(prognosis.growth, room, prognosis.amplitude) / days_to_slots
             failure_chance = special.ndtr((prognosis.rate - failing_rate) / prognosis.deviation)
             diagnosis[row] = prognosis.probability / condition.total
             failed[row] = diagnosis[row] * failure_chance
 
         served = np.array([self.today - condition.last_maintained])
-        costs = self.costs(condition.kind, served, ahead, diagnosis[None], failed[None])[0]
+        costs = self.costs(condition.kind, served, days_to_slots, diagnosis[None], failed[None])[0]
         possible = [
             Strategy(action, round(self.today + day, 6), cost)
             for action, costs_by_day in zip(self.faults, costs.tolist(), strict=True)
-            for day, cost in zip(ahead.tolist(), costs_by_day, strict=True)
+            for day, cost in zip(days_to_slots.tolist(), costs_by_day, strict=True)
             if cost < np.inf
         ]
         return sorted(possible, key=lambda strategy: strategy.cost)

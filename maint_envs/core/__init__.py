@@ -2,6 +2,7 @@
 
 from maint_envs.core.chance import Draw, draw_from, list_outcomes, outcomes_at
 from maint_envs.core.choices import Choices
+from maint_envs.core.description import Description
 from maint_envs.core.dynamics import (
     Dynamics,
     Part,
@@ -28,10 +29,9 @@ from maint_envs.core.figures import (
     percent,
 )
 from maint_envs.core.finite import FiniteDynamics, Job, refuse_ended
-from maint_envs.core.given import Given
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.product import ProductDynamics
-from maint_envs.core.sampling import Sampler, placed, simulator_of
+from maint_envs.core.sampling import Sampler, simulator_at, simulator_of
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table

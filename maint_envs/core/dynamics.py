@@ -234,7 +234,7 @@ def scale_of(scales: Floats, offsets: Floats | float = 0.0) -> Floats:
 
 def derived(dynamics: Dynamics[Any], key: object, make: Callable[[], T]) -> T:
     """Something that follows from the dynamics: made once, and kept for as long as they are."""
-    kept = vars(dynamics).setdefault("_derived", {})
-    if key not in kept:
-        kept[key] = make()
-    return kept[key]
+    cache = vars(dynamics).setdefault("_derived", {})
+    if key not in cache:
+        cache[key] = make()
+    return cache[key]

@@ -8,8 +8,8 @@ import numpy as np
 
 from maint_envs.base import Array, InputError, Ints
 from maint_envs.core.choices import Choices
+from maint_envs.core.description import Description
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.given import Given
 from maint_envs.core.index import ABSENT
 from maint_envs.core.lookup import Lookup
 from maint_envs.core.view import StateView
@@ -41,24 +41,24 @@ class EnsembleView(StateView):
     def observe(self, states: Ints) -> Array:
         return side_by_side(self._lookup.observe(states), self.entries)
 
-    def from_values(self, given: Given) -> Array:
-        given.require(
+    def from_values(self, description: Description) -> Array:
+        description.require(
             f"{part} {entry}"
             for part, view in zip(self.part_names, self.parts, strict=True)
             for entry in view.names
             if not entry.endswith("failed")
-            and not any(f"{part} {other}" in given.values for other in view.names)
+            and not any(f"{part} {other}" in description.values for other in view.names)
         )
         observations = []
         for part, view in zip(self.part_names, self.parts, strict=True):
-            entries = {entry: given.values.get(f"{part} {entry}") for entry in view.names}
+            entries = {entry: description.values.get(f"{part} {entry}") for entry in view.names}
             values = {entry: value for entry, value in entries.items() if value is not None}
             try:
                 observation, notes = view.encode(values)
             except InputError as error:
                 raise InputError(f"{part}: {error}") from None
-            observations.append(np.broadcast_to(observation, (given.count, len(view.names))))
-            given.notes += [f"{part} {note}" for note in notes]
+            observations.append(np.broadcast_to(observation, (description.count, len(view.names))))
+            description.notes += [f"{part} {note}" for note in notes]
         return np.hstack(observations)
 
     def recover(self, observations: Array) -> Ints:

@@ -89,13 +89,13 @@ class Index:
         dense = self._capacity <= max(_SMALL, _SPARSE * room)
         return _Slots(self._capacity) if dense else _Hashed(room)
 
-    def _insert(self, keys: Ints, kept: Bools) -> None:
+    def _insert(self, keys: Ints, accepted: Bools) -> None:
         if isinstance(self._map, _Hashed) and len(keys) > self._map.room:
             old_keys, old_numbers = self._map.items()
             self._map = self._new_map(2 * (len(old_keys) + len(keys)))
             self._map.put(old_keys, old_numbers)
-        self._map.put(keys, np.where(kept, len(self) + kept.cumsum() - 1, ABSENT))
-        self._keys.extend(keys[kept])
+        self._map.put(keys, np.where(accepted, len(self) + accepted.cumsum() - 1, ABSENT))
+        self._keys.extend(keys[accepted])
 
 
 class _Slots:

@@ -43,8 +43,8 @@ class Inversion:
 
         rows = np.arange(len(counts)).repeat(counts)
         self._ends = (rows << _BITS) + np.ceil(self.cumulative * 2**_BITS).astype(np.int64)
-        wanted = min(256 * int(counts.max()), _GUIDE_CELLS // len(counts))
-        self._bits = max(wanted.bit_length() - 1, 0)
+        buckets = min(256 * int(counts.max()), _GUIDE_CELLS // len(counts))
+        self._bits = max(buckets.bit_length() - 1, 0)
         width = 1 << (_BITS - self._bits)
         lows = np.arange(len(counts) << self._bits) * width
         first = self._ends.searchsorted(lows, "right")

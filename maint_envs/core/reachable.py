@@ -47,10 +47,10 @@ def _breadth_first(table: Table) -> tuple[Ints, Ints]:
     return order[~is_state], order[is_state] - first_state
 
 
-def _places(kept: Ints, count: int) -> Ints:
-    """(count + 1,) each number's place among those `kept`. The others, and ABSENT, get ABSENT."""
+def _places(retained: Ints, count: int) -> Ints:
+    """(count + 1,) each number's place among those `retained`. Others, and ABSENT, get ABSENT."""
     places = np.full(count + 1, ABSENT, np.int32)
-    places[kept] = np.arange(len(kept), dtype=np.int32)
+    places[retained] = np.arange(len(retained), dtype=np.int32)
     return places
 
 
@@ -59,5 +59,5 @@ def _used(row_of_state: Ints, rows: Array) -> tuple[Ints, Array]:
     numbers = np.arange(len(row_of_state), dtype=np.int32)
     last_user = np.empty(len(rows), np.int32)
     last_user[row_of_state] = numbers
-    kept = row_of_state[last_user.take(row_of_state) == numbers]
-    return _places(kept, len(rows)).take(row_of_state), rows.take(kept, axis=0)
+    retained = row_of_state[last_user.take(row_of_state) == numbers]
+    return _places(retained, len(rows)).take(row_of_state), rows.take(retained, axis=0)

@@ -23,7 +23,7 @@ def simulator_of(dynamics: Dynamics[Any]) -> Simulator:
     return derived(dynamics, Simulator, lambda: _fastest(dynamics))
 
 
-def placed(
+def simulator_at(
     dynamics: Dynamics[Any], observations: Array, rng: np.random.Generator
 ) -> tuple[Simulator, Array]:
     """The fastest simulator that can go on from these observations, and its states for them."""

@@ -59,9 +59,9 @@ class StagedTable(OpenTable):
         rows[:, : afterstates.shape[1]] = afterstates
         cells = 1
         for stage, results in enumerate(self._results):
-            outcomes, known = list_outcomes(self._stages[stage], rows), len(results)
+            outcomes, numbered = list_outcomes(self._stages[stage], rows), len(results)
             self._record_stage(stage, len(rows), outcomes, results)
-            rows, cells = results[known:], max(cells, outcomes.cells)
+            rows, cells = results[numbered:], max(cells, outcomes.cells)
         return cells
 
 

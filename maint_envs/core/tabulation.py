@@ -73,17 +73,17 @@ class TableBuilder(OpenTable):
         """Record the price and the afterstate of every decision in these states."""
         dynamics = self.dynamics
 
-        price_row, fresh = _share(self._priced, states, dynamics.priced)
-        allowed = dynamics.allowed(fresh)
+        price_row, new_states = _share(self._priced, states, dynamics.priced)
+        allowed = dynamics.allowed(new_states)
         rows, actions = np.nonzero(allowed)
         prices = np.full(allowed.shape, np.inf)
-        prices[rows, actions] = dynamics.price(fresh[rows], actions).sum(axis=1)
+        prices[rows, actions] = dynamics.price(new_states[rows], actions).sum(axis=1)
 
-        target_row, fresh = _share(self._carried, states, dynamics.carried)
-        allowed = dynamics.allowed(fresh)
+        target_row, new_states = _share(self._carried, states, dynamics.carried)
+        allowed = dynamics.allowed(new_states)
         rows, actions = np.nonzero(allowed)
         targets = np.full(allowed.shape, ABSENT, np.int32)
-        afterstates = dynamics.act(fresh.take(rows, axis=0), actions)
+        afterstates = dynamics.act(new_states.take(rows, axis=0), actions)
         targets[allowed] = self.afterstates.add(afterstates, keep=dynamics.admissible)
 
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
@@ -152,6 +152,6 @@ def _share(index: Index, states: Ints, columns: slice) -> tuple[Ints, Ints]:
     """Number the states by these columns alone, and make one state for each new number."""
     numbered = len(index)
     numbers = index.add(states[:, columns])
-    fresh = np.zeros((len(index) - numbered, states.shape[1]), np.int32)
-    fresh[:, columns] = index[numbered:]
-    return numbers, fresh
+    new_states = np.zeros((len(index) - numbered, states.shape[1]), np.int32)
+    new_states[:, columns] = index[numbered:]
+    return numbers, new_states

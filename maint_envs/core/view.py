@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from maint_envs.base import Array, Floats, InputError, Ints, tidy
-from maint_envs.core.given import Given
+from maint_envs.core.description import Description
 
 
 class View(ABC):
@@ -48,21 +48,21 @@ class View(ABC):
 
     def encode(self, values: Mapping[str, Any]) -> tuple[Array, list[str]]:
         """The inverse of `decode`; and what it took otherwise than it was given, in words."""
-        given = Given(values, (*self.names, *self.shorthands))
-        observations = self.from_values(given).astype(np.float32)
-        return observations.reshape(*given.shape, len(self.names)), given.notes
+        description = Description(values, (*self.names, *self.shorthands))
+        observations = self.from_values(description).astype(np.float32)
+        return observations.reshape(*description.shape, len(self.names)), description.notes
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         """(states, entries) observations. This one is for entries that all come in steps."""
         if self.steps is None:
             raise InputError("a state of this problem cannot be given by the values of its entries")
-        for name in self.names:
-            if name.rpartition(" ")[2] == "failed":
-                given.values.setdefault(name, np.zeros(given.count))
-        given.require(self.names)
+        description.require_all_but_failures(self.names)
         entries = zip(self.names, self.scale, self.steps, strict=True)
         return np.column_stack(
-            [given.steps(name, scale / steps, steps) / steps for name, scale, steps in entries]
+            [
+                description.steps(name, scale / steps, steps) / steps
+                for name, scale, steps in entries
+            ]
         )
 
     def describe(self, observation: Array) -> str:
@@ -90,11 +90,11 @@ class ColumnView(StateView):
         self._is_constant = np.array(list(sizes.values())) == 1
         self.scale = self.steps = np.maximum(np.array(list(sizes.values())) - 1.0, 1)
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         for name in np.array(self.names)[self._is_constant].tolist():
-            given.refuse(name, given.get(name, 0) != 0, "it is always 0")
-            given.values.setdefault(name, np.zeros(given.count))
-        return super().from_values(given)
+            description.refuse(name, description.get(name, 0) != 0, "it is always 0")
+            description.assume(name, 0)
+        return super().from_values(description)
 
     def observe(self, states: Ints) -> Array:
         return (states / self.scale).astype(np.float32)

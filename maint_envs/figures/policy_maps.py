@@ -45,9 +45,9 @@ class _Bins(NamedTuple):
         ranges = []
         for of_policy, mark in zip(values, marks, strict=True):
             distinct, places = np.unique(of_policy, return_inverse=True)
-            kept = _bulk(np.bincount(places, mark.shares))
-            kept |= _bulk(np.bincount(places, np.abs(mark.regrets)))
-            ranges.append(distinct[kept])
+            in_range = _bulk(np.bincount(places, mark.shares))
+            in_range |= _bulk(np.bincount(places, np.abs(mark.regrets)))
+            ranges.append(distinct[in_range])
         distinct = np.unique(np.concatenate(ranges)).astype(float)
         span = distinct[-1] - distinct[0]
         step = max(np.diff(distinct).min(), span * 1e-9) if span else abs(distinct[0]) or 1.0
@@ -83,13 +83,13 @@ def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
     marks, strips = list(policies.values()), chart.y is None
     columns = _Bins.over([mark.x for mark in marks], marks)
     if strips:
-        shown = _telling_strips(len(chart.y_ruler.names), marks)
+        drawn = _telling_strips(len(chart.y_ruler.names), marks)
         row_of_strip = np.full(len(chart.y_ruler.names), -1)
-        row_of_strip[shown] = np.arange(len(shown))[::-1]
+        row_of_strip[drawn] = np.arange(len(drawn))[::-1]
         marks = [mark._replace(y=row_of_strip[mark.y]) for mark in marks]
-        rows = _Bins(-0.5, 1, len(shown), True)
-        y_ruler = Ruler("", [chart.y_ruler.names[strip] for strip in shown[::-1]])
-        height = max(_STRIP * len(shown), 110)
+        rows = _Bins(-0.5, 1, len(drawn), True)
+        y_ruler = Ruler("", [chart.y_ruler.names[strip] for strip in drawn[::-1]])
+        height = max(_STRIP * len(drawn), 110)
     else:
         rows = _Bins.over([mark.y for mark in marks], marks)
         y_ruler, height = chart.y_ruler, _PLANE

@@ -33,7 +33,7 @@ handed: ContextVar[Array | None] = ContextVar("handed", default=None)
 class Problem(Section):
     """One instance of a model. Its attributes are the keys of its file."""
 
-    __slots__ = ("_kept",)  # unlike a private attribute, it is neither compared nor copied
+    __slots__ = ("_cached_interface",)  # unlike a private attribute, neither compared nor copied
 
     format: Literal[2] = 2
     model: str
@@ -85,11 +85,11 @@ class Problem(Section):
 
     def _interface(self) -> tuple[View, tuple[str, ...]]:
         """The view and the actions' names, which outlast the few dynamics that are kept."""
-        snapshot, kept = self._snapshot(), getattr(self, "_kept", None)
-        if kept is None or kept[0] != snapshot:
-            kept = snapshot, (self.dynamics.view, self.dynamics.action_names)
-            object.__setattr__(self, "_kept", kept)
-        return kept[1]
+        snapshot, cached = self._snapshot(), getattr(self, "_cached_interface", None)
+        if cached is None or cached[0] != snapshot:
+            cached = snapshot, (self.dynamics.view, self.dynamics.action_names)
+            object.__setattr__(self, "_cached_interface", cached)
+        return cached[1]
 
     def digest(self, as_task: bool = False) -> str:
         """Changes with any key, and with the code of a model of your own.
@@ -112,9 +112,9 @@ class Problem(Section):
     def decode(self, observations: Array) -> dict[str, Array]:
         """One observation or a batch, by name and in the problem's own units."""
         if (true := scored.get()) and true is not self and (batch := handed.get()) is not None:
-            given = np.asarray(observations)
-            if np.may_share_memory(given, batch) or np.array_equal(given, batch):
-                self.refuse_to_misread(true, given)
+            observations = np.asarray(observations)
+            if np.may_share_memory(observations, batch) or np.array_equal(observations, batch):
+                self.refuse_to_misread(true, observations)
         return self._interface()[0].decode(observations)
 
     def refuse_to_misread(self, true: "Problem", observations: Array) -> None:

@@ -54,8 +54,8 @@ class Column:
 
     def refuse(self, record: int, cause: str) -> NoReturn:
         cell = tidied(self.cells[record])
-        shown = f"{cell!r:.60}" if cell else "is empty"
-        raise InputError(f"row {self.rows[record]}: {self.name} {shown}: {cause}")
+        quoted = f"{cell!r:.60}" if cell else "is empty"
+        raise InputError(f"row {self.rows[record]}: {self.name} {quoted}: {cause}")
 
     def refuse_any(self, is_bad: Bools, cause: str) -> None:
         if is_bad.any():

@@ -137,8 +137,8 @@ def _settle(loss: Callable[[Floats], float], point: Floats) -> tuple[Floats, Flo
     steps = _STEP * np.eye(len(point))
     for _ in range(_NEWTON_STEPS):
         here = loss(point)
-        ahead, behind = (np.array([loss(point + side * h) for h in steps]) for side in (1, -1))
-        bends = ahead + behind - 2 * here
+        forward, backward = (np.array([loss(point + side * h) for h in steps]) for side in (1, -1))
+        bends = forward + backward - 2 * here
         curvature = np.diag(bends)
         if len(point) == 2:
             diagonal = loss(point + _STEP) + loss(point - _STEP) - 2 * here
@@ -146,7 +146,7 @@ def _settle(loss: Callable[[Floats], float], point: Floats) -> tuple[Floats, Flo
         curvature /= _STEP**2
         if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature)[0] < _FLAT:
             return None
-        move = np.linalg.solve(curvature, (behind - ahead) / (2 * _STEP))
+        move = np.linalg.solve(curvature, (backward - forward) / (2 * _STEP))
         point = point + move
         if np.abs(move).max() < _SETTLED:
             return point, curvature
@@ -173,8 +173,8 @@ def _linear(likelihood: Likelihood) -> Estimate:
     """
     from scipy import optimize
 
-    known = likelihood.exact.ages, likelihood.running.ages, likelihood.between.ages[:, 0]
-    reached = max(float(ages.max(initial=0)) for ages in known)
+    observed_ages = likelihood.exact.ages, likelihood.running.ages, likelihood.between.ages[:, 0]
+    reached = max(float(ages.max(initial=0)) for ages in observed_ages)
     if not reached:
         raise NoMaximumError(_direction("exponential", np.zeros(1)))
 

@@ -24,19 +24,19 @@ def survival_figure(
 ) -> Sheet:
     if len(components) > _MOST_PANELS:
         warnings.warn(f"only the first {_MOST_PANELS} components are drawn", stacklevel=4)
-    shown = list(components.items())[:_MOST_PANELS]
+    drawn = list(components.items())[:_MOST_PANELS]
     titles = []
-    for name, (lives, _) in shown:
+    for name, (lives, _) in drawn:
         counts = f"{lives.failures:,} failures in {lives.parts:,} records"
         titles.append(f"{name}: {counts}" if name else counts)
     figure, axes = panels(titles, width=370, height=250)
-    for axis, (_, (lives, ranked)) in zip(axes, shown, strict=True):
+    for axis, (_, (lives, ranked)) in zip(axes, drawn, strict=True):
         _draw(axis, lives, ranked)
         axis.set_xlabel(f"age, in {unit}" if unit else "age")
     return figure
 
 
-def _shown(lives: Lives) -> tuple[float, Drops]:
+def _curve(lives: Lives) -> tuple[float, Drops]:
     """The age at which the curves start, and the records' drops from then on.
 
     The records say nothing of ages before the first entry. And if the few parts that entered early
@@ -52,10 +52,10 @@ def _shown(lives: Lives) -> tuple[float, Drops]:
 
 
 def _draw(axis: Axes, lives: Lives, ranked: Ranked) -> None:
-    (first, drops), last = _shown(lives), float(lives.time.max())
-    kept = np.unique(np.linspace(0, len(drops.ends) - 1, _MOST_STEPS).astype(int))
-    ages = np.r_[first, np.column_stack([drops.starts, drops.ends])[kept].ravel(), last]
-    shares = np.r_[1, drops.shares[kept]].repeat(2)
+    (first, drops), last = _curve(lives), float(lives.time.max())
+    steps = np.unique(np.linspace(0, len(drops.ends) - 1, _MOST_STEPS).astype(int))
+    ages = np.r_[first, np.column_stack([drops.starts, drops.ends])[steps].ravel(), last]
+    shares = np.r_[1, drops.shares[steps]].repeat(2)
     name = "Turnbull" if (lives.working < lives.time).any() else "Kaplan\N{EN DASH}Meier"
     axis.plot(ages, shares, color="black", lw=1.3, label=name)
 

@@ -116,7 +116,7 @@ def _walk(
     def guess(distance: float) -> Floats:
         if len(ridge) == 1:
             return start + distance * heading
-        near, far = sorted(ridge, key=lambda known: abs(known - distance))[:2]
+        near, far = sorted(ridge, key=lambda point: abs(point - distance))[:2]
         return ridge[near] + (ridge[far] - ridge[near]) * (distance - near) / (far - near)
 
     @cache

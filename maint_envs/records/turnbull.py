@@ -50,9 +50,11 @@ def turnbull(lives: Lives) -> Drops:
     is_innermost = np.diff(following, append=np.inf) > 0
     starts, ends = lefts[is_innermost], following[is_innermost]
 
-    entered, left, found = (ends.searchsorted(ages, "right") for ages in (entry, working, time))
+    entered, left, found_failed = (
+        ends.searchsorted(ages, "right") for ages in (entry, working, time)
+    )
     survivors = _spanning(entered, left, counts, len(ends))
-    first, stop, counts = left[failed], found[failed], counts[failed]
+    first, stop, counts = left[failed], found_failed[failed], counts[failed]
     is_fatal = (survivors == 0) & (_spanning(first, stop, counts, len(ends)) > 0)
     hazards = np.where(is_fatal, np.inf, 0)
     fatal_before = np.r_[0, is_fatal.cumsum()]

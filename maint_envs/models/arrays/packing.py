@@ -79,23 +79,23 @@ def _terminal_states(terminal: Any, states: int) -> Ints:
     forms = f"the numbers of states, or {states} booleans"
     try:
         is_array = hasattr(terminal, "__array__") or not isinstance(terminal, Iterable)
-        given = np.atleast_1d(terminal if is_array else list(terminal))
+        ends = np.atleast_1d(terminal if is_array else list(terminal))
     except (ValueError, TypeError):
         raise InputError(f"arrays: `terminal` must hold {forms}") from None
-    if given.dtype == bool and given.shape == (states,):
-        given = np.flatnonzero(given)
-    if not given.size:
+    if ends.dtype == bool and ends.shape == (states,):
+        ends = np.flatnonzero(ends)
+    if not ends.size:
         raise InputError("arrays: `terminal` names no state; leave it out if episodes never end")
-    if given.ndim != 1 or given.dtype.kind not in "iu":
+    if ends.ndim != 1 or ends.dtype.kind not in "iu":
         raise InputError(f"arrays: `terminal` must hold {forms}, not {terminal!r:.60}")
-    outside = (given < 0) | (given >= states)
+    outside = (ends < 0) | (ends >= states)
     if outside.any():
         raise InputError(
-            f"arrays: `terminal` names state {given[outside][0]}, but the states are 0 to "
+            f"arrays: `terminal` names state {ends[outside][0]}, but the states are 0 to "
             f"{states - 1}"
         )
-    numbers = np.unique(given).astype(np.int64)
-    if len(given) == states > 2 and numbers[-1] <= 1:
+    numbers = np.unique(ends).astype(np.int64)
+    if len(ends) == states > 2 and numbers[-1] <= 1:
         raise InputError(f"arrays: `terminal` looks like a mask of 0 and 1; it must hold {forms}")
     return numbers
 

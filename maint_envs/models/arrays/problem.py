@@ -32,8 +32,8 @@ class ArraysProblem(Problem):
         self._contents = attachments.get(self.file) or read_bytes(
             folder / expanded(self.file), process.MAX_BYTES
         )
-        given = process.unpack(self._contents)
-        count, width = given.action_count, given.observations.shape[1]
+        arrays = process.unpack(self._contents)
+        count, width = arrays.action_count, arrays.observations.shape[1]
         if self.actions is not None and (_repeats(self.actions) or len(self.actions) < count):
             raise ValueError(f"actions: give {count} different names")
         if self.features is not None and (_repeats(self.features) or len(self.features) != width):
@@ -98,16 +98,16 @@ def from_arrays(
     origin = Origin(Path(), {"given": packed.contents})
     problem = validate(ArraysProblem, keys, "arrays", origin)
 
-    given = process.unpack(packed.contents)
-    if len(given.start) < packed.states:
+    arrays = process.unpack(packed.contents)
+    if len(arrays.start) < packed.states:
         warnings.warn(
-            f"arrays: from state {len(given.start)} on, the {packed.states} states have no "
+            f"arrays: from state {len(arrays.start)} on, the {packed.states} states have no "
             "feasible action and cannot be reached, so they are left out; is that meant?",
             stacklevel=2,
         )
     # Where the last actions are masked everywhere, their names keep them in the action space.
     names = problem.actions or []
-    if packed.actions and packed.actions > max(len(names), given.action_count):
+    if packed.actions and packed.actions > max(len(names), arrays.action_count):
         if names:
             message = f"arrays: `actions` names {len(names)} of the {packed.actions} actions"
             warnings.warn(f"{message}; the others go by their numbers", stacklevel=2)

@@ -62,9 +62,10 @@ def unpack(contents: bytes) -> Process:
     terminal = np.bincount(ends, minlength=states) > 0
     if (idle := (np.bincount(state, minlength=states) == 0) & ~terminal).any():
         raise ValueError(f"state {idle.argmax()} has no feasible action; {_GIVE_ONE}")
-    transition = _transition(arrays, states, kept := ~terminal[state])
-    pairs = state[kept], action[kept], cost[kept], duration[kept]
-    if kept.any():
+    is_running = ~terminal[state]
+    transition = _transition(arrays, states, is_running)
+    pairs = state[is_running], action[is_running], cost[is_running], duration[is_running]
+    if is_running.any():
         _check_pairs(*pairs, transition)
     _check_start(start)
     process = Process(*pairs, transition, start, _observations(arrays, states), terminal)
@@ -155,8 +156,8 @@ def _read(contents: bytes) -> dict[str, Array]:
     return arrays
 
 
-def _transition(arrays: Mapping[str, Array], states: int, kept: Bools) -> sparse.csr_array:
-    """(kept pairs, states), with repeated entries summed and no stored zeros."""
+def _transition(arrays: Mapping[str, Array], states: int, is_running: Bools) -> sparse.csr_array:
+    """(running pairs, states), with repeated entries summed and no stored zeros."""
     pairs = len(arrays["cost"])
     columns = max(states, int(arrays["indices"].max(initial=0)) + 1)
     try:
@@ -165,8 +166,8 @@ def _transition(arrays: Mapping[str, Array], states: int, kept: Bools) -> sparse
         transition.check_format()
     except (ValueError, OverflowError) as error:
         raise ValueError(f"`transition` needs one row for each feasible pair: {error}") from None
-    if not kept.all():
-        transition = transition[np.flatnonzero(kept)]
+    if not is_running.all():
+        transition = transition[np.flatnonzero(is_running)]
     transition.sum_duplicates()
     transition.data = _without_rounding(transition.data)
     transition.eliminate_zeros()

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints, as_bytes
-from maint_envs.core import Given, StateView
+from maint_envs.core import Description, StateView
 from maint_envs.models.arrays.process import scaled
 
 
@@ -39,13 +39,10 @@ class RowView(StateView):
             raise InputError("these observations are from another problem")
         return self._order[places, None].astype(np.int32)
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         """A user's rows have no steps to round to, so the values must be those of a state."""
-        for name in self.names:
-            if name.rpartition(" ")[2] == "failed":
-                given.values.setdefault(name, np.zeros(given.count))
-        given.require(self.names)
-        rows = np.column_stack([given.values[name] for name in self.names])
+        description.require_all_but_failures(self.names)
+        rows = np.column_stack([description.values[name] for name in self.names])
         observations = ((rows - self.offset) / self.scale + 0.0).astype(np.float32)
         places = self._sorted.searchsorted(as_bytes(observations)).clip(max=len(self._order) - 1)
         for number in np.flatnonzero(self._sorted[places] != as_bytes(observations)):

@@ -20,14 +20,14 @@ def random_jobs(
     for_kind, for_group, for_fault, for_service, for_level, for_certainty = uniforms[:_SINGLES]
     for_rates, for_deviations = np.split(uniforms[_SINGLES:], 2)
 
-    days_ahead = nights - problem.today
+    days_from_today = nights - problem.today
     room = problem.threshold - _within(draw.level, for_level)
     failed_given_fault = np.zeros((count, faults, len(nights)))
     for fault, name in enumerate(problem.faults):
         if ranges := draw.faults.get(name):
             rate = _within(ranges.rate, for_rates[fault])
             deviation = _within(ranges.deviation, for_deviations[fault])
-            fatal_rate = distance(ranges.growth, room, 1.0)[:, None] / days_ahead
+            fatal_rate = distance(ranges.growth, room, 1.0)[:, None] / days_from_today
             margin = (rate[:, None] - fatal_rate) / deviation[:, None]
             failed_given_fault[:, fault] = special.ndtr(margin)
 
@@ -41,7 +41,7 @@ def random_jobs(
         diagnosis = _diagnosis(faults, possible, likeliest, certainty)
         served = _within(draw.days_in_service, for_service[jobs])
         failed = diagnosis[..., None] * failed_given_fault[jobs]
-        costs[jobs] = problem.costs(name, served, days_ahead, diagnosis, failed)
+        costs[jobs] = problem.costs(name, served, days_from_today, diagnosis, failed)
     return costs, _one_of(len(problem.groups), for_group)
 
 

@@ -45,7 +45,7 @@ class Network:
             self.fixed = sum(part.fixed is not None for part in (problem.components or {}).values())
             self.names = list(options)
             self.columns = self._columns_for(options)
-            self._given = self._instance(options)
+            self._file_instance = self._instance(options)
         self.requests = len(self.names) - self.fixed
         self.days, self.slot = np.unique(self.columns, return_inverse=True)
 
@@ -53,7 +53,7 @@ class Network:
         """So many instances: drawn, or copies of the file's."""
         if self._problem.draw:
             return self._draw(self._problem.draw, count, rng)
-        return Jobs._make(array.repeat(count, axis=0) for array in self._given)
+        return Jobs._make(array.repeat(count, axis=0) for array in self._file_instance)
 
     def column_names(self) -> tuple[str, ...]:
         """Each column's slot, numbered where the slot has several."""

@@ -21,7 +21,7 @@ class Conditions:
         hazard, stay: (components, levels) over the next interval, the hazard and the probability
             that the wear stays as it is.
         number: (components, known wear, intervals since, true wear) the condition's number.
-        part, known, since, wear: (places,) the component, and the three values of the condition.
+        part, known_wear, since, wear: (places,) the component, and the condition's three values.
         assumed: (places,) the wear if it has grown in every interval since it was known.
         moves: (places, 2) the probabilities, by (6), that the wear grows and that it stays.
         aged: (places, 2) the number one interval on, in those two cases.

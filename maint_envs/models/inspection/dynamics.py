@@ -194,8 +194,8 @@ class InspectionDynamics(PortfolioDynamics[InspectionProblem]):
         if self.problem.observation == "wear":
             return states
         for part, places in enumerate(self.places(states).T):
-            known, since = conditions.known_wear[places], conditions.since[places]
-            beliefs = np.eye(conditions.hazard.shape[1])[known]
+            known_wear, since = conditions.known_wear[places], conditions.since[places]
+            beliefs = np.eye(conditions.hazard.shape[1])[known_wear]
             survival, stay = np.exp(-conditions.hazard[part]), conditions.stay[part]
             for interval in range(since.max()):
                 alive = beliefs * np.maximum(survival, 1e-12)  # the user says that it did survive
@@ -203,7 +203,7 @@ class InspectionDynamics(PortfolioDynamics[InspectionProblem]):
                 worn = alive * stay + np.roll(alive * (1 - stay), 1, axis=1)
                 beliefs = np.where((interval < since)[:, None], worn, beliefs)
             wear = outcomes_at(beliefs, rng.random(len(states)))
-            states[:, part] = conditions.number[part, known, since, wear]
+            states[:, part] = conditions.number[part, known_wear, since, wear]
         return states
 
     # What the `afterstate` agent is told, and what figures show.

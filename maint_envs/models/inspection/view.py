@@ -6,7 +6,7 @@ import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.blocks import FailureCodes
-from maint_envs.core import Given, StateView
+from maint_envs.core import Description, StateView
 from maint_envs.models.inspection.conditions import CLOCK, Conditions
 from maint_envs.models.inspection.problem import InspectionProblem
 
@@ -82,44 +82,48 @@ class InspectionView(StateView):
             blocks.append(self._true_wear.by_place.take(places))
         return np.hstack(blocks, dtype=np.float32)
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         """A failed component needs no wear, since it must be replaced."""
         if self._only_readings:
-            return super().from_values(given)
-        failed = self._codes.read(given, self._components)
+            return super().from_values(description)
+        failed = self._codes.read(description, self._components)
         for number, name in enumerate(self._components):
             if failed[:, number].all():
                 for entry in ("known wear", "intervals since", "true wear"):
-                    given.values.setdefault(f"{name} {entry}", np.zeros(given.count))
+                    description.assume(f"{name} {entry}", 0)
         if self._clocks == 1:
-            given.values.setdefault("next inspection", np.ones(given.count))
-        given.require(name for name in self.names if not name.endswith(" failed"))
-        clock: Floats = np.zeros(given.count)
+            description.assume("next inspection", 1)
+        description.require(name for name in self.names if not name.endswith(" failed"))
+        clock: Floats = np.zeros(description.count)
         if self._shows_clock:
-            clock = given.steps("next inspection", 1, self._clocks) - 1
-            given.refuse("next inspection", clock < 0, "it is at least 1, the next instant")
-        conditions = [self._condition(given, number) for number in range(len(self._components))]
+            clock = description.steps("next inspection", 1, self._clocks) - 1
+            description.refuse("next inspection", clock < 0, "it is at least 1, the next instant")
+        conditions = [
+            self._condition(description, number) for number in range(len(self._components))
+        ]
         states = np.column_stack([*conditions, clock, self._codes.column(failed)])
         if self._codes.independent:
             states[:, :CLOCK][failed] = 0
         return self.observe(states.astype(np.int32))
 
-    def _condition(self, given: Given, component: int) -> Ints:
+    def _condition(self, description: Description, component: int) -> Ints:
         """(states,) its number among the component's conditions."""
         name, oldest = self._components[component], self._conditions.oldest[component]
-        known = given.steps(f"{name} known wear", self._interval, oldest, may_exceed=True)
-        since = given.steps(f"{name} intervals since", 1, np.inf)
-        counted = np.minimum(since, oldest - known)
+        known_wear = description.steps(
+            f"{name} known wear", self._interval, oldest, may_exceed=True
+        )
+        since = description.steps(f"{name} intervals since", 1, np.inf)
+        counted = np.minimum(since, oldest - known_wear)
         reason = "as the model treats all from there on alike"
-        given.note(f"{name} intervals since", counted, counted < since, reason)
-        wear = known
+        description.note(f"{name} intervals since", counted, counted < since, reason)
+        wear = known_wear
         if self._true_wear:
-            wear = given.steps(f"{name} true wear", self._interval, oldest, may_exceed=True)
-            if ((wear < known) | (wear > known + since)).any():
+            wear = description.steps(f"{name} true wear", self._interval, oldest, may_exceed=True)
+            if ((wear < known_wear) | (wear > known_wear + since)).any():
                 raise InputError(
                     f"{name} true wear: it lies between the known wear and that plus the time since"
                 )
-        return self._conditions.number[component, *np.array([known, counted, wear], int)]
+        return self._conditions.number[component, *np.array([known_wear, counted, wear], int)]
 
     def recover(self, observations: Array) -> Ints:
         """States that fit; hidden wear is set to the known. Raw readings are not enough for it."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from maint_envs.base import Array, Bools, Ints, cost_text
 from maint_envs.blocks import Lattice
-from maint_envs.core import Given, StateView
+from maint_envs.core import Description, StateView
 
 DAY, BAD, STATUS = range(3)  # a state's columns; days count from `today`
 OPEN, PLANNED, FAILED, NEW = range(4)  # the status; only the start's afterstate is NEW
@@ -41,34 +41,34 @@ class EvidenceView(StateView):
         status = states[:, STATUS, None] == [PLANNED, FAILED]
         return np.hstack([evidence, status], dtype=np.float32)
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         """The day and the bad readings fix all the other entries, which may be left out."""
-        given.require(["day"] if given.values else ["day", "bad readings"])
-        days = np.floor(given.values["day"] + 0.5) - self._today
+        description.require(["day"] if description.values else ["day", "bad readings"])
+        days = np.floor(description.values["day"] + 0.5) - self._today
         last = len(self.by_node) - 1
         span = f"it must be from {self._today} to {self._today + last}"
-        given.refuse("day", (days < 0) | (days > last), span)
-        is_between = np.abs(given.values["day"] - self._today - days) > 1e-3
-        given.note("day", self._today + days, is_between, "the nearest whole day")
-        if "bad share" in given.values and "bad readings" not in given.values:
-            name, exact = "bad share", given.values["bad share"] * days
+        description.refuse("day", (days < 0) | (days > last), span)
+        is_between = np.abs(description.values["day"] - self._today - days) > 1e-3
+        description.note("day", self._today + days, is_between, "the nearest whole day")
+        if "bad share" in description.values and "bad readings" not in description.values:
+            name, exact = "bad share", description.values["bad share"] * days
         else:
-            given.require(["bad readings"] if days.any() else [])
-            name, exact = "bad readings", given.get("bad readings", 0)
+            description.require(["bad readings"] if days.any() else [])
+            name, exact = "bad readings", description.get("bad readings", 0)
         bad = np.floor(exact + 0.5)
         count = f"there is one reading for each day after day {self._today}"
         if self._lattice.frozen:
             count = "frozen evidence has no readings"
         most = 0 if self._lattice.frozen else days
-        given.refuse(name, (bad < 0) | (bad > most), f"it cannot be that many, as {count}")
+        description.refuse(name, (bad < 0) | (bad > most), f"it cannot be that many, as {count}")
         taken = bad / np.maximum(days, 1) if name == "bad share" else bad
-        given.note(name, taken, np.abs(exact - bad) > 1e-3, f"as {count}")
-        status = np.where(given.flag("failed"), FAILED, PLANNED * given.flag("planned"))
+        description.note(name, taken, np.abs(exact - bad) > 1e-3, f"as {count}")
+        status = np.where(description.flag("failed"), FAILED, PLANNED * description.flag("planned"))
         observations = self.observe(np.column_stack([days, bad, status]).astype(np.int32))
         implied_entries = self.decode(observations).items()
         for (entry, implied), span in zip(implied_entries, self.scale, strict=True):
             if entry not in ("day", name):
-                given.agree(entry, implied, "the other entries", within=0.01 * span)
+                description.agree(entry, implied, "the other entries", within=0.01 * span)
         return observations
 
     def recover(self, observations: Array) -> Ints:

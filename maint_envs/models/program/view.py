@@ -3,7 +3,7 @@
 import numpy as np
 
 from maint_envs.base import Array, Ints
-from maint_envs.core import EnsembleView, Given, StateView
+from maint_envs.core import Description, EnsembleView, StateView
 
 
 class ComponentView(StateView):
@@ -24,13 +24,15 @@ class ComponentView(StateView):
         downs = states[:, :1] * ~failed
         return np.hstack([downs / self._max_downs, failed], dtype=np.float32)
 
-    def from_values(self, given: Given) -> Array:
-        failed = given.flag("failed")
+    def from_values(self, description: Description) -> Array:
+        failed = description.flag("failed")
         if failed.all():
-            given.values.setdefault("downs", np.zeros(given.count))
-        given.require(["downs"])
-        downs = given.steps("downs", 1, self._max_downs, may_exceed=True)
-        given.refuse("downs", (downs == 0) & ~failed, "count the present down too, so at least 1")
+            description.assume("downs", 0)
+        description.require(["downs"])
+        downs = description.steps("downs", 1, self._max_downs, may_exceed=True)
+        description.refuse(
+            "downs", (downs == 0) & ~failed, "count the present down too, so at least 1"
+        )
         return np.column_stack([downs * ~failed / self._max_downs, failed])
 
     def recover(self, observations: Array) -> Ints:

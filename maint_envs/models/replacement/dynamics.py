@@ -29,7 +29,7 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
 
     Attributes:
         risks_by_age: for each component, (ages,) its risk over the next interval.
-        chances_by_age: likewise (ages, 2), that it survives and that it fails if it is alone.
+        chances_by_age: likewise (ages, 2), that it survives and that it fails, by itself.
         oldest: (components,) the age, in intervals, at which each stops counting.
     """
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from maint_envs.base import Array, Ints
 from maint_envs.blocks import FAILED, FailureCodes
-from maint_envs.core import Given, StateView
+from maint_envs.core import Description, StateView
 from maint_envs.models.replacement.problem import ReplacementProblem
 
 
@@ -29,17 +29,17 @@ class AgeView(StateView):
         shares = states[:, :FAILED] / self._oldest
         return np.hstack([shares, self._codes.failed(states)], dtype=np.float32)
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         """A failed component needs no age, since it must be replaced."""
-        failed = self._codes.read(given, self._components)
+        failed = self._codes.read(description, self._components)
         names = self.names[: len(self._components)]
         for name, flags in zip(names, failed.T, strict=True):
             if flags.all():
-                given.values.setdefault(name, np.full(given.count, float(self._interval)))
-        given.require(names)
+                description.assume(name, self._interval)
+        description.require(names)
         ages = np.column_stack(
             [
-                given.steps(name, self._interval, oldest, may_exceed=True)
+                description.steps(name, self._interval, oldest, may_exceed=True)
                 for name, oldest in zip(names, self._oldest, strict=True)
             ]
         )

@@ -31,7 +31,7 @@ class Diagram:
         fatal = components - working + 1
         failures = np.arange(fatal + 1)
         step = np.column_stack([failures, np.minimum(failures + 1, fatal)])
-        layers = [step[: min(asked, fatal) + 1] for asked in range(components)]
+        layers = [step[: min(depth, fatal) + 1] for depth in range(components)]
         layers[-1] = (layers[-1] == fatal).astype(np.int64)
         return cls(layers)
 

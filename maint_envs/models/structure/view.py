@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
-from maint_envs.core import Given, View
+from maint_envs.core import Description, View
 from maint_envs.models.structure.component import HiddenComponent
 
 BEFORE_START = -1  # in place of the last action and signal
@@ -70,16 +70,20 @@ class StructureView(View):
     def _fill(self, observations: Array, states: Floats) -> None:
         """Write the components' entries."""
 
-    def from_values(self, given: Given) -> Array:
-        columns = [self._component_from(given, number) for number in range(len(self.components))]
+    def from_values(self, description: Description) -> Array:
+        columns = [
+            self._component_from(description, number) for number in range(len(self.components))
+        ]
         if self.horizon:
-            given.require([CLOCK])
-            columns.append(given.steps(CLOCK, 1, self.horizon) / self.horizon)
+            description.require([CLOCK])
+            columns.append(description.steps(CLOCK, 1, self.horizon) / self.horizon)
         return np.column_stack(columns)
 
-    def _component_from(self, given: Given, number: int) -> Array:
+    def _component_from(self, description: Description, number: int) -> Array:
         """(states, its entries)"""
-        return np.column_stack([given.flag(self.names[entry]) for entry in self.entries[number]])
+        return np.column_stack(
+            [description.flag(self.names[entry]) for entry in self.entries[number]]
+        )
 
     def observe(self, states: Floats) -> Array:
         observations = np.empty((len(states), len(self.names)), np.float32)
@@ -112,31 +116,35 @@ class BeliefView(StructureView):
     def _fill(self, observations: Array, states: Floats) -> None:
         observations[:, self.columns.all_beliefs] = states[:, self.columns.all_beliefs]
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         pairs = zip(self.shorthands, self.entries, strict=True)
-        given.require(
+        description.require(
             shorthand
             for shorthand, entries in pairs
-            if not any(self.names[entry] in given.values for entry in entries)
+            if not any(self.names[entry] in description.values for entry in entries)
         )
-        return super().from_values(given)
+        return super().from_values(description)
 
-    def _component_from(self, given: Given, number: int) -> Array:
+    def _component_from(self, description: Description, number: int) -> Array:
         """From the probabilities of its levels, of which zeros may be left out; or from a level."""
         component, names = self.components[number], [self.names[n] for n in self.entries[number]]
         shorthand = self.shorthands[number]
-        if shorthand in given.values:
-            if any(name in given.values for name in names[:-1]):
+        if shorthand in description.values:
+            if any(name in description.values for name in names[:-1]):
                 raise InputError(f"{component.name}: give {shorthand} or probabilities, not both")
             is_age = component.age_step is not None  # ages have no end, and the last level is none
             most = component.levels - 1 - is_age
-            levels = given.steps(shorthand, component.age_step or 1, most, may_exceed=is_age)
+            levels = description.steps(shorthand, component.age_step or 1, most, may_exceed=is_age)
             if not is_age:
-                given.agree(names[-1], levels == most, shorthand)
-            return np.eye(component.levels)[np.where(given.flag(names[-1]), -1, levels.astype(int))]
-        belief = np.column_stack([given.get(name, 0) for name in names])
+                description.agree(names[-1], levels == most, shorthand)
+            return np.eye(component.levels)[
+                np.where(description.flag(names[-1]), -1, levels.astype(int))
+            ]
+        belief = np.column_stack([description.get(name, 0) for name in names])
         for name, chances in zip(names, belief.T, strict=True):
-            given.refuse(name, (chances < 0) | (chances > 1), "a probability is between 0 and 1")
+            description.refuse(
+                name, (chances < 0) | (chances > 1), "a probability is between 0 and 1"
+            )
         totals = belief.sum(axis=1, keepdims=True)
         if (off := np.abs(totals - 1) > _SUM_TOLERANCE).any():
             raise InputError(

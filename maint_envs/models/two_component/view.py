@@ -3,7 +3,7 @@
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import Given, StateView
+from maint_envs.core import Description, StateView
 
 
 class WearView(StateView):
@@ -22,22 +22,24 @@ class WearView(StateView):
         worn = self.worn(states)
         return np.hstack([worn, worn == 1], dtype=np.float32)
 
-    def from_values(self, given: Given) -> Array:
+    def from_values(self, description: Description) -> Array:
         """Wear at or beyond the threshold is a failure, and a failed component needs no wear."""
-        given.require(f"{c} wear" for c in self._components if not given.flag(f"{c} failed").all())
+        description.require(
+            f"{c} wear" for c in self._components if not description.flag(f"{c} failed").all()
+        )
         shares = []
         for component, threshold in zip(self._components, self.scale, strict=False):
-            name, failed = f"{component} wear", given.flag(f"{component} failed")
-            wear = given.get(name, threshold)
-            given.refuse(name, wear < 0, "it cannot be negative")
-            given.agree(f"{component} failed", wear >= threshold, f"{name} and its threshold")
+            name, failed = f"{component} wear", description.flag(f"{component} failed")
+            wear = description.get(name, threshold)
+            description.refuse(name, wear < 0, "it cannot be negative")
+            description.agree(f"{component} failed", wear >= threshold, f"{name} and its threshold")
             worn_out = (wear >= threshold) & ~failed
             reason = "the threshold, at which it has failed"
-            given.note(name, np.full(given.count, threshold), worn_out, reason)
+            description.note(name, np.full(description.count, threshold), worn_out, reason)
             shares.append(np.minimum(wear / threshold, 1))
-        return self.observe(self._states_at(np.column_stack(shares), given))
+        return self.observe(self._states_at(np.column_stack(shares), description))
 
-    def _states_at(self, worn: Floats, given: Given) -> Array:
+    def _states_at(self, worn: Floats, description: Description) -> Array:
         return worn
 
     def recover(self, observations: Array) -> Array:
@@ -81,11 +83,11 @@ class GridView(WearView):
         """The states whose bins hold these (states, 2) shares of the thresholds."""
         return np.where(worn == 1, self._bins + 1, np.ceil(worn * self._bins)).astype(np.int32)
 
-    def _states_at(self, worn: Floats, given: Given) -> Ints:
+    def _states_at(self, worn: Floats, description: Description) -> Ints:
         states = self.levels(worn)
         middles = self.worn(states)
         for column, name in enumerate(self.names[:2]):
             is_moved = ~np.isclose(middles[:, column], worn[:, column], rtol=1e-6, atol=0)
             taken = middles[:, column] * self.scale[column]
-            given.note(name, taken, is_moved, "the middle of its bin")
+            description.note(name, taken, is_moved, "the middle of its bin")
         return states

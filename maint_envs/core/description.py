@@ -1,6 +1,6 @@
 """The named values by which a user describes a state."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from maint_envs.base import Array, Bools, Floats, InputError, choose
 _WORDS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 
 
-class Given:
+class Description:
     """Values in the problem's units, for one state or a batch. Names match in any letter case.
 
     Attributes:
@@ -41,6 +41,10 @@ class Given:
     def get(self, name: str, default: float) -> Floats:
         return self.values.get(name, np.full(self.count, float(default)))
 
+    def assume(self, name: str, default: float) -> None:
+        """Fill in an entry, if it is left out."""
+        self.values[name] = self.get(name, default)
+
     def flag(self, name: str) -> Bools:
         """(states,) False if it is left out."""
         values = self.get(name, 0)
@@ -51,6 +55,13 @@ class Given:
         if missing := [name for name in names if name not in self.values]:
             more = f", and {len(missing) - 12} more" if len(missing) > 12 else ""
             raise InputError(f"the state needs a value for: {', '.join(missing[:12])}{more}")
+
+    def require_all_but_failures(self, names: Sequence[str]) -> None:
+        """A failure flag that is left out is 0."""
+        for name in names:
+            if name.rpartition(" ")[2] == "failed":
+                self.assume(name, 0)
+        self.require(names)
 
     def refuse(self, name: str, is_bad: Bools, cause: str) -> None:
         if is_bad.any():
@@ -67,8 +78,8 @@ class Given:
         """Of the first state in which the value is changed, if any."""
         if is_changed.any() and name in self.values:
             first = is_changed.argmax()
-            given = self.values[name][first]
-            self.notes.append(f"{name} {given:.10g} is taken as {taken[first]:.10g}, {reason}")
+            stated = self.values[name][first]
+            self.notes.append(f"{name} {stated:.10g} is taken as {taken[first]:.10g}, {reason}")
 
     def steps(self, name: str, step: float, most: float, may_exceed: bool = False) -> Floats:
         """(states,) the value as a whole number of steps, from 0 to `most`."""
