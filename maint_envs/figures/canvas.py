@@ -94,7 +94,7 @@ class Sheet(Figure):
             self.set_figheight((self.height + self._caption_height) / 72)
 
     def fix_margins(self, left: float, right: float, top: float, bottom: float) -> None:
-        """Place the panels for good: that is quicker, and a video's axes stay where they are."""
+        """For a video's frames, which constrained layout would slow down and shift about."""
         self.set_layout_engine(None)
         top, bottom = top + self._legend_height, bottom + self._caption_height
         self.subplots_adjust(

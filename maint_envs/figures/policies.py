@@ -36,9 +36,9 @@ def policy_picture(
         lists.paragraph(footnote)
 
     # The figure grows downwards, and the maps keep their place.
-    height, maps = lists.top + _MARGIN, figure.subplotpars
+    height = lists.top + _MARGIN
     share = figure.height / height
-    figure.subplots_adjust(top=1 - share * (1 - maps.top), bottom=1 - share * (1 - maps.bottom))
+    figure.set_layout_engine("constrained", rect=(0, 1 - share, 1, share))
     figure.set_figheight(height / 72)
     lists.board.set_ylim(height, 0)
     return figure

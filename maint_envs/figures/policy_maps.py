@@ -27,6 +27,7 @@ _TAIL = 5e-4  # the share of the decisions, and of the regret, that an axis may 
 _MOST_CELLS = 60  # along an axis
 _MOST_STRIPS = 16
 _STRIP, _PLANE = 44, 280  # heights
+_LABEL_ROOM = 130  # the most that the labels of a map take from its width
 _LARGEST_RING = 12
 _RAISED = 0.25  # of a cell's height, by which a ring clears a bar or a number
 
@@ -99,8 +100,7 @@ def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
     largest_share = max(cells.shares.sum(axis=2).max() for cells in maps)
 
     abreast, lines = min(len(maps), 2), math.ceil(len(maps) / 2)
-    indent = 26 + (min(text_width(*y_ruler.names), 100) if y_ruler.names else 70)
-    width = WIDTH / abreast - indent - 30
+    width = WIDTH / abreast - _LABEL_ROOM
     figure = Sheet(WIDTH, lines * (height + 80))
     for place, (name, mark, cells) in enumerate(zip(policies, marks, maps, strict=True), 1):
         axis = figure.add_subplot(lines, abreast, place)
@@ -122,8 +122,6 @@ def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
         ring = f"differs from the optimum; the area is the regret, at most {amount(largest_regret)}"
         entries[ring] = symbol("o", RED, mfc="none")
     figure.add_legend(entries)
-    figure.fix_margins(left=indent, right=30, top=42, bottom=38)
-    figure.subplots_adjust(wspace=(indent + 30) / width, hspace=80 / height)
     return figure, _explanation(chart, largest_regret > 0, rows.cells)
 
 
