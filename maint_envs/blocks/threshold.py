@@ -9,7 +9,7 @@ import numpy as np
 
 from maint_envs.base import Bools, Floats, Ints
 from maint_envs.files import Cost, Fraction, Origin, Positive, choice, find_key
-from maint_envs.problems import Bearing, Problem
+from maint_envs.problems import KeyRoles, Problem
 
 INDEPENDENT, ONE_AT_A_TIME = "independent", "one-at-a-time"
 CERTAIN = 1e3  # a hazard over one interval that nothing survives, yet that needs no infinity
@@ -24,7 +24,7 @@ class Threshold(Problem):
     discount: Fraction = 1.0
     setup_cost: Cost = 0.0
 
-    bearing = Bearing(
+    key_roles = KeyRoles(
         interchangeable=True, first_defaults={"failures": ONE_AT_A_TIME, "reliability": None}
     )
 

@@ -1,7 +1,7 @@
 """Problems: their base class, the shipped ones, and loading any from a file."""
 
 from maint_envs.problems.catalog import VARIABLE, define, find_model, models_of
-from maint_envs.problems.identity import Bearing, digest_of, own_digest
+from maint_envs.problems.identity import KeyRoles, digest_of, own_digest
 from maint_envs.problems.loading import (
     CUSTOM,
     EPISODE_STEPS,

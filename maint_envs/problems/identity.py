@@ -11,18 +11,18 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 from pydantic import BaseModel
 
 
-class Bearing(NamedTuple):
+class KeyRoles(NamedTuple):
     """What a model says of its keys.
 
     Attributes:
-        none: the keys that change the cost of no policy, such as labels.
+        costless: the keys that change the cost of no policy, such as labels.
         interchangeable: whether costs depend on neither the names nor the order of its parts.
         part_lists: the keys that list parts by name, in any order.
         words: names that have a meaning, in lower case.
         first_defaults: a key's default in format 1, where that was another. `None` if it had none.
     """
 
-    none: tuple[str, ...] = ()
+    costless: tuple[str, ...] = ()
     interchangeable: bool = False
     part_lists: tuple[str, ...] = ()
     words: tuple[str, ...] = ()
@@ -42,14 +42,14 @@ def digest_of(contents: Any) -> str:
 
 def problem_digest(problem: BaseModel, as_task: bool) -> str:
     """Of a shipped model's problem. As a task, it leaves out what changes no policy's cost."""
-    keys, bearing = _stated(problem), _bearing(problem)
+    keys, roles = _stated(problem), _key_roles(problem)
     if as_task:
-        keys = {key: value for key, value in keys.items() if key not in bearing.none}
-    if not (as_task and bearing.interchangeable):
+        keys = {key: value for key, value in keys.items() if key not in roles.costless}
+    if not (as_task and roles.interchangeable):
         return digest_of(_in_order(keys))
     numbers: dict[str, str] = {}
-    _number_parts(keys, numbers, bearing)
-    lists = {key: _renamed_list(keys[key], numbers) for key in keys.keys() & bearing.part_lists}
+    _number_parts(keys, numbers, roles)
+    lists = {key: _renamed_list(keys[key], numbers) for key in keys.keys() & roles.part_lists}
     return digest_of(_renamed(keys, numbers) | lists)
 
 
@@ -63,8 +63,8 @@ def own_digest(keys: Mapping[str, Any], code: str | None) -> str:
     return digest_of([stated, code] if code else stated)
 
 
-def _bearing(section: BaseModel) -> Bearing:
-    return getattr(section, "bearing", Bearing())
+def _key_roles(section: BaseModel) -> KeyRoles:
+    return getattr(section, "key_roles", KeyRoles())
 
 
 def _whole_numbers(value: Any) -> Any:
@@ -86,7 +86,7 @@ def _stated(value: Any) -> Any:
             tells_class = get_origin(kind) is Literal and len(get_args(kind)) == 1
             # Pydantic 2.10 asks for `validated_data` even if the factory takes none.
             default = field.get_default(call_default_factory=True, validated_data={})
-            default = _bearing(value).first_defaults.get(key, default)
+            default = _key_roles(value).first_defaults.get(key, default)
             if key != "format" and (tells_class or item != default):
                 keys[key] = _stated(item)
         return keys
@@ -113,16 +113,16 @@ def _nameless(value: Any) -> str:
     return str(_whole_numbers(value))
 
 
-def _number_parts(value: Any, numbers: dict[str, str], bearing: Bearing) -> None:
+def _number_parts(value: Any, numbers: dict[str, str], roles: KeyRoles) -> None:
     """Give each named table a number, in the order of their contents."""
     if isinstance(value, _Named):
         for name in sorted(value, key=lambda name: _nameless(value[name])):
-            if isinstance(value[name], dict) and name.lower() not in bearing.words:
+            if isinstance(value[name], dict) and name.lower() not in roles.words:
                 numbers.setdefault(name, f"\0{len(numbers)}")  # no name has this character
-                _number_parts(value[name], numbers, bearing)
+                _number_parts(value[name], numbers, roles)
     elif isinstance(value, dict):
         for key in sorted(value):
-            _number_parts(value[key], numbers, bearing)
+            _number_parts(value[key], numbers, roles)
 
 
 def _renamed(value: Any, numbers: Mapping[str, str]) -> Any:

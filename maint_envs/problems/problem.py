@@ -19,7 +19,7 @@ from maint_envs.base import Array, InputError
 from maint_envs.core import Dynamics, View
 from maint_envs.files import Origin, Section, find_key, refusal
 from maint_envs.own_code import Code
-from maint_envs.problems.identity import Bearing, problem_digest
+from maint_envs.problems.identity import KeyRoles, problem_digest
 
 FORMAT = 2
 _MODELS = pkgutil.iter_modules([str(Path(__file__).parents[1] / "models")])
@@ -38,7 +38,7 @@ class Problem(Section):
     format: Literal[2] = 2
     model: str
 
-    bearing: ClassVar[Bearing] = Bearing()
+    key_roles: ClassVar[KeyRoles] = KeyRoles()
     model_code: ClassVar[Code | None] = None  # of a user's model
 
     @model_validator(mode="before")

@@ -1,5 +1,6 @@
 """Fitted lifetimes, against lifelines, SciPy and closed forms, on records that we generate."""
 
+import itertools
 import re
 import tomllib
 import warnings
@@ -331,3 +332,14 @@ def test_a_gompertz_part_is_replaced_at_the_age_of_the_renewal_formula():
     ages = interval * (round(best / interval) + np.array([-2, 2]))
     advised = [advise(problem, {"part age": age}).best for age in ages]
     assert advised == ["do nothing", "replace part"]
+
+
+@pytest.mark.slow
+def test_ages_in_seconds_have_labels_that_do_not_meet():
+    time = np.random.default_rng(0).weibull(3, 100) * 7e9
+    figure = maint_envs.plot_fit(
+        maint_envs.fit({"time": time, "event": [1] * 100, "component": ["a", "b"] * 50})
+    )
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) > 2 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))

@@ -5,8 +5,8 @@ import maint_envs
 from maint_envs.core import index
 from maint_envs.core.lookup import Inversion
 from maint_envs.core.sampling import Sampler, simulator_of
-from maint_envs.core.tabulation import table_of, tabulate
-from support import FIVE, INSPECTION, SEVEN, TRANSPORT, TWO, small_transport
+from maint_envs.core.tabulation import table_if_fits, table_of, tabulate
+from support import FIVE, FLEET, INSPECTION, SEVEN, TRANSPORT, TWO
 
 FINITE = [FIVE, SEVEN, TRANSPORT, INSPECTION, TWO]
 
@@ -65,15 +65,25 @@ def test_the_table_agrees_with_the_model(task):
     assert np.allclose(table.chance @ np.ones(len(table.states)), 1, rtol=0, atol=1e-14)
 
 
-def test_hashing_numbers_states_as_the_direct_table_does(monkeypatch):
-    dynamics = small_transport().dynamics
-    direct = tabulate(dynamics)
-    monkeypatch.setattr(index, "_SMALL", 0)
-    monkeypatch.setattr(index, "_SPARSE", 0)
-    searched = tabulate(dynamics)
-    assert np.array_equal(direct.states[:], searched.states[:])
-    assert np.array_equal(direct.targets, searched.targets)
-    assert searched.states.find(np.array([[0, 0, 0, 0, 0], [99, 1, 1, 1, 0]])).tolist() == [-1, -1]
+def test_rows_are_numbered_alike_whether_few_or_many_could_occur():
+    rows = np.random.default_rng(0).integers(30, size=(3, 4000, 3))
+    direct, hashed = index.Index((30, 30, 30)), index.Index((10**6, 10**6, 10**6))
+    for batch in rows:
+        numbers = [each.add(batch, keep=lambda new: new[:, 0] > 2) for each in (direct, hashed)]
+        assert np.array_equal(*numbers)
+    assert np.array_equal(direct[:], hashed[:])
+    assert hashed.find(np.array([[0, 0, 0], [99, 1, 1], [-1, 1, 1]])).tolist() == [-1, -1, -1]
+
+
+def test_a_table_that_does_not_fit_is_none_until_the_limit_is_raised():
+    dynamics = maint_envs.load(TRANSPORT, interval=1.37).dynamics
+    maint_envs.set_limits(states=10)
+    assert table_if_fits(dynamics) is None
+    with pytest.raises(maint_envs.TooLargeError, match="the limit is 10 states"):
+        table_of(dynamics)
+    maint_envs.set_limits()
+    assert table_if_fits(dynamics) is table_of(dynamics)
+    assert table_if_fits(maint_envs.load(FLEET).dynamics) is None
 
 
 def test_enumeration_stops_at_the_limit():

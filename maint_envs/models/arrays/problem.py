@@ -11,7 +11,7 @@ from pydantic import ValidationInfo, model_validator
 from maint_envs.files import Fraction, Name, Origin, expanded, read_bytes, validate
 from maint_envs.models.arrays import process
 from maint_envs.models.arrays.packing import pack
-from maint_envs.problems import Bearing, Problem, plain
+from maint_envs.problems import KeyRoles, Problem, plain
 
 
 class ArraysProblem(Problem):
@@ -24,7 +24,7 @@ class ArraysProblem(Problem):
     features: list[Name] | None = None
     _contents: bytes = b""
 
-    bearing = Bearing(none=("actions", "features"))
+    key_roles = KeyRoles(costless=("actions", "features"))
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:

@@ -21,7 +21,7 @@ from maint_envs.files import (
 from maint_envs.models.replacement import ReplacementProblem
 from maint_envs.problems import (
     FORMAT,
-    Bearing,
+    KeyRoles,
     Problem,
     belongs_to_result,
     locate,
@@ -84,7 +84,7 @@ class FleetProblem(Problem):
     surcharge: Cost
     vehicles: dict[Name, Vehicles]
 
-    bearing = Bearing(interchangeable=True)
+    key_roles = KeyRoles(interchangeable=True)
 
     @classmethod
     def from_format_1(cls, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class InspectionProblem(PortfolioProblem):
     steps: dict[Name, Work] = Field(default_factory=dict)
     components: dict[Name, Component]
 
-    bearing = PortfolioProblem.bearing._replace(part_lists=("inspected",))
+    key_roles = PortfolioProblem.key_roles._replace(part_lists=("inspected",))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -10,7 +10,7 @@ from pydantic import Field, SerializeAsAny, model_validator
 from maint_envs.base import Floats, InputError, tidy
 from maint_envs.blocks import Distribution, Lifetime
 from maint_envs.files import Cost, Fraction, Name, Positive, Section, choice, one_of, word_or
-from maint_envs.problems import Bearing, Problem
+from maint_envs.problems import KeyRoles, Problem
 
 MAX_COMPONENTS = 5000
 MAX_INTERVALS = 20_000
@@ -85,7 +85,7 @@ class ProgramProblem(Problem):
     availability: Fraction | None = None
     components: dict[Name, AnyComponent]
 
-    bearing = Bearing(interchangeable=True)
+    key_roles = KeyRoles(interchangeable=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -10,7 +10,7 @@ from maint_envs.base import Floats, InputError, misses_one
 from maint_envs.blocks import NEGLIGIBLE, Lifetime
 from maint_envs.files import Cost, Count, Fraction, Name, Positive, Section, choice
 from maint_envs.models.structure.diagram import block_graph
-from maint_envs.problems import Bearing, Problem
+from maint_envs.problems import KeyRoles, Problem
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -165,7 +165,7 @@ class StructureProblem(Problem):
     observation: Annotated[str, choice("belief", "readings")] = "belief"
     components: Annotated[dict[Name, Component], Field(min_length=1)]
 
-    bearing = Bearing(interchangeable=True, part_lists=("links",), words=(LEAVE,))
+    key_roles = KeyRoles(interchangeable=True, part_lists=("links",), words=(LEAVE,))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from maint_envs.files import Cost, Name, Positive, Section, word_or
-from maint_envs.problems import Bearing, Problem
+from maint_envs.problems import KeyRoles, Problem
 
 MAX_CELLS = 2**24  # levels squared times max_steps: the transition matrices of one component
 Levels = Annotated[int, Field(ge=3)]
@@ -41,7 +41,7 @@ class TwoComponentProblem(Problem):
     episode_time: Positive = 200.0
     components: dict[Name, Component]
 
-    bearing = Bearing(none=("episode_time",), interchangeable=True)
+    key_roles = KeyRoles(costless=("episode_time",), interchangeable=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
