@@ -32,7 +32,7 @@ class ProductDynamics(FiniteDynamics[P]):
         return afterstates[:, :-1]
 
     def tabulate(self) -> Table:
-        return _ProductBuilder(self).build(may_skip_ahead=False)
+        return _ProductBuilder(self).build(may_try_all_rows=False)
 
 
 class Product(LinearOperator):  # type: ignore[misc]

@@ -24,7 +24,7 @@ _FEWEST_ROUNDS = 100
 class TableBuilder(OpenTable):
     """Takes every feasible decision, in rounds that each go one step further from the start."""
 
-    def build(self, may_skip_ahead: bool = True) -> Table:
+    def build(self, may_try_all_rows: bool = True) -> Table:
         size = self.dynamics.estimate_size()
         if size:
             self._check(size, "about")
@@ -35,10 +35,10 @@ class TableBuilder(OpenTable):
         with progress("Enumerating states", size.states if size else None) as advance:
             while self._expanded < len(self.afterstates):
                 thin_rounds += len(self.afterstates) - self._expanded < _ROUND // 10
-                if may_skip_ahead and thin_rounds > patience:
+                if may_try_all_rows and thin_rounds > patience:
                     if table := self._all_at_once():
                         return table
-                    may_skip_ahead = False
+                    may_try_all_rows = False
                 self._expand()
                 while decided < len(self.states):
                     batch = BATCH_CELLS * 8 // len(self.dynamics.action_names) + 1
@@ -66,7 +66,7 @@ class TableBuilder(OpenTable):
             builder = TableBuilder(self.dynamics, self._max_states, self._max_outcomes)
             self._check(limits.Size(math.prod(sizes), 0, 0, 0), "about")
             builder.states = Index.of_keys(sizes, np.arange(math.prod(sizes)))
-            return reachable_part(builder.build(may_skip_ahead=False))
+            return reachable_part(builder.build(may_try_all_rows=False))
         return None
 
     def _decide(self, states: Ints) -> None:
@@ -145,7 +145,7 @@ def table_from(dynamics: FiniteDynamics[Any], states: Ints) -> Table:
     """All that can be reached from a new system or from these states, which are numbered first."""
     builder = TableBuilder(dynamics)
     builder.states.add(states)
-    return builder.build(may_skip_ahead=False)
+    return builder.build(may_try_all_rows=False)
 
 
 def _share(index: Index, states: Ints, columns: slice) -> tuple[Ints, Ints]:

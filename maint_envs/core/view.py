@@ -69,7 +69,7 @@ class View(ABC):
         """One observation in the problem's own words."""
         return ", ".join(f"{name} {value:g}" for name, value in self.decode(observation).items())
 
-    def describe_given(self, observation: Array) -> str:
+    def describe_stated(self, observation: Array) -> str:
         """As `describe`, but without values that `encode` may have made up."""
         return self.describe(observation)
 

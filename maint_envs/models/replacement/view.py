@@ -62,7 +62,7 @@ class AgeView(StateView):
             phrases.append(phrase)
         return "ages: " + ", ".join(phrases)
 
-    def describe_given(self, observation: Array) -> str:
+    def describe_stated(self, observation: Array) -> str:
         entries = self.decode(observation)
         return ", ".join(
             f"{name} failed"
