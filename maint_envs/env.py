@@ -130,7 +130,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": duration,
             "substituted": taken != action,
         }
-        if self._choices.has_parts:
+        if self._choices.shape:  # quicker than `has_parts`
             part_costs, shared_cost = self._dynamics.divide_cost(
                 state[None], np.array([taken]), self._state[None]
             )

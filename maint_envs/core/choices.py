@@ -15,12 +15,15 @@ class Choices:
 
     def __init__(self, sizes: int | Sequence[int]) -> None:
         self.shape = np.shape(sizes)
-        self.has_parts = bool(self.shape)
         self.sizes = np.atleast_1d(sizes)
         self.starts = self.sizes.cumsum() - self.sizes
         self.parts = np.arange(len(self.sizes)).repeat(self.sizes)  # of each column
         self.width = int(self.sizes.sum())
         self._narrowest = int(self.sizes.min())
+
+    @property
+    def has_parts(self) -> bool:
+        return bool(self.shape)
 
     def space(self) -> spaces.Space[Any]:
         return spaces.MultiDiscrete(self.sizes) if self.shape else spaces.Discrete(self._narrowest)
