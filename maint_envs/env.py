@@ -9,13 +9,13 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from maint_envs.base import Array, InputError, choose
-from maint_envs.core import HISTORY, Divides, ability, episode_end, placed, simulator_of
+from maint_envs.core import HISTORY, episode_end, simulator_at, simulator_of
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
 
 
-def asked_observations(
+def start_observations(
     problem: Problem, options: dict[str, Any] | None, count: int, *valid: str
 ) -> Array | None:
     """(count, entries) what the option `state` describes, if any. Warns of options not `valid`."""
@@ -23,8 +23,8 @@ def asked_observations(
     is_observation = isinstance(state, np.ndarray) and state.dtype == np.float32
     has_state = is_observation or hasattr(state, "items")
     # Minari's recorder passes on an option that it has already acted on.
-    known = [*valid, "minari_autoseed", *["state"] * has_state]
-    if ignored := [repr(name) for name in options or () if name not in known]:
+    accepted = [*valid, "minari_autoseed", *["state"] * has_state]
+    if ignored := [repr(name) for name in options or () if name not in accepted]:
         takes = " and ".join(
             [*map(repr, valid), "a 'state' that is an observation or a dictionary"]
         )
@@ -70,15 +70,14 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         self.metadata = dict(self.metadata)  # a vector environment may write its mode here
         self.strict = strict
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
-        self._pose(load(restored(path), **overrides))
+        self._set_problem(load(restored(path), **overrides))
 
-    def _pose(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
         self._simulator = simulator_of(self._dynamics)
         self.observation_space = self._dynamics.view.space()
         self._choices = self._dynamics.choices
         self.action_space = self._choices.space()
-        self._divides = ability(self._dynamics, Divides)
         self._state: Any = None
         self._time, self._end = 0.0, episode_end(self._dynamics)
         self._history: deque[Frame] = deque(maxlen=HISTORY)
@@ -91,14 +90,14 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and PortableSpec.of(spec)
         if (recorded := as_recorded(self.problem, spec)) is not self.problem:
-            self._pose(recorded)
+            self._set_problem(recorded)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        if (asked := asked_observations(self.problem, options, 1)) is not None:
-            self._simulator, states = placed(self._dynamics, asked, self.np_random)
+        if (start := start_observations(self.problem, options, 1)) is not None:
+            self._simulator, states = simulator_at(self._dynamics, start, self.np_random)
         else:
             self._simulator = simulator_of(self._dynamics)
             states = self._simulator.reset(1, self.np_random)
@@ -110,7 +109,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": 0.0,
             "substituted": False,
         }
-        if self._divides:
+        if self._choices.has_parts:
             info |= {"part_costs": np.zeros(self._choices.shape), "shared_cost": 0.0}
         return self._simulator.observe(states)[0], info
 
@@ -131,8 +130,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": duration,
             "substituted": taken != action,
         }
-        if self._divides:
-            part_costs, shared_cost = self._divides.divide_cost(
+        if self._choices.shape:  # quicker than `has_parts`
+            part_costs, shared_cost = self._dynamics.divide_cost(
                 state[None], np.array([taken]), self._state[None]
             )
             info["part_costs"], info["shared_cost"] = part_costs[0], float(shared_cost[0])

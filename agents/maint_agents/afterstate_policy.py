@@ -9,13 +9,12 @@ import torch
 from torch import nn
 
 from maint_agents.agent import Trained
-from maint_agents.networks import thermometer
-from maint_agents.repeatability import repeatable
+from maint_agents.networks import repeatable, thermometer
 from maint_agents.scales import Scale
 from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Bools, Floats, Ints
-from maint_envs.core import Ensemble, Preview, Previews, ability
+from maint_envs.core import Ensemble, Preview
 
 NO_PREVIEWS = "the observations do not tell what an action does and costs"
 
@@ -66,11 +65,13 @@ class AfterstatePolicy(Trained):
         self.network = nn.Sequential(*layers[:-1])
         self._projection = np.random.default_rng(0).random(feature_count)
 
-    def _turn_to(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         """The previews are this problem's, so it is their features that are converted."""
-        self._dynamics, self._previews = problem.dynamics, previews_of(problem)
-        super()._turn_to(problem)
-        then, now = np.array(self.learnt_on.features), self._previews.feature_scale()
+        self._dynamics = problem.dynamics
+        if not self._dynamics.has_previews:
+            raise InputError(f"afterstate does not fit this problem: {NO_PREVIEWS}")
+        super()._set_problem(problem)
+        then, now = np.array(self.learnt_on.features), self._dynamics.feature_scale()
         if then.shape != now.shape:
             raise InputError("the policy learnt on afterstates with other columns")
         kinds = np.zeros(1, int)
@@ -95,7 +96,7 @@ class AfterstatePolicy(Trained):
     def options(self, observations: Array, masks: Array) -> Options:
         """Of the systems with (systems, entries) observations and (systems, columns) masks."""
         systems, columns = np.nonzero(masks)
-        preview = self._previews.preview(observations, systems, columns)
+        preview = self._dynamics.preview(observations, systems, columns)
 
         choices = self._dynamics.choices
         part_count, option_count = len(choices.sizes), choices.sizes.max()
@@ -136,10 +137,3 @@ class AfterstatePolicy(Trained):
         with torch.no_grad():
             values = self.scaled_values(features).numpy()
         return self.scale * np.where(preview.final, 0, values[afterstate])
-
-
-def previews_of(problem: Problem) -> Previews:
-    previews = ability(problem.dynamics, Previews)
-    if previews is None:
-        raise InputError(f"afterstate does not fit this problem: {NO_PREVIEWS}")
-    return previews

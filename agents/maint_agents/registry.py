@@ -61,8 +61,8 @@ def resolve_settings(agent: str, problem: Problem, overrides: dict[str, Any]) ->
     agent = choose("agent", agent, AGENTS)
     if reason := agent_named(agent).misfit(problem):
         raise InputError(f"{agent} does not fit this problem: {reason}; choose another agent")
-    tuned = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
-    settings = tuned["default"] | tuned.get(problem.model, {})
+    by_model = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
+    settings = by_model["default"] | by_model.get(problem.model, {})
     for key, value in overrides.items():
         override(settings, key, value)
     return validate(agent_named(agent).schema, settings, f"settings of {agent}")
@@ -138,7 +138,7 @@ def _trusted_policy(folder: Path, problem: Problem, trust: bool) -> Policy:
             "give --trust, or trust=True in Python"
         )
     record = folder / ("run.json" if (folder / "run.json").exists() else "unfinished.json")
-    code = own_code.find_function(str(read_record(record, 1).get("agent")), beside=folder / SOURCE)
+    code = own_code.find_function(str(read_record(record, 1).get("agent")), folder / SOURCE)
     try:
         policy = own_policy(own_code.Imported(code).for_good(), folder, problem)
     except own_code.OwnCodeError as error:

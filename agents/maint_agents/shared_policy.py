@@ -13,13 +13,11 @@ import torch
 from torch import Tensor, nn
 
 from maint_agents.agent import Trained
-from maint_agents.networks import thermometer
-from maint_agents.repeatability import repeatable
+from maint_agents.networks import repeatable, thermometer
 from maint_agents.scales import Scale
 from maint_agents.storage import save_arrays
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Ints, stack_padded
-from maint_envs.core import Divides, ability
 
 NO_PARTS = "it needs an action that has parts, and this problem has one choice for the whole system"
 _MASKED = -1e9
@@ -36,10 +34,9 @@ class Layout:
     """
 
     def __init__(self, problem: Problem, levels: int) -> None:
-        divides = ability(problem.dynamics, Divides)
-        if divides is None:
+        parts, choices = problem.dynamics.division(), problem.dynamics.choices
+        if not choices.has_parts:
             raise InputError(f"shared-ppo does not fit this problem: {NO_PARTS}")
-        parts, choices = divides.division(), problem.dynamics.choices
         self.kinds, kind = np.unique(
             [part.kind or part.name for part in parts], return_inverse=True
         )
@@ -143,9 +140,9 @@ class SharedPolicy(Trained):
         super().__init__(problem, learnt_on)
         self.network = PartNetwork(self.layout, hidden, self.layout.options)
 
-    def _turn_to(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self.layout = Layout(problem, self._levels)
-        super()._turn_to(problem)
+        super()._set_problem(problem)
 
     def __call__(self, observations: Array, masks: Array) -> Ints:
         if (observations.shape[1], masks.shape[1]) != self.layout.widths:

@@ -20,11 +20,10 @@ from torch import Tensor
 from maint_agents.agent import Agent, Gamma, Settings, Trained, Watcher, watched_updates
 from maint_agents.experience import Experience, Sample, fading_sums
 from maint_agents.horizon import StepDiscount
-from maint_agents.repeatability import repeatable
+from maint_agents.networks import repeatable
 from maint_agents.shared_policy import NO_PARTS, Layout, PartNetwork, SharedPolicy
 from maint_envs import Problem
 from maint_envs.base import Floats, Ints
-from maint_envs.core import Divides, ability
 from maint_envs.files import Count, Fraction, Positive, choice
 
 _FADING = 0.9  # of the running statistics, at each update
@@ -56,7 +55,7 @@ def train(problem: Problem, settings: SharedSettings, seed: int, watch: Watcher)
 
 
 def misfit(problem: Problem) -> str | None:
-    return None if ability(problem.dynamics, Divides) else NO_PARTS
+    return None if problem.dynamics.choices.has_parts else NO_PARTS
 
 
 AGENT = Agent(SharedSettings, train, misfit)
@@ -120,8 +119,12 @@ class _SharedCosts:
         loads, size = has_work.sum(axis=0), len(self._counts)
         self._totals = _FADING * self._totals + np.bincount(loads, shared_costs, size)
         self._counts = _FADING * self._counts + np.bincount(loads, minlength=size)
-        met = np.flatnonzero(self._counts > 1e-9)
-        usual = np.interp(np.arange(size), met, self._totals[met] / self._counts[met])
+        observed_loads = np.flatnonzero(self._counts > 1e-9)
+        usual = np.interp(
+            np.arange(size),
+            observed_loads,
+            self._totals[observed_loads] / self._counts[observed_loads],
+        )
         return shared_costs - usual[loads - has_work]
 
 

@@ -93,7 +93,7 @@ def advise(problem: Problem, state: Mapping[str, Any]) -> Advice:
     if flag.ROUGH_VALUES in flags:
         actions[1:] = [action._replace(extra_cost=None) for action in actions[1:]]
     return Advice(
-        state=view.describe_given(observation),
+        state=view.describe_stated(observation),
         actions=actions,
         masked=comparison.masked,
         work=comparison.work(actions[0].action),

@@ -26,7 +26,7 @@ from maint_baselines.simulation import Advantages, Rollouts, TableAdvantages
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise_horizon
 from maint_baselines.tables import methods_for, solve_table
-from maint_envs import InputError, core, limits
+from maint_envs import InputError, limits
 from maint_envs.base import Array, Ints, Policy
 from maint_envs.core import Chart, Dynamics, FiniteDynamics, Table, View, derived
 
@@ -245,9 +245,7 @@ class Baselines(Generic[D]):
 
     def chart(self, course: Course, actions: Ints) -> Chart | None:
         """Where the map shows a course, were these actions taken; by default as the model says."""
-        assert isinstance(course.dynamics, Dynamics)
-        provider = core.ability(course.dynamics, core.Charts)
-        return provider.chart(course.states, actions) if provider else None
+        return course.dynamics.chart(course.states, actions)
 
     def further_figures(self, solution: Solution) -> "dict[str, Figure]":
         """Figures of a solution other than that of its policy, by name."""

@@ -21,6 +21,10 @@ class Choices:
         self.width = int(self.sizes.sum())
         self._narrowest = int(self.sizes.min())
 
+    @property
+    def has_parts(self) -> bool:
+        return bool(self.shape)
+
     def space(self) -> spaces.Space[Any]:
         return spaces.MultiDiscrete(self.sizes) if self.shape else spaces.Discrete(self._narrowest)
 

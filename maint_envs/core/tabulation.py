@@ -3,15 +3,15 @@
 import math
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
 from maint_envs import limits
 from maint_envs.base import Ints, TooLargeError, progress
-from maint_envs.core.abilities import ability
-from maint_envs.core.dynamics import derived
+from maint_envs.core.dynamics import Dynamics, derived
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.index import ABSENT, Index
 from maint_envs.core.reachable import reachable_part
@@ -24,7 +24,7 @@ _FEWEST_ROUNDS = 100
 class TableBuilder(OpenTable):
     """Takes every feasible decision, in rounds that each go one step further from the start."""
 
-    def build(self, may_skip_ahead: bool = True) -> Table:
+    def build(self, may_try_all_rows: bool = True) -> Table:
         size = self.dynamics.estimate_size()
         if size:
             self._check(size, "about")
@@ -35,10 +35,10 @@ class TableBuilder(OpenTable):
         with progress("Enumerating states", size.states if size else None) as advance:
             while self._expanded < len(self.afterstates):
                 thin_rounds += len(self.afterstates) - self._expanded < _ROUND // 10
-                if may_skip_ahead and thin_rounds > patience:
+                if may_try_all_rows and thin_rounds > patience:
                     if table := self._all_at_once():
                         return table
-                    may_skip_ahead = False
+                    may_try_all_rows = False
                 self._expand()
                 while decided < len(self.states):
                     batch = BATCH_CELLS * 8 // len(self.dynamics.action_names) + 1
@@ -66,58 +66,69 @@ class TableBuilder(OpenTable):
             builder = TableBuilder(self.dynamics, self._max_states, self._max_outcomes)
             self._check(limits.Size(math.prod(sizes), 0, 0, 0), "about")
             builder.states = Index.of_keys(sizes, np.arange(math.prod(sizes)))
-            return reachable_part(builder.build(may_skip_ahead=False))
+            return reachable_part(builder.build(may_try_all_rows=False))
         return None
 
     def _decide(self, states: Ints) -> None:
         """Record the price and the afterstate of every decision in these states."""
         dynamics = self.dynamics
 
-        price_row, fresh = _share(self._priced, states, dynamics.priced)
-        allowed = dynamics.allowed(fresh)
+        price_row, new_states = _share(self._priced, states, dynamics.priced)
+        allowed = dynamics.allowed(new_states)
         rows, actions = np.nonzero(allowed)
         prices = np.full(allowed.shape, np.inf)
-        prices[rows, actions] = dynamics.price(fresh[rows], actions).sum(axis=1)
+        prices[rows, actions] = dynamics.price(new_states[rows], actions).sum(axis=1)
 
-        target_row, fresh = _share(self._carried, states, dynamics.carried)
-        allowed = dynamics.allowed(fresh)
+        target_row, new_states = _share(self._carried, states, dynamics.carried)
+        allowed = dynamics.allowed(new_states)
         rows, actions = np.nonzero(allowed)
         targets = np.full(allowed.shape, ABSENT, np.int32)
-        afterstates = dynamics.act(fresh.take(rows, axis=0), actions)
+        afterstates = dynamics.act(new_states.take(rows, axis=0), actions)
         targets[allowed] = self.afterstates.add(afterstates, keep=dynamics.admissible)
 
         self._record(price_row=price_row, prices=prices, target_row=target_row, targets=targets)
 
 
-@runtime_checkable
-class Tabulates(Protocol):
-    def tabulate(self) -> Table:
-        """The model's table, made in a way of its own."""
-
-
-@runtime_checkable
-class IsListed(Protocol):
-    def listed(self) -> Table:
-        """A table that the model already holds. It may have states that cannot be reached."""
+def table_if_fits(dynamics: Dynamics[Any]) -> Table | None:
+    """The table, if the dynamics are finite and within the limits. The answer is remembered."""
+    if not isinstance(dynamics, FiniteDynamics):
+        return None
+    answer = _remembered_table(dynamics)
+    return answer if isinstance(answer, Table) else None
 
 
 def table_of(dynamics: FiniteDynamics[Any]) -> Table:
-    """The table, made once. A refusal too is remembered, until the limits or the memory allow."""
+    """The same table, or TooLargeError with the cause."""
+    answer = _remembered_table(dynamics)
+    if isinstance(answer, Table):
+        return answer
+    raise TooLargeError(answer)
+
+
+def table_or_cause(make: Callable[[], Table]) -> Table | str:
+    """The table, or why it is too large. As a rule, only enumerating it can tell."""
+    try:
+        return make()
+    except TooLargeError as error:  # not kept, since its frames hold the partial table
+        return str(error)
+
+
+def _remembered_table(dynamics: FiniteDynamics[Any]) -> Table | str:
+    """A table is made once. A refusal stands until the limits change, or enough memory is free."""
+    tables = derived(dynamics, Table, list[Table])
+    if tables:
+        return tables[0]
     refusals = derived(dynamics, TooLargeError, dict[limits.Limits, tuple[str, float]])
-
-    def make() -> Table:
-        cause, enough = refusals.get(limits.current(), ("", 0.0))
-        start, free = time.perf_counter(), limits.memory()
-        if limits.fits(enough, free):
-            try:
-                tabulator = ability(dynamics, Tabulates)
-                return tabulator.tabulate() if tabulator else tabulate(dynamics)
-            except TooLargeError as error:  # its frames hold the partial table
-                cause = str(error)
-            refusals[limits.current()] = cause, free + limits.shortfall(start)
-        raise TooLargeError(cause)
-
-    return derived(dynamics, Table, make)
+    cause, needed = refusals.get(limits.current(), ("", 0.0))
+    start, free = time.perf_counter(), limits.memory()
+    if not limits.fits(needed, free):
+        return cause
+    answer = table_or_cause(lambda: dynamics.tabulate() or tabulate(dynamics))
+    if isinstance(answer, Table):
+        tables.append(answer)
+    else:
+        refusals[limits.current()] = answer, free + limits.shortfall(start)
+    return answer
 
 
 def tabulate(
@@ -125,8 +136,8 @@ def tabulate(
 ) -> Table:
     """Enumerate the dynamics, with chance as a sparse matrix, or raise TooLargeError."""
     builder = TableBuilder(dynamics, max_states, max_outcomes)
-    if source := ability(dynamics, IsListed):
-        return builder.checked(reachable_part(source.listed()))
+    if table := dynamics.ready_table():
+        return builder.checked(reachable_part(table))
     return builder.build()
 
 
@@ -134,13 +145,13 @@ def table_from(dynamics: FiniteDynamics[Any], states: Ints) -> Table:
     """All that can be reached from a new system or from these states, which are numbered first."""
     builder = TableBuilder(dynamics)
     builder.states.add(states)
-    return builder.build(may_skip_ahead=False)
+    return builder.build(may_try_all_rows=False)
 
 
 def _share(index: Index, states: Ints, columns: slice) -> tuple[Ints, Ints]:
     """Number the states by these columns alone, and make one state for each new number."""
     numbered = len(index)
     numbers = index.add(states[:, columns])
-    fresh = np.zeros((len(index) - numbered, states.shape[1]), np.int32)
-    fresh[:, columns] = index[numbered:]
-    return numbers, fresh
+    new_states = np.zeros((len(index) - numbered, states.shape[1]), np.int32)
+    new_states[:, columns] = index[numbered:]
+    return numbers, new_states

@@ -27,6 +27,7 @@ _TAIL = 5e-4  # the share of the decisions, and of the regret, that an axis may 
 _MOST_CELLS = 60  # along an axis
 _MOST_STRIPS = 16
 _STRIP, _PLANE = 44, 280  # heights
+_LABEL_ROOM = 130  # the most that the labels of a map take from its width
 _LARGEST_RING = 12
 _RAISED = 0.25  # of a cell's height, by which a ring clears a bar or a number
 
@@ -45,9 +46,9 @@ class _Bins(NamedTuple):
         ranges = []
         for of_policy, mark in zip(values, marks, strict=True):
             distinct, places = np.unique(of_policy, return_inverse=True)
-            kept = _bulk(np.bincount(places, mark.shares))
-            kept |= _bulk(np.bincount(places, np.abs(mark.regrets)))
-            ranges.append(distinct[kept])
+            in_range = _bulk(np.bincount(places, mark.shares))
+            in_range |= _bulk(np.bincount(places, np.abs(mark.regrets)))
+            ranges.append(distinct[in_range])
         distinct = np.unique(np.concatenate(ranges)).astype(float)
         span = distinct[-1] - distinct[0]
         step = max(np.diff(distinct).min(), span * 1e-9) if span else abs(distinct[0]) or 1.0
@@ -83,13 +84,13 @@ def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
     marks, strips = list(policies.values()), chart.y is None
     columns = _Bins.over([mark.x for mark in marks], marks)
     if strips:
-        shown = _telling_strips(len(chart.y_ruler.names), marks)
+        drawn = _telling_strips(len(chart.y_ruler.names), marks)
         row_of_strip = np.full(len(chart.y_ruler.names), -1)
-        row_of_strip[shown] = np.arange(len(shown))[::-1]
+        row_of_strip[drawn] = np.arange(len(drawn))[::-1]
         marks = [mark._replace(y=row_of_strip[mark.y]) for mark in marks]
-        rows = _Bins(-0.5, 1, len(shown), True)
-        y_ruler = Ruler("", [chart.y_ruler.names[strip] for strip in shown[::-1]])
-        height = max(_STRIP * len(shown), 110)
+        rows = _Bins(-0.5, 1, len(drawn), True)
+        y_ruler = Ruler("", [chart.y_ruler.names[strip] for strip in drawn[::-1]])
+        height = max(_STRIP * len(drawn), 110)
     else:
         rows = _Bins.over([mark.y for mark in marks], marks)
         y_ruler, height = chart.y_ruler, _PLANE
@@ -99,8 +100,7 @@ def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
     largest_share = max(cells.shares.sum(axis=2).max() for cells in maps)
 
     abreast, lines = min(len(maps), 2), math.ceil(len(maps) / 2)
-    indent = 26 + (min(text_width(*y_ruler.names), 100) if y_ruler.names else 70)
-    width = WIDTH / abreast - indent - 30
+    width = WIDTH / abreast - _LABEL_ROOM
     figure = Sheet(WIDTH, lines * (height + 80))
     for place, (name, mark, cells) in enumerate(zip(policies, marks, maps, strict=True), 1):
         axis = figure.add_subplot(lines, abreast, place)
@@ -122,8 +122,6 @@ def draw_maps(chart: Chart, policies: Mapping[str, Marks]) -> tuple[Sheet, str]:
         ring = f"differs from the optimum; the area is the regret, at most {amount(largest_regret)}"
         entries[ring] = symbol("o", RED, mfc="none")
     figure.add_legend(entries)
-    figure.fix_margins(left=indent, right=30, top=42, bottom=38)
-    figure.subplots_adjust(wspace=(indent + 30) / width, hspace=80 / height)
     return figure, _explanation(chart, largest_regret > 0, rows.cells)
 
 

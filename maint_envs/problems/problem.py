@@ -1,12 +1,15 @@
 """A problem: the validated contents of a problem file."""
 
+import importlib
 import os
+import pkgutil
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, Literal, TypeVar
+from types import ModuleType
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import tomli_w
@@ -16,9 +19,11 @@ from maint_envs.base import Array, InputError
 from maint_envs.core import Dynamics, View
 from maint_envs.files import Origin, Section, find_key, refusal
 from maint_envs.own_code import Code
-from maint_envs.problems.identity import Bearing, problem_digest
+from maint_envs.problems.identity import KeyRoles, problem_digest
 
 FORMAT = 2
+_MODELS = pkgutil.iter_modules([str(Path(__file__).parents[1] / "models")])
+SHIPPED = tuple(module.name.replace("_", "-") for module in _MODELS)
 
 # While a policy is scored: on which problem, and the batch of observations that it was handed.
 scored: ContextVar["Problem | None"] = ContextVar("scored", default=None)
@@ -28,12 +33,12 @@ handed: ContextVar[Array | None] = ContextVar("handed", default=None)
 class Problem(Section):
     """One instance of a model. Its attributes are the keys of its file."""
 
-    __slots__ = ("_kept",)  # unlike a private attribute, it is neither compared nor copied
+    __slots__ = ("_cached_interface",)  # unlike a private attribute, neither compared nor copied
 
     format: Literal[2] = 2
     model: str
 
-    bearing: ClassVar[Bearing] = Bearing()
+    key_roles: ClassVar[KeyRoles] = KeyRoles()
     model_code: ClassVar[Code | None] = None  # of a user's model
 
     @model_validator(mode="before")
@@ -66,9 +71,8 @@ class Problem(Section):
 
     def build(self) -> Dynamics[Any]:
         """New dynamics of this problem. Callers use `dynamics`, which shares the result."""
-        for base in type(self).__mro__:
-            if base in _builders:
-                return _builders[base](self)
+        if self.model in SHIPPED and isinstance(self, shipped_model(self.model).PROBLEM):
+            return shipped_model(self.model).DYNAMICS(self)
         raise InputError(f"{type(self).__name__} has no dynamics; subclass `maint_envs.Model`")
 
     @property
@@ -81,11 +85,11 @@ class Problem(Section):
 
     def _interface(self) -> tuple[View, tuple[str, ...]]:
         """The view and the actions' names, which outlast the few dynamics that are kept."""
-        snapshot, kept = self._snapshot(), getattr(self, "_kept", None)
-        if kept is None or kept[0] != snapshot:
-            kept = snapshot, (self.dynamics.view, self.dynamics.action_names)
-            object.__setattr__(self, "_kept", kept)
-        return kept[1]
+        snapshot, cached = self._snapshot(), getattr(self, "_cached_interface", None)
+        if cached is None or cached[0] != snapshot:
+            cached = snapshot, (self.dynamics.view, self.dynamics.action_names)
+            object.__setattr__(self, "_cached_interface", cached)
+        return cached[1]
 
     def digest(self, as_task: bool = False) -> str:
         """Changes with any key, and with the code of a model of your own.
@@ -108,9 +112,9 @@ class Problem(Section):
     def decode(self, observations: Array) -> dict[str, Array]:
         """One observation or a batch, by name and in the problem's own units."""
         if (true := scored.get()) and true is not self and (batch := handed.get()) is not None:
-            given = np.asarray(observations)
-            if np.may_share_memory(given, batch) or np.array_equal(given, batch):
-                self.refuse_to_misread(true, given)
+            observations = np.asarray(observations)
+            if np.may_share_memory(observations, batch) or np.array_equal(observations, batch):
+                self.refuse_to_misread(true, observations)
         return self._interface()[0].decode(observations)
 
     def refuse_to_misread(self, true: "Problem", observations: Array) -> None:
@@ -153,13 +157,9 @@ class Problem(Section):
         Path(path).write_text(text, encoding="utf-8")
 
 
-P = TypeVar("P", bound=Problem)
-_builders: dict[type, Callable[[Any], Dynamics[Any]]] = {}
-
-
-def define_dynamics(problem: type[P], build: Callable[[P], Dynamics[Any]]) -> None:
-    """Say what builds the dynamics of a class of problems, which thus need not import them."""
-    _builders[problem] = build
+def shipped_model(name: str) -> ModuleType:
+    """The file or folder of one of `SHIPPED`, which names its `PROBLEM` and its `DYNAMICS`."""
+    return importlib.import_module(f"maint_envs.models.{name.replace('-', '_')}")
 
 
 @lru_cache(maxsize=4)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from maint_envs.base import Floats
-from maint_envs.records.lives import Lives
+from maint_envs.records.reading import Lives
 
 Parameters = dict[str, float]
 CHI_SQUARED = 3.841458820694124  # its quantile for 95%, with one degree of freedom
@@ -116,7 +116,7 @@ def _walk(
     def guess(distance: float) -> Floats:
         if len(ridge) == 1:
             return start + distance * heading
-        near, far = sorted(ridge, key=lambda known: abs(known - distance))[:2]
+        near, far = sorted(ridge, key=lambda point: abs(point - distance))[:2]
         return ridge[near] + (ridge[far] - ridge[near]) * (distance - near) / (far - near)
 
     @cache

@@ -56,7 +56,7 @@ def test_a_long_chain_takes_few_calls_and_has_the_renewal_optimum():
 @pytest.mark.parametrize("touchy", [False, True])
 def test_skipping_ahead_gives_the_table_of_the_plain_search(touchy):
     dynamics = Ageing(ages=160, touchy=touchy).dynamics
-    table, plain = table_of(dynamics), TableBuilder(dynamics).build(may_skip_ahead=False)
+    table, plain = table_of(dynamics), TableBuilder(dynamics).build(may_try_all_rows=False)
     assert np.array_equal(table.states[:], plain.states[:])
     states, actions = np.nonzero(plain.mask(np.arange(len(plain.states))))
     for each in (table, plain):

@@ -13,7 +13,7 @@ from maint_baselines.policies import ask, check_repeatable
 from maint_baselines.solvers import markov
 from maint_envs import TooLargeError, limits
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
-from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, table_of
+from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, table_if_fits, table_of
 
 _BATCH, _BATCH_CELLS = 2**16, 2**20  # states, and states times actions, in one call of a policy
 _MAX_OPEN_DECISIONS = 4_000_000
@@ -62,10 +62,6 @@ def if_it_fits(enumerate_states: Callable[[], T]) -> T | None:
         return enumerate_states()
     except TooLargeError:
         return None
-
-
-def table_if_fits(dynamics: Dynamics[Any]) -> Table | None:
-    return if_it_fits(lambda: finite_table(dynamics))
 
 
 def whole_chain(

@@ -13,7 +13,7 @@ from maint_baselines.action_values import ActionValues, Option, explained, part_
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation, Regret
-from maint_baselines.exact.chain import Chain, table_if_fits
+from maint_baselines.exact.chain import Chain
 from maint_baselines.exact.joint import Joint, has_few_actions
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.listing import Rows, in_joint_states, policy_rows
@@ -28,7 +28,7 @@ from maint_baselines.solvers.dynamic_programming import optimise, optimise_horiz
 from maint_baselines.tables import METHOD
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Policy
-from maint_envs.core import ABSENT, Table, View, table_from, table_of
+from maint_envs.core import ABSENT, Table, View, table_from, table_if_fits, table_of
 from maint_envs.models.fleet import FleetDynamics
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from maint_baselines.action_values import ActionValues, explained, joint_options
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation, Mistake, Regret
-from maint_baselines.exact.chain import Chain, table_if_fits, whole_chain
+from maint_baselines.exact.chain import Chain, whole_chain
 from maint_baselines.exact.joint import Joint, has_few_actions
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.exact.tally import tally
@@ -27,7 +27,7 @@ from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import METHODS, optimise_horizon
 from maint_envs import InputError
 from maint_envs.base import Array, Ints, Policy
-from maint_envs.core import Chart, View, table_of
+from maint_envs.core import Chart, View, table_if_fits, table_of
 from maint_envs.models.program import ComponentDynamics, ProgramDynamics
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 
 from maint_baselines import checks, flag
 from maint_baselines.baselines import Baselines
-from maint_baselines.exact.chain import if_it_fits, table_if_fits
+from maint_baselines.exact.chain import if_it_fits
 from maint_baselines.models.replacement import sizes
 from maint_baselines.models.replacement.bracket import bracket
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
@@ -23,7 +23,7 @@ from maint_baselines.solvers.dynamic_programming import PRECISION, optimise
 from maint_baselines.tables import METHOD
 from maint_envs import limits
 from maint_envs.base import Ints, progress, tidy
-from maint_envs.core import Table, table_of
+from maint_envs.core import Table, table_if_fits, table_of
 from maint_envs.models.replacement import ReplacementDynamics
 
 # At an effort of 1:

@@ -8,11 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import distance
 
-from maint_baselines.exact.chain import table_if_fits
 from maint_baselines.exact.joint import Combinations, has_few_actions
 from maint_baselines.models.structure.values import Beliefs
 from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows
-from maint_envs.core import Draw, FiniteDynamics, StateView, draw_from
+from maint_envs.core import Draw, FiniteDynamics, StateView, draw_from, table_if_fits
 from maint_envs.models.structure import HiddenComponent, StructureDynamics, StructureProblem
 
 MOST_BELIEFS = 1000  # of one component

@@ -3,6 +3,10 @@
 From a bin's midpoint, a grid rounds the growth over each wait to a whole number of bins. Growth
 under half a bin is lost and growth just over it is doubled, at every inspection anew. So the
 rounding does not average out: it changes how fast the component ages, and how evenly.
+
+A grid's misstatement is the largest, over components and waits, of three errors: that of the mean
+growth, relative to it; that of the wear's deviation over a life; and half a bin. The last two are
+shares of the threshold.
 """
 
 import math
