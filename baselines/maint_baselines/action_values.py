@@ -12,8 +12,8 @@ from maint_baselines import flag
 from maint_baselines.exact.chain import finite_table
 from maint_baselines.exact.joint import MAX_ACTIONS
 from maint_baselines.solution import TOLERANCE, Solution
+from maint_baselines.solvers import METHOD, solve_table
 from maint_baselines.solvers.bellman import Bellman
-from maint_baselines.tables import METHOD, solve_table
 from maint_envs import InputError
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import (

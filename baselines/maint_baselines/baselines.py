@@ -24,8 +24,8 @@ from maint_baselines.policy_maps import Course
 from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts, TableAdvantages
 from maint_baselines.solution import Optimum, Solution
+from maint_baselines.solvers import methods_for, solve_table
 from maint_baselines.solvers.dynamic_programming import optimise_horizon
-from maint_baselines.tables import methods_for, solve_table
 from maint_envs import InputError, limits
 from maint_envs.base import Array, Ints, Policy
 from maint_envs.core import Chart, Dynamics, FiniteDynamics, Table, View, derived

@@ -33,8 +33,8 @@ _PATIENCE = 1800  # seconds to wait for another process, which may be suspended
 
 
 def folder() -> Path:
-    given = os.environ.get(VARIABLE)
-    return expanded(given) if given else platformdirs.user_cache_path("maint-envs", appauthor=False)
+    named = os.environ.get(VARIABLE)
+    return expanded(named) if named else platformdirs.user_cache_path("maint-envs", appauthor=False)
 
 
 def capacity() -> float:

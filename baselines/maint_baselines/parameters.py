@@ -17,12 +17,12 @@ _SAME = 1e-9  # relative; a value this close to a step is on it
 
 
 class Parameters:
-    """What the user gave one rule, in the problem's units. The rest is read from the tuned rule.
+    """What the user gave one rule, in the problem's units. The rest is read from the best rule.
 
     Args:
         values: by name. One with a value for each component is a mapping by component, or has
             the dotted keys "name.component", or is one value for them all.
-        tuned: makes the tuned rule; it is called only if a parameter is left out.
+        best: makes the best rule; it is called only if a parameter is left out.
     """
 
     def __init__(
@@ -31,9 +31,9 @@ class Parameters:
         adjustable: "Adjustable",
         components: Sequence[str],
         values: Mapping[str, Any],
-        tuned: Callable[[], Any],
+        best: Callable[[], Any],
     ) -> None:
-        self._rule, self._components, self._tuned = rule, components, tuned
+        self._rule, self._components, self._best = rule, components, best
         self._values: dict[tuple[str, str | None], Any] = {}  # by name and component
         names = [*adjustable.single, *adjustable.by_component]
         for spelling, component, value in _entries(values):
@@ -49,7 +49,7 @@ class Parameters:
     def number(self, name: str, least: float, most: float = math.inf, never: bool = False) -> float:
         """A parameter from `least` to `most`. With `never`, that word is read as infinity."""
         if (name, None) not in self._values:
-            return _as_number(self._tuned().parameters[name])
+            return _as_number(self._best().parameters[name])
         return self._checked(name, self._values[name, None], least, most, never)
 
     def numbers(
@@ -60,7 +60,7 @@ class Parameters:
         never: bool = False,
         defaults: Floats | None = None,
     ) -> Floats:
-        """(components,) as `number`. `defaults` are the tuned values, if they need no search."""
+        """(components,) as `number`. `defaults` are the best values, if they need no search."""
         count = len(self._components)
         values, ceilings = np.full(count, np.nan), np.broadcast_to(most, count)
         for place, component in enumerate(self._components):
@@ -71,8 +71,8 @@ class Parameters:
         left_out = np.isnan(values)
         if left_out.any():
             if defaults is None:
-                tuned = self._tuned().parameters[name]
-                defaults = np.array([_as_number(tuned[part]) for part in self._components])
+                best = self._best().parameters[name]
+                defaults = np.array([_as_number(best[part]) for part in self._components])
             values[left_out] = defaults[left_out]
         return values
 
@@ -114,7 +114,7 @@ class Parameters:
 class Adjustable(NamedTuple):
     """How to make a rule from a user's parameters, and their names.
 
-    The policy that `make` returns, like the tuned one, has them as its attribute `parameters`.
+    The policy that `make` returns, like the best one, has them as its attribute `parameters`.
     """
 
     make: Callable[[Parameters], Policy]

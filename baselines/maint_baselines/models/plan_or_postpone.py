@@ -11,7 +11,7 @@ from maint_baselines.exact.chain import Chain
 from maint_baselines.parameters import Adjustable, Parameters
 from maint_baselines.policies import TablePolicy
 from maint_baselines.solution import Solution
-from maint_baselines.tables import BACKWARD
+from maint_baselines.solvers import BACKWARD
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
 from maint_envs.core import table_of
 from maint_envs.models.plan_or_postpone import PLAN, POSTPONE, PlanOrPostponeDynamics

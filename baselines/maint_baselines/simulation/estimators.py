@@ -152,7 +152,10 @@ def _conclude(
 
 
 def _changes_later(dynamics: Dynamics[Any], policy: Policy, seed: int, sample: Sample) -> bool:
-    """A policy's own clock shows in no observation. So a few systems run on, to meet it."""
+    """A policy's own clock shows in no observation. So a few systems run on, to meet it.
+
+    If they cost something else, the whole run is made that long.
+    """
     if sample.steps >= _SCOUT_STEPS:
         return False
     try:

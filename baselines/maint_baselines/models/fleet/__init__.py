@@ -24,8 +24,8 @@ from maint_baselines.models.fleet.policies import Independent, JointPolicy, Rank
 from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
-from maint_baselines.tables import METHOD
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Policy
 from maint_envs.core import ABSENT, Table, View, table_from, table_if_fits, table_of

@@ -18,8 +18,8 @@ from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, Ranking
 from maint_baselines.simulation import Rollouts, drift_apart
 from maint_baselines.solution import TOLERANCE
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import PRECISION
-from maint_baselines.tables import METHOD
 from maint_envs.base import Policy
 from maint_envs.models.fleet import FleetDynamics
 

@@ -30,8 +30,8 @@ from maint_baselines.models.inspection.relaxation import on_information
 from maint_baselines.models.inspection.variants import Variants
 from maint_baselines.policy_maps import Course
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
-from maint_baselines.tables import METHOD
 from maint_envs.base import Array, Policy, distinct_rows
 from maint_envs.core import Dynamics, OpenTable, View, table_of
 from maint_envs.models.inspection import InspectionDynamics

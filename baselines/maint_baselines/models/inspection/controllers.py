@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from maint_baselines.solution import Solution
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_baselines.tables import METHOD
 from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.core import ABSENT, OpenTable, Table
 from maint_envs.models.inspection import CLOCK, InspectionDynamics

@@ -11,8 +11,8 @@ from maint_baselines.models.inspection.controllers import (
 )
 from maint_baselines.models.inspection.relaxation import Beliefs, on_information
 from maint_baselines.solution import TOLERANCE, Solution
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_baselines.tables import METHOD
 from maint_envs.base import Floats, Policy
 from maint_envs.core import Table, table_of
 from maint_envs.models.inspection import InspectionDynamics, InspectionProblem

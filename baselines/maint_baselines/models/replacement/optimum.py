@@ -19,8 +19,8 @@ from maint_baselines.models.replacement.sweeps import Sweeps
 from maint_baselines.models.replacement.values import Costs
 from maint_baselines.simulation import Rollouts
 from maint_baselines.solution import CLOSE, Solution
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import PRECISION, optimise
-from maint_baselines.tables import METHOD
 from maint_envs import limits
 from maint_envs.base import Ints, progress, tidy
 from maint_envs.core import Table, table_if_fits, table_of

@@ -18,7 +18,7 @@ from maint_baselines.models.structure import advice, optimum, packing, rules, sa
 from maint_baselines.models.structure.advantages import FiniteAdvantages, GridAdvantages
 from maint_baselines.models.structure.blind import schedule_of
 from maint_baselines.models.structure.finite import FiniteStructure, as_finite
-from maint_baselines.models.structure.optimum import ALONE, GRID
+from maint_baselines.models.structure.optimum import BY_COMPONENTS, GRID
 from maint_baselines.models.structure.policies import LookAhead, OnBeliefs, counts_steps, decider
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policies import has_memory
@@ -26,7 +26,7 @@ from maint_baselines.policy_maps import Course
 from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
-from maint_baselines.tables import BACKWARD
+from maint_baselines.solvers import BACKWARD
 from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Array, Ints, Policy
 from maint_envs.core import Chart, Table, View, table_of
@@ -126,10 +126,10 @@ class StructureBaselines(Baselines[StructureDynamics]):
     @property
     def methods(self) -> tuple[str, ...]:
         on_table = (BACKWARD,) if self.dynamics.episodic else super().methods
-        return (*on_table, GRID, ALONE) if self.finite else (GRID, ALONE)
+        return (*on_table, GRID, BY_COMPONENTS) if self.finite else (GRID, BY_COMPONENTS)
 
     def solve(self, method: str, tolerance: float) -> Solution:
-        if method == ALONE:
+        if method == BY_COMPONENTS:
             return optimum.by_components(self, "it was asked for")
         if method == GRID:
             return optimum.on_grid(self, tolerance)
@@ -148,7 +148,7 @@ class StructureBaselines(Baselines[StructureDynamics]):
 
     def may_be_beaten(self, solution: Solution) -> bool:
         """The weaker bound's reference was chosen among the rules; a rough one should be quick."""
-        is_apart = solution.method != ALONE and flag.BOUNDS_APART in solution.flags
+        is_apart = solution.method != BY_COMPONENTS and flag.BOUNDS_APART in solution.flags
         return is_apart and limits.current().effort >= 1
 
     def pack(self, solution: Solution) -> dict[str, Any]:

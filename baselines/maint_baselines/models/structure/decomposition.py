@@ -17,7 +17,7 @@ import numpy as np
 from maint_baselines.models.structure import narrowing
 from maint_baselines.models.structure.bound import Bound, bound, total_weight
 from maint_baselines.models.structure.grid import Grid, corners
-from maint_baselines.models.structure.policies import EachAlone
+from maint_baselines.models.structure.policies import ByComponents
 from maint_envs.base import Floats, progress
 from maint_envs.models.structure import StructureDynamics
 
@@ -53,10 +53,10 @@ class Decomposition:
                 advance(1, f"at least {best:,.6g}")
         return best
 
-    def policies(self) -> Iterator[EachAlone]:
+    def policies(self) -> Iterator[ByComponents]:
         """Each charges every failed component some share of the outage."""
         for share in _OUTAGE_SHARES:
-            yield EachAlone([self._solve(name, share).values for name in self._names], share)
+            yield ByComponents([self._solve(name, share).values for name in self._names], share)
 
     def _solve(self, name: str, outage_share: float) -> Bound:
         keys = self._dynamics.problem.components[name].model_dump_json()

@@ -14,13 +14,13 @@ from maint_baselines.models.structure.grid import Grid, corners
 from maint_baselines.models.structure.policies import Decide, FromTable, LookAhead, as_policy
 from maint_baselines.simulation import Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
-from maint_baselines.tables import solve_table
+from maint_baselines.solvers import solve_table
 from maint_envs import limits
 from maint_envs.base import Policy
 from maint_envs.core import table_of
 from maint_envs.models.structure import StructureDynamics
 
-GRID, ALONE = "product-grid", "each-alone"
+GRID, BY_COMPONENTS = "product-grid", "each-alone"
 GOAL = 1e-3  # the gap that the default tolerance stands for
 PROMISED = 0.03  # a wider gap is warned of
 _SHARE_FOR_COSTING = 0.5  # of the budget, on top of it
@@ -83,7 +83,7 @@ def by_components(baselines: Baselines[StructureDynamics], reason: str) -> Solut
         cost = _cost(baselines, policy)
     policy, cost = _or_schedule(baselines, policy, cost, schedule)
     cause = f" This is the weaker bound that solves each component alone, since {reason}."
-    return _bracket(dynamics, ALONE, lower, policy, cost, cause, 0.0)
+    return _bracket(dynamics, BY_COMPONENTS, lower, policy, cost, cause, 0.0)
 
 
 def _cost(baselines: Baselines[StructureDynamics], policy: Policy) -> Evaluation:

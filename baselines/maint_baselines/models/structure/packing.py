@@ -8,8 +8,8 @@ from maint_baselines.models.structure.decomposition import single
 from maint_baselines.models.structure.finite import FiniteStructure
 from maint_baselines.models.structure.grid import Grid
 from maint_baselines.models.structure.policies import (
+    ByComponents,
     Decide,
-    EachAlone,
     FromTable,
     LookAhead,
     as_policy,
@@ -24,7 +24,7 @@ def pack(decide: Decide) -> dict[str, Any]:
     if isinstance(decide, LookAhead):
         return _pack_values(decide.values, "all") | {"scheduled": bool(decide.schedule)}
     record: dict[str, Any] = {}
-    if isinstance(decide, EachAlone):
+    if isinstance(decide, ByComponents):
         record["outage_share"] = decide.outage_share
         record["first_alike"] = [decide.values.index(values) for values in decide.values]
         for number in set(record["first_alike"]):
@@ -53,7 +53,7 @@ def _unpack_decide(
         number: _unpack_values(record, f"part {number}", single(dynamics, names[number], share))
         for number in set(record["first_alike"])
     }
-    return EachAlone([values[number] for number in record["first_alike"]], share)
+    return ByComponents([values[number] for number in record["first_alike"]], share)
 
 
 def _pack_values(values: GridValues, prefix: str) -> dict[str, Any]:

@@ -55,7 +55,7 @@ class LookAhead:
 
 
 @dataclass(frozen=True, eq=False)
-class EachAlone:
+class ByComponents:
     """Each component looks ahead on the values of a problem of its own."""
 
     values: Sequence[GridValues]

@@ -7,8 +7,8 @@ import numpy as np
 
 from maint_baselines.exact.chain import Chain
 from maint_baselines.models.two_component.resolution import Levels, Resolution
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise
-from maint_baselines.tables import METHOD
 from maint_envs import InputError, TooLargeError
 from maint_envs.core import table_of
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
