@@ -66,7 +66,7 @@ def best_age_limits(baselines: Baselines[ReplacementDynamics]) -> Policy:
 
 
 def best_block(baselines: Baselines[ReplacementDynamics]) -> Policy:
-    """By renewal; by simulation only if the states cannot be enumerated."""
+    """The period is found by renewal; by simulation only if the states cannot be enumerated."""
     dynamics = baselines.dynamics
 
     def rule(setting: Setting) -> Policy:
