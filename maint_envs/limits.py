@@ -3,7 +3,8 @@
 import math
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -45,6 +46,17 @@ def set_limits(**limits: Any) -> None:
 
 def current() -> Limits:
     return _current
+
+
+@contextmanager
+def applied(limits: Limits) -> Iterator[None]:
+    """For work that was put off, the limits under which it was asked for."""
+    global _current
+    outer, _current = _current, limits
+    try:
+        yield
+    finally:
+        _current = outer
 
 
 def how_to_raise(key: str) -> str:

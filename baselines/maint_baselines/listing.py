@@ -25,7 +25,7 @@ def check_memoryless(policy: Policy, whose: str = "the policy") -> None:
 def required(chain: Chain | None) -> Chain:
     """Unlike a cost, rows cannot be simulated in place of a chain that is beyond the limits."""
     if chain is None:
-        raise TooLargeError("the policy reaches too many states to list")
+        raise TooLargeError("the policy's states cannot be listed within the size limits")
     return chain
 
 
@@ -71,7 +71,7 @@ def in_reached_states(chain: Chain | None, policy: Policy, optimal: Policy) -> I
 def in_joint_states(joint: Joint | None, policy: Policy, optimal: Policy) -> Rows:
     """As `in_reached_states`, for policies that choose for each part of an ensemble."""
     if joint is None:
-        raise TooLargeError("the parts together have too many states or actions to list")
+        raise TooLargeError("the system as a whole has too many states or actions to list")
     check_memoryless(policy)
     check_memoryless(optimal, "the oracle's policy")
     policies = map(joint.combinations.as_joint, (policy, optimal))

@@ -97,8 +97,10 @@ def draw(
     drawn, omissions = {}, []
     for name, parts in courses.items():
         if parts is None:
-            cause = "has memory" if has_memory(policies[name]) else "reaches too many states"
-            omissions.append(f"Not drawn: {name}, which {cause}.")
+            cause = "whose states cannot be listed within the size limits"
+            if has_memory(policies[name]):
+                cause = "which has memory"
+            omissions.append(f"Not drawn: {name}, {cause}.")
         elif all(len(part.weights) and np.isfinite(part.weights).all() for part in parts):
             drawn[name] = parts
         else:

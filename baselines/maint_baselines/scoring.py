@@ -1,42 +1,54 @@
 """Scoring a policy against the optimum."""
 
 import math
-from dataclasses import InitVar, dataclass, field, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from maint_baselines import checks, flag
+from maint_baselines.baselines import Baselines
 from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.oracle import Oracle
 from maint_baselines.policies import Rule, policy_for
 from maint_baselines.registry import named_policy, oracle_of
 from maint_baselines.simulation import EPISODES, LoggedDecisions, Rollouts, sampled_regret
 from maint_baselines.solution import Optimum, Solution
-from maint_envs import InputError, Problem, TooLargeError
+from maint_envs import InputError, Problem, TooLargeError, limits
 from maint_envs.problems import scored
 
 
-class _Basis(NamedTuple):
-    """What a score was made from. It keeps that for the figures that are slow to work out."""
+class _Deferred:
+    """The field `closed`. It may be set to a function, which is called when it is first read."""
 
-    oracle: Oracle
-    optimum: Optimum
-    evaluation: Evaluation
-    runs: Rollouts
+    def __set__(self, score: object, closed: float | Callable[[], float | None] | None) -> None:
+        vars(score)["_closed" if callable(closed) else "closed"] = closed
+
+    def __get__(self, score: object, owner: type) -> float | None:
+        if score is None:
+            raise AttributeError("closed")  # so that the field has no default
+        state = vars(score)
+        if "closed" not in state:
+            state["closed"] = state["_closed"]()
+            del state["_closed"]
+        return state["closed"]
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class Score:
     """How a policy compares with the optimum.
 
     Attributes:
         cost: the problem's own criterion under the policy. It is infinite if that pays for ever
             in one episode, and NaN where it is withheld; a flag says why.
-        optimal_cost: that of the oracle's policy. None, like `closed` and the next five, if the
-            problem is too large to solve.
+        optimal_cost: that of the oracle's policy. None, like the next six, if the problem is
+            too large to solve.
         lower, upper, proven: the oracle's bounds on the optimum, and whether they are proven.
         excess: cost - lower.
         gap: excess / |lower|. None if the optimum cannot be told from 0, or a flag voids it.
+        closed: the share of the way from the `minimal` policy (0) to the optimum (1). None if
+            this policy is not optimal and `minimal` is, or if either cost is not finite. `minimal`
+            is costed when this is first read, and any doubt about that cost then joins `flags`.
         exact: False if `cost` is simulated, or the policy's chain could not be solved.
         ci: a 95% interval for a simulated cost.
         failures: by component, per unit of time in the long run; over a horizon or an
@@ -50,6 +62,7 @@ class Score:
     optimal_cost: float | None
     lower: float | None
     gap: float | None
+    closed: _Deferred = _Deferred()
     exact: bool
     ci: tuple[float, float] | None
     failures: dict[str, float]
@@ -59,26 +72,7 @@ class Score:
     upper: float | None = None
     proven: bool | None = None
     flags: dict[str, str] = field(default_factory=dict)
-    _basis: InitVar[_Basis | None] = None
-
-    def __post_init__(self, basis: _Basis | None) -> None:
-        vars(self)["_basis"] = basis  # no field, so that it is neither compared nor copied
-
-    @cached_property
-    def closed(self) -> float | None:
-        """The share of the way from the `minimal` policy (0) to the optimum (1).
-
-        None if this policy is not optimal and `minimal` is, or if either cost is not finite.
-        `minimal` is costed when this is first read; any doubt about that cost then joins `flags`.
-        """
-        basis: _Basis | None = vars(self).get("_basis")
-        if basis is None or not math.isfinite(basis.evaluation.cost):
-            return None
-        minimal = basis.oracle.minimal_cost(basis.runs)
-        doubts = checks.doubts_of_minimal(minimal, self.flags)
-        self.flags.update(doubts)
-        flag.warn(doubts, stacklevel=4)
-        return checks.closed(basis.evaluation, basis.optimum, minimal)
+    _regret: Callable[[], Regret | None] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def regret(self) -> Regret | None:
@@ -86,29 +80,14 @@ class Score:
 
         None if the oracle has no values to price them, or they fail to explain an exact cost.
         """
-        basis: _Basis | None = vars(self).get("_basis")
-        if basis is None or basis.runs.horizon or checks.unsound(basis.evaluation):
-            return None
-        record, solution = basis.evaluation.record, basis.optimum
-        if isinstance(record, LoggedDecisions):
-            return sampled_regret(record)
-        if record is None or not isinstance(solution, Solution):
-            return None
-        mistakes = basis.oracle.baselines.regret(record, solution)
-        return checks.check_regret(mistakes, basis.evaluation.cost, solution)
+        return self._regret() if self._regret else None
 
     def summary(self) -> dict[str, Any]:
         """The figures, ready for JSON."""
-        names = [each.name for each in fields(self)]
-        names.insert(names.index("gap") + 1, "closed")
-        return {name: getattr(self, name) for name in names}
-
-    def __repr__(self) -> str:
-        figures = (f"{name}={figure!r}" for name, figure in self.summary().items())
-        return f"Score({', '.join(figures)})"
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.summary()  # the basis would drag the whole table along
+        return self.summary()  # the regret would drag the whole table along
 
 
 def score(
@@ -156,40 +135,67 @@ def score(
         evaluation = oracle.baselines.cost(policy, runs, solution, simulate)
     finally:
         scored.reset(outer)
-    result = Score(
-        cost=evaluation.cost,
-        optimal_cost=None,
-        lower=None,
-        gap=None,
-        exact=evaluation.ci is None and flag.SLOW_CHAIN not in evaluation.flags,
-        ci=evaluation.ci,
-        failures=evaluation.failures,
-        split=evaluation.split,
-        substituted=evaluation.substituted,
-        flags=evaluation.flags | no_optimum,
-    )
+    figures: dict[str, Any] = {
+        "cost": evaluation.cost,
+        "exact": evaluation.ci is None and flag.SLOW_CHAIN not in evaluation.flags,
+        "ci": evaluation.ci,
+        "failures": evaluation.failures,
+        "split": evaluation.split,
+        "substituted": evaluation.substituted,
+    }
 
-    # 3. The one against the other.
-    if optimum:
+    # 3. The one against the other. The two slow figures wait until they are read.
+    if optimum is None:
+        flags = evaluation.flags | no_optimum
+        figures |= dict.fromkeys(("optimal_cost", "lower", "gap", "closed"))
+    else:
         gap, flags = checks.compare(evaluation, optimum)
-        result = replace(
-            result,
-            optimal_cost=optimum.cost,
-            lower=optimum.lower,
-            upper=optimum.upper,
-            proven=optimum.proven,
-            excess=evaluation.cost - optimum.lower,
-            gap=gap,
-            flags=flags,
-            _basis=_Basis(oracle, optimum, evaluation, runs),
-        )
+        own_cost, allowed = replace(evaluation, record=None), limits.current()
+        figures |= {
+            "optimal_cost": optimum.cost,
+            "lower": optimum.lower,
+            "upper": optimum.upper,
+            "proven": optimum.proven,
+            "excess": evaluation.cost - optimum.lower,
+            "gap": gap,
+            "closed": lambda: _closed(own_cost, optimum, oracle, runs, allowed, flags),
+        }
+    if solution and not horizon:
+        figures["_regret"] = lambda: _regret(evaluation, solution, oracle.baselines)
 
     # 4. A simulation that cannot be trusted gives no cost.
     if name := checks.unsound(evaluation):
         average = f"{evaluation.cost:,.6g}"
-        cause = f"the cost is withheld, though the run averaged {average}: {result.flags[name]}"
-        flags = result.flags | {name: cause}
-        unknown = math.nan, math.nan
-        result = replace(result, cost=math.nan, ci=unknown, excess=None, gap=None, flags=flags)
-    flag.warn(result.flags)
-    return result
+        flags[name] = f"the cost is withheld, though the run averaged {average}: {flags[name]}"
+        figures |= {"cost": math.nan, "ci": (math.nan, math.nan)}
+        figures |= dict.fromkeys(("excess", "gap", "_regret"))
+    flag.warn(flags)
+    return Score(**figures, flags=flags)
+
+
+def _closed(
+    evaluation: Evaluation,
+    optimum: Optimum,
+    oracle: Oracle,
+    runs: Rollouts,
+    allowed: limits.Limits,
+    flags: dict[str, str],
+) -> float | None:
+    """Costs `minimal` under the limits of the score, and adds any doubt of that to its `flags`."""
+    if not math.isfinite(evaluation.cost):
+        return None
+    with limits.applied(allowed):
+        minimal = oracle.minimal_cost(runs)
+    doubts = checks.doubts_of_minimal(minimal, flags)
+    flags |= doubts
+    flag.warn(doubts, stacklevel=5)
+    return checks.closed(evaluation, optimum, minimal)
+
+
+def _regret(evaluation: Evaluation, solution: Solution, baselines: Baselines[Any]) -> Regret | None:
+    record = evaluation.record
+    if record is None:
+        return None
+    if isinstance(record, LoggedDecisions):
+        return sampled_regret(record)
+    return checks.check_regret(baselines.regret(record, solution), evaluation.cost, solution)

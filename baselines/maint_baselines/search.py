@@ -59,7 +59,7 @@ class Search:
     @contextmanager
     def reporting(self, rule: str) -> Iterator[Self]:
         """Show each setting that is costed as progress on this rule."""
-        with progress(f"Tuning {rule}") as self._advance:
+        with progress(f"Optimising {rule}") as self._advance:
             yield self
 
     def cost(self, setting: Setting) -> float:

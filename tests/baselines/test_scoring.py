@@ -1,4 +1,6 @@
+import copy
 import pickle
+from dataclasses import asdict, replace
 
 import gymnasium as gym
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 from quantecon.markov import DiscreteDP, backward_induction
 
 import maint_envs
-from maint_baselines import export, make_policy, score, solve
+from maint_baselines import Score, export, make_policy, score, solve
 from maint_envs import InputError
 from support import (
     FIVE,
@@ -182,3 +184,23 @@ def test_minimal_is_costed_only_when_closed_is_read(monkeypatch):
     least = score(problem, minimal).cost
     assert closed == pytest.approx((least - result.cost) / (least - result.optimal_cost))
     assert result.summary()["closed"] == closed and f"closed={closed}" in repr(result)
+
+
+def test_closed_is_that_of_the_limits_under_which_it_was_scored():
+    problem = small_transport(setup_cost=386)
+    result = score(problem, "random")
+    maint_envs.set_limits(gigabytes=1e-5)
+    closed = result.closed
+    maint_envs.set_limits()
+    least = score(problem, "minimal")
+    assert least.exact
+    assert closed == pytest.approx((least.cost - result.cost) / (least.cost - result.optimal_cost))
+
+
+def test_an_unread_closed_is_a_field_like_any_other():
+    def unread():
+        return score(small_transport(), "random")
+
+    closed = unread().closed
+    assert closed < 0 and unread() == unread() == Score(**unread().summary())
+    assert asdict(unread())["closed"] == replace(copy.copy(unread()), cost=1).closed == closed

@@ -110,9 +110,8 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
         return self.on_grid.comparison_rows(policy, solution)
 
     def courses(self, policy: Policy, solution: Solution | None) -> list[Course] | None:
-        if self.grids.continuous and self.grids.is_coarse:
-            return None
-        return self.on_grid.courses(policy, solution)
+        """Without a solution there is no grid that fits, either."""
+        return self.on_grid.courses(policy, solution) if solution else None
 
 
 class _BinnedAdvantages(TableAdvantages):

@@ -83,7 +83,7 @@ def advise(
 ) -> None:
     """Say what to do in a given state, and what each other action would cost beyond that.
 
-    `--json` prints `best`, `actions`, `minputs`, `work`, `state`, `notes` and `flags`.
+    `--json` prints `best`, `actions`, `masked`, `work`, `state`, `notes` and `flags`.
     """
     import maint_baselines
     from maint_experiments.cli import tables, terminal
