@@ -43,13 +43,18 @@ def test_the_target_of_an_update(algorithm, policy, double, onward):
         "features_extractor_class": masked_q.MaskedThermometer,
         "features_extractor_kwargs": {"levels": 2},
     }
-    model = algorithm(
+    seen = []
+
+    class Recording(algorithm):
+        def _loss(self, values, targets):
+            seen.append(targets)
+            return super()._loss(values, targets)
+
+    model = Recording(
         policy, OneState(), double=double, gamma=0.5, buffer_size=8, policy_kwargs=inputs
     ).learn(4)
     trained, lagging = model._networks()
     give_values(trained, [2, 1, 99])
     give_values(lagging, [4, 10, 99])
-    seen, loss = [], model._loss
-    model._loss = lambda values, targets: seen.append(targets) or loss(values, targets)
     model.train(1, batch_size=2)
-    assert seen[0].unique().tolist() == [1 + 0.5 * onward]
+    assert seen[-1].unique().tolist() == [1 + 0.5 * onward]

@@ -95,9 +95,9 @@ def test_a_user_s_changed_code_is_never_served_stale(monkeypatch):
     problem, price = PROBLEMS["a user's model"](), Pump.price
     before = anew(problem)
     monkeypatch.setattr(Pump, "price", lambda *arguments: 2 * price(*arguments))
-    maint_envs.custom.model._shared.cache_clear()
+    maint_envs.custom._shared.cache_clear()
     after = anew(problem)
-    maint_envs.custom.model._shared.cache_clear()
+    maint_envs.custom._shared.cache_clear()
     assert not after.stored and after.cost == pytest.approx(2 * before.cost)
 
 
