@@ -28,7 +28,7 @@ from maint_baselines.solvers import methods_for, solve_table
 from maint_baselines.solvers.dynamic_programming import optimise_horizon
 from maint_envs import InputError, limits
 from maint_envs.base import Array, Ints, Policy
-from maint_envs.core import Chart, Dynamics, FiniteDynamics, Table, View, derived
+from maint_envs.core import Chart, Dynamics, FiniteDynamics, Table, View, estimated_size
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -147,7 +147,7 @@ class Baselines(Generic[D]):
 
     def size(self) -> limits.Size | None:
         """About what solving takes, if the model can tell beforehand."""
-        return derived(self.dynamics, limits.Size, self.dynamics.estimate_size)
+        return estimated_size(self.dynamics)
 
     def solve(self, method: str, tolerance: float) -> Solution:
         """The optimum and its bounds, or TooLargeError with the cause."""

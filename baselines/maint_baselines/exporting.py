@@ -11,7 +11,7 @@ from scipy import sparse
 from maint_baselines.registry import baselines_of
 from maint_envs import Problem, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints
-from maint_envs.core import FiniteDynamics, Table, list_outcomes, tabulate
+from maint_envs.core import FiniteDynamics, Table, estimated_size, list_outcomes, tabulate
 
 _PAIR_BYTES, _ENTRY_BYTES = 80, 12  # of a row, and of each probability in it
 _SLOW = 3e8  # bytes
@@ -96,7 +96,7 @@ def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
         afterstates = dynamics.act(states[rows[chosen]], actions[chosen])
     state_bytes, memory = np.mean(by_depth), limits.memory()
     most = math.ceil(memory / state_bytes)
-    if size := dynamics.estimate_size():
+    if size := estimated_size(dynamics):
         needed = size.states * state_bytes
         limits.check(size._replace(known_bytes=needed), memory, "about", dynamics.advice)
         if needed > _SLOW:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import if_it_fits
 from maint_baselines.simulation import EPISODES, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
-from maint_envs import limits
+from maint_envs import TooLargeError, limits
 from maint_envs.base import announce, announcer, choose, progress
 
 _BIG = 500_000  # states from which a problem's size is announced
@@ -76,12 +77,13 @@ class Oracle:
         if self._is_announced or announcer.get() is None or not (size := self.baselines.size()):
             return
         self._is_announced = True
-        is_allowed = size.states <= limits.current().states and size.bytes <= limits.memory()
-        if size.states >= _BIG and is_allowed:  # a refusal gives the size itself
-            states, gigabytes = float(f"{size.states:.2g}"), size.bytes / 1e9
-            announce(
-                f"The problem has about {states:,.0f} states and needs about {gigabytes:.2g} GB"
-            )
+        with suppress(TooLargeError):  # the refusal will give the size
+            limits.check(size, limits.memory(), "about", "")
+            if size.states >= _BIG:
+                states, gigabytes = float(f"{size.states:.2g}"), size.bytes / 1e9
+                announce(
+                    f"The problem has about {states:,.0f} states and needs about {gigabytes:.2g} GB"
+                )
 
     def _solve_and_check(self, method: str, tolerance: float) -> Solution:
         baselines = self.baselines

@@ -110,13 +110,15 @@ def draw(
 
     every_course = [part for parts in drawn.values() for part in parts]
     first = every_course[0]
-    charter = own_chart if own_chart(first, first.actions) else _observed_charter(every_course)
+    charter, chart = own_chart, own_chart(first, first.actions)
+    if chart is None:
+        charter = _observed_charter(every_course)
+        chart = charter(first, first.actions)
+    assert chart
     length = _ROWS_OF_ONE if len(drawn) == 1 else _ROWS
     summaries = {name: _summary(parts, charter, optimum, length) for name, parts in drawn.items()}
     footnotes = dict.fromkeys(course.footnote for course in every_course if course.footnote)
     notes = [_explanation(dynamics, optimum), *footnotes, *omissions]
-    chart = charter(first, first.actions)
-    assert chart
     return policy_picture(chart, summaries, notes)
 
 

@@ -82,11 +82,10 @@ def named_policy(
     problem: Problem, name: str, parameters: Mapping[str, Any] | None = None
 ) -> Policy:
     """As `make_policy`, without a warning of the oracle's flags."""
-    name, baselines = choose("policy", name, policy_names(problem)), baselines_of(problem)
+    name, oracle = choose("policy", name, policy_names(problem)), oracle_of(problem)
+    baselines = oracle.baselines
     if not parameters:
-        return (
-            oracle_of(problem).solution.policy if name == "optimal" else baselines.heuristic(name)
-        )
+        return oracle.solution.policy if name == "optimal" else baselines.heuristic(name)
     rules = baselines.adjustable()
     if name not in rules:
         others = f"these do: {', '.join(rules)}" if rules else "nor does any rule of this model"

@@ -12,6 +12,7 @@ from maint_envs.core.dynamics import (
     carried_out,
     derived,
     episode_end,
+    estimated_size,
     scale_of,
     trace_of,
 )

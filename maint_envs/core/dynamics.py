@@ -218,6 +218,11 @@ def episode_end(dynamics: Dynamics[Any]) -> float:
     return dynamics.episode_time * (1 - 1e-9)
 
 
+def estimated_size(dynamics: Dynamics[Any]) -> Size | None:
+    """The model's estimate, made once."""
+    return derived(dynamics, Size, dynamics.estimate_size)
+
+
 def trace_of(dynamics: Dynamics[Any], states: Array, actions: Ints) -> Trace:
     """The trace of an episode so far. The last state has no action."""
     # Trace the pending decision with any action, then undo the effect.

@@ -11,7 +11,7 @@ import numpy as np
 
 from maint_envs import limits
 from maint_envs.base import Ints, TooLargeError, progress
-from maint_envs.core.dynamics import Dynamics, derived
+from maint_envs.core.dynamics import Dynamics, derived, estimated_size
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.index import ABSENT, Index
 from maint_envs.core.reachable import reachable_part
@@ -25,7 +25,7 @@ class TableBuilder(OpenTable):
     """Takes every feasible decision, in rounds that each go one step further from the start."""
 
     def build(self, may_try_all_rows: bool = True) -> Table:
-        size = self.dynamics.estimate_size()
+        size = estimated_size(self.dynamics)
         if size:
             self._check(size, "about")
         self._carried = Index(self.dynamics.state_sizes[self.dynamics.carried])

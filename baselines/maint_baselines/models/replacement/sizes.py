@@ -6,7 +6,7 @@ from maint_baselines.exact.chain import DECISION_BYTES, Chain, if_it_fits, whole
 from maint_baselines.models.replacement.lattice import estimated_bytes, suits
 from maint_envs import limits
 from maint_envs.base import Policy
-from maint_envs.core import OpenTable, StagedTable, derived
+from maint_envs.core import OpenTable, StagedTable, derived, estimated_size
 from maint_envs.models.replacement import ReplacementDynamics
 
 LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker with it
@@ -74,7 +74,9 @@ def _staged_chain(dynamics: ReplacementDynamics, policy: Policy) -> Chain | None
 
 
 def _table_size(dynamics: ReplacementDynamics) -> limits.Size:
-    return derived(dynamics, limits.Size, dynamics.estimate_size)
+    table = estimated_size(dynamics)
+    assert table
+    return table
 
 
 def _lattice_size(dynamics: ReplacementDynamics) -> limits.Size:
