@@ -24,7 +24,7 @@ from maint_experiments.arguments import Arguments, storable
 DEFAULT_STEPS = 1_000_000  # for a user's learner that names no budget, and is given none
 _SIGNATURE = "def learn(problem, *, seed, steps, watch, **settings)"
 
-Watch = Callable[[Any, Any], None]
+Watch = Callable[..., None]  # as `watch(steps, policy, **figures)`
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,10 @@ class OwnLearner(Learner):
     def train(
         self, problem: Problem, seed: int, settings: Mapping[str, Any], watch: Watch
     ) -> Iterator[Policy]:
-        def guarded_watch(steps: Any, policy: Any) -> None:
+        def guarded_watch(steps: Any, policy: Any, **figures: Any) -> None:
             if not callable(policy):
                 raise InputError(_not_a_policy("watch(steps, policy) was given", policy))
-            watch(steps, policy)
+            watch(steps, policy, **figures)
 
         with own_code.Imported(self.code) as imported, seeded(seed):
             learn = imported.function()

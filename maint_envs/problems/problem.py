@@ -100,6 +100,16 @@ class Problem(Section):
         return problem_digest(self, as_task)
 
     @property
+    def criterion(self) -> Literal["discounted", "average", "total"]:
+        """What a policy's cost is: discounted, the long-run average, or an episode's total.
+
+        A problem whose episodes end has the last, even if it discounts within them.
+        """
+        if self.dynamics.episodic:
+            return "total"
+        return "average" if self.dynamics.discount == 1 else "discounted"
+
+    @property
     def observation_names(self) -> tuple[str, ...]:
         """What each entry of an observation holds."""
         return self._interface()[0].names
