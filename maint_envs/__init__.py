@@ -37,8 +37,9 @@ def parallel_env(source: Source, **overrides: Any) -> "MaintenanceParallelEnv":
 
     Args:
         source: a task id, a problem file or a `Problem`.
-        **overrides: keys of the problem file, and `strict`, `render_mode` and `max_episode_steps`
-            as in `gym.make`. With `padded=True`, all agents have the spaces of the widest.
+        **overrides: keys of the problem file, and `strict`, `details`, `render_mode` and
+            `max_episode_steps` as in `gym.make`. With `padded=True`, all agents have the spaces of
+            the widest.
     """
     if find_spec("pettingzoo") is None:
         raise ModuleNotFoundError(

@@ -8,8 +8,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from maint_envs import details as step_details
 from maint_envs.base import Array, InputError, choose
-from maint_envs.core import HISTORY, episode_end, simulator_at, simulator_of
+from maint_envs.core import HISTORY, Step, episode_end, simulator_at, simulator_of
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
@@ -52,6 +53,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     Args:
         path: a problem file, a task id or a `Problem`.
         strict: raise on a masked action instead of replacing it by a feasible one.
+        details: add the step's `discount`, `split` and `failures` to `info`, and the `usage` of
+            any limits.
         render_mode: "ansi" or "rgb_array".
         **overrides: keys of the problem file.
     """
@@ -64,11 +67,12 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         path: Source = CUSTOM,
         *,
         strict: bool = False,
+        details: bool = False,
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
         self.metadata = dict(self.metadata)  # a vector environment may write its mode here
-        self.strict = strict
+        self.strict, self.details = strict, details
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
         self._set_problem(load(restored(path), **overrides))
 
@@ -111,6 +115,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         }
         if self._choices.has_parts:
             info |= {"part_costs": np.zeros(self._choices.shape), "shared_cost": 0.0}
+        if self.details:
+            info |= step_details.of_one(step_details.of_reset(self._dynamics, 1))
         return self._simulator.observe(states)[0], info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -135,6 +141,12 @@ class MaintenanceEnv(gym.Env[Array, Any]):
                 state[None], np.array([taken]), self._state[None]
             )
             info["part_costs"], info["shared_cost"] = part_costs[0], float(shared_cost[0])
+        if self.details:
+            step = Step(*map(_batch_of_one, (self._state, taken, cost, duration, terminated)))
+            of_batch = step_details.of_step(
+                self._dynamics, self._simulator, _batch_of_one(state), step
+            )
+            info |= step_details.of_one(of_batch)
         return observation, 0.0 - cost, terminated, self._time >= self._end, info
 
     def action_masks(self) -> Array:
@@ -165,6 +177,10 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         if self.strict and self._choices.masked(self.action_masks()[None], np.array([plain]))[0]:
             raise InputError(f"action {plain} is masked")
         return plain
+
+
+def _batch_of_one(value: Any) -> Array:
+    return np.asarray(value)[None]
 
 
 make_env = MaintenanceEnv  # under this name, a spec is not taken for one of format 1

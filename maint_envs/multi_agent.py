@@ -16,6 +16,7 @@ from maint_envs.problems import CUSTOM, TASKS, Source
 
 Observations = dict[str, dict[str, Array]]
 Infos = dict[str, dict[str, Any]]
+_DETAILS = "discount", "split", "failures", "usage"  # the team's
 
 
 class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -171,6 +172,7 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._observation, self._mask = observation, info["action_mask"]
         observations = self.split(observation, self._mask)
         by_agent = zip(observations, info["part_costs"].tolist(), substituted, strict=True)
+        details = {key: info[key] for key in _DETAILS if key in info}
         # The mask is not repeated here: TorchRL fails if it finds one in both places.
         infos = {
             agent: {
@@ -178,6 +180,7 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
                 "shared_cost": info["shared_cost"],
                 "duration": info["duration"],
                 "substituted": replaced,
+                **details,
             }
             for agent, cost, replaced in by_agent
         }

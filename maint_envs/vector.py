@@ -10,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from maint_envs import details as step_details
 from maint_envs.base import Array, Bools, InputError, Ints, choose
 from maint_envs.core import HISTORY, Sampler, episode_end, simulator_at, simulator_of
 from maint_envs.env import start_observations
@@ -40,13 +41,14 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         num_envs: int = 1,
         max_episode_steps: int | None = None,
         strict: bool = False,
+        details: bool = False,
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
         self.num_envs = num_envs
-        self.strict = strict
+        self.strict, self.details = strict, details
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
         self._set_problem(load(restored(path), **overrides))
         self.single_observation_space = self._dynamics.view.space()
@@ -108,14 +110,18 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         if self._dynamics.choices.has_parts:
             report |= {"part_costs": np.zeros((self.num_envs, *self._dynamics.choices.shape))}
             report |= {"shared_cost": zeros.copy()}
+        if self.details:
+            report |= step_details.of_reset(self._dynamics, self.num_envs)
         return self._simulator.observe(self._current()), self._info(report)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         states, ended = self._current(), self._ended
         actions = self._check(actions)
-        self._states, taken, cost, duration, terminated = self._simulator.step(
-            states, actions, self.np_random
-        )
+        step = self._simulator.step(states, actions, self.np_random)
+        self._states, taken, cost, duration, terminated = step
+        details = None
+        if self.details:  # now, since a restart writes into the step's states
+            details = step_details.of_step(self._dynamics, self._simulator, states, step, ended)
         for copy, history in enumerate(self._histories):
             history.append(Frame(self._times[copy], states[copy], taken[copy], cost[copy]))
         substituted = taken != actions
@@ -135,7 +141,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             self._restart(ended)
         truncated = (self._steps >= self._max_steps) | (self._times >= episode_end(self._dynamics))
         self._ended = terminated | truncated
-        info = self._info(report)
+        info = self._info(report | details if details else report)
         return self._simulator.observe(self._states), 0.0 - cost, terminated, truncated, info
 
     def action_masks(self) -> Array:
@@ -197,7 +203,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             if chosen[copy]:
                 history.clear()
 
-    def _info(self, report: dict[str, Array]) -> dict[str, Any]:
+    def _info(self, report: dict[str, Any]) -> dict[str, Any]:
         """The masks, and what is reported of the step, with a row for each copy."""
         info = {"action_mask": self._simulator.mask(self._current()), **report}
         # Gymnasium marks under "_key" which copies have each key: here, all of them.

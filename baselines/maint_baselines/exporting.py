@@ -15,6 +15,7 @@ from maint_envs.core import FiniteDynamics, Table, estimated_size, list_outcomes
 
 _PAIR_BYTES, _ENTRY_BYTES = 80, 12  # of a row, and of each probability in it
 _SLOW = 3e8  # bytes
+_BATCH = 2**16  # rows
 _SAMPLE, _DEPTH = 16, 12  # states, and the decisions for which they are followed
 
 
@@ -26,6 +27,7 @@ class Arrays:
         state, action: the pair of each row.
         cost, duration: each row's expected cost and time until the next decision.
         step_discount: the factor over each row's duration.
+        split, failures: each row's cost by part, and its expected failures by component.
         transition: each row's distribution of the next state.
         start: the distribution of the state at reset.
         terminal: the states in which an episode has ended. Their rows have a step_discount of 0.
@@ -46,6 +48,8 @@ class Arrays:
     action_labels: tuple[str, ...]
     observations: Array
     terminal: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
+    split: dict[str, Floats] = field(default_factory=dict)
+    failures: dict[str, Floats] = field(default_factory=dict)
 
 
 def export(problem: Problem) -> Arrays:
@@ -60,11 +64,12 @@ def export(problem: Problem) -> Arrays:
     state, action = np.nonzero(table.mask(listed))
     afterstate = table.target(listed[state], action)
     entries = int(np.diff(chance.indptr)[afterstate].sum())
-    needed = _PAIR_BYTES * len(state) + _ENTRY_BYTES * entries
+    needed = _pair_bytes(table.dynamics) * len(state) + _ENTRY_BYTES * entries
     size = limits.Size(len(listed), 0, entries, 0, needed)
     limits.check(size, limits.memory(), "about", table.dynamics.advice)
     observations = table.observe(listed)
     step_discount, _ = table.dynamics.criterion.discount_and_weight(table.duration)
+    split, failures = _itemised(table, listed[state], action)
     return Arrays(
         state=state,
         action=action,
@@ -77,7 +82,26 @@ def export(problem: Problem) -> Arrays:
         action_labels=table.dynamics.action_names,
         observations=observations,
         terminal=np.flatnonzero(table.dynamics.ended(table.states[listed])),
+        split=dict(zip(table.dynamics.cost_names, split, strict=True)),
+        failures=dict(zip(table.dynamics.component_names, failures, strict=True)),
     )
+
+
+def _itemised(table: Table, states: Ints, actions: Ints) -> tuple[Floats, Floats]:
+    """The (cost names, decisions) costs and the (components, decisions) failures."""
+    dynamics = table.dynamics
+    costs = np.empty((len(dynamics.cost_names), len(states)))
+    failures = np.empty((len(dynamics.component_names), len(states)))
+    for start in range(0, len(states), _BATCH):
+        batch = slice(start, start + _BATCH)
+        decisions = table.states[states[batch]], actions[batch]
+        costs[:, batch] = dynamics.decision_costs(*decisions).T
+        failures[:, batch] = dynamics.decision_failures(*decisions).T
+    return costs, failures
+
+
+def _pair_bytes(dynamics: FiniteDynamics[Any]) -> int:
+    return _PAIR_BYTES + 8 * (len(dynamics.cost_names) + len(dynamics.component_names))
 
 
 def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
@@ -90,7 +114,7 @@ def _check_beforehand(dynamics: FiniteDynamics[Any]) -> None:
         rows, actions = np.nonzero(dynamics.mask(states) * ~dynamics.ended(states)[:, None])
         if not len(rows):
             return
-        row_bytes = _PAIR_BYTES + _ENTRY_BYTES * len(following) / len(afterstates)
+        row_bytes = _pair_bytes(dynamics) + _ENTRY_BYTES * len(following) / len(afterstates)
         by_depth.append(row_bytes * len(rows) / _SAMPLE)
         chosen = rng.integers(len(rows), size=_SAMPLE)
         afterstates = dynamics.act(states[rows[chosen]], actions[chosen])

@@ -37,4 +37,5 @@ from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table
 from maint_envs.core.tabulation import table_from, table_if_fits, table_of, tabulate
+from maint_envs.core.usage import check_limits, usage_of
 from maint_envs.core.view import ColumnView, StateView, View

@@ -16,7 +16,7 @@ import numpy as np
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core.choices import Choices
 from maint_envs.core.figures import Chart, Trace
-from maint_envs.core.simulator import Simulator
+from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.view import StateView, View
 from maint_envs.limits import Size
 
@@ -76,6 +76,7 @@ class Dynamics(ABC, Generic[P]):
     """A model's process, for one problem. States come in batches, one a row.
 
     Attributes:
+        cost_names: the parts into which a cost is split.
         discount: per unit of time; 1 asks for the long-run average cost, unless `episodic`.
         episodic: whether episodes terminate, and the criterion is their total cost.
         episode_time: the elapsed time at which an episode is truncated.
@@ -85,6 +86,7 @@ class Dynamics(ABC, Generic[P]):
     action_names: tuple[str, ...]
     view: View
     component_names: tuple[str, ...] = ()
+    cost_names: tuple[str, ...] = ("cost",)
     discount: float = 1.0
     episodic: bool = False
     episode_time: float = math.inf
@@ -114,6 +116,13 @@ class Dynamics(ABC, Generic[P]):
     def failures(self, states: Array) -> Array:
         """(states, components) the failures that have come to light at this decision."""
         return np.zeros((len(states), len(self.component_names)))
+
+    def itemised(self, states: Array, step: Step) -> tuple[Floats, Array]:
+        """A sampled step's (systems, cost names) costs, and its (systems, components) failures.
+
+        A failure counts in the step that pays for it: as a rule, the one that starts with it.
+        """
+        return step.cost[:, None], self.failures(states)
 
     def place(self, observations: Array, rng: np.random.Generator) -> Array:
         """States that show these observations, with what is hidden drawn at random."""

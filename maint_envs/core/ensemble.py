@@ -48,6 +48,7 @@ class Ensemble(SampledDynamics[P]):
             for number in range(count)
         ]
         self.parts = [part for _, part in parts]
+        self.cost_names = (self.shared_cost_name, *self.parts[0].cost_names)
         self.action_names = tuple(
             f"{name}: {action}" for name, part in parts for action in part.action_names
         )
@@ -74,6 +75,20 @@ class Ensemble(SampledDynamics[P]):
     def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
         decision_costs = self.lookup.decide(states, actions)[1]
         return decision_costs + self.lookup.arrival.take(following), self.shared_cost(actions)
+
+    def itemised(self, states: Ints, step: Step) -> tuple[Floats, Array]:
+        costs = np.zeros((len(states), len(self.cost_names)))
+        costs[:, 0] = self.shared_cost(step.actions)
+        kinds = zip(self.members.items(), self.lookup.tables, self.lookup.first_states, strict=True)
+        for (kind, members), table, first in kinds:
+            before, after = (
+                table.states[numbers[:, members].ravel() - first]
+                for numbers in (states, step.states)
+            )
+            own = kind.decision_costs(before, step.actions[:, members].ravel())
+            own += kind.arrival_cost(after)
+            costs[:, 1:] += own.reshape(len(states), len(members), -1).sum(axis=1)
+        return costs, self.failures(states)
 
     def choose(self, totals: Floats) -> Ints:
         """Rank the parts by what work gains them, and take those that outbid the shared cost.

@@ -14,6 +14,7 @@ import numpy as np
 from maint_envs.base import Array, Bools, Floats, InputError, Ints
 from maint_envs.core.chance import Draw
 from maint_envs.core.dynamics import Dynamics, P, Preview, scale_of
+from maint_envs.core.simulator import Step
 from maint_envs.core.view import StateView
 
 
@@ -34,9 +35,9 @@ class FiniteDynamics(Dynamics[P]):
     Attributes:
         state_sizes, afterstate_sizes: column j lies in range(sizes[j]).
         afterstate_unit: what 1 in a column of an afterstate stands for, in the problem's units.
-        cost_names: the parts into which `price` and `running_cost` split a cost.
         carried: the state's columns that `act` reads. With zeros in the others, no action is lost.
-        priced: those that `allowed` and `price` read. These two let states share rows of the table.
+        priced: those that `allowed`, `price` and `failures` read. These two let states share rows
+            of the table.
         advice: what a user can change if there are too many states.
     """
 
@@ -44,7 +45,6 @@ class FiniteDynamics(Dynamics[P]):
     state_sizes: tuple[int, ...]
     afterstate_sizes: tuple[int, ...]
     afterstate_unit: float = 1.0
-    cost_names: tuple[str, ...] = ("cost",)
     carried = slice(None)
     priced = slice(None)
     advice = "make the problem smaller"
@@ -109,11 +109,25 @@ class FiniteDynamics(Dynamics[P]):
         return np.zeros(len(states), bool)
 
     def arrival_cost(self, states: Ints) -> Floats:
-        """What a sampled step pays on reaching each state. Solvers do not read it."""
-        last, cost = self.ended(states), np.zeros(len(states))
+        """(states, cost names) what a sampled step pays on reaching each. Solvers ignore it."""
+        last, costs = self.ended(states), np.zeros((len(states), len(self.cost_names)))
         if last.any():
-            cost[last] = self.price(states[last], np.zeros(last.sum(), int)).sum(axis=1)
-        return cost
+            costs[last] = self.price(states[last], np.zeros(last.sum(), int))
+        return costs
+
+    def decision_costs(self, states: Ints, actions: Ints) -> Floats:
+        """(decisions, cost names) the price and the running cost."""
+        return self.price(states, actions) + self.running_cost(self.act(states, actions))
+
+    def decision_failures(self, states: Ints, actions: Ints) -> Array:
+        """(decisions, components) the expected failures that count at each decision."""
+        return self.failures(states)
+
+    def itemised(self, states: Ints, step: Step) -> tuple[Floats, Array]:
+        """The last step of an episode also pays for the state in which that ends."""
+        costs = self.decision_costs(states, step.actions) + self.arrival_cost(step.states)
+        at_the_end = self.failures(step.states) * step.terminated[:, None]
+        return costs, self.failures(states).astype(float) + at_the_end
 
     # What advice says.
 

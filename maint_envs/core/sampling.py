@@ -69,10 +69,10 @@ class Sampler(Simulator):
             actions[masked] = dynamics.substitute(masks, actions.take(masked))
         afterstates = dynamics.act(states, actions)
         parts = dynamics.price(states, actions) + dynamics.running_cost(afterstates)
-        cost = np.einsum("ij->i", parts)  # quicker than sum() along a short axis
         duration = dynamics.duration(afterstates)
         following = dynamics.chance(afterstates, sampler(rng))
-        cost += dynamics.arrival_cost(following)
+        parts += dynamics.arrival_cost(following)
+        cost = np.einsum("ij->i", parts)  # quicker than sum() along a short axis
         return Step(following, actions, cost, duration, dynamics.ended(following))
 
     def observe(self, states: Ints) -> Array:

@@ -45,7 +45,8 @@ def problem_digest(problem: BaseModel, as_task: bool) -> str:
     keys, roles = _stated(problem), _key_roles(problem)
     if as_task:
         keys = {key: value for key, value in keys.items() if key not in roles.costless}
-    if not (as_task and roles.interchangeable):
+    names_a_part = any("." in limit for limit in keys.get("at_most", ()))
+    if names_a_part or not (as_task and roles.interchangeable):
         return digest_of(_in_order(keys))
     numbers: dict[str, str] = {}
     _number_parts(keys, numbers, roles)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from maint_envs.base import InputError, unknown
+from maint_envs.core import check_limits
 from maint_envs.files import (
     Origin,
     check_format,
@@ -18,6 +19,7 @@ from maint_envs.files import (
     read_toml,
     validate,
 )
+from maint_envs.files import dotted as flattened
 from maint_envs.problems.catalog import find_model
 from maint_envs.problems.problem import FORMAT, SHIPPED, Problem
 
@@ -67,7 +69,13 @@ def load(source: Source, /, **overrides: Any) -> Problem:
         schema = type(source) if isinstance(source, Problem) else _schema(data)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    return validate(schema, data, label, origin)
+    problem = validate(schema, data, label, origin)
+    try:
+        if problem.at_most:
+            check_limits(problem.dynamics, problem.at_most)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    return problem
 
 
 def belongs_to_result(path: Path) -> bool:
@@ -109,6 +117,9 @@ def seen_from(folder: Path, name: str) -> str | Path:
 def override(data: dict[str, Any], dotted: str, value: Any) -> None:
     """Replace the key of `data` that a dotted name points to."""
     *tables, last = names = dotted.split(".")
+    if tables and tables[0].lower() == "at_most":  # it may be absent, and its keys may have dots
+        tables, last = [find_key(data, "at_most") or "at_most"], ".".join(names[1:])
+        data[tables[0]] = flattened(data.get(tables[0]) or {})
     for place, name in enumerate(tables):
         key = find_key(data, name)
         if key is None and place and tables[place - 1].lower() == "set":

@@ -9,15 +9,15 @@ from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import tomli_w
-from pydantic import ValidationError, ValidationInfo, model_validator
+from pydantic import BeforeValidator, ValidationError, ValidationInfo, model_validator
 
 from maint_envs.base import Array, InputError
 from maint_envs.core import Dynamics, View
-from maint_envs.files import Origin, Section, find_key, refusal
+from maint_envs.files import Number, Origin, Section, dotted, find_key, refusal
 from maint_envs.own_code import Code
 from maint_envs.problems.identity import KeyRoles, problem_digest
 
@@ -30,6 +30,11 @@ scored: ContextVar["Problem | None"] = ContextVar("scored", default=None)
 handed: ContextVar[Array | None] = ContextVar("handed", default=None)
 
 
+def _flat_limits(table: Any) -> Any:
+    """In a fixed order, with `failures.wheels` as one name. An empty table is none."""
+    return dict(sorted(dotted(table).items())) or None if isinstance(table, dict) else table
+
+
 class Problem(Section):
     """One instance of a model. Its attributes are the keys of its file."""
 
@@ -37,6 +42,7 @@ class Problem(Section):
 
     format: Literal[2] = 2
     model: str
+    at_most: Annotated[dict[str, Number] | None, BeforeValidator(_flat_limits)] = None
 
     key_roles: ClassVar[KeyRoles] = KeyRoles()
     model_code: ClassVar[Code | None] = None  # of a user's model

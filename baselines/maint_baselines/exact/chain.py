@@ -192,8 +192,9 @@ class Chain:
 
     def failures(self, weights: Floats) -> dict[str, float]:
         """The failures under these weights, by component."""
-        dynamics = self.table.dynamics
-        counts = weights @ dynamics.failures(self.table.states[self.decisions.states])
+        dynamics, taken = self.table.dynamics, self.decisions
+        states = self.table.states[taken.states]
+        counts = weights @ dynamics.decision_failures(states, taken.actions)
         return dict(zip(dynamics.component_names, counts.tolist(), strict=True))
 
     def substituted(self, weights: Floats) -> float:

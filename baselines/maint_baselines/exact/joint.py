@@ -99,7 +99,7 @@ class Joint(FiniteDynamics[Any]):
         self.ensemble, self.tables = ensemble, tables
         self.action_names, self.component_names = self.combinations.names, ensemble.component_names
         self.view = JointView(ensemble, tables)
-        self.cost_names = (ensemble.shared_cost_name, *tables[0].dynamics.cost_names)
+        self.cost_names = ensemble.cost_names
         self.state_sizes = tuple(len(table.states) for table in tables)
         self.afterstate_sizes = tuple(len(table.afterstates) for table in tables)
         self._rows = [table.states[:] for table in tables]

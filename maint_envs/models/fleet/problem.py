@@ -53,6 +53,8 @@ class Vehicles(Section):
         for name, value in changes.items():
             override(problem, name, value)
         override(problem, "discount", 1.0)  # the fleet's criterion is the long-run average
+        if problem.get(find_key(problem, "at_most") or ""):
+            raise ValueError("a vehicle has no limits of its own; move `at_most` to the fleet")
         return data | {key: ReplacementProblem.migrated(problem, origin), set_key: {}}
 
 

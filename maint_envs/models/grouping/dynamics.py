@@ -84,6 +84,11 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
         ended = following["next"] == job_count
         return Step(following, actions, cost, np.ones(len(states)), ended)
 
+    def itemised(self, states: Array, step: Step) -> tuple[Floats, Array]:
+        has_paid = states["next"] > self.network.fixed
+        costs = self.split(step.states) - self.split(states) * has_paid[:, None]
+        return costs, self.failures(states)
+
     def split(self, states: Array) -> Floats:
         """(states, cost names) the terms of (25) for the jobs assigned so far."""
         sharing = self.sharing

@@ -81,6 +81,8 @@ class GroupingProblem(Railway):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.at_most:
+            raise ValueError("at_most: a grouping takes no limits")
         lists: dict[str, list[Any]] = {"groups": self.groups, "nights": self.nights or []}
         lists |= {f"losses.{place}.groups": loss.groups for place, loss in enumerate(self.losses)}
         for key, items in lists.items():

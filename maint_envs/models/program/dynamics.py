@@ -132,9 +132,9 @@ class SampledComponent(ComponentDynamics):
         return np.column_stack([downs, np.where(failed, states[:, OUTCOME], is_defective)])
 
     def arrival_cost(self, states: Ints) -> Floats:
-        """(states,) the cost of the last interval's minimal repairs."""
+        """(states, cost names) the cost of the last interval's minimal repairs."""
         repairs = self._repairs_by_outcome[states[:, DOWNS] - 1, states[:, OUTCOME]]
-        return self._part.repair_cost * repairs
+        return repairs[:, None] * [0, 0, self._part.repair_cost, 0]
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
         afterstates, outcomes = draw(afterstates, self._weights[afterstates[:, DOWNS]])

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 class StructureDynamics(SampledDynamics[StructureProblem]):
     view: StructureView
+    cost_names = ("actions", "running", "setup", "outage")
 
     def __init__(self, problem: StructureProblem) -> None:
         super().__init__(problem)
@@ -132,6 +133,16 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         for number, part in enumerate(self.components):
             part_costs[:, number] = self._mean(states, number, part.costs, actions[:, number])
         return part_costs, self._shared_cost(self.columns.split(states), actions)
+
+    def itemised(self, states: Floats, step: Step) -> tuple[Floats, Array]:
+        """A belief does not tell when a component failed, so a step counts what is expected."""
+        beliefs, costs = self.columns.split(states), np.zeros((len(states), len(self.cost_names)))
+        for part, belief, action in zip(self.components, beliefs, step.actions.T, strict=True):
+            costs[:, 0] += _expected(belief, part.action_costs, action)
+            costs[:, 1] += belief @ part.running_cost
+        costs[:, 2] = self.problem.setup_cost * step.actions.any(axis=1)
+        costs[:, 3] = self.outage_cost(beliefs)
+        return costs, self.failures(step.states)
 
     def cost(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
         """(systems,) from each component's (systems, levels) beliefs, and (systems, components)."""

@@ -245,6 +245,11 @@ class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProbl
         cost = self._prices[failed, actions] + self.problem.downtime_cost * downtime
         return Step(following, actions, cost, self.waits.take(waits), np.zeros(len(cost), bool))
 
+    def itemised(self, states: Array, step: Step) -> tuple[Floats, Array]:
+        costs = self.price(states, step.actions)
+        costs[:, -1] = step.cost - self._prices[self._failed(states), step.actions]
+        return costs, self.failures(states)
+
     @cached_property
     def _prices(self) -> Floats:
         """(portfolios, actions) by which components have failed."""

@@ -86,16 +86,13 @@ class StructureBaselines(Baselines[StructureDynamics]):
     def exact_cost(self, policy: Policy, horizon: int | None = None) -> Evaluation | None:
         """A belief does not tell when a component failed, so each decision counts what follows."""
         evaluation = super().exact_cost(policy, horizon)
-        if not (evaluation and self.finite):
-            return None
-        chain = evaluation.record
         # The failures after the last decision of a score's `horizon` lie beyond it.
         steps = self.dynamics.problem.horizon if horizon is None else horizon - 1
-        weights = chain.long_run if steps is None else chain.horizon(steps, False) * (steps > 0)
-        taken = chain.decisions
-        counts = weights @ self.finite.breaks(chain.table.states[taken.states], taken.actions)
-        failures = dict(zip(self.dynamics.component_names, counts.tolist(), strict=True))
-        return replace(evaluation, failures=failures)
+        if evaluation is None or steps is None:
+            return evaluation
+        chain = evaluation.record
+        weights = chain.horizon(steps, discounted=False) * (steps > 0)
+        return replace(evaluation, failures=chain.failures(weights))
 
     def advantages(self, solution: Solution) -> Advantages | None:
         if isinstance(decide := decider(solution.policy), LookAhead):

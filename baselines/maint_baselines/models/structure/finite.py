@@ -120,7 +120,7 @@ class FiniteStructure(FiniteDynamics[StructureProblem]):
     An afterstate has each one's row of its `chance` instead. Without a horizon the clock stands.
     """
 
-    cost_names = ("actions", "running", "setup", "outage")
+    cost_names = StructureDynamics.cost_names
     view: NumberedView
 
     def __init__(self, structure: StructureDynamics, reaches: Sequence[Reach]) -> None:
@@ -185,7 +185,7 @@ class FiniteStructure(FiniteDynamics[StructureProblem]):
     def duration(self, afterstates: Ints) -> Floats:
         return np.where(afterstates[:, -1] > self._horizon, 0.0, self.problem.interval)
 
-    def breaks(self, states: Ints, actions: Ints) -> Floats:
+    def decision_failures(self, states: Ints, actions: Ints) -> Floats:
         """(decisions, components) the probability of failing before the next decision."""
         chosen = self.combinations.rows[actions]
         by_part = zip(self.reaches, self.structure.components, states.T, chosen.T, strict=False)
