@@ -4,7 +4,7 @@ Each method here serves any finite model. A model that has rules, or a better me
 `Baselines` in `models/NAME` and overrides just that.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, final
 
@@ -18,22 +18,24 @@ from maint_baselines.exact.chain import Chain, finite_table, whole_chain
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.exact.tally import tally
 from maint_baselines.listing import Rows
+from maint_baselines.mixing import Occupancy, RandomisedPolicy
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policies import TablePolicy, has_memory, uniform
 from maint_baselines.policy_maps import Course
+from maint_baselines.pricing import Prices, priced
 from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts, TableAdvantages
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers import methods_for, solve_table
 from maint_baselines.solvers.dynamic_programming import optimise_horizon
 from maint_envs import InputError, limits
-from maint_envs.base import Array, Ints, Policy
+from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.core import Chart, Dynamics, FiniteDynamics, Table, View, estimated_size
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RANKING_RUNS = Rollouts(episodes=100, seed=SEARCH_SEED)
+RANKING_RUNS = Rollouts(episodes=100, seed=SEARCH_SEED)
 
 D = TypeVar("D", bound=Dynamics[Any])
 Makers = dict[str, Callable[[], Policy]]  # by name; a policy is made only when it is asked for
@@ -136,7 +138,7 @@ class Baselines(Generic[D]):
 
     def ranking_cost(self, policy: Policy) -> float:
         """A cost that is good enough to rank policies, as in a search for a rule's parameters."""
-        return self.cost(policy, _RANKING_RUNS, simulate=self.is_slow).cost
+        return self.cost(policy, RANKING_RUNS, simulate=self.is_slow).cost
 
     # The optimum
 
@@ -163,6 +165,17 @@ class Baselines(Generic[D]):
     def may_be_beaten(self, solution: Solution) -> bool:
         """Whether to look for a rule that beats this solution, where its bounds are apart."""
         return True
+
+    # The two steps of an optimum under limits
+
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        """As `solve`, at other prices. Just its policy, its lower bound and its flags are read."""
+        return solve_table(priced(finite_table(self.dynamics), prices), method, tolerance)
+
+    def mix(self, policies: Sequence[list[Occupancy]], shares: Floats, elsewhere: Policy) -> Policy:
+        """One for a draw among these policies, each given by the chains of its exact cost."""
+        occupancies = [occupancy for (occupancy,) in policies]
+        return RandomisedPolicy(self.dynamics.choices, occupancies, shares, elsewhere)
 
     # Storing a slow solution. Its figures and arrays need no help.
 

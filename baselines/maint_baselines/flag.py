@@ -28,6 +28,8 @@ QUICK_SEARCH = "quick-search"
 QUADRATURE = "quadrature"
 NO_OPTIMUM = "no-optimum"
 ROUGH_VALUES = "rough-values"
+LIMIT_BROKEN = "limit-broken"
+LIMIT_UNCLEAR = "limit-unclear"
 
 EXPECTED = frozenset({BRACKET, ESTIMATE})
 """These describe an oracle that works as designed, so they raise no warning."""

@@ -48,6 +48,19 @@ def decision_rows(
             yield [*row, action, dynamics.action_names[action]]
 
 
+def randomised_rows(chain: Chain) -> Iterator[list[Any]]:
+    """As `policy_rows`, for each action that the policy may take in a state that it reaches."""
+    table, taken = chain.table, chain.decisions
+    running = np.flatnonzero(~table.dynamics.ended(table.states[taken.states]))
+    observations, actions = table.observe(taken.states[running]), taken.actions[running]
+    keys = np.column_stack([observations, actions])
+    distinct = np.unique(keys, axis=0, return_index=True)[1]
+    header, *rows = decision_rows(table.dynamics, [(observations[distinct], actions[distinct])])
+    yield [*header, "probability"]
+    probabilities = taken.probabilities[running[distinct]].round(12).tolist()
+    yield from ([*row, chance] for row, chance in zip(rows, probabilities, strict=True))
+
+
 def in_listed_states(
     table: Table, states: Ints, chain: Chain | None, policy: Policy, optimal: Policy
 ) -> Iterator[list[Any]]:

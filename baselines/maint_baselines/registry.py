@@ -10,6 +10,7 @@ from typing import Any
 
 from maint_baselines import flag
 from maint_baselines.baselines import Baselines
+from maint_baselines.constrained import with_limits
 from maint_baselines.custom import CustomBaselines
 from maint_baselines.oracle import Oracle
 from maint_baselines.parameters import Parameters
@@ -17,7 +18,7 @@ from maint_baselines.policies import made_for
 from maint_baselines.solution import TOLERANCE, Solution
 from maint_envs import InputError, Problem, limits
 from maint_envs.base import Policy, choose
-from maint_envs.core import Dynamics
+from maint_envs.core import Dynamics, check_limits
 
 
 def oracle_of(problem: Problem) -> Oracle:
@@ -37,9 +38,12 @@ def baselines_of(problem: Problem) -> Baselines[Any]:
 @lru_cache(maxsize=2)
 def _shared(dynamics: Dynamics[Any], allowed: limits.Limits) -> Oracle:
     module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
-    if importlib.util.find_spec(module) is None:
-        return Oracle(CustomBaselines(dynamics))
-    return Oracle(importlib.import_module(module).BASELINES(dynamics))
+    has_own = importlib.util.find_spec(module) is not None
+    kind = importlib.import_module(module).BASELINES if has_own else CustomBaselines
+    if dynamics.problem.at_most:
+        check_limits(dynamics, dynamics.problem.at_most)  # one built in Python was not loaded
+        kind = with_limits(kind)
+    return Oracle(kind(dynamics))
 
 
 def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:

@@ -8,6 +8,7 @@ from typing import Any
 
 from maint_baselines import checks, flag
 from maint_baselines.baselines import Baselines
+from maint_baselines.constrained import usage
 from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.oracle import Oracle
 from maint_baselines.policies import Rule, policy_for
@@ -44,7 +45,7 @@ class Score:
         optimal_cost: that of the oracle's policy. None, like the next six, if the problem is
             too large to solve.
         lower, upper, proven: the oracle's bounds on the optimum, and whether they are proven.
-        excess: cost - lower.
+        excess: cost - lower. None, like the next two, if the policy breaks a limit.
         gap: excess / |lower|. None if the optimum cannot be told from 0, or a flag voids it.
         closed: the share of the way from the `minimal` policy (0) to the optimum (1). None if
             this policy is not optimal and `minimal` is, or if either cost is not finite. `minimal`
@@ -55,6 +56,8 @@ class Score:
             episode, their number.
         split: an exact cost by part; the parts add up to it.
         substituted: the share of decisions in which the mask replaced the policy's action.
+        usage: of each limit in the problem's `at_most`, measured as the cost is.
+        violation: how far the worst limit is exceeded, as a share of it; 0 if all hold.
         flags: each reason to doubt these figures, as a short name and its cause in words.
     """
 
@@ -71,6 +74,8 @@ class Score:
     excess: float | None = None
     upper: float | None = None
     proven: bool | None = None
+    usage: dict[str, float] = field(default_factory=dict)
+    violation: float = 0.0
     flags: dict[str, str] = field(default_factory=dict)
     _regret: Callable[[], Regret | None] | None = field(default=None, repr=False, compare=False)
 
@@ -128,11 +133,12 @@ def score(
         optimum = None
         no_optimum = {flag.NO_OPTIMUM: f"there is no optimum to compare with: {error}"}
 
-    # 2. The policy's own cost, exact or simulated.
+    # 2. The policy's own cost and its use of any limits, exact or simulated.
     solution = optimum if isinstance(optimum, Solution) else None
     outer = scored.set(problem)
     try:
         evaluation = oracle.baselines.cost(policy, runs, solution, simulate)
+        used = usage.measure(oracle.baselines.dynamics, policy, evaluation, runs)
     finally:
         scored.reset(outer)
     figures: dict[str, Any] = {
@@ -142,24 +148,31 @@ def score(
         "failures": evaluation.failures,
         "split": evaluation.split,
         "substituted": evaluation.substituted,
+        "usage": used.amounts,
+        "violation": used.violation,
     }
 
     # 3. The one against the other. The two slow figures wait until they are read.
+    figures |= dict.fromkeys(("optimal_cost", "lower", "gap", "closed"))
     if optimum is None:
         flags = evaluation.flags | no_optimum
-        figures |= dict.fromkeys(("optimal_cost", "lower", "gap", "closed"))
     else:
-        gap, flags = checks.compare(evaluation, optimum)
-        own_cost, allowed = replace(evaluation, record=None), limits.current()
         figures |= {
             "optimal_cost": optimum.cost,
             "lower": optimum.lower,
             "upper": optimum.upper,
             "proven": optimum.proven,
+        }
+        flags = optimum.flags | evaluation.flags
+    if optimum and not used.violation:
+        gap, flags = checks.compare(evaluation, optimum)
+        own_cost, allowed = replace(evaluation, record=None), limits.current()
+        figures |= {
             "excess": evaluation.cost - optimum.lower,
             "gap": gap,
             "closed": lambda: _closed(own_cost, optimum, oracle, runs, allowed, flags),
         }
+    flags |= used.flags
     if solution and not horizon:
         figures["_regret"] = lambda: _regret(evaluation, solution, oracle.baselines)
 

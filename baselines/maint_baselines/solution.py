@@ -50,7 +50,8 @@ class Solution(Optimum):
     """The oracle's policy, and what is known of the optimum: lower <= true optimum <= upper.
 
     Attributes:
-        policy: takes a batch of observations and masks, and returns their actions.
+        policy: takes a batch of observations and masks, and returns their actions; under limits,
+            rows of action probabilities.
         cost, ci: that policy's cost, and its 95% interval if it had to be simulated.
         lower, upper, proven: the bounds, and whether they are proven or only estimates.
         flags: each reason to doubt these figures, as a short name and its cause in words.
@@ -74,6 +75,11 @@ class Solution(Optimum):
     # In the numbering of the table that was solved:
     afterstate_values: Floats | None = field(default=None, repr=False)  # up to a constant
     actions: Ints | None = field(default=None, repr=False)  # per state
+
+    @property
+    def prices(self) -> dict[str, float]:
+        """For each limit in `at_most`, how much the optimum falls for each further unit allowed."""
+        return dict(self.details.get("prices", {}))
 
     @property
     def title(self) -> str:

@@ -41,7 +41,7 @@ def solve_on_lattice(dynamics):
         lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]
         sweeps = IndependentSweeps(lives, Costs.of(dynamics), dynamics.greatest_risk)
     else:
-        sweeps = Sweeps(Lattice(dynamics))
+        sweeps = Sweeps(Lattice(dynamics), Costs.of(dynamics))
     lower, upper = sweeps.solve(1e-9, lambda amount, status: None)
     shift = sweeps.discounted * (lower + upper) / 2 - sweeps.at_reset()
     return sweeps, lower, upper, sweeps.state_values(shift)

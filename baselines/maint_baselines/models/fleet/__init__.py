@@ -21,6 +21,7 @@ from maint_baselines.models.fleet import reference, relaxation
 from maint_baselines.models.fleet.figures import workshop_load
 from maint_baselines.models.fleet.forecast import Forecasting
 from maint_baselines.models.fleet.policies import Independent, JointPolicy, Ranking
+from maint_baselines.pricing import Prices, priced
 from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
@@ -97,16 +98,13 @@ class FleetBaselines(Baselines[FleetDynamics]):
 
     def solve(self, method: str, tolerance: float) -> Solution:
         tried = relaxation.bounds(self.dynamics, method, tolerance)
-        tightest = max(tried, key=lambda priced: priced.lower)
+        tightest = max(tried, key=lambda relaxed: relaxed.lower)
         details = {"bay_price": tightest.price}
-        if self.joint and (table := self.joint_table):
-            solution = optimise(table, method, tolerance)
-            actions = self.joint.combinations.rows.astype(np.int16)[np.asarray(solution.actions)]
-            optimal = JointPolicy(self.dynamics, actions.reshape(*self.joint.state_sizes, -1))
-            return replace(solution, policy=optimal, values=None, details=details)
+        if table := self.joint_table:
+            return replace(self._jointly(table, method, tolerance), details=details)
 
         policy, evaluation = reference.find(self, tried)
-        upper = min(priced.independent for priced in tried)
+        upper = min(relaxed.independent for relaxed in tried)
         upper = upper if evaluation.ci else min(upper, evaluation.cost)
         return Solution(
             cost=evaluation.cost,
@@ -124,6 +122,18 @@ class FleetBaselines(Baselines[FleetDynamics]):
         if table := self.joint_table:
             return optimise_horizon(table, horizon)
         raise TooLargeError("a large fleet's bound holds for the long run only")
+
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        if table := self.joint_table:
+            return self._jointly(priced(table, prices), method, tolerance)
+        raise TooLargeError("at_most needs a fleet that is small enough to be solved exactly")
+
+    def _jointly(self, table: Table, method: str, tolerance: float) -> Solution:
+        assert self.joint
+        solution = optimise(table, method, tolerance)
+        actions = self.joint.combinations.rows.astype(np.int16)[np.asarray(solution.actions)]
+        optimal = JointPolicy(self.dynamics, actions.reshape(*self.joint.state_sizes, -1))
+        return replace(solution, policy=optimal, values=None)
 
     def may_be_beaten(self, solution: Solution) -> bool:
         return False  # the reference was chosen among the rules

@@ -29,9 +29,11 @@ from maint_baselines.models.inspection.controllers import (
 from maint_baselines.models.inspection.relaxation import on_information
 from maint_baselines.models.inspection.variants import Variants
 from maint_baselines.policy_maps import Course
+from maint_baselines.pricing import Prices, priced
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_envs import InputError
 from maint_envs.base import Array, Policy, distinct_rows
 from maint_envs.core import Dynamics, OpenTable, View, table_of
 from maint_envs.models.inspection import InspectionDynamics
@@ -120,6 +122,15 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
             return relaxed
         cause = "over a horizon the optimum shown is a bound below it, so gaps may overstate"
         return replace(relaxed, upper=np.inf, flags={flag.BRACKET: cause})
+
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        if not self.variants.hidden:
+            return super().solve_priced(prices, method, tolerance)
+        if self.dynamics.problem.observation == "readings":
+            raise InputError('at_most: raw readings need memory; use observation = "information"')
+        table = priced(table_of(self.variants.relaxation), prices)
+        relaxed = optimise(table, method, tolerance)
+        return replace(relaxed, policy=self.variants.policy(table, relaxed.afterstate_values))
 
     def pack(self, solution: Solution) -> dict[str, Any]:
         if not self.variants.hidden:

@@ -4,6 +4,8 @@ So each is solved alone, and a policy that treats each alone is scored one compo
 """
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,15 +20,17 @@ from maint_baselines.exact.joint import Joint, has_few_actions
 from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.exact.tally import tally
 from maint_baselines.listing import Rows, in_joint_states, in_reached_states
+from maint_baselines.mixing import Occupancy, RandomisedPolicy
 from maint_baselines.models.program import figures, optimum, rules
 from maint_baselines.models.program.rules import Separate
 from maint_baselines.oracle import Oracle
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policy_maps import Course
+from maint_baselines.pricing import Prices
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import METHODS, optimise_horizon
 from maint_envs import InputError
-from maint_envs.base import Array, Ints, Policy
+from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.core import Chart, View, table_if_fits, table_of
 from maint_envs.models.program import ComponentDynamics, ProgramDynamics
 
@@ -131,6 +135,30 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
         cost = sum(optimise_horizon(table_of(part), horizon).cost for part in self.components)
         cost += horizon * self.dynamics.problem.down_cost
         return Optimum(cost=cost, lower=cost, upper=cost)
+
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        problem = self.dynamics.problem
+        self._refuse_target("give either this or `at_most`")
+        if problem.interval == "best":
+            raise InputError('at_most: the search for the "best" `interval` knows no limits')
+        parts = [
+            oracle.baselines.solve_priced(prices, method, tolerance) for oracle in self.oracles
+        ]
+        downs = prices.of_costs["down"] * problem.down_cost / self.dynamics.interval
+        return replace(
+            parts[0],
+            lower=downs + sum(part.lower for part in parts),
+            policy=rules.side_by_side(self.components, [part.policy for part in parts]),
+            states=sum(part.states for part in parts),
+        )
+
+    def mix(self, policies: Sequence[list[Occupancy]], shares: Floats, elsewhere: Policy) -> Policy:
+        """Each component is mixed by itself."""
+        mixed = [
+            RandomisedPolicy(component.choices, occupancies, shares, component.cheapest)
+            for component, *occupancies in zip(self.components, *policies, strict=True)
+        ]
+        return rules.side_by_side(self.components, mixed)
 
     def check_scorable(self) -> None:
         self._refuse_target(

@@ -1,5 +1,6 @@
 """The policies that treat each component alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from maint_baselines.parameters import Parameters
+from maint_baselines.policies import ask
 from maint_envs.base import Array, Floats, Ints, Policy
-from maint_envs.models.program import ProgramDynamics, survey
+from maint_envs.core import table_of
+from maint_envs.models.program import ComponentDynamics, ProgramDynamics, survey
 
 
 @dataclass
@@ -42,6 +45,17 @@ class Separate:
     def _attend(self, parts: Ints, observations: Array, masks: Array) -> Floats:
         downs = np.rint(observations[..., ::2] * self.chances.shape[1]).astype(int)
         return np.where(masks[..., ::2] == 0, 1.0, self.chances[parts, downs - 1])
+
+
+def side_by_side(components: Sequence[ComponentDynamics], policies: Sequence[Policy]) -> Separate:
+    """From a policy for each component as a problem by itself."""
+    chances = np.ones((len(components), components[0].problem.max_downs))
+    for own_chances, component, policy in zip(chances, components, policies, strict=True):
+        table = table_of(component)
+        working = np.flatnonzero(~component.failures(table.states[:])[:, 0])
+        answer = ask(policy, table.observe(working), table.mask(working), component.choices)
+        own_chances[table.states[working][:, 0] - 1] = answer[:, 1] if answer.ndim == 2 else answer
+    return Separate(chances)
 
 
 def with_chance(dynamics: ProgramDynamics, chance: float) -> Separate:

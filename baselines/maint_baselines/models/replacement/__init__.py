@@ -23,8 +23,10 @@ from maint_baselines.models.replacement.values import Costs, Values
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policies import has_memory
 from maint_baselines.policy_maps import Course
+from maint_baselines.pricing import Prices
 from maint_baselines.simulation import DECISIONS, Advantages, Rollouts, Visits
 from maint_baselines.solution import Solution
+from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.markov import SlowChainError
 from maint_envs import limits
 from maint_envs.base import Array, Ints, Policy
@@ -117,6 +119,11 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
 
     def solve(self, method: str, tolerance: float) -> Solution:
         return optimum.solve(self, method, tolerance)
+
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        if method == METHOD and sizes.uses_lattice(self.dynamics):
+            return optimum.priced_on_lattice(self.dynamics, prices, tolerance)
+        return super().solve_priced(prices, method, tolerance)
 
     def may_be_beaten(self, solution: Solution) -> bool:
         return not isinstance(solution.policy, ReferencePolicy)  # searching the rules takes minutes

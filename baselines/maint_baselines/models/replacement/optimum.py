@@ -17,11 +17,12 @@ from maint_baselines.models.replacement.lattice import Lattice
 from maint_baselines.models.replacement.phases import Phases
 from maint_baselines.models.replacement.sweeps import Sweeps
 from maint_baselines.models.replacement.values import Costs
+from maint_baselines.pricing import Prices
 from maint_baselines.simulation import Rollouts
 from maint_baselines.solution import CLOSE, Solution
 from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import PRECISION, optimise
-from maint_envs import limits
+from maint_envs import TooLargeError, limits
 from maint_envs.base import Ints, progress, tidy
 from maint_envs.core import Table, table_if_fits, table_of
 from maint_envs.models.replacement import ReplacementDynamics
@@ -34,10 +35,9 @@ _BRACKET_BYTES = 250  # for each of those nodes, in all the systems together
 
 def solve(baselines: Baselines[ReplacementDynamics], method: str, tolerance: float) -> Solution:
     dynamics = baselines.dynamics
-    is_huge = sizes.size(dynamics).states > _QUICK * limits.current().effort
     if method != METHOD:
         solution = _on_table(table_of(dynamics), method, tolerance)
-    elif dynamics.problem.independent and is_huge:
+    elif _is_huge(dynamics):
         solution = _between_bounds(baselines, tolerance)
         if not solution.close:
             solution = _exactly(dynamics, tolerance) or solution
@@ -46,18 +46,33 @@ def solve(baselines: Baselines[ReplacementDynamics], method: str, tolerance: flo
     return replace(solution, details=_details(dynamics, solution))
 
 
-def lattice_sweeps(dynamics: ReplacementDynamics) -> Sweeps | IndependentSweeps:
+def priced_on_lattice(dynamics: ReplacementDynamics, prices: Prices, tolerance: float) -> Solution:
+    """Or TooLargeError: limits have no bracket."""
+    if _is_huge(dynamics):
+        raise TooLargeError(f"at_most needs fewer states; {dynamics.advice}")
+    return _on_lattice(dynamics, lattice_sweeps(dynamics, Costs.at(dynamics, prices)), tolerance)
+
+
+def lattice_sweeps(
+    dynamics: ReplacementDynamics, costs: Costs | None = None
+) -> Sweeps | IndependentSweeps:
     """The values of the lattice, yet to be solved; or TooLargeError."""
     limits.check(sizes.size(dynamics), limits.memory(), "about", dynamics.advice)
+    costs = costs or Costs.of(dynamics)
     if not dynamics.problem.independent:
-        return Sweeps(Lattice(dynamics))
+        return Sweeps(Lattice(dynamics), costs)
     lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]
-    return IndependentSweeps(lives, Costs.of(dynamics), dynamics.greatest_risk)
+    return IndependentSweeps(lives, costs, dynamics.greatest_risk)
 
 
 def in_lattice_order(table: Table, sweeps: Sweeps | IndependentSweeps) -> Ints:
     """(states,) the table's numbers of the states."""
     return np.concatenate(list(map(table.states.find, sweeps.states())))
+
+
+def _is_huge(dynamics: ReplacementDynamics) -> bool:
+    most = _QUICK * limits.current().effort
+    return dynamics.problem.independent and sizes.size(dynamics).states > most
 
 
 def _exactly(dynamics: ReplacementDynamics, tolerance: float) -> Solution | None:

@@ -30,12 +30,11 @@ _BATCH = 2**16  # afterstates
 class Sweeps(Values):
     lattice: Lattice
 
-    def __init__(self, lattice: Lattice) -> None:
-        dynamics, rows = lattice.dynamics, lattice.rows
+    def __init__(self, lattice: Lattice, costs: Costs) -> None:
+        rows = lattice.rows
         # Each row begins with its afterstates, whose h starts at 0. The other nodes have none.
         counts = np.column_stack([rows.afterstates, np.diff(rows.starts) - rows.afterstates])
         node_values = np.tile([0, np.inf], len(counts)).repeat(counts.ravel())
-        costs = Costs.of(dynamics)
         super().__init__(lattice, costs, node_values)
         surplus, last_bit = costs.surplus[lattice.components], self._choices.bit
         self._terms = kernels.Terms(

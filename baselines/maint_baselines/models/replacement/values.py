@@ -19,6 +19,7 @@ import numpy as np
 
 from maint_baselines.models.replacement import kernels
 from maint_baselines.models.replacement.lattice import Nodes
+from maint_baselines.pricing import Prices
 from maint_envs.base import Bools, Floats, Ints
 from maint_envs.blocks import subsets
 from maint_envs.models.replacement import ReplacementDynamics
@@ -51,6 +52,18 @@ class Costs(NamedTuple):
         step_discount, weight = dynamics.criterion.discount_and_weight(interval)
         surplus, discounted = dynamics.failure_costs[chosen], dynamics.discount < 1
         return cls(prices, surplus, step_discount.item(), weight.item(), discounted)
+
+    @classmethod
+    def at(cls, dynamics: ReplacementDynamics, prices: Prices) -> Self:
+        """Of all the components, at other prices."""
+        of_setup, of_work, of_surplus = (prices.of_costs[name] for name in dynamics.cost_names)
+        portfolios = dynamics.portfolios
+        by_portfolio = of_setup * portfolios.setup_cost + of_work * portfolios.work_cost
+        of_failures = [prices.of_failures[name] for name in dynamics.component_names]
+        return cls.of(dynamics)._replace(
+            prices=np.where(portfolios.numbers < 0, np.inf, by_portfolio[portfolios.numbers]),
+            surplus=of_surplus * dynamics.failure_costs + of_failures,
+        )
 
     def stand_alone_price(self, part: int) -> float:
         """That of the cheapest portfolio that holds the part."""

@@ -23,6 +23,7 @@ from maint_baselines.models.structure.policies import LookAhead, OnBeliefs, coun
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policies import has_memory
 from maint_baselines.policy_maps import Course
+from maint_baselines.pricing import Prices, priced
 from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
@@ -130,8 +131,13 @@ class StructureBaselines(Baselines[StructureDynamics]):
             return optimum.by_components(self, "it was asked for")
         if method == GRID:
             return optimum.on_grid(self, tolerance)
-        assert self.finite
-        return optimum.on_table(self.finite, method, tolerance)
+        return optimum.on_table(self.listed_states()[0], method, tolerance)
+
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        table, _ = self.listed_states()
+        if not self.is_exact:
+            raise InputError('at_most: raw readings need memory; use observation = "belief"')
+        return optimum.on_table(priced(table, prices), method, tolerance)
 
     def solve_horizon(self, horizon: int) -> Optimum:
         """The optimum of the same structure with that horizon."""

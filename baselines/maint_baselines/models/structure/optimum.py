@@ -17,7 +17,7 @@ from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.solvers import solve_table
 from maint_envs import limits
 from maint_envs.base import Policy
-from maint_envs.core import table_of
+from maint_envs.core import Table
 from maint_envs.models.structure import StructureDynamics
 
 GRID, BY_COMPONENTS = "product-grid", "each-alone"
@@ -34,10 +34,10 @@ _CAUSES = {
 }
 
 
-def on_table(finite: FiniteStructure, method: str, tolerance: float) -> Solution:
-    solution = solve_table(table_of(finite), method, tolerance)
-    assert solution.actions is not None
-    decide = FromTable(finite, table_of(finite).states, solution.actions)
+def on_table(table: Table, method: str, tolerance: float) -> Solution:
+    finite, solution = table.dynamics, solve_table(table, method, tolerance)
+    assert isinstance(finite, FiniteStructure) and solution.actions is not None
+    decide = FromTable(finite, table.states, solution.actions)
     return replace(solution, policy=as_policy(finite.structure, decide))
 
 

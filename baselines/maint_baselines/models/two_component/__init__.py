@@ -16,11 +16,13 @@ from maint_baselines.models.two_component import control_limit
 from maint_baselines.models.two_component.grids import Grids
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policy_maps import Course
+from maint_baselines.pricing import Prices, priced
 from maint_baselines.simulation import Advantages, TableAdvantages
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_envs import TooLargeError
 from maint_envs.base import Array, Floats, Ints, Policy
-from maint_envs.core import Step, View, simulator_of, table_of
+from maint_envs.core import Step, Table, View, simulator_of, table_of
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
 
 
@@ -52,11 +54,7 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
 
     def solve(self, method: str, tolerance: float) -> Solution:
         grids = self.grids
-        table = table_of(grids.reference)
-        solution = optimise(table, method, tolerance)
-        chain = Chain(table, solution.policy)
-        flags = solution.flags | self._longest_interval(chain) | self._coarse_grid()
-        solution = replace(solution, flags=flags)
+        solution, chain = self._on_table(table_of(grids.reference), method, tolerance)
         if not grids.continuous:
             return solution
         error = grids.discretisation_error(solution.cost, chain, method, tolerance)
@@ -75,11 +73,22 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
         flags = optimum.flags | self._coarse_grid()
         return replace(optimum, flags=flags, proven=not grids.continuous)
 
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        if self.grids.continuous:
+            raise TooLargeError("at_most needs finitely many states; give a number of `levels`")
+        return self._on_table(priced(table_of(self.grids.reference), prices), method, tolerance)[0]
+
     def check_scorable(self) -> None:
         self.grids.check()
 
     def unpack(self, record: Record) -> Policy:
         return self.on_grid.unpack(record)
+
+    def _on_table(self, table: Table, method: str, tolerance: float) -> tuple[Solution, Chain]:
+        solution = optimise(table, method, tolerance)
+        chain = Chain(table, solution.policy)
+        flags = solution.flags | self._longest_interval(chain) | self._coarse_grid()
+        return replace(solution, flags=flags), chain
 
     def _longest_interval(self, chain: Chain) -> dict[str, str]:
         waits, used = self.dynamics.waits, self.dynamics.wait[chain.decisions.actions]
