@@ -6,12 +6,17 @@ from maint_baselines.plotting import plot_block_diagram, plot_cost_graph, plot_e
 from maint_baselines.registry import make_policy, policy_names, solve
 from maint_baselines.scoring import Score, score
 from maint_baselines.solution import Solution
+from maint_baselines.valuing import action_values, values
+from maint_baselines.wrappers import RecordRegret, VectorRecordRegret
 
 __all__ = [
     "Advice",
     "Arrays",
+    "RecordRegret",
     "Score",
     "Solution",
+    "VectorRecordRegret",
+    "action_values",
     "advise",
     "export",
     "make_policy",
@@ -22,4 +27,5 @@ __all__ = [
     "policy_names",
     "score",
     "solve",
+    "values",
 ]

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, final
 
 import numpy as np
 
-from maint_baselines import action_values, flag, listing, policy_maps, simulation
-from maint_baselines.action_values import ActionValues
+from maint_baselines import flag, listing, policy_maps, simulation
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.exact.chain import Chain, finite_table, whole_chain
@@ -28,7 +27,8 @@ from maint_baselines.simulation import Advantages, Rollouts, TableAdvantages
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers import methods_for, solve_table
 from maint_baselines.solvers.dynamic_programming import optimise_horizon
-from maint_envs import InputError, limits
+from maint_baselines.value_functions import OptimalValues, PolicyValues, TableValues, ValueFunction
+from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.core import Chart, Dynamics, FiniteDynamics, Table, View, estimated_size
 
@@ -197,10 +197,10 @@ class Baselines(Generic[D]):
         """The policy of a stored solution."""
         return TablePolicy(finite_table(self.dynamics), record["actions"])
 
-    # Advice
+    # Values and advice
 
     def advice_view(self) -> View:
-        """The view in whose entries a user gives a state; or InputError if there is no advice."""
+        """The view of the states in which the optimum has values; or InputError if it has none."""
         if not isinstance(self.dynamics, FiniteDynamics):
             raise InputError(
                 "this model's oracle has no values by state, so it gives no advice; "
@@ -208,11 +208,21 @@ class Baselines(Generic[D]):
             )
         return self.dynamics.view
 
-    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
-        """What each action costs in the state behind one (entries,) observation of that view."""
-        assert isinstance(self.dynamics, FiniteDynamics)
-        state = self.dynamics.view.recover(observation[None])[0]
-        return action_values.by_table(self.dynamics, state, solution)
+    def optimal_values(self, solution: Solution) -> OptimalValues:
+        """For observations of that view."""
+        return TableValues(self.dynamics, finite_table(self.dynamics), solution)
+
+    def advice_values(
+        self, values: OptimalValues, observations: Array, solution: Solution
+    ) -> tuple[OptimalValues, Array]:
+        """The best values to be had for one state, and its (1, entries) observation in them."""
+        return values.covering(observations), observations
+
+    def policy_values(self, policy: Policy) -> ValueFunction:
+        """Of a policy without memory; or InputError with the reason why there are none."""
+        if not isinstance(self.dynamics, FiniteDynamics):
+            raise TooLargeError("a policy has values only where its states can be enumerated")
+        return PolicyValues(self.dynamics, self.dynamics, policy)
 
     # Policies as rows
 

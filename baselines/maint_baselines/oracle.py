@@ -4,6 +4,7 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from maint_baselines import checks, stored
@@ -12,6 +13,7 @@ from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import if_it_fits
 from maint_baselines.simulation import EPISODES, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
+from maint_baselines.value_functions import OptimalValues
 from maint_envs import TooLargeError, limits
 from maint_envs.base import announce, announcer, choose, progress
 
@@ -36,6 +38,12 @@ class Oracle:
     @property
     def solution_if_any(self) -> Solution | None:
         return if_it_fits(lambda: self.solution)
+
+    @cached_property
+    def values(self) -> OptimalValues:
+        """Of that solution; or InputError if the model has none."""
+        self.baselines.advice_view()  # refuses before any solving
+        return self.baselines.optimal_values(self.solution)
 
     @property
     def is_outdated(self) -> bool:

@@ -14,7 +14,7 @@ from maint_baselines.constrained import with_limits
 from maint_baselines.custom import CustomBaselines
 from maint_baselines.oracle import Oracle
 from maint_baselines.parameters import Parameters
-from maint_baselines.policies import made_for
+from maint_baselines.policies import Rule, made_for, policy_for
 from maint_baselines.solution import TOLERANCE, Solution
 from maint_envs import InputError, Problem, limits
 from maint_envs.base import Policy, choose
@@ -80,6 +80,11 @@ def make_policy(problem: Problem, name: str, **parameters: Any) -> Policy:
     if name.lower() == "optimal":
         flag.warn(oracle_of(problem).solution.flags)
     return policy if name.lower() == "random" else made_for(problem, policy)  # that reads nothing
+
+
+def as_policy(problem: Problem, policy: Rule | str) -> Policy:
+    """From a name, a policy, or a function of the problem that returns one."""
+    return named_policy(problem, policy) if isinstance(policy, str) else policy_for(problem, policy)
 
 
 def named_policy(

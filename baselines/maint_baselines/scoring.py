@@ -11,8 +11,8 @@ from maint_baselines.baselines import Baselines
 from maint_baselines.constrained import usage
 from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.oracle import Oracle
-from maint_baselines.policies import Rule, policy_for
-from maint_baselines.registry import named_policy, oracle_of
+from maint_baselines.policies import Rule
+from maint_baselines.registry import as_policy, oracle_of
 from maint_baselines.simulation import EPISODES, LoggedDecisions, Rollouts, sampled_regret
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, Problem, TooLargeError, limits
@@ -121,10 +121,7 @@ def score(
     oracle, runs = oracle_of(problem), Rollouts(episodes, seed, horizon)
     if horizon is not None and problem.dynamics.episodic:
         raise InputError("horizon: this problem's episodes end by themselves; leave it out")
-    if isinstance(policy, str):
-        policy = named_policy(problem, policy)
-    else:
-        policy = policy_for(problem, policy)
+    policy = as_policy(problem, policy)
 
     # 1. The optimum, unless the problem is beyond the limits.
     try:

@@ -179,12 +179,12 @@ def _reach_the_limits(columns: _Columns) -> float:
 
 def _out_of_reach(columns: _Columns, nearest: _Mixture, is_proven: bool) -> InputError:
     """Names a limit that cannot be kept even alone, or else those that conflict."""
-    excesses = nearest.shares @ [column.excesses for column in columns.found[:-1]]
+    excesses: Floats = nearest.shares @ [column.excesses for column in columns.found[:-1]]
     blamed = np.flatnonzero(nearest.duals)
     for limit in blamed if len(blamed) > 1 else ():
         lower = columns.add(0.0, np.eye(len(excesses))[limit])
         if columns.found[-1].excesses[limit] > ROUNDING:
-            excesses, blamed, is_proven = columns.found[-1].excesses, limit[None], lower > 0
+            excesses, blamed, is_proven = columns.found[-1].excesses, np.array([limit]), lower > 0
             break
 
     names, least = list(columns.limits), columns.amounts + excesses * columns.units

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.exact import endless
+from maint_baselines.exact import endless, to_go
 from maint_baselines.policies import ask, check_repeatable
 from maint_baselines.solvers import markov
 from maint_envs import TooLargeError, limits
@@ -69,15 +69,15 @@ def whole_chain(
 ) -> "Chain | None":
     """The policy's chain on the model's whole table; None if either is beyond the limits."""
     table = table_if_fits(dynamics)
-    return if_it_fits(lambda: Chain(table, policy, everywhere=everywhere)) if table else None
+    return if_it_fits(lambda: Chain(table, policy, also=everywhere)) if table else None
 
 
 class Chain:
     """Exact expectations under one policy.
 
     Weights, of shape (decisions,), say how often each of `decisions` counts. On an open table
-    there may be at `most` so many of them, and on a whole one as many as fit the memory. With
-    `everywhere`, the policy is asked about all of a whole table's states, reached or not.
+    there may be at `most` so many of them, and on a whole one as many as fit the memory. It starts
+    from reset, and `also` from the (states,) so marked; True stands for all that the table has.
     """
 
     def __init__(
@@ -85,11 +85,11 @@ class Chain:
         table: Table | OpenTable,
         policy: Policy,
         most: float = _MAX_OPEN_DECISIONS,
-        everywhere: bool = False,
+        also: Bools | bool = False,
     ) -> None:
         self.table, self.policy = table, policy
         self.errors: list[float] = []  # relative, of the weights that could not be got accurately
-        self.decisions = taken = explore(table, policy, most, everywhere)
+        self.decisions = taken = explore(table, policy, most, also)
         targets = table.target(taken.states, taken.actions)
         self._afterstates, self._afterstate_of_decision = np.unique(targets, return_inverse=True)
         self._chance = table.chance[self._afterstates]
@@ -182,6 +182,20 @@ class Chain:
             now = inflow @ now
         return self._per_decision(self._first_states + total @ self._chance)
 
+    def costs_to_go(self) -> tuple[Floats, float]:
+        """(states,) from each one that it reaches; and the cost rate, if they are relative."""
+        dynamics, taken = self.table.dynamics, self.decisions
+        prices = taken.probabilities * self.table.price(taken.states, taken.actions)
+        price = np.bincount(taken.states, prices, len(self.table.states))
+        running = dynamics.running_cost(self.table.afterstates[self._afterstates]).sum(axis=1)
+        cost = running + self._step_discount * (self._chance @ price)
+        moves, weight, _ = self._discounted()
+        if dynamics.episodic:
+            return price + self._choice @ to_go.of_episodes(moves, cost, weight), 0.0
+        later, gain = to_go.lasting(moves, cost, weight, dynamics.discount < 1)
+        values = price + self._choice @ later
+        return values - (dynamics.discount == 1) * (self._first_states @ values), gain
+
     def split(self, weights: Floats) -> dict[str, float]:
         """The cost under these weights, by part."""
         dynamics, taken = self.table.dynamics, self.decisions
@@ -210,11 +224,11 @@ class Chain:
         return per_state[self.decisions.states] * self.decisions.probabilities
 
 
-def explore(table: Table | OpenTable, policy: Policy, most: float, everywhere: bool) -> Decisions:
+def explore(table: Table | OpenTable, policy: Policy, most: float, also: Bools | bool) -> Decisions:
     """Ask the policy about each state once, as the chain reaches it."""
     parts: list[tuple[Ints, Ints, Floats, Bools]] = []
     largest: tuple[Ints, Array] | None = None
-    reached, choices = (table.first_states() > 0) | everywhere, table.dynamics.choices
+    reached, choices = (table.first_states() > 0) | also, table.dynamics.choices
     explored, count = np.zeros(0, bool), 0
     batch = min(_BATCH, 1 + _BATCH_CELLS // len(table.dynamics.action_names))
     most, free = (np.inf, limits.memory()) if isinstance(table, Table) else (most, np.inf)

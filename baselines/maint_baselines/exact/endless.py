@@ -38,8 +38,8 @@ def follow(
     if (visits := markov.acyclic_visits(moves, start)) is not None:
         return Episode(visits, np.full(len(start), -1), caught)
 
-    label, _ = markov.recurrent_classes(moves)
-    endless = (label >= 0) & ~np.isin(label, label[leak > 0])
+    loop = loops(moves, leak)
+    endless = loop >= 0
     visits, passing = np.zeros(len(start)), ~endless
     if passing.any():
         onward = moves[passing]
@@ -55,7 +55,13 @@ def follow(
             looping += now
             now = inflow @ now
         visits[endless] = looping
-    return Episode(visits, np.where(endless, label, -1), caught)
+    return Episode(visits, loop, caught)
+
+
+def loops(moves: sparse.csr_array, leak: Floats) -> Ints:
+    """The number of the loop that is never left, or -1 outside these."""
+    label, _ = markov.recurrent_classes(moves)
+    return np.where(np.isin(label, label[leak > 0]), -1, label)
 
 
 def drifts(loop: Ints, costs: Floats, weights: Floats) -> Floats:

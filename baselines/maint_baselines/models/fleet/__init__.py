@@ -4,12 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from maint_baselines import simulation
-from maint_baselines.action_values import ActionValues, Option, explained, part_states, table_values
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation, Regret
@@ -27,6 +26,13 @@ from maint_baselines.simulation import Advantages, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_baselines.value_functions import (
+    OptimalValues,
+    PolicyValues,
+    TableValues,
+    ValueFunction,
+    part_states,
+)
 from maint_envs import InputError, TooLargeError
 from maint_envs.base import Array, Policy
 from maint_envs.core import ABSENT, Table, View, table_from, table_if_fits, table_of
@@ -148,7 +154,7 @@ class FleetBaselines(Baselines[FleetDynamics]):
         settings = {name: record[f"policy {name}"] for name in _settings(kind)}
         return _POLICIES[kind](self.dynamics, **settings)
 
-    # Advice, rows and figures
+    # Values, rows and figures
 
     def advice_view(self) -> View:
         if self.joint_table is None:
@@ -159,21 +165,14 @@ class FleetBaselines(Baselines[FleetDynamics]):
             )
         return self.dynamics.view
 
-    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
-        joint, states = self.joint, part_states(self.dynamics, observation)
-        assert joint
-        if (joint.view.recover(observation[None]) == ABSENT).any():  # a vehicle is overdue
-            pairs = zip(self.dynamics.parts, states, strict=True)
-            joint = Joint(self.dynamics, [table_from(part, state[None]) for part, state in pairs])
-            solution = optimise(table_of(joint), METHOD, TOLERANCE)
-        state = joint.view.recover(observation[None])[0]
-        feasible = np.flatnonzero(joint.mask(state[None])[0])
-        values, flags = table_values(joint, state, feasible, solution)
-        options = [
-            Option(joint.action_names[action], joint.combinations.rows[action].tolist(), value)
-            for action, value in zip(feasible, values.tolist(), strict=True)
-        ]
-        return explained(self.dynamics, states, options, flags)
+    def optimal_values(self, solution: Solution) -> OptimalValues:
+        assert self.joint_table
+        return _JointValues(self.dynamics, self.joint_table, solution)
+
+    def policy_values(self, policy: Policy) -> ValueFunction:
+        if self.joint is None:
+            return super().policy_values(policy)
+        return PolicyValues.jointly(self.joint, policy)
 
     def solution_rows(self, solution: Solution) -> Rows:
         """By the state of a small fleet, and else by that of one vehicle."""
@@ -200,6 +199,18 @@ class FleetBaselines(Baselines[FleetDynamics]):
     def draw(self, policies: Mapping[str, Policy], solution: Solution | None) -> "Figure":
         independent = self.heuristic("independent")
         return workshop_load(self.dynamics, {**policies, "independent": independent})
+
+
+class _JointValues(TableValues):
+    dynamics: FleetDynamics
+
+    def covering(self, observations: Array) -> Self:
+        if ABSENT not in self.states(observations):
+            return super().covering(observations)
+        # A vehicle is overdue, so its own table lacks its state.
+        by_part = zip(self.dynamics.parts, part_states(self.dynamics, observations), strict=True)
+        tables = [table_from(part, states) for part, states in by_part]
+        return self.solved_on(table_of(Joint(self.dynamics, tables)))
 
 
 def _settings(kind: str) -> list[str]:

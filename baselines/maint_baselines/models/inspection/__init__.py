@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines import action_values, flag
-from maint_baselines.action_values import ActionValues
+from maint_baselines import flag
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Regret
@@ -22,23 +21,28 @@ from maint_baselines.listing import Rows, check_memoryless, in_reached_states, p
 from maint_baselines.models.inspection.controllers import (
     FromReadings,
     as_assumed_wear,
-    as_known_wear,
     controller_of,
     follow,
 )
 from maint_baselines.models.inspection.relaxation import on_information
+from maint_baselines.models.inspection.values import HiddenWearValues, RelaxedValues
 from maint_baselines.models.inspection.variants import Variants
 from maint_baselines.policy_maps import Course
 from maint_baselines.pricing import Prices, priced
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_baselines.value_functions import OptimalValues, ValueFunction
 from maint_envs import InputError
-from maint_envs.base import Array, Policy, distinct_rows
+from maint_envs.base import Policy, distinct_rows
 from maint_envs.core import Dynamics, OpenTable, View, table_of
 from maint_envs.models.inspection import InspectionDynamics
 
 _HIDDEN_STATES = 3_000_000  # the most of one chain
+_RELAXED = (
+    "the values are those of the process behind the lower bound, in which a little more of the "
+    "wear is seen"
+)
 
 
 class InspectionBaselines(Baselines[InspectionDynamics]):
@@ -142,23 +146,27 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
             return super().unpack(record)
         return self.variants.policy(table_of(self.variants.relaxation), record["relaxed_values"])
 
-    # Advice, rows and figures
+    # Values, rows and figures
 
     def advice_view(self) -> View:
         return self.variants.informed.view
 
-    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
-        """The masks are the real problem's, which may allow less than the relaxation's."""
+    def optimal_values(self, solution: Solution) -> OptimalValues:
         if not self.variants.hidden:
-            return super().action_values(observation, solution)
-        real, relaxation = self.variants.informed, self.variants.relaxation
-        state = real.view.recover(observation[None])[0]
-        actions = action_values.feasible_actions(real, state)
-        controller = controller_of(solution.policy)
-        relaxed = replace(solution, afterstate_values=controller.afterstate_values)
-        relaxed_state = as_known_wear(real, state[None])[0]
-        values, flags = action_values.table_values(relaxation, relaxed_state, actions, relaxed)
-        return action_values.named(real, state, actions, values, flags)
+            return super().optimal_values(solution)
+        later = controller_of(solution.policy).afterstate_values
+        relaxed = replace(solution, cost=solution.lower, afterstate_values=later)
+        flags = {} if self.dynamics.problem.independent else {flag.BRACKET: _RELAXED}
+        table = table_of(self.variants.relaxation)
+        return RelaxedValues(self.variants.informed, table, relaxed, flags)
+
+    def policy_values(self, policy: Policy) -> ValueFunction:
+        if not self.variants.hidden:
+            return super().policy_values(policy)
+        if self.dynamics is not self.variants.informed:
+            raise InputError("raw readings do not tell a state, so they have no values")
+        open_table = partial(OpenTable, self.dynamics, _HIDDEN_STATES)
+        return HiddenWearValues(self.dynamics, policy, open_table, self.variants.relaxation.beliefs)
 
     @property
     def listed_process(self) -> Dynamics[Any]:

@@ -27,14 +27,18 @@ def on_information(problem: InspectionProblem) -> "Beliefs":
 
 
 class Beliefs(InspectionDynamics):
-    """A condition's true wear is kept equal to the known one, and a failed part's is cleared."""
+    """A condition's true wear is kept equal to the known one, and a failed part's is cleared.
+
+    Attributes:
+        beliefs: (conditions, wear) the distribution of the wear, given that the part has survived.
+    """
 
     def __init__(self, problem: InspectionProblem) -> None:
         super().__init__(problem)
         conditions = self.conditions
-        self._beliefs = self._find_beliefs()
-        self._survival = (self._beliefs * np.exp(-conditions.hazard)[conditions.part]).sum(axis=1)
-        failure = (self._beliefs * -np.expm1(-conditions.hazard)[conditions.part]).sum(axis=1)
+        self.beliefs = self._find_beliefs()
+        self._survival = (self.beliefs * np.exp(-conditions.hazard)[conditions.part]).sum(axis=1)
+        failure = (self.beliefs * -np.expm1(-conditions.hazard)[conditions.part]).sum(axis=1)
         self._chances = np.column_stack([self._survival, failure])
 
     def estimate_size(self) -> Size:
@@ -67,7 +71,7 @@ class Beliefs(InspectionDynamics):
         for part in np.flatnonzero(self.inspects.any(axis=0)):
             due = self.inspects[states[:, CLOCK], part] & ~self.failures(states)[:, part]
             places = states[:, part] * due + conditions.offsets[part]  # a new part has one outcome
-            beliefs = self._beliefs[:, : conditions.oldest[part] + 1].take(places, axis=0)
+            beliefs = self.beliefs[:, : conditions.oldest[part] + 1].take(places, axis=0)
             states, wear = draw(states, beliefs)
             due = self.inspects[states[:, CLOCK], part] & ~self.failures(states)[:, part]
             states[due, part] = conditions.number[part, wear[due], 0, wear[due]]
@@ -83,7 +87,6 @@ class Beliefs(InspectionDynamics):
         return states
 
     def _find_beliefs(self) -> Floats:
-        """(conditions, wear) the distribution of the wear given that the part has survived."""
         conditions = self.conditions
         size = conditions.hazard.shape[1]
         survives = np.maximum(np.exp(-conditions.hazard), 1e-300)[:, None]
@@ -138,7 +141,7 @@ class Relaxation(Beliefs):
         """
         survival = self._survival[places]
         beliefs = [
-            self._beliefs[places[:, part], :count] for part, count in enumerate(self.risks.levels)
+            self.beliefs[places[:, part], :count] for part, count in enumerate(self.risks.levels)
         ]
         single, coupled = [], []
         for part, excess in enumerate(self._coupled):

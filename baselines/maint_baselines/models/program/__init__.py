@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maint_baselines.action_values import ActionValues, explained, joint_options, part_states
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation, Mistake, Regret
@@ -23,14 +22,16 @@ from maint_baselines.listing import Rows, in_joint_states, in_reached_states
 from maint_baselines.mixing import Occupancy, RandomisedPolicy
 from maint_baselines.models.program import figures, optimum, rules
 from maint_baselines.models.program.rules import Separate
+from maint_baselines.models.program.values import OptimalSum, Sum
 from maint_baselines.oracle import Oracle
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policy_maps import Course
 from maint_baselines.pricing import Prices
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import METHODS, optimise_horizon
+from maint_baselines.value_functions import OptimalValues, PolicyValues, ValueFunction
 from maint_envs import InputError
-from maint_envs.base import Array, Floats, Ints, Policy
+from maint_envs.base import Floats, Ints, Policy
 from maint_envs.core import Chart, View, table_if_fits, table_of
 from maint_envs.models.program import ComponentDynamics, ProgramDynamics
 
@@ -174,7 +175,7 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
         if self.dynamics.problem.availability is not None:
             raise InputError(f"availability: {reason}")
 
-    # Advice, rows and figures
+    # Values, rows and figures
 
     def advice_view(self) -> View:
         if self.dynamics.problem.availability is not None:
@@ -184,24 +185,19 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
             )
         return self.dynamics.view
 
-    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
-        """Each component's values add up, since they share only the down."""
-        values = np.full((len(self.dynamics.parts), 2), np.inf)
-        flags: dict[str, str] = {}
-        for number, oracle in enumerate(self.oracles):
-            own = oracle.baselines.action_values(
-                observation.reshape(-1, 2)[number], oracle.solution
-            )
-            flags |= own.flags
-            for option in own.options:
-                values[number, option.action] = option.value
-        options = joint_options(
-            self.dynamics,
-            [np.flatnonzero(np.isfinite(row)).tolist() for row in values],
-            values.argmin(axis=1),
-            lambda actions: values[np.arange(len(values)), actions].sum(axis=1),
-        )
-        return explained(self.dynamics, part_states(self.dynamics, observation), options, flags)
+    def optimal_values(self, solution: Solution) -> OptimalValues:
+        return OptimalSum(self.dynamics, [oracle.values for oracle in self.oracles])
+
+    def policy_values(self, policy: Policy) -> ValueFunction:
+        if isinstance(policy, Separate):
+            parts = [
+                PolicyValues(component, component, policy.of_component(index))
+                for index, component in enumerate(self.components)
+            ]
+            return Sum(self.dynamics, parts)
+        if self.joint is None:
+            return super().policy_values(policy)
+        return PolicyValues.jointly(self.joint, policy)
 
     def solution_rows(self, solution: Solution) -> Rows:
         """The program, as one row for each component."""

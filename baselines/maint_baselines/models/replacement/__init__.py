@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines import action_values, flag, listing, simulation
-from maint_baselines.action_values import ActionValues
+from maint_baselines import flag, listing, simulation
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation, Regret
@@ -18,8 +17,9 @@ from maint_baselines.models.replacement import heuristics, optimum, parameters, 
 from maint_baselines.models.replacement.advantages import CoarseAdvantages, LatticeAdvantages
 from maint_baselines.models.replacement.bracket import CoarseValues
 from maint_baselines.models.replacement.greedy import LatticePolicy, ReferencePolicy
+from maint_baselines.models.replacement.lattice_values import LatticeValues, ReferenceValues
 from maint_baselines.models.replacement.policies import Opportunistic, replacement_ages
-from maint_baselines.models.replacement.values import Costs, Values
+from maint_baselines.models.replacement.values import Values
 from maint_baselines.parameters import Adjustable
 from maint_baselines.policies import has_memory
 from maint_baselines.policy_maps import Course
@@ -28,8 +28,9 @@ from maint_baselines.simulation import DECISIONS, Advantages, Rollouts, Visits
 from maint_baselines.solution import Solution
 from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.markov import SlowChainError
+from maint_baselines.value_functions import OptimalValues, PolicyValues, ValueFunction
 from maint_envs import limits
-from maint_envs.base import Array, Ints, Policy
+from maint_envs.base import Ints, Policy
 from maint_envs.core import OpenTable, Table
 from maint_envs.models.replacement import ReplacementDynamics
 
@@ -40,9 +41,6 @@ _LIVES, _STEPS = 25, (400, 1000)  # in such a run's first try; the fewest and th
 _SAMPLED_STEPS = 2000
 _SIMULATED = (
     f"Simulated, for about {DECISIONS:,} decisions of a policy that reaches too many states."
-)
-_COARSE = (
-    "the extra costs are estimates, from a system in which a few phases stand for all the ages"
 )
 
 
@@ -152,24 +150,20 @@ class ReplacementBaselines(Baselines[ReplacementDynamics]):
             return LatticePolicy(dynamics, sweeps)
         return super().unpack(record)
 
-    # Advice, rows and figures
+    # Values, rows and figures
 
-    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
-        """From any lattice, which has every afterstate that meets the threshold."""
-        dynamics, policy = self.dynamics, solution.policy
-        if not isinstance(policy, LatticePolicy):
-            return super().action_values(observation, solution)
-        state = dynamics.view.recover(observation[None])[0]
-        actions = action_values.feasible_actions(dynamics, state)
-        states = np.tile(state, (len(actions), 1))
-        values, flags = policy.action_values(states, actions), {}
-        if isinstance(policy, ReferencePolicy):
-            # A phase's risk is an average, and far from that of a part past the last phase.
-            afterstates = dynamics.act(states, actions)
-            unseen = policy.central.unseen_chances(afterstates) * policy.stakes(afterstates)
-            values = values + Costs.of(dynamics).step_discount * unseen.sum(axis=0)
-            flags = {flag.ESTIMATE: _COARSE}
-        return action_values.named(dynamics, state, actions, values, flags)
+    def optimal_values(self, solution: Solution) -> OptimalValues:
+        if isinstance(solution.policy, ReferencePolicy):
+            return ReferenceValues(solution.policy, solution)
+        if isinstance(solution.policy, LatticePolicy):
+            return LatticeValues(solution.policy, solution)
+        return super().optimal_values(solution)
+
+    def policy_values(self, policy: Policy) -> ValueFunction:
+        if not sizes.uses_lattice(self.dynamics):
+            return super().policy_values(policy)
+        open_table = partial(sizes.open_table, self.dynamics)
+        return PolicyValues(self.dynamics, self.dynamics, policy, open_table)
 
     def listed_states(self) -> tuple[Table, Ints]:
         """In the order of the oracle's values."""

@@ -7,7 +7,7 @@ import numpy as np
 from maint_baselines.models.replacement.bracket import CoarseValues
 from maint_baselines.models.replacement.values import Values
 from maint_envs import InputError
-from maint_envs.base import Array, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.blocks import FAILED
 from maint_envs.models.replacement import ReplacementDynamics
 
@@ -23,12 +23,16 @@ class LatticePolicy:
         if batch.shape[1] != len(view.names):
             raise InputError("these observations are not from the problem that was solved")
         states = view.recover(batch)
-        is_known = self.values.holds(self._without_failed(states))
+        is_known = self.knows(states)
         if not is_known.all():
             stranger = view.describe(batch[is_known.argmin()])
             raise InputError(f"the problem that was solved never reaches this state: {stranger}")
         actions = self.decide(states)
         return actions if np.ndim(observations) == 2 else actions[0]
+
+    def knows(self, states: Ints) -> Bools:
+        """(states,) whether the lattice has each."""
+        return self.values.holds(self._without_failed(states))
 
     def decide(self, states: Ints) -> Ints:
         """(states,) the best actions."""

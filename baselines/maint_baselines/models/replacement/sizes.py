@@ -49,28 +49,34 @@ def chain(dynamics: ReplacementDynamics, policy: Policy) -> Chain | None:
     if not uses_lattice(dynamics):
         return whole_chain(dynamics, policy)
     if dynamics.problem.independent:
-        return _staged_chain(dynamics, policy)
+        decisions = limits.fitting(2 * _staged_states(dynamics), 2 * DECISION_BYTES)
+        return if_it_fits(lambda: Chain(open_table(dynamics), policy, decisions))
     states = size(dynamics).states
     if states > limits.current().states:
         return None
     decisions = limits.fitting(_SPARE * states, 2 * DECISION_BYTES)
-    if reached := if_it_fits(lambda: Chain(OpenTable(dynamics), policy, decisions)):
+    if reached := if_it_fits(lambda: Chain(open_table(dynamics), policy, decisions)):
         return reached
     # A policy that spreads its choices may still fit the leaner whole table.
     spread = DECISION_BYTES * states * len(dynamics.action_names) / 4
     return whole_chain(dynamics, policy) if limits.fits(spread) else None
 
 
-def _staged_chain(dynamics: ReplacementDynamics, policy: Policy) -> Chain | None:
-    allowed = limits.current()
+def open_table(dynamics: ReplacementDynamics) -> OpenTable:
+    """For the states that one policy reaches, on a problem that uses the lattice."""
+    if not dynamics.problem.independent:
+        return OpenTable(dynamics)
     stages = [partial(dynamics.wear, part) for part in range(len(dynamics.oldest))]
+    return StagedTable(dynamics, stages, int(_staged_states(dynamics)))
+
+
+def _staged_states(dynamics: ReplacementDynamics) -> float:
+    allowed = limits.current()
     states = _SOME_FOLLOWED * allowed.effort
     if size(dynamics).states <= _ALL_FOLLOWED * allowed.effort:
         states = 2 * _ALL_FOLLOWED * allowed.effort  # the size is an estimate
-    # Each of the two may take half of the memory.
-    states = limits.fitting(min(states, allowed.states), 2 * _STAGE_BYTES * len(stages))
-    decisions = limits.fitting(2 * states, 2 * DECISION_BYTES)
-    return if_it_fits(lambda: Chain(StagedTable(dynamics, stages, int(states)), policy, decisions))
+    # The states and the decisions may each take half of the memory.
+    return limits.fitting(min(states, allowed.states), 2 * _STAGE_BYTES * len(dynamics.oldest))
 
 
 def _table_size(dynamics: ReplacementDynamics) -> limits.Size:

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maint_baselines import flag, listing, simulation, stored
-from maint_baselines.action_values import ActionValues
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import Chain, whole_chain
 from maint_baselines.listing import Rows
-from maint_baselines.models.structure import advice, optimum, packing, rules, samples
+from maint_baselines.models.structure import belief_values, optimum, packing, rules, samples
 from maint_baselines.models.structure.advantages import FiniteAdvantages, GridAdvantages
 from maint_baselines.models.structure.blind import schedule_of
 from maint_baselines.models.structure.finite import FiniteStructure, as_finite
@@ -28,6 +27,7 @@ from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.solvers import BACKWARD
+from maint_baselines.value_functions import OptimalValues, ValueFunction
 from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Array, Ints, Policy
 from maint_envs.core import Chart, Table, View, table_of
@@ -165,20 +165,36 @@ class StructureBaselines(Baselines[StructureDynamics]):
             return self.heuristic(record["rule"])
         return packing.unpack(record, self.dynamics, self.finite)
 
-    # Advice, rows and figures
+    # Values, rows and figures
 
     def advice_view(self) -> View:
         return self.dynamics.belief_view
 
-    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
-        if values := advice.by_solution(self.dynamics, observation, solution):
-            return values
-        # The table does not have these beliefs, so solve the problem that starts with them.
-        beliefs, clock = self.dynamics.knowledge(observation[None])
-        moved = StructureBaselines(advice.starting_at(self.dynamics, beliefs, clock))
-        values = advice.at_beliefs(beliefs, 0 * clock, moved.solve(moved.methods[0], TOLERANCE))
-        assert values
-        return values
+    def optimal_values(self, solution: Solution) -> OptimalValues:
+        return belief_values.of(self.dynamics, solution)
+
+    def advice_values(
+        self, values: OptimalValues, observations: Array, solution: Solution
+    ) -> tuple[OptimalValues, Array]:
+        """Those of the problem that starts with these beliefs, where they are the better ones."""
+        beliefs, clock = self.dynamics.knowledge(observations)
+        moved = belief_values.starting_at(self.dynamics, beliefs, clock)
+        first_observation = moved.belief_view.show(beliefs, 0 * clock)
+        if isinstance(values, belief_values.OnGrid):
+            refined = values.refined_for(moved)
+            return (refined, first_observation) if refined else (values, observations)
+        if isinstance(values, belief_values.OnTable) and values.has(observations).all():
+            return values.covering(observations), observations
+        other = StructureBaselines(moved)
+        values = other.optimal_values(other.solve(other.methods[0], TOLERANCE))
+        return values.covering(first_observation), first_observation
+
+    def policy_values(self, policy: Policy) -> ValueFunction:
+        if self.dynamics.view is not self.dynamics.belief_view:
+            raise InputError("raw readings do not tell a state, so they have no values")
+        if self.finite is None:
+            return super().policy_values(policy)
+        return belief_values.OfPolicy(self.dynamics, self.finite, policy)
 
     def listed_states(self) -> tuple[Table, Ints]:
         if self.finite is None:

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from maint_baselines import flag
-from maint_baselines.action_values import ActionValues
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.cache import Record
 from maint_baselines.exact.chain import Chain
@@ -20,6 +19,7 @@ from maint_baselines.pricing import Prices, priced
 from maint_baselines.simulation import Advantages, TableAdvantages
 from maint_baselines.solution import Optimum, Solution
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
+from maint_baselines.value_functions import OptimalValues, PolicyValues, TableValues, ValueFunction
 from maint_envs import TooLargeError
 from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.core import Step, Table, View, simulator_of, table_of
@@ -104,13 +104,22 @@ class TwoComponentBaselines(Baselines[TwoComponentDynamics]):
         grids = self.grids
         return {flag.COARSE_GRID: grids.resolution.cause(grids.levels)} if grids.is_coarse else {}
 
-    # Advice, rows and figures
+    # Values, rows and figures
 
     def advice_view(self) -> View:
         return self.dynamics.view
 
-    def action_values(self, observation: Array, solution: Solution) -> ActionValues:
-        return self.on_grid.action_values(observation, solution)
+    def optimal_values(self, solution: Solution) -> OptimalValues:
+        grid = self.grids.reference
+        return TableValues(grid, table_of(grid), solution, self._of_a_grid())
+
+    def policy_values(self, policy: Policy) -> ValueFunction:
+        grid = self.grids.reference
+        return PolicyValues(grid, grid, policy, flags=self._of_a_grid())
+
+    def _of_a_grid(self) -> dict[str, str]:
+        cause = "the values are estimates, from a grid that stands in for the continuous wear"
+        return {flag.ESTIMATE: cause} if self.grids.continuous else {}
 
     def solution_rows(self, solution: Solution) -> Rows:
         return self.on_grid.solution_rows(solution)
