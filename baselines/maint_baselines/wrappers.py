@@ -1,6 +1,7 @@
 """Recording what a learner loses as it learns, without showing that to it."""
 
 from array import array
+from contextlib import suppress
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -112,7 +113,9 @@ class VectorRecordRegret(_Recorder, VectorWrapper):
     def __init__(self, env: VectorEnv[Array, Array, Array]) -> None:
         VectorWrapper.__init__(self, env)
         inner: Any = env.unwrapped
-        problems = inner.get_attr("problem") if hasattr(inner, "get_attr") else [inner.problem]
+        problems = [getattr(inner, "problem", None)]
+        with suppress(AttributeError):  # Gymnasium's own vector environments ask each copy
+            problems = inner.get_attr("problem")
         if any(problem != problems[0] for problem in problems):
             raise InputError("the copies have different problems; wrap each in RecordRegret")
         self._ledger = _Ledger(problems[0], env.single_observation_space)
