@@ -2,7 +2,8 @@
 
 import inspect
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Floats, Ints, Policy, unknown
 from maint_envs.core import ABSENT, Choices, Table
-from maint_envs.problems import handed
+from maint_envs.problems import handed, scored
 
 Rule = Callable[..., Any]  # a policy, or a function of the problem that returns one
 _problem_of: dict[int, Problem] = {}  # by the id of each policy that we have handed out
@@ -126,6 +127,16 @@ def _maker_signature(rule: Rule) -> inspect.Signature | None:
     except TypeError:
         return signature
     return None
+
+
+@contextmanager
+def asked_about(problem: Problem) -> Iterator[None]:
+    """Within this, a policy is refused if it decodes observations on another problem's scale."""
+    outer = scored.set(problem)
+    try:
+        yield
+    finally:
+        scored.reset(outer)
 
 
 def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> Array:

@@ -11,12 +11,11 @@ from maint_baselines.baselines import Baselines
 from maint_baselines.constrained import usage
 from maint_baselines.evaluation import Evaluation, Regret
 from maint_baselines.oracle import Oracle
-from maint_baselines.policies import Rule
+from maint_baselines.policies import Rule, asked_about
 from maint_baselines.registry import as_policy, oracle_of
 from maint_baselines.simulation import EPISODES, LoggedDecisions, Rollouts, sampled_regret
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, Problem, TooLargeError, limits
-from maint_envs.problems import scored
 
 
 class _Deferred:
@@ -132,12 +131,9 @@ def score(
 
     # 2. The policy's own cost and its use of any limits, exact or simulated.
     solution = optimum if isinstance(optimum, Solution) else None
-    outer = scored.set(problem)
-    try:
+    with asked_about(problem):
         evaluation = oracle.baselines.cost(policy, runs, solution, simulate)
         used = usage.measure(oracle.baselines.dynamics, policy, evaluation, runs)
-    finally:
-        scored.reset(outer)
     figures: dict[str, Any] = {
         "cost": evaluation.cost,
         "exact": evaluation.ci is None and flag.SLOW_CHAIN not in evaluation.flags,

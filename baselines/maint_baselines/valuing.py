@@ -7,11 +7,11 @@ import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.listing import check_memoryless
-from maint_baselines.policies import Rule
+from maint_baselines.policies import Rule, asked_about
 from maint_baselines.registry import as_policy, oracle_of
 from maint_baselines.value_functions import OptimalValues, ValueFunction
 from maint_envs import InputError, Problem
-from maint_envs.base import Array, Floats, distinct_rows
+from maint_envs.base import Array, Floats, Ints, distinct_rows
 
 _ROUNDING = 1e-5  # by which an entry may differ from that of the state which it is taken for
 
@@ -28,7 +28,8 @@ def values(problem: Problem, observations: Any, policy: Rule | str = "optimal") 
     """
     distinct, rows = _distinct(problem, observations)
     function = _value_function(problem, policy, distinct)
-    found = function.of_states(distinct)[rows] if len(rows) else np.zeros(0)
+    with asked_about(problem):
+        found = function.of_states(distinct)[rows] if len(rows) else np.zeros(0)
     return found.reshape(np.shape(observations)[:-1])
 
 
@@ -55,15 +56,17 @@ def action_values(
 
     function = _value_function(problem, policy, distinct)
     masks = function.masks(distinct) if len(rows) else np.zeros((0, choices.width))
+
+    def value_of(places: Ints, taken: Ints) -> Floats:
+        with asked_about(problem):
+            return function.of_decisions(distinct, places, taken) if len(places) else np.zeros(0)
+
     if actions is None:
         table = np.full(masks.shape, np.inf)
-        if len((feasible := np.nonzero(masks))[0]):
-            table[feasible] = function.of_decisions(distinct, *feasible)
+        table[masks != 0] = value_of(*np.nonzero(masks))
         return table[rows].reshape(*shape, choices.width)
-    found = np.full(len(rows), np.inf)
-    if (is_feasible := ~choices.masked(masks[rows], actions)).any():
-        taken = actions[is_feasible].astype(np.int64)
-        found[is_feasible] = function.of_decisions(distinct, rows[is_feasible], taken)
+    found, is_feasible = np.full(len(rows), np.inf), ~choices.masked(masks[rows], actions)
+    found[is_feasible] = value_of(rows[is_feasible], actions[is_feasible].astype(np.int64))
     return found.reshape(shape)
 
 

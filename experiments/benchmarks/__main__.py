@@ -18,6 +18,8 @@ MODULES = {
     "environments": "environments",
     "agents": "training",
     "visits": "models",
+    "valuing": "oracle",
+    "limits": "oracle",
 }
 
 parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)

@@ -109,7 +109,8 @@ class Problem(Section):
     def criterion(self) -> Literal["discounted", "average", "total"]:
         """What a policy's cost is: discounted, the long-run average, or an episode's total.
 
-        A problem whose episodes end has the last, even if it discounts within them.
+        A problem whose episodes end has the last, even if it discounts within them. A `discount` is
+        per unit of time, so a step's factor is `discount ** duration`: see `details=True`.
         """
         if self.dynamics.episodic:
             return "total"

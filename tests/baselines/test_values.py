@@ -298,6 +298,9 @@ def test_bad_actions_and_policies_are_refused():
             action_values(transport, observations, actions=bad)
     with pytest.raises(InputError, match="has memory"):
         values(transport, observations, "block")
+    other = small_transport(interval=0.75)
+    with pytest.raises(InputError, match="scale of a problem of its own"):
+        values(transport, observations, lambda rows, _: other.decode(rows)["wheels age"] > 3)
 
 
 # The recorded regret

@@ -1,0 +1,48 @@
+"""The time that the oracle takes to give values, and to solve under a limit."""
+
+import warnings
+
+from benchmarks.measure import medians, seconds, table
+from maint_baselines import action_values, collect, solve, values
+from maint_envs import TASKS, load
+
+OBSERVATIONS = 100_000
+WITHOUT_VALUES = "Maint/Fleet-v0", "Maint/Grouping-v0"
+LIMITED = {"Transport": "failures", "TwoComponent": "downtime", "Plant": "failures"}
+SHARE = 0.8  # of what the optimum without limits uses
+
+
+def _values_row(task: str) -> list[str]:
+    problem = load(task, at_most={})
+    data = collect(problem, "minimal", steps=OBSERVATIONS, epsilon=0.1)
+    works = [
+        lambda: values(problem, data.observations),
+        lambda: action_values(problem, data.observations, actions=data.actions),
+    ]
+    if data.actions.ndim == 1:
+        works.append(lambda: action_values(problem, data.observations))
+    with warnings.catch_warnings(action="ignore"):
+        values(problem, data.observations[:1])  # solves
+        times = [f"{time:.2f} s" for time in medians(*works, repeats=3)]
+    return [task.removeprefix("Maint/"), *times, *["-"] * (3 - len(times))]
+
+
+def valuing() -> None:
+    """The optimum's values, for observations of a policy that explores."""
+    header = ["task", "values", "of given actions", "of all actions"]
+    table(header, (_values_row(task) for task in TASKS if task not in WITHOUT_VALUES))
+
+
+def _limit_row(name: str, limit: str) -> list[str]:
+    task = f"Maint/{name}-v0"
+    used = solve(load(task, at_most={limit: 1e15})).details["usage"][limit]
+    free = seconds(lambda: solve(load(task)))
+    solution = solve(load(task, at_most={limit: SHARE * used}))
+    width = (solution.upper - solution.lower) / solution.cost
+    return [name, limit, f"{free:.2f} s", f"{solution.seconds:.2f} s", f"{width:.0e}"]
+
+
+def limits() -> None:
+    """The optimum under one limit, beside that without."""
+    header = ["task", "limit", "without", "with", "bounds apart"]
+    table(header, map(_limit_row, LIMITED, LIMITED.values()))
