@@ -1,6 +1,7 @@
 """Exact solvers, heuristics, and the scoring of any policy against the optimum."""
 
 from maint_baselines.advice import Advice, advise
+from maint_baselines.collecting import Transitions, collect
 from maint_baselines.exporting import Arrays, export
 from maint_baselines.plotting import plot_block_diagram, plot_cost_graph, plot_episode, plot_policy
 from maint_baselines.registry import make_policy, policy_names, solve
@@ -12,7 +13,9 @@ __all__ = [
     "Arrays",
     "Score",
     "Solution",
+    "Transitions",
     "advise",
+    "collect",
     "export",
     "make_policy",
     "plot_block_diagram",
