@@ -30,7 +30,7 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 
 NAVIGATION = {
     "Tutorials": "tutorials/benchmark tutorials/records tutorials/own-system",
-    "Train and score": "environments libraries scoring solving agents own-learner tuning",
+    "Train and score": "environments libraries scoring solving agents own-learner offline tuning",
     "Publish": "experiments reports figures",
     "Your own system": "records advice own-model",
     "Models": "models/replacement models/*",

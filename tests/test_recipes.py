@@ -5,10 +5,9 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-import pytest
 
 import maint_envs
-from support import BOGIE, TRANSPORT, TWO
+from support import TWO
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -16,18 +15,6 @@ DOCS = Path(__file__).parents[1] / "docs"
 def recipe(page, word):
     blocks = re.findall(r"```python.*?\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
     return next(block for block in blocks if word in block)
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::UserWarning:minari")
-@pytest.mark.parametrize("task", [TRANSPORT, BOGIE])
-def test_minari_records_the_random_policy(task, tmp_path, monkeypatch):
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    script = (DOCS / "recipes/minari_dataset.py").read_text("utf-8")
-    exec(script.replace(TRANSPORT, task), names := {})
-    episode = names["dataset"][0]
-    assert names["name"] == "random" and len(np.unique(episode.actions, axis=0)) > 5
-    assert not episode.infos["substituted"].any()
 
 
 def test_the_tutorial_s_learner_passes_over_restarts(monkeypatch):

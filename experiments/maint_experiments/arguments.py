@@ -38,6 +38,10 @@ class Arguments:
             if argument.name in self._named and _is_plain(argument.default)
         }
 
+    def names(self, key: str) -> bool:
+        """Whether the function has this argument by name, and not just `**settings`."""
+        return key in self._named
+
     def match(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """As keyword arguments. A dotted key changes one entry of a dictionary."""
         settings: dict[str, Any] = {}
@@ -60,10 +64,13 @@ class Arguments:
             table[last] = deepcopy(value)
         return settings
 
+    def missing(self, given: Collection[str]) -> list[str]:
+        """The arguments that have no default, and are not among these."""
+        return [key for key, is_required in self._named.items() if is_required and key not in given]
+
     def require(self, settings: Mapping[str, Any]) -> None:
-        for key, is_required in self._named.items():
-            if is_required and key not in settings:
-                raise InputError(f"{self._name}: its setting {key!r} has no default; give a value")
+        if keys := self.missing(settings):
+            raise InputError(f"{self._name}: its setting {keys[0]!r} has no default; give a value")
 
     def _key(self, spelling: str) -> str:
         if key := find_key(self._named, spelling):

@@ -3,7 +3,7 @@
 import inspect
 import random
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ import numpy as np
 import maint_agents
 from maint_agents.agent import OWN_POLICY
 from maint_agents.registry import agent_named, own_load, own_policy, resolve_settings
+from maint_baselines import Transitions
 from maint_baselines.policies import policy_for
 from maint_envs import InputError, Problem, own_code
 from maint_envs.base import Policy, choose
@@ -23,6 +24,7 @@ from maint_experiments.arguments import Arguments, storable
 
 DEFAULT_STEPS = 1_000_000  # for a user's learner that names no budget, and is given none
 _SIGNATURE = "def learn(problem, *, seed, steps, watch, **settings)"
+_OFFLINE_SIGNATURE = "def learn(problem, *, seed, data, watch, **settings)"
 
 Watch = Callable[..., None]  # as `watch(steps, policy, **figures)`
 
@@ -36,6 +38,10 @@ class Learner:
 
     def misfit(self, problem: Problem) -> str | None:
         return agent_named(self.name).misfit(problem)
+
+    def data_misfit(self, has_data: bool, overrides: Collection[str]) -> str | None:
+        """Why it cannot learn from a problem's data, or without any, given these settings' keys."""
+        return "it learns online, and cannot take the problem's data" if has_data else None
 
     def settings(self, problem: Problem, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """What to train with, `steps` among them. A bad one is refused."""
@@ -67,17 +73,45 @@ class OwnLearner(Learner):
     code: own_code.Code
     arguments: Arguments
     has_load: bool
+    takes_steps: bool = True  # as any does that can learn online
+    data: Transitions | None = None  # once a run has collected it
 
     def misfit(self, problem: Problem) -> str | None:
         return None
 
+    def data_misfit(self, has_data: bool, overrides: Collection[str]) -> str | None:
+        is_set = any(key.lower().partition(".")[0] == "data" for key in overrides)
+        if not has_data:
+            needs_data = not self.takes_steps or (
+                "data" in self.arguments.missing(()) and not is_set
+            )
+            return "it learns offline, from `data` that an experiment names" if needs_data else None
+        # An online learner's `**settings` would swallow the data without a word.
+        if not self.arguments.names("data"):
+            return f"to take the problem's data it must name them: `{_OFFLINE_SIGNATURE}`"
+        if is_set or self.arguments.defaults.get("data") is not None:
+            return "its `data` is a setting with a value, so it cannot take the problem's data"
+        return None
+
     def settings(self, problem: Problem, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        if reason := self.data_misfit(False, overrides):
+            raise InputError(f"{self.name}: {reason}")
+        return self._settings(overrides, DEFAULT_STEPS, {})
+
+    def offline_settings(
+        self, overrides: Mapping[str, Any], data: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """With the record of its `data`. Here `steps` is only what `watch` counts up to."""
+        return self._settings(overrides, data["steps"], {"data": data})
+
+    def _settings(
+        self, overrides: Mapping[str, Any], default_steps: int, given: dict[str, Any]
+    ) -> dict[str, Any]:
         overrides = {
             "steps" if key.lower() == "steps" else key: value for key, value in overrides.items()
         }
-        default_steps = self.arguments.defaults.get("steps") or DEFAULT_STEPS
-        settings = self.arguments.match({"steps": default_steps} | overrides)
-        steps = settings["steps"]
+        steps = overrides.pop("steps", self.arguments.defaults.get("steps") or default_steps)
+        settings = {"steps": steps} | self.arguments.match(overrides) | given
         if type(steps) not in (int, float) or not (steps >= 1 and steps % 1 == 0):
             raise InputError(f"{self.name}: steps must be a whole number from 1, not {steps!r:.60}")
         self.arguments.require(settings)
@@ -99,10 +133,15 @@ class OwnLearner(Learner):
                 raise InputError(_not_a_policy("watch(steps, policy) was given", policy))
             watch(steps, policy, **figures)
 
+        arguments = deepcopy(dict(settings))
+        if self.data is not None:
+            arguments["data"] = self.data
+            if not self.arguments.names("steps"):
+                del arguments["steps"]
         with own_code.Imported(self.code) as imported, seeded(seed):
             learn = imported.function()
             with seeded(seed), own_code.attempt():  # again, as the import may have loaded torch
-                policy = learn(problem, seed=seed, watch=guarded_watch, **deepcopy(settings))
+                policy = learn(problem, seed=seed, watch=guarded_watch, **arguments)
                 if not callable(policy):
                     raise InputError(_not_a_policy(f"{self.name} returned", policy))
                 yield policy_for(problem, policy)
@@ -130,13 +169,28 @@ def find_learner(name: str, relative_to: Path | None = None) -> Learner:
             raise InputError(f"{error}; or give your own as module:function") from None
     with own_code.Imported(own_code.find_function(name, relative_to)) as imported:
         function, name = imported.function(), imported.code.name
-        try:
-            inspect.signature(function).bind_partial("problem", seed=0, steps=1, watch=None)
-        except TypeError as error:
-            raise InputError(f"{name}: {error}; a learner is `{_SIGNATURE}`") from None
-        arguments = Arguments(name, function, reserved=("problem", "seed", "watch"))
-        has_load = own_load(imported) is not None
-        return OwnLearner(name, code=imported.loaded(), arguments=arguments, has_load=has_load)
+        online_fault, offline_fault = (_fault(function, key) for key in ("steps", "data"))
+        if online_fault and offline_fault:
+            raise InputError(
+                f"{name}: {online_fault}; a learner is `{_SIGNATURE}`, or offline "
+                f"`{_OFFLINE_SIGNATURE}`"
+            )
+        return OwnLearner(
+            name,
+            arguments=Arguments(name, function, reserved=("problem", "seed", "watch")),
+            has_load=own_load(imported) is not None,
+            takes_steps=not online_fault,
+            code=imported.loaded(),
+        )
+
+
+def _fault(function: Callable[..., Any], key: str) -> str | None:
+    """Why it cannot be called as a learner with this further argument."""
+    try:
+        inspect.signature(function).bind_partial("problem", seed=0, watch=None, **{key: None})
+    except TypeError as error:
+        return str(error)
+    return None
 
 
 def _not_a_policy(context: str, value: Any) -> str:

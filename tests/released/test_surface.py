@@ -53,6 +53,9 @@ NAMES = {
         "score": "problem policy horizon simulate episodes seed",
         "Score": "cost optimal_cost lower upper proven excess gap closed exact ci failures split "
         "substituted flags regret summary",
+        "collect": "problem policy steps epsilon seed",
+        "Transitions": "observations masks actions probabilities rewards discounts durations "
+        "next_observations next_masks terminated truncated",
         "advise": "problem state",
         "Advice": "best actions masked work state notes flags summary",
         "policy_names": "problem",

@@ -52,6 +52,17 @@ Settings = Annotated[
     list[str] | None,
     Option("--setting", metavar="KEY=VALUE", help="Override a setting of the agent. Repeatable."),
 ]
+PolicySettings = Annotated[
+    list[str] | None,
+    Option(
+        "--setting",
+        metavar="KEY=VALUE",
+        help="Give a parameter to a heuristic or to your function of `problem`. Repeatable.",
+    ),
+]
+Trust = Annotated[
+    bool, Option("--trust", help="Run the code in the run folder of someone's own learner.")
+]
 Limits = Annotated[
     list[str] | None,
     Option(

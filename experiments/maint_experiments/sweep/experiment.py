@@ -7,7 +7,7 @@ from functools import cache, partial
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BeforeValidator, Field
 
@@ -18,6 +18,7 @@ from maint_envs import InputError, Problem, TooLargeError, load, own_code
 from maint_envs.base import choose, printable, unknown
 from maint_envs.files import (
     Count,
+    Fraction,
     Name,
     Section,
     check_format,
@@ -30,7 +31,8 @@ from maint_envs.files import (
 from maint_envs.problems import seen_from
 from maint_experiments.arguments import Arguments, storable
 from maint_experiments.formatting import key_values
-from maint_experiments.learners import Learner, find_learner
+from maint_experiments.learners import Learner, OwnLearner, find_learner
+from maint_experiments.sweep.data import Data
 from maint_experiments.sweep.jobs import Job, Label, Packed
 
 FORMAT = 1
@@ -51,6 +53,14 @@ def _counted(seeds: Any) -> Any:
 
 def _listed(entries: Any) -> Any:
     return [entries] if isinstance(entries, str | dict) else entries
+
+
+def _one_or_more(values: Any) -> Any:
+    return values if isinstance(values, list) else [values]
+
+
+_T = TypeVar("_T")
+_OneOrMore = Annotated[list[_T], Field(min_length=1), BeforeValidator(_one_or_more)]
 
 
 class Entry(Section):
@@ -83,8 +93,32 @@ Baselines = Annotated[
 ]
 
 
+class DataEntry(Section):
+    """A key with several values is a grid."""
+
+    behaviour: _OneOrMore[str]
+    epsilon: _OneOrMore[Fraction] = Field(default_factory=lambda: [0.0])
+    steps: _OneOrMore[Count]
+    name: Name | None = None
+    set: Annotated[dict[str, Any], BeforeValidator(dotted)] = Field(default_factory=dict)
+
+    def variants(self) -> Iterator[tuple[Label, tuple[Any, ...]]]:
+        """Each behaviour, epsilon and size, with the words that it adds to an agent's label."""
+        lists = self.model_dump(include={"behaviour", "epsilon", "steps"})
+        if prod(map(len, lists.values())) > MAX_RUNS:
+            raise InputError(f"has more than {MAX_RUNS:,} points; split the experiment")
+        keys = {f"data.{key}": values for key, values in lists.items()}
+        fixed = {key: values[0] for key, values in keys.items() if len(values) == 1 and values[0]}
+        fixed |= {f"data.set.{key}": value for key, value in self.set.items()}
+        family = printable(f"on {self.name}" if self.name else " ".join(key_values(fixed)))
+        for values in product(*keys.values()):
+            point = {key: at for key, at in zip(keys, values, strict=True) if len(keys[key]) > 1}
+            yield Label(printable(" ".join([family, *key_values(point)])), family, point), values
+
+
 class ProblemEntry(Entry):
     problem: str
+    data: _OneOrMore[DataEntry] | None = None
     baselines: Baselines | None = None
     without: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
 
@@ -181,11 +215,14 @@ class _Planner:
             )
             for baseline in baseline_entries:
                 yield from _baseline_jobs(baseline, problem, self._find_rule, new_job)
-            for agent_entry, learner in agents:
-                if reason := learner.misfit(problem):
+            with _blamed_on("data"):
+                data = list(_data_of(entry.data or [], problem, self._find_rule))
+            for agent, learner in agents:
+                data_misfit = learner.data_misfit(bool(data), agent.set | agent.grid)
+                if reason := data_misfit or learner.misfit(problem):
                     self._leave_out(f"{learner.name} does not fit {task.text}: {reason}")
                 else:
-                    yield from _agent_jobs(experiment, agent_entry, learner, problem, new_job)
+                    yield from _agent_jobs(experiment, agent, learner, problem, data, new_job)
 
     def _leave_out(self, reason: str) -> None:
         if self._experiment.misfits == "refuse":
@@ -222,10 +259,28 @@ def _baseline_jobs(
         return
     name = choose("baseline", entry.baseline, offered)
     for label, parameters in entry.variants(name):
-        if parameters:  # the run itself gives any warning, or says that the problem is too large
-            with suppress(TooLargeError), warnings.catch_warnings(action="ignore"):
-                named_policy(problem, name, parameters)
+        _check_parameters(problem, name, parameters)
         yield new_job(policy_label=label, policy=name, settings=parameters or None)
+
+
+def _check_parameters(problem: Problem, name: str, parameters: dict[str, Any]) -> None:
+    if parameters:  # the run itself gives any warning, or says that the problem is too large
+        with suppress(TooLargeError), warnings.catch_warnings(action="ignore"):
+            named_policy(problem, name, parameters)
+
+
+def _data_of(
+    entries: list[DataEntry], problem: Problem, find_rule: Callable[[str], _Rule]
+) -> Iterator[tuple[Label, Data]]:
+    for entry in entries:
+        for label, (behaviour, epsilon, steps) in entry.variants():
+            if own_code.is_code(behaviour):
+                code, arguments = find_rule(behaviour)
+                yield label, Data(code.name, arguments.match(entry.set), code, epsilon, steps)
+            else:
+                name = choose("behaviour", behaviour, policy_names(problem))
+                _check_parameters(problem, name, entry.set)
+                yield label, Data(name, entry.set, None, epsilon, steps)
 
 
 def _all_but(names: list[str], agents: list[_Agent]) -> list[_Agent]:
@@ -239,11 +294,10 @@ def _agent_jobs(
     entry: AgentEntry,
     learner: Learner,
     problem: Problem,
+    all_data: list[tuple[Label, Data]],
     new_job: Callable[..., Job],
 ) -> Iterator[Job]:
-    budget = {"steps": experiment.steps} if experiment.steps else {}
-    for label, overrides in entry.variants(entry.agent if learner.code else learner.name):
-        settings = learner.settings(problem, budget | overrides)
+    def each_seed(label: Label, settings: dict[str, Any], data: Data | None) -> Iterator[Job]:
         for seed in experiment.seeds:
             yield new_job(
                 policy_label=label,
@@ -251,9 +305,20 @@ def _agent_jobs(
                 learner=learner,
                 code=learner.code,
                 settings=settings,
+                data=data,
                 seed=seed,
                 checkpoints=experiment.checkpoints,
             )
+
+    budget = {"steps": experiment.steps} if experiment.steps else {}
+    for label, overrides in entry.variants(entry.agent if learner.code else learner.name):
+        if not all_data:
+            yield from each_seed(label, learner.settings(problem, budget | overrides), None)
+        for data_label, data in all_data:
+            assert isinstance(learner, OwnLearner)  # any other is a misfit
+            own_budget = budget if learner.arguments.names("steps") else {}
+            settings = learner.offline_settings(own_budget | overrides, data.record())
+            yield from each_seed(label.with_data(data_label), settings, data)
 
 
 def _check_distinct(source: Path, jobs: list[Job]) -> None:

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,10 +23,12 @@ from maint_envs.limits import memory, shortfall
 from maint_envs.problems import digest_of, models_of
 from maint_experiments import rescoring, runs
 from maint_experiments.arguments import storable
-from maint_experiments.learners import Learner, seeded
+from maint_experiments.learners import Learner, OwnLearner, seeded
+from maint_experiments.sweep.data import Data
 from maint_experiments.training import Observer, train_run
 
 _ONE_AT_A_TIME = threading.Lock()  # runs in one process would share torch's random numbers
+_BEHAVIOUR = "behaviour"  # in a run's folder, the copy of the user's rule that made its data
 
 Report = Callable[[runs.Point], None]
 Files = dict[str, bytes]  # of a run, by their paths in its folder
@@ -38,6 +40,11 @@ class Label(NamedTuple):
     text: str
     family: str  # the text without the grid's words
     grid: dict[str, Any]  # this point's value of each key, as JSON can hold it
+
+    def with_data(self, data: "Label") -> "Label":
+        """An agent's label, followed by that of the data from which it learns."""
+        family = f"{self.family} {data.family}".strip()
+        return Label(f"{self.text} {data.text.strip()}", family, self.grid | data.grid)
 
 
 class Packed(NamedTuple):
@@ -65,6 +72,7 @@ class Job:
     learner: Learner | None = None
     code: own_code.Code | None = None  # of a user's learner or rule
     settings: dict[str, Any] | None = None
+    data: Data | None = None  # of an offline run, whose settings hold its record
     seed: int | None = None
     checkpoints: int = 0
     draw: bool = True  # a figure of the learnt policy
@@ -104,7 +112,7 @@ class Outcome(NamedTuple):
     """The files of a run, or why there are none.
 
     Attributes:
-        loaded: for its "model" and its "policy", the `extras` of their code.
+        loaded: for its "model", "policy" and data's "behaviour", the `extras` of their code.
         enough_memory: the free bytes with which its oracle might have been better.
     """
 
@@ -154,24 +162,32 @@ def _fill(folder: Path, job: Job, report: Report) -> dict[str, Mapping[str, str]
         (folder / name).write_bytes(data)
     with ExitStack() as stack:
         model = job.problem.code and stack.enter_context(models_of(job.problem.code))
-        problem, code = load(folder / runs.PROBLEM), None
+        problem, code, behaviour = load(folder / runs.PROBLEM), None, None
         if not job.learner or job.seed is None:
             code = _score_baseline(problem, job, folder)
         elif job.stored:
             rescoring.rescore(folder, problem, job.learner, job.episodes, job.draw)
         else:
+            learner, settings = job.learner, job.settings or {}
+            if job.data:  # beforehand, so that collecting does not count as training time
+                assert isinstance(learner, OwnLearner)
+                transitions, collected = job.data.collect(problem, job.seed)
+                learner = replace(learner, data=transitions)
+                settings = settings | {"data": collected.record()}
+                if behaviour := collected.code:
+                    behaviour.write(folder / _BEHAVIOUR)
             code = train_run(
                 problem,
-                job.learner,
+                learner,
                 job.seed,
-                job.settings or {},
+                settings,
                 folder,
                 _Reporter(report),
                 checkpoints=job.checkpoints,
                 episodes=job.episodes,
                 draw=job.draw,
             ).code
-        loaded = {"model": model and model.loaded(), "policy": code}
+        loaded = {"model": model and model.loaded(), "policy": code, "behaviour": behaviour}
     return {role: code.extras for role, code in loaded.items() if code}
 
 

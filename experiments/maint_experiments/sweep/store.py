@@ -190,7 +190,8 @@ class Store:
 
     def _changes(self, job: Job, contents: Mapping[str, Any]) -> dict[str, Any]:
         """Why the finished run of this name is not the one that is asked for, if it is not."""
-        codes = {"model": job.problem.code, "policy": job.code}
+        behaviour = job.data.code if job.data else None
+        codes = {"model": job.problem.code, "policy": job.code, "behaviour": behaviour}
         changes: dict[str, Any] = {
             role: edits
             for role, checksums in contents.get("loaded", {}).items()

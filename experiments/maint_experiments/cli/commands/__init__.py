@@ -7,7 +7,7 @@ options' help are Markdown, and are also its page in the manual.
 
 from collections.abc import Callable
 
-from maint_experiments.cli.commands import experiments, learning, problems, solving
+from maint_experiments.cli.commands import collecting, experiments, learning, problems, solving
 
 # In the order of `maint --help`.
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -17,6 +17,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solving.solve,
     "advise": solving.advise,
     "score": solving.score,
+    "collect": collecting.collect,
     "train": learning.train,
     "bench": learning.bench,
     "tune": learning.tune,
