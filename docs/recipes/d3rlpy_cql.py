@@ -1,4 +1,6 @@
-"""d3rlpy's discrete CQL on logged steps. RESULT
+"""d3rlpy's discrete CQL on noisy logs of a heuristic that is 15.8% above Transport's optimum.
+
+On one seed it ends 4.4% above it.
 
 d3rlpy has one gamma, so it suits only a discounted problem whose steps are equally long. It has no
 masks either: its targets range over masked actions too, and only the conservative penalty keeps
@@ -7,7 +9,7 @@ those down. The policy that is scored takes the best feasible action.
 d3rlpy pins gymnasium 1.0.0, which is too old for us. Install it first and maint-envs after it; pip
 then reports the conflict, which does not affect this script.
 
-Run with d3rlpy 2.8.1 and torch 2.13.0, in TIME on one core.
+Run with d3rlpy 2.8.1 and torch 2.13.0, in under a minute on one core.
 """
 
 import d3rlpy

@@ -116,9 +116,12 @@ def write_dataset(
         namespace = dataset_id.rpartition("/")[0]
         if namespace and namespace not in list_local_namespaces():
             create_namespace(namespace)
-        if folder.exists():
-            shutil.rmtree(folder)
-        return scratch.rename(folder)
+        if folder.exists():  # anything beside the data is the user's
+            shutil.rmtree(folder / "data")
+        folder.mkdir(exist_ok=True)
+        (scratch / "data").rename(folder / "data")
+        scratch.rmdir()
+    return folder
 
 
 def _episodes(data: Transitions) -> Iterator["EpisodeBuffer"]:

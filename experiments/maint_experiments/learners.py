@@ -112,6 +112,7 @@ class OwnLearner(Learner):
         }
         steps = overrides.pop("steps", self.arguments.defaults.get("steps") or default_steps)
         settings = {"steps": steps} | self.arguments.match(overrides) | given
+        steps = settings["steps"]  # which a dotted key may have made a table
         if type(steps) not in (int, float) or not (steps >= 1 and steps % 1 == 0):
             raise InputError(f"{self.name}: steps must be a whole number from 1, not {steps!r:.60}")
         self.arguments.require(settings)

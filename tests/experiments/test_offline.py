@@ -59,8 +59,8 @@ def learner(arguments="data", check="True"):
 
 
 def study(data=DATA, top="", agent='"mine:learn"', problem="toy.toml"):
-    text = f'format = 1\nbaselines = []\nagents = [{agent}]\n{top}\n[[problems]]\nproblem = "{problem}"'
-    Path("study.toml").write_text(f"{text}\n{data}")
+    text = f"format = 1\nbaselines = []\nagents = [{agent}]\n{top}"
+    Path("study.toml").write_text(f'{text}\n[[problems]]\nproblem = "{problem}"\n{data}')
     return Path("study.toml")
 
 
@@ -82,7 +82,8 @@ def test_each_run_learns_from_the_data_of_its_label_and_seed():
         data = collect(TOY, "optimal", steps=steps, epsilon=epsilon, seed=row.seed)
         assert row.cost == pytest.approx(-data.rewards.mean())
         record = json.loads(Path("out/runs", row.run, "run.json").read_text())
-        assert record["settings"]["data"] == dict(behaviour="optimal", epsilon=epsilon, steps=steps)
+        named = {"behaviour": "optimal", "epsilon": epsilon, "steps": steps}
+        assert record["settings"]["data"] == named
 
 
 def test_other_data_under_one_name_are_redone_and_never_pooled():
@@ -208,7 +209,8 @@ def test_cql_counts_time_as_the_criterion_does(discount, best):
         [[[1.0]]] * 2, [[1.0, 2.0]], duration=[[1.0, 4.0]], discount=discount
     )
     problem.save(Path("uneven.toml"))
-    agent = f'{{ agent = "{EXAMPLES.as_posix()}/cql.py:learn", set.steps = 300, set.target_interval = 10 }}'
+    settings = "set.steps = 300, set.target_interval = 10"
+    agent = f'{{ agent = "{EXAMPLES.as_posix()}/cql.py:learn", {settings} }}'
     study('data = { behaviour = "random", steps = 500 }', "checkpoints = 0", agent, "uneven.toml")
     run()
     exact = score(problem, lambda observations, masks: np.full(len(masks), best))
