@@ -51,7 +51,7 @@ def learn(
     batch_size: int = 256,
     width: int = 64,
     learning_rate: float = 1e-2,
-    conservatism: float = 0.3,  # the weight of the penalty; at 0 this is double DQN
+    conservatism: float = 1.0,  # the weight of the penalty; at 0 this is double DQN
     target_interval: int = 100,  # updates
 ) -> Agent:
     if data.actions.ndim > 1:
