@@ -51,7 +51,7 @@ def train(
         terminal.print_json(run.summary())
     else:
         title = f"{labelled(agent)} on {name} after {run.curve[-1].steps:,} steps"
-        tables.score(title, problem.dynamics.criterion.name, run.score, horizon=None, mistakes=5)
+        tables.score(title, problem, run.score, horizon=None, mistakes=5)
         terminal.print_location(out)
 
 
@@ -91,7 +91,7 @@ def bench(
     if json:
         terminal.print_json([entry.summary() for entry in entries])
     else:
-        tables.bench(name, problem.dynamics.criterion.name, entries)
+        tables.bench(name, problem, entries)
         terminal.print_location(out)
 
 
@@ -126,7 +126,7 @@ def tune(
 ) -> None:
     """Search an agent's settings, on seeds apart from an experiment's.
 
-    Exits 1 if no trial has a finite cost.
+    Exits 1 if no trial has a finite cost and keeps the problems' limits.
 
     `--json` prints the `best` settings, their `entry` for an experiment file, and all `trials`.
     """
@@ -168,7 +168,8 @@ def tune(
     if study.failed:
         print(f"Some runs failed; the causes are in {study.store.failures}", file=sys.stderr)
     if not best:
-        print("Error: no trial has a finite cost", file=sys.stderr)
+        lack = "keeps the limits on every seed" if ranked[0].broken else "has a finite cost"
+        print(f"Error: no trial {lack}", file=sys.stderr)
         raise typer.Exit(1)
 
 
@@ -198,7 +199,7 @@ def _experiment_entry(agent: str, settings: dict[str, Any]) -> str:
 
 def _show_trials(agent: str, ranked: list["Trial"], tasks: list[str], seeds: int) -> None:
     from maint_experiments.cli import tables
-    from maint_experiments.formatting import amount, key_values, percent
+    from maint_experiments.formatting import amount, breaches, key_values, percent
 
     rows = []
     for place, trial in enumerate(ranked):
@@ -210,6 +211,8 @@ def _show_trials(agent: str, ranked: list["Trial"], tasks: list[str], seeds: int
             else percent(trial.gaps[task])
             for task in tasks
         ]
+        if trial.broken:
+            scores = [breaches(1, 1, trial.violation), *[""] * (len(tasks) - 1)]
         seconds = "failed" if trial.seconds is None else f"{trial.seconds:.1f}"
         settings = " ".join(key_values(trial.settings)) or "the defaults"
         rows.append([str(trial.number), *scores, seconds, settings])
