@@ -1,5 +1,6 @@
 """The main job: solve, train, and score the agent beside the heuristics."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,8 @@ from maint_envs.figures import save
 from maint_experiments import figures
 from maint_experiments.formatting import VISIBLE_GAP
 from maint_experiments.learners import Learner
-from maint_experiments.outputs import write_csv
-from maint_experiments.runs import BENCH_SCORES, rank
+from maint_experiments.outputs import write_table
+from maint_experiments.runs import BENCH_SCORES, limit_cells, rank
 from maint_experiments.single_run import SingleRun
 from maint_experiments.training import train_run
 
@@ -39,32 +40,35 @@ def bench_into(
     settings: dict[str, Any],
     into: SingleRun,
 ) -> list[Entry]:
-    """Fill its folder with a run, its figures and the scores; return them, cheapest first."""
-    agent, folder = learner.name, into.folder
+    """Fill its folder with a run, its figures and the scores; return them, the best first."""
+    agent, folder, limits = learner.name, into.folder, problem.at_most or {}
     entries = []
     for name in policy_names(problem):
         policy = make_policy(problem, name)
-        entries.append(Entry(name, getattr(policy, "detail", ""), score(problem, policy)))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* breaks a limit")  # the table says which do
+            entries.append(Entry(name, getattr(policy, "detail", ""), score(problem, policy)))
     heuristics = {
         entry.policy: entry.score
         for entry in entries
-        if entry.policy != "optimal" or (entry.score.gap or 0) > VISIBLE_GAP
+        if entry.policy != "optimal" or limits or (entry.score.gap or 0) > VISIBLE_GAP
     }
 
     run = train_run(problem, learner, seed, settings, folder, into, draw=True)
     last = run.curve[-1]
     effort = labelled(agent, f"{last.steps:,} steps, {last.seconds:.0f} s")
     entries.append(Entry(agent, effort, run.score))
-    entries.sort(key=lambda entry: rank(entry.score.cost))
+    entries.sort(key=lambda entry: rank(entry.score.cost, entry.score.violation))
 
-    write_csv(folder / BENCH_SCORES, [_COLUMNS, *map(_row, entries)])
-    curve_figure = figures.learning_curve(title, labelled(agent), run.curve, heuristics)
+    write_table(folder / BENCH_SCORES, [_row(entry, limits) for entry in entries])
+    curve_figure = figures.learning_curve(title, labelled(agent), run.curve, heuristics, limits)
     save(curve_figure, folder / "curve.png")
     return entries
 
 
-def _row(entry: Entry) -> list[Any]:
+def _row(entry: Entry, limits: dict[str, float]) -> dict[str, Any]:
     low, high = entry.score.ci or ("", "")
     cells = entry.summary() | {"ci_low": low, "ci_high": high}
     cells["flags"] = flag.as_text(entry.score.flags)
-    return [cells[column] for column in _COLUMNS]
+    used = limit_cells(entry.score.violation, entry.score.usage, limits)
+    return {column: cells[column] for column in _COLUMNS} | used

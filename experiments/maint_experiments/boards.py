@@ -35,9 +35,9 @@ class Board:
 
             self._writer = SummaryWriter(str(self.folder))
             self._writer.add_text("run", f"    {self._title}")  # indented: it is read as Markdown
-        for name in ("cost", "gap", "closed"):
-            if getattr(point, name) is not None:
-                self._writer.add_scalar(name, getattr(point, name), point.steps)
+        for name, value in point.cells().items():
+            if value is not None and name not in ("steps", "seconds"):
+                self._writer.add_scalar(name, value, point.steps)
         self._writer.flush()
 
     def close(self) -> None:

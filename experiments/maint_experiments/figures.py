@@ -16,12 +16,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from maint_baselines import Score
-from maint_envs.figures import house_style, number_scale, panels
-from maint_experiments.runs import Point
+from maint_envs.figures import house_style, number_scale, panels, wrap
+from maint_experiments.runs import Point, breaks_limit
 
 GAP = "gap to the oracle's bound"
 GAP_FLOOR = 1e-4  # gaps below this are drawn on a linear scale, so that zero shows
 GREY = "#666666"
+BROKEN = "breaks a limit"
+CROSS: dict[str, Any] = {"marker": "x", "ls": "", "ms": 7, "mew": 1.3, "color": "#C00000"}
+LIMIT_LINE: dict[str, Any] = {"color": CROSS["color"], "lw": 1}
 _COLOURS = {
     "maskable-ppo": "#0072B2",
     "ppo": "#D55E00",
@@ -41,13 +44,22 @@ _MAX_GAP_TICKS = 7
 
 @house_style()
 def learning_curve(
-    title: str, agent: str, curve: Sequence[Point], heuristics: Mapping[str, Score]
+    title: str,
+    agent: str,
+    curve: Sequence[Point],
+    heuristics: Mapping[str, Score],
+    limits: Mapping[str, float] = {},
 ) -> Figure:
-    """The agent's gap over training, against the heuristics; its cost if a gap is unknown."""
+    """The agent's gap over training, against the heuristics; its cost if a gap is unknown.
+
+    Each limit has a further panel, of its usage.
+    """
+    if limits:
+        heuristics = {name: result for name, result in heuristics.items() if not result.violation}
     scores: list[Point | Score] = [*curve, *heuristics.values()]
     finite = [result for result in scores if is_finite(result.cost)]
-    measure = "cost" if any(result.gap is None for result in finite) else "gap"
-    figure, (axis,) = panels([title], height=300)
+    measure = "cost" if limits or any(result.gap is None for result in finite) else "gap"
+    figure, (axis, *usage_axes) = panels([title, *[""] * len(limits)], height=300)
     values = drawable(getattr(point, measure) for point in curve)
     steps = [point.steps for point in curve]
     entries: dict[str, Artist] = {}
@@ -58,8 +70,18 @@ def learning_curve(
         entries[name] = axis.axhline(getattr(result, measure), ls=dashes, lw=1.2, color=GREY)
     curve_scales(axis, measure, steps[-1:])
     axis.set_ylabel(GAP if measure == "gap" else "cost")
+    if broken := [point for point in curve if breaks_limit(point.violation)]:
+        costs = drawable(point.cost for point in broken)
+        (entries[BROKEN],) = axis.plot([point.steps for point in broken], costs, **CROSS)
+    for panel, (name, limit) in zip(usage_axes, limits.items(), strict=True):
+        used = drawable(point.usage[name] for point in curve)
+        panel.plot(steps, used, "o-", color=colour(agent), ms=4)
+        entries["limit"] = panel.axhline(limit, **LIMIT_LINE)
+        curve_scales(panel, "usage", steps[-1:])
+        panel.set_ylabel(wrap(name, 200, most=2))
     figure.add_legend(entries)
-    caption = "Grey lines are the baselines, listed from the top down." if heuristics else ""
+    which = "baselines that keep the limits" if limits else "baselines"
+    caption = f"Grey lines are the {which}, listed from the top down." if heuristics else ""
     if len(finite) < len(scores):
         caption += " A policy or checkpoint without a finite cost is left blank."
     figure.add_caption(caption)
@@ -130,7 +152,7 @@ def gap_scale(axis: Axes, which: Literal["x", "y"]) -> None:
 
 
 def curve_scales(axis: Axes, measure: str, budgets: Sequence[int]) -> None:
-    """The "gap" or "cost" against the steps, logarithmic if the agents' budgets are far apart."""
+    """The "gap" or another measure against the steps, logarithmic if budgets are far apart."""
     if measure == "gap":
         gap_scale(axis, "y")
     else:

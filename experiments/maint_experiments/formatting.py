@@ -28,7 +28,23 @@ def share(closed: float | None) -> str:
 
 def rate(fraction: float) -> str:
     """A percentage that never rounds to 0."""
-    return f"{100 * fraction:.3g}%"
+    return f"{100 * fraction:.3g}%" if fraction < 9 else f"{fraction:,.0%}"
+
+
+def overrun(violation: float) -> str:
+    """How far a limit is exceeded. Any use of a limit of 0 is infinitely far over it."""
+    if not math.isfinite(violation):
+        return "unknown" if math.isnan(violation) else "infinite"
+    return rate(violation) if violation else "0"
+
+
+def breaches(broken: int, runs: int, worst: float) -> str:
+    """How many runs break a limit, and the `worst` violation; nothing if none does."""
+    if not broken:
+        return ""
+    extent = "" if math.isinf(worst) else f" by {'up to ' * (broken > 1)}{rate(worst)}"
+    who = "" if runs == 1 else f"{broken} of {runs} runs "
+    return f"{who}{'breaks' if broken == 1 else 'break'} a limit{extent}"
 
 
 def key_values(values: Mapping[str, Any]) -> list[str]:

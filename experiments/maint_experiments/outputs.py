@@ -6,7 +6,7 @@ import math
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -108,6 +108,12 @@ def unused(folder: Path) -> Path:
 def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([_cell(value) for value in row] for row in rows)
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """With a column for each key that any row has."""
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    write_csv(path, [columns, *(map(row.get, columns) for row in rows)])
 
 
 def write_json(path: Path, document: Any) -> None:

@@ -12,7 +12,7 @@ from maint_envs import Problem, limits
 from maint_envs.files import read_record
 from maint_experiments import runs
 from maint_experiments.learners import Learner, seeded
-from maint_experiments.outputs import write_csv, write_json
+from maint_experiments.outputs import write_json
 
 Figures = Mapping[str, Any]  # named as in a `Score`
 
@@ -67,9 +67,9 @@ def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, dra
         elif minimal["lower"] is not None:
             result |= restated(result, minimal, minimal["cost"])
     curve = restated_curve(runs.read_curve(folder), result, minimal["cost"])
-    cost = runs.recorded_cost(result)
-    curve[-1] = curve[-1]._replace(cost=cost, gap=result["gap"], closed=result["closed"])
-    write_csv(folder / runs.CURVE, [runs.Point._fields, *curve])
+    cost, used = runs.recorded_cost(result), runs.recorded_usage(result)
+    curve[-1] = curve[-1]._replace(cost=cost, gap=result["gap"], closed=result["closed"], **used)
+    runs.write_curve(folder, curve)
     write_json(folder / runs.RECORD, record)
 
 
@@ -89,10 +89,13 @@ def restated(result: Figures, oracle: Figures, minimal: float) -> dict[str, Any]
         resolution=abs(lower) if flag.ZERO_OPTIMUM in oracle["flags"] else 0.0,
     )
     own_flags = {name: cause for name, cause in flags.items() if name not in _OF_A_COMPARISON}
+    bounds = {key: oracle[key] for key in ("optimal_cost", "lower", "upper", "proven")}
+    if flag.LIMIT_BROKEN in flags:
+        withheld = dict.fromkeys(("gap", "closed", "excess"))
+        return bounds | withheld | {"flags": optimum.flags | own_flags}
     evaluation = Evaluation(runs.recorded_cost(result), {}, ci=result["ci"], flags=own_flags)
     gap, flags = checks.compare(evaluation, optimum)
     closed = checks.closed(evaluation, optimum, Evaluation(minimal, {}))
-    bounds = {key: oracle[key] for key in ("optimal_cost", "lower", "upper", "proven")}
     return bounds | {
         "gap": gap,
         "closed": closed,
@@ -107,6 +110,8 @@ def restated_curve(
     """The checkpoints against the final score's oracle. What that withholds, they withhold."""
 
     def restate(point: runs.Point) -> runs.Point:
+        if point.violation:
+            return point
         gap = closed = None
         if final["lower"] and flag.ZERO_OPTIMUM not in final["flags"] and point.cost > -math.inf:
             gap = (point.cost - final["lower"]) / abs(final["lower"])

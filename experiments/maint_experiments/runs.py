@@ -1,13 +1,14 @@
 """Run folders: the names of their files, and reading one back."""
 
 import csv
+import io
 import math
 import platform
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import maint_agents
 from maint_agents.agent import ARRAYS_FILE, OWN_POLICY, SOURCE, ZIP_FILE
@@ -19,7 +20,7 @@ from maint_envs import InputError, Problem, load, own_code
 from maint_envs.base import Policy
 from maint_envs.files import dotted, read_record, read_text
 from maint_envs.problems import digest_of
-from maint_experiments.outputs import write_json
+from maint_experiments.outputs import as_typed, write_json, write_table
 
 FORMAT = 1
 RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
@@ -36,16 +37,32 @@ LIBRARIES = (
     "stable-baselines3",
     "torch",
 )
+USAGE, LIMIT = "usage.", "limit."  # with a limit's name, the headings of its columns
+SCORE_COLUMNS = "steps", "seconds", "cost", "gap", "closed"  # of every curve
+_MAX_CURVE_BYTES = 2**27
 
 
 class Point(NamedTuple):
-    """One checkpoint of a learning curve. `seconds` counts training alone."""
+    """One checkpoint of a learning curve. `seconds` counts training alone.
+
+    Attributes:
+        violation: None if the problem has no limits.
+        figures: the learner's own, by the names that it gave `watch`.
+    """
 
     steps: int
     seconds: float
     cost: float
     gap: float | None
     closed: float | None
+    violation: float | None = None
+    usage: Mapping[str, float] = {}
+    figures: Mapping[str, float] = {}
+
+    def cells(self) -> dict[str, Any]:
+        """Its row of curve.csv."""
+        scores = {column: getattr(self, column) for column in SCORE_COLUMNS}
+        return {**scores, **limit_cells(self.violation, self.usage, {}), **self.figures}
 
 
 def versions() -> dict[str, str]:
@@ -92,18 +109,73 @@ def recorded_cost(result: Mapping[str, Any]) -> float:
     return math.inf if flag.NEVER_ENDS in result.get("flags", {}) else math.nan
 
 
-def rank(cost: float) -> tuple[bool, float]:
-    """To sort by: cheapest first, and a withheld cost last."""
-    return math.isnan(cost), cost
+def recorded_usage(result: Mapping[str, Any]) -> dict[str, Any]:
+    """Its `violation` and `usage`, likewise. A problem without limits has neither."""
+    if not result.get("usage"):
+        return {"violation": None, "usage": {}}
+    violation = result["violation"]
+    if violation is None:  # any use of a limit of 0 is infinitely far over it
+        violation = math.inf if flag.LIMIT_BROKEN in result["flags"] else math.nan
+    usage = {name: math.nan if used is None else used for name, used in result["usage"].items()}
+    return {"violation": violation, "usage": usage}
+
+
+def breaks_limit(violation: float | None) -> TypeGuard[float]:
+    return violation is not None and violation > 0
+
+
+def rank(cost: float, violation: float | None) -> tuple[bool, float, float]:
+    """To sort by: cheapest first, then any that break a limit by how far, then a withheld cost."""
+    return math.isnan(cost), violation if breaks_limit(violation) else 0.0, cost
+
+
+def limit_cells(
+    violation: float | None, usage: Mapping[str, float], limits: Mapping[str, float]
+) -> dict[str, Any]:
+    """What limits add to a row of a CSV file: nothing, if there are none."""
+    cells = {USAGE + name: used for name, used in usage.items()}
+    cells |= {LIMIT + name: limit for name, limit in limits.items()}
+    return {"violation": violation, **cells} if cells else {}
+
+
+def named_cells(line: Mapping[str, Any], prefix: str) -> dict[str, float]:
+    """By the name of each limit, a row's numbers in the columns of `USAGE` or of `LIMIT`."""
+    return {
+        column.removeprefix(prefix): float(cell)
+        for column, cell in line.items()
+        if column.startswith(prefix) and cell not in (None, "")
+    }
+
+
+def is_our_column(name: str) -> bool:
+    """Of curve.csv, in any letter case."""
+    return name.lower() in (*SCORE_COLUMNS, "violation") or name.lower().startswith(USAGE)
+
+
+def write_curve(folder: Path, curve: Sequence[Point]) -> None:
+    write_table(folder / CURVE, [point.cells() for point in curve])
 
 
 def read_curve(folder: Path) -> list[Point]:
     try:
-        _, *rows = csv.reader(read_text(folder / CURVE).splitlines())
-        cells: list[Any] = [[float(cell) if cell else None for cell in row] for row in rows]
-        return [Point(int(steps), *rest) for steps, *rest in cells]
-    except (ValueError, TypeError):
+        header, *rows = csv.reader(io.StringIO(read_text(folder / CURVE, _MAX_CURVE_BYTES)))
+        lines = (zip(map(as_typed, header), row, strict=True) for row in rows)
+        return [_point({name: float(cell) for name, cell in line if cell}) for line in lines]
+    except (ValueError, KeyError, csv.Error):
         raise InputError(f"{folder / CURVE}: it is missing or damaged; restore it") from None
+
+
+def _point(cells: dict[str, float]) -> Point:
+    return Point(
+        steps=int(cells["steps"]),
+        seconds=cells["seconds"],
+        cost=cells.get("cost", math.nan),
+        gap=cells.get("gap"),
+        closed=cells.get("closed"),
+        violation=cells.get("violation"),
+        usage=named_cells(cells, USAGE),
+        figures={name: value for name, value in cells.items() if not is_our_column(name)},
+    )
 
 
 def load_run(folder: Path, problem: Problem, trust: bool = False) -> tuple[Policy, list[str]]:

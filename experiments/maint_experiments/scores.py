@@ -44,6 +44,8 @@ def write_score(
     def regret(path: Path) -> None:
         if not math.isfinite(result.cost):
             raise InputError("the policy has no finite cost")
+        if problem.at_most:
+            raise InputError("a limit binds the whole policy, so no single decision has a regret")
         if result.regret is None:
             if result.exact:
                 raise InputError("it does not add up to this policy's excess")

@@ -1,23 +1,25 @@
 """Training a learner into a run folder, and scoring its checkpoints on the way."""
 
 import math
+import numbers
 import shutil
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from maint_agents.agent import OWN_POLICY, Trained
 from maint_baselines import Score, score
-from maint_baselines.registry import baselines_of
+from maint_baselines.registry import baselines_of, oracle_of
 from maint_envs import InputError, Problem
 from maint_envs.base import Advance, Policy, progress
 from maint_envs.own_code import Code, OwnCodeError, attempt
 from maint_experiments import runs
+from maint_experiments.formatting import breaches
 from maint_experiments.learners import Learner, OwnLearner, seeded
-from maint_experiments.outputs import write_csv
 from maint_experiments.runs import Point
 
 _CHECKPOINT_EPISODES = 100
@@ -64,6 +66,8 @@ def train_run(
 
     The scores go to the curve alone: neither the agent nor the choice of policy sees them.
     """
+    if problem.at_most:  # limits that no policy keeps are refused before any training
+        _ = oracle_of(problem).solution_if_any
     problem.save(folder / runs.PROBLEM)
     training = _Training(problem, learner, seed, settings, observer, checkpoints, episodes)
     with progress(f"Training {learner.name}", settings["steps"]) as advance:
@@ -78,6 +82,8 @@ def train_run(
 def status(point: Point) -> str:
     """The latest score, for a line of progress."""
     measure = f"cost {point.cost:,.6g}" if point.gap is None else f"gap {point.gap:z.3%}"
+    if runs.breaks_limit(point.violation):
+        measure += f" ({breaches(1, 1, point.violation)})"
     return f"{measure} at {point.steps:,} steps"
 
 
@@ -99,6 +105,7 @@ class _Training:
         self._budget: int = settings["steps"]
         self._is_own = isinstance(learner, OwnLearner)
         self._curve: list[Point] = []
+        self._figures: dict[str, float] = {}  # the latest of those given since the last point
         self._steps, self._seconds = 0, 0.0
         self._resumed_at: float | None = None
 
@@ -108,9 +115,10 @@ class _Training:
         if self._is_own:
             self._resumed_at = time.perf_counter()
 
-    def watch(self, steps: Any, policy: Policy) -> None:
+    def watch(self, /, steps: Any, policy: Policy, **figures: Any) -> None:
         self._stop_clock()
         steps = _steps_so_far(steps, self._steps)
+        self._figures |= {name: _figure(name, value) for name, value in figures.items()}
         self._advance(steps - self._steps)
         self._steps = steps
         passed = self._stage(self._curve[-1].steps) if self._curve else -1
@@ -158,7 +166,11 @@ class _Training:
     def _scored(self, policy: Policy, episodes: int, simulate: bool = False) -> Run:
         result = score(self._problem, policy, episodes=episodes, simulate=simulate)
         seconds = round(self._seconds, 3)
-        self._curve.append(Point(self._steps, seconds, result.cost, result.gap, result.closed))
+        point = Point(self._steps, seconds, result.cost, result.gap, result.closed)
+        self._curve.append(
+            point._replace(**runs.recorded_usage(result.summary()), figures=self._figures)
+        )
+        self._figures = {}
         return Run(result, list(self._curve), self._learner.code and self._learner.code.as_loaded())
 
     def _announce(self, run: Run) -> None:
@@ -166,7 +178,7 @@ class _Training:
         self._observer.scored(run.curve[-1])
 
     def _write(self, run: Run, folder: Path, record_name: str) -> None:
-        write_csv(folder / runs.CURVE, [Point._fields, *run.curve])
+        runs.write_curve(folder, run.curve)
         record = self._learner.record(self._settings) | {"seed": self._seed}
         runs.write_record(folder / record_name, self._problem, record, run.summary(), run.code)
 
@@ -182,6 +194,21 @@ def _steps_so_far(steps: Any, earlier: int) -> int:
             f"given {steps!r:.60} after {earlier:,}"
         )
     return int(count)
+
+
+def _figure(name: str, value: Any) -> float:
+    if not name or name != name.strip() or not name.isprintable():
+        raise InputError(f"watch: {name!r:.60} cannot head a column; give the figure a plain name")
+    if runs.is_our_column(name):
+        raise InputError(
+            f"watch: {name!r:.60} is the name of one of our columns in {runs.CURVE}; give your "
+            "figure another"
+        )
+    with suppress(ValueError, RuntimeError, OverflowError):  # an array or tensor of several
+        number = value.item() if hasattr(value, "item") else value
+        if isinstance(number, numbers.Real):
+            return float(number)
+    raise InputError(f"watch: the figure {name!r:.60} must be one number, not {value!r:.60}")
 
 
 def _save(policy: Policy, folder: Path) -> None:

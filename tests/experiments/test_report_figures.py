@@ -15,13 +15,12 @@ from matplotlib.text import Text
 from maint_envs import InputError
 from maint_experiments import plot_curves, plot_gaps, plot_grid
 from maint_experiments.figures import colour, learning_curve
-from maint_experiments.outputs import write_csv
 from maint_experiments.report import figures, statistics
 from maint_experiments.report.results import read
 from maint_experiments.report.results_file import write_results
 from maint_experiments.report.rows import GridPoint, Result, Results, by_task
 from maint_experiments.report.writing import write_report
-from maint_experiments.runs import Point
+from maint_experiments.runs import Point, write_curve
 
 STUDY = Path(__file__).parents[1] / "stored/1/study"
 LONG = "WWW a very long name, components.wheels.lifetime.scale=500000.0 " + "W" * 50
@@ -74,7 +73,7 @@ def study(folder, names, gaps, optimum, values):
                 results.folders[run.key] = curve = folder / str(len(results.rows))
                 curve.mkdir()
                 points = [(0, 0, run.cost, gaps[-1], 0), (run.steps, 1, run.cost, gap, 1)]
-                write_csv(curve / "curve.csv", [Point._fields, *points])
+                write_curve(curve, [Point(*point) for point in points])
     return results
 
 
@@ -165,7 +164,7 @@ def test_importing_them_is_quick():
 def test_a_panel_is_called_simulated_only_for_the_curves_that_are(tmp_path):
     def title(*simulated):
         rows = [row("a", name, 0, 0.1, exact=name not in simulated) for name in ("x", "y", "csv")]
-        write_csv(tmp_path / "curve.csv", [Point._fields, Point(5, 1, 110, 0.1, 0.9)])
+        write_curve(tmp_path, [Point(5, 1, 110, 0.1, 0.9)])
         results = Results("study", rows, folders={run.key: tmp_path for run in rows[:2]})
         axis = figures.draw(results, [])["curves"].axes[0]
         return axis.get_title("left") or axis.get_title()

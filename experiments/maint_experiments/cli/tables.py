@@ -13,12 +13,12 @@ from rich.text import Text
 
 from maint_envs.base import printable
 from maint_experiments.cli.terminal import console
-from maint_experiments.formatting import caveats, optimum, rate, share
+from maint_experiments.formatting import caveats, optimum, overrun, rate, share
 
 if TYPE_CHECKING:  # slow to import, and each command needs only some
     from maint_baselines import Advice, Score, Solution
     from maint_baselines.visits import Count
-    from maint_envs import Fit
+    from maint_envs import Fit, Problem
     from maint_experiments.bench import Entry
     from maint_experiments.papers.result import Result
 
@@ -40,7 +40,9 @@ def show(
     out.print()
 
 
-def solution(title: str, criterion: str, oracle: Solution, counts: Sequence[Count] = ()) -> None:
+def solution(title: str, problem: Problem, oracle: Solution, counts: Sequence[Count] = ()) -> None:
+    criterion, limits = problem.dynamics.criterion.name, problem.at_most or {}
+    details = {} if limits else oracle.details
     if oracle.ci or not oracle.close:
         criterion += " of the reference policy"
     cost = f"{_cost(oracle)} (simulated, 95% interval)" if oracle.ci else f"{oracle.cost:,.10g}"
@@ -49,17 +51,24 @@ def solution(title: str, criterion: str, oracle: Solution, counts: Sequence[Coun
     rows = [
         (criterion, cost),
         (bounds, f"{oracle.lower:,.13g} to {oracle.upper:,.13g}"),
-        *((name.replace("_", " "), _detail(value)) for name, value in oracle.details.items()),
+        *((name.replace("_", " "), _detail(value)) for name, value in details.items()),
         ("states", f"{oracle.states:,}"),
         *((f"  with {count.share:.0%} of the visits", str(count)) for count in counts),
         ("method", f"{oracle.method}, {origin}{oracle.seconds:.2f} s"),
     ]
     show(title, ("", ""), rows)
+    if limits:
+        usage, header = oracle.details["usage"], ("limit", "at most", "usage", "price")
+        lines = [
+            [name, *map(_detail, (limit, usage[name], oracle.prices[name]))]
+            for name, limit in limits.items()
+        ]
+        show("A price is the saving for each further unit allowed", header, lines, (1, 2, 3))
     _show_flags(oracle.flags)
 
 
-def score(title: str, criterion: str, result: Score, horizon: int | None, mistakes: int) -> None:
-    split = result.split or {}
+def score(title: str, problem: Problem, result: Score, horizon: int | None, mistakes: int) -> None:
+    criterion, split = problem.dynamics.criterion.name, result.split or {}
     inexactly = "by simulation, with a 95% interval" if result.ci else "only in part"
     parts = {} if list(split) == ["cost"] else split  # a model that names no kinds of cost
     rows = [
@@ -70,6 +79,12 @@ def score(title: str, criterion: str, result: Score, horizon: int | None, mistak
         ("closed", share(result.closed)),
         ("scored", "exactly" if result.exact else inexactly),
     ]
+    if problem.at_most:
+        rows += [("violation", overrun(result.violation)), ("usage, measured as the cost is", "")]
+        rows += [
+            (f"  {name}", f"{_usage(result, name)} of at most {_detail(limit)}")
+            for name, limit in problem.at_most.items()
+        ]
     if result.substituted:
         rows.append(("masked and replaced", f"{rate(result.substituted)} of its decisions"))
     if result.failures:
@@ -126,7 +141,8 @@ def fits(ranked: Sequence[Fit]) -> None:
         console().print(f"{best.to_toml()}\n", soft_wrap=True)
 
 
-def bench(title: str, criterion: str, entries: Sequence[Entry]) -> None:
+def bench(title: str, problem: Problem, entries: Sequence[Entry]) -> None:
+    limits = problem.at_most or {}
     shared_flags = {
         name: cause
         for name, cause in entries[0].score.flags.items()
@@ -138,9 +154,15 @@ def bench(title: str, criterion: str, entries: Sequence[Entry]) -> None:
         other_flags = [name for name in result.flags if name not in shared_flags]
         notes = entry.detail, caveats(result.substituted, other_flags)
         remarks = "; ".join(note for note in notes if note)
-        rows.append((entry.policy, _cost(result), _gap(result), share(result.closed), remarks))
-    header = "policy", "cost", "gap", "closed", ""
-    show(f"{title}: {criterion}", header, rows, numeric=(1, 2, 3))
+        scores = [_cost(result), _gap(result), share(result.closed)]
+        if limits:
+            scores += [*(_usage(result, name) for name in limits), overrun(result.violation)]
+        rows.append((entry.policy, *scores, remarks))
+    header = ["policy", "cost", "gap", "closed"]
+    if limits:
+        header += [*(f"{name} ≤ {_detail(limit)}" for name, limit in limits.items()), "violation"]
+    title = f"{title}: {problem.dynamics.criterion.name}"
+    show(title, [*header, ""], rows, numeric=range(1, len(header)))
     if not all(entry.score.exact for entry in entries):
         console().print("A cost with ± is simulated (95% interval); the others are exact.")
     _show_flags(shared_flags)
@@ -232,7 +254,14 @@ def _cost(result: Score | Solution) -> str:
     return f"{_number(result.cost)} ± {half_width:,g}"
 
 
+def _usage(result: Score, limit: str) -> str:
+    used = result.usage[limit]
+    return "withheld" if math.isnan(used) else _detail(used)
+
+
 def _gap(result: Score) -> str:
     if result.gap is not None:
         return "infinite" if result.gap == math.inf else f"{result.gap:z.3%}"
+    if result.violation > 0:
+        return "none"
     return "unknown" if result.excess is None else f"withheld; excess {_number(result.excess)}"

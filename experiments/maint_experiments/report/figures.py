@@ -1,8 +1,8 @@
 """All the figures of a report."""
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import cycle
+from collections.abc import Container, Iterable, Mapping, Sequence
+from itertools import count, cycle
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,12 @@ from maint_envs.figures import (
     wrap,
 )
 from maint_experiments.figures import (
+    BROKEN,
+    CROSS,
     GAP,
     GAP_FLOOR,
     GREY,
+    LIMIT_LINE,
     curve_scales,
     drawable,
     gap_scale,
@@ -31,7 +34,8 @@ from maint_experiments.figures import (
     styles_of,
 )
 from maint_experiments.formatting import VISIBLE_GAP
-from maint_experiments.report import grids, statistics
+from maint_experiments.report import front, grids, statistics
+from maint_experiments.report.front import OPTIMUM
 from maint_experiments.report.results_file import grid_columns
 from maint_experiments.report.rows import (
     OPTIMAL,
@@ -43,16 +47,16 @@ from maint_experiments.report.rows import (
     rules_in,
 )
 from maint_experiments.report.statistics import BEST_HEURISTIC, Overall, best_heuristic, cells
-from maint_experiments.runs import Point
+from maint_experiments.runs import USAGE, Point, breaks_limit
 
 Styles = dict[str, dict[str, Any]]
-GRID = "cost-by-"  # starts the name of a grid's figure
+# These start the names of the figures of a grid, a grid over a limit, and a column of curve.csv.
+GRID, FRONT, CURVE = "cost-by-", "front-", "curve-"
 _MAX_PANELS = 60
 _ORACLE = "the oracle's policy"
 _SCALE = "The axis is logarithmic, and linear below 0.01%."
 _TICK: dict[str, Any] = {"marker": "|", "ls": "", "ms": 14, "mew": 2}
 _WIDTH = 680
-_OPTIMUM = "optimum (the oracle's bound)"
 
 
 @house_style()
@@ -65,10 +69,20 @@ def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
         "profiles": profiles(summaries, styles) if summaries else None,
         "curves": curves(results),
     }
-    for number, key in enumerate(grids.numeric_keys(results.rows), 1):
-        name = GRID + re.sub(r"[^a-z0-9_]+", "-", key.lower()).strip("-")[-80:]
-        figures[f"{name}-{number}" if name in figures else name] = cost_against(results, key)
+    for key in grids.numeric_keys(results.rows):
+        limit = front.limit_of(results.rows, key)
+        name = _file_name(FRONT if limit else GRID, limit or key, figures)
+        figures[name] = cost_against(results, key)
+    all_curves = {row.key: results.curve(row) for row in results.rows}
+    for column in further_columns(all_curves)[:_MAX_PANELS]:
+        figures[_file_name(CURVE, column, figures)] = column_curves(results, all_curves, column)
     return {name: figure for name, figure in figures.items() if figure}
+
+
+def _file_name(prefix: str, subject: str, taken: Container[str]) -> str:
+    stem = prefix + (re.sub(r"[^a-z0-9_]+", "-", subject.lower()).strip("-")[-80:] or "1")
+    names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+    return next(name for name in names if name not in taken)
 
 
 @house_style()
@@ -77,7 +91,7 @@ def gaps(results: Results) -> Figure | None:
     tasks = {
         task: rows
         for task, rows in by_task(results.rows).items()
-        if any(is_finite(row.gap) for row in rows)
+        if any(is_finite(row.gap) or row.breaks_limit for row in rows)
     }
     if not tasks:
         return None
@@ -88,7 +102,10 @@ def gaps(results: Results) -> Figure | None:
         figure, caption = _gaps_by_task(list(tasks.values()), styles)
     figure.axes[0].set_xlabel(GAP)
     gap_scale(figure.axes[0], "x")
-    if blank := sum(not is_finite(row.gap) for row in results.rows):
+    if any(row.breaks_limit for row in results.rows):
+        _make_room_at_the_right(figure.axes[0])
+        caption += " Runs that break a limit have no gap, and are counted at the right."
+    if blank := sum(not (is_finite(row.gap) or row.breaks_limit) for row in results.rows):
         caption += f" Not drawn, as their gap is infinite, unknown or withheld: {blank:,} runs."
     figure.add_caption(f"{caption} {_SCALE}")
     return figure
@@ -109,6 +126,7 @@ def _gaps_by_policy(rows: Sequence[Result], styles: Styles) -> tuple[Sheet, str]
         if policy in styles:
             style = styles[policy] | {"ls": "", "ms": 6, "alpha": 0.7}
         axis.plot(run_gaps, [middle] * len(run_gaps), label=policy, **style)
+        _count_broken(axis, runs_of[policy], middle, style["color"])
     return figure, f"A point is one run, and a grey bar a heuristic.{_cut_off(len(policies))}"
 
 
@@ -125,8 +143,10 @@ def _gaps_by_task(tasks: Sequence[Sequence[Result]], styles: Styles) -> tuple[Sh
             if run_gaps := drawable(row.gap for row in runs_of.get(policy, [])):
                 points: dict[str, Any] = style | {"ls": "", "ms": 5, "alpha": 0.7, "label": policy}
                 (entries[policy],) = axis.plot(run_gaps, [height] * len(run_gaps), **points)
+                _count_broken(axis, runs_of[policy], height, style["color"])
         best = best_heuristic(rows)
-        heuristic_names.append(best.policy if best else "")
+        remark = f" ({BROKEN})" if best and best.breaks_limit else ""
+        heuristic_names.append(best.policy + remark if best else "")
         marks = {BEST_HEURISTIC: ([best] if best else [], GREY)}
         if _is_visible(runs_of.get(OPTIMAL, [])):
             marks[_ORACLE] = runs_of[OPTIMAL], "black"
@@ -143,6 +163,18 @@ def _gaps_by_task(tasks: Sequence[Sequence[Result]], styles: Styles) -> tuple[Sh
     order = [*styles, BEST_HEURISTIC, _ORACLE]
     figure.add_legend({label: entries[label] for label in order if label in entries})
     return figure, caption + _cut_off(len(tasks))
+
+
+def _make_room_at_the_right(axis: Axes) -> None:
+    scale = axis.xaxis.get_transform()
+    left, right = scale.transform(np.array(axis.get_xlim()))
+    axis.set_xlim(*scale.inverted().transform(np.array([left, right + 0.1 * (right - left)])))
+
+
+def _count_broken(axis: Axes, runs: Sequence[Result], height: float, colour: str) -> None:
+    if broken := sum(run.breaks_limit for run in runs):
+        place: dict[str, Any] = {"transform": axis.get_yaxis_transform(), "va": "center"}
+        axis.text(0.995, height, f"{broken} of {len(runs)}", color=colour, ha="right", **place)
 
 
 def _named_rows(
@@ -187,6 +219,7 @@ def overall(summaries: Sequence[Overall], styles: Styles) -> Figure:
         "A band is a 95% interval over the seeds. There is none with fewer than "
         f"{statistics.MIN_SEEDS} seeds, equal runs or an infinite cost. A blank is a value that is "
         "infinite or unknown. The best heuristic is each task's own, as the table names it."
+        + _as_worst(summaries)
     )
     return figure
 
@@ -206,13 +239,20 @@ def profiles(summaries: Sequence[Overall], styles: Styles) -> Figure:
     axis.set(xlabel=GAP, ylabel="share of runs within that gap", ylim=(0, 1.02))
     gap_scale(axis, "x")
     figure.add_legend(entries)
-    figure.add_caption(f"Higher is better. Every task weighs the same. {_SCALE}")
+    figure.add_caption(
+        f"Higher is better. Every task weighs the same. {_SCALE}{_as_worst(summaries)}"
+    )
     return figure
+
+
+def _as_worst(summaries: Sequence[Overall]) -> str:
+    counts = ", ".join(f"{each.broken:,} of {each.policy}" for each in summaries if each.broken)
+    return f" Runs that break a limit count as the worst: {counts}." if counts else ""
 
 
 @house_style()
 def curves(results: Results) -> Figure | None:
-    """A panel for each task that has a curve: of gaps, or of costs if it has no gaps."""
+    """A panel for each task that has a curve: of gaps, or of costs if it has limits or no gaps."""
     tasks = [rows for rows in by_task(results.rows).values() if any(map(results.curve, rows))]
     if not tasks:
         return None
@@ -221,16 +261,26 @@ def curves(results: Results) -> Figure | None:
     figure, axes = panels([_title(rows, results) for rows in shown])
     entries: dict[str, Artist] = {}
     for axis, rows in zip(axes, shown, strict=True):
-        measure = "gap" if any(is_finite(row.gap) for row in rows) else "cost"
+        has_gaps = any(is_finite(row.gap) for row in rows)
+        measure = "gap" if has_gaps and not rows[0].limits else "cost"
         for policy, runs in by_policy(rows).items():
             if policy not in styles:
                 continue
             style: dict[str, Any] = styles[policy] | {"label": policy}
             run_curves = [results.curve(run) for run in runs]
             final = np.median(drawable(getattr(run, measure) for run in runs))
+            if broken := [run for run in runs if run.breaks_limit and not all(run_curves)]:
+                final = np.median([run.ranked_cost for run in runs])
+                places = [run.steps or 0 for run in broken], drawable(run.cost for run in broken)
+                cross: dict[str, Any] = CROSS | {"color": style["color"]}
+                (entries[f"{policy}, where it {BROKEN}"],) = axis.plot(*places, **cross)
             if all(run_curves):
                 steps, values = _aligned(run_curves, measure)
                 entries[policy] = _median_line(axis, steps, values.T, style)
+                points = (point for curve in run_curves for point in curve)
+                entries |= _crosses(
+                    axis, [(at.steps, at.cost) for at in points if breaks_limit(at.violation)]
+                )
             elif is_finite(final) and runs[0].own_rule:
                 style["marker"] = ""
                 entries[policy] = axis.axhline(final, lw=1.2, **style)
@@ -240,7 +290,9 @@ def curves(results: Results) -> Figure | None:
                 (mark,) = axis.plot(budget, final, ms=7, mfc="none", **style)
                 entries.setdefault(policy, mark)
         best = best_heuristic(rows)
-        if best and is_finite(level := getattr(best, measure)):
+        if rows[0].limits and rows[0].lower is not None:
+            entries[OPTIMUM] = axis.axhline(rows[0].lower, color="black", lw=1)
+        if best and not best.breaks_limit and is_finite(level := getattr(best, measure)):
             line = axis.axhline(level, color=GREY, ls="--", lw=1)
             entries["best heuristic, named in the title"] = line
         curve_scales(axis, measure, [row.steps for row in rows if row.steps])
@@ -249,9 +301,59 @@ def curves(results: Results) -> Figure | None:
         "A line is the median over the seeds, and its band their range. It is blank where a seed "
         "has no finite score. An agent read from a CSV file, as the reference is, has no curve: a "
         "hollow mark is its final median. Level lines are the best heuristic and any rules."
+        + " A cross is one run's checkpoint that breaks a limit." * (BROKEN in entries)
         + _cut_off(len(tasks))
     )
     return figure
+
+
+def further_columns(all_curves: Mapping[str, Sequence[Point]]) -> list[str]:
+    """Those of curve.csv that get a figure each: the usage of limits, and learners' own figures."""
+    points = [point for curve in all_curves.values() for point in curve]
+    usage = (USAGE + name for point in points for name in point.usage)
+    return list(dict.fromkeys([*usage, *(name for point in points for name in point.figures)]))
+
+
+@house_style()
+def column_curves(
+    results: Results, all_curves: Mapping[str, Sequence[Point]], column: str
+) -> Figure:
+    """A panel for each task that has one of `further_columns`. `all_curves` is by row key."""
+    given = {
+        key: points
+        for key, curve in all_curves.items()
+        if (points := [point for point in curve if column in point.cells()])
+    }
+    tasks = list(by_task(row for row in results.rows if row.key in given).values())
+    shown, styles = tasks[:_MAX_PANELS], _policy_styles(results.rows)
+    figure, axes = panels([rows[0].task for rows in shown])
+    entries: dict[str, Artist] = {}
+    for axis, rows in zip(axes, shown, strict=True):
+        for policy, runs in by_policy(rows).items():
+            steps, values = _aligned([given[run.key] for run in runs], column)
+            style = styles[policy] | {"label": policy}
+            entries[policy] = _median_line(axis, steps, values.T, style)
+        if column.startswith(USAGE):
+            entries["limit"] = axis.axhline(
+                rows[0].limits[column.removeprefix(USAGE)], **LIMIT_LINE
+            )
+        curve_scales(axis, "figure", [row.steps for row in rows if row.steps])
+        axis.set_ylabel(wrap(column, 160, most=2))
+    figure.set_label(column)
+    figure.add_legend(entries)
+    figure.add_caption(
+        "A line is the median over the seeds that have this figure, and its band their range. It "
+        "is blank where one of them has no finite value." + _cut_off(len(tasks))
+    )
+    return figure
+
+
+def _crosses(axis: Axes, places: Sequence[tuple[float, float]]) -> dict[str, Artist]:
+    """Mark the runs that break a limit, and return any entry for the legend."""
+    if not places:
+        return {}
+    across, costs = zip(*places, strict=True)
+    return {BROKEN: axis.plot(across, drawable(costs), label=BROKEN, **CROSS)[0]}
 
 
 def _title(rows: Sequence[Result], results: Results) -> str:
@@ -262,7 +364,7 @@ def _title(rows: Sequence[Result], results: Results) -> str:
     if simulated:
         is_all = not any(row.exact for row in curved)
         remarks.append("simulated" if is_all else f"simulated: {', '.join(simulated)}")
-    if best := best_heuristic(rows):
+    if (best := best_heuristic(rows)) and not best.breaks_limit:
         remarks.append(f"heuristic: {best.policy}")
     return f"{rows[0].task} ({'; '.join(remarks)})" if remarks else rows[0].task
 
@@ -276,14 +378,14 @@ def _aligned(run_curves: Sequence[Sequence[Point]], measure: str) -> tuple[Float
     steps = np.unique(np.r_[steps, max(curve[-1].steps for curve in run_curves)])
     values = []
     for curve in run_curves:
-        scores = drawable(getattr(point, measure) for point in curve)
+        scores = drawable(point.cells()[measure] for point in curve)
         values.append(np.interp(steps, [point.steps for point in curve], scores, left=np.nan))
     return steps, np.array(values)
 
 
 @house_style()
 def cost_against(results: Results, heading: str) -> Figure:
-    """`heading` is one of `grids.numeric_keys`."""
+    """`heading` is one of `grids.numeric_keys`. For a limit, this is the Pareto front."""
     rows = results.rows
     over, key = next(column for column, name in grid_columns(rows).items() if name == heading)
     all_panels = grids.panels(rows, over, key)
@@ -291,6 +393,10 @@ def cost_against(results: Results, heading: str) -> Figure:
     styles = _policy_styles(rows) if over == "problem" else styles_of(names)
     shown = all_panels[:_MAX_PANELS]
     figure, axes = panels([panel.title for panel in shown])
+    figure.set_label(heading)
+    if limit := front.limit_of(rows, heading):
+        front.draw(figure, shown, limit, styles, _cut_off(len(all_panels)))
+        return figure
     entries: dict[str, Artist] = {}
     markers = cycle("x+1234")  # of the heuristics
     for axis, panel in zip(axes, shown, strict=True):
@@ -298,12 +404,14 @@ def cost_against(results: Results, heading: str) -> Figure:
         for policy, points in (panel.lines | grids.best_heuristics(panel.tasks)).items():
             if policy not in styles:
                 styles[policy] = {"color": GREY, "ls": "--", "lw": 1, "marker": next(markers)}
-            costs = [[run.cost for run in points.get(value, [])] or [np.nan] for value in values]
+            costs = [[run.ranked_cost for run in points.get(at, [])] or [np.nan] for at in values]
             entries[policy] = _median_line(axis, values, costs, styles[policy] | {"label": policy})
+            broken = [(at, run.cost) for at in points for run in points[at] if run.breaks_limit]
+            entries |= _crosses(axis, broken)
         firsts = (panel.tasks[value][0] for value in values)
         bounds = drawable(row.optimal_cost if row.lower is None else row.lower for row in firsts)
         if any(map(is_finite, bounds)):
-            (entries[_OPTIMUM],) = axis.plot(values, bounds, "k.-", lw=1, label=_OPTIMUM, zorder=1)
+            (entries[OPTIMUM],) = axis.plot(values, bounds, "k.-", lw=1, label=OPTIMUM, zorder=1)
         if values[0] > 0 and values[-1] > 20 * values[0]:
             axis.set_xscale("log")
             axis.minorticks_off()
@@ -315,6 +423,7 @@ def cost_against(results: Results, heading: str) -> Figure:
     figure.add_caption(
         "An agent's line is its median over the seeds, and its band their range. It is blank where "
         "there is no run or no finite cost. Grey lines are the heuristics that are best somewhere."
+        + " A cross is a run that breaks a limit; it counts as the dearest." * (BROKEN in entries)
         + _cut_off(len(all_panels))
     )
     return figure

@@ -18,11 +18,12 @@ from maint_agents.registry import AGENTS, labelled
 from maint_baselines import flag
 from maint_envs import InputError, load
 from maint_envs.base import printable
-from maint_envs.files import read_record, read_text, read_toml
+from maint_envs.files import dotted, read_record, read_text, read_toml
 from maint_envs.problems import SHIPPED, digest_of, own_digest
 from maint_experiments import runs
 from maint_experiments.formatting import key_values
 from maint_experiments.outputs import as_typed
+from maint_experiments.report.results_file import FIELDS, limit_fields
 from maint_experiments.report.rows import GridPoint, Result, Results, by_policy, by_task
 from maint_experiments.runs import method_id
 from maint_experiments.sweep.store import Planned, Store
@@ -32,7 +33,8 @@ _SCORE_FIELDS = (
     *("lower", "upper", "proven", "substituted"),
 )
 _RESULT = TypeAdapter(Result)
-_problems: dict[tuple[str, str | None], tuple[str, str, str]] = {}  # by text and code
+_Facts = tuple[str, str, str, dict[str, float]]
+_problems: dict[tuple[str, str | None], _Facts] = {}  # by text and code
 
 
 def read_experiment(root: Path, source: str) -> Results:
@@ -45,7 +47,7 @@ def read_experiment(root: Path, source: str) -> Results:
     if failed := Counter(run.label for run in plan.runs if store.failed(run.folder)):
         counts = ", ".join(f"{count:,} of {label}" for label, count in failed.items())
         notes.insert(1, f"Failed, and in no table or figure: {counts}. See failures/ for why.")
-    results = Results(plan.name, [], notes)
+    results = Results(plan.name, [], notes + _failed_tasks(plan.runs, store))
     for run in done:
         row = _recorded(store.folder(run.folder), results)
         label = labelled(run.policy, run.label)
@@ -54,6 +56,21 @@ def read_experiment(root: Path, source: str) -> Results:
         results.folders[row.key] = store.folder(run.folder)
     results.rows = _pooled(results.rows, store)
     return results
+
+
+def _failed_tasks(planned: list[Planned], store: Store) -> list[str]:
+    """A note on each task whose runs all failed for one cause, as under limits that none keeps."""
+    causes: dict[str, set[str]] = {}
+    for run in planned:
+        text = ""
+        if store.failed(run.folder):
+            text = (store.failures / f"{run.folder}.txt").read_text("utf-8", "replace")
+        causes.setdefault(run.task, set()).add(text.partition("\n")[2].strip())
+    return [
+        f"Every run on {task} failed: {printable(cause)}."
+        for task, (cause, *others) in causes.items()
+        if cause and not others and "\n" not in cause  # a traceback is no note
+    ]
 
 
 def _pooled(rows: list[Result], store: Store) -> list[Result]:
@@ -81,17 +98,18 @@ def _record_in(folder: Path) -> Path:
     return folder / (runs.RECORD if (folder / runs.RECORD).is_file() else runs.SCORE)
 
 
-def _problem(folder: Path, code: str | None) -> tuple[str, str, str]:
-    """The model of a run's problem, its digest, and its digest as a task. No user's code runs."""
+def _problem(folder: Path, code: str | None) -> _Facts:
+    """A run's model, its problem's digest, that as a task, and its limits. No user's code runs."""
     file = folder / runs.PROBLEM
     if (key := (read_text(file), code)) not in _problems:
         keys = read_toml(file)
         if keys.get("model") in SHIPPED:
             problem = load(file)
-            _problems[key] = problem.model, problem.digest(), problem.digest(as_task=True)
+            digests = problem.digest(), problem.digest(as_task=True)
+            _problems[key] = problem.model, *digests, problem.at_most or {}
         else:
             digest = own_digest(keys, code)
-            _problems[key] = str(keys.get("model")), digest, digest
+            _problems[key] = str(keys.get("model")), digest, digest, dotted(keys.get("at_most", {}))
     return _problems[key]
 
 
@@ -114,7 +132,7 @@ def _recorded(folder: Path, results: Results) -> Result:
                 f"{folder}: a report does not read what `maint score` wrote; make that policy a "
                 "baseline of an experiment"
             )
-        model, digest, task = _problem(folder, record.get("model_code"))
+        model, digest, task, limits = _problem(folder, record.get("model_code"))
         results.tasks[digest] = task
         stored, seed = record["result"], record.get("seed")
         policy = record["policy"] if seed is None else record["agent"]
@@ -135,6 +153,8 @@ def _recorded(folder: Path, results: Results) -> Result:
             "method": policy,
             "own_rule": seed is None and (":" in policy or bool(settings)),
             "settings": changes or record.get("tuning") or None,
+            "limits": limits,
+            **runs.recorded_usage(stored),
         }
         return _RESULT.validate_python(fields)._replace(task="")
 
@@ -178,7 +198,7 @@ def _bench_baselines(folder: Path, agent_row: Result) -> list[Result]:
             cells = {key: as_typed(cell) or None for key, cell in line.items()}
             if cells["policy"] == agent:
                 continue
-            fields = {key: cells.get(key) for key in Result._fields if key != "grids"} | {
+            fields = {key: cells.get(key) for key in FIELDS if key != "grids"} | {
                 "task": "task",
                 "cost": cells["cost"] or math.nan,
                 "run": f"{line['policy']}-{agent_row.run}",
@@ -187,6 +207,7 @@ def _bench_baselines(folder: Path, agent_row: Result) -> list[Result]:
                 "method": cells["policy"],
                 "own_rule": False,
                 "settings": cells["detail"],
+                **limit_fields(line),
             }
             rows.append(_RESULT.validate_python(fields)._replace(task=""))
     return rows

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from maint_baselines import flag
 from maint_experiments.formatting import (
     amount,
+    breaches,
     caveats,
     duration,
     optimum,
@@ -20,6 +21,7 @@ from maint_experiments.report.statistics import BEST_HEURISTIC, Cell, best_heuri
 
 Rows = Sequence[Sequence[str]]
 SIMULATED = "†"
+NO_GAP = "no gap"  # where a limit is broken
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -58,21 +60,31 @@ def budgets(rows: Sequence[Result]) -> Rows:
     lines = [["task", "agent", "seeds", "gap", "steps", "seconds", "steps to 1%"]]
     for cell in cells(rows):
         if cell.agent:
-            gap = marked(percent(cell.gap), cell.exact)
+            gap = marked(gap_text(cell), cell.exact)
+            if cell.broken:
+                gap += f" [{breaches(cell.broken, cell.runs, cell.violation)}]"
             spent = step_count(cell.steps), duration(cell.seconds)
             needed = step_count(cell.steps_to_1_percent)
             lines.append([cell.task, cell.policy, str(cell.runs), gap, *spent, needed])
     return lines
 
 
+def gap_text(cell: Cell) -> str:
+    return NO_GAP if cell.median_violation > 0 else percent(cell.gap)
+
+
 def _headline_cell(cell: Cell) -> str:
-    if cell.gap is None or math.isinf(cell.gap):
+    if cell.median_violation > 0:  # its cost would pass for a good one
+        text = NO_GAP
+    elif cell.gap is None or math.isinf(cell.gap):
         text = f"cost {amount(cell.cost)}"
     else:
         text = f"{percent(cell.gap)} ({share(cell.closed)})"
     text = marked(text, cell.exact)
     # The optimum's column shows the expected flags, as a range or as an estimate.
-    unexpected = [name for name in cell.flags if name not in flag.EXPECTED]
+    unexpected = [name for name in cell.flags if name not in {*flag.EXPECTED, flag.LIMIT_BROKEN}]
+    if cell.broken:
+        unexpected.append(breaches(cell.broken, cell.runs, cell.violation))
     if cell.unbounded and cell.runs > 1:
         unexpected.append(f"{cell.unbounded} of {cell.runs} runs without a finite cost")
     doubts = caveats(cell.substituted, unexpected)

@@ -1,14 +1,15 @@
 """The report as one HTML page that needs no other file, but for its links to vector figures."""
 
 import base64
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
-from maint_experiments.formatting import amount, duration, percent, rate, share, step_count
+from maint_experiments.formatting import amount, duration, overrun, percent, rate, share, step_count
 from maint_experiments.report import formats
-from maint_experiments.report.figures import GRID
-from maint_experiments.report.formats import SIMULATED, marked, to_html
+from maint_experiments.report.figures import CURVE, FRONT, GRID
+from maint_experiments.report.formats import NO_GAP, SIMULATED, gap_text, marked, to_html
 from maint_experiments.report.rows import Result, Results, agents_in, by_task
 from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
 
@@ -39,15 +40,24 @@ _TASK_HEADER = (
     "training",
     "steps to 1%",
     "masked",
-    "settings",
+)
+_LIMITS = (
+    "<p>A run that breaks a limit has no gap, however little it costs. It stays in every median, "
+    "mean and profile as the worst run, so there is <i>no gap</i> if too many do. A violation is "
+    "how far a limit is exceeded, as a share of it.</p>"
 )
 _INTERVALS = (
     "<p>Square brackets hold 95% intervals over the seeds. There is no interval where a task has "
     f"fewer than {MIN_SEEDS} seeds, which are too few for one, where all runs scored the same, "
-    "or where one has an infinite cost. "
+    "or where one has an infinite cost or breaks a limit. "
     "With fewer than 10 seeds, an interval can miss a kind of run that no seed happened to show."
     "</p>"
 )
+
+
+class Image(NamedTuple):
+    png: bytes
+    subject: str  # of a figure that is named after a user's key or column
 
 
 class PolicyFigure(NamedTuple):
@@ -60,7 +70,7 @@ def page(
     results: Results,
     shared_tasks: Sequence[str],
     summaries: Sequence[Overall],
-    images: Mapping[str, bytes],
+    images: Mapping[str, Image],
     policy_figures: Sequence[PolicyFigure],
 ) -> str:
     title = escape(results.name)
@@ -76,11 +86,14 @@ def _sections(
     results: Results,
     shared_tasks: Sequence[str],
     summaries: Sequence[Overall],
-    images: Mapping[str, bytes],
+    images: Mapping[str, Image],
     policy_figures: Sequence[PolicyFigure],
 ) -> Iterator[str]:
     def figure(name: str, text: str) -> str:
-        return _image(images[name], text, f"{name}.pdf")
+        return _image(images[name].png, text, f"{name}.pdf")
+
+    def subjects(prefix: str) -> list[tuple[str, str]]:
+        return [(name, image.subject) for name, image in images.items() if name.startswith(prefix)]
 
     yield from (f'<p class="note">{escape(note)}</p>' for note in results.notes)
     yield (
@@ -91,33 +104,38 @@ def _sections(
         "the share of decisions that the mask replaced, and any flags, whose causes are under each "
         "task below. A dash means that the policy was not run on the task.</p>"
     )
+    if any(row.limits for row in results.rows):
+        yield _LIMITS
     yield to_html(formats.headline(results.rows))
     if "gaps" in images:
         yield figure("gaps", "The gap of every run")
-    if grids := [name for name in images if name.startswith(GRID)]:
+    if fronts := subjects(FRONT):
+        yield "<h2>Pareto fronts</h2>"
+        yield from (figure(name, f"The least cost against {key}") for name, key in fronts)
+    if grids := subjects(GRID):
         yield "<h2>Grids</h2>"
-        yield from (figure(name, f"Cost against {name.removeprefix(GRID)}") for name in grids)
+        yield from (figure(name, f"Cost against {key}") for name, key in grids)
     if not summaries and agents_in(results.rows):
         yield "<h2>Across tasks</h2><p>There is no task on which every agent has a gap.</p>"
     if summaries:
+        or_breaks = " or breaks a limit" if any(each.broken for each in summaries) else ""
         yield (
             "<h2>Across tasks</h2><p>Interquartile means, with the same weight for each task on "
-            f"which every agent has a gap: {escape('; '.join(shared_tasks))}.</p>{_INTERVALS}"
+            f"which every agent has a gap{or_breaks}: {escape('; '.join(shared_tasks))}.</p>"
+            + _INTERVALS
         )
-        lines = [
-            [summary.policy, _spread(summary.gap, percent), _spread(summary.closed, share)]
-            for summary in summaries
-        ]
-        yield to_html([["policy", "gap", "closed"], *lines])
+        yield _overall_table(summaries)
         yield figure("overall", "Interquartile means with their intervals")
         yield "<h2>Performance profiles</h2>" + figure("profiles", "Performance profiles")
     if "curves" in images:
         yield "<h2>Learning curves</h2>"
         yield figure("curves", "The gap over training, by task")
+    for name, column in subjects(CURVE):
+        yield f"<h3>{escape(column)}</h3>" + figure(name, f"{column} over training, by task")
     yield "<h2>By task</h2>" + ("" if summaries else _INTERVALS)
     for task, rows in by_task(results.rows).items():
         task_cells = cells(rows)
-        table = to_html([_TASK_HEADER, *map(_line, task_cells)])
+        table = _task_table(task_cells, rows[0].limits)
         yield f'<h3>{escape(task)}</h3><div class="task">{table}</div>'
         yield from _flags(task_cells)
         yield from (_policy(drawn) for drawn in policy_figures if drawn.run.task == task)
@@ -131,19 +149,44 @@ def _policy(drawn: PolicyFigure) -> str:
     return f"<details><summary>{escape(caption)}</summary>{image}</details>"
 
 
+def _overall_table(summaries: Sequence[Overall]) -> str:
+    lines = [["policy", "gap", "closed", "runs that break a limit"]]
+    for summary in summaries:
+        is_void = summary.broken and math.isinf(summary.gap.value)
+        gap = NO_GAP if is_void else _spread(summary.gap, percent)
+        broken = f"{summary.broken} of {sum(map(len, summary.gaps))}"
+        lines.append([summary.policy, gap, _spread(summary.closed, share), broken])
+    is_any_broken = any(summary.broken for summary in summaries)
+    return to_html(lines if is_any_broken else [line[:-1] for line in lines])
+
+
+def _task_table(task_cells: Sequence[Cell], limits: Mapping[str, float]) -> str:
+    header = list(_TASK_HEADER)
+    if limits:
+        header += [f"{name}, highest (at most {limit:,.7g})" for name, limit in limits.items()]
+        header += ["runs that break a limit", "worst violation"]
+    lines = [[*header, "settings"]]
+    for cell in task_cells:
+        line = _line(cell)
+        if limits:
+            line += [amount(cell.usage.get(name)) for name in limits]
+            line += [str(cell.broken), overrun(cell.violation)]
+        lines.append([*line, cell.settings or ""])
+    return to_html(lines)
+
+
 def _line(cell: Cell) -> list[str]:
     return [
         cell.policy,
         str(cell.runs),
         marked(amount(cell.cost), cell.exact),
-        percent(cell.gap),
+        gap_text(cell),
         share(cell.closed),
         _spread(cell.gap_iqm, percent) if cell.agent else "",
         step_count(cell.steps),
         duration(cell.seconds),
         step_count(cell.steps_to_1_percent),
         rate(cell.substituted) if cell.substituted else "",
-        cell.settings or "",
     ]
 
 

@@ -19,15 +19,27 @@ def plot_gaps(*sources: str | os.PathLike[str]) -> "Figure":
     return _required(gaps(_read(sources)), "no run has a gap, as no optimum is known")
 
 
-def plot_curves(*sources: str | os.PathLike[str]) -> "Figure":
-    """The learning curves in the folders, beside the final scores from any other sources."""
-    from maint_experiments.report.figures import curves
+def plot_curves(*sources: str | os.PathLike[str], column: str | None = None) -> "Figure":
+    """The learning curves in the folders, beside the final scores from any other sources.
 
-    return _required(curves(_read(sources)), "no learning curves: give a folder of trained agents")
+    Args:
+        column: of curve.csv, to draw in place of the gap: a figure that was given to `watch`, or a
+            limit's usage, such as "usage.failures".
+    """
+    from maint_envs.base import choose
+    from maint_experiments.report.figures import column_curves, curves, further_columns
+
+    results = _read(sources)
+    if column is None:
+        return _required(curves(results), "no learning curves: give a folder of trained agents")
+    all_curves = {row.key: results.curve(row) for row in results.rows}
+    columns = further_columns(all_curves)
+    column = column if column in columns else choose("column", column, columns)
+    return column_curves(results, all_curves, column)
 
 
 def plot_grid(*sources: str | os.PathLike[str], key: str | None = None) -> "Figure":
-    """Cost against a number that a grid varies.
+    """Cost against a number that a grid varies; for a limit, the Pareto front.
 
     Args:
         key: its column in results.csv, such as "reliability". Needed if there are several.

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +15,28 @@ from maint_envs import InputError
 from maint_envs.files import read_text
 from maint_experiments.outputs import as_typed, write_csv
 from maint_experiments.report.rows import Result
-from maint_experiments.runs import method_id, recorded_cost
+from maint_experiments.runs import LIMIT, USAGE, limit_cells, method_id, named_cells, recorded_cost
 
 NAME = "results.csv"
 _MAX_BYTES = 2**27
+_OF_LIMITS = "violation", "usage", "limits"
+FIELDS = [field for field in Result._fields if field not in _OF_LIMITS]  # of every file
 
 
 def write_results(rows: Sequence[Result], path: Path) -> None:
     columns = grid_columns(rows)
-    lines: list[list[Any]] = [[*Result._fields, *columns.values()]]
-    for row in rows:
-        cells = row.as_record()
+    used = [limit_cells(row.violation, row.usage, row.limits) for row in rows]
+    headings = [*FIELDS, *dict.fromkeys(heading for cells in used for heading in cells)]
+    lines: list[list[Any]] = [[*headings, *columns.values()]]
+    for row, used_cells in zip(rows, used, strict=True):
+        cells = row.as_record() | used_cells
         cells["cost"] = None if math.isnan(row.cost) else row.cost
         cells["grids"] = _as_json(cells["grids"]) if row.grids else None
         values: dict[tuple[str, str], Any] = {
             (at.over, key): value for at in row.grids for key, value in at.values.items()
         }
-        lines.append([*cells.values(), *(_grid_cell(values.get(column)) for column in columns)])
+        grid_cells = (_grid_cell(values.get(column)) for column in columns)
+        lines.append([*map(cells.get, headings), *grid_cells])
     write_csv(path, lines)
 
 
@@ -40,7 +45,7 @@ def read_results(path: Path) -> list[Result]:
     adapter, rows = TypeAdapter(Result), []
     try:
         for line in lines:
-            keys = [key for key in Result._fields if key in line]
+            keys = [key for key in FIELDS if key in line]
             cells: dict[str, Any] = {key: as_typed(line[key] or "") or None for key in keys}
             causes = flag.from_text(cells.get("flags") or "")
             cells["cost"] = recorded_cost({"cost": cells["cost"], "flags": causes})
@@ -49,7 +54,7 @@ def read_results(path: Path) -> list[Result]:
             if "method_id" not in line and cells["seed"] is None:
                 # In files of that age, a baseline's label was the name of one of ours.
                 cells["method_id"] = method_id(cells["policy"])
-            rows.append(adapter.validate_python(cells))
+            rows.append(adapter.validate_python(cells | limit_fields(line)))
     except (KeyError, ValueError, csv.Error):
         raise InputError(
             f"{path}: line {lines.line_num} is not as in the {NAME} that `maint report` writes"
@@ -57,11 +62,25 @@ def read_results(path: Path) -> list[Result]:
     return rows
 
 
+def limit_fields(line: Mapping[str, Any]) -> dict[str, Any]:
+    """Those fields of a `Result` that `limit_cells` wrote into this row."""
+    if not line.get("violation"):
+        return {}
+    usage, limits = named_cells(line, USAGE), named_cells(line, LIMIT)
+    return {"violation": line["violation"], "usage": usage, "limits": limits} if limits else {}
+
+
 def grid_columns(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
     """The heading for each key of a grid: the key, or `agent.KEY` or `problem.KEY` if taken."""
     points = (point for row in rows for point in row.grids)
     columns = list(dict.fromkeys((point.over, key) for point in points for key in point.values))
-    headings = [*Result._fields, *(key for _, key in columns)]
+    keys = [key for _, key in columns]
+    headings = [
+        *FIELDS,
+        "violation",
+        *(key for key in keys if key.startswith((USAGE, LIMIT))),
+        *keys,
+    ]
     return {
         (over, key): key if headings.count(key) == 1 else f"{over}.{key}" for over, key in columns
     }

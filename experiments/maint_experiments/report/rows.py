@@ -1,7 +1,7 @@
 """Results, one for each run, and ways to group them."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -56,6 +56,9 @@ class Result(NamedTuple):
     source: str | None = None
     grids: tuple[GridPoint, ...] = ()
     steps_to_1_percent: int | None = None
+    violation: float | None = None  # None, and the next two empty, if the problem has no limits
+    usage: Mapping[str, float] = {}
+    limits: Mapping[str, float] = {}
 
     def as_record(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
@@ -71,9 +74,22 @@ class Result(NamedTuple):
         return flag.from_text(self.flags or "")
 
     @property
+    def breaks_limit(self) -> bool:
+        return runs.breaks_limit(self.violation)
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        return runs.rank(self.cost, self.violation)
+
+    @property
+    def ranked_cost(self) -> float:
+        """The cost. A run that breaks a limit counts as the dearest, however little it pays."""
+        return math.inf if self.breaks_limit else self.cost
+
+    @property
     def ranked_gap(self) -> float | None:
-        """The gap. An infinite cost counts as the worst gap, rather than as a missing one."""
-        if self.cost == math.inf and self.optimal_cost is not None:
+        """The gap. An infinite cost or a broken limit counts as the worst, and not as missing."""
+        if self.ranked_cost == math.inf and self.optimal_cost is not None:
             return math.inf
         return self.gap
 

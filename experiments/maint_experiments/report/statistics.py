@@ -43,7 +43,10 @@ class Estimate(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """One policy on one task. The plain numbers are medians over the seeds."""
+    """One policy on one task. The plain numbers are medians over the seeds.
+
+    A run that breaks a limit counts as the worst. If the median run does, there is no gap.
+    """
 
     task: str
     policy: str
@@ -61,6 +64,14 @@ class Cell(NamedTuple):
     flags: dict[str, str]  # of any run
     settings: str | None
     unbounded: int  # runs whose cost is infinite or withheld
+    broken: int  # runs that break a limit
+    violation: float  # of the worst run
+    usage: dict[str, float]  # the highest of any run
+    median_violation: float
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        return rank(self.cost, self.median_violation)
 
 
 class Overall(NamedTuple):
@@ -68,6 +79,7 @@ class Overall(NamedTuple):
     gap: Estimate
     closed: Estimate | None
     gaps: list[Floats]  # `(runs,)` for each task
+    broken: int  # runs that break a limit, and so count as the worst
 
 
 def interquartile_mean(tasks: Sequence[Floats]) -> Estimate:
@@ -143,24 +155,25 @@ def profile(tasks: Sequence[Floats], gaps: Floats) -> Floats:
 
 
 def cells(rows: Sequence[Result]) -> list[Cell]:
-    """By task in the order of the experiment, then cheapest first."""
+    """By task in the order of the experiment, then the best first."""
     ordered = []
     for task_rows in by_task(rows).values():
         task_cells = [_cell(runs) for runs in by_policy(task_rows).values()]
-        ordered += sorted(task_cells, key=lambda cell: rank(cell.cost))
+        ordered += sorted(task_cells, key=lambda cell: cell.rank)
     return ordered
 
 
 def best_heuristic(rows: Sequence[Result]) -> Result | None:
     """Among one task's results. A user's rule is none: it is shown under its own name."""
     heuristics = (row for row in rows if row.is_heuristic)
-    return min(heuristics, key=lambda row: rank(row.cost), default=None)
+    return min(heuristics, key=lambda row: row.rank, default=None)
 
 
 def overall(rows: Sequence[Result]) -> tuple[list[str], list[Overall]]:
     """The tasks on which every agent has a gap for each of its runs, and summaries over those.
 
-    A rule, or the best heuristic, is summarised only if it has a gap on all of them.
+    A rule, or the best heuristic, is summarised only if it has a gap on all of them. A run that
+    breaks a limit does not take its task out: it counts as the worst.
     """
     agents = agents_in(rows)
     if not agents:
@@ -190,7 +203,8 @@ def _across_tasks(policy: str, task_runs: Sequence[Sequence[Result]]) -> Overall
     closed = [np.array([row.closed for row in runs], float) for runs in task_runs]
     lacks_closed = np.isnan(np.concatenate(closed)).any()
     closed_estimate = None if lacks_closed else interquartile_mean(closed)
-    return Overall(policy, _gap_estimate(gaps), closed_estimate, gaps)
+    broken = sum(row.breaks_limit for runs in task_runs for row in runs)
+    return Overall(policy, _gap_estimate(gaps), closed_estimate, gaps, broken)
 
 
 def _steps_to_near(rows: list[Result]) -> float | None:
@@ -206,13 +220,21 @@ def _cell(rows: list[Result]) -> Cell:
         return None if None in values else float(np.median(values))
 
     first, gap = rows[0], median("ranked_gap")
+    gap_iqm = None if gap is None else _gap_estimate([np.array([row.ranked_gap for row in rows])])
+    middle = rows
+    if broken := sum(row.breaks_limit for row in rows):
+        rows = sorted(rows, key=lambda row: row.rank)
+        middle = rows[(len(rows) - 1) // 2 : len(rows) // 2 + 1]
+        gap = None if gap == math.inf else gap
+        gap_iqm = gap_iqm if gap_iqm and math.isfinite(gap_iqm.value) else None
+    cost = float(np.median([row.cost for row in middle]))
     substituted = [row.substituted for row in rows if row.substituted is not None]
     return Cell(
         task=first.task,
         policy=first.policy,
         agent=first.seed is not None,
         runs=len(rows),
-        cost=float(np.median([row.cost for row in rows])),
+        cost=cost,
         gap=gap,
         closed=median("closed"),
         exact=all(row.exact for row in rows),
@@ -223,7 +245,9 @@ def _cell(rows: list[Result]) -> Cell:
         flags={name: cause for row in rows for name, cause in row.causes.items()},
         settings=first.settings,
         unbounded=sum(not math.isfinite(row.cost) for row in rows),
-        gap_iqm=None
-        if gap is None
-        else _gap_estimate([np.array([row.ranked_gap for row in rows])]),
+        gap_iqm=gap_iqm,
+        broken=broken,
+        violation=max(row.violation or 0.0 for row in rows),
+        usage={name: float(np.max([row.usage[name] for row in rows])) for name in first.usage},
+        median_violation=middle[-1].violation or 0.0,
     )

@@ -8,11 +8,11 @@ from pathlib import Path
 from maint_baselines import flag
 from maint_envs.figures import save
 from maint_envs.files import expanded
-from maint_experiments.outputs import staged, to_json, write_csv
+from maint_experiments.outputs import staged, to_json, write_table
 from maint_experiments.report import figures, formats, results_file, statistics
-from maint_experiments.report.page import PolicyFigure, page
+from maint_experiments.report.page import Image, PolicyFigure, page
 from maint_experiments.report.rows import Results, by_policy, by_task
-from maint_experiments.runs import rank
+from maint_experiments.runs import limit_cells
 
 PAGE = "report.html"
 _CHECKSUMS = ".checksums.json"
@@ -28,7 +28,7 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
         images = {}
         for name, figure in figures.draw(focused, summaries).items():
             save(figure, folder / f"{name}.png")
-            images[name] = (folder / f"{name}.png").read_bytes()
+            images[name] = Image((folder / f"{name}.png").read_bytes(), str(figure.get_label()))
         policy_figures = _copy_policy_figures(focused, folder)
         results_file.write_results(results.rows, folder / results_file.NAME)
         _write_summary(results, folder / "summary.csv")
@@ -54,7 +54,7 @@ def _copy_policy_figures(results: Results, folder: Path) -> list[PolicyFigure]:
             drawn = [(run, file) for run in runs if (file := results.policy_figure(run))]
             if not drawn:
                 continue
-            run, png = sorted(drawn, key=lambda pair: rank(pair[0].cost))[len(drawn) // 2]
+            run, png = sorted(drawn, key=lambda pair: pair[0].rank)[len(drawn) // 2]
             pdf = None
             if png.with_suffix(".pdf").is_file():
                 pdf = f"policy-{run.run}.pdf"
@@ -65,15 +65,17 @@ def _copy_policy_figures(results: Results, folder: Path) -> list[PolicyFigure]:
 
 def _write_summary(results: Results, path: Path) -> None:
     medians = "task", "policy", "runs", "cost", "gap", "closed", "exact"
-    rows: list[list[object]] = [
-        [*medians, "gap_iqm", "gap_iqm_low", "gap_iqm_high", "substituted", "flags"]
-    ]
+    rows = []
     for cell in statistics.cells(results.rows):
         value, interval = cell.gap_iqm or (None, None)
         low, high = interval or (None, None)
-        leading = [getattr(cell, key) for key in medians]
-        rows.append([*leading, value, low, high, cell.substituted, flag.as_text(cell.flags)])
-    write_csv(path, rows)
+        row = {key: getattr(cell, key) for key in medians}
+        row |= {"gap_iqm": value, "gap_iqm_low": low, "gap_iqm_high": high}
+        row |= {"substituted": cell.substituted, "flags": flag.as_text(cell.flags)}
+        if cell.usage:
+            row |= {"broken": cell.broken, **limit_cells(cell.violation, cell.usage, {})}
+        rows.append(row)
+    write_table(path, rows)
 
 
 def _checksums(folder: Path) -> dict[str, str]:

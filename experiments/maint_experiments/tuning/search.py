@@ -7,7 +7,7 @@ from typing import Any
 
 from maint_envs import InputError, Problem, load
 from maint_envs.base import progress
-from maint_experiments.formatting import key_values
+from maint_experiments.formatting import breaches, key_values
 from maint_experiments.sweep import workers
 from maint_experiments.sweep.jobs import Job
 from maint_experiments.sweep.runner import store_outcome, stored_plan, work_within_limits
@@ -87,8 +87,11 @@ def _jobs(study: Study, space: Space, trials: int) -> Iterator[Job]:
 def _next_settings(study: Study, space: Space) -> dict[str, Any] | None:
     if not study.tried and _has_defaults(study.setup):
         return {}
+    has_limits = any(problem.at_most for problem in study.setup.problems.values())
+    # The estimator heeds only the order, and places tell apart the trials that break a limit.
     scored = [
-        (trial.settings or _defaults(study, trial.number), trial.loss) for trial in study.scored()
+        (trial.settings or _defaults(study, trial.number), place if has_limits else trial.loss)
+        for place, trial in enumerate(study.scored())
     ]
     for attempt in range(_REDRAWS):
         # The estimator keeps to what has done well, so later attempts are drawn without it.
@@ -118,6 +121,8 @@ def _in_words(trial: Trial) -> str:
         for task, gap in trial.gaps.items()
     ]
     result = "failed" if trial.loss == math.inf and not scores else ", ".join(scores)
+    if trial.broken:
+        result += f" ({breaches(1, 1, trial.violation)})"
     return (
         f"trial {trial.number}: {result} with {' '.join(key_values(trial.settings)) or 'defaults'}"
     )

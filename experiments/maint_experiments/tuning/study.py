@@ -14,6 +14,7 @@ from maint_experiments.arguments import storable
 from maint_experiments.formatting import key_values
 from maint_experiments.learners import Learner
 from maint_experiments.outputs import check_owner, to_json
+from maint_experiments.runs import breaks_limit, recorded_usage
 from maint_experiments.sweep.jobs import Job, Label, Packed
 from maint_experiments.sweep.store import Store
 
@@ -72,9 +73,12 @@ class Trial(NamedTuple):
 
     Attributes:
         settings: the searched ones.
-        loss: by which trials are ranked; infinite if a run failed or has no finite cost.
+        loss: by which trials are ranked; infinite if a run failed, has no finite cost or breaks a
+            limit.
         costs, gaps: each problem's mean over the seeds.
         seconds: of a run's training, on average.
+        broken: how many of its runs break a limit.
+        violation: that of the worst of those.
     """
 
     number: int
@@ -83,6 +87,13 @@ class Trial(NamedTuple):
     costs: dict[str, float]
     gaps: dict[str, float | None]
     seconds: float | None
+    broken: int = 0
+    violation: float = 0.0
+
+    @property
+    def rank(self) -> tuple[float, bool, float]:
+        """Those that break a limit come after all that keep them, and before those that failed."""
+        return self.loss, not self.broken, self.violation
 
 
 class _Stored(Section):
@@ -146,7 +157,7 @@ class Study:
                 self._scored[number] = Trial(number, self.tried[number], math.inf, {}, {}, None)
             elif self.waiting.keys().isdisjoint(folders):
                 self._scored[number] = self._score(number)
-        return sorted(self._scored.values(), key=lambda trial: (trial.loss, trial.number))
+        return sorted(self._scored.values(), key=lambda trial: (trial.rank, trial.number))
 
     def _score(self, number: int) -> Trial:
         results: dict[str, list[dict[str, Any]]] = {}
@@ -161,7 +172,10 @@ class Study:
         costs = {task: math.inf if cost is None else cost for task, cost in means.items()}
         gaps = {task: mean(task, "gap") for task in results}
         seconds = statistics.fmean(mean(task, "seconds") or 0 for task in results)
-        return Trial(number, self.tried[number], _loss(costs, gaps), costs, gaps, seconds)
+        violations = [recorded_usage(run)["violation"] for runs in results.values() for run in runs]
+        broken = list(filter(breaks_limit, violations))
+        loss, worst = math.inf if broken else _loss(costs, gaps), max(broken, default=0.0)
+        return Trial(number, self.tried[number], loss, costs, gaps, seconds, len(broken), worst)
 
 
 def _loss(costs: Mapping[str, float], gaps: Mapping[str, float | None]) -> float:

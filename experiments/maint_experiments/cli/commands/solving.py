@@ -41,7 +41,8 @@ def solve(
     `--out` writes the policy as a table and a figure, and any cost graph with its work.
 
     `--json` prints `cost`, `lower`, `upper`, `states`, `seconds`, `method`, `proven`, `ci`,
-    `stored`, `flags`, any `visits`, and the model's own details.
+    `stored`, `flags`, any `visits`, and the model's own details. Under limits, those are `prices`
+    and `usage`.
     """
     import maint_baselines
     from maint_baselines.solution import TOLERANCE
@@ -61,7 +62,7 @@ def solve(
         extra = {"visits": [count._asdict() for count in counts]} if visits else {}
         terminal.print_json(summary(solution) | extra)
     else:
-        tables.solution(name, problem.dynamics.criterion.name, solution, counts)
+        tables.solution(name, problem, solution, counts)
         terminal.print_location(out)
 
 
@@ -156,7 +157,8 @@ def score(
     `--out` writes the score, the policy beside the optimum, and the regret table.
 
     `--json` prints `cost`, `optimal_cost`, `lower`, `upper`, `proven`, `excess`, `gap`, `closed`,
-    `exact`, `ci`, `failures`, `split`, `substituted`, `flags`, `mistakes` and `parameters`.
+    `exact`, `ci`, `failures`, `split`, `substituted`, `usage`, `violation`, `flags`, `mistakes` and
+    `parameters`.
     """
     import maint_baselines
     from maint_baselines.registry import oracle_of
@@ -192,6 +194,5 @@ def score(
         worst = None if regret is None else [mistake._asdict() for mistake in regret[:mistakes]]
         terminal.print_json(summary | {"mistakes": worst, "parameters": parameters})
     else:
-        criterion = problem.dynamics.criterion.name
-        tables.score(f"{title} on {name}", criterion, result, horizon, mistakes)
+        tables.score(f"{title} on {name}", problem, result, horizon, mistakes)
         terminal.print_location(out)
