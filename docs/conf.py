@@ -32,7 +32,7 @@ NAVIGATION = {
     "Tutorials": "tutorials/benchmark tutorials/records tutorials/own-system",
     "Train and score": "environments libraries scoring solving agents own-learner tuning",
     "Publish": "experiments reports figures",
-    "Your own system": "records advice own-model",
+    "Your own system": "records advice constraints own-model",
     "Models": "models/replacement models/*",
     "Reference": "commands api files glossary results performance",
     "Development": "architecture ../CONTRIBUTING ../CHANGELOG",

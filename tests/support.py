@@ -15,6 +15,7 @@ INSPECTION, ON_DEMAND = "Maint/Inspection-v0", "Maint/InspectionOnDemand-v0"
 TWO, CONTINUOUS = "Maint/TwoComponent-v0", "Maint/TwoComponentContinuous-v0"
 BOGIE, PLAN, GROUPING = (f"Maint/{n}-v0" for n in ("Bogie", "PlanOrPostpone", "Grouping"))
 FLEET, TURBINE, PUMP = "Maint/Fleet-v0", "Maint/WindTurbine-v0", "examples/pump"
+COMPRESSOR = "Maint/Compressor-v0"
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

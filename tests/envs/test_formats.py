@@ -17,7 +17,7 @@ from maint_experiments.cli import app
 from maint_experiments.report import results
 from maint_experiments.sweep.experiment import plan
 from maint_experiments.sweep.store import Store
-from support import FLEET, PUMP, TURBINE
+from support import COMPRESSOR, FLEET, PUMP, TURBINE
 
 STORED = Path(__file__).parents[1] / "stored/1"
 FILE = STORED / "pump/pump.toml"
@@ -38,8 +38,9 @@ def test_a_new_file_has_independent_failures_and_no_threshold(tmp_path):
 
 
 def test_the_released_tasks_state_the_thesis_s_law():
-    assert set().union(*(laws(load(task)) for task in TASKS if task != TURBINE)) == {THESIS}
-    assert laws(load(TURBINE)) == laws(load(PUMP)) == {"independent"}
+    ours = {TURBINE, COMPRESSOR}
+    assert set().union(*(laws(load(task)) for task in set(TASKS) - ours)) == {THESIS}
+    assert all(laws(load(task)) == {"independent"} for task in (*ours, PUMP))
 
 
 @pytest.mark.parametrize("name", ["replacement", "inspection", "fleet"])

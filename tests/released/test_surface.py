@@ -79,6 +79,7 @@ NAMES = {
     "maint_experiments.cli": {"main": ""},
 }
 RELEASED = json.loads(Path(__file__).with_name("c8aa895.json").read_bytes())
+RELEASED["tasks"] |= json.loads(Path(__file__).with_name("later_tasks.json").read_bytes())
 TASK, LEARNER = "Maint/FiveComponent-v0", "--agent q-learning --steps 1000"
 COMMANDS = (
     "list",

@@ -102,7 +102,7 @@ def gaps(results: Results) -> Figure | None:
         figure, caption = _gaps_by_task(list(tasks.values()), styles)
     figure.axes[0].set_xlabel(GAP)
     gap_scale(figure.axes[0], "x")
-    if any(row.breaks_limit for row in results.rows):
+    if figure.axes[0].texts:  # the counts of runs that break a limit
         _make_room_at_the_right(figure.axes[0])
         caption += " Runs that break a limit have no gap, and are counted at the right."
     if blank := sum(not (is_finite(row.gap) or row.breaks_limit) for row in results.rows):
