@@ -33,7 +33,7 @@ NAVIGATION = {
     "Train and score": "environments libraries scoring solving agents own-learner tuning",
     "Studies": "values offline",
     "Publish": "experiments reports figures",
-    "Your own system": "records advice own-model",
+    "Your own system": "records advice constraints own-model",
     "Models": "models/replacement models/*",
     "Reference": "commands api files glossary results performance",
     "Development": "architecture ../CONTRIBUTING ../CHANGELOG",
