@@ -31,9 +31,9 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 NAVIGATION = {
     "Tutorials": "tutorials/benchmark tutorials/records tutorials/own-system",
     "Train and score": "environments libraries scoring solving agents own-learner tuning",
-    "Studies": "values offline",
+    "Studies": "values offline constraints",
     "Publish": "experiments reports figures",
-    "Your own system": "records advice constraints own-model",
+    "Your own system": "records advice own-model",
     "Models": "models/replacement models/*",
     "Reference": "commands api files glossary results performance",
     "Development": "architecture ../CONTRIBUTING ../CHANGELOG",

@@ -31,8 +31,8 @@ ROUGH_VALUES = "rough-values"
 LIMIT_BROKEN = "limit-broken"
 LIMIT_UNCLEAR = "limit-unclear"
 
-EXPECTED = frozenset({BRACKET, ESTIMATE})
-"""These describe an oracle that works as designed, so they raise no warning."""
+EXPECTED = frozenset({BRACKET, ESTIMATE, LIMIT_BROKEN})
+"""These are ordinary outcomes, which a result's own figures show, so they raise no warning."""
 
 
 def warn(flags: Mapping[str, str], stacklevel: int = 3) -> None:

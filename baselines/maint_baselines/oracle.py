@@ -9,6 +9,7 @@ from typing import Any
 
 from maint_baselines import checks, stored
 from maint_baselines.baselines import Baselines
+from maint_baselines.constrained import usage
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import if_it_fits
 from maint_baselines.simulation import EPISODES, Rollouts
@@ -71,11 +72,14 @@ class Oracle:
         return solution
 
     def minimal_cost(self, runs: Rollouts) -> Evaluation:
+        """NaN if it breaks a limit, since it then marks no end of a scale."""
         exactly = Rollouts(0, 0, runs.horizon)  # an exact cost serves for any size and seed
         evaluation = self._minimal_costs.get(exactly) or self._minimal_costs.get(runs)
         if evaluation is None:
             minimal = self.baselines.heuristic("minimal")
             evaluation = self.baselines.cost(minimal, runs, self._solution)
+            if usage.measure(self.baselines.dynamics, minimal, evaluation, runs).violation:
+                evaluation = replace(evaluation, cost=math.nan)
             evaluation = replace(evaluation, record=None)  # which would keep the whole chain
             self._minimal_costs[runs if evaluation.ci else exactly] = evaluation
         return evaluation

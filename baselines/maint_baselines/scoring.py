@@ -47,8 +47,9 @@ class Score:
         excess: cost - lower. None, like the next two, if the policy breaks a limit.
         gap: excess / |lower|. None if the optimum cannot be told from 0, or a flag voids it.
         closed: the share of the way from the `minimal` policy (0) to the optimum (1). None if
-            this policy is not optimal and `minimal` is, or if either cost is not finite. `minimal`
-            is costed when this is first read, and any doubt about that cost then joins `flags`.
+            this policy is not optimal and `minimal` is or breaks a limit, or if either cost is not
+            finite. `minimal` is costed when this is first read, and any doubt about that cost then
+            joins `flags`.
         exact: False if `cost` is simulated, or the policy's chain could not be solved.
         ci: a 95% interval for a simulated cost.
         failures: by component, per unit of time in the long run; over a horizon or an

@@ -1,6 +1,5 @@
 """The main job: solve, train, and score the agent beside the heuristics."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,9 +44,7 @@ def bench_into(
     entries = []
     for name in policy_names(problem):
         policy = make_policy(problem, name)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* breaks a limit")  # the table says which do
-            entries.append(Entry(name, getattr(policy, "detail", ""), score(problem, policy)))
+        entries.append(Entry(name, getattr(policy, "detail", ""), score(problem, policy)))
     heuristics = {
         entry.policy: entry.score
         for entry in entries

@@ -184,16 +184,17 @@ def test_the_unit_of_money_has_no_bearing(unit):
 
 def test_a_policy_that_breaks_a_limit_has_no_gap():
     problem = small_transport(discount=1, at_most={"failures": 0.02, "setup": 1000})
-    with pytest.warns(UserWarning, match="breaks a limit"):
-        result = score(problem, "minimal")
+    result = score(problem, "minimal")
+    assert list(result.flags) == ["limit-broken"]
     assert result.usage == {"failures": pytest.approx(sum(result.failures.values()))} | {
         "setup": result.split["setup"]
     }
     assert result.violation == pytest.approx(result.usage["failures"] / 0.02 - 1)
     assert result.gap is result.excess is result.closed is result.regret is None
     tuned_without = make_policy(small_transport(discount=1), "age")
-    with pytest.warns(UserWarning, match="breaks a limit"):
-        assert score(problem, tuned_without).violation > 0 == score(problem, "age").violation
+    assert score(problem, tuned_without).violation > 0 == score(problem, "age").violation
+    assert score(problem, "age").closed is None and score(problem, "optimal").closed == 1
+    assert 0 < score(small_transport(at_most={"failures": 1e3}), "opportunistic").closed < 1
     assert score(small_transport(), "minimal").violation == 0
 
 

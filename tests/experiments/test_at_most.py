@@ -33,7 +33,6 @@ def learn(problem, *, seed, steps, watch, age=0):
     watch(0, rule(9), multiplier=1)
     return rule(age or seed)
 """
-pytestmark = pytest.mark.filterwarnings("ignore:.* breaks a limit")
 
 
 def by_age(age):

@@ -82,7 +82,7 @@ def _headline_cell(cell: Cell) -> str:
         text = f"{percent(cell.gap)} ({share(cell.closed)})"
     text = marked(text, cell.exact)
     # The optimum's column shows the expected flags, as a range or as an estimate.
-    unexpected = [name for name in cell.flags if name not in {*flag.EXPECTED, flag.LIMIT_BROKEN}]
+    unexpected = [name for name in cell.flags if name not in flag.EXPECTED]
     if cell.broken:
         unexpected.append(breaches(cell.broken, cell.runs, cell.violation))
     if cell.unbounded and cell.runs > 1:
