@@ -28,7 +28,8 @@ NAMES = {
         "load": "source overrides",
         "from_arrays": "transition cost state action duration start observations discount actions "
         "features",
-        "Problem": "observation_names action_names decode encode to_toml save digest",
+        "Problem": "observation_names action_names decode encode to_toml save digest criterion "
+        "at_most",
         "Model": "model discount columns afterstate_columns actions allowed act price chance "
         "duration ended",
         "Draw": "",
@@ -49,10 +50,14 @@ NAMES = {
     "maint_baselines": {
         "solve": "problem method tolerance",
         "Solution": "cost lower upper policy proven flags ci details values states method seconds "
-        "stored",
+        "stored prices",
         "score": "problem policy horizon simulate episodes seed",
         "Score": "cost optimal_cost lower upper proven excess gap closed exact ci failures split "
-        "substituted flags regret summary",
+        "substituted flags regret summary usage violation",
+        "values": "problem observations policy",
+        "action_values": "problem observations policy actions",
+        "RecordRegret": "env regret regrets",
+        "VectorRecordRegret": "env regret regrets",
         "collect": "problem policy steps epsilon seed",
         "Transitions": "observations masks actions probabilities rewards discounts durations "
         "next_observations next_masks terminated truncated",
@@ -66,7 +71,7 @@ NAMES = {
         "plot_block_diagram": "problem",
         "export": "problem",
         "Arrays": "state action cost duration step_discount transition start state_labels "
-        "action_labels observations",
+        "action_labels observations split failures",
     },
     "maint_agents": {
         "AGENTS": "",
@@ -77,8 +82,8 @@ NAMES = {
     "maint_experiments": {"plot_gaps": "sources", "plot_curves": "sources", "plot_grid": "key"},
     # Stored zips pickle the first. Environment specs and installed scripts name the others.
     "maint_agents.networks": {"Thermometer": "observation_space levels"},
-    "maint_envs.env": {"MaintenanceEnv": "path strict render_mode action_masks"},
-    "maint_envs.vector": {"MaintenanceVectorEnv": "path num_envs strict action_masks"},
+    "maint_envs.env": {"MaintenanceEnv": "path strict details render_mode action_masks"},
+    "maint_envs.vector": {"MaintenanceVectorEnv": "path num_envs strict details action_masks"},
     "maint_experiments.cli": {"main": ""},
 }
 RELEASED = json.loads(Path(__file__).with_name("c8aa895.json").read_bytes())
