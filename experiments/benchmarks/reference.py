@@ -79,7 +79,7 @@ def _gaps(rows: Sequence[Result], to_run: Sequence[Job]) -> formats.Rows:
 
 def _gap(cell: str) -> str:
     """A report's cell without `closed` and the share of masked actions."""
-    return re.sub(r" \(-?[\d.]+\)| \[[\d.]+% masked\]", "", cell)
+    return re.sub(r" \(-?[\d.]*\)| \[[\d.]+% masked\]", "", cell)
 
 
 def _excerpt(table: formats.Rows) -> formats.Rows:
