@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import psutil
 from pydantic import Field
 
-from maint_envs.base import TooLargeError
+from maint_envs.base import InputError, TooLargeError
 from maint_envs.files import Count, Positive, Section, validate
 
 _CONTAINER_CAPS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
@@ -41,7 +41,12 @@ def set_limits(**limits: Any) -> None:
         cache_gigabytes: the disk space for stored oracles. At 0, none is read or written.
     """
     global _current
-    _current = validate(Limits, limits, "limits")
+    try:
+        _current = validate(Limits, limits, "limits")
+    except InputError as error:
+        if limits.keys() <= Limits.model_fields.keys():
+            raise
+        raise InputError(f"{error}. To limit a policy, set the problem's at_most.NAME") from None
 
 
 def current() -> Limits:

@@ -129,11 +129,12 @@ class Baselines(Generic[D]):
 
     def regret(self, chain: Any, solution: Solution) -> Regret | None:
         """The mistakes along the `record` of an exact cost; None if the solution is too rough."""
+        if solution.actions is None or solution.afterstate_values is None:
+            return None
         if flag.BOUNDS_APART in solution.flags:
             return None
         if chain.caught and chain.caught.cost != 0:  # there is no total to explain
             return None
-        assert solution.actions is not None and solution.afterstate_values is not None
         return ChainRegret(chain, solution.actions, solution.afterstate_values)
 
     def ranking_cost(self, policy: Policy) -> float:

@@ -184,7 +184,9 @@ class _Recorder:
             actions[exploring] = choices.sample(at_random, rng)
 
         by_part = actions.reshape(len(masks), -1)
-        if is_random:
+        if answer.ndim > 2:
+            chances = answer[(np.arange(len(masks)), *actions.T)]
+        elif is_random:
             chances = np.take_along_axis(answer, by_part + choices.starts, axis=1).prod(axis=1)
         else:
             chances = (by_part == answer.reshape(by_part.shape)).all(axis=1)
@@ -199,6 +201,12 @@ def _as_carried_out(dynamics: Dynamics[Any], masks: Array, probabilities: Floats
 
     Each part has a rule of its own, so one option is tried in all parts at once.
     """
+    if probabilities.ndim > 2:  # of whole combinations
+        rows, *proposed = places = np.nonzero(probabilities)
+        taken = carried_out(dynamics, masks[rows], np.column_stack(proposed))
+        moved = np.zeros(probabilities.shape)
+        np.add.at(moved, (rows, *taken.T), probabilities[places])
+        return moved
     choices, feasible = dynamics.choices, probabilities * masks
     if np.array_equal(feasible, probabilities):
         return probabilities

@@ -6,6 +6,7 @@ gives that same occupancy (Altman 1999, Constrained Markov Decision Processes, c
 the long run depends on the start.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -36,7 +37,7 @@ class Occupancy(NamedTuple):
 class RandomisedPolicy:
     """Gives action probabilities, for a batch or a single observation.
 
-    An action with parts gets each part's own probabilities, which is all that a policy can say.
+    For an action with parts, they have an axis for each part, since those are drawn together.
 
     Args:
         shares: (occupancies,) with which they are mixed.
@@ -56,18 +57,15 @@ class RandomisedPolicy:
         # A state that is only passed on the way does not count in the long run.
         weights = np.where(np.bincount(states, weights)[states] > 0, weights, shares)
 
-        options = np.column_stack(np.unravel_index(actions, choices.sizes.tolist()))
-        parts = options.shape[1]
-        places = states.repeat(parts), (options + choices.starts).ravel()
-        shape = len(self._states), choices.width
-        self._weights = sparse.csr_array((weights.repeat(parts), places), shape)
+        shape = len(self._states), math.prod(choices.sizes.tolist())
+        self._weights = sparse.csr_array((weights, (states, actions)), shape)
 
     def __call__(self, observations: Array, masks: Array) -> Floats:
         choices, batch, masks = self._choices, np.atleast_2d(observations), np.atleast_2d(masks)
         actions = ask(self._elsewhere, batch, masks, choices)  # it refuses what is no observation
-        weights = np.zeros(masks.shape)
-        np.put_along_axis(weights, actions.reshape(len(batch), -1) + choices.starts, 1, axis=1)
+        weights = np.zeros((len(batch), self._weights.shape[1]))
+        weights[np.arange(len(batch)), choices.numbered(actions)] = 1
         states = self._states.find(self._view.recover(batch))
         weights[states != ABSENT] = self._weights[states[states != ABSENT]].toarray()
-        probabilities = weights / choices.totals(weights)
-        return probabilities if np.ndim(observations) == 2 else probabilities[0]
+        probabilities = weights / weights.sum(axis=1, keepdims=True)
+        return probabilities.reshape(*np.shape(observations)[:-1], *choices.sizes)

@@ -143,7 +143,8 @@ def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> 
     """The policy's answer to observations (batch, entries) and masks (batch, actions).
 
     Returns:
-        Integer actions (batch, *choices.shape), or float probabilities (batch, actions).
+        Integer actions (batch, *choices.shape), or float probabilities (batch, actions). Where the
+        parts of an action are not drawn independently, those are (batch, *choices.sizes).
     """
     handed.set(batch := observations.copy())
     answer = policy(batch, masks.copy())
@@ -156,8 +157,10 @@ def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> 
         if not choices.hold(answer.astype(np.int64)):
             raise InputError(f"the policy returned an action outside {choices.space()}")
         return answer.astype(np.int64)
-    if answer.shape == masks.shape and answer.dtype.kind in "biuf":
-        totals = choices.totals(answer)
+    is_joint = answer.ndim > 2 and answer.shape == (len(masks), *choices.sizes)
+    if (is_joint or answer.shape == masks.shape) and answer.dtype.kind in "biuf":
+        parts = tuple(range(1, answer.ndim))
+        totals = answer.sum(parts, float, keepdims=True) if is_joint else choices.totals(answer)
         if not (answer.min() >= 0 and np.abs(totals - 1).max() < 1e-3):
             raise InputError("each row of the policy's probabilities must be >= 0 and sum to 1")
         return answer / totals

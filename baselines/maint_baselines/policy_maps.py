@@ -127,10 +127,12 @@ def _explanation(dynamics: Dynamics[Any], optimum: Solution | None) -> str:
         counted = "over an episode"
     else:
         counted = "in the long run" if dynamics.discount == 1 else "from the start, discounted"
-    text = (
-        f"Decisions are counted as the cost is: {counted}. A state's regret is what the policy's "
-        f"decisions there add to the {dynamics.criterion.name}, if all later ones are optimal."
-    )
+    text = f"Decisions are counted as the cost is: {counted}."
+    if not dynamics.problem.at_most:
+        text += (
+            " A state's regret is what the policy's decisions there add to the "
+            f"{dynamics.criterion.name}, if all later ones are optimal."
+        )
     if optimum and not (optimum.proven and optimum.close):
         text += " The optimum here is the oracle's reference policy, which is not proven optimal."
     if optimum and not optimum.proven:
@@ -175,7 +177,9 @@ def _summary(
     all_marks = Marks(*map(np.concatenate, zip(*marks, strict=True)))
     regret = float(all_marks.regrets.sum())
 
-    if optimum is None or any(course.losses is None for course in courses):
+    if courses[0].dynamics.problem.at_most:
+        verdict = "Mistakes are not marked: a limit binds the whole policy, not single decisions."
+    elif optimum is None or any(course.losses is None for course in courses):
         verdict = "Mistakes are not marked: no optimum is known well enough to price them."
     elif not differing:
         verdict = f"Costs {optimum.cost:,.6g}, and has no regret."

@@ -82,6 +82,11 @@ class Solution(Optimum):
         return dict(self.details.get("prices", {}))
 
     @property
+    def usage(self) -> dict[str, float]:
+        """How much of each such limit the policy uses."""
+        return dict(self.details.get("usage", {}))
+
+    @property
     def title(self) -> str:
         """What a figure may call the policy."""
         return "optimal" if self.proven and self.close else "reference, not proven optimal"

@@ -9,7 +9,7 @@ from maint_baselines import flag
 from maint_baselines.listing import check_memoryless
 from maint_baselines.policies import Rule, asked_about
 from maint_baselines.registry import as_policy, oracle_of
-from maint_baselines.value_functions import OptimalValues, ValueFunction
+from maint_baselines.value_functions import RAW_READINGS, OptimalValues, ValueFunction
 from maint_envs import InputError, Problem
 from maint_envs.base import Array, Floats, Ints, distinct_rows
 
@@ -52,7 +52,10 @@ def action_values(
         is_shaped = actions.shape == (*shape, *choices.shape)
         actions = actions.reshape(-1, *choices.shape) if is_shaped else actions
         if not is_shaped or (len(rows) and not choices.hold(actions)):
-            raise InputError(f"actions: give one for each observation, from {choices.space()}")
+            raise InputError(
+                f"actions: give one for each observation, from {choices.space()}, as integers of "
+                f"shape {(*shape, *choices.shape)}"
+            )
 
     function = _value_function(problem, policy, distinct)
     masks = function.masks(distinct) if len(rows) else np.zeros((0, choices.width))
@@ -74,7 +77,7 @@ def optimal_values(problem: Problem) -> OptimalValues:
     """For the environment's own observations; or InputError with the reason why there are none."""
     oracle = oracle_of(problem)
     if oracle.baselines.advice_view() is not oracle.baselines.dynamics.view:
-        raise InputError("raw readings do not tell a state, so they have no values")
+        raise InputError(RAW_READINGS)
     return oracle.values
 
 

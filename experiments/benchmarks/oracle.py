@@ -35,7 +35,7 @@ def valuing() -> None:
 
 def _limit_row(name: str, limit: str) -> list[str]:
     task = f"Maint/{name}-v0"
-    used = solve(load(task, at_most={limit: 1e15})).details["usage"][limit]
+    used = solve(load(task, at_most={limit: 1e15})).usage[limit]
     free = seconds(lambda: solve(load(task)))
     solution = solve(load(task, at_most={limit: SHARE * used}))
     width = (solution.upper - solution.lower) / solution.cost

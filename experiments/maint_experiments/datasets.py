@@ -42,6 +42,8 @@ def references(problem: Problem) -> References:
         bounds = f"{optimum.lower:,.6g} and {optimum.upper:,.6g}"
         return References(no_references=f"the optimum is only known to be between {bounds}")
     minimal = score(problem, "minimal")
+    if minimal.violation:
+        return References(no_references="`minimal` breaks a limit, and so gives no scale")
     if minimal.closed != 0:
         cause = flag.as_text(minimal.flags) or "it is optimal"
         return References(no_references=f"`minimal` gives no scale: {cause}")

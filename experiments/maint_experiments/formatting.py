@@ -87,3 +87,8 @@ def step_count(steps: float | None) -> str:
 
 def duration(seconds: float | None) -> str:
     return "" if seconds is None else f"{seconds:.0f} s"
+
+
+def limited(name: str) -> str:
+    """What a limit counts, so that the cost `failure` is not taken for the number of `failures`."""
+    return name if name.lower().partition(".")[0] == "failures" else f"{name} cost"

@@ -52,6 +52,16 @@ class Choices:
             return True
         return bool(actions.min() >= 0 and (actions < self.sizes).all())
 
+    def numbered(self, actions: Ints) -> Ints:
+        """(actions,) each one's place among all combinations, the last part changing fastest."""
+        by_part = tuple(actions.reshape(len(actions), len(self.sizes)).T)
+        return np.asarray(np.ravel_multi_index(by_part, self.sizes.tolist()))
+
+    def unnumbered(self, numbers: Ints) -> Ints:
+        """The inverse of `numbered`."""
+        by_part = np.column_stack(np.unravel_index(numbers, self.sizes.tolist()))
+        return by_part.reshape(len(numbers), *self.shape)
+
     def masked(self, masks: Array, actions: Ints) -> Bools:
         """For each action, whether any part of it is masked."""
         columns = actions.reshape(len(actions), len(self.sizes)) + self.starts
@@ -76,7 +86,10 @@ class Choices:
         return padded
 
     def sample(self, probabilities: Floats, rng: np.random.Generator) -> Ints:
-        """An action for each row of the (rows, width) probabilities."""
+        """An action for each row of the (rows, width) probabilities, or of (rows, *sizes) ones."""
+        if probabilities.ndim > 2:
+            flat = probabilities.reshape(len(probabilities), -1)
+            return self.unnumbered(Choices(flat.shape[1]).sample(flat, rng))
         cumulative = self.by_part(probabilities, 0).cumsum(axis=2)
         points = rng.random((*cumulative.shape[:2], 1))
         passed = cumulative / cumulative[..., -1:] <= points

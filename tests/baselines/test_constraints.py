@@ -12,6 +12,7 @@ import maint_envs
 from maint_baselines import (
     RecordRegret,
     advise,
+    collect,
     export,
     make_policy,
     plot_policy,
@@ -27,6 +28,7 @@ from support import (
     CONTINUOUS,
     FLEET,
     GROUPING,
+    PLAN,
     TWO,
     act,
     bus_engine_model,
@@ -64,7 +66,7 @@ def tightened(make, names, share):
     """The problem with limits at this share of what its optimum uses."""
     free = solve(make(at_most=dict.fromkeys(names, 1e15)))
     assert free.cost == pytest.approx(solve(make()).cost) and not any(free.prices.values())
-    return make(at_most={name: share * used for name, used in free.details["usage"].items()})
+    return make(at_most={name: share * used for name, used in free.usage.items()})
 
 
 @pytest.mark.filterwarnings("ignore:the optimum uses the longest")
@@ -80,6 +82,7 @@ def tightened(make, names, share):
         ("total", ["failures"], 0.5),
         ("hidden wear", ["failures"], 0.8),
         ("structure", ["outage"], 0.6),
+        ("structure", ["setup"], 0.2),
         ("structure, discounted total", ["failures.pump A"], 0.6),
     ],
 )
@@ -91,9 +94,7 @@ def test_the_optimum_is_that_of_the_linear_program(name, limits, share):
     assert list(solution.prices.values()) == pytest.approx(prices, rel=1e-3) and prices.any()
     result = score(problem, "optimal")
     assert result.violation == 0 and result.exact and result.cost == pytest.approx(solution.upper)
-    # A policy draws the parts of an action one by one, which may keep it from the bound.
-    if not problem.dynamics.choices.has_parts:
-        assert solution.cost == pytest.approx(least, rel=1e-6) and result.gap < 1e-7
+    assert solution.cost == pytest.approx(least, rel=1e-6) and result.gap < 1e-7
 
 
 def test_the_policy_keeps_the_limit_by_separate_algebra():
@@ -128,7 +129,7 @@ def test_a_price_is_the_slope_of_the_optimum(make):
     looser = solve(maint_envs.load(problem, **{"at_most.failures": 1.0001 * limit}))
     slope = (solution.lower - looser.lower) / (0.0001 * limit)
     assert solution.prices["failures"] == pytest.approx(slope, rel=0.02) and slope > 0
-    assert solution.cost <= solution.lower * 1.01 and score(problem, "optimal").violation == 0
+    assert solution.cost <= solution.lower * 1.0001 and score(problem, "optimal").violation == 0
     header, *rows = baselines_of(problem).solution_rows(solution)
     assert any(0 < row[header.index("probability")] < 1 for row in rows)
 
@@ -155,10 +156,34 @@ def test_an_infeasible_limit_is_refused_with_the_least(name, limit):
     make = EXPORTED[name]
     with pytest.raises(InputError, match=f"no policy keeps `{limit}`") as refusal:
         solve(make(at_most={limit: 0, "failures.first" if limit == "downtime" else "failure": 1e9}))
-    least = float(re.search(r"had is (\S+),", str(refusal.value))[1])
+    least = float(re.search(r"had is (\S+)\. ", str(refusal.value))[1])
     arrays = export(make())
     assert least == pytest.approx(linear_program(arrays, {}, used_by_pair(arrays, limit))[0], 2e-5)
-    assert solve(make(at_most={limit: least})).details["usage"][limit] <= least * (1 + 1e-8)
+    assert solve(make(at_most={limit: least})).usage[limit] <= least * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("limit", ["failures", "failure"])
+def test_a_limit_of_zero_forbids_even_the_least_risk(limit):
+    problem = maint_envs.load(PLAN, **{"planning.max_days": 20, f"at_most.{limit}": 0})
+    arrays, solution = export(problem), solve(problem)
+    by_state = np.zeros(len(arrays.start))
+    for _ in range(25):  # backward induction, with no move that can lead to a failure
+        ahead = np.where(arrays.step_discount > 0, arrays.transition @ by_state, 0)
+        by_pair = np.where(used_by_pair(arrays, "failures") > 0, np.inf, arrays.cost + ahead)
+        by_state = np.minimum.reduceat(by_pair, np.unique(arrays.state, return_index=True)[1])
+    least = by_state[arrays.start.argmax()]
+    assert solution.usage == {limit: 0} and solution.lower <= least
+    assert (solution.lower, solution.cost) == pytest.approx((least, least))
+
+
+def test_parts_that_are_drawn_together_are_simulated_and_logged_so():
+    problem = tightened(EXPORTED["structure"], ["setup"], 0.2)
+    solution = solve(problem)
+    data = collect(problem, solution.policy, steps=200_000)
+    assert -data.rewards.sum() / data.durations.sum() == pytest.approx(solution.cost, rel=0.02)
+    chances = solution.policy(data.observations, data.masks)
+    assert chances.shape[1:] == (2, 2) and chances.max(axis=(1, 2)).min() < 1
+    assert np.array_equal(data.probabilities, chances[np.arange(len(data)), *data.actions.T])
 
 
 def test_limits_that_conflict_are_named_together():
@@ -260,10 +285,30 @@ def test_what_limits_cannot_do_is_refused(attempt, cause):
         attempt()
 
 
+KINDS = [*(EXPORTED[name] for name in list(EXPORTED)[1:6]), small_bogie, small_fleet]
+
+
 @pytest.mark.slow
-def test_a_constrained_optimum_is_drawn_beside_a_rule():
-    for problem in (
-        small_transport(at_most={"failures": 3}),
-        small_bogie(at_most={"failures": 0.01}),
-    ):
-        assert len(plot_policy(problem, "minimal").axes) >= 2
+@pytest.mark.parametrize("make", KINDS)
+def test_every_kind_is_drawn_and_listed_beside_a_rule(make):
+    problem = tightened(make, ["failures"], 0.8)
+    assert plot_policy(problem, "minimal").axes
+    rule, solution = make_policy(problem, "minimal"), solve(problem)
+    header, first, *_ = baselines_of(problem).comparison_rows(rule, solution)
+    assert "optimal action" in header and len(first) == len(header)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "rule"),
+    [
+        *((EXPORTED["discounted"], rule) for rule in ("opportunistic", "age", "block")),
+        (EXPORTED["semi-Markov"], "control-limit"),
+        (EXPORTED["total"], "fixed-day"),
+        (small_bogie, "common"),
+    ],
+)
+def test_a_rule_is_tuned_within_the_limits(make, rule):
+    loose = make(at_most={"failures": 1e9})
+    used = score(loose, make_policy(make(), rule)).usage["failures"]
+    assert score(make(at_most={"failures": 0.7 * used}), rule).violation == 0

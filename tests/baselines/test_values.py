@@ -114,6 +114,14 @@ def test_a_lattice_gives_the_same(failures, discount, monkeypatch):
     agree(problem, arrays, "optimal", optimise(arrays))
     agree(problem, arrays, policy, evaluate(arrays, pair_chances(problem, arrays, policy)))
 
+    # No new system reaches these: some parts are new at a decision, and others overdue.
+    ages = np.random.default_rng(0).choice([0, 2, 4, 20], (4, 200))
+    states = dict(zip(problem.observation_names, ages, strict=False))
+    with pytest.warns(UserWarning, match="taken as"):
+        observations = problem.encode(states)
+    least = action_values(problem, observations).min(axis=1)
+    assert values(problem, observations) == pytest.approx(least)
+
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(60))
@@ -144,12 +152,30 @@ def test_states_that_the_start_never_reaches(discount):
     agree(problem, arrays, "optimal", optimise(arrays))
 
 
-def test_no_relative_values_where_the_long_run_depends_on_the_state():
-    problem = from_arrays([[[0, 0.3, 0.7], [0, 1, 0], [0, 0, 1]]], [[0], [5], [1]])
-    observations = problem.encode({"state": [0, 1, 2]})
+@pytest.mark.parametrize(
+    ("moves", "costs"),
+    [
+        ([[[0, 0.3, 0.7], [0, 1, 0], [0, 0, 1]]], [[0], [5], [1]]),
+        # Two cycles with one rate, of which one is entered at its cheap step.
+        (
+            np.eye(5)[[[1, 2, 1, 4, 3], [3, 2, 1, 4, 3]]],
+            [[0, 0], [0, 9], [10, 19], [10, 19], [0, 9]],
+        ),
+    ],
+)
+def test_no_relative_values_where_the_long_run_depends_on_the_state(moves, costs):
+    problem = from_arrays(moves, costs)
+    observations = problem.encode({"state": np.arange(len(costs))})
     for policy in "optimal", "minimal":
-        with pytest.raises(InputError, match=r"long.run"):
+        with pytest.raises(InputError, match="long run"):
             values(problem, observations, policy)
+
+
+def test_classes_with_unlike_rates_under_a_mild_discount():
+    gamma = 0.999999
+    problem = from_arrays([[[1, 0, 0], [0, 0, 1], [0, 1, 0]]], [[2], [0], [1]], discount=gamma)
+    expected = np.array([2 * (1 + gamma), gamma, 1]) / (1 - gamma**2)
+    assert values(problem, [[0], [0.5], [1]], "random") == pytest.approx(expected, rel=1e-9)
 
 
 def visited(problem, copies=50, steps=6):

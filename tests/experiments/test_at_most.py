@@ -139,7 +139,7 @@ def test_a_grid_over_a_limit_draws_the_front_despite_an_infeasible_point(key, ag
     expected = [(limit, *by_age(age)) for limit in (0.02, 0.01, 1) for age in (3, 4, 6)]
     for mark, (limit, cost, failures) in zip(marks, expected, strict=True):
         assert mark.get_xydata()[0] == pytest.approx([failures, cost])
-        assert (mark.get_markerfacecolor() == "none") == (failures > limit)
+        assert (mark.get_markerfacecolor() == "white") == (failures > limit)
     shown = maint("report out")
     assert f"2 of 3 runs break a limit by up to {by_age(6)[1] / 0.01 - 1:.0%}]" in shown
     assert read("out/report/results.csv").rows == results.rows

@@ -50,7 +50,7 @@ NAMES = {
     "maint_baselines": {
         "solve": "problem method tolerance",
         "Solution": "cost lower upper policy proven flags ci details values states method seconds "
-        "stored prices",
+        "stored prices usage",
         "score": "problem policy horizon simulate episodes seed",
         "Score": "cost optimal_cost lower upper proven excess gap closed exact ci failures split "
         "substituted flags regret summary usage violation",

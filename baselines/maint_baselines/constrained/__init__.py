@@ -24,16 +24,13 @@ from maint_envs.core import View
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BROKEN = 1e100  # ranks a rule that breaks a limit behind all that keep them
-
 
 class Constrained(Baselines[Any]):
     """Goes before a model's own class, whose methods know nothing of limits."""
 
     def ranking_cost(self, policy: Policy) -> float:
         evaluation = self.cost(policy, RANKING_RUNS, simulate=self.is_slow)
-        violation = usage.measure(self.dynamics, policy, evaluation, RANKING_RUNS).violation
-        return _BROKEN * (1 + violation) if violation else evaluation.cost
+        return usage.ranked_cost(self.dynamics, policy, evaluation, RANKING_RUNS)
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -22,10 +22,11 @@ from maint_baselines.mixing import Occupancy
 from maint_baselines.pricing import Prices
 from maint_baselines.solution import Solution
 from maint_envs import InputError, TooLargeError
-from maint_envs.base import Advance, Floats, Policy, progress
+from maint_envs.base import Advance, Floats, Ints, Policy, progress
 
 _MOST_COLUMNS = 300
 _CORRECTIONS = 12
+_FAR = 1e12  # the greatest excess that the linear programs can hold
 _EXACT = 1e-12  # relative; allowed for the rounding of a policy's exact cost
 _HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
@@ -34,22 +35,22 @@ class _Column(NamedTuple):
     """A deterministic policy.
 
     Attributes:
-        excesses: (limits,) its usage less each limit, in units of `_Columns.units`.
+        usage: (limits,)
         occupancies: of its chain, or of one for each component.
     """
 
     cost: float
-    excesses: Floats
+    usage: Floats
     occupancies: list[Occupancy]
     flags: dict[str, str]
 
 
 class _Mixture(NamedTuple):
-    """The optimum of a linear program over the columns."""
+    """The optimum of a linear program over the columns, and its duals."""
 
-    value: float
+    cost: float
     shares: Floats  # (columns,)
-    duals: Floats  # (limits,)
+    prices: Floats  # (limits,)
 
 
 def solve(baselines: Baselines[Any], method: str, tolerance: float) -> Solution:
@@ -58,27 +59,31 @@ def solve(baselines: Baselines[Any], method: str, tolerance: float) -> Solution:
         columns = _Columns(baselines, method, tolerance, advance)
         lower = columns.add(1.0, np.zeros(len(columns.limits)))
         allowed = np.full(len(columns.limits), _reach_the_limits(columns))
+        is_settled = False
         while True:
             mixture = columns.cheapest(allowed)
             assert mixture
-            margin = tolerance * abs(mixture.value)
-            if mixture.value - lower <= margin or len(columns.found) >= _MOST_COLUMNS:
+            margin = tolerance * abs(mixture.cost)
+            if is_settled or mixture.cost - lower <= margin or len(columns.found) >= _MOST_COLUMNS:
                 break
-            lower = max(lower, columns.add(1.0, mixture.duals))
+            most = columns.amounts + allowed * columns.units
+            lower = max(lower, columns.add(1.0, mixture.prices))
             newest = columns.found[-1]
-            if newest.cost + mixture.duals @ (newest.excesses - allowed) >= mixture.value - margin:
-                break
+            gain = mixture.cost - newest.cost - mixture.prices @ (newest.usage - most)
+            is_settled = gain <= margin
         policy, evaluation = _as_one_policy(columns, mixture, allowed)
 
     flags: dict[str, str] = {}
     for column in np.flatnonzero(mixture.shares):
         flags |= columns.found[column].flags
     flags.pop(flag.BOUNDS_APART, None)  # of a priced problem; the checks will judge these bounds
-    prices = dict(zip(columns.limits, (mixture.duals / columns.units).tolist(), strict=True))
+    prices = dict(zip(columns.limits, mixture.prices.tolist(), strict=True))
     cost = evaluation.cost
+    # The policy may exceed a limit by rounding, and so undercut the bound by that much.
+    undercut = ROUNDING * (mixture.prices @ np.abs(columns.amounts)) + tolerance * abs(cost)
     return Solution(
         cost=cost,
-        lower=min(lower, cost - _EXACT * abs(cost)),
+        lower=float(np.clip(cost - _EXACT * abs(cost), lower - undercut, lower)),
         upper=cost + _EXACT * abs(cost),
         proven=columns.proven,
         flags=flags,
@@ -93,41 +98,53 @@ class _Columns:
     """The policies found so far, and the linear programs over them.
 
     Attributes:
-        units: (limits,) the size of each limit; for a limit of 0, that of the first usage.
+        amounts: (limits,)
         latest: the newest column's policy.
     """
 
     latest: Policy
     states: int
-    units: Floats
 
     def __init__(
         self, baselines: Baselines[Any], method: str, tolerance: float, advance: Advance
     ) -> None:
-        self.baselines, self._method, self.tolerance = baselines, method, tolerance
+        self.baselines, self._method, self._tolerance = baselines, method, tolerance
         self.limits: dict[str, float] = baselines.dynamics.problem.at_most
-        self.amounts = np.array(list(self.limits.values()), float)
-        self.units, self.proven = np.ones(len(self.limits)), True
+        self.amounts, self.proven = np.array(list(self.limits.values()), float), True
         self.found: list[_Column] = []
         self._advance = advance
 
-    def add(self, of_cost: float, duals: Floats) -> float:
-        """Add the policy with the least of_cost * cost + duals @ excesses, and bound that below."""
-        prices = duals / self.units
+    @property
+    def units(self) -> Floats:
+        """(limits,) the size of each. For a limit of 0 it is the least usage, so none is lost."""
+        sizes = np.abs([column.usage for column in self.found])
+        least = np.where(sizes.any(axis=0), sizes.min(axis=0, where=sizes > 0, initial=np.inf), 1)
+        return np.where(self.amounts, np.abs(self.amounts), least)
+
+    @property
+    def excesses(self) -> Floats:
+        """(limits, columns) each one's usage less the limit, in those units."""
+        over = np.array([column.usage for column in self.found]) - self.amounts
+        return (over / self.units).clip(-_FAR, _FAR).T
+
+    def add(self, of_cost: float, prices: Floats) -> float:
+        """Add the policy with the least of_cost * cost + prices @ (usage - amounts).
+
+        Returns:
+            A lower bound on that.
+        """
         by_name = dict(zip(self.limits, prices.tolist(), strict=True))
         priced = Prices.on_limits(self.baselines.dynamics, of_cost, by_name)
-        solution = self.baselines.solve_priced(priced, self._method, self.tolerance / 4)
+        solution = self.baselines.solve_priced(priced, self._method, self._tolerance / 4)
         evaluation, usage = self.evaluate(solution.policy)
-        if not self.found:
-            self.units = np.abs(np.where(self.amounts, self.amounts, np.where(usage, usage, 1)))
         record = evaluation.record
         occupancies = list(map(Occupancy.of, record if isinstance(record, list) else [record]))
-        excesses = (usage - self.amounts) / self.units
-        self.found.append(_Column(evaluation.cost, excesses, occupancies, solution.flags))
+        self.found.append(_Column(evaluation.cost, usage, occupancies, solution.flags))
         self.latest, self.states = solution.policy, solution.states
         self.proven &= solution.proven
         self._advance(1)
-        return float(solution.lower - prices @ self.amounts - _EXACT * (prices @ self.units))
+        allowance = self.amounts + _EXACT * np.abs(self.amounts)
+        return float(solution.lower - prices @ allowance)
 
     def evaluate(self, policy: Policy) -> tuple[Evaluation, Floats]:
         """The exact cost, and the (limits,) usage."""
@@ -138,11 +155,10 @@ class _Columns:
         return evaluation, np.array(list(amounts.values()))
 
     def nearest(self) -> _Mixture:
-        """The mixture whose worst excess is least. That excess is one more variable."""
-        excesses = np.array([column.excesses for column in self.found]).T
+        """The mixture whose worst excess is least. That is one more variable, and its `cost`."""
         costs = np.r_[np.zeros(len(self.found)), 1]
-        rows = np.column_stack([excesses, -np.ones(len(excesses))])
-        mixture = _mix(costs, rows, np.zeros(len(rows)), free=1)
+        rows = np.column_stack([self.excesses, -np.ones(len(self.limits))])
+        mixture = self._mix(costs, rows, np.zeros(len(rows)))
         assert mixture
         return mixture
 
@@ -150,75 +166,88 @@ class _Columns:
         """The mixture of least cost whose excesses are at most those `allowed`, if there is one."""
         costs = np.array([column.cost for column in self.found])
         unit = np.abs(costs).min() or np.abs(costs).max() or 1.0
-        excesses = np.array([column.excesses for column in self.found]).T
-        mixture = _mix(costs / unit, excesses, allowed)
-        return mixture and _Mixture(costs @ mixture.shares, mixture.shares, unit * mixture.duals)
+        mixture = self._mix(costs / unit, self.excesses, allowed)
+        return mixture and _Mixture(costs @ mixture.shares, mixture.shares, unit * mixture.prices)
 
-
-def _mix(costs: Floats, rows: Floats, most: Floats, free: int = 0) -> _Mixture | None:
-    """The least costs @ x with rows @ x <= most, for shares x, but for the `free` last ones."""
-    count = len(costs) - free
-    in_shares = np.r_[np.ones(count), np.zeros(free)][None]
-    bounds = [(0, None)] * count + [(None, None)] * free
-    result = optimize.linprog(costs, rows, most, in_shares, [1], bounds, "highs-ds", options=_HIGHS)
-    if not result.success:
-        return None
-    shares = result.x[:count].clip(min=0)
-    return _Mixture(result.fun, shares / shares.sum(), np.abs(result.ineqlin.marginals))
+    def _mix(self, costs: Floats, rows: Floats, most: Floats) -> _Mixture | None:
+        """The least costs @ x with rows @ x <= most, where x starts with the columns' shares."""
+        is_share = np.arange(len(costs)) < len(self.found)
+        bounds = [(0 if share else None, None) for share in is_share]
+        result = optimize.linprog(
+            costs, rows, most, 1.0 * is_share[None], [1], bounds, "highs-ds", options=_HIGHS
+        )
+        if not result.success:
+            return None
+        shares, duals = result.x[is_share].clip(min=0), np.abs(result.ineqlin.marginals)
+        return _Mixture(result.fun, shares / shares.sum(), duals / self.units)
 
 
 def _reach_the_limits(columns: _Columns) -> float:
     """Add columns, whatever their cost, until a mixture keeps the limits. Returns its rounding."""
-    while (mixture := columns.nearest()).value > ROUNDING / 2:
-        lower = columns.add(0.0, mixture.duals)
-        gain = mixture.value - mixture.duals @ columns.found[-1].excesses
-        if gain <= ROUNDING / 10 * (1 + mixture.value) or len(columns.found) >= _MOST_COLUMNS:
-            raise _out_of_reach(columns, mixture, is_proven=lower > 0)
-    return max(mixture.value, 0.0)
+    while (mixture := columns.nearest()).cost > ROUNDING / 2:
+        used = mixture.shares @ [column.usage for column in columns.found]
+        lower = columns.add(0.0, mixture.prices)
+        gain = mixture.prices @ (used - columns.found[-1].usage)
+        is_stuck = gain <= ROUNDING / 10 * (mixture.prices @ np.abs(used))
+        if is_stuck or len(columns.found) >= _MOST_COLUMNS:
+            raise _out_of_reach(columns, used, np.flatnonzero(mixture.prices), lower > 0)
+    return max(mixture.cost, 0.0)
 
 
-def _out_of_reach(columns: _Columns, nearest: _Mixture, is_proven: bool) -> InputError:
-    """Names a limit that cannot be kept even alone, or else those that conflict."""
-    excesses: Floats = nearest.shares @ [column.excesses for column in columns.found[:-1]]
-    blamed = np.flatnonzero(nearest.duals)
+def _out_of_reach(columns: _Columns, least: Floats, blamed: Ints, is_proven: bool) -> InputError:
+    """Names a limit that cannot be kept even alone, or else those `blamed`, which conflict."""
     for limit in blamed if len(blamed) > 1 else ():
-        lower = columns.add(0.0, np.eye(len(excesses))[limit])
-        if columns.found[-1].excesses[limit] > ROUNDING:
-            excesses, blamed, is_proven = columns.found[-1].excesses, np.array([limit]), lower > 0
+        lower = columns.add(0.0, np.eye(len(least))[limit])
+        if excess(columns.found[-1].usage[limit], columns.amounts[limit]):
+            least, blamed, is_proven = columns.found[-1].usage, np.array([limit]), lower > 0
             break
 
-    names, least = list(columns.limits), columns.amounts + excesses * columns.units
+    names = list(columns.limits)
     upward = Context(prec=6, rounding=ROUND_CEILING)  # so that the figure is a limit that holds
     rounded = (upward.create_decimal_from_float(x - _EXACT * abs(x)) for x in least[blamed])
     asked = " and ".join(f"`{names[n]}` at or below {columns.amounts[n]:g}" for n in blamed)
+    had = " and ".join(f"{float(amount):g}" for amount in rounded)
+    remedy = f"the least that can be had is {had}"
+    if len(blamed) > 1:
+        remedy = f"raised in proportion, the least that can be had together is {had}"
     return InputError(
         f"at_most: {'no policy' if is_proven else 'no policy was found that'} keeps {asked}; "
-        f"the least that can be had{' together' * (len(blamed) > 1)} is "
-        f"{' and '.join(f'{float(amount):g}' for amount in rounded)}, measured as the "
-        f"{columns.baselines.dynamics.criterion.name} is"
+        f"{remedy}. Usage is counted like the {columns.baselines.dynamics.criterion.name}"
     )
 
 
 def _as_one_policy(
-    columns: _Columns, mixture: _Mixture, allowed: Floats
+    columns: _Columns, mixture: _Mixture | None, allowed: Floats
 ) -> tuple[Policy, Evaluation]:
     """A policy that keeps the limits, and its exact cost.
 
-    It may differ a little from the mixture: if a part of the state is hidden, or if the parts of an
-    action would have to be drawn together. Then it is mixed again for limits that much lower.
+    It may use a little more than the mixture, if a part of the state is hidden. Then it is mixed
+    again for lower limits. The last resort is the cheapest column that keeps them by itself.
     """
-    for _ in range(_CORRECTIONS):
-        (mixed,) = mixture.shares.nonzero()
+
+    def attempt(shares: Floats) -> tuple[Policy, Evaluation, Floats]:
+        (mixed,) = shares.nonzero()
         occupancies = [columns.found[column].occupancies for column in mixed]
-        policy = columns.baselines.mix(occupancies, mixture.shares[mixed], columns.latest)
-        evaluation, usage = columns.evaluate(policy)
-        if not any(map(excess, usage, columns.amounts)):
+        policy = columns.baselines.mix(occupancies, shares[mixed], columns.latest)
+        return policy, *columns.evaluate(policy)
+
+    def keeps(usage: Floats) -> bool:
+        return not any(map(excess, usage, columns.amounts))
+
+    costs = np.array([each.cost if keeps(each.usage) else np.inf for each in columns.found])
+    for _ in range(_CORRECTIONS):
+        if mixture is None or mixture.cost >= costs.min():
+            break
+        policy, evaluation, usage = attempt(mixture.shares)
+        if evaluation.cost > costs.min():
+            break
+        if keeps(usage):
             return policy, evaluation
         allowed = allowed - 1.5 * np.maximum(usage - columns.amounts, 0) / columns.units
-        if (corrected := columns.cheapest(allowed)) is None:
-            break
-        mixture = corrected
-    raise InputError(
-        "at_most: a draw among several policies at the start keeps the limits, but no one policy "
-        "without memory was found that does"
-    )
+        mixture = columns.cheapest(allowed)
+    if np.isinf(costs).all():
+        raise InputError(
+            "at_most: a draw among several policies at the start keeps the limits, but no one "
+            "policy without memory was found that does"
+        )
+    return attempt(np.eye(len(costs))[costs.argmin()])[:2]

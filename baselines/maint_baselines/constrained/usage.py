@@ -15,6 +15,7 @@ from maint_envs.base import Array, Ints, Policy
 from maint_envs.core import Choices, Dynamics, SampledDynamics, Step, simulator_of, usage_of
 
 ROUNDING = 1e-8  # the share of a limit by which rounding may exceed it
+_BROKEN = 1e100  # ranks a rule that breaks a limit behind all that keep them
 
 
 class Usage(NamedTuple):
@@ -54,9 +55,9 @@ def measure(
     else:
         amounts = {}
         for name, limit in limits.items():
-            simulated = simulation.simulate(_Metered(dynamics, name), policy, *runs)
+            simulated, interval = _simulated(dynamics, name, policy, runs)
             amounts[name] = simulated.cost
-            flags |= _doubts(name, limit, simulated)
+            flags |= _doubts(name, limit, simulated, *interval)
 
     excesses = {name: excess(amounts[name], limit) for name, limit in limits.items()}
     if broken := [name for name in limits if excesses[name] > 0]:
@@ -69,9 +70,33 @@ def measure(
     return Usage(amounts, float(np.max(list(excesses.values()))), flags)
 
 
-def _doubts(name: str, limit: float, simulated: Evaluation) -> dict[str, str]:
+def ranked_cost(
+    dynamics: Dynamics[Any], policy: Policy, evaluation: Evaluation, runs: Rollouts
+) -> float:
+    """The cost if the policy surely keeps any limits; else a huge number that grows with excess."""
+    limits = dynamics.problem.at_most
+    if not limits:
+        return evaluation.cost
+    if evaluation.ci is None:
+        amounts = exact_amounts(dynamics, evaluation)
+    else:
+        amounts = {name: _simulated(dynamics, name, policy, runs)[1][1] for name in limits}
+    worst = max(excess(amounts[name], limit) for name, limit in limits.items())
+    return _BROKEN * (1 + worst) if worst else evaluation.cost
+
+
+def _simulated(
+    dynamics: Dynamics[Any], limit: str, policy: Policy, runs: Rollouts
+) -> tuple[Evaluation, tuple[float, float]]:
+    """The usage of one limit as if it were a cost, and its interval."""
+    simulated = simulation.simulate(_Metered(dynamics, limit), policy, *runs)
     assert simulated.ci
-    low, high = simulated.ci
+    return simulated, simulated.ci
+
+
+def _doubts(
+    name: str, limit: float, simulated: Evaluation, low: float, high: float
+) -> dict[str, str]:
     if low <= limit < high:
         cause = f"its 95% interval is {low:,.6g} to {high:,.6g}; raise `episodes`"
     elif unsound := checks.unsound(simulated):

@@ -47,10 +47,6 @@ class Combinations:
         self.rows = np.indices(sizes).reshape(len(sizes), -1).T
         self.names = tuple(action_name(dynamics, row) for row in self.rows)
 
-    def numbers(self, actions: Ints) -> Ints:
-        """(actions,) the place of each of the (actions, parts) among `rows`."""
-        return np.ravel_multi_index(tuple(actions.T), self._choices.sizes.tolist())
-
     def as_joint(self, policy: Policy) -> Policy:
         """A policy that chooses for each part, as one that chooses a combination."""
         choices = self._choices
@@ -61,7 +57,9 @@ class Combinations:
         def joint(observations: Array, masks: Array) -> Array:
             answer = ask(policy, observations, (masks @ used > 0).view(np.int8), choices)
             if answer.dtype.kind != "f":
-                return self.numbers(answer)
+                return choices.numbered(answer)
+            if answer.ndim > 2:
+                return answer.reshape(len(answer), -1)
             return math.prod(answer[:, column] for column in columns.T)  # type: ignore[return-value]
 
         return joint
@@ -190,7 +188,7 @@ class Joint(FiniteDynamics[Any]):
             options = self.combinations.rows[:, [part]] == np.arange(table.prices.shape[1])
             part_masks = (masks @ options.astype(np.float32) > 0).view(np.int8)
             chosen[:, part] = carried_out(table.dynamics, part_masks, chosen[:, part])
-        return self.combinations.numbers(chosen)
+        return self.ensemble.choices.numbered(chosen)
 
     def failures(self, states: Ints) -> Array:
         columns = zip(self.tables, self._rows, states.T, strict=True)

@@ -4,6 +4,7 @@
 in `solvers.bellman`.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,11 @@ def lasting(moves: Any, cost: Floats, weight: Floats, discounted: bool) -> tuple
             "so their relative values cannot be compared; give a `discount` below 1"
         )
     values, rate = markov.relative_costs(moves, cost, weight, np.zeros(len(cost)))
-    _check((cost + moves @ values - values) / weight - rate, cost / weight)
-    return (values + rate, 0.0) if discounted else (values, rate)
+    if _solves((cost + moves @ values - values) / weight - rate, cost / weight):
+        return (values + rate, 0.0) if discounted else (values, rate)
+    if not (discounted and sparse.issparse(moves)):
+        raise markov.SlowChainError(_TOO_SLOW)
+    return _totals(moves, cost, weight), 0.0  # classes with unlike rates share no constant
 
 
 def of_episodes(moves: sparse.csr_array, cost: Floats, leak: Floats) -> Floats:
@@ -39,13 +43,8 @@ def of_episodes(moves: sparse.csr_array, cost: Floats, leak: Floats) -> Floats:
     values, passing = np.zeros(len(cost)), ~in_loop
     if passing.any():
         onward = moves[passing]
-        within, leaving = onward[:, passing].tocoo(), leak[passing] + onward @ in_loop
-        try:
-            totals = markov.totals(within.row, within.col, within.data, leaving)
-            values[passing] = totals(cost[passing])
-        except ArithmeticError:
-            raise markov.SlowChainError(_TOO_SLOW) from None
-        _check((cost + moves @ values - values)[passing], cost)
+        leaving = leak[passing] + onward @ in_loop
+        values[passing] = _totals(onward[:, passing], cost[passing], leaving)
     pays, earns = (_lead_to(moves, in_loop & (sign * cost > 0)) for sign in (1, -1))
     return np.select([pays & earns, pays, earns], [np.nan, np.inf, -np.inf], values)
 
@@ -57,6 +56,15 @@ def _lead_to(moves: sparse.csr_array, goals: Bools) -> Bools:
     return np.isfinite(steps)
 
 
-def _check(residual: Floats, cost: Floats) -> None:
-    if not np.abs(residual).max() <= _ACCURATE * np.abs(cost).max():
-        raise markov.SlowChainError(_TOO_SLOW)
+def _totals(moves: sparse.csr_array, cost: Floats, leak: Floats) -> Floats:
+    """h, for a chain that is surely left."""
+    entries = moves.tocoo()
+    with suppress(ArithmeticError):
+        values = markov.totals(entries.row, entries.col, entries.data, leak)(cost)
+        if _solves(cost + moves @ values - values, cost):
+            return values
+    raise markov.SlowChainError(_TOO_SLOW)
+
+
+def _solves(residual: Floats, cost: Floats) -> bool:
+    return bool(np.abs(residual).max() <= _ACCURATE * np.abs(cost).max())

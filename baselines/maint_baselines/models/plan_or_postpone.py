@@ -10,10 +10,12 @@ from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.exact.chain import Chain
 from maint_baselines.parameters import Adjustable, Parameters
 from maint_baselines.policies import TablePolicy
+from maint_baselines.pricing import Prices, priced
+from maint_baselines.search import Search
 from maint_baselines.solution import Solution
-from maint_baselines.solvers import BACKWARD
+from maint_baselines.solvers import BACKWARD, solve_table
 from maint_envs.base import Array, Bools, Floats, Ints, Policy
-from maint_envs.core import table_of
+from maint_envs.core import Table, table_of
 from maint_envs.models.plan_or_postpone import PLAN, POSTPONE, PlanOrPostponeDynamics
 
 _LOOSE = 1e-8  # relative; bounds further apart are due to a cost that dwarfs the optimum
@@ -52,29 +54,36 @@ class PlanOrPostponeBaselines(Baselines[PlanOrPostponeDynamics]):
     def solve(self, method: str, tolerance: float) -> Solution:
         """The optimum, and what it says to do today."""
         solution, problem = super().solve(method, tolerance), self.dynamics.problem
-        if solution.upper - solution.lower > _LOOSE * abs(solution.cost):
-            solution = self._sharpen(solution)
         table = table_of(self.dynamics)
+        if solution.upper - solution.lower > _LOOSE * abs(solution.cost):
+            solution = self._sharpen(solution, table)
         today = table.first_states().nonzero()[0]
         action = solution.policy(table.observe(today), table.mask(today))[0]
         best = problem.strategies(problem.component)[0]
         details = {"decision": self.dynamics.action_names[action], "best_strategy": best._asdict()}
         return replace(solution, details=details)
 
-    def _sharpen(self, solution: Solution) -> Solution:
+    def solve_priced(self, prices: Prices, method: str, tolerance: float) -> Solution:
+        """Always sharpened, since a tight limit turns on risks that would pass for ties."""
+        table = priced(table_of(self.dynamics), prices)
+        return self._sharpen(
+            solve_table(table, method, tolerance), table, prices.of_costs["utility"]
+        )
+
+    def _sharpen(self, solution: Solution, table: Table, of_utility: float = 1) -> Solution:
         """The policy and the bounds, without allowing for rounding at the size of the largest cost.
 
         No cost but the utility is negative, and that comes once. So each day's rounding is
         relative to the value at hand, however large a penalty the optimum avoids.
         """
         assert solution.afterstate_values is not None
-        table, lattice = table_of(self.dynamics), self.dynamics.lattice
+        lattice = self.dynamics.lattice
         masks = table.mask(np.arange(len(table.states)))
         states, actions = np.nonzero(masks)
         totals = np.full(masks.shape, np.inf)
         later = solution.afterstate_values[table.target(states, actions)]
         totals[states, actions] = table.price(states, actions) + later
-        size = abs(solution.cost) + 2 * lattice.utility[0]
+        size = abs(solution.cost) + 2 * of_utility * lattice.utility[0]
         rounding = float(8 * (lattice.days + 2) * np.finfo(float).eps * size)
         best = totals.argmin(axis=1).astype(np.int32)
         return replace(
@@ -106,6 +115,12 @@ class PlanOrPostponeBaselines(Baselines[PlanOrPostponeDynamics]):
     def _fixed_day(self) -> Policy:
         """Each day's cost is what waiting has cost so far, plus planning for all who are left."""
         table, lattice = table_of(self.dynamics), self.dynamics.lattice
+        if self.dynamics.problem.at_most:
+            days = range(
+                self.dynamics.problem.today, self.dynamics.problem.today + lattice.days + 1
+            )
+            search = Search(lambda day: self.ranking_cost(self._from_day(*day)), [days])
+            return self._from_day(*search.optimise((days[0],)))
         chain = Chain(table, self._last_minute())
         taken = chain.decisions
         states = table.states[taken.states]

@@ -8,5 +8,5 @@ Under the average criterion they are relative values, which average 0 over the f
 """
 
 from maint_baselines.value_functions.any_policy import PolicyValues
-from maint_baselines.value_functions.base import ValueFunction, part_states
+from maint_baselines.value_functions.base import RAW_READINGS, ValueFunction, part_states
 from maint_baselines.value_functions.optimal import AfterstateValues, OptimalValues, TableValues

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from maint_baselines.exact.chain import Chain
 from maint_baselines.exact.joint import Combinations, Joint
-from maint_baselines.value_functions.base import ValueFunction, numbered
+from maint_baselines.value_functions.base import ValueFunction
 from maint_envs import InputError
 from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.core import ABSENT, Dynamics, FiniteDynamics, OpenTable, Table, table_if_fits
@@ -57,7 +57,7 @@ class PolicyValues(ValueFunction):
         table, numbers = self._table_with(states)
         chances = chances[rows]
         running = ~self.process.ended(states)[chances.indices]  # else there is just one action
-        taken = numbered(self.dynamics, actions).repeat(np.diff(chances.indptr)) * running
+        taken = self.dynamics.choices.numbered(actions).repeat(np.diff(chances.indptr)) * running
         decisions = numbers[chances.indices], taken
         afterstates, place = np.unique(table.target(*decisions), return_inverse=True)
 

@@ -9,6 +9,8 @@ import numpy as np
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import Dynamics, Ensemble, FiniteDynamics
 
+RAW_READINGS = "raw readings do not tell a state, so they have no values"
+
 
 class ValueFunction(ABC):
     """Observations are (batch, entries), and actions are as the environment takes them.
@@ -47,10 +49,3 @@ def part_states(ensemble: Ensemble[Any], observations: Array) -> list[Ints]:
     """Each part's (batch, columns) states."""
     entries = np.split(observations, ensemble.view.entries.starts[1:], axis=1)
     return [part.view.recover(own) for part, own in zip(ensemble.parts, entries, strict=True)]
-
-
-def numbered(dynamics: Dynamics[Any], actions: Ints) -> Ints:
-    """(decisions,) as a finite process has them: one with parts is a number in `Combinations`."""
-    if not dynamics.choices.has_parts:
-        return actions
-    return np.ravel_multi_index(tuple(actions.T), dynamics.choices.sizes.tolist())

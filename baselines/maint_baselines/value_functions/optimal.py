@@ -9,19 +9,20 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from maint_baselines import flag
 from maint_baselines.solution import TOLERANCE, Solution
-from maint_baselines.solvers import METHOD, solve_table
-from maint_baselines.solvers.bellman import Bellman
-from maint_baselines.value_functions.base import ValueFunction, numbered
+from maint_baselines.solvers import METHOD, markov, solve_table
+from maint_baselines.solvers.bellman import Bellman, chosen_afterstates
+from maint_baselines.value_functions.base import ValueFunction
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import ABSENT, Dynamics, FiniteDynamics, Table, list_outcomes, table_from
 
 _BATCH = 2**14  # decisions; so many stay in the processor's cache
 _SOUND = 1e-6  # the relative error in Bellman's equation up to which values hold
 _ROUGH = (
-    "the oracle's values do not hold in every state, as where the long-run cost depends on the "
+    "the oracle's values do not hold in every state, as where the long run depends on the "
     "start. So the extra costs are withheld, and the action is proven best only if the optimum "
     "reaches this state"
 )
@@ -63,15 +64,12 @@ class AfterstateValues(OptimalValues):
         return self.process.view.recover(observations)
 
     def best(self, observations: Array) -> Ints:
-        actions = self._best(self.states(observations))
-        if not self.dynamics.choices.has_parts:
-            return actions
-        return np.column_stack(np.unravel_index(actions, self.dynamics.choices.sizes.tolist()))
+        return self.dynamics.choices.unnumbered(self._best(self.states(observations)))
 
     def of_decisions(self, observations: Array, rows: Ints, actions: Ints) -> Floats:
         states = self.states(observations)
         # Where an episode has ended, the process has just one action.
-        actions = numbered(self.dynamics, actions) * ~self.process.ended(states)[rows]
+        actions = self.dynamics.choices.numbered(actions) * ~self.process.ended(states)[rows]
         return self._totals(states, rows, actions) + self._constant
 
     def least_among(self, states: Ints, masks: Array) -> Ints:
@@ -134,7 +132,7 @@ class TableValues(AfterstateValues):
     def of_decisions(self, observations: Array, rows: Ints, actions: Ints) -> Floats:
         if flag.ROUGH_VALUES in self.flags:
             best = self._best(self.states(observations))
-            return 1.0 * (numbered(self.dynamics, actions) != best[rows])
+            return 1.0 * (self.dynamics.choices.numbered(actions) != best[rows])
         return super().of_decisions(observations, rows, actions)
 
     def covering(self, observations: Array) -> Self:
@@ -162,8 +160,11 @@ class TableValues(AfterstateValues):
     def _are_sound(self) -> bool:
         """Whether they solve Bellman's equation with one rate. The bounds prove just the start."""
         table, later, bellman = self._table, self._later, Bellman(self._table)
+        actions = np.zeros(len(table.states), np.int32)
         with np.errstate(invalid="ignore"):
-            values, _ = bellman.improve(later, np.zeros(len(table.states), np.int32), 0.0)
+            values, _ = bellman.improve(later, actions, 0.0)
+            if _has_several_long_runs(bellman, actions if self._actions is None else self._actions):
+                return False
             changes = table.running_cost + bellman.step_discount * (table.chance @ values) - later
             chosen = np.unique(table.targets)
             chosen = chosen[chosen != ABSENT]  # the start's own value need not be kept up
@@ -173,3 +174,12 @@ class TableValues(AfterstateValues):
             noise = 1e-12 * np.abs(later[np.isfinite(later)]).max(initial=0)
             # An infinite value, whose change is no number, is that of an episode that cannot end.
             return not (np.abs(changes - rate * weight) > _SOUND * sizes + noise)[chosen].any()
+
+
+def _has_several_long_runs(bellman: Bellman, actions: Ints) -> bool:
+    """If so, Bellman's equation leaves each one's relative values free by a constant."""
+    table = bellman.table
+    if bellman.discounted or table.dynamics.episodic or not sparse.issparse(table.chance):
+        return False
+    core, _, choice = chosen_afterstates(bellman.follow(actions)[1])
+    return len(markov.recurrent_classes(table.chance[core] @ choice)[1]) > 1

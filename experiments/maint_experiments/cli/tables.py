@@ -13,7 +13,7 @@ from rich.text import Text
 
 from maint_envs.base import printable
 from maint_experiments.cli.terminal import console
-from maint_experiments.formatting import caveats, optimum, overrun, rate, share
+from maint_experiments.formatting import caveats, limited, optimum, overrun, rate, share
 
 if TYPE_CHECKING:  # slow to import, and each command needs only some
     from maint_baselines import Advice, Score, Solution
@@ -58,9 +58,9 @@ def solution(title: str, problem: Problem, oracle: Solution, counts: Sequence[Co
     ]
     show(title, ("", ""), rows)
     if limits:
-        usage, header = oracle.details["usage"], ("limit", "at most", "usage", "price")
+        header = "limit", "at most", "usage", "price"
         lines = [
-            [name, *map(_detail, (limit, usage[name], oracle.prices[name]))]
+            [limited(name), *map(_detail, (limit, oracle.usage[name], oracle.prices[name]))]
             for name, limit in limits.items()
         ]
         show("A price is the saving for each further unit allowed", header, lines, (1, 2, 3))
@@ -82,7 +82,7 @@ def score(title: str, problem: Problem, result: Score, horizon: int | None, mist
     if problem.at_most:
         rows += [("violation", overrun(result.violation)), ("usage, measured as the cost is", "")]
         rows += [
-            (f"  {name}", f"{_usage(result, name)} of at most {_detail(limit)}")
+            (f"  {limited(name)}", f"{_usage(result, name)} of at most {_detail(limit)}")
             for name, limit in problem.at_most.items()
         ]
     if result.substituted:

@@ -153,7 +153,7 @@ def _gaps_by_task(tasks: Sequence[Sequence[Result]], styles: Styles) -> tuple[Sh
         for label, (runs, colour) in marks.items():
             for gap in drawable(row.gap for row in runs):
                 (entries[label],) = axis.plot(gap, middles[place], color=colour, **_TICK)
-    caption = "A point is one run. An agent without points on a task was not run on it."
+    caption = "A point is one run. An agent without points on a task has no finished run on it."
     if any(heuristic_names):
         right = axis.secondary_yaxis("right")
         right.set_ticks(middles, [wrap(name, 144) for name in heuristic_names], color=GREY)

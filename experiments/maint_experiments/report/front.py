@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from maint_envs.base import choose
 from maint_envs.figures import Sheet, number_scale, symbol, wrap
 from maint_experiments.figures import GREY, drawable
+from maint_experiments.formatting import key_values, limited
 from maint_experiments.report.grids import Panel
 from maint_experiments.report.results_file import grid_columns
 from maint_experiments.report.rows import OPTIMAL, Result, by_policy
@@ -52,15 +53,31 @@ def draw(
         number_scale(axis.yaxis)
         axis.grid()
         room = figure.width / min(len(panels), 3) - 100
-        axis.set(xlabel=wrap(f"{limit}: the limit, or a run's usage", room), ylabel="cost")
+        axis.set(xlabel=wrap(f"{limited(limit)}: the limit, or a run's usage", room), ylabel="cost")
     figure.add_legend(entries)
     figure.add_caption(
-        "The black points are the least cost within each limit. The true front is convex, so "
-        "between them it may lie below the line. Every other mark is one run, at its own usage and "
-        "cost. It is hollow if the run breaks a limit, and a thin line joins an agent's run to its "
-        "limit. A rule's runs under several limits may hide each other. The random policy is "
-        "left out." + remark
+        "The black points are the least cost within each limit, and where a limit stops binding. "
+        "The true front is convex, so between them it may lie below the line. Every other mark is "
+        "one run, at its own usage and cost. It is hollow if the run breaks a limit, and a thin "
+        "line joins an agent's run to its limit. Of a rule's equal runs under several limits, one "
+        "that breaks its limit is on top. The random policy is left out."
+        + _other_limits(panels, limit)
+        + remark
     )
+
+
+def _other_limits(panels: Sequence[Panel], limit: str) -> str:
+    rows = (runs[0] for panel in panels for runs in panel.tasks.values())
+    others = dict.fromkeys(
+        words
+        for row in rows
+        for words in key_values(
+            {n: at for n, at in row.limits.items() if n != _as_spelt(limit, row)}
+        )
+    )
+    if not others:
+        return ""
+    return f" A run may lie below the front by breaking another limit: {', '.join(others)}."
 
 
 def _optima(panel: Panel, limit: str) -> list[tuple[float, float]]:
@@ -78,8 +95,8 @@ def _draw_runs(axis: Axes, runs: Sequence[Result], limit: str, marker: str, colo
     for run in runs:
         name = _as_spelt(limit, run)
         used, cost = drawable([run.usage[name], run.cost])
-        face = "none" if run.breaks_limit else colour
-        axis.plot(used, cost, marker=marker, color=colour, mfc=face, ms=6, ls="", label=run.policy)
+        face: dict[str, Any] = {"mfc": "white", "zorder": 3} if run.breaks_limit else {}
+        axis.plot(used, cost, marker=marker, color=colour, ms=6, ls="", label=run.policy, **face)
         if run.seed is not None:
             axis.plot([used, run.limits[name]], [cost, cost], color=colour, lw=0.5, alpha=0.6)
 

@@ -32,7 +32,7 @@ from maint_baselines.pricing import Prices, priced
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.solvers import METHOD
 from maint_baselines.solvers.dynamic_programming import optimise, optimise_horizon
-from maint_baselines.value_functions import OptimalValues, ValueFunction
+from maint_baselines.value_functions import RAW_READINGS, OptimalValues, ValueFunction
 from maint_envs import InputError
 from maint_envs.base import Policy, distinct_rows
 from maint_envs.core import Dynamics, OpenTable, View, table_of
@@ -164,7 +164,7 @@ class InspectionBaselines(Baselines[InspectionDynamics]):
         if not self.variants.hidden:
             return super().policy_values(policy)
         if self.dynamics is not self.variants.informed:
-            raise InputError("raw readings do not tell a state, so they have no values")
+            raise InputError(RAW_READINGS)
         open_table = partial(OpenTable, self.dynamics, _HIDDEN_STATES)
         return HiddenWearValues(self.dynamics, policy, open_table, self.variants.relaxation.beliefs)
 

@@ -61,7 +61,7 @@ class ProgramBaselines(Baselines[ProgramDynamics]):
     # The named policies, each in the form that can be scored one component at a time
 
     def rules(self) -> Makers:
-        return {"common": partial(rules.best_common_down, self.dynamics)}
+        return {"common": partial(rules.best_common_down, self.dynamics, self.ranking_cost)}
 
     def adjustable(self) -> dict[str, Adjustable]:
         make = partial(rules.from_parameters, self.dynamics)

@@ -1,6 +1,6 @@
 """The policies that treat each component alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -63,9 +63,12 @@ def with_chance(dynamics: ProgramDynamics, chance: float) -> Separate:
     return Separate(np.full(shape, chance))
 
 
-def best_common_down(dynamics: ProgramDynamics) -> Policy:
+def best_common_down(dynamics: ProgramDynamics, ranking_cost: Callable[[Policy], float]) -> Policy:
     """Every component at the same down."""
     problem = dynamics.problem
+    if problem.at_most:
+        downs = ([down] * len(dynamics.parts) for down in range(1, problem.max_downs + 1))
+        return min((_at_downs(dynamics, each) for each in downs), key=ranking_cost)
     cost = survey(problem, np.array([dynamics.interval]))[0][0]  # (components, downs)
     total_by_down = cost.sum(axis=0)
     return _at_downs(dynamics, [1 + int(total_by_down.argmin())] * len(cost))

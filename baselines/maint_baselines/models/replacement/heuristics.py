@@ -1,7 +1,7 @@
 """The best parameters of each of the replacement model's rules, for the problem at hand."""
 
 from collections.abc import Callable, Iterator
-from itertools import count, pairwise
+from itertools import combinations, count, islice, pairwise, product
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from maint_envs.base import Floats, Policy
 from maint_envs.models.replacement import ReplacementDynamics
 
 _MOST_P_TRIED = 64  # with more distinct rules than this, p is searched instead
+_P_STEPS, _STARTS_FOLLOWED = 20, 3  # of the search under limits
 _UNSEEN = 1e-3  # a limit that so few parts reach is lost in a simulation's noise
 
 
@@ -27,6 +28,8 @@ def best_opportunistic(baselines: Baselines[ReplacementDynamics]) -> Policy:
     """Every distinct rule if they are few; else downhill from the best of p = 0, 0.05, ..."""
     dynamics = baselines.dynamics
     ages = replacement_ages(dynamics)
+    if dynamics.problem.at_most:
+        return _opportunistic_within_limits(baselines, ages)
     choices = _distinct_p(dynamics, ages)
 
     def rule(setting: Setting) -> Policy:
@@ -38,6 +41,31 @@ def best_opportunistic(baselines: Baselines[ReplacementDynamics]) -> Policy:
         starts = np.searchsorted(choices, np.linspace(0, 1, 21) + 1e-9).tolist()
     with Search(_cost_of(baselines, rule), [axis]).reporting("opportunistic") as search:
         return rule(search.optimise(search.cheapest((start,) for start in starts)))
+
+
+def _opportunistic_within_limits(baselines: Baselines[ReplacementDynamics], ages: Floats) -> Policy:
+    """Those ages know nothing of the limits, so they are searched too, from multiples of them."""
+    dynamics, interval = baselines.dynamics, baselines.dynamics.problem.interval
+    never = np.array(dynamics.afterstate_sizes)
+
+    def rule(setting: Setting) -> Policy:
+        passed = np.maximum(setting[1:], 0.5)  # at 0, work starts at every decision
+        return Opportunistic(dynamics, interval * passed, setting[0] / _P_STEPS)
+
+    multiples = np.minimum(np.geomspace(1 / 16, 2, 11)[:, None] * ages / interval, never)
+    starts = ((p, *row) for row in np.rint(multiples) for p in range(0, _P_STEPS, 5))
+    axes = [range(_P_STEPS + 1), *(range(size + 1) for size in never)]
+    with Search(_cost_of(baselines, rule), axes).reporting("opportunistic") as search:
+        followed = list(islice(search.ranked(starts), _STARTS_FOLLOWED))
+        best = search.cheapest(search.descend(start, _trades) for start in followed)
+        return rule(search.optimise(best, _trades))
+
+
+def _trades(setting: Setting) -> Iterator[Setting]:
+    """Along a limit, one parameter can move only if another makes up for it."""
+    for axes, steps in product(combinations(range(len(setting)), 2), product((-1, 1), repeat=2)):
+        moves = dict(zip(axes, steps, strict=True))
+        yield tuple(value + moves.get(axis, 0) for axis, value in enumerate(setting))
 
 
 def best_age_limits(baselines: Baselines[ReplacementDynamics]) -> Policy:
@@ -66,13 +94,13 @@ def best_age_limits(baselines: Baselines[ReplacementDynamics]) -> Policy:
 
 
 def best_block(baselines: Baselines[ReplacementDynamics]) -> Policy:
-    """The period is found by renewal; by simulation only if the states cannot be enumerated."""
+    """The period is found by renewal; by simulation under limits, or with too many states."""
     dynamics = baselines.dynamics
 
     def rule(setting: Setting) -> Policy:
         return BlockReplacement(dynamics, setting[0])
 
-    if minimal := baselines.exact_cost(baselines.minimal()):
+    if not dynamics.problem.at_most and (minimal := baselines.exact_cost(baselines.minimal())):
         return rule((best_period(minimal.record, minimal.cost),))
     longest_life = max(alive.sum() for alive in _survival(dynamics))
     longest_period = min(2 * max(dynamics.afterstate_sizes), int(3 * longest_life) + 3)

@@ -8,6 +8,7 @@ from maint_baselines.models.replacement.values import Costs
 from maint_baselines.solution import Solution
 from maint_baselines.value_functions import AfterstateValues
 from maint_envs.base import Floats, Ints
+from maint_envs.blocks import FAILED
 from maint_envs.core import ABSENT
 
 _COARSE = "the values are estimates, from a system in which a few phases stand for all the ages"
@@ -22,7 +23,9 @@ class LatticeValues(AfterstateValues):
         return self._policy.afterstate_values(afterstates)
 
     def solved_actions(self, states: Ints) -> Ints:
-        actions, is_known = np.full(len(states), ABSENT), self._policy.knows(states)
+        # The lattice would take a working part of age 0 for one that is to be replaced.
+        has_aged = ((states[:, :FAILED] > 0) | self.process.failures(states)).all(axis=1)
+        actions, is_known = np.full(len(states), ABSENT), has_aged & self._policy.knows(states)
         actions[is_known] = self._policy.decide(states[is_known])
         return actions
 

@@ -27,7 +27,7 @@ from maint_baselines.search import SEARCH_SEED
 from maint_baselines.simulation import Advantages, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.solvers import BACKWARD
-from maint_baselines.value_functions import OptimalValues, ValueFunction
+from maint_baselines.value_functions import RAW_READINGS, OptimalValues, ValueFunction
 from maint_envs import InputError, TooLargeError, limits
 from maint_envs.base import Array, Ints, Policy
 from maint_envs.core import Chart, Table, View, table_of
@@ -191,7 +191,7 @@ class StructureBaselines(Baselines[StructureDynamics]):
 
     def policy_values(self, policy: Policy) -> ValueFunction:
         if self.dynamics.view is not self.dynamics.belief_view:
-            raise InputError("raw readings do not tell a state, so they have no values")
+            raise InputError(RAW_READINGS)
         if self.finite is None:
             return super().policy_values(policy)
         return belief_values.OfPolicy(self.dynamics, self.finite, policy)

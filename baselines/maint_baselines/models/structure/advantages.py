@@ -51,12 +51,12 @@ class FiniteAdvantages(TableAdvantages):
         return self.table.states.find(self._finite.view.nearest(*knowledge))
 
     def excess(self, states: Floats, actions: Ints) -> Floats:
-        return super().excess(states, self._finite.combinations.numbers(actions))
+        return super().excess(states, self.dynamics.choices.numbered(actions))
 
     def losses(self, states: Floats, actions: Ints) -> tuple[Floats, Ints]:
-        combinations = self._finite.combinations
-        losses, best = super().losses(states, combinations.numbers(actions))
-        return losses, combinations.rows[best]
+        choices = self.dynamics.choices
+        losses, best = super().losses(states, choices.numbered(actions))
+        return losses, choices.unnumbered(best)
 
     def cells(self, states: Floats) -> Array:
         return self.locate(states)[:, None]

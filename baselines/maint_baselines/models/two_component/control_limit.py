@@ -13,12 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from maint_baselines.constrained.usage import ranked_cost
 from maint_baselines.exact.chain import Chain
 from maint_baselines.exact.tally import tally
 from maint_baselines.models.two_component.grids import ROUGH, Grids
 from maint_baselines.models.two_component.resolution import Levels
 from maint_baselines.parameters import Parameters, on_step, shown, shown_by_component
 from maint_baselines.search import Search, Setting, spread
+from maint_baselines.simulation import Rollouts
 from maint_envs.base import Array, Floats, Ints, Policy
 from maint_envs.core import table_of
 from maint_envs.models.two_component import GridDynamics, TwoComponentDynamics
@@ -137,8 +139,9 @@ def _searching(grid: GridDynamics, steps: range) -> AbstractContextManager[Searc
     bins = _bins(grid)
 
     def cost(setting: Setting) -> float:
+        rule = _rule(grid, bins, setting)
         try:
-            return tally(Chain(table_of(grid), _rule(grid, bins, setting)), None).cost
+            return ranked_cost(grid, rule, tally(Chain(table_of(grid), rule), None), Rollouts())
         except ArithmeticError:  # wear that the grid has frozen has no long run
             return np.inf
 
