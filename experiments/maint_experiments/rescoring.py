@@ -59,6 +59,8 @@ def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, dra
     """Renew a run's score and the gaps of its curve. Without its policy, its cost stands."""
     record = read_record(folder / runs.RECORD, runs.FORMAT)
     result, minimal = record["result"], score(problem, "minimal", episodes=episodes).summary()
+    if minimal["violation"]:  # then it marks no end of a scale
+        minimal["cost"] = math.nan
     with learner.stored(folder, problem, is_needed=not result["exact"]) as policy, seeded(0):
         if policy is not None:
             result |= score(problem, policy, episodes=episodes).summary()

@@ -174,6 +174,12 @@ def test_a_better_bound_gives_a_broken_run_no_gap():
     assert rows[0].lower == 100 and list(rows[0].causes) == ["limit-broken"]
 
 
+def test_a_better_bound_takes_no_scale_from_a_minimal_that_breaks_the_limit():
+    minimal = run(None, 150, 0.1)._replace(policy="minimal", method="minimal", own_rule=False)
+    _, restated, _ = on_best_bounds([minimal, run(1, 120, lower=90), run(2, 110)], [])
+    assert restated.gap == pytest.approx(0.2) and restated.closed is None
+
+
 def test_another_grid_s_line_leaves_out_no_broken_run():
     rows = [
         run(seed, cost, violation, f"x {rate}", grids=(GridPoint("agent", "s", "x", {"r": rate}),))

@@ -55,9 +55,9 @@ def measure(
     else:
         amounts = {}
         for name, limit in limits.items():
-            simulated, interval = _simulated(dynamics, name, policy, runs)
+            simulated = _simulated(dynamics, name, policy, runs)
             amounts[name] = simulated.cost
-            flags |= _doubts(name, limit, simulated, *interval)
+            flags |= _doubts(name, limit, simulated)
 
     excesses = {name: excess(amounts[name], limit) for name, limit in limits.items()}
     if broken := [name for name in limits if excesses[name] > 0]:
@@ -80,23 +80,23 @@ def ranked_cost(
     if evaluation.ci is None:
         amounts = exact_amounts(dynamics, evaluation)
     else:
-        amounts = {name: _simulated(dynamics, name, policy, runs)[1][1] for name in limits}
+        amounts = {name: _interval(_simulated(dynamics, name, policy, runs))[1] for name in limits}
     worst = max(excess(amounts[name], limit) for name, limit in limits.items())
     return _BROKEN * (1 + worst) if worst else evaluation.cost
 
 
-def _simulated(
-    dynamics: Dynamics[Any], limit: str, policy: Policy, runs: Rollouts
-) -> tuple[Evaluation, tuple[float, float]]:
-    """The usage of one limit as if it were a cost, and its interval."""
-    simulated = simulation.simulate(_Metered(dynamics, limit), policy, *runs)
+def _simulated(dynamics: Dynamics[Any], limit: str, policy: Policy, runs: Rollouts) -> Evaluation:
+    """The usage of one limit, as if it were a cost."""
+    return simulation.simulate(_Metered(dynamics, limit), policy, *runs)
+
+
+def _interval(simulated: Evaluation) -> tuple[float, float]:
     assert simulated.ci
-    return simulated, simulated.ci
+    return simulated.ci
 
 
-def _doubts(
-    name: str, limit: float, simulated: Evaluation, low: float, high: float
-) -> dict[str, str]:
+def _doubts(name: str, limit: float, simulated: Evaluation) -> dict[str, str]:
+    low, high = _interval(simulated)
     if low <= limit < high:
         cause = f"its 95% interval is {low:,.6g} to {high:,.6g}; raise `episodes`"
     elif unsound := checks.unsound(simulated):

@@ -46,7 +46,7 @@ def _minimal_cost(rows: Sequence[Result]) -> float:
     """As the row that is furthest from its optimum implies, if `minimal` itself was not run."""
     for row in rows:
         if row.is_heuristic and row.policy == "minimal":
-            return row.cost
+            return math.nan if row.breaks_limit else row.cost
     implied = [
         (abs(1 - row.closed), (row.cost - row.closed * row.optimal_cost) / (1 - row.closed))
         for row in rows
