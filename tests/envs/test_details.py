@@ -10,6 +10,7 @@ import maint_envs
 from maint_agents.adapter import SB3VecEnv
 from maint_baselines import export, make_policy, score
 from maint_envs import InputError
+from small import two_pumps
 from support import BOGIE, FLEET, GROUPING, PLAN, TRANSPORT, TWO, bus_engine_model, small_transport
 
 PUMPS = "Maint/PumpStation-v0"
@@ -76,7 +77,7 @@ def test_one_environment_tells_the_same_in_plain_numbers(task):
         (TWO, {}, "minimal"),
         (BOGIE, {}, "minimal"),
         (PLAN, {}, "last-minute"),
-        (PUMPS, {}, "random"),
+        (two_pumps(horizon=30), {}, "random"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:a horizon counts")

@@ -52,7 +52,13 @@ def of_episodes(moves: sparse.csr_array, cost: Floats, leak: Floats) -> Floats:
 def _lead_to(moves: sparse.csr_array, goals: Bools) -> Bools:
     if not goals.any():
         return goals
-    steps = csgraph.dijkstra(moves.T, indices=np.flatnonzero(goals), unweighted=True, min_only=True)
+    entries = moves.tocoo()
+    # SciPy 1.13 needs 32-bit indices here.
+    places = entries.col.astype(np.int32), entries.row.astype(np.int32)
+    backward = sparse.csr_array((entries.data, places), moves.shape)
+    steps = csgraph.dijkstra(
+        backward, indices=np.flatnonzero(goals), unweighted=True, min_only=True
+    )
     return np.isfinite(steps)
 
 

@@ -56,6 +56,8 @@ def _opportunistic_within_limits(baselines: Baselines[ReplacementDynamics], ages
     starts = ((p, *row) for row in np.rint(multiples) for p in range(0, _P_STEPS, 5))
     axes = [range(_P_STEPS + 1), *(range(size + 1) for size in never)]
     with Search(_cost_of(baselines, rule), axes).reporting("opportunistic") as search:
+        if baselines.is_slow:  # the rest would take thousands of simulations
+            return rule(search.descend(search.cheapest(starts)))
         followed = list(islice(search.ranked(starts), _STARTS_FOLLOWED))
         best = search.cheapest(search.descend(start, _trades) for start in followed)
         return rule(search.optimise(best, _trades))
