@@ -46,8 +46,8 @@ class Model(Problem):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         name = cls.model_fields["model"].default
-        for ours in {"criterion", "at_most"} & cls.__annotations__.keys():
-            raise InputError(f"{cls.__name__}: every problem has `{ours}`; rename your field")
+        if taken := sorted({"criterion", "at_most"} & cls.__annotations__.keys()):
+            raise InputError(f"{cls.__name__}: every problem has `{taken[0]}`; rename your field")
         if "model" in cls.__annotations__:
             if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9-]*", name)):
                 raise InputError(f'{cls.__name__}: name it in lower case: model: str = "my-model"')

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from maint_baselines.policies import Rule, ask, asked_about, has_memory, uniform
+from maint_baselines.policies import Rule, ask, asked_about, check_repeatable, has_memory, uniform
 from maint_baselines.registry import as_policy, oracle_of
 from maint_envs import InputError, Problem, TooLargeError, limits
 from maint_envs.base import Advance, Array, Bools, Floats, Ints, Policy, progress
@@ -246,9 +246,9 @@ def _check_repeatable(dynamics: Dynamics[Any], policy: Policy, data: Transitions
         asked = ((data.observations[rows], data.masks[rows]) for rows in batches)
         return np.concatenate([ask(policy, *shown, dynamics.choices).ravel() for shown in asked])
 
-    first, second = answers(), answers()
-    if first.shape != second.shape or not np.allclose(first, second, rtol=0, atol=1e-6):
-        raise InputError(
-            "the policy gave two answers for the same observations, so the probabilities of its "
-            "actions are unknown; return those probabilities, and `collect` draws from them"
-        )
+    check_repeatable(
+        answers(),
+        answers(),
+        "the probabilities of its actions are unknown; return those probabilities, and `collect` "
+        "draws from them",
+    )

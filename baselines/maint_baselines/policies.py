@@ -21,6 +21,10 @@ _TWO_FORMS = (
     "a rule is a policy, which takes (observations, masks), or a function of `problem` that "
     "returns a policy"
 )
+_NO_EXACT_SCORE = (
+    "it has no exact score; return action probabilities, or have it simulated (simulate=True, "
+    "--simulate)"
+)
 
 
 class TablePolicy:
@@ -139,6 +143,11 @@ def asked_about(problem: Problem) -> Iterator[None]:
         scored.reset(outer)
 
 
+def as_array(values: Any) -> Array:
+    """Also of a torch tensor, on any device."""
+    return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
+
+
 def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> Array:
     """The policy's answer to observations (batch, entries) and masks (batch, actions).
 
@@ -151,7 +160,7 @@ def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> 
     handed.set(None)
     if isinstance(answer, tuple):
         raise InputError("the policy returned a tuple; return the actions alone")
-    answer = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
+    answer = as_array(answer)
     shape = (len(masks), *choices.shape)
     if answer.shape == shape and answer.dtype.kind in "biu":
         if not choices.hold(answer.astype(np.int64)):
@@ -170,10 +179,7 @@ def ask(policy: Policy, observations: Array, masks: Array, choices: Choices) -> 
     )
 
 
-def check_repeatable(first: Array, second: Array) -> None:
+def check_repeatable(first: Array, second: Array, consequence: str = _NO_EXACT_SCORE) -> None:
     """One sample of a random policy would be scored as if it were the policy."""
     if first.shape != second.shape or not np.allclose(first, second, rtol=0, atol=1e-6):
-        raise InputError(
-            "the policy gave two answers for the same observations, so it has no exact score; "
-            "return action probabilities, or have it simulated (simulate=True, --simulate)"
-        )
+        raise InputError(f"the policy gave two answers for the same observations, so {consequence}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from maint_baselines import flag
 from maint_baselines.listing import check_memoryless
-from maint_baselines.policies import Rule, asked_about
+from maint_baselines.policies import Rule, as_array, asked_about
 from maint_baselines.registry import as_policy, oracle_of
 from maint_baselines.value_functions import RAW_READINGS, OptimalValues, ValueFunction
 from maint_envs import InputError, Problem
@@ -48,7 +48,7 @@ def action_values(
     if actions is None and choices.has_parts:
         raise InputError("this problem's action has parts, so give `actions`, a row for each")
     if actions is not None:
-        actions = _as_array(actions)
+        actions = as_array(actions)
         is_shaped = actions.shape == (*shape, *choices.shape)
         actions = actions.reshape(-1, *choices.shape) if is_shaped else actions
         if not is_shaped or (len(rows) and not choices.hold(actions)):
@@ -111,7 +111,7 @@ def _value_function(problem: Problem, policy: Rule | str, observations: Array) -
 def _distinct(problem: Problem, observations: Any) -> tuple[Array, Array]:
     """The distinct observations, and which of them each one is."""
     oracle_of(problem)  # refuses what is not a problem
-    batch, entries = _as_array(observations), len(problem.observation_names)
+    batch, entries = as_array(observations), len(problem.observation_names)
     if batch.shape[-1:] != (entries,) or batch.dtype.kind not in "biuf":
         raise InputError(
             f"observations must be numbers of shape (batch, {entries}), not {batch.dtype} of shape "
@@ -134,7 +134,3 @@ def check_shown(problem: Problem, observations: Array) -> None:
             f"this problem never shows the observation {observations[is_off.argmax()]}; give them "
             "as its environment does, before any normalisation"
         )
-
-
-def _as_array(values: Any) -> Array:
-    return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)

@@ -32,7 +32,9 @@ handed: ContextVar[Array | None] = ContextVar("handed", default=None)
 
 def _flat_limits(table: Any) -> Any:
     """In a fixed order, with `failures.wheels` as one name. An empty table is none."""
-    return dict(sorted(dotted(table).items())) or None if isinstance(table, dict) else table
+    if not isinstance(table, dict):
+        return table
+    return dict(sorted(dotted(table).items())) or None
 
 
 class Problem(Section):

@@ -115,12 +115,11 @@ class PlanOrPostponeBaselines(Baselines[PlanOrPostponeDynamics]):
     def _fixed_day(self) -> Policy:
         """Each day's cost is what waiting has cost so far, plus planning for all who are left."""
         table, lattice = table_of(self.dynamics), self.dynamics.lattice
+        today = self.dynamics.problem.today
         if self.dynamics.problem.at_most:
-            days = range(
-                self.dynamics.problem.today, self.dynamics.problem.today + lattice.days + 1
-            )
+            days = range(today, today + lattice.days + 1)
             search = Search(lambda day: self.ranking_cost(self._from_day(*day)), [days])
-            return self._from_day(*search.optimise((days[0],)))
+            return self._from_day(*search.optimise((today,)))
         chain = Chain(table, self._last_minute())
         taken = chain.decisions
         states = table.states[taken.states]
@@ -129,7 +128,7 @@ class PlanOrPostponeBaselines(Baselines[PlanOrPostponeDynamics]):
         paid = np.bincount(day, chain.weights * table.price(taken.states, taken.actions))
         paid_before = np.r_[0, paid.cumsum()[:-1]]
         cost_by_day = paid_before + np.bincount(day, chain.weights * planning)
-        return self._from_day(self.dynamics.problem.today + int(cost_by_day.argmin()))
+        return self._from_day(today + int(cost_by_day.argmin()))
 
     def _look_ahead(self) -> Policy:
         """Section 7.2: postpone if committing to some later day is expected to do no worse."""

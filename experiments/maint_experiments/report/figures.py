@@ -1,7 +1,7 @@
-"""All the figures of a report."""
+"""The figures of a report's final scores, and the list of all its figures."""
 
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Sequence
 from itertools import count, cycle
 from typing import Any
 
@@ -22,12 +22,9 @@ from maint_envs.figures import (
 )
 from maint_experiments.figures import (
     BROKEN,
-    CROSS,
     GAP,
     GAP_FLOOR,
     GREY,
-    LIMIT_LINE,
-    curve_scales,
     drawable,
     gap_scale,
     is_finite,
@@ -35,24 +32,22 @@ from maint_experiments.figures import (
 )
 from maint_experiments.formatting import VISIBLE_GAP
 from maint_experiments.report import front, grids, statistics
+from maint_experiments.report.curves import column_curves, curves, further_columns
+from maint_experiments.report.drawing import (
+    MAX_PANELS,
+    Styles,
+    crosses,
+    cut_off,
+    median_line,
+    policy_styles,
+)
 from maint_experiments.report.front import OPTIMUM
 from maint_experiments.report.results_file import grid_columns
-from maint_experiments.report.rows import (
-    OPTIMAL,
-    Result,
-    Results,
-    agents_in,
-    by_policy,
-    by_task,
-    rules_in,
-)
+from maint_experiments.report.rows import OPTIMAL, Result, Results, by_policy, by_task
 from maint_experiments.report.statistics import BEST_HEURISTIC, Overall, best_heuristic, cells
-from maint_experiments.runs import USAGE, Point, breaks_limit
 
-Styles = dict[str, dict[str, Any]]
 # These start the names of the figures of a grid, a grid over a limit, and a column of curve.csv.
 GRID, FRONT, CURVE = "cost-by-", "front-", "curve-"
-_MAX_PANELS = 60
 _ORACLE = "the oracle's policy"
 _SCALE = "The axis is logarithmic, and linear below 0.01%."
 _TICK: dict[str, Any] = {"marker": "|", "ls": "", "ms": 14, "mew": 2}
@@ -62,7 +57,7 @@ _WIDTH = 680
 @house_style()
 def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
     """By the name of its file, each figure that has something to show."""
-    styles = _policy_styles(results.rows)
+    styles = policy_styles(results.rows)
     figures = {
         "gaps": gaps(results),
         "overall": overall(summaries, styles) if summaries else None,
@@ -74,7 +69,7 @@ def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
         name = _file_name(FRONT if limit else GRID, limit or key, figures)
         figures[name] = cost_against(results, key)
     all_curves = {row.key: results.curve(row) for row in results.rows}
-    for column in further_columns(all_curves)[:_MAX_PANELS]:
+    for column in further_columns(all_curves)[:MAX_PANELS]:
         figures[_file_name(CURVE, column, figures)] = column_curves(results, all_curves, column)
     return {name: figure for name, figure in figures.items() if figure}
 
@@ -95,7 +90,7 @@ def gaps(results: Results) -> Figure | None:
     }
     if not tasks:
         return None
-    styles = _policy_styles(results.rows)
+    styles = policy_styles(results.rows)
     if len(tasks) == 1:
         figure, caption = _gaps_by_policy(next(iter(tasks.values())), styles)
     else:
@@ -116,7 +111,7 @@ def _gaps_by_policy(rows: Sequence[Result], styles: Styles) -> tuple[Sheet, str]
     policies = [cell.policy for cell in cells(rows) if cell.policy != OPTIMAL] or [OPTIMAL]
     if OPTIMAL not in policies and _is_visible(runs_of.get(OPTIMAL, [])):
         policies.insert(0, OPTIMAL)
-    shown = policies[:_MAX_PANELS]
+    shown = policies[:MAX_PANELS]
     names = [_ORACLE if name == OPTIMAL else name for name in shown]
     figure, edges = _named_rows(names, 23, wrap(rows[0].task, _WIDTH - 240))
     (axis,) = figure.axes
@@ -127,11 +122,11 @@ def _gaps_by_policy(rows: Sequence[Result], styles: Styles) -> tuple[Sheet, str]
             style = styles[policy] | {"ls": "", "ms": 6, "alpha": 0.7}
         axis.plot(run_gaps, [middle] * len(run_gaps), label=policy, **style)
         _count_broken(axis, runs_of[policy], middle, style["color"])
-    return figure, f"A point is one run, and a grey bar a heuristic.{_cut_off(len(policies))}"
+    return figure, f"A point is one run, and a grey bar a heuristic.{cut_off(len(policies))}"
 
 
 def _gaps_by_task(tasks: Sequence[Sequence[Result]], styles: Styles) -> tuple[Sheet, str]:
-    shown = tasks[:_MAX_PANELS]
+    shown = tasks[:MAX_PANELS]
     figure, edges = _named_rows([rows[0].task for rows in shown], min(19 + 5 * len(styles), 86))
     (axis,), middles = figure.axes, edges.mean(axis=1)
     entries: dict[str, Artist] = {}
@@ -162,7 +157,7 @@ def _gaps_by_task(tasks: Sequence[Sequence[Result]], styles: Styles) -> tuple[Sh
         caption += " Each task's best heuristic is named on the right."
     order = [*styles, BEST_HEURISTIC, _ORACLE]
     figure.add_legend({label: entries[label] for label in order if label in entries})
-    return figure, caption + _cut_off(len(tasks))
+    return figure, caption + cut_off(len(tasks))
 
 
 def _make_room_at_the_right(axis: Axes) -> None:
@@ -251,151 +246,18 @@ def _as_worst(summaries: Sequence[Overall]) -> str:
 
 
 @house_style()
-def curves(results: Results) -> Figure | None:
-    """A panel for each task that has a curve: of gaps, or of costs if it has limits or no gaps."""
-    tasks = [rows for rows in by_task(results.rows).values() if any(map(results.curve, rows))]
-    if not tasks:
-        return None
-    shown = tasks[:_MAX_PANELS]
-    styles = _policy_styles(results.rows)
-    figure, axes = panels([_title(rows, results) for rows in shown])
-    entries: dict[str, Artist] = {}
-    for axis, rows in zip(axes, shown, strict=True):
-        has_gaps = any(is_finite(row.gap) for row in rows)
-        measure = "gap" if has_gaps and not rows[0].limits else "cost"
-        for policy, runs in by_policy(rows).items():
-            if policy not in styles:
-                continue
-            style: dict[str, Any] = styles[policy] | {"label": policy}
-            run_curves = [results.curve(run) for run in runs]
-            final = np.median(drawable(getattr(run, measure) for run in runs))
-            if broken := [run for run in runs if run.breaks_limit and not all(run_curves)]:
-                final = np.median([run.ranked_cost for run in runs])
-                places = [run.steps or 0 for run in broken], drawable(run.cost for run in broken)
-                cross: dict[str, Any] = CROSS | {"color": style["color"]}
-                (entries[f"{policy}, where it {BROKEN}"],) = axis.plot(*places, **cross)
-            if all(run_curves):
-                steps, values = _aligned(run_curves, measure)
-                entries[policy] = _median_line(axis, steps, values.T, style)
-                points = (point for curve in run_curves for point in curve)
-                entries |= _crosses(
-                    axis, [(at.steps, at.cost) for at in points if breaks_limit(at.violation)]
-                )
-            elif is_finite(final) and runs[0].own_rule:
-                style["marker"] = ""
-                entries[policy] = axis.axhline(final, lw=1.2, **style)
-            elif is_finite(final):
-                budget = np.median([run.steps or 0 for run in runs])
-                style["ls"] = ""
-                (mark,) = axis.plot(budget, final, ms=7, mfc="none", **style)
-                entries.setdefault(policy, mark)
-        best = best_heuristic(rows)
-        if rows[0].limits and rows[0].lower is not None:
-            entries[OPTIMUM] = axis.axhline(rows[0].lower, color="black", lw=1)
-        if best and not best.breaks_limit and is_finite(level := getattr(best, measure)):
-            line = axis.axhline(level, color=GREY, ls="--", lw=1)
-            entries["best heuristic, named in the title"] = line
-        curve_scales(axis, measure, [row.steps for row in rows if row.steps])
-    figure.add_legend(entries)
-    figure.add_caption(
-        "A line is the median over the seeds, and its band their range. It is blank where a seed "
-        "has no finite score. An agent read from a CSV file, as the reference is, has no curve: a "
-        "hollow mark is its final median. Level lines are the best heuristic and any rules."
-        + " A cross is one run's checkpoint that breaks a limit." * (BROKEN in entries)
-        + _cut_off(len(tasks))
-    )
-    return figure
-
-
-def further_columns(all_curves: Mapping[str, Sequence[Point]]) -> list[str]:
-    """Those of curve.csv that get a figure each: the usage of limits, and learners' own figures."""
-    points = [point for curve in all_curves.values() for point in curve]
-    usage = (USAGE + name for point in points for name in point.usage)
-    return list(dict.fromkeys([*usage, *(name for point in points for name in point.figures)]))
-
-
-@house_style()
-def column_curves(
-    results: Results, all_curves: Mapping[str, Sequence[Point]], column: str
-) -> Figure:
-    """A panel for each task that has one of `further_columns`. `all_curves` is by row key."""
-    given = {
-        key: points
-        for key, curve in all_curves.items()
-        if (points := [point for point in curve if column in point.cells()])
-    }
-    tasks = list(by_task(row for row in results.rows if row.key in given).values())
-    shown, styles = tasks[:_MAX_PANELS], _policy_styles(results.rows)
-    figure, axes = panels([rows[0].task for rows in shown])
-    entries: dict[str, Artist] = {}
-    for axis, rows in zip(axes, shown, strict=True):
-        for policy, runs in by_policy(rows).items():
-            steps, values = _aligned([given[run.key] for run in runs], column)
-            style = styles[policy] | {"label": policy}
-            entries[policy] = _median_line(axis, steps, values.T, style)
-        if column.startswith(USAGE):
-            entries["limit"] = axis.axhline(
-                rows[0].limits[column.removeprefix(USAGE)], **LIMIT_LINE
-            )
-        curve_scales(axis, "figure", [row.steps for row in rows if row.steps])
-        axis.set_ylabel(wrap(column, 160, most=2))
-    figure.set_label(column)
-    figure.add_legend(entries)
-    figure.add_caption(
-        "A line is the median over the seeds that have this figure, and its band their range. It "
-        "is blank where one of them has no finite value." + _cut_off(len(tasks))
-    )
-    return figure
-
-
-def _crosses(axis: Axes, places: Sequence[tuple[float, float]]) -> dict[str, Artist]:
-    """Mark the runs that break a limit, and return any entry for the legend."""
-    if not places:
-        return {}
-    across, costs = zip(*places, strict=True)
-    return {BROKEN: axis.plot(across, drawable(costs), label=BROKEN, **CROSS)[0]}
-
-
-def _title(rows: Sequence[Result], results: Results) -> str:
-    """It says which of the curves are simulated."""
-    curved = [row for row in rows if results.curve(row)]
-    simulated = dict.fromkeys(row.policy for row in curved if not row.exact)
-    remarks = []
-    if simulated:
-        is_all = not any(row.exact for row in curved)
-        remarks.append("simulated" if is_all else f"simulated: {', '.join(simulated)}")
-    if (best := best_heuristic(rows)) and not best.breaks_limit:
-        remarks.append(f"heuristic: {best.policy}")
-    return f"{rows[0].task} ({'; '.join(remarks)})" if remarks else rows[0].task
-
-
-def _aligned(run_curves: Sequence[Sequence[Point]], measure: str) -> tuple[Floats, Floats]:
-    """The longest curve's steps, `(checkpoints,)`, and all values there, `(runs, checkpoints)`.
-
-    Before a run's first checkpoint its value is NaN; after its last, it is its final one.
-    """
-    steps = np.array([point.steps for point in max(run_curves, key=len)], float)
-    steps = np.unique(np.r_[steps, max(curve[-1].steps for curve in run_curves)])
-    values = []
-    for curve in run_curves:
-        scores = drawable(point.cells()[measure] for point in curve)
-        values.append(np.interp(steps, [point.steps for point in curve], scores, left=np.nan))
-    return steps, np.array(values)
-
-
-@house_style()
 def cost_against(results: Results, heading: str) -> Figure:
     """`heading` is one of `grids.numeric_keys`. For a limit, this is the Pareto front."""
     rows = results.rows
     over, key = next(column for column, name in grid_columns(rows).items() if name == heading)
     all_panels = grids.panels(rows, over, key)
     names = dict.fromkeys(name for panel in all_panels for name in panel.lines)
-    styles = _policy_styles(rows) if over == "problem" else styles_of(names)
-    shown = all_panels[:_MAX_PANELS]
+    styles = policy_styles(rows) if over == "problem" else styles_of(names)
+    shown = all_panels[:MAX_PANELS]
     figure, axes = panels([panel.title for panel in shown])
     figure.set_label(heading)
     if limit := front.limit_of(rows, heading):
-        front.draw(figure, shown, limit, styles, _cut_off(len(all_panels)))
+        front.draw(figure, shown, limit, styles, cut_off(len(all_panels)))
         return figure
     entries: dict[str, Artist] = {}
     markers = cycle("x+1234")  # of the heuristics
@@ -405,9 +267,9 @@ def cost_against(results: Results, heading: str) -> Figure:
             if policy not in styles:
                 styles[policy] = {"color": GREY, "ls": "--", "lw": 1, "marker": next(markers)}
             costs = [[run.ranked_cost for run in points.get(at, [])] or [np.nan] for at in values]
-            entries[policy] = _median_line(axis, values, costs, styles[policy] | {"label": policy})
+            entries[policy] = median_line(axis, values, costs, styles[policy] | {"label": policy})
             broken = [(at, run.cost) for at in points for run in points[at] if run.breaks_limit]
-            entries |= _crosses(axis, broken)
+            entries |= crosses(axis, broken)
         firsts = (panel.tasks[value][0] for value in values)
         bounds = drawable(row.optimal_cost if row.lower is None else row.lower for row in firsts)
         if any(map(is_finite, bounds)):
@@ -424,23 +286,6 @@ def cost_against(results: Results, heading: str) -> Figure:
         "An agent's line is its median over the seeds, and its band their range. It is blank where "
         "there is no run or no finite cost. Grey lines are the heuristics that are best somewhere."
         + " A cross is a run that breaks a limit; it counts as the dearest." * (BROKEN in entries)
-        + _cut_off(len(all_panels))
+        + cut_off(len(all_panels))
     )
     return figure
-
-
-def _policy_styles(rows: Sequence[Result]) -> Styles:
-    return styles_of([*agents_in(rows), *rules_in(rows)])
-
-
-def _median_line(axis: Axes, places: Any, runs: Iterable[Any], style: dict[str, Any]) -> Artist:
-    """The median of the `runs` at each place, in a band of their range."""
-    spreads = [(np.median(values), np.min(values), np.max(values)) for values in runs]
-    median, low, high = map(drawable, zip(*spreads, strict=True))
-    axis.fill_between(places, low, high, color=style["color"], alpha=0.18, lw=0)
-    return axis.plot(places, median, ms=4, **style)[0]
-
-
-def _cut_off(count: int) -> str:
-    """For the caption of a figure that has this many panels or rows to show."""
-    return f" Only the first {_MAX_PANELS} of {count:,} are shown." if count > _MAX_PANELS else ""

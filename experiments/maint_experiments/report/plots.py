@@ -27,7 +27,7 @@ def plot_curves(*sources: str | os.PathLike[str], column: str | None = None) -> 
             limit's usage, such as "usage.failures".
     """
     from maint_envs.base import choose
-    from maint_experiments.report.figures import column_curves, curves, further_columns
+    from maint_experiments.report.curves import column_curves, curves, further_columns
 
     results = _read(sources)
     if column is None:

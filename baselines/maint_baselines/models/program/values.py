@@ -11,11 +11,13 @@ from maint_envs.models.program import ProgramDynamics
 
 
 class Sum(ValueFunction):
+    dynamics: ProgramDynamics
+
     def __init__(self, dynamics: ProgramDynamics, parts: Sequence[ValueFunction]) -> None:
         super().__init__(
             dynamics, {name: part.flags[name] for part in parts for name in part.flags}
         )
-        self._program, self._parts = dynamics, parts
+        self._parts = parts
 
     def of_states(self, observations: Array) -> Floats:
         return np.sum([part.of_states(own) for part, own in self._each(observations)], axis=0)
@@ -26,7 +28,7 @@ class Sum(ValueFunction):
 
     def covering(self, observations: Array) -> Self:
         parts = [part.covering(own) for part, own in self._each(observations)]
-        return self if parts == self._parts else type(self)(self._program, parts)
+        return self if parts == self._parts else type(self)(self.dynamics, parts)
 
     def _each(self, observations: Array) -> Iterator[tuple[Any, Array]]:
         """Each component's values, and its own entries of the observations."""

@@ -87,8 +87,7 @@ class GridValues:
             return np.column_stack([tied.argmax(axis=1), least])
 
         joint, least = self._in_batches(of_batch, clock, *beliefs).T
-        options = self.dynamics.choices.sizes.tolist()
-        return np.column_stack(np.unravel_index(joint.astype(np.int64), options)), least
+        return self.dynamics.choices.unnumbered(joint.astype(np.int64)), least
 
     def residual(self, beliefs: Beliefs, clock: Ints) -> Floats:
         """(systems,) how much more a look ahead finds than the interpolation does."""

@@ -121,17 +121,8 @@ def score(
             "A module or a zip runs code: name only files that you trust."
         ),
     ],
-    trust: Annotated[
-        bool, Option("--trust", help="Run the code in the run folder of someone's own learner.")
-    ] = False,
-    settings: Annotated[
-        list[str] | None,
-        Option(
-            "--setting",
-            metavar="KEY=VALUE",
-            help="Give a parameter to a heuristic or to your function of `problem`. Repeatable.",
-        ),
-    ] = None,
+    trust: options.Trust = False,
+    settings: options.PolicySettings = None,
     overrides: options.Overrides = None,
     limits: options.Limits = None,
     models: options.Models = None,
