@@ -4,7 +4,6 @@ import pickle
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Any
@@ -24,7 +23,7 @@ from maint_envs.core import (
     tabulate,
 )
 from maint_envs.files import Fraction, validate
-from maint_envs.problems import Problem, define, find_model, own_digest
+from maint_envs.problems import Problem, Snapshot, define, find_model, own_digest
 
 _REPEATED = 1000  # states on which the methods are checked to be repeatable
 
@@ -107,7 +106,7 @@ class Model(Problem):
 
     @property
     def dynamics(self) -> Dynamics[Any]:
-        return _shared(_Snapshot(self._snapshot(), self))
+        return _shared(Snapshot(self._snapshot(), self))
 
     def _snapshot(self) -> tuple[Any, ...]:
         """A user's private attributes may define the process too."""
@@ -134,17 +133,9 @@ def _private_state(model: Model) -> bytes:
     return pickle.dumps(model.__pydantic_private__)
 
 
-@dataclass(frozen=True)
-class _Snapshot:
-    """A model as the key of a cache, compared by its contents at one moment."""
-
-    contents: tuple[Any, ...]
-    model: Model = field(compare=False)
-
-
 @lru_cache(maxsize=4)
-def _shared(snapshot: _Snapshot) -> Dynamics[Any]:
-    return snapshot.model.model_copy(deep=True).build()
+def _shared(snapshot: Snapshot) -> Dynamics[Any]:
+    return snapshot.problem.model_copy(deep=True).build()
 
 
 class ModelDynamics(FiniteDynamics[Model]):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from maint_envs.base import Array, Bools, Floats
-from maint_envs.core import Dynamics, Simulator, Step, usage_of
+from maint_envs.core import Dynamics, Simulator, Step, step_discounts, usage_of
 
 
 def of_step(
@@ -19,14 +19,21 @@ def of_step(
     unpacked = step._replace(states=simulator.unpack(step.states))
     costs, failures = dynamics.itemised(simulator.unpack(states), unpacked)
     stepped = np.ones(len(states)) if restarting is None else 1.0 - restarting
-    return _named(dynamics, step.duration * stepped, costs.T * stepped, failures.T * stepped)
+    discount = step_discounts(dynamics, simulator, states, step.duration * stepped)
+    return _named(dynamics, discount, costs.T * stepped, failures.T * stepped)
 
 
 def of_reset(dynamics: Dynamics[Any], count: int) -> dict[str, Any]:
     """The same entries, for so many systems that have yet to take a step."""
     costs = np.zeros((len(dynamics.cost_names), count))
     failures = np.zeros((len(dynamics.component_names), count))
-    return _named(dynamics, np.zeros(count), costs, failures)
+    return _named(dynamics, np.ones(count), costs, failures)
+
+
+def of_draws(simulator: Simulator, states: Array) -> dict[str, Any]:
+    """In a family, what the systems in these states have drawn."""
+    drawn = simulator.drawn(states)
+    return {"member": drawn} if drawn else {}
 
 
 def of_one(details: dict[str, Any]) -> dict[str, Any]:
@@ -38,12 +45,12 @@ def of_one(details: dict[str, Any]) -> dict[str, Any]:
 
 
 def _named(
-    dynamics: Dynamics[Any], duration: Floats, costs: Floats, failures: Floats
+    dynamics: Dynamics[Any], discount: Floats, costs: Floats, failures: Floats
 ) -> dict[str, Any]:
     """`costs` is (cost names, systems), and `failures` is (components, systems)."""
     split = dict(zip(dynamics.cost_names, costs, strict=True))
     by_component = dict(zip(dynamics.component_names, failures, strict=True))
-    details = {"discount": dynamics.discount**duration, "split": split, "failures": by_component}
+    details = {"discount": discount, "split": split, "failures": by_component}
     if limits := dynamics.problem.at_most:
         details["usage"] = usage_of(dynamics, limits, split, by_component)
     return details

@@ -23,6 +23,7 @@ def start_observations(
     state: Any = (options or {}).get("state")
     is_observation = isinstance(state, np.ndarray) and state.dtype == np.float32
     has_state = is_observation or hasattr(state, "items")
+    valid += ("member",) * bool(problem.dynamics.drawn_keys) if options else ()
     # Minari's recorder passes on an option that it has already acted on.
     accepted = [*valid, "minari_autoseed", *["state"] * has_state]
     if ignored := [repr(name) for name in options or () if name not in accepted]:
@@ -34,6 +35,8 @@ def start_observations(
         )
     if not has_state:
         return None
+    if "member" in valid and (options or {}).get("member") is not None:
+        raise InputError("give `member` or `state`, not both; a state names its member itself")
     if is_observation:
         if state.shape[-1:] != (len(problem.observation_names),):
             raise InputError("state: this is not an observation of this problem")
@@ -49,6 +52,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
     """One system under maintenance. The reward is minus the cost, undiscounted and unscaled.
 
     `reset(options={"state": {"wheels age": 3, ...}})` starts there instead of with a new system.
+    In a family, the option `member` picks the episode's problem.
 
     Args:
         path: a problem file, a task id or a `Problem`.
@@ -78,7 +82,6 @@ class MaintenanceEnv(gym.Env[Array, Any]):
 
     def _set_problem(self, problem: Problem) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
-        self._simulator = simulator_of(self._dynamics)
         self.observation_space = self._dynamics.view.space()
         self._choices = self._dynamics.choices
         self.action_space = self._choices.space()
@@ -102,6 +105,9 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         super().reset(seed=seed)
         if (start := start_observations(self.problem, options, 1)) is not None:
             self._simulator, states = simulator_at(self._dynamics, start, self.np_random)
+        elif self._dynamics.drawn_keys:
+            member = (options or {}).get("member")
+            self._simulator, states = self._dynamics.of_members(member, 1, self.np_random)
         else:
             self._simulator = simulator_of(self._dynamics)
             states = self._simulator.reset(1, self.np_random)
@@ -116,7 +122,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         if self._choices.has_parts:
             info |= {"part_costs": np.zeros(self._choices.shape), "shared_cost": 0.0}
         if self.details:
-            info |= step_details.of_one(step_details.of_reset(self._dynamics, 1))
+            members = step_details.of_draws(self._simulator, states)
+            info |= step_details.of_one(step_details.of_reset(self._dynamics, 1) | members)
         return self._simulator.observe(states)[0], info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -146,7 +153,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             of_batch = step_details.of_step(
                 self._dynamics, self._simulator, _batch_of_one(state), step
             )
-            info |= step_details.of_one(of_batch)
+            members = step_details.of_draws(self._simulator, step.states)
+            info |= step_details.of_one(of_batch | members)
         return observation, 0.0 - cost, terminated, self._time >= self._end, info
 
     def action_masks(self) -> Array:

@@ -16,7 +16,7 @@ from maint_envs.problems import CUSTOM, TASKS, Source
 
 Observations = dict[str, dict[str, Array]]
 Infos = dict[str, dict[str, Any]]
-_DETAILS = "discount", "split", "failures", "usage"  # the team's
+_DETAILS = "discount", "split", "failures", "usage", "member"  # the team's
 
 
 class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]

@@ -28,6 +28,7 @@ from maint_envs.problems import (
     SHIPPED,
     TASKS,
     Problem,
+    base_of,
     find_model,
     load,
     step_limit,
@@ -146,5 +147,5 @@ def _problem_to_json(problem: Problem) -> dict[str, Any]:
     return {
         "toml": text,
         "attachments": {name: base64.b64encode(data).decode() for name, data in files.items()},
-        "module": type(problem).__module__,
+        "module": type(base_of(problem)).__module__,
     }

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from maint_envs import details as step_details
 from maint_envs.base import Array, Bools, InputError, Ints, choose
-from maint_envs.core import HISTORY, Sampler, episode_end, simulator_at, simulator_of
+from maint_envs.core import HISTORY, Lookup, episode_end, simulator_at, simulator_of
 from maint_envs.env import start_observations
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
@@ -24,7 +24,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
 
     A copy whose episode has ended starts anew at the next step, which ignores its action.
     `reset(options={"reset_mask": mask})` restarts the chosen copies at once. In the option `state`,
-    an entry has one value for all copies, or one for each.
+    an entry has one value for all copies, or one for each. Likewise `member` is one of a family, or
+    a list with one for each copy, which keeps it until the next reset of all.
     """
 
     metadata = {  # noqa: RUF012
@@ -61,13 +62,13 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self._steps = np.zeros(num_envs, np.int64)
         self._times = np.zeros(num_envs)
         self._ended = np.zeros(num_envs, bool)
+        self._keeps_members = False
         self._all = np.ones(num_envs, bool)
         drawn = num_envs if render_mode else 0
         self._histories: list[deque[Frame]] = [deque(maxlen=HISTORY) for _ in range(drawn)]
 
     def _set_problem(self, problem: Problem) -> None:
         self.problem, self._dynamics = problem, problem.dynamics
-        self._simulator = simulator_of(self._dynamics)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -92,13 +93,20 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         super().reset(seed=seed)
         chosen = (options or {}).get("reset_mask")
         starts = start_observations(self.problem, options, self.num_envs, "reset_mask")
+        members = (options or {}).get("member") if self._dynamics.drawn_keys else None
         if chosen is None:
-            if starts is None:
+            self._keeps_members = members is not None
+            if self._keeps_members:
+                begun = self._dynamics.of_members(members, self.num_envs, self.np_random)
+                self._simulator, self._states = begun
+            elif starts is None:
                 self._simulator = simulator_of(self._dynamics)
                 self._states = self._simulator.reset(self.num_envs, self.np_random)
             else:
                 self._simulator, self._states = simulator_at(self._dynamics, starts, self.np_random)
             self._forget(self._all)
+        elif members is not None:
+            raise InputError("member: it is picked for all copies at once; leave out reset_mask")
         elif np.shape(chosen) != (self.num_envs,) or np.asarray(chosen).dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
         elif starts is None:
@@ -179,19 +187,24 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         return actions.astype(np.int64, copy=False)
 
     def _restart(self, chosen: Bools) -> None:
-        self._current()[chosen] = self._simulator.reset(int(chosen.sum()), self.np_random)
+        states = self._current()
+        if self._keeps_members:
+            states[chosen] = self._simulator.renew(states[chosen], self.np_random)
+        else:
+            states[chosen] = self._simulator.reset(int(chosen.sum()), self.np_random)
         self._forget(chosen)
 
     def _place(self, chosen: Bools, observations: Array) -> None:
         simulator, states = simulator_at(self._dynamics, observations[chosen], self.np_random)
-        if isinstance(simulator, Sampler) and not isinstance(self._simulator, Sampler):
+        copies = self._current()
+        if isinstance(self._simulator, Lookup) and not isinstance(simulator, Lookup):
             # The other copies follow to the simulator that needs no table.
             unpack = self._simulator.unpack
-            self._simulator, self._states = simulator, unpack(self._current())
+            self._simulator, self._states = simulator, unpack(copies)
             for history in self._histories:
                 for step, frame in enumerate(list(history)):
                     history[step] = frame._replace(state=unpack(np.array([frame.state]))[0])
-        elif isinstance(self._simulator, Sampler):
+        elif not isinstance(self._simulator, Lookup):
             states = simulator.unpack(states)
         self._current()[chosen] = states
         self._forget(chosen)
@@ -206,5 +219,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     def _info(self, report: dict[str, Any]) -> dict[str, Any]:
         """The masks, and what is reported of the step, with a row for each copy."""
         info = {"action_mask": self._simulator.mask(self._current()), **report}
+        if self.details:
+            info |= step_details.of_draws(self._simulator, self._current())
         # Gymnasium marks under "_key" which copies have each key: here, all of them.
         return info | {f"_{key}": self._all.copy() for key in info}

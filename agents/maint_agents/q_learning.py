@@ -47,7 +47,7 @@ class QPolicy(Trained):
         super().__init__(problem, learnt_on)
         self._hashes = Index((_HASH_RANGE, _HASH_RANGE))
         self._values = Growing(np.zeros((0, len(problem.action_names))))
-        width = len(problem.observation_names)
+        width = self.learnt_on.width(problem)
         # PCG64's raw stream is fixed across NumPy versions, so stored tables stay readable.
         self._mixer = np.random.PCG64(0).random_raw(width) | np.uint64(1)
 

@@ -148,8 +148,9 @@ def load_zip(path: Path, problem: Problem) -> SB3Policy:
     home = problem_of_run(path) or problem
     with reading(path), repeatable():
         model = _algorithm(path).load(path, device="cpu")
-        _check_spaces(model, problem)
-        return as_policy(model, problem, Scale.of(home), find_statistics(path, model, home))
+        learnt_on = Scale.of(home)
+        _check_spaces(model, problem, learnt_on.width(problem))
+        return as_policy(model, problem, learnt_on, find_statistics(path, model, home))
 
 
 def _read_ours(path: Path, problem: Problem) -> SB3Policy | None:
@@ -183,7 +184,8 @@ def _read_ours(path: Path, problem: Problem) -> SB3Policy | None:
         vars(model).update(
             {key: numbers[key] for key in (*vars(model), "n_envs") if key in numbers}
         )
-        observed, actions = problem.dynamics.view.space(), problem.dynamics.choices.space()
+        observed = spaces.Box(0.0, 1.0, (learnt_on.width(problem),), np.float32)
+        actions = problem.dynamics.choices.space()
         model.observation_space = dict_space(observed, actions) if masked else observed
         model.action_space = actions
         policy = as_policy(model, problem, learnt_on)
@@ -216,8 +218,8 @@ def _algorithm(path: Path) -> type[BaseAlgorithm]:
     )
 
 
-def _check_spaces(model: BaseAlgorithm, problem: Problem) -> None:
-    observed, actions = problem.dynamics.view.space(), problem.dynamics.choices.space()
+def _check_spaces(model: BaseAlgorithm, problem: Problem, width: int) -> None:
+    observed, actions = spaces.Box(0.0, 1.0, (width,), np.float32), problem.dynamics.choices.space()
     as_doubles = spaces.Box(0, 1, observed.shape, np.float64)
     fitting = observed, as_doubles, dict_space(observed, actions)
     if model.observation_space not in fitting or model.action_space != actions:

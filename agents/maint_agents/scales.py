@@ -7,13 +7,15 @@ age on a variant of the problem, and is converted through the quantity that it s
 import math
 from collections.abc import Callable
 from itertools import zip_longest
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from maint_envs import InputError, Problem
 from maint_envs.base import Array
+from maint_envs.files import dotted
+from maint_envs.problems import base_of
 
 
 class Entry(NamedTuple):
@@ -30,6 +32,7 @@ class Scale(BaseModel):
 
     Attributes:
         by_kind: whether like parts count once, so that their number and order are free.
+        keys: the entries that show a key of the problem, as in a family.
         features: (2, kinds, features) the dynamics' `feature_scale`, if they have previews.
     """
 
@@ -40,18 +43,18 @@ class Scale(BaseModel):
     actions: list[str]
     basis: dict[str, float]
     features: list[list[list[float]]]
+    keys: list[str] = []
 
     @classmethod
     def of(cls, problem: Problem, by_kind: bool = False) -> Self:
         dynamics = problem.dynamics
-        view = dynamics.view
-        steps = 0.0 if view.steps is None else view.scale / view.steps
-        rows = np.column_stack(np.broadcast_arrays(view.offset, view.scale, steps, view.caps))
+        view, rows = dynamics.view, dynamics.view.ruler().T
         entries, actions = _names(problem, by_kind)
         places = {name: place for place, name in entries.items()}
         return cls(
             by_kind=by_kind,
             entries={name: rows[place].tolist() for name, place in places.items()},
+            keys=list(view.keys),
             actions=actions,
             basis=dict(view.basis),
             features=dynamics.feature_scale().tolist() if dynamics.has_previews else [],
@@ -60,38 +63,57 @@ class Scale(BaseModel):
     def converter(self, problem: Problem, same_steps: bool = False) -> Callable[[Array], Array]:
         """From the problem's observations to those on this scale; `np.asarray` if it is the same.
 
-        A quantity beyond this scale's range comes out beyond [0, 1].
+        A quantity beyond this scale's range comes out beyond [0, 1]. A key that the policy learnt
+        to read is taken from the problem, unless that shows it.
 
         Args:
             same_steps: refuse values between this scale's steps.
         """
         other = Scale.of(problem, self.by_kind)
-        _require_same("observation", list(self.entries), list(other.entries))
+        _require_same("observation", self._of_states(), other._of_states())
         _require_same("action", self.actions, other.actions)
         for key, value in other.basis.items():
-            if not math.isclose(self.basis.get(key, math.nan), value):
+            if key not in self.keys and not math.isclose(self.basis.get(key, math.nan), value):
                 _refuse(f"observations that rest on the {key} {self.basis.get(key)}", value)
-        for name, then in self.entries.items():
-            now = other.entries[name]
+        for name in self._of_states():
+            then, now = self.entries[name], other.entries[name]
             if now.cap < min(then.cap, then.offset + then.scale) * (1 - 1e-12):
                 _refuse(f"{name} beyond {now.cap:g}", "stopped counting there")
             if same_steps and then.step and not math.isclose(then.step, now.step):
                 _refuse(f"{name} in steps of {then.step:g}", "values between those")
 
-        names, _ = _names(problem, self.by_kind)
-        before, after = (
-            np.array([scale.entries[names[place]] for place in range(len(names))]).T
-            for scale in (self, other)
-        )
-        if np.allclose(before[[0, 1, 3]], after[[0, 1, 3]], rtol=1e-12, atol=0):
+        view, (kinds, _) = problem.dynamics.view, _names(problem, self.by_kind)
+        own = range(len(view.names) - len(view.keys))
+        names = [*(view.names[place] for place in own), *self.keys]
+        before = np.array([self.entries[name] for name in (*(kinds[n] for n in own), *self.keys)]).T
+        fixed = {key: _value_of(key, problem) for key in self.keys if key not in view.keys}
+        after = view.ruler()[[0, 1, 3]]
+        if list(view.names) == names and np.allclose(before[[0, 1, 3]], after, rtol=1e-12, atol=0):
             return np.asarray
-        (offsets, scales, _, caps), view = before, problem.dynamics.view
+        offsets, scales, _, caps = before
 
         def convert(observations: Array) -> Array:
-            values = np.stack(list(view.decode(observations).values()), axis=-1)
+            entries = view.decode(observations) | fixed
+            values = np.stack(np.broadcast_arrays(*(entries[name] for name in names)), axis=-1)
             return ((np.minimum(values, caps) - offsets) / scales).astype(np.float32)
 
         return convert
+
+    def width(self, problem: Problem) -> int:
+        """The number of entries in the problem's observations, once they are converted."""
+        view = problem.dynamics.view
+        return len(view.names) - len(view.keys) + len(self.keys)
+
+    def _of_states(self) -> list[str]:
+        return [name for name in self.entries if name not in self.keys]
+
+
+def _value_of(key: str, problem: Problem) -> Any:
+    """In a problem that does not show it. A family may hold it fixed, in its base problem."""
+    value = dotted(base_of(problem).model_dump()).get(key)
+    if key in problem.dynamics.drawn_keys or not isinstance(value, int | float):
+        _refuse(f"observations that show {key}", "no such number to show")
+    return value
 
 
 def _names(problem: Problem, by_kind: bool) -> tuple[dict[int, str], list[str]]:

@@ -33,7 +33,8 @@ class Layout:
         kind: (parts,) each part's place among them.
     """
 
-    def __init__(self, problem: Problem, levels: int) -> None:
+    def __init__(self, problem: Problem, levels: int, keys: int = 0) -> None:
+        """Observations end in so many `keys` of the problem, which every part sees."""
         parts, choices = problem.dynamics.division(), problem.dynamics.choices
         if not choices.has_parts:
             raise InputError(f"shared-ppo does not fit this problem: {NO_PARTS}")
@@ -43,7 +44,9 @@ class Layout:
         self.kind, self.levels = torch.from_numpy(kind), levels
         columns = np.split(np.arange(choices.width), choices.starts[1:])
         # Counted from 1, so that the padding reads a column of zeros before the others.
-        self._entries = stack_padded([part.entries[None] + 1 for part in parts])
+        own = len(problem.observation_names) - len(problem.dynamics.view.keys)
+        entries = (np.r_[part.entries[part.entries < own], own : own + keys] for part in parts)
+        self._entries = stack_padded([places[None] + 1 for places in entries])
         self._columns = stack_padded([options[None] + 1 for options in columns])
         self.widths = len(problem.observation_names), choices.width
         self.options: int = self._columns.shape[1]
@@ -141,7 +144,7 @@ class SharedPolicy(Trained):
         self.network = PartNetwork(self.layout, hidden, self.layout.options)
 
     def _set_problem(self, problem: Problem) -> None:
-        self.layout = Layout(problem, self._levels)
+        self.layout = Layout(problem, self._levels, len(self.learnt_on.keys))
         super()._set_problem(problem)
 
     def __call__(self, observations: Array, masks: Array) -> Ints:

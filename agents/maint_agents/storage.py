@@ -12,7 +12,7 @@ from maint_agents.scales import Scale
 from maint_envs import InputError, Problem, load
 from maint_envs.base import Array
 from maint_envs.core import Dynamics, Ensemble
-from maint_envs.problems import belongs_to_result
+from maint_envs.problems import base_of, belongs_to_result
 
 
 @contextmanager
@@ -54,7 +54,7 @@ def signature(dynamics: Dynamics[Any]) -> list[int]:
 
 def save_arrays(folder: Path, policy: Trained, arrays: dict[str, Any]) -> None:
     """Store a policy's arrays, with the signature and the scale that it learnt on."""
-    spaces, scale = signature(policy.problem.dynamics), policy.learnt_on.model_dump_json()
+    spaces, scale = signature(base_of(policy.problem).dynamics), policy.learnt_on.model_dump_json()
     np.savez_compressed(folder / ARRAYS_FILE, spaces=spaces, learnt_on=scale, **arrays)
 
 
@@ -62,9 +62,10 @@ def load_arrays(file: Path, problem: Problem) -> tuple[dict[str, Array], Scale]:
     """What `save_arrays` was given, if its sizes fit this problem, and the scale."""
     with np.load(file, allow_pickle=False) as stored:
         arrays = dict(stored)
-    if (spaces := arrays.pop("spaces").tolist()) != signature(problem.dynamics):
+    spaces, wanted = arrays.pop("spaces").tolist(), signature(base_of(problem).dynamics)
+    if spaces != wanted:
         raise InputError(
             f"trained with {spaces} observation entries and actions, but this problem "
-            f"has {signature(problem.dynamics)}; each type of part counts once"
+            f"has {wanted}; each type of part counts once"
         )
     return arrays, stored_scale(file, arrays.pop("learnt_on", None), problem, by_kind=True)

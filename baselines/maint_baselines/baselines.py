@@ -18,7 +18,7 @@ from maint_baselines.exact.regret import ChainRegret
 from maint_baselines.exact.tally import tally
 from maint_baselines.listing import Rows
 from maint_baselines.mixing import Occupancy, RandomisedPolicy
-from maint_baselines.parameters import Adjustable
+from maint_baselines.parameters import Adjustable, Parameters
 from maint_baselines.policies import TablePolicy, has_memory, uniform
 from maint_baselines.policy_maps import Course
 from maint_baselines.pricing import Prices, priced
@@ -82,9 +82,17 @@ class Baselines(Generic[D]):
             self._heuristics[name] = makers[name]()
         return self._heuristics[name]
 
+    def adjusted(self, name: str, parameters: Mapping[str, Any]) -> Policy:
+        """One of the rules with a user's parameters, and the best values for the rest."""
+        rules, best = self.adjustable(), partial(self.heuristic, name)
+        if name not in rules:
+            others = f"these do: {', '.join(rules)}" if rules else "nor does any rule of this model"
+            raise InputError(f"{name} takes no parameters; {others}")
+        components = self.dynamics.component_names
+        return rules[name].make(Parameters(name, rules[name], components, parameters, best))
+
     # A policy's cost
 
-    @final
     def cost(
         self,
         policy: Policy,

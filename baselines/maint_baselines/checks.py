@@ -34,7 +34,7 @@ def check_optimum(optimum: T, promised: float, rivals: Mapping[str, Evaluation])
             f"the optimum is estimated at {optimum.lower:,.8g} to {optimum.upper:,.8g}, not proven"
         )
     elif not optimum.close:
-        if not optimum.flags.keys() & {flag.BOUNDS_APART, flag.BRACKET}:
+        if not optimum.flags.keys() & {flag.BOUNDS_APART, flag.BRACKET, flag.UNSEEN}:
             as_promised = optimum.cost - optimum.lower <= promised * abs(optimum.lower)
             name = flag.BRACKET if as_promised else flag.BOUNDS_APART
             flags[name] = flag.apart(optimum.lower, optimum.upper, "")
@@ -50,7 +50,7 @@ def compare(evaluation: Evaluation, optimum: Optimum) -> tuple[float | None, dic
         return math.inf if evaluation.cost > 0 else None, flags
     if below := _below_bound("this policy", evaluation, optimum):
         flags |= below
-    elif not optimum.close:
+    elif not optimum.close and flag.UNSEEN not in flags:
         flags = _beats_reference("this policy", evaluation, optimum) | flags
     if _contradicts_bound(evaluation, optimum) or math.isinf(optimum.lower):
         return None, flags

@@ -12,7 +12,7 @@ from maint_baselines.policies import Rule, ask, asked_about, check_repeatable, h
 from maint_baselines.registry import as_policy, oracle_of
 from maint_envs import InputError, Problem, TooLargeError, limits
 from maint_envs.base import Advance, Array, Bools, Floats, Ints, Policy, progress
-from maint_envs.core import Dynamics, carried_out, episode_end, simulator_of
+from maint_envs.core import Dynamics, carried_out, episode_end, simulator_of, step_discounts
 from maint_envs.problems import EPISODE_STEPS
 
 _STREAM = 2**31  # keeps the data's random numbers apart from those of a simulated score
@@ -150,7 +150,7 @@ class _Recorder:
                 actions=step.actions,
                 probabilities=probabilities,
                 rewards=0.0 - step.cost,
-                discounts=dynamics.discount**step.duration,
+                discounts=step_discounts(dynamics, simulator, states, step.duration),
                 durations=step.duration,
                 next_observations=simulator.observe(step.states),
                 next_masks=simulator.mask(step.states),

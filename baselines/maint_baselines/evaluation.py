@@ -37,6 +37,7 @@ class Evaluation:
         ci: present exactly when the cost is simulated.
         record: what the cost was worked out from, kept for finding the policy's mistakes: as a
             rule its `Chain`, or a simulation's `LoggedDecisions`.
+        members: of a family, those whose means these figures are.
     """
 
     cost: float
@@ -46,3 +47,4 @@ class Evaluation:
     record: Any = None
     substituted: float = 0.0
     flags: dict[str, str] = field(default_factory=dict)
+    members: tuple["Evaluation", ...] = ()

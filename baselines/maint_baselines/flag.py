@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 
 BRACKET = "bracket"  # the bounds are apart, as far as the method promises
+UNSEEN = "unseen"  # the bound is for a policy that is shown what this one is not
 ESTIMATE = "estimate"  # the bounds are not proven
 BOUNDS_APART = "bounds-apart"
 BELOW_BOUND = "below-bound"
@@ -31,7 +32,7 @@ ROUGH_VALUES = "rough-values"
 LIMIT_BROKEN = "limit-broken"
 LIMIT_UNCLEAR = "limit-unclear"
 
-EXPECTED = frozenset({BRACKET, ESTIMATE, LIMIT_BROKEN})
+EXPECTED = frozenset({BRACKET, UNSEEN, ESTIMATE, LIMIT_BROKEN})
 """These are ordinary outcomes, which a result's own figures show, so they raise no warning."""
 
 

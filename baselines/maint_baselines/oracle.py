@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -16,7 +17,7 @@ from maint_baselines.simulation import EPISODES, Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.value_functions import OptimalValues
 from maint_envs import TooLargeError, limits
-from maint_envs.base import announce, announcer, choose, progress
+from maint_envs.base import Policy, announce, announcer, choose, progress
 
 _BIG = 500_000  # states from which a problem's size is announced
 
@@ -71,6 +72,12 @@ class Oracle:
             self._solution, self._enough = solution, free + solution.shortfall(start)
         return solution
 
+    def policy(self, name: str, parameters: Mapping[str, Any] | None = None) -> Policy:
+        """The optimum, or a heuristic with its best parameters or with a user's."""
+        if parameters:
+            return self.baselines.adjusted(name, parameters)
+        return self.solution.policy if name == "optimal" else self.baselines.heuristic(name)
+
     def minimal_cost(self, runs: Rollouts) -> Evaluation:
         """NaN if it breaks a limit, since it then marks no end of a scale."""
         exactly = Rollouts(0, 0, runs.horizon)  # an exact cost serves for any size and seed
@@ -80,7 +87,7 @@ class Oracle:
             evaluation = self.baselines.cost(minimal, runs, self._solution)
             if usage.measure(self.baselines.dynamics, minimal, evaluation, runs).violation:
                 evaluation = replace(evaluation, cost=math.nan)
-            evaluation = replace(evaluation, record=None)  # which would keep the whole chain
+            evaluation = replace(evaluation, record=None, members=())  # they keep whole chains
             self._minimal_costs[runs if evaluation.ci else exactly] = evaluation
         return evaluation
 

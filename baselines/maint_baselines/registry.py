@@ -1,24 +1,20 @@
 """Finding a problem's baselines, and the public functions that solve it and name its policies."""
 
-import importlib
-import importlib.util
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 from maint_baselines import flag
 from maint_baselines.baselines import Baselines
-from maint_baselines.constrained import with_limits
-from maint_baselines.custom import CustomBaselines
+from maint_baselines.models import new_oracle
 from maint_baselines.oracle import Oracle
-from maint_baselines.parameters import Parameters
 from maint_baselines.policies import Rule, made_for, policy_for
 from maint_baselines.solution import TOLERANCE, Solution
 from maint_envs import InputError, Problem, limits
 from maint_envs.base import Policy, choose
-from maint_envs.core import Dynamics, check_limits
+from maint_envs.core import Dynamics
 
 
 def oracle_of(problem: Problem) -> Oracle:
@@ -37,13 +33,7 @@ def baselines_of(problem: Problem) -> Baselines[Any]:
 
 @lru_cache(maxsize=2)
 def _shared(dynamics: Dynamics[Any], allowed: limits.Limits) -> Oracle:
-    module = f"maint_baselines.models.{dynamics.problem.model.replace('-', '_')}"
-    has_own = importlib.util.find_spec(module) is not None
-    kind = importlib.import_module(module).BASELINES if has_own else CustomBaselines
-    if dynamics.problem.at_most:
-        check_limits(dynamics, dynamics.problem.at_most)  # one built in Python was not loaded
-        kind = with_limits(kind)
-    return Oracle(kind(dynamics))
+    return new_oracle(dynamics)
 
 
 def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:
@@ -91,13 +81,4 @@ def named_policy(
     problem: Problem, name: str, parameters: Mapping[str, Any] | None = None
 ) -> Policy:
     """As `make_policy`, without a warning of the oracle's flags."""
-    name, oracle = choose("policy", name, policy_names(problem)), oracle_of(problem)
-    baselines = oracle.baselines
-    if not parameters:
-        return oracle.solution.policy if name == "optimal" else baselines.heuristic(name)
-    rules = baselines.adjustable()
-    if name not in rules:
-        others = f"these do: {', '.join(rules)}" if rules else "nor does any rule of this model"
-        raise InputError(f"{name} takes no parameters; {others}")
-    components, best = baselines.dynamics.component_names, partial(baselines.heuristic, name)
-    return rules[name].make(Parameters(name, rules[name], components, parameters, best))
+    return oracle_of(problem).policy(choose("policy", name, policy_names(problem)), parameters)

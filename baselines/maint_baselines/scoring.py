@@ -4,18 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 from maint_baselines import checks, flag
 from maint_baselines.baselines import Baselines
 from maint_baselines.constrained import usage
 from maint_baselines.evaluation import Evaluation, Regret
+from maint_baselines.models.family import FamilyBaselines, of_members
 from maint_baselines.oracle import Oracle
 from maint_baselines.policies import Rule, asked_about
 from maint_baselines.registry import as_policy, oracle_of
 from maint_baselines.simulation import EPISODES, LoggedDecisions, Rollouts, sampled_regret
 from maint_baselines.solution import Optimum, Solution
 from maint_envs import InputError, Problem, TooLargeError, limits
+from maint_envs.base import Policy
 
 
 class _Deferred:
@@ -59,6 +62,11 @@ class Score:
         usage: of each limit in the problem's `at_most`, measured as the cost is.
         violation: how far the worst limit is exceeded, as a share of it; 0 if all hold.
         flags: each reason to doubt these figures, as a short name and its cause in words.
+        members: of a family, the score on each of `problem.members()`. The figures above are then
+            means, so `gap` is the mean of their gaps.
+        worst: the greatest of those gaps.
+        beyond: the family's score on its members beyond the ranges, if it has any.
+        drawn: in a member's score, its values of the varied keys.
     """
 
     cost: float
@@ -77,6 +85,10 @@ class Score:
     usage: dict[str, float] = field(default_factory=dict)
     violation: float = 0.0
     flags: dict[str, str] = field(default_factory=dict)
+    members: tuple["Score", ...] = field(default=(), repr=False)
+    worst: float | None = None
+    beyond: "Score | None" = field(default=None, repr=False)
+    drawn: dict[str, float] | None = None
     _regret: Callable[[], Regret | None] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
@@ -88,11 +100,17 @@ class Score:
         return self._regret() if self._regret else None
 
     def summary(self) -> dict[str, Any]:
-        """The figures, ready for JSON."""
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
+        """The figures, ready for JSON. Those of a family are left out where there is none."""
+        figures = self.__getstate__()
+        members, worst, beyond, drawn = map(figures.pop, ("members", "worst", "beyond", "drawn"))
+        if members:
+            figures |= {"worst": worst, "members": [member.summary() for member in members]}
+            figures["beyond"] = beyond and beyond.summary()
+        return figures if drawn is None else {"drawn": drawn} | figures
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.summary()  # the regret would drag the whole table along
+        """Without the regret, which would drag the whole table along."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
 
 
 def score(
@@ -103,6 +121,7 @@ def score(
     simulate: bool = False,
     episodes: int = EPISODES,
     seed: int = 0,
+    beyond: bool = True,
 ) -> Score:
     """Score a policy, exactly where that is possible. A flag on the score is also a warning.
 
@@ -113,6 +132,7 @@ def score(
         horizon: score the total cost of this many decisions against the least possible for them.
         simulate: simulate even if an exact score is possible.
         episodes, seed: the size and the random numbers of a simulation.
+        beyond: whether to score a family's members beyond its ranges too.
     """
     if horizon is not None and horizon < 1:
         raise InputError(f"horizon must be at least 1, not {horizon}")
@@ -122,19 +142,33 @@ def score(
     if horizon is not None and problem.dynamics.episodic:
         raise InputError("horizon: this problem's episodes end by themselves; leave it out")
     policy = as_policy(problem, policy)
+    with asked_about(problem):
+        result = _scored(oracle, policy, runs, simulate)
+        if beyond and (outside := _family(oracle).beyond if result.members else None):
+            vars(result)["beyond"] = _scored(outside, policy, runs, simulate)
+    flag.warn((result.beyond.flags if result.beyond else {}) | result.flags)
+    return result
 
+
+def _scored(
+    oracle: Oracle,
+    policy: Policy,
+    runs: Rollouts,
+    simulate: bool,
+    evaluation: Evaluation | None = None,
+) -> Score:
+    """A family's member comes with its `evaluation`."""
     # 1. The optimum, unless the problem is beyond the limits.
     try:
-        optimum, no_optimum = oracle.optimum(horizon), {}
+        optimum, no_optimum = oracle.optimum(runs.horizon), {}
     except TooLargeError as error:
         optimum = None
         no_optimum = {flag.NO_OPTIMUM: f"there is no optimum to compare with: {error}"}
 
     # 2. The policy's own cost and its use of any limits, exact or simulated.
     solution = optimum if isinstance(optimum, Solution) else None
-    with asked_about(problem):
-        evaluation = oracle.baselines.cost(policy, runs, solution, simulate)
-        used = usage.measure(oracle.baselines.dynamics, policy, evaluation, runs)
+    evaluation = evaluation or oracle.baselines.cost(policy, runs, solution, simulate)
+    used = usage.measure(oracle.baselines.dynamics, policy, evaluation, runs)
     figures: dict[str, Any] = {
         "cost": evaluation.cost,
         "exact": evaluation.ci is None and flag.SLOW_CHAIN not in evaluation.flags,
@@ -160,14 +194,14 @@ def score(
         flags = optimum.flags | evaluation.flags
     if optimum and not used.violation:
         gap, flags = checks.compare(evaluation, optimum)
-        own_cost, allowed = replace(evaluation, record=None), limits.current()
+        own_cost, allowed = replace(evaluation, record=None, members=()), limits.current()
         figures |= {
             "excess": evaluation.cost - optimum.lower,
             "gap": gap,
             "closed": lambda: _closed(own_cost, optimum, oracle, runs, allowed, flags),
         }
     flags |= used.flags
-    if solution and not horizon:
+    if solution and not runs.horizon:
         figures["_regret"] = lambda: _regret(evaluation, solution, oracle.baselines)
 
     # 4. A simulation that cannot be trusted gives no cost.
@@ -176,8 +210,25 @@ def score(
         flags[name] = f"the cost is withheld, though the run averaged {average}: {flags[name]}"
         figures |= {"cost": math.nan, "ci": (math.nan, math.nan)}
         figures |= dict.fromkeys(("excess", "gap", "_regret"))
-    flag.warn(flags)
+
+    # 5. A family's gap is the mean of its members', each against its own optimum.
+    if evaluation.members:
+        pairs = zip(_family(oracle).members, evaluation.members, strict=True)
+        figures["members"] = members = tuple(
+            _scored(member.oracle, policy, runs, simulate, own) for member, own in pairs
+        )
+        for member, result in zip(_family(oracle).members, members, strict=True):
+            vars(result)["drawn"] = member.drawn
+        gaps = [result.gap for result in members if result.gap is not None]
+        has_gap = figures["gap"] is not None and len(gaps) == len(members)
+        figures["gap"], figures["worst"] = (fmean(gaps), max(gaps)) if has_gap else (None, None)
+        flags |= of_members(_family(oracle).members, members) | flags
     return Score(**figures, flags=flags)
+
+
+def _family(oracle: Oracle) -> FamilyBaselines:
+    assert isinstance(oracle.baselines, FamilyBaselines)
+    return oracle.baselines
 
 
 def _closed(

@@ -11,7 +11,7 @@ from maint_experiments import figures
 from maint_experiments.formatting import VISIBLE_GAP
 from maint_experiments.learners import Learner
 from maint_experiments.outputs import write_table
-from maint_experiments.runs import BENCH_SCORES, limit_cells, rank
+from maint_experiments.runs import BENCH_SCORES, family_cells, limit_cells, rank
 from maint_experiments.single_run import SingleRun
 from maint_experiments.training import train_run
 
@@ -68,4 +68,4 @@ def _row(entry: Entry, limits: dict[str, float]) -> dict[str, Any]:
     cells = entry.summary() | {"ci_low": low, "ci_high": high}
     cells["flags"] = flag.as_text(entry.score.flags)
     used = limit_cells(entry.score.violation, entry.score.usage, limits)
-    return {column: cells[column] for column in _COLUMNS} | used
+    return {column: cells[column] for column in _COLUMNS} | used | family_cells(cells)

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,11 +16,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from maint_baselines import Score
-from maint_envs.figures import house_style, number_scale, panels, wrap
+from maint_envs.figures import gap_scale, house_style, number_scale, panels, wrap
 from maint_experiments.runs import Point, breaks_limit
 
 GAP = "gap to the oracle's bound"
-GAP_FLOOR = 1e-4  # gaps below this are drawn on a linear scale, so that zero shows
 GREY = "#666666"
 BROKEN = "breaks a limit"
 CROSS: dict[str, Any] = {"marker": "x", "ls": "", "ms": 7, "mew": 1.3, "color": "#C00000"}
@@ -39,7 +38,6 @@ _COLOURS = {
 _MARKERS = "osD^vP<X>*"
 _DASHES: tuple[Any, ...] = ("--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _AFTER_NAME = re.compile(r" (\S+=|\[|\(knows ).*")  # settings, a source or an advantage
-_MAX_GAP_TICKS = 7
 
 
 @house_style()
@@ -121,34 +119,6 @@ def is_finite(value: float | None) -> bool:
 def drawable(values: Iterable[float | None]) -> list[float]:
     """With NaN, which matplotlib leaves blank, for what is missing or infinite."""
     return [math.nan if value is None or math.isinf(value) else value for value in values]
-
-
-def gap_scale(axis: Axes, which: Literal["x", "y"]) -> None:
-    """Make "x" or "y" a logarithmic axis of percentages, with ticks that leave each other room."""
-    ruler = axis.xaxis if which == "x" else axis.yaxis
-    low, high = ruler.get_data_interval()
-    if not low <= high:  # nothing is drawn
-        low = high = 0.0
-    decades = sum(math.log10(max(end / GAP_FLOOR, 1)) for end in (-low, high))
-    if low > GAP_FLOOR:
-        decades = math.log10(high / low)
-    stride = max(1, math.ceil(decades / (_MAX_GAP_TICKS - 2)))
-    getattr(axis, f"set_{which}scale")("symlog", linthresh=GAP_FLOOR, linscale=0.8 * stride)
-    ends = ruler.get_transform().transform(np.array([low, high]))
-    margin = max(0.06 * (ends[1] - ends[0]), 0.05 * GAP_FLOOR)
-    low, high = ruler.get_transform().inverted().transform(ends + np.array([-margin, margin]))
-    if low > 0 and high < 6 * low:  # too few powers of ten to read from
-        ticks = np.asarray(MaxNLocator(4).tick_values(low, high))
-    else:
-        multiples = (1, 2, 5) if low > GAP_FLOOR and high < 50 * low else (1,)
-        powers = GAP_FLOOR * 10.0 ** np.arange(0, math.log10(max(high, -low, 1)) + 5, stride)
-        positive = np.outer(powers, multiples).ravel()
-        ticks = np.r_[-positive[::-1], 0, positive]
-    ruler.set_ticks(ticks[(low <= ticks) & (ticks <= high)])
-    ruler.set_ticks([], minor=True)
-    getattr(axis, f"set_{which}lim")(low, high)
-    ruler.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
-    ruler.grid()
 
 
 def curve_scales(axis: Axes, measure: str, budgets: Sequence[int]) -> None:

@@ -66,9 +66,11 @@ def rescore(folder: Path, problem: Problem, learner: Learner, episodes: int, dra
             result |= score(problem, policy, episodes=episodes).summary()
             if draw and not learner.code:
                 runs.draw_policy(problem, learner.name, policy, folder)
-        elif minimal["lower"] is not None:
+        elif minimal["lower"] is not None and "members" not in result:
             result |= restated(result, minimal, minimal["cost"])
-    curve = restated_curve(runs.read_curve(folder), result, minimal["cost"])
+    curve = runs.read_curve(folder)
+    if "members" not in result:  # a family's mean gap does not follow from its mean cost
+        curve = restated_curve(curve, result, minimal["cost"])
     cost, used = runs.recorded_cost(result), runs.recorded_usage(result)
     curve[-1] = curve[-1]._replace(cost=cost, gap=result["gap"], closed=result["closed"], **used)
     runs.write_curve(folder, curve)

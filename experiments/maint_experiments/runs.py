@@ -26,7 +26,7 @@ FORMAT = 1
 RECORD, PROBLEM, CURVE = "run.json", "problem.toml", "curve.csv"
 SCORE = "score.json"  # the record of a policy that needed no training
 UNFINISHED = "unfinished.json"  # in place of the record, so that nothing takes it for one
-POLICY_FIGURE, BENCH_SCORES = "policy.png", "scores.csv"
+POLICY_FIGURE, BENCH_SCORES, MEMBERS = "policy.png", "scores.csv", "members.csv"
 LIBRARIES = (
     "maint-envs",
     "gymnasium",
@@ -38,7 +38,9 @@ LIBRARIES = (
     "torch",
 )
 USAGE, LIMIT = "usage.", "limit."  # with a limit's name, the headings of its columns
+VARIED = "vary."  # likewise, with a key of a family
 SCORE_COLUMNS = "steps", "seconds", "cost", "gap", "closed"  # of every curve
+FAMILY_COLUMNS = "worst", "beyond", "beyond_worst"  # gaps, beside the mean inside the ranges
 _MAX_CURVE_BYTES = 2**27
 
 
@@ -136,6 +138,26 @@ def limit_cells(
     cells = {USAGE + name: used for name, used in usage.items()}
     cells |= {LIMIT + name: limit for name, limit in limits.items()}
     return {"violation": violation, **cells} if cells else {}
+
+
+def family_cells(result: Mapping[str, Any]) -> dict[str, float | None]:
+    """What a family's score adds to a row of a CSV file; any other adds nothing."""
+    if "members" not in result:
+        return {}
+    beyond = result["beyond"] or {}
+    gaps = result["worst"], beyond.get("gap"), beyond.get("worst")
+    return dict(zip(FAMILY_COLUMNS, gaps, strict=True))
+
+
+def member_rows(result: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """From a family's score, a row for each member: its values, by key, and its own figures."""
+    sets = {False: result, True: result["beyond"] or {"members": []}}
+    return [
+        {"beyond": is_beyond, **{VARIED + key: value for key, value in member["drawn"].items()}}
+        | {key: member[key] for key in ("cost", "optimal_cost", "gap", "closed", "exact")}
+        for is_beyond, scored in sets.items()
+        for member in scored["members"]
+    ]
 
 
 def named_cells(line: Mapping[str, Any], prefix: str) -> dict[str, float]:

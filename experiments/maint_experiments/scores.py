@@ -12,7 +12,7 @@ from maint_baselines.registry import oracle_of
 from maint_envs import InputError, Problem
 from maint_envs.base import Policy, progress
 from maint_experiments import runs
-from maint_experiments.outputs import write_csv
+from maint_experiments.outputs import write_csv, write_table
 
 _TABLE, _FIGURE, _REGRET = "policy.csv", "policy.png", "regret.csv"
 _REPORTED_EVERY = 1000  # mistakes
@@ -53,6 +53,9 @@ def write_score(
         write_csv(path, _regret_rows(result.regret))
 
     writers: dict[str, Callable[[Path], None]] = {_TABLE: table, _FIGURE: figure, _REGRET: regret}
+    if result.members:  # its mistakes are each member's own
+        del writers[_REGRET]
+        write_table(folder / runs.MEMBERS, runs.member_rows(result.summary()))
     left_out = {}
     if inputs["horizon"]:
         left_out = dict.fromkeys(

@@ -127,7 +127,7 @@ class _Training:
             # That leaves the learner's random numbers alone, and the final score has the flags.
             with seeded(0), warnings.catch_warnings(action="ignore"):
                 episodes = min(self._episodes, _CHECKPOINT_EPISODES)
-                run = self._scored(policy, episodes, baselines_of(self._problem).is_slow)
+                run = self._scored(policy, episodes, is_final=False)
 
                 def write(folder: Path) -> None:
                     self._problem.save(folder / runs.PROBLEM)
@@ -150,7 +150,7 @@ class _Training:
                 )
             self._steps = max(self._steps, self._budget)  # it may have gone on without telling
         _save(policy, folder)
-        run = self._scored(policy, self._episodes)
+        run = self._scored(policy, self._episodes, is_final=True)
         self._write(run, folder, runs.RECORD)
         self._announce(run)
         return run
@@ -163,8 +163,9 @@ class _Training:
         if self._resumed_at is not None:
             self._seconds += time.perf_counter() - self._resumed_at
 
-    def _scored(self, policy: Policy, episodes: int, simulate: bool = False) -> Run:
-        result = score(self._problem, policy, episodes=episodes, simulate=simulate)
+    def _scored(self, policy: Policy, episodes: int, is_final: bool) -> Run:
+        simulate = not is_final and baselines_of(self._problem).is_slow
+        result = score(self._problem, policy, episodes=episodes, simulate=simulate, beyond=is_final)
         seconds = round(self._seconds, 3)
         point = Point(self._steps, seconds, result.cost, result.gap, result.closed)
         self._curve.append(

@@ -31,11 +31,12 @@ from maint_envs.core.figures import (
 )
 from maint_envs.core.finite import FiniteDynamics, Job, refuse_ended
 from maint_envs.core.index import ABSENT, Growing, Index
+from maint_envs.core.lookup import MAX_AFTERSTATES, Lookup, small_table
 from maint_envs.core.product import ProductDynamics
-from maint_envs.core.sampling import Sampler, simulator_at, simulator_of
+from maint_envs.core.sampling import Sampler, array_code, simulator_at, simulator_of, step_discounts
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table
-from maint_envs.core.tabulation import table_from, table_if_fits, table_of, tabulate
+from maint_envs.core.tabulation import table_from, table_if_fits, table_of, table_or_cause, tabulate
 from maint_envs.core.usage import check_limits, usage_of
 from maint_envs.core.view import ColumnView, StateView, View

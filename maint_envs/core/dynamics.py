@@ -80,6 +80,7 @@ class Dynamics(ABC, Generic[P]):
         discount: per unit of time; 1 asks for the long-run average cost, unless `episodic`.
         episodic: whether episodes terminate, and the criterion is their total cost.
         episode_time: the elapsed time at which an episode is truncated.
+        drawn_keys: those of the problem that each episode draws anew.
         has_previews: whether `preview` can answer, which the `afterstate` agent needs.
     """
 
@@ -90,6 +91,7 @@ class Dynamics(ABC, Generic[P]):
     discount: float = 1.0
     episodic: bool = False
     episode_time: float = math.inf
+    drawn_keys: tuple[str, ...] = ()
     has_previews: bool = False
 
     def __init__(self, problem: P) -> None:
@@ -140,6 +142,12 @@ class Dynamics(ABC, Generic[P]):
     @cached_property
     def criterion(self) -> Criterion:
         return Criterion(self.discount, self.episodic)
+
+    def of_members(
+        self, members: Any, count: int, rng: np.random.Generator
+    ) -> tuple[Simulator, Array]:
+        """With `drawn_keys`: new systems of the `members` that a user picks, or of a new draw."""
+        raise NotImplementedError(f"{type(self).__name__} draws keys, so it needs `of_members`")
 
     # An action that has parts needs all three of these.
 
@@ -203,6 +211,10 @@ class SampledDynamics(Dynamics[P], Simulator):
 
     def observe(self, states: Array) -> Array:
         return self.view.observe(states)
+
+    def fastest(self) -> Simulator:
+        """Itself, unless it has a table after all."""
+        return self
 
 
 def carried_out(dynamics: Dynamics[Any], masks: Array, actions: Ints) -> Ints:

@@ -13,7 +13,8 @@ from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.table import Table
 from maint_envs.core.tabulation import tabulate
 
-_BITS = 40  # probabilities are resolved to 2^-40, which leaves room for 2^23 rows
+_BITS = 40  # probabilities are resolved to 2^-40
+MAX_AFTERSTATES = 2 ** (63 - _BITS) - 1
 _GUIDE_CELLS = 2**20
 _NARROW = 64  # outcomes up to which all rows are summed side by side
 _UNDECIDED = -1

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from maint_envs.base import Array, Ints
+from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.chance import sampler
-from maint_envs.core.dynamics import Dynamics, derived
+from maint_envs.core.dynamics import Dynamics, SampledDynamics, derived
 from maint_envs.core.finite import FiniteDynamics, refuse_ended
 from maint_envs.core.index import ABSENT
 from maint_envs.core.lookup import Lookup, small_table
@@ -17,17 +17,25 @@ from maint_envs.core.tabulation import table_or_cause
 
 def simulator_of(dynamics: Dynamics[Any]) -> Simulator:
     """The fastest way to sample these dynamics."""
-    if isinstance(dynamics, Simulator):
-        return dynamics
+    if isinstance(dynamics, SampledDynamics):
+        return dynamics.fastest()
     assert isinstance(dynamics, FiniteDynamics)
     return derived(dynamics, Simulator, lambda: _fastest(dynamics))
+
+
+def array_code(dynamics: Dynamics[Any]) -> Simulator:
+    """The way to sample them that needs no table, and whose states are the model's own."""
+    if isinstance(dynamics, FiniteDynamics):
+        return Sampler(dynamics)
+    assert isinstance(dynamics, Simulator)
+    return dynamics
 
 
 def simulator_at(
     dynamics: Dynamics[Any], observations: Array, rng: np.random.Generator
 ) -> tuple[Simulator, Array]:
     """The fastest simulator that can go on from these observations, and its states for them."""
-    simulator = simulator_of(dynamics)
+    simulator = dynamics if isinstance(dynamics, Simulator) else simulator_of(dynamics)
     states = refuse_ended(dynamics, dynamics.place(observations, rng))
     if not isinstance(simulator, Lookup):
         return simulator, states
@@ -36,6 +44,14 @@ def simulator_at(
     if (numbers == ABSENT).any():  # a table has only what a new system can reach
         return Sampler(table.dynamics), states
     return simulator, numbers.astype(np.intp)
+
+
+def step_discounts(
+    dynamics: Dynamics[Any], simulator: Simulator, states: Array, durations: Floats
+) -> Floats:
+    """(systems,) over steps of these durations, which start in the simulator's states."""
+    is_drawn = "discount" in dynamics.drawn_keys
+    return (simulator.drawn(states)["discount"] if is_drawn else dynamics.discount) ** durations
 
 
 def _fastest(dynamics: FiniteDynamics[Any]) -> Simulator:

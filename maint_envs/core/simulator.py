@@ -49,6 +49,16 @@ class Simulator(ABC):
         """The states as the model itself writes them."""
         return states
 
+    # For systems that each draw a problem of their own, as a member of a family.
+
+    def drawn(self, states: Array) -> dict[str, Floats]:
+        """For each key of the problem that is drawn, its (systems,) values."""
+        return {}
+
+    def renew(self, states: Array, rng: np.random.Generator) -> Array:
+        """New systems that keep what these have drawn."""
+        return self.reset(len(states), rng)
+
     def step_one(
         self, state: Any, action: Any, rng: np.random.Generator
     ) -> tuple[Any, Any, float, float, bool, Array, Array]:

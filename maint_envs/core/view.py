@@ -19,6 +19,7 @@ class View(ABC):
         steps: (entries,) into how many equal steps each divides [0, 1], if it takes only those.
         caps: (entries,) the value at which each stops counting, though the quantity goes on.
         basis: what else the entries' meaning rests on, by name. A policy is refused if it differs.
+        keys: those of the last entries that show a key of the problem, and so never change.
         shorthands: further names that `from_values` understands.
     """
 
@@ -28,11 +29,17 @@ class View(ABC):
     steps: Floats | None = None
     caps: Floats | float = np.inf
     basis: Mapping[str, float] = {}
+    keys: tuple[str, ...] = ()
     shorthands: tuple[str, ...] = ()
 
     @abstractmethod
     def observe(self, states: Array) -> Array:
         """(states, entries)"""
+
+    def ruler(self) -> Floats:
+        """(4, entries) the offsets, scales, steps and caps. A step of 0 allows any value."""
+        step = 0.0 if self.steps is None else self.scale / self.steps
+        return np.array(np.broadcast_arrays(self.offset, self.scale, step, self.caps), float)
 
     def space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (len(self.names),), np.float32)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +13,8 @@ from matplotlib.ticker import FixedLocator, Locator, MaxNLocator
 from maint_envs.figures.canvas import Sheet
 from maint_envs.figures.text import LINE, SIZE, text_height, text_width, wrap
 
+GAP_FLOOR = 1e-4  # gaps below this are drawn on a linear scale, so that zero shows
+_MAX_GAP_TICKS = 7
 _BOLD = 1.35  # how much wider a heading is than ordinary text, at most
 
 
@@ -51,6 +53,34 @@ def name_scale(ruler: Axis, names: Sequence[str], places: Sequence[float] | None
     ruler.set_major_locator(_Uncrowded(FixedLocator(places)))
     # Ticks are blank until they are drawn, and by then their fonts must have been found.
     ruler.axes.text(0, 0, "".join(labels.values()), visible=False)
+
+
+def gap_scale(axis: Axes, which: Literal["x", "y"]) -> None:
+    """Make "x" or "y" a logarithmic axis of percentages, with ticks that leave each other room."""
+    ruler = axis.xaxis if which == "x" else axis.yaxis
+    low, high = ruler.get_data_interval()
+    if not low <= high:  # nothing is drawn
+        low = high = 0.0
+    decades = sum(math.log10(max(end / GAP_FLOOR, 1)) for end in (-low, high))
+    if low > GAP_FLOOR:
+        decades = math.log10(high / low)
+    stride = max(1, math.ceil(decades / (_MAX_GAP_TICKS - 2)))
+    getattr(axis, f"set_{which}scale")("symlog", linthresh=GAP_FLOOR, linscale=0.8 * stride)
+    ends = ruler.get_transform().transform(np.array([low, high]))
+    margin = max(0.06 * (ends[1] - ends[0]), 0.05 * GAP_FLOOR)
+    low, high = ruler.get_transform().inverted().transform(ends + np.array([-margin, margin]))
+    if low > 0 and high < 6 * low:  # too few powers of ten to read from
+        ticks = np.asarray(MaxNLocator(4).tick_values(low, high))
+    else:
+        multiples = (1, 2, 5) if low > GAP_FLOOR and high < 50 * low else (1,)
+        powers = GAP_FLOOR * 10.0 ** np.arange(0, math.log10(max(high, -low, 1)) + 5, stride)
+        positive = np.outer(powers, multiples).ravel()
+        ticks = np.r_[-positive[::-1], 0, positive]
+    ruler.set_ticks(ticks[(low <= ticks) & (ticks <= high)])
+    ruler.set_ticks([], minor=True)
+    getattr(axis, f"set_{which}lim")(low, high)
+    ruler.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
+    ruler.grid()
 
 
 def _label(labels: dict[float, str], place: float, _: object) -> str:

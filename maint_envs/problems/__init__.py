@@ -10,11 +10,13 @@ from maint_envs.problems.loading import (
     TASKS,
     Source,
     belongs_to_result,
+    inner_keys,
     load,
     locate,
     override,
     plain,
+    schema_of,
     seen_from,
     step_limit,
 )
-from maint_envs.problems.problem import FORMAT, SHIPPED, Problem, handed, scored
+from maint_envs.problems.problem import FORMAT, SHIPPED, Problem, Snapshot, base_of, handed, scored

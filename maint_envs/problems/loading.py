@@ -3,13 +3,13 @@
 import os
 from collections.abc import Container, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from maint_envs.base import InputError, unknown
-from maint_envs.core import check_limits
 from maint_envs.files import (
     Origin,
     check_format,
@@ -66,13 +66,12 @@ def load(source: Source, /, **overrides: Any) -> Problem:
         for key, value in overrides.items():
             override(data, key, value)
         check_format(data, FORMAT)
-        schema = type(source) if isinstance(source, Problem) else _schema(data)
+        schema = type(source) if isinstance(source, Problem) else schema_of(data)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     problem = validate(schema, data, label, origin)
     try:
-        if problem.at_most:
-            check_limits(problem.dynamics, problem.at_most)
+        problem.check_dynamics()
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     return problem
@@ -114,11 +113,31 @@ def seen_from(folder: Path, name: str) -> str | Path:
     return file if is_path and not shipped else name
 
 
+def inner_keys(
+    source: str | dict[str, Any] | Problem, changes: Mapping[str, Any], origin: Origin
+) -> tuple[dict[str, Any], Origin]:
+    """The changed keys of a problem within another, and their origin, given the outer one's."""
+    if isinstance(source, str):
+        path = locate(seen_from(origin.folder, source))
+        keys = read_toml(path)
+        check_format(keys, FORMAT)
+        origin = Origin(path.parent, {}, source, belongs_to_result(path))
+    elif isinstance(source, Problem):
+        keys, origin = source.model_dump(), origin._replace(attachments=source.attachments())
+    else:
+        keys = deepcopy(source)
+    for name, value in changes.items():
+        override(keys, name, value)
+    return keys, origin
+
+
 def override(data: dict[str, Any], dotted: str, value: Any) -> None:
     """Replace the key of `data` that a dotted name points to."""
     *tables, last = names = dotted.split(".")
-    if tables and tables[0].lower() == "at_most":  # it may be absent, and its keys may have dots
-        tables, last = [find_key(data, "at_most") or "at_most"], ".".join(names[1:])
+    is_family = str(data.get(find_key(data, "model") or "")).lower() == "family"
+    flat_tables = ("at_most", "set", "vary") if is_family else ("at_most",)
+    if tables and tables[0].lower() in flat_tables:  # it may be absent, and its keys may have dots
+        tables, last = [find_key(data, tables[0]) or tables[0]], ".".join(names[1:])
         data[tables[0]] = flattened(data.get(tables[0]) or {})
     for place, name in enumerate(tables):
         key = find_key(data, name)
@@ -145,7 +164,8 @@ def plain(value: Any) -> Any:
     return value
 
 
-def _schema(data: dict[str, Any]) -> type[Problem]:
+def schema_of(data: dict[str, Any]) -> type[Problem]:
+    """The class for these keys, whose `model` it spells as the model does."""
     key = find_key(data, "model")
     if key is None:
         raise InputError(f"model: this key is required; choose from: {', '.join(SHIPPED)}")

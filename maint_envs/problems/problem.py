@@ -6,6 +6,7 @@ import pkgutil
 import warnings
 from collections.abc import Mapping
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -16,7 +17,7 @@ import tomli_w
 from pydantic import BeforeValidator, ValidationError, ValidationInfo, model_validator
 
 from maint_envs.base import Array, InputError
-from maint_envs.core import Dynamics, View
+from maint_envs.core import Dynamics, View, check_limits
 from maint_envs.files import Number, Origin, Section, dotted, find_key, refusal
 from maint_envs.own_code import Code
 from maint_envs.problems.identity import KeyRoles, problem_digest
@@ -82,6 +83,11 @@ class Problem(Section):
         if self.model in SHIPPED and isinstance(self, shipped_model(self.model).PROBLEM):
             return shipped_model(self.model).DYNAMICS(self)
         raise InputError(f"{type(self).__name__} has no dynamics; subclass `maint_envs.Model`")
+
+    def check_dynamics(self) -> None:
+        """Raise InputError for a fault in the keys that only the dynamics can show."""
+        if self.at_most:
+            check_limits(self.dynamics, self.at_most)
 
     @property
     def dynamics(self) -> Dynamics[Any]:
@@ -174,6 +180,19 @@ class Problem(Section):
         for name, data in self.attachments().items():
             Path(path).with_name(name).write_bytes(data)
         Path(path).write_text(text, encoding="utf-8")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A problem as the key of a cache, compared by its contents at one moment."""
+
+    contents: tuple[Any, ...]
+    problem: Problem = field(compare=False)
+
+
+def base_of(problem: Problem) -> Problem:
+    """The problem itself, or the one that a family varies."""
+    return vars(problem)["problem"] if problem.model == "family" else problem
 
 
 def shipped_model(name: str) -> ModuleType:

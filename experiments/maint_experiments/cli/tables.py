@@ -13,7 +13,16 @@ from rich.text import Text
 
 from maint_envs.base import printable
 from maint_experiments.cli.terminal import console
-from maint_experiments.formatting import caveats, limited, optimum, overrun, rate, share
+from maint_experiments.formatting import (
+    caveats,
+    key_values,
+    limited,
+    optimum,
+    overrun,
+    percent,
+    rate,
+    share,
+)
 
 if TYPE_CHECKING:  # slow to import, and each command needs only some
     from maint_baselines import Advice, Score, Solution
@@ -43,6 +52,8 @@ def show(
 def solution(title: str, problem: Problem, oracle: Solution, counts: Sequence[Count] = ()) -> None:
     criterion, limits = problem.dynamics.criterion.name, problem.at_most or {}
     details = {} if limits else oracle.details
+    if problem.dynamics.drawn_keys:
+        criterion = f"mean {criterion}"
     if oracle.ci or not oracle.close:
         criterion += " of the reference policy"
     cost = f"{_cost(oracle)} (simulated, 95% interval)" if oracle.ci else f"{oracle.cost:,.10g}"
@@ -69,13 +80,15 @@ def solution(title: str, problem: Problem, oracle: Solution, counts: Sequence[Co
 
 def score(title: str, problem: Problem, result: Score, horizon: int | None, mistakes: int) -> None:
     criterion, split = problem.dynamics.criterion.name, result.split or {}
+    if result.members:
+        criterion = f"mean {criterion}"
     inexactly = "by simulation, with a 95% interval" if result.ci else "only in part"
     parts = {} if list(split) == ["cost"] else split  # a model that names no kinds of cost
     rows = [
         (f"cost of {horizon} decisions" if horizon else criterion, _cost(result)),
         *((f"  {part}", _number(cost)) for part, cost in parts.items()),
         ("optimum", optimum(result.lower, result.optimal_cost, result.proven, _number)),
-        ("gap", _gap(result)),
+        *(_family_gaps(result) if result.members else [("gap", _gap(result))]),
         ("closed", share(result.closed)),
         ("scored", "exactly" if result.exact else inexactly),
     ]
@@ -93,7 +106,9 @@ def score(title: str, problem: Problem, result: Score, horizon: int | None, mist
         rows += [(f"  {name}", f"{count:.4g}") for name, count in result.failures.items()]
     show(title, ("", ""), rows)
     _show_flags(result.flags)
-    if mistakes:
+    if mistakes and result.members:
+        _show_worst_members(result, mistakes)
+    elif mistakes:
         _show_regret(result, mistakes)
 
 
@@ -157,10 +172,14 @@ def bench(title: str, problem: Problem, entries: Sequence[Entry]) -> None:
         scores = [_cost(result), _gap(result), share(result.closed)]
         if limits:
             scores += [*(_usage(result, name) for name in limits), overrun(result.violation)]
+        if result.members:
+            scores += [percent(result.worst), _gap(result.beyond) if result.beyond else "-"]
         rows.append((entry.policy, *scores, remarks))
     header = ["policy", "cost", "gap", "closed"]
     if limits:
         header += [*(f"{name} ≤ {_detail(limit)}" for name, limit in limits.items()), "violation"]
+    if entries[0].score.members:
+        header += ["worst gap", "gap beyond"]
     title = f"{title}: {problem.dynamics.criterion.name}"
     show(title, [*header, ""], rows, numeric=range(1, len(header)))
     if not all(entry.score.exact for entry in entries):
@@ -175,6 +194,22 @@ def reproduction(paper: str, results: Sequence[Result]) -> None:
     statuses: list[str] = [result.status for result in results]
     counts = ", ".join(f"{statuses.count(status)} {status}" for status in _MARKS)
     console().print(f"{paper}: {counts}\n", style="bold")
+
+
+def _family_gaps(result: Score) -> list[tuple[str, str]]:
+    rows = []
+    for scored, where in ((result, ""), (result.beyond, " beyond the ranges")):
+        if scored:
+            rows.append((f"mean gap on {len(scored.members):,} members{where}", _gap(scored)))
+            rows.append(("  the worst", percent(scored.worst)))
+    return rows
+
+
+def _show_worst_members(result: Score, count: int) -> None:
+    worst = sorted(result.members, key=lambda member: -(member.gap or 0))[:count]
+    rows = [(printable(" ".join(key_values(each.drawn or {}))), _gap(each)) for each in worst]
+    if len(result.members) > 1:
+        show("The members with the greatest gaps", ("member", "gap"), rows, numeric={1})
 
 
 def _show_regret(result: Score, mistakes: int) -> None:

@@ -20,6 +20,10 @@ def on_best_bounds(rows: Sequence[Result], notes: list[str]) -> list[Result]:
             continue
         minimal = _minimal_cost(task_rows)
         others = [row for row in task_rows if not _has_oracle_of(row, best)]
+        if others and any(row.worst is not None for row in task_rows):
+            # A family's mean gap does not follow from its mean cost.
+            notes.append(f"The gaps on {task} rest on different oracles, each on that of its run.")
+            continue
         for row in others:
             figures = restated(_figures(row), _figures(best), minimal)
             del figures["excess"]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container, Sequence
-from itertools import count, cycle
+from itertools import count, cycle, islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 
 from maint_envs.base import Floats
 from maint_envs.figures import (
+    GAP_FLOOR,
     Sheet,
+    gap_scale,
     house_style,
     name_scale,
     number_scale,
@@ -23,15 +25,13 @@ from maint_envs.figures import (
 from maint_experiments.figures import (
     BROKEN,
     GAP,
-    GAP_FLOOR,
     GREY,
     drawable,
-    gap_scale,
     is_finite,
     styles_of,
 )
 from maint_experiments.formatting import VISIBLE_GAP
-from maint_experiments.report import front, grids, statistics
+from maint_experiments.report import families, front, grids, statistics
 from maint_experiments.report.curves import column_curves, curves, further_columns
 from maint_experiments.report.drawing import (
     MAX_PANELS,
@@ -46,8 +46,8 @@ from maint_experiments.report.results_file import grid_columns
 from maint_experiments.report.rows import OPTIMAL, Result, Results, by_policy, by_task
 from maint_experiments.report.statistics import BEST_HEURISTIC, Overall, best_heuristic, cells
 
-# These start the names of the figures of a grid, a grid over a limit, and a column of curve.csv.
-GRID, FRONT, CURVE = "cost-by-", "front-", "curve-"
+# These start the names of the figures of a grid, one over a limit, a column of curve.csv, a family.
+GRID, FRONT, CURVE, FAMILY = "cost-by-", "front-", "curve-", "members-"
 _ORACLE = "the oracle's policy"
 _SCALE = "The axis is logarithmic, and linear below 0.01%."
 _TICK: dict[str, Any] = {"marker": "|", "ls": "", "ms": 14, "mew": 2}
@@ -68,6 +68,8 @@ def draw(results: Results, summaries: Sequence[Overall]) -> dict[str, Figure]:
         limit = front.limit_of(results.rows, key)
         name = _file_name(FRONT if limit else GRID, limit or key, figures)
         figures[name] = cost_against(results, key)
+    for task, members in islice(families.figures(results), MAX_PANELS):
+        figures[_file_name(FAMILY, task, figures)] = members
     all_curves = {row.key: results.curve(row) for row in results.rows}
     for column in further_columns(all_curves)[:MAX_PANELS]:
         figures[_file_name(CURVE, column, figures)] = column_curves(results, all_curves, column)

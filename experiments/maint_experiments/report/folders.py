@@ -23,7 +23,7 @@ from maint_envs.problems import SHIPPED, digest_of, own_digest
 from maint_experiments import runs
 from maint_experiments.formatting import key_values
 from maint_experiments.outputs import as_typed
-from maint_experiments.report.results_file import FIELDS, limit_fields
+from maint_experiments.report.results_file import FIELDS, further_fields
 from maint_experiments.report.rows import GridPoint, Result, Results, by_policy, by_task
 from maint_experiments.runs import method_id
 from maint_experiments.sweep.store import Planned, Store
@@ -103,7 +103,8 @@ def _problem(folder: Path, code: str | None) -> _Facts:
     file = folder / runs.PROBLEM
     if (key := (read_text(file), code)) not in _problems:
         keys = read_toml(file)
-        if keys.get("model") in SHIPPED:
+        base = keys["problem"] if keys.get("model") == "family" else keys
+        if base.get("model") in SHIPPED:
             problem = load(file)
             digests = problem.digest(), problem.digest(as_task=True)
             _problems[key] = problem.model, *digests, problem.at_most or {}
@@ -155,6 +156,7 @@ def _recorded(folder: Path, results: Results) -> Result:
             "settings": changes or record.get("tuning") or None,
             "limits": limits,
             **runs.recorded_usage(stored),
+            **runs.family_cells(stored),
         }
         return _RESULT.validate_python(fields)._replace(task="")
 
@@ -207,7 +209,7 @@ def _bench_baselines(folder: Path, agent_row: Result) -> list[Result]:
                 "method": cells["policy"],
                 "own_rule": False,
                 "settings": cells["detail"],
-                **limit_fields(line),
+                **further_fields(line),
             }
             rows.append(_RESULT.validate_python(fields)._replace(task=""))
     return rows

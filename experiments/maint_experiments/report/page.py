@@ -7,8 +7,8 @@ from html import escape
 from typing import NamedTuple
 
 from maint_experiments.formatting import amount, duration, overrun, percent, rate, share, step_count
-from maint_experiments.report import formats
-from maint_experiments.report.figures import CURVE, FRONT, GRID
+from maint_experiments.report import families, formats
+from maint_experiments.report.figures import CURVE, FAMILY, FRONT, GRID
 from maint_experiments.report.formats import NO_GAP, SIMULATED, gap_text, marked, to_html
 from maint_experiments.report.rows import Result, Results, agents_in, by_task
 from maint_experiments.report.statistics import MIN_SEEDS, Cell, Estimate, Overall, cells
@@ -45,6 +45,10 @@ _LIMITS = (
     "<p>A run that breaks a limit has no gap, however little it costs. It stays in every median, "
     "mean and profile as the worst run, so there is <i>no gap</i> if too many do. A violation is "
     "how far a limit is exceeded, as a share of it.</p>"
+)
+_FAMILIES = (
+    "<h2>Families</h2><p>Each member is scored against its own optimum. The gap in all other "
+    "tables is the mean over the members inside the ranges. These are medians over the seeds.</p>"
 )
 _INTERVALS = (
     "<p>Square brackets hold 95% intervals over the seeds. There is no interval where a task has "
@@ -109,6 +113,10 @@ def _sections(
     yield to_html(formats.headline(results.rows))
     if "gaps" in images:
         yield figure("gaps", "The gap of every run")
+    if by_family := families.table(results):
+        yield _FAMILIES + to_html(by_family)
+    for name, task in subjects(FAMILY):
+        yield f"<h3>{escape(task)}</h3>" + figure(name, "The gap against each varied key")
     if fronts := subjects(FRONT):
         yield "<h2>Pareto fronts</h2>"
         yield from (figure(name, f"The least cost against {key}") for name, key in fronts)
@@ -143,7 +151,8 @@ def _sections(
 
 def _policy(drawn: PolicyFigure) -> str:
     run = drawn.run
-    caption = f"{run.policy} beside the oracle's policy"
+    other = "the oracle's policy" if run.worst is None else "the central member's optimum"
+    caption = f"{run.policy} beside {other}"
     caption += "" if run.seed is None else f" (the median run, seed {run.seed})"
     image = _image(drawn.png, caption, drawn.pdf)
     return f"<details><summary>{escape(caption)}</summary>{image}</details>"

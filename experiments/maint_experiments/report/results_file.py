@@ -15,18 +15,28 @@ from maint_envs import InputError
 from maint_envs.files import read_text
 from maint_experiments.outputs import as_typed, write_csv
 from maint_experiments.report.rows import Result
-from maint_experiments.runs import LIMIT, USAGE, limit_cells, method_id, named_cells, recorded_cost
+from maint_experiments.runs import (
+    FAMILY_COLUMNS,
+    LIMIT,
+    USAGE,
+    limit_cells,
+    method_id,
+    named_cells,
+    recorded_cost,
+)
 
 NAME = "results.csv"
 _MAX_BYTES = 2**27
-_OF_LIMITS = "violation", "usage", "limits"
-FIELDS = [field for field in Result._fields if field not in _OF_LIMITS]  # of every file
+_OF_SOME = "violation", "usage", "limits", *FAMILY_COLUMNS
+FIELDS = [field for field in Result._fields if field not in _OF_SOME]  # of every file
 
 
 def write_results(rows: Sequence[Result], path: Path) -> None:
     columns = grid_columns(rows)
     used = [limit_cells(row.violation, row.usage, row.limits) for row in rows]
     headings = [*FIELDS, *dict.fromkeys(heading for cells in used for heading in cells)]
+    if any(row.worst is not None for row in rows):
+        headings += FAMILY_COLUMNS
     lines: list[list[Any]] = [[*headings, *columns.values()]]
     for row, used_cells in zip(rows, used, strict=True):
         cells = row.as_record() | used_cells
@@ -54,7 +64,7 @@ def read_results(path: Path) -> list[Result]:
             if "method_id" not in line and cells["seed"] is None:
                 # In files of that age, a baseline's label was the name of one of ours.
                 cells["method_id"] = method_id(cells["policy"])
-            rows.append(adapter.validate_python(cells | limit_fields(line)))
+            rows.append(adapter.validate_python(cells | further_fields(line)))
     except (KeyError, ValueError, csv.Error):
         raise InputError(
             f"{path}: line {lines.line_num} is not as in the {NAME} that `maint report` writes"
@@ -62,12 +72,11 @@ def read_results(path: Path) -> list[Result]:
     return rows
 
 
-def limit_fields(line: Mapping[str, Any]) -> dict[str, Any]:
-    """Those fields of a `Result` that `limit_cells` wrote into this row."""
-    if not line.get("violation"):
-        return {}
-    usage, limits = named_cells(line, USAGE), named_cells(line, LIMIT)
-    return {"violation": line["violation"], "usage": usage, "limits": limits} if limits else {}
+def further_fields(line: Mapping[str, Any]) -> dict[str, Any]:
+    """Those fields of a `Result` that `limit_cells` or `family_cells` wrote into this row."""
+    if line.get("violation") and (limits := named_cells(line, LIMIT)):
+        return {"violation": line["violation"], "usage": named_cells(line, USAGE), "limits": limits}
+    return {column: line[column] for column in FAMILY_COLUMNS if line.get(column)}
 
 
 def grid_columns(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
@@ -78,6 +87,7 @@ def grid_columns(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
     headings = [
         *FIELDS,
         "violation",
+        *FAMILY_COLUMNS,
         *(key for key in keys if key.startswith((USAGE, LIMIT))),
         *keys,
     ]

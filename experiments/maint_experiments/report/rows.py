@@ -59,6 +59,9 @@ class Result(NamedTuple):
     violation: float | None = None  # None, and the next two empty, if the problem has no limits
     usage: Mapping[str, float] = {}
     limits: Mapping[str, float] = {}
+    worst: float | None = None  # these three are gaps, and only a family has them
+    beyond: float | None = None
+    beyond_worst: float | None = None
 
     def as_record(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
@@ -119,7 +122,7 @@ class Results:
         if row.seed is None or row.key not in self.folders:
             return []
         curve = runs.read_curve(self.folders[row.key])
-        if curve and curve[-1].gap == row.gap:
+        if row.worst is not None or (curve and curve[-1].gap == row.gap):
             return curve
         return rescoring.restated_curve(curve, row._asdict() | {"flags": row.causes})
 

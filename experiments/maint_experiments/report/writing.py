@@ -9,10 +9,10 @@ from maint_baselines import flag
 from maint_envs.figures import save
 from maint_envs.files import expanded
 from maint_experiments.outputs import staged, to_json, write_table
-from maint_experiments.report import figures, formats, results_file, statistics
+from maint_experiments.report import families, figures, formats, results_file, statistics
 from maint_experiments.report.page import Image, PolicyFigure, page
 from maint_experiments.report.rows import Results, by_policy, by_task
-from maint_experiments.runs import limit_cells
+from maint_experiments.runs import MEMBERS, limit_cells
 
 PAGE = "report.html"
 _CHECKSUMS = ".checksums.json"
@@ -32,6 +32,8 @@ def write_report(results: Results, out: Path, overwrite: bool) -> None:
         policy_figures = _copy_policy_figures(focused, folder)
         results_file.write_results(results.rows, folder / results_file.NAME)
         _write_summary(results, folder / "summary.csv")
+        if members := families.member_rows(results):
+            write_table(folder / MEMBERS, members)
         table = formats.headline(focused.rows)
         for name, text in (
             (PAGE, page(focused, shared_tasks, summaries, images, policy_figures)),

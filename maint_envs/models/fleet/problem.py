@@ -7,27 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from maint_envs.base import choose
-from maint_envs.files import (
-    Cost,
-    Count,
-    Name,
-    Origin,
-    Section,
-    check_format,
-    dotted,
-    find_key,
-    read_toml,
-)
+from maint_envs.files import Cost, Count, Name, Origin, Section, dotted, find_key
 from maint_envs.models.replacement import ReplacementProblem
-from maint_envs.problems import (
-    FORMAT,
-    KeyRoles,
-    Problem,
-    belongs_to_result,
-    locate,
-    override,
-    seen_from,
-)
+from maint_envs.problems import KeyRoles, Problem, inner_keys, override
 
 MAX_VEHICLES = 100_000
 
@@ -46,36 +28,16 @@ class Vehicles(Section):
         key = find_key(data, "problem") if isinstance(data, dict) else None
         if key is None or not isinstance(data[key], str | dict | Problem):
             return data
-        problem, origin = _vehicle_keys(data[key], info.context or Origin(Path(), {}))
         set_key = find_key(data, "set") or "set"
         if not isinstance(changes := dotted(data.get(set_key, {})), dict):
             return data
-        for name, value in changes.items():
-            override(problem, name, value)
+        problem, origin = inner_keys(data[key], changes, info.context or Origin(Path(), {}))
+        model = problem.pop(find_key(problem, "model") or "model", "replacement")
+        choose("model of a vehicle", model, ["replacement"])
         override(problem, "discount", 1.0)  # the fleet's criterion is the long-run average
         if problem.get(find_key(problem, "at_most") or ""):
             raise ValueError("a vehicle has no limits of its own; move `at_most` to the fleet")
         return data | {key: ReplacementProblem.migrated(problem, origin), set_key: {}}
-
-
-def _vehicle_keys(
-    source: str | dict[str, Any] | Problem, origin: Origin
-) -> tuple[dict[str, Any], Origin]:
-    """A copy of a vehicle's keys, without `model`, and where they are from, given the fleet's."""
-    if isinstance(source, str):
-        path = locate(seen_from(origin.folder, source))
-        keys = read_toml(path)
-        check_format(keys, FORMAT)
-        origin = Origin(path.parent, {}, source, belongs_to_result(path))
-    elif isinstance(source, Problem):
-        keys = source.model_dump()
-    else:
-        keys = deepcopy(source)
-    model = "replacement"
-    if model_key := find_key(keys, "model"):
-        model = keys.pop(model_key)
-    choose("model of a vehicle", model, ["replacement"])
-    return keys, origin
 
 
 class FleetProblem(Problem):

@@ -122,6 +122,7 @@ def report(
     `--json` prints `page`, `results` and `notes`.
     """
     from maint_experiments.cli import tables, terminal
+    from maint_experiments.report import families
     from maint_experiments.report.formats import headline
     from maint_experiments.report.results import local_paths, read
     from maint_experiments.report.writing import PAGE, write_report
@@ -141,6 +142,8 @@ def report(
         tables.show(
             f"{results.name}: median gap (closed)", header, rows, numeric=range(1, len(header))
         )
+        if by_family := families.table(results.focused()):
+            tables.show("Families: median gaps", by_family[0], by_family[1:], numeric=range(2, 6))
         print(f"The report is {out / PAGE}")
 
 

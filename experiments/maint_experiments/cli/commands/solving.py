@@ -149,7 +149,7 @@ def score(
 
     `--json` prints `cost`, `optimal_cost`, `lower`, `upper`, `proven`, `excess`, `gap`, `closed`,
     `exact`, `ci`, `failures`, `split`, `substituted`, `usage`, `violation`, `flags`, `mistakes` and
-    `parameters`.
+    `parameters`; for a family, also `members`, `worst` and `beyond`.
     """
     import maint_baselines
     from maint_baselines.registry import oracle_of
