@@ -74,6 +74,13 @@ class Members:
         self.varied = [Varied(key, family.vary[key], self._is_whole(key)) for key in self.keys]
         self.centre: Values = tuple(each.centre for each in self.varied)
         self.central = self._build(self.centre)
+        new_system = array_code(self.central).reset(1, np.random.default_rng(0))
+        if new_system.ndim != 2:
+            raise InputError(
+                f"problem: the model {family.problem.model!r} draws an instance for each episode "
+                "itself, so it cannot be the base of a family"
+            )
+        self._state_type = new_system.dtype
         self.dynamics = lru_cache(_KEPT)(self._like_central)
         self.fixed = lru_cache(self._fixed)
 
@@ -145,10 +152,6 @@ class Members:
         for values, rows in self.groups(states[:, : len(self.keys)]):
             own = states[rows, len(self.keys) :].astype(self._state_type)
             yield values, rows, self.dynamics(values), own
-
-    @cached_property
-    def _state_type(self) -> np.dtype[Any]:
-        return array_code(self.central).reset(1, np.random.default_rng(0)).dtype
 
     # The fixed members
 

@@ -1,5 +1,6 @@
 """A family is solved and scored member by member, and its figures are the means of theirs."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
@@ -82,7 +83,13 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
         """That of the members which are reported beside these."""
         if self._which != TEST or not self.dynamics.members.fixed(BEYOND):
             return None
-        return Oracle(FamilyBaselines(self.dynamics, BEYOND, self._oracle))
+        outside = FamilyBaselines(self.dynamics, BEYOND, self._oracle)
+        try:
+            outside.check_scorable()
+        except InputError as error:
+            warnings.warn(f"nothing is scored beyond the ranges, because of {error}", stacklevel=1)
+            return None
+        return Oracle(outside)
 
     def _each(self, work: str, method: Callable[[Member], T]) -> list[T]:
         """One bar shows the progress, in place of one for each member."""
@@ -154,7 +161,11 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
         return self._central.baselines.methods
 
     def check_scorable(self) -> None:
-        self._central.baselines.check_scorable()
+        for member in self.members:
+            try:
+                member.oracle.baselines.check_scorable()
+            except InputError as error:
+                raise type(error)(f"the member with {member}: {error}") from None
 
     def may_be_beaten(self, solution: Solution) -> bool:
         return False  # each member's oracle has looked
