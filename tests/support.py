@@ -16,6 +16,7 @@ TWO, CONTINUOUS = "Maint/TwoComponent-v0", "Maint/TwoComponentContinuous-v0"
 BOGIE, PLAN, GROUPING = (f"Maint/{n}-v0" for n in ("Bogie", "PlanOrPostpone", "Grouping"))
 FLEET, TURBINE, PUMP = "Maint/Fleet-v0", "Maint/WindTurbine-v0", "examples/pump"
 COMPRESSOR = "Maint/Compressor-v0"
+FAMILIES = "Maint/TransportFamily-v0", "Maint/PumpFamily-v0"
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -41,6 +42,11 @@ def small_transport(**overrides):
 def one_part(lifetime, cost=10, failure_cost=50, **overrides):
     part = {"lifetime": lifetime, "cost": cost, "failure_cost": failure_cost}
     return maint_envs.load(FIVE, components={"part": part}, **overrides)
+
+
+def family(problem, vary, **keys):
+    keys = {"test_members": 6, "pool": 24} | keys
+    return maint_envs.load(FAMILIES[1], problem=problem, vary=vary, **keys)
 
 
 def frozen(lifetime):

@@ -22,7 +22,7 @@ from maint_agents.storage import load_arrays, reading
 from maint_envs import InputError, Problem, load, own_code
 from maint_envs.base import Array, Policy, choose
 from maint_envs.files import expanded, read_record, read_toml, validate
-from maint_envs.problems import override
+from maint_envs.problems import base_of, override
 
 _AGENTS = {
     "maskable-ppo": "sb3:MASKABLE_PPO_AGENT",
@@ -56,13 +56,19 @@ def labelled(agent: str, text: str = "") -> str:
     return f"{label} ({advantage})" if advantage else label
 
 
+def default_settings(agent: str, *models: str) -> dict[str, Any]:
+    """With those for each model in turn: for a family, its base problem's and then its own."""
+    by_model = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
+    tables = (by_model.get(name, {}) for name in ("default", *models))
+    return {key: value for table in tables for key, value in table.items()}
+
+
 def resolve_settings(agent: str, problem: Problem, overrides: dict[str, Any]) -> Settings:
     """The agent's defaults, then those tuned for the problem's model, then the overrides."""
     agent = choose("agent", agent, AGENTS)
     if reason := agent_named(agent).misfit(problem):
         raise InputError(f"{agent} does not fit this problem: {reason}; choose another agent")
-    by_model = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
-    settings = by_model["default"] | by_model.get(problem.model, {})
+    settings = default_settings(agent, base_of(problem).model, problem.model)
     for key, value in overrides.items():
         override(settings, key, value)
     return validate(agent_named(agent).schema, settings, f"settings of {agent}")

@@ -10,12 +10,23 @@ from maint_envs import TASKS, InputError
 from maint_envs.core import FiniteDynamics
 from maint_envs.core.sampling import Sampler
 from structures import STRUCTURES
-from support import BOGIE, CONTINUOUS, FIVE, FLEET, GROUPING, INSPECTION, TWO, small_transport
+from support import (
+    BOGIE,
+    CONTINUOUS,
+    FAMILIES,
+    FIVE,
+    FLEET,
+    GROUPING,
+    INSPECTION,
+    TWO,
+    small_transport,
+)
 
 MISFITS = {
     **{task: {"dqn", "qrdqn", "q-learning", "afterstate"} for task in STRUCTURES},
     **{task: {"dqn", "qrdqn", "q-learning"} for task in (BOGIE, FLEET)},
     **{task: {"q-learning", "shared-ppo"} for task in (GROUPING, CONTINUOUS)},
+    **{task: {"q-learning", "shared-ppo", "afterstate"} for task in FAMILIES},
 }
 
 
@@ -125,7 +136,7 @@ def test_afterstates_need_more_than_raw_readings():
         train(maint_envs.load(INSPECTION, observation="readings"), "afterstate")
 
 
-@pytest.mark.parametrize("task", sorted(set(TASKS) - {"Maint/Bogie-v0", FLEET, *STRUCTURES}))
+@pytest.mark.parametrize("task", sorted(set(TASKS) - {BOGIE, FLEET, *STRUCTURES, *FAMILIES}))
 def test_a_preview_has_the_true_prices_and_nothing_hidden(task):
     problem = maint_envs.load(task)
     model = problem.dynamics

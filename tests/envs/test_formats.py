@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 from maint_baselines import score, solve
 from maint_envs import TASKS, load
+from maint_envs.problems import base_of
 from maint_experiments.cli import app
 from maint_experiments.report import results
 from maint_experiments.sweep.experiment import plan
@@ -27,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 def laws(problem):
     vehicles = [each.problem for each in getattr(problem, "vehicles", {}).values()]
-    return {each.failures for each in (problem, *vehicles) if hasattr(each, "failures")}
+    return {each.failures for each in (base_of(problem), *vehicles) if hasattr(each, "failures")}
 
 
 def test_a_new_file_has_independent_failures_and_no_threshold(tmp_path):
@@ -38,7 +39,7 @@ def test_a_new_file_has_independent_failures_and_no_threshold(tmp_path):
 
 
 def test_the_released_tasks_state_the_thesis_s_law():
-    ours = {TURBINE, COMPRESSOR}
+    ours = {TURBINE, COMPRESSOR, "Maint/PumpFamily-v0"}
     assert set().union(*(laws(load(task)) for task in set(TASKS) - ours)) == {THESIS}
     assert all(laws(load(task)) == {"independent"} for task in (*ours, PUMP))
 

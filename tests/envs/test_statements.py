@@ -8,7 +8,7 @@ import pytest
 
 import maint_baselines.models
 import maint_envs
-from maint_envs.core import FiniteDynamics, list_outcomes
+from maint_envs.core import Ensemble, FiniteDynamics, list_outcomes
 from maint_envs.problems import SHIPPED
 from maint_envs.problems.problem import shipped_model
 
@@ -88,7 +88,7 @@ def test_a_model_s_answers_are_well_formed(model):
     for problem in problems_of(model):
         dynamics = problem.dynamics
         assert dynamics.discount == getattr(problem, "discount", dynamics.discount)
-        for part in getattr(dynamics, "members", [dynamics]):
+        for part in dynamics.members if isinstance(dynamics, Ensemble) else [dynamics]:
             if isinstance(part, FiniteDynamics):
                 check_statement(part)
 

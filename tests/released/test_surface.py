@@ -51,9 +51,9 @@ NAMES = {
         "solve": "problem method tolerance",
         "Solution": "cost lower upper policy proven flags ci details values states method seconds "
         "stored prices usage",
-        "score": "problem policy horizon simulate episodes seed",
+        "score": "problem policy horizon simulate episodes seed beyond",
         "Score": "cost optimal_cost lower upper proven excess gap closed exact ci failures split "
-        "substituted flags regret summary usage violation",
+        "substituted flags regret summary usage violation members worst beyond drawn",
         "values": "problem observations policy",
         "action_values": "problem observations policy actions",
         "RecordRegret": "env regret regrets",

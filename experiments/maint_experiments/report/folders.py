@@ -3,18 +3,16 @@
 import csv
 import hashlib
 import math
-import tomllib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from maint_agents.registry import AGENTS, labelled
+from maint_agents.registry import AGENTS, default_settings, labelled
 from maint_baselines import flag
 from maint_envs import InputError, load
 from maint_envs.base import printable
@@ -33,7 +31,8 @@ _SCORE_FIELDS = (
     *("lower", "upper", "proven", "substituted"),
 )
 _RESULT = TypeAdapter(Result)
-_Facts = tuple[str, str, str, dict[str, float]]
+_default_settings = cache(default_settings)
+_Facts = tuple[Sequence[str], str, str, dict[str, float]]
 _problems: dict[tuple[str, str | None], _Facts] = {}  # by text and code
 
 
@@ -99,18 +98,19 @@ def _record_in(folder: Path) -> Path:
 
 
 def _problem(folder: Path, code: str | None) -> _Facts:
-    """A run's model, its problem's digest, that as a task, and its limits. No user's code runs."""
+    """A run's models, its problem's digest, that as a task, and its limits. No user's code runs."""
     file = folder / runs.PROBLEM
     if (key := (read_text(file), code)) not in _problems:
         keys = read_toml(file)
         base = keys["problem"] if keys.get("model") == "family" else keys
-        if base.get("model") in SHIPPED:
+        models = str(base.get("model")), str(keys.get("model"))
+        if models[0] in SHIPPED:
             problem = load(file)
             digests = problem.digest(), problem.digest(as_task=True)
-            _problems[key] = problem.model, *digests, problem.at_most or {}
+            _problems[key] = models, *digests, problem.at_most or {}
         else:
             digest = own_digest(keys, code)
-            _problems[key] = str(keys.get("model")), digest, digest, dotted(keys.get("at_most", {}))
+            _problems[key] = models, digest, digest, dotted(keys.get("at_most", {}))
     return _problems[key]
 
 
@@ -133,12 +133,12 @@ def _recorded(folder: Path, results: Results) -> Result:
                 f"{folder}: a report does not read what `maint score` wrote; make that policy a "
                 "baseline of an experiment"
             )
-        model, digest, task, limits = _problem(folder, record.get("model_code"))
+        models, digest, task, limits = _problem(folder, record.get("model_code"))
         results.tasks[digest] = task
         stored, seed = record["result"], record.get("seed")
         policy = record["policy"] if seed is None else record["agent"]
         settings = record.get("settings") or {}
-        changes = _changes(policy, model, settings, record.get("defaults") or {})
+        changes = _changes(policy, models, settings, record.get("defaults") or {})
         low, high = stored["ci"] or (None, None)
         fields = {key: stored.get(key) for key in _SCORE_FIELDS} | {
             "task": "task",
@@ -162,22 +162,15 @@ def _recorded(folder: Path, results: Results) -> Result:
 
 
 def _changes(
-    policy: str, model: str, settings: Mapping[str, Any], own_defaults: Mapping[str, Any]
+    policy: str, models: Sequence[str], settings: Mapping[str, Any], own_defaults: Mapping[str, Any]
 ) -> str:
     """As `key=value` words, the settings that are not the agent's defaults for this model."""
     if policy in AGENTS:
-        by_model = _default_settings(policy)
-        defaults = {**settings, **by_model["default"], **by_model.get(model, {})}
+        defaults = {**settings, **_default_settings(policy, *models)}
     else:
         defaults = dict(own_defaults)
     settings = {key: value for key, value in settings.items() if defaults.get(key) != value}
     return printable(" ".join(key_values(settings)))
-
-
-@cache
-def _default_settings(agent: str) -> dict[str, Any]:
-    """From the file, since asking the agent would import torch."""
-    return tomllib.loads((files("maint_agents") / "settings" / f"{agent}.toml").read_text("utf-8"))
 
 
 def _grids(run: Planned, source: str) -> tuple[GridPoint, ...]:

@@ -3,7 +3,7 @@
 from maint_envs.models.family.dynamics import FamilyDynamics
 from maint_envs.models.family.members import Values
 from maint_envs.models.family.problem import BEYOND, TEST, FamilyProblem, ranges_of
-from maint_envs.models.family.view import nearest
+from maint_envs.models.family.view import nearest, rescaled
 
 __all__ = [
     "BEYOND",
@@ -15,6 +15,7 @@ __all__ = [
     "Values",
     "nearest",
     "ranges_of",
+    "rescaled",
 ]
 
 PROBLEM, DYNAMICS = FamilyProblem, FamilyDynamics

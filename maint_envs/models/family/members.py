@@ -140,8 +140,8 @@ class Members:
 
     def groups(self, values: Array) -> Iterator[tuple[Values, Ints]]:
         """The distinct members among these (systems, keys) values, and the rows of each."""
-        if not self.keys or len(values) == 1:
-            yield tuple(values[0].tolist()), np.arange(len(values))
+        if not self.keys or len(values) <= 1:
+            yield tuple(values[0].tolist()) if len(values) else self.centre, np.arange(len(values))
             return
         first, which = distinct_rows(values)
         by_member = np.split(which.argsort(kind="stable"), np.bincount(which).cumsum()[:-1])

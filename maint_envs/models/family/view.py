@@ -111,14 +111,21 @@ class FamilyView(View):
         return observations
 
 
-def nearest(view: View, entries: Mapping[str, Array]) -> Array:
-    """The observations on a member's own `view` that are nearest to another's decoded entries."""
+def rescaled(view: View, entries: Mapping[str, Array]) -> Array:
+    """A member's own observations, from what the family showed of it, decoded."""
     quantities = np.column_stack([entries[name] for name in view.names])
-    quantities = quantities.clip(view.offset, view.offset + view.scale)
+    return ((quantities - view.offset) / view.scale).clip(0, 1).astype(np.float32)
+
+
+def nearest(view: View, entries: Mapping[str, Array]) -> Array:
+    """Likewise from those of any member: the nearest observations that this one has."""
+    ends = zip(view.names, *view.ruler()[:2], strict=True)
     try:
-        return view.encode(dict(zip(view.names, quantities.T, strict=True)))[0]
+        return view.encode({name: entries[name].clip(low, low + span) for name, low, span in ends})[
+            0
+        ]
     except InputError:  # some entries follow from others, and do so otherwise in this member
-        shares = ((quantities - view.offset) / view.scale).astype(np.float32)
+        shares = rescaled(view, entries)
         return view.observe(view.recover(shares)) if isinstance(view, StateView) else shares
 
 

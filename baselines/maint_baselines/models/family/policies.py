@@ -13,7 +13,7 @@ from maint_baselines.value_functions import OptimalValues
 from maint_envs import InputError
 from maint_envs.base import Array, Ints, Policy
 from maint_envs.core import carried_out
-from maint_envs.models.family import FamilyDynamics, Values, nearest
+from maint_envs.models.family import FamilyDynamics, Values, nearest, rescaled
 from maint_envs.problems import handed
 
 KEPT = 512  # members' policies and oracles
@@ -39,7 +39,7 @@ class EachOwn:
             if has_memory(policy) and values not in self._running:
                 self._running[values] = policy
                 policy.reset()  # type: ignore[attr-defined]
-            own = nearest(member.view, {name: column[rows] for name, column in entries.items()})
+            own = rescaled(member.view, {name: column[rows] for name, column in entries.items()})
             pieces.append((rows, ask(policy, own, masks[rows], member.choices)))
         places, answers = map(np.concatenate, zip(*pieces, strict=True))
         return answers[places.argsort()]
