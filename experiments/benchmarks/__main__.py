@@ -16,6 +16,7 @@ MODULES = {
     "fleet": "models",
     "structure": "models",
     "environments": "environments",
+    "families": "environments",
     "collecting": "environments",
     "agents": "training",
     "visits": "models",

@@ -1,18 +1,22 @@
 """Steps a second of each unwrapped task beside CartPole-v1's, and of `collect` beside those."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from benchmarks.measure import medians, table
 from maint_baselines import collect, make_policy
 from maint_envs import TASKS, load
+from maint_envs.core import Simulator, array_code, simulator_of
 from maint_envs.problems import EPISODE_STEPS
 
 COPIES = 4096
 COLLECTING_COPIES = 256  # as many as `collect` runs for that many whole episodes
 PEER = "CartPole-v1"
+FAMILIES = "Maint/PumpFamily-v0", "Maint/TransportFamily-v0"
 
 
 def single(task: str, steps: int) -> Callable[[], None]:
@@ -59,6 +63,31 @@ def environments() -> None:
     table(["task", "single", "ratio", f"{COPIES:,} copies", "ratio"], map(row, TASKS))
 
 
+def family_row(task: str, copies: int) -> list[str]:
+    """Beside its central member, by its array code and by its table. Only the simulators run."""
+    family = load(task).dynamics
+    central = family.problem.member().dynamics
+    simulators = simulator_of(family), array_code(central), simulator_of(central)
+    actions = np.random.default_rng(0).integers(len(family.action_names), size=(50, copies))
+
+    def run(simulator: Simulator) -> None:
+        rng = np.random.default_rng(0)
+        states = simulator.reset(copies, rng)
+        for batch in actions:
+            states = simulator.step(states, batch, rng).states
+            simulator.observe(states), simulator.mask(states)
+
+    seconds, *peers = medians(*(partial(run, each) for each in simulators), repeats=9)
+    steps_a_second = float(f"{actions.size / seconds:.3g}")
+    ratios = (f"{peer / seconds:.2g}" for peer in peers)
+    return [task.removeprefix("Maint/"), f"{copies:,}", f"{steps_a_second:,.0f}", *ratios]
+
+
+def families() -> None:
+    rows = (family_row(task, copies) for task in FAMILIES for copies in (256, COPIES))
+    table(["task", "copies", "steps a second", "ratio to array code", "to a table"], rows)
+
+
 def collecting_row(task: str) -> list[str]:
     """The vector environment runs the same policy, and keeps nothing."""
     problem, steps = load(task), COLLECTING_COPIES * EPISODE_STEPS
@@ -82,4 +111,5 @@ def collecting_row(task: str) -> list[str]:
 
 
 def collecting() -> None:
-    table(["task", "collect", "ratio", "with epsilon = 0.1"], map(collecting_row, TASKS))
+    tasks = (task for task in TASKS if task not in FAMILIES)  # their time is their policies'
+    table(["task", "collect", "ratio", "with epsilon = 0.1"], map(collecting_row, tasks))

@@ -207,7 +207,7 @@ def _family_gaps(result: Score) -> list[tuple[str, str]]:
 
 def _show_worst_members(result: Score, count: int) -> None:
     worst = sorted(result.members, key=lambda member: -(member.gap or 0))[:count]
-    rows = [(printable(" ".join(key_values(each.drawn or {}))), _gap(each)) for each in worst]
+    rows = [("\n".join(map(printable, key_values(m.drawn or {}))), _gap(m)) for m in worst]
     if len(result.members) > 1:
         show("The members with the greatest gaps", ("member", "gap"), rows, numeric={1})
 
