@@ -144,7 +144,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "substituted": taken != action,
         }
         if self._choices.shape:  # quicker than `has_parts`
-            part_costs, shared_cost = self._dynamics.divide_cost(
+            part_costs, shared_cost = self._simulator.divide_cost(
                 state[None], np.array([taken]), self._state[None]
             )
             info["part_costs"], info["shared_cost"] = part_costs[0], float(shared_cost[0])

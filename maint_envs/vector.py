@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from maint_envs import details as step_details
 from maint_envs.base import Array, Bools, InputError, Ints, choose
-from maint_envs.core import HISTORY, Lookup, episode_end, simulator_at, simulator_of
+from maint_envs.core import HISTORY, episode_end, simulator_at, simulator_of
 from maint_envs.env import start_observations
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
@@ -139,7 +139,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             substituted[copies] = True
         report = {"cost": cost, "duration": duration, "substituted": substituted}
         if self._dynamics.choices.has_parts:
-            divided = self._dynamics.divide_cost(states, taken, self._states)
+            divided = self._simulator.divide_cost(states, taken, self._states)
             report["part_costs"], report["shared_cost"] = divided
         self._steps += 1
         self._times += duration
@@ -197,14 +197,14 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     def _place(self, chosen: Bools, observations: Array) -> None:
         simulator, states = simulator_at(self._dynamics, observations[chosen], self.np_random)
         copies = self._current()
-        if isinstance(self._simulator, Lookup) and not isinstance(simulator, Lookup):
+        if self._simulator.is_packed and not simulator.is_packed:
             # The other copies follow to the simulator that needs no table.
             unpack = self._simulator.unpack
             self._simulator, self._states = simulator, unpack(copies)
             for history in self._histories:
                 for step, frame in enumerate(list(history)):
                     history[step] = frame._replace(state=unpack(np.array([frame.state]))[0])
-        elif not isinstance(self._simulator, Lookup):
+        elif not self._simulator.is_packed:
             states = simulator.unpack(states)
         self._current()[chosen] = states
         self._forget(chosen)

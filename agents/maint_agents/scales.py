@@ -72,12 +72,17 @@ class Scale(BaseModel):
         other = Scale.of(problem, self.by_kind)
         _require_same("observation", self._of_states(), other._of_states())
         _require_same("action", self.actions, other.actions)
+        # What differed among the members on which it learnt is NaN, and may be anything here.
         for key, value in other.basis.items():
-            if key not in self.keys and not math.isclose(self.basis.get(key, math.nan), value):
-                _refuse(f"observations that rest on the {key} {self.basis.get(key)}", value)
+            learnt = self.basis.get(key, math.inf)
+            if not (math.isnan(learnt) or math.isclose(learnt, value)):
+                here = "several" if math.isnan(value) else value
+                _refuse(f"observations that rest on the {key} {self.basis.get(key)}", here)
         for name in self._of_states():
             then, now = self.entries[name], other.entries[name]
-            if now.cap < min(then.cap, then.offset + then.scale) * (1 - 1e-12):
+            if math.isnan(now.cap) and not math.isnan(then.cap):
+                _refuse(f"{name} as one problem counts it", "members that stop at other values")
+            if now.cap < np.minimum(then.cap, then.offset + then.scale) * (1 - 1e-12):
                 _refuse(f"{name} beyond {now.cap:g}", "stopped counting there")
             if same_steps and then.step and not math.isclose(then.step, now.step):
                 _refuse(f"{name} in steps of {then.step:g}", "values between those")
@@ -87,15 +92,14 @@ class Scale(BaseModel):
         names = [*(view.names[place] for place in own), *self.keys]
         before = np.array([self.entries[name] for name in (*(kinds[n] for n in own), *self.keys)]).T
         fixed = {key: _value_of(key, problem) for key in self.keys if key not in view.keys}
-        after = view.ruler()[[0, 1, 3]]
-        if list(view.names) == names and np.allclose(before[[0, 1, 3]], after, rtol=1e-12, atol=0):
+        if list(view.names) == names and _is_same(before[[0, 1, 3]], view.ruler()[[0, 1, 3]]):
             return np.asarray
         offsets, scales, _, caps = before
 
         def convert(observations: Array) -> Array:
             entries = view.decode(observations) | fixed
             values = np.stack(np.broadcast_arrays(*(entries[name] for name in names)), axis=-1)
-            return ((np.minimum(values, caps) - offsets) / scales).astype(np.float32)
+            return ((np.fmin(values, caps) - offsets) / scales).astype(np.float32)
 
         return convert
 
@@ -106,6 +110,10 @@ class Scale(BaseModel):
 
     def _of_states(self) -> list[str]:
         return [name for name in self.entries if name not in self.keys]
+
+
+def _is_same(one: Array, other: Array) -> bool:
+    return np.allclose(one, other, rtol=1e-12, atol=0, equal_nan=True)
 
 
 def _value_of(key: str, problem: Problem) -> Any:

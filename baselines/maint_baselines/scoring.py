@@ -220,9 +220,13 @@ def _scored(
         for member, result in zip(_family(oracle).members, members, strict=True):
             vars(result)["drawn"] = member.drawn
         gaps = [result.gap for result in members if result.gap is not None]
-        has_gap = figures["gap"] is not None and len(gaps) == len(members)
+        has_gap = len(gaps) == len(members)
         figures["gap"], figures["worst"] = (fmean(gaps), max(gaps)) if has_gap else (None, None)
-        flags |= of_members(_family(oracle).members, members) | flags
+        if any(math.isnan(result.cost) for result in members):
+            figures |= {"cost": math.nan, "ci": evaluation.ci and (math.nan, math.nan)}
+            figures |= dict.fromkeys(("excess", "closed"))
+        flags.pop(flag.ZERO_OPTIMUM, None)  # only a member's own matters
+        flags |= of_members(_family(oracle).members, members)
     return Score(**figures, flags=flags)
 
 

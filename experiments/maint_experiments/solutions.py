@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from maint_baselines import Solution, solve
+from maint_baselines import Solution, score, solve
 from maint_baselines.plotting import solution_figures
 from maint_baselines.registry import baselines_of
 from maint_baselines.solution import TOLERANCE
 from maint_envs import Problem
 from maint_envs.base import progress
 from maint_envs.blocks import PortfolioProblem
-from maint_experiments.outputs import staged, write_csv, write_json
+from maint_experiments.outputs import staged, write_csv, write_json, write_table
+from maint_experiments.runs import MEMBERS, member_rows
 
 
 def summary(solution: Solution) -> dict[str, Any]:
@@ -37,6 +38,8 @@ def solve_into(
         with progress("Drawing"):
             for name, figure in solution_figures(problem, solution).items():
                 save(figure, folder / f"{name}.png")
+        if problem.dynamics.drawn_keys:
+            write_table(folder / MEMBERS, member_rows(score(problem, solution.policy).summary()))
         if isinstance(problem, PortfolioProblem):
             save(cost_diagram(problem.cost_graph()), folder / "cost-graph.png")
             write_csv(folder / "work.csv", _work_rows(problem))

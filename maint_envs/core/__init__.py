@@ -17,7 +17,7 @@ from maint_envs.core.dynamics import (
     trace_of,
 )
 from maint_envs.core.ensemble import Ensemble
-from maint_envs.core.ensemble_view import EnsembleView
+from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.figures import (
     HISTORY,
     Chart,

@@ -149,7 +149,7 @@ class Dynamics(ABC, Generic[P]):
         """With `drawn_keys`: new systems of the `members` that a user picks, or of a new draw."""
         raise NotImplementedError(f"{type(self).__name__} draws keys, so it needs `of_members`")
 
-    # An action that has parts needs all three of these.
+    # An action that has parts needs both of these, and its simulator's `divide_cost`.
 
     @cached_property
     def choices(self) -> Choices:
@@ -159,14 +159,6 @@ class Dynamics(ABC, Generic[P]):
     def division(self) -> Sequence[Part]:
         """Each part's name and what it observes, in the order of `choices`."""
         return ()
-
-    def divide_cost(self, states: Array, actions: Ints, following: Array) -> tuple[Floats, Floats]:
-        """A step's cost, as the (systems, parts) own costs and the (systems,) shared rest.
-
-        The step led from `states` to `following`, and `actions` are those that it carried out.
-        Both results are new arrays, and add up to the step's cost.
-        """
-        raise NotImplementedError(f"{type(self).__name__} has parts, so it needs `divide_cost`")
 
     # What the `afterstate` agent is told.
 

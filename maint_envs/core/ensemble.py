@@ -13,6 +13,7 @@ from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.lookup import MAX_DECISIONS, Lookup, small_table
 from maint_envs.core.simulator import Step
+from maint_envs.core.table import Table
 
 _FEW = 24  # parts up to which a loop beats arrays
 
@@ -73,8 +74,7 @@ class Ensemble(SampledDynamics[P]):
         return list(map(Part, self.view.part_names, entries, kinds))
 
     def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
-        decision_costs = self.lookup.decide(states, actions)[1]
-        return decision_costs + self.lookup.arrival.take(following), self.shared_cost(actions)
+        return self.lookup.paid(states, actions, following), self.shared_cost(actions)
 
     def itemised(self, states: Ints, step: Step) -> tuple[Floats, Array]:
         costs = np.zeros((len(states), len(self.cost_names)))
@@ -114,9 +114,14 @@ class Ensemble(SampledDynamics[P]):
         return Choices([len(part.action_names) for part in self.parts])
 
     @cached_property
-    def lookup(self) -> Lookup:
+    def tables(self) -> list[Table]:
+        """Of each kind."""
         # There is no other way to sample a part, so it may have an outcome for each decision.
-        return Lookup([small_table(kind, MAX_DECISIONS) for kind in self.members])
+        return [small_table(kind, MAX_DECISIONS) for kind in self.members]
+
+    @cached_property
+    def lookup(self) -> Lookup:
+        return Lookup(self.tables)
 
     def reset(self, count: int, rng: np.random.Generator) -> Ints:
         starts = np.tile(self.lookup.starts[self.kind], count)
@@ -126,12 +131,8 @@ class Ensemble(SampledDynamics[P]):
         return self.view.locate(observations, lambda kind, rows: kind.place(rows, rng))
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        step, count = self.lookup.step(states.ravel(), actions.ravel(), rng), len(self.parts)
-        taken = step.actions.reshape(states.shape)
-        part_costs = step.cost.reshape(states.shape)
-        cost = part_costs @ np.ones(count) + self.shared_cost(taken)
-        duration, ended = step.duration[::count].copy(), np.zeros(len(cost), bool)
-        return Step(step.states.reshape(states.shape), taken, cost, duration, ended)
+        step = self.lookup.step_parts(states, actions, rng)
+        return step._replace(cost=step.cost + self.shared_cost(step.actions))
 
     def step_one(
         self, state: Any, action: Any, rng: np.random.Generator

@@ -76,6 +76,8 @@ class Lookup(Simulator):
     Several tables can be stacked, each numbered on from the last and padded to the widest.
     """
 
+    is_packed = True
+
     def __init__(self, tables: Sequence[Table]) -> None:
         self.tables = tables
         self.first_states = np.cumsum([0, *(len(table.states) for table in tables)])[:-1]
@@ -123,6 +125,19 @@ class Lookup(Simulator):
         else:
             duration = self._duration.take(afterstates)
         return Step(states, decisions["taken"].astype(np.int64), cost, duration, ended)
+
+    def step_parts(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
+        """For (systems, parts) states and actions. The parts' costs add up, and none ever ends."""
+        step, count = self.step(states.ravel(), actions.ravel(), rng), states.shape[1]
+        following, taken = step.states.reshape(states.shape), step.actions.reshape(states.shape)
+        duration, ended = step.duration[::count].copy(), np.zeros(len(states), bool)
+        return Step(
+            following, taken, step.cost.reshape(states.shape) @ np.ones(count), duration, ended
+        )
+
+    def paid(self, states: Ints, actions: Ints, following: Ints) -> Floats:
+        """The cost of each step that was sampled."""
+        return self.decide(states, actions)[1] + self.arrival.take(following)
 
     def decide(self, states: Ints, actions: Ints) -> tuple[Ints, Floats]:
         """The afterstate of each decision, and its expected cost."""

@@ -19,7 +19,13 @@ class Step(NamedTuple):
 
 
 class Simulator(ABC):
-    """Samples systems whose states are the rows of an array."""
+    """Samples systems whose states are the rows of an array.
+
+    Attributes:
+        is_packed: whether its states are numbers in a table, and not the model's own.
+    """
+
+    is_packed = False
 
     @abstractmethod
     def reset(self, count: int, rng: np.random.Generator) -> Array:
@@ -48,6 +54,14 @@ class Simulator(ABC):
     def unpack(self, states: Array) -> Array:
         """The states as the model itself writes them."""
         return states
+
+    def divide_cost(self, states: Array, actions: Ints, following: Array) -> tuple[Floats, Floats]:
+        """Where the action has parts: a step's (systems, parts) own costs, and the shared rest.
+
+        The step led from `states` to `following`, and `actions` are those that it carried out.
+        Both results are new arrays, and add up to the step's cost.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has parts, so it needs `divide_cost`")
 
     # For systems that each draw a problem of their own, as a member of a family.
 

@@ -19,6 +19,7 @@ class View(ABC):
         steps: (entries,) into how many equal steps each divides [0, 1], if it takes only those.
         caps: (entries,) the value at which each stops counting, though the quantity goes on.
         basis: what else the entries' meaning rests on, by name. A policy is refused if it differs.
+            This and a cap are NaN where they differ from one episode to the next.
         keys: those of the last entries that show a key of the problem, and so never change.
         shorthands: further names that `from_values` understands.
     """

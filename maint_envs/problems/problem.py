@@ -145,6 +145,14 @@ class Problem(Section):
     def refuse_to_misread(self, true: "Problem", observations: Array) -> None:
         """Raise InputError if these observations of a variant mean something else here."""
         views = self._interface()[0], true._interface()[0]
+        own, other = ((view.names, view.ruler()[:3].tolist()) for view in views)
+        if own == other:
+            return
+        if views[0].keys or views[1].keys:
+            raise InputError(
+                "the policy reads the observations of a problem of its own, but a family has its "
+                "own entries and scale. Write the policy as a function of `problem`"
+            )
         if views[0].names == views[1].names:
             read, meant = (view.decode(np.atleast_2d(observations)) for view in views)
             for name, row in ((name, np.argmax(read[name] != meant[name])) for name in read):

@@ -9,6 +9,7 @@ from scipy import stats
 import maint_baselines
 from maint_baselines import make_policy, plot_policy, policy_names, score, solve
 from maint_envs import InputError, load
+from maint_envs.problems import base_of
 from maint_envs.vector import MaintenanceVectorEnv
 from small import inspected, small_bogie, small_fleet
 from support import FAMILIES, PLAN, TWO, bus_engine_model, family, one_part, small_transport
@@ -148,9 +149,35 @@ def test_a_member_has_its_own_mistakes():
     assert worst.regret.total == pytest.approx(worst.cost - worst.optimal_cost)
 
 
-def test_a_rule_on_one_member_s_scale_is_refused():
+def test_a_policy_for_other_observations_is_refused():
     with pytest.raises(InputError, match="on the scale of a problem of its own"):
         score(parts(seen=False), at_age(PART))
+    reordered = family(PART, {FAILURE: [20, 200], SCALE: [6, 14]})
+    for problem, own in ((reordered, parts()), (parts(), PART), (PART, parts())):
+        for policy in (make_policy(own, "optimal"), at_age(own)):
+            with pytest.raises(InputError, match="a family has its own entries and scale"):
+                score(problem, policy)
+
+
+@pytest.mark.slow
+def test_a_rule_at_a_step_of_the_scale_decides_as_on_the_member_alone():
+    def rule(problem):
+        def policy(observations, masks):
+            entries = problem.decode(observations)
+            if "day" in entries:
+                return entries["day"] >= 7
+            interval = entries.get("interval", base_of(problem).interval)
+            return entries["part age"] >= 7 * interval - 1e-9
+
+        return policy
+
+    slow = one_part(WEIBULL | {"shape": 1.8, "scale": 20.0}, reliability=0)
+    for problem in (
+        family(slow, {"interval": [1, 1.5]}),
+        family(PLAN, {"planning.max_days": [20, 60]}),
+    ):
+        gaps = [each.gap for each in score(problem, rule, beyond=False).members]
+        assert gaps == pytest.approx([score(member, rule).gap for member in problem.members()])
 
 
 def test_tuning_scores_other_members():

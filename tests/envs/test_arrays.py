@@ -110,3 +110,9 @@ def test_a_file_never_unpickles(tmp_path):
     )
     with pytest.raises(InputError, match="not an npz file of plain arrays"):
         maint_envs.load(tmp_path / "p.toml")
+
+
+def test_the_optimum_is_scored_where_no_state_has_every_entry_at_its_greatest():
+    swap = np.eye(2)[::-1]
+    problem = from_arrays([swap], [[1], [3]], observations=swap)
+    assert score(problem, solve(problem).policy).cost == pytest.approx(2)

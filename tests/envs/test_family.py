@@ -11,7 +11,7 @@ import maint_envs
 from maint_envs import InputError, load
 from maint_envs.problems import CUSTOM
 from maint_envs.vector import MaintenanceVectorEnv
-from small import small_bogie
+from small import small_bogie, small_fleet
 from support import (
     COMPRESSOR,
     FAMILIES,
@@ -76,7 +76,8 @@ def test_an_override_reaches_a_range_and_the_base_problem():
         (PART, {COST: [-5, 20]}, f"the member with {COST} = -5 is refused"),
         (PART, {COST: [30, 5]}, r"write \[5, 30\]"),
         (PART, {COST: 5}, "give a range"),
-        (PART, {COST: ["5", "9"]}, "give a range"),
+        (PART, {COST: ["5", "9"]}, "only numbers vary"),
+        (PART, {COST: {"low": 5, "high": 9}}, "give a range"),
         (PART, {COST: [1, 2, 2]}, "listed twice"),
         (PART, {"setup_costs": [1, 2]}, "Did you mean 'setup_cost'"),
         (PART, {"components.prat.cost": [1, 2]}, "Did you mean 'part'"),
@@ -91,6 +92,59 @@ def test_an_override_reaches_a_range_and_the_base_problem():
 def test_a_family_that_cannot_be_is_refused_with_the_key(base, vary, cause):
     with pytest.raises(InputError, match=cause):
         family(base, vary)
+
+
+def test_what_members_would_lose_is_refused():
+    class Private(bus_engine_model()):
+        model: str = "private-engine"
+        _wear: float = 1.0
+
+    changed = Private()
+    changed._wear = 2.0
+    with pytest.raises(InputError, match="keep all that defines it in its fields"):
+        family(changed, {"bands": [5, 9]})
+    with pytest.raises(InputError, match="it is drawn anyway"):
+        load(parts(), **{f"set.{SCALE}": 3})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["bearing", "seal", "belt"])
+def test_the_scale_holds_every_member_of_many_keys(name):
+    base = load(PART, components={name: PART.components["part"].model_dump()})
+    own = {"lifetime.scale": [5, 20], "lifetime.shape": [2, 5], "cost": [5, 20]}
+    vary = {"components": {name: own}, "interval": [1, 2], "reliability": [0.3, 0.8]}
+    problem = family(base, vary, test_members=60)
+    for member in (*problem.members(), *problem.members("beyond")):
+        assert problem.observe(member, np.ones(2)).max() <= 1
+
+
+def test_members_beyond_do_not_squeeze_the_others_ages():
+    problem = family(load(PART, reliability=0), {"components.part.lifetime.shape": [1.5, 4]})
+    oldest = problem.observe(problem.member({"components.part.lifetime.shape": 1.5}), np.ones(2))
+    assert oldest[0] > 0.6 and problem.members("beyond")
+
+
+def test_members_beyond_keep_clear_of_0_and_of_what_the_model_refuses():
+    class Risky(bus_engine_model()):
+        model: str = "risky-engine"
+        risk: float = 0.5
+
+        def chance(self, afterstates, draw):
+            states, worn = draw(afterstates, [1 - self.risk, self.risk])
+            return np.minimum(states + worn[:, None], self.bands - 1)
+
+    vary = {"risk": [0.5, 0.95], "bands": [2, 17], "replacement_cost": [100, 1e6]}
+    beyond = family(Risky(), vary, test_members=16).members("beyond")
+    assert len(beyond) == 16 and 0.95 < max(each.risk for each in beyond) <= 1
+    assert all(each.replacement_cost >= 50 for each in beyond)
+
+
+def test_slips_in_a_file_are_named(tmp_path):
+    (tmp_path / "self.toml").write_text('format = 2\nmodel = "family"\nproblem = "self.toml"')
+    with pytest.raises(InputError, match="a family itself"):
+        load(tmp_path / "self.toml")
+    with pytest.raises(InputError, match=r"write `set\.interval`"):
+        gym.make(FAMILIES[1], interval=2)
 
 
 def test_members_with_other_observation_entries_are_refused():
@@ -116,12 +170,15 @@ def test_fixed_members_are_apart_and_follow_from_the_contents():
 
 
 def test_no_episode_draws_a_fixed_member_unless_there_are_hardly_any_others():
-    problem = family(bus_engine_model()(), {"bands": [20, 59]}, pool=100)
-    fixed = {each.bands for which in ("test", "tune") for each in problem.members(which)}
+    problem = family(bus_engine_model()(), {"bands": [10, 149]}, pool=200)
     single = gym.make(CUSTOM, path=problem, details=True)
-    drawn = {single.reset(seed=seed)[1]["member"]["bands"] for seed in range(60)}
-    info = MaintenanceVectorEnv(problem, num_envs=999, details=True).reset(seed=0)[1]
-    assert drawn <= set(info["member"]["bands"]) == set(range(20, 60)) - fixed
+    drawn = {single.reset(seed=seed)[1]["member"]["bands"] for seed in range(20)}
+    info = MaintenanceVectorEnv(problem, num_envs=2000, details=True).reset(seed=0)[1]
+    assert drawn <= (pool := set(info["member"]["bands"])) and len(pool) > 80
+    for keys in ({}, {"test_members": 3}, {"test_members": 99}, {"vary.bands": [5, 160]}):
+        changed = load(problem, **keys)
+        test, tune = ({each.bands for each in changed.members(w)} for w in ("test", "tune"))
+        assert test and tune and not (test & tune or (test | tune) & pool)
 
     few = family(PART, {COST: [5, 10, 20]})
     assert [values(each)[1] for each in few.members()] == [5, 10, 20] and not few.members("beyond")
@@ -187,6 +244,7 @@ def test_each_copy_fails_and_pays_as_its_own_member(in_table, monkeypatch):
     [
         (small_transport, {"interval": [1.2, 1.6], WHEELS: [8, 12]}),
         (small_bogie, {"interval": [15, 25], "max_downs": [4, 8]}),
+        (small_fleet, {"surcharge": [1, 90], "vehicles.van.problem.interval": [0.8, 1.5]}),
         (lambda: load(TWO), {"components.first.threshold": [1.5, 3], "levels": [8, 14]}),
         (lambda: load(PLAN, **{"planning.max_days": 40}), {"component.level": [2, 6]}),
         (lambda: bus_engine_model()(), {"bands": [30, 90], "replacement_cost": [5, 15]}),
@@ -195,7 +253,7 @@ def test_each_copy_fails_and_pays_as_its_own_member(in_table, monkeypatch):
             {"discount": [0.5, 0.9]},
         ),
     ],
-    ids=["replacement", "program", "two-component", "plan-or-postpone", "own", "arrays"],
+    ids=["replacement", "program", "fleet", "two-component", "plan-or-postpone", "own", "arrays"],
 )
 def test_a_picked_member_runs_as_it_does_alone(base, vary, tmp_path):
     family(base(), vary).save(tmp_path / "family.toml")
@@ -218,6 +276,17 @@ def test_a_picked_member_runs_as_it_does_alone(base, vary, tmp_path):
             for name, column in member.decode(own).items():
                 assert problem.decode(shown)[name] == pytest.approx(column, rel=1e-4, abs=1e-5)
         assert picked.render() == alone.render()
+
+
+def test_each_copy_of_a_system_with_parts_pays_as_its_own_member():
+    problem = family(small_bogie(), {"down_cost": [1000, 9000], "interval": [15, 25]})
+    envs = MaintenanceVectorEnv(problem, num_envs=300, details=True)
+    drawn = problem.decode(envs.reset(seed=0)[0])
+    for _ in range(5):
+        _, rewards, *_, info = envs.step(envs.action_space.sample())
+        assert (info["shared_cost"] == drawn["down_cost"]).all()
+        assert (info["duration"] == drawn["interval"]).all()
+        assert -rewards == pytest.approx(sum(info["split"].values()))
 
 
 def test_picked_members_last_until_the_next_reset_of_all():

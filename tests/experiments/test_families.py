@@ -69,6 +69,21 @@ def test_so_does_a_policy_for_parts(tmp_path):
     assert_same_on_each_member(problem, train(problem, "shared-ppo", **BRIEF), tmp_path)
 
 
+def test_only_a_policy_that_learnt_with_several_caps_may_meet_several(tmp_path):
+    capped = load(PART, reliability=0, **{"components.part.age_cap": 9})
+    problem = family(capped, {"components.part.age_cap": [3, 9]}, test_members=2)
+    with pytest.raises(InputError, match="members that stop at other values"):
+        score(problem, train(capped, **BRIEF))
+    assert_same_on_each_member(problem, train(problem, **BRIEF), tmp_path)
+
+
+def test_likewise_with_several_intervals_of_a_program(tmp_path):
+    problem = family(small_bogie(), {"interval": [15, 25]}, test_members=2, pool=2, seen=False)
+    with pytest.raises(InputError, match=r"interval 20.*has several"):
+        score(problem, train(small_bogie(), "shared-ppo", **BRIEF))
+    assert_same_on_each_member(problem, train(problem, "shared-ppo", **BRIEF), tmp_path)
+
+
 def test_a_policy_is_not_told_values_that_a_family_hides():
     with pytest.raises(InputError, match=f"learnt on observations that show {SCALE}"):
         score(parts(seen=False), train(parts(), **BRIEF))
@@ -80,6 +95,9 @@ def test_the_commands_report_inside_and_beyond_apart(tmp_path):
     assert {row[SCALE] for row in rows(tmp_path / "solved/policy.csv")} == {
         str(member.drawn[SCALE]) for member in central.members
     }
+    assert len(rows(tmp_path / "solved/members.csv")) == 8
+    train(PART, **BRIEF).save("saved")
+    assert "mean gap" in maint("score parts.toml --policy saved")
     assert "beyond the ranges" in maint("score parts.toml --policy central --out scored")
     listed = rows(tmp_path / "scored/members.csv")
     assert [float(row["gap"]) for row in listed] == [

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from maint_agents.agent import Trained
+from maint_agents.agent import ARRAYS_FILE, ZIP_FILE, Trained
 from maint_agents.registry import labelled
 from maint_baselines import make_policy, policy_names
 from maint_baselines.policies import policy_for
@@ -29,7 +29,9 @@ def find_policy(problem: Problem, name: str, settings: Mapping[str, Any], trust:
     is_zip = path.is_file() and path.suffix != ".py"
     if settings and (is_zip or path.is_dir()):
         raise InputError(f"--setting: {name} is a trained policy, which takes no parameters")
-    if path.is_dir():
+    has_model = any((path / file).is_file() for file in (ZIP_FILE, ARRAYS_FILE))
+    is_saved = has_model and not (path / "problem.toml").exists()  # by `policy.save`, not by a run
+    if path.is_dir() and not is_saved:
         from maint_experiments.runs import load_run
 
         policy, changed = load_run(path, problem, trust)
@@ -37,7 +39,7 @@ def find_policy(problem: Problem, name: str, settings: Mapping[str, Any], trust:
             message = f"{name} was trained on a problem that differs in: {', '.join(changed)}"
             warnings.warn(message, stacklevel=2)
         return policy
-    if is_zip:
+    if is_zip or is_saved:
         from maint_agents import load_policy
 
         return load_policy(problem, path)

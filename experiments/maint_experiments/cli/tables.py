@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from maint_envs.base import printable
+from maint_envs.models.family import FamilyDynamics
 from maint_experiments.cli.terminal import console
 from maint_experiments.formatting import (
     caveats,
@@ -92,6 +93,8 @@ def score(title: str, problem: Problem, result: Score, horizon: int | None, mist
         ("closed", share(result.closed)),
         ("scored", "exactly" if result.exact else inexactly),
     ]
+    if isinstance(problem.dynamics, FamilyDynamics) and problem.dynamics.members.ranges.are_few:
+        rows.append(("held out from training", "none, as the members are few"))
     if problem.at_most:
         rows += [("violation", overrun(result.violation)), ("usage, measured as the cost is", "")]
         rows += [

@@ -11,7 +11,6 @@ from maint_envs.figures import gaps_by_key
 from maint_envs.files import read_record, read_toml
 from maint_envs.models.family import ranges_of
 from maint_experiments import runs
-from maint_experiments.figures import GREY
 from maint_experiments.formatting import percent
 from maint_experiments.report.drawing import policy_styles
 from maint_experiments.report.formats import Rows, marked
@@ -50,8 +49,8 @@ def figures(results: Results) -> Iterator[tuple[str, Figure]]:
         styles = policy_styles(task_rows)
         rules = [row for row in task_rows if row.policy != CENTRAL]
         if best := best_heuristic(rules):
-            styles = {best.policy: {"color": GREY, "marker": "+"}} | styles
-        styles = {CENTRAL: {"color": GREY, "marker": "*"}} | styles
+            styles = {best.policy: {"color": "#999999", "marker": "<"}} | styles
+        styles = {CENTRAL: {"color": "#222222", "marker": "p"}} | styles
         points, folder = {}, None
         for policy in styles:
             seeds = [row for row in task_rows if row.policy == policy]

@@ -21,9 +21,10 @@ from maint_envs.core import (
     array_code,
     refuse_ended,
 )
-from maint_envs.models.family.members import Members, Values
+from maint_envs.models.family.members import Members
 from maint_envs.models.family.problem import TUNE, FamilyProblem
-from maint_envs.models.family.stack import MOST_BYTES, stacked, table_bytes, table_if_small
+from maint_envs.models.family.ranges import TRAIN, Values
+from maint_envs.models.family.stack import MOST_BYTES, bytes_of, stacked, tables_if_small
 from maint_envs.models.family.view import FamilyView, nearest
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class FamilyDynamics(SampledDynamics[FamilyProblem]):
     def pool(self) -> Sequence[Values]:
         """Those that systems in a batch draw from."""
         count = int(np.clip(_POOL_BYTES // self._member_bytes, _FEWEST, _MOST))
-        return self.members.pool(self.problem.pool or count)
+        return self.members.ranges.inside(TRAIN, self.problem.pool or count)
 
     def fastest(self) -> Simulator:
         return self._stacked_pool or self
@@ -65,14 +66,14 @@ class FamilyDynamics(SampledDynamics[FamilyProblem]):
 
     @cached_property
     def _member_bytes(self) -> float:
-        table = table_if_small(self._central)
-        return table_bytes(table) if table else np.inf
+        tables = tables_if_small(self._central)
+        return bytes_of(tables) if tables else np.inf
 
     def of_members(
         self, members: Any, count: int, rng: np.random.Generator
     ) -> tuple[Simulator, Array]:
         if members is None:
-            picked = [self.members.draw(rng) for _ in range(count)]
+            picked = [self.members.ranges.draw(rng) for _ in range(count)]
         elif not isinstance(members, list | tuple):
             picked = [self.members.read(members)] * count
         elif len(members) == count:
@@ -149,7 +150,8 @@ class FamilyDynamics(SampledDynamics[FamilyProblem]):
 
     def divide_cost(self, states: Array, actions: Ints, following: Array) -> tuple[Floats, Floats]:
         def of_member(member: Dynamics[Any], rows: Ints, own: Array) -> Sequence[Array]:
-            return member.divide_cost(own, actions[rows], self._own(following[rows], own))
+            later = self._own(following[rows], own)
+            return array_code(member).divide_cost(own, actions[rows], later)
 
         part_costs, shared_cost = self._of_each(states, of_member)
         return part_costs, shared_cost

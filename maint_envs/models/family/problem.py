@@ -44,7 +44,7 @@ class FamilyProblem(Problem):
 
     model: Literal["family"] = "family"
     seen: bool = True
-    scored: Annotated[str, choice(TEST, TUNE, BEYOND)] = TEST
+    scored: Annotated[str, choice(TEST, TUNE)] = TEST
     test_members: Annotated[int, Field(ge=1, le=1000)] = 32
     pool: Annotated[Count, Field(le=100_000)] | None = None
     vary: dict[str, Numbers | dict[str, Numbers]] = Field(default_factory=dict)
@@ -65,15 +65,26 @@ class FamilyProblem(Problem):
             raise ValueError("problem: give the base problem as a task id, a file or a table")
         if not (isinstance(changes, dict) and isinstance(vary, dict)):
             return data
+        if isinstance(base, Problem) and _reloaded(base)._snapshot() != base._snapshot():
+            raise ValueError(
+                "problem: keep all that defines it in its fields, or members lose that"
+            )
         if changes or not isinstance(base, Problem):
             keys, origin = inner_keys(base, changes, info.context or Origin(Path(), {}))
             schema = type(base) if isinstance(base, Problem) else schema_of(keys)
-            base = validate(schema, keys, "problem", origin)
-        if isinstance(base, FamilyProblem):
+            if schema is not cls:
+                base = validate(schema, keys, "problem", origin)
+        if not isinstance(base, Problem) or isinstance(base, FamilyProblem):
             raise ValueError("problem: it is a family itself; copy its file and edit `vary`")
         if base.at_most or data.get(find_key(data, "at_most") or ""):
             raise ValueError("at_most: a family and its members cannot have limits")
-        return data | {key: base, set_key: {}, vary_key: _tidied(plain(vary), base)}
+        for name in type(base).model_fields.keys() - cls.model_fields.keys():
+            if find_key(data, name):
+                raise ValueError(f"{name}: it is a key of the base problem; write `set.{name}`")
+        vary = _tidied(plain(vary), base)
+        if both := [name for name in changes if find_key(vary, name)]:
+            raise ValueError(f"set.{both[0]}: it is drawn anyway; change `vary.{both[0]}` instead")
+        return data | {key: base, set_key: {}, vary_key: vary}
 
     def members(self, which: str = TEST) -> tuple[Problem, ...]:
         """Fixed members, as problems of the base's own model. No episode draws them.
@@ -126,7 +137,8 @@ class FamilyProblem(Problem):
             return own_digest(parse_toml(text), self.model_code.digest if self.model_code else None)
         own = self.model_dump(exclude={"problem", "vary"}, exclude_defaults=True)
         # The varied keys name the base's parts, so their names count even as a task.
-        return digest_of([self.model, own, list(self.vary.items()), self.problem.digest()])
+        vary = self.vary if as_task else list(self.vary.items())
+        return digest_of([self.model, own, vary, self.problem.digest()])
 
     def to_toml(self) -> str:
         base = parse_toml(self.problem.to_toml())
@@ -141,6 +153,11 @@ def _shared(snapshot: Snapshot) -> Dynamics[Any]:
     return snapshot.problem.model_copy(deep=True).build()
 
 
+def _reloaded(base: Problem) -> Problem:
+    """As members are made, and so without a user's private attributes."""
+    return load(base, format=base.format)
+
+
 def _tidied(vary: dict[str, Any], base: Problem) -> dict[str, Any]:
     """Each key as the base spells it, with a range or a sorted list."""
     tidied: dict[str, Any] = {}
@@ -149,10 +166,12 @@ def _tidied(vary: dict[str, Any], base: Problem) -> dict[str, Any]:
         if isinstance(numbers, dict) and list(map(str.lower, numbers)) == [ONE_OF]:
             name, last, (numbers,) = spelling, ONE_OF, numbers.values()
         is_listed = last.lower() == ONE_OF
+        if not is_listed and find_key(dotted(base.model_dump()), name):  # a table for a number
+            spelling, numbers = name, {last: numbers}
         key = _spelled(name if is_listed else str(spelling), base)
         if not (isinstance(numbers, list) and numbers and all(map(is_number, numbers))):
             raise ValueError(
-                f"vary.{key}: give a range of numbers as [low, high], or a list as "
+                f"vary.{key}: only numbers vary; give a range as [low, high], or a list as "
                 f"{{ {ONE_OF} = [1, 2, 5] }}, not {numbers!r:.60}"
             )
         if is_listed or len(numbers) != 2:

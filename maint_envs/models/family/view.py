@@ -9,10 +9,10 @@ import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, tidy
 from maint_envs.core import Description, StateView, View
-from maint_envs.models.family.members import Members, Values
+from maint_envs.models.family.members import Members
+from maint_envs.models.family.ranges import Values
 
-_ROOM = 0.1  # of a span that differs among the probes, for the members between them
-_DIGITS = 5  # of a span, to which float32 keeps any value
+_DIGITS = 6  # of a span, to which float32 keeps any value
 
 
 class FamilyView(View):
@@ -21,6 +21,8 @@ class FamilyView(View):
     Attributes:
         width: how many of the entries are the member's own.
     """
+
+    offset: Floats
 
     def __init__(self, members: Members, seen: bool) -> None:
         self._members, central = members, members.central.view
@@ -32,28 +34,26 @@ class FamilyView(View):
         self.names, self.shorthands = (*central.names, *self.keys), central.shorthands
 
         views = [probe.view for probe in members.probes]
-        lows, spans, steps, caps = np.stack([view.ruler() for view in views], axis=1)
-        is_fixed = (np.ptp(lows, axis=0) == 0) & (np.ptp(spans, axis=0) == 0)
+        _, _, steps, caps = np.stack([view.ruler() for view in views], axis=1)
+        low, span = 0.0 - members.extent[0], members.extent.sum(axis=0)
+        is_fixed = (low == central.offset) & (members.extent[1] == central.offset + central.scale)
         self._is_central = bool(is_fixed.all() and not np.ptp(steps, axis=0).any())
-        low, high = lows.min(axis=0), (lows + spans).max(axis=0)
-        room = _ROOM * (high - low)
-        low = low - room * (np.ptp(lows, axis=0) > 0)
-        span = high + room - low
-        step = np.where(np.isclose(steps, steps[0]).all(axis=0), steps[0], _finest(span))
-        if central.steps is not None:
+        if central.steps is None:  # these have been through float32 twice
+            step = 10 * _finest(span) * ~is_fixed
+        else:
+            step = np.where(np.isclose(steps, steps[0]).all(axis=0), steps[0], _finest(span))
             span = step * np.ceil(span / step)
-        span = np.where(is_fixed, spans[0], span)
+        span = np.where(is_fixed, central.scale, span)
 
         reach = np.reshape([each.reach for each in self._varied], (-1, 2))
         key_spans = np.where(reach[:, 1] > reach[:, 0], reach[:, 1] - reach[:, 0], 1.0)
         self.offset, self.scale = np.r_[low, reach[:, 0]], np.r_[span, key_spans]
         self._step = np.r_[step, _finest(key_spans)]  # 0 where any value may occur
         self.steps = None if central.steps is None else self.scale / self._step
-        self.caps = np.r_[caps.max(axis=0), np.full(len(reach), np.inf)]
+        self.caps = np.r_[_common(caps), np.full(len(reach), np.inf)]
         self.basis = {
-            name: value
-            for name, value in central.basis.items()
-            if all(view.basis[name] == value for view in views)
+            name: float(_common(np.array([view.basis[name] for view in views])))
+            for name in central.basis
         }
 
     def observe(self, states: Array) -> Array:
@@ -63,14 +63,20 @@ class FamilyView(View):
         return observations
 
     def shown(self, values: Values, observations: Array) -> Array:
-        """One member's own (..., entries) observations, on this scale."""
+        """One member's own (..., entries) observations, as the family shows them."""
+        own, keys = slice(self.width), slice(self.width, None)
+        shown = np.empty((*np.shape(observations)[:-1], len(self.names)), np.float32)
+        shown[..., own] = self.converted(values, observations, own)
+        shown[..., keys] = (values[: len(self.keys)] - self.offset[keys]) / self.scale[keys]
+        return shown
+
+    def converted(self, values: Values, observations: Array, entries: slice) -> Floats:
+        """Just these entries of them, on this scale."""
         view, shares = self._members.dynamics(values).view, np.asarray(observations, float)
         if view.steps is not None:  # without float32's error
-            shares = np.rint(shares * view.steps) / view.steps
-        quantities = np.empty((*shares.shape[:-1], len(self.names)))
-        quantities[..., : self.width] = view.offset + shares * view.scale
-        quantities[..., self.width :] = values[: len(self.keys)]
-        return ((quantities - self.offset) / self.scale).astype(np.float32)
+            shares = np.rint(shares * view.steps[entries]) / view.steps[entries]
+        offset = np.broadcast_to(view.offset, self.width)[entries]
+        return (offset + shares * view.scale[entries] - self.offset[entries]) / self.scale[entries]
 
     def decode(self, observations: Array) -> dict[str, Array]:
         shares = np.asarray(observations, float)
@@ -94,7 +100,7 @@ class FamilyView(View):
         """By the member's own rules, if the values tell which it is."""
         if len(self.keys) < len(self._members.keys):
             description.require_all_but_failures(self.names)
-            for name, low, span in zip(self.names, np.array(self.offset), self.scale, strict=True):
+            for name, low, span in zip(self.names, self.offset, self.scale, strict=True):
                 given, cause = description.values[name], f"it is from {low:g} to {low + span:g}"
                 description.refuse(name, (given < low) | (given > low + span), cause)
             quantities = np.column_stack([description.values[name] for name in self.names])
@@ -127,6 +133,11 @@ def nearest(view: View, entries: Mapping[str, Array]) -> Array:
     except InputError:  # some entries follow from others, and do so otherwise in this member
         shares = rescaled(view, entries)
         return view.observe(view.recover(shares)) if isinstance(view, StateView) else shares
+
+
+def _common(by_member: Floats) -> Floats:
+    """What all (members, ...) have, or else NaN."""
+    return np.where((by_member == by_member[0]).all(axis=0), by_member[0], np.nan)
 
 
 def _finest(spans: Floats) -> Floats:

@@ -41,6 +41,10 @@ class EvidenceView(StateView):
         status = states[:, STATUS, None] == [PLANNED, FAILED]
         return np.hstack([evidence, status], dtype=np.float32)
 
+    def decode(self, observations: Array) -> dict[str, Array]:
+        entries = super().decode(observations)
+        return entries | {"day": np.rint(entries["day"])}  # without float32's error
+
     def from_values(self, description: Description) -> Array:
         """The day and the bad readings fix all the other entries, which may be left out."""
         description.require(["day"] if description.values else ["day", "bad readings"])

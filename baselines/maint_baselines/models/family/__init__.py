@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from statistics import fmean
@@ -12,6 +13,7 @@ import numpy as np
 from maint_baselines import checks, flag
 from maint_baselines.baselines import Baselines, Makers
 from maint_baselines.evaluation import Evaluation
+from maint_baselines.exact.chain import if_it_fits
 from maint_baselines.listing import Rows
 from maint_baselines.models import new_oracle
 from maint_baselines.models.family.policies import (
@@ -25,7 +27,7 @@ from maint_baselines.oracle import Oracle
 from maint_baselines.simulation import Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
 from maint_baselines.value_functions import ValueFunction
-from maint_envs import InputError
+from maint_envs import InputError, TooLargeError
 from maint_envs.base import Policy, listener, progress
 from maint_envs.core import View
 from maint_envs.models.family import BEYOND, TEST, FamilyDynamics, Values, ranges_of
@@ -53,6 +55,15 @@ class Member(NamedTuple):
     def __str__(self) -> str:
         return ", ".join(f"{key} = {value:.10g}" for key, value in self.drawn.items())
 
+    @contextmanager
+    def named(self) -> Iterator[None]:
+        """A refusal within this says which member it is about."""
+        try:
+            yield
+        except InputError as error:
+            kind = TooLargeError if isinstance(error, TooLargeError) else InputError
+            raise kind(f"the member with {self}: {error}" if self.drawn else str(error)) from None
+
 
 class FamilyBaselines(Baselines[FamilyDynamics]):
     """On one set of fixed members: by default, the one that the problem says to score."""
@@ -69,13 +80,12 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
         self._central = self._oracle(members.centre)
         self.promised_gap = self._central.baselines.promised_gap
         self.is_slow = self._central.baselines.is_slow
-        self._is_told = dynamics.problem.seen or members.count == 1
+        self._is_told = dynamics.problem.seen or members.ranges.count == 1
 
     @cached_property
     def members(self) -> list[Member]:
         members = self.dynamics.members
-        if not (fixed := members.fixed(self._which)):
-            raise InputError("scored: this family has no members beyond its ranges")
+        fixed = members.fixed(self._which)
         return [Member(each, members.named(each), self._oracle(each)) for each in fixed]
 
     @cached_property
@@ -83,13 +93,13 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
         """That of the members which are reported beside these."""
         if self._which != TEST or not self.dynamics.members.fixed(BEYOND):
             return None
-        outside = FamilyBaselines(self.dynamics, BEYOND, self._oracle)
+        outside = Oracle(FamilyBaselines(self.dynamics, BEYOND, self._oracle))
         try:
-            outside.check_scorable()
+            if_it_fits(lambda: outside.optimum(None))
         except InputError as error:
             warnings.warn(f"nothing is scored beyond the ranges, because of {error}", stacklevel=1)
             return None
-        return Oracle(outside)
+        return outside
 
     def _each(self, work: str, method: Callable[[Member], T]) -> list[T]:
         """One bar shows the progress, in place of one for each member."""
@@ -98,7 +108,8 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
             outer = listener.set(None)
             try:
                 for member in self.members:
-                    results.append(method(member))
+                    with member.named():
+                        results.append(method(member))
                     advance(1)
             finally:
                 listener.reset(outer)
@@ -162,10 +173,8 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
 
     def check_scorable(self) -> None:
         for member in self.members:
-            try:
+            with member.named():
                 member.oracle.baselines.check_scorable()
-            except InputError as error:
-                raise type(error)(f"the member with {member}: {error}") from None
 
     def may_be_beaten(self, solution: Solution) -> bool:
         return False  # each member's oracle has looked
