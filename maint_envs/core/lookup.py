@@ -15,7 +15,8 @@ from maint_envs.core.tabulation import tabulate
 
 _BITS = 40  # probabilities are resolved to 2^-40
 MAX_AFTERSTATES = 2 ** (63 - _BITS) - 1
-_GUIDE_CELLS = 2**20
+_GUIDE_CELLS = 2**20  # unless that leaves a row too few to be of use
+_FEWEST_BUCKETS = 16
 _NARROW = 64  # outcomes up to which all rows are summed side by side
 _UNDECIDED = -1
 MAX_DECISIONS = 2**22  # states times actions; each takes about 20 bytes
@@ -45,7 +46,7 @@ class Inversion:
         rows = np.arange(len(counts)).repeat(counts)
         self._ends = (rows << _BITS) + np.ceil(self.cumulative * 2**_BITS).astype(np.int64)
         buckets = min(256 * int(counts.max()), _GUIDE_CELLS // len(counts))
-        self._bits = max(buckets.bit_length() - 1, 0)
+        self._bits = max(buckets, _FEWEST_BUCKETS).bit_length() - 1
         width = 1 << (_BITS - self._bits)
         lows = np.arange(len(counts) << self._bits) * width
         first = self._ends.searchsorted(lows, "right")
