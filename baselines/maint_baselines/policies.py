@@ -109,10 +109,12 @@ def made_for(problem: Problem, policy: Policy) -> Policy:
 
 
 def _moved(policy: Any, problem: Problem) -> Policy:
-    """A trained policy converts this problem's scale to its own. One of ours cannot."""
+    """A trained policy, or a family's, converts this problem's scale to its own. Others cannot."""
+    if hasattr(type(policy), "for_problem"):
+        return policy.for_problem(problem)
     if own := _problem_of.get(id(policy)):
         own.refuse_to_misread(problem, np.ones(len(problem.observation_names)))
-    return policy.for_problem(problem) if hasattr(type(policy), "for_problem") else policy
+    return policy
 
 
 def _maker_signature(rule: Rule) -> inspect.Signature | None:

@@ -114,6 +114,7 @@ def test_a_member_s_gap_is_that_of_the_policy_on_it_alone(base, vary):
             # Through the family's observations, as in its environment.
             alone = score(member, lambda o, m, at=member, p=policy: p(problem.observe(at, o), m))
             assert own.gap == pytest.approx(alone.gap, abs=1e-7) and own.exact
+            assert own.gap == score(member, policy).gap
             if name != "central":
                 assert own.gap == pytest.approx(score(member, name).gap, abs=1e-7)
 
@@ -153,10 +154,14 @@ def test_a_policy_for_other_observations_is_refused():
     with pytest.raises(InputError, match="on the scale of a problem of its own"):
         score(parts(seen=False), at_age(PART))
     reordered = family(PART, {FAILURE: [20, 200], SCALE: [6, 14]})
-    for problem, own in ((reordered, parts()), (parts(), PART), (PART, parts())):
+    for problem, own in ((reordered, parts()), (parts(), PART)):
         for policy in (make_policy(own, "optimal"), at_age(own)):
             with pytest.raises(InputError, match="a family has its own entries and scale"):
                 score(problem, policy)
+    with pytest.raises(InputError, match=r"hand it family\.observe"):
+        score(PART, at_age(parts()))
+    with pytest.raises(InputError, match="differs from the family"):
+        score(load(PART, setup_cost=1), make_policy(parts(), "central"))
 
 
 @pytest.mark.slow

@@ -72,6 +72,8 @@ class Members:
         """Of a member that a user gives: a problem, or some of the varied keys' values."""
         stated = member
         if isinstance(member, Problem):
+            if member.model != self._family.problem.model:
+                raise InputError(f"member: this {member.model} problem is none of the family's")
             stated = {key: dotted(member.model_dump()).get(key) for key in self.keys}
         if not isinstance(stated, Mapping):
             raise InputError(

@@ -143,10 +143,8 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
         simulate: bool = False,
     ) -> Evaluation:
         def of_member(member: Member) -> Evaluation:
-            baselines, own = (
-                member.oracle.baselines,
-                on_member(policy, self.dynamics, member.values),
-            )
+            baselines = member.oracle.baselines
+            own = on_member(policy, self.dynamics, member.values)
             evaluation = baselines.cost(own, runs, solution and member.oracle.solution, simulate)
             return replace(evaluation, record=None) if baselines.is_slow else evaluation
 
@@ -256,12 +254,10 @@ class FamilyBaselines(Baselines[FamilyDynamics]):
 
         if solution is None or not self.dynamics.drawn_keys:
             return None
-        drawn = {
-            CENTRAL if policy is solution.policy else name: (
-                self.heuristic(CENTRAL) if policy is solution.policy else policy
-            )
-            for name, policy in policies.items()
-        }
+        drawn: dict[str, Policy] = {}
+        for name, policy in policies.items():
+            is_optimum = policy is solution.policy
+            drawn |= {CENTRAL: self.heuristic(CENTRAL)} if is_optimum else {name: policy}
         sets: list[Any] = [self, *([self.beyond.baselines] if self.beyond else [])]
         points = {
             name: [point for baselines in sets for point in baselines._gaps(policy)]
