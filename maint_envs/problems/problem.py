@@ -151,8 +151,8 @@ class Problem(Section):
         if views[0].keys or views[1].keys:
             raise InputError(
                 "the policy reads the observations of a problem of its own, but a family has its "
-                "own entries and scale. Write the policy as a function of `problem`, or on a member "
-                "hand it family.observe(member, observations)"
+                "own entries and scale. Write the policy as a function of `problem`, or on a "
+                "member hand it family.observe(member, observations)"
             )
         if views[0].names == views[1].names:
             read, meant = (view.decode(np.atleast_2d(observations)) for view in views)
