@@ -96,12 +96,8 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         members = (options or {}).get("member") if self._dynamics.drawn_keys else None
         if chosen is None:
             self._keeps_members = members is not None
-            if self._keeps_members:
-                begun = self._dynamics.of_members(members, self.num_envs, self.np_random)
-                self._simulator, self._states = begun
-            elif starts is None:
-                self._simulator = simulator_of(self._dynamics)
-                self._states = self._simulator.reset(self.num_envs, self.np_random)
+            if starts is None:
+                self._begin(members)
             else:
                 self._simulator, self._states = simulator_at(self._dynamics, starts, self.np_random)
             self._forget(self._all)
@@ -186,10 +182,21 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
                 raise InputError(f"action {actions[copy]} is masked in environment {copy}")
         return actions.astype(np.int64, copy=False)
 
+    def _begin(self, members: Any) -> None:
+        """New systems in all copies. A lone one needs no pool, and draws as a single one does."""
+        dynamics, count, rng = self._dynamics, self.num_envs, self.np_random
+        if dynamics.drawn_keys and (members is not None or count == 1):
+            self._simulator, self._states = dynamics.of_members(members, count, rng)
+        else:
+            self._simulator = simulator_of(dynamics)
+            self._states = self._simulator.reset(count, rng)
+
     def _restart(self, chosen: Bools) -> None:
         states = self._current()
         if self._keeps_members:
             states[chosen] = self._simulator.renew(states[chosen], self.np_random)
+        elif self.num_envs == 1 and self._dynamics.drawn_keys and chosen.any():
+            self._begin(None)
         else:
             states[chosen] = self._simulator.reset(int(chosen.sum()), self.np_random)
         self._forget(chosen)

@@ -184,10 +184,12 @@ def test_no_episode_draws_a_fixed_member_unless_there_are_hardly_any_others():
     assert [values(each)[1] for each in few.members()] == [5, 10, 20] and not few.members("beyond")
 
 
-def test_each_episode_draws_anew_and_uniformly():
-    env = gym.make(CUSTOM, path=parts())
+@pytest.mark.parametrize("is_vector", [False, True])
+def test_each_episode_of_a_lone_system_draws_anew_and_uniformly(is_vector):
+    env = MaintenanceVectorEnv(parts()) if is_vector else gym.make(CUSTOM, path=parts())
     env.reset(seed=0)
-    drawn = parts().decode(np.array([env.reset()[0] for _ in range(150)]))
+    options = {"reset_mask": np.ones(1, bool)} if is_vector else None
+    drawn = parts().decode(np.vstack([env.reset(options=options)[0] for _ in range(150)]))
     assert len(set(zip(drawn[SCALE], drawn[COST], strict=True))) == 150
     assert stats.kstest(drawn[SCALE], stats.uniform(6, 8).cdf).pvalue > 0.01
     assert stats.kstest(drawn[COST], stats.uniform(5, 25).cdf).pvalue > 0.01
