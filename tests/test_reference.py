@@ -44,8 +44,8 @@ def test_every_row_has_today_s_problem_and_settings(jobs, publishing):
 
 
 def test_the_manual_shows_these_rows(publishing):
-    for page, text in publishing.blocks(ROWS).items():
-        block = f"<!-- reference: gaps -->\n\n{text}\n<!-- end -->"
+    for (page, marker), text in publishing.blocks(ROWS).items():
+        block = f"<!-- reference: {marker} -->\n\n{text}\n<!-- end -->"
         assert block in (ROOT / page).read_text(encoding="utf-8")
 
 

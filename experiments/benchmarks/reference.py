@@ -18,7 +18,7 @@ from pathlib import Path
 
 from maint_envs import load
 from maint_envs.figures import save
-from maint_experiments.report import figures, formats, results, results_file
+from maint_experiments.report import families, figures, formats, results, results_file
 from maint_experiments.report.rows import REFERENCE, Result, Results
 from maint_experiments.sweep import runner
 from maint_experiments.sweep.experiment import plan
@@ -29,6 +29,7 @@ ROOT = Path(__file__).parents[2]
 TIERS = ("warm-up", "standard", "hard")
 _README_TASKS = ("Transport", "TwoComponent", "Plant", "Fleet", "KOutOfFour")
 _README_COLUMNS = ("task", "best heuristic", "maskable-ppo", "shared-ppo", "afterstate")
+_FAMILY_POLICIES = ("central", "opportunistic", "maskable-ppo", "dqn")
 
 Key = tuple[str, str | None, str | None, int | None]
 
@@ -45,8 +46,8 @@ def _task_id(task: str) -> str:
     return load(f"Maint/{task}").digest(as_task=True)
 
 
-def blocks(rows: Sequence[Result]) -> dict[str, str]:
-    """By page, the text that follows from the rows."""
+def blocks(rows: Sequence[Result]) -> dict[tuple[str, str], str]:
+    """By page and by its marker there, the text that follows from the rows."""
     done = set(map(key, rows))
     to_run = [job for job in plan(Path(REFERENCE)).jobs if key(job) not in done]
     table = _gaps(rows, to_run)
@@ -57,8 +58,9 @@ def blocks(rows: Sequence[Result]) -> dict[str, str]:
         else ""
     )
     return {
-        "README.md": formats.to_markdown(_excerpt(table)) + caution,
-        "docs/results.md": formats.to_markdown(table) + caution,
+        ("README.md", "gaps"): formats.to_markdown(_excerpt(table)) + caution,
+        ("docs/results.md", "gaps"): formats.to_markdown(table) + caution,
+        ("docs/results.md", "families"): formats.to_markdown(_family_gaps(rows)),
     }
 
 
@@ -89,14 +91,20 @@ def _excerpt(table: formats.Rows) -> formats.Rows:
     return [[line[column] for column in columns] for line in excerpt]
 
 
+def _family_gaps(rows: Sequence[Result]) -> formats.Rows:
+    shown = [row for row in rows if row.policy in _FAMILY_POLICIES]
+    table = families.table(Results(REFERENCE, shown))
+    return [[task.removesuffix("-v0"), *cells] for task, *cells in table]
+
+
 def publish(new_rows: Sequence[Result]) -> None:
     old_rows = results_file.read_results(results.REFERENCE_FILE)
     by_key = {key(row): row for row in (*old_rows, *new_rows)}
     planned = map(key, plan(Path(REFERENCE)).jobs)
     rows = [by_key[run]._replace(source=REFERENCE) for run in planned if run in by_key]
     results_file.write_results(rows, results.REFERENCE_FILE)
-    start, end = "<!-- reference: gaps -->\n\n", "\n<!-- end -->"
-    for page, text in blocks(rows).items():
+    for (page, marker), text in blocks(rows).items():
+        start, end = f"<!-- reference: {marker} -->\n\n", "\n<!-- end -->"
         before, _, rest = (ROOT / page).read_text(encoding="utf-8").partition(start)
         (ROOT / page).write_text(before + start + text + rest[rest.index(end) :], encoding="utf-8")
     if figure := figures.gaps(Results(REFERENCE, rows)):

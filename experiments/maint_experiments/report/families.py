@@ -60,7 +60,8 @@ def figures(results: Results) -> Iterator[tuple[str, Figure]]:
                     results.folders[row.key] for row in seeds if row.key in results.folders
                 )
         if folder and (ranges := ranges_of(read_toml(folder / runs.PROBLEM).get("vary", {}))):
-            figure = gaps_by_key(ranges, points, styles, "An agent's is its median over the seeds.")
+            remark = "An agent's gap is its median over the seeds."
+            figure = gaps_by_key(ranges, points, styles, remark)
             figure.set_label(task)
             yield task, figure
 
