@@ -169,6 +169,20 @@ def test_fixed_members_are_apart_and_follow_from_the_contents():
     assert list(map(values, reordered.members())) == test
 
 
+@pytest.mark.parametrize("which", ["test", "tune"])
+def test_a_family_of_short_lists_has_as_many_members_as_asked_for(which):
+    vary = {SCALE: [8, 10, 12], COST: [5, 9, 14, 20], "setup_cost": [0, 1, 2, 3]}
+    vary |= {"components.part.lifetime.shape": [2, 3, 4], "reliability": [0.5, 0.6, 0.7]}
+
+    def members(count):
+        return [each.digest() for each in family(PART, vary, test_members=count).members(which)]
+
+    set_aside = set(members(1000))  # more than the family has, so all are looked at
+    for count in (1, 32, len(set_aside), len(set_aside) + 1):
+        fixed = members(count)
+        assert len(fixed) == len({*fixed} & set_aside) == min(count, len(set_aside))
+
+
 def test_no_episode_draws_a_fixed_member_unless_there_are_hardly_any_others():
     problem = family(bus_engine_model()(), {"bands": [10, 149]}, pool=200)
     single = gym.make(CUSTOM, path=problem, details=True)

@@ -21,7 +21,8 @@ Values = tuple[float, ...]  # of the varied keys, in the order of the file
 TRAIN = "train"
 _USES = (TEST, TEST, TUNE, *[TRAIN] * 7)  # of each tenth of the members
 _FEW = 128  # members, up to which none is set aside
-_TRIES, _ROUNDS = 64, 4  # in a point's own cell of a hypercube; and then in other hypercubes
+_TRIES = 64  # in a point's own cell of a hypercube
+_SPARE_HYPERCUBES = 256  # enough to meet every member, where hardly more are set aside than wanted
 _CORNERS = 16
 
 
@@ -88,14 +89,19 @@ class Ranges:
             every = product(*(each.grid.tolist() for each in self.varied))
             return [values for values in every if self._is_for(use, values)]
         places: dict[Values, int] = {}
-        for attempt in range(_TRIES * _ROUNDS):
-            points = self.hypercube(f"{use} {attempt // _TRIES}", count, attempt)
+        for attempt in range(_TRIES):
+            points = self.hypercube(f"{use} 0", count, attempt)
             for place in sorted(set(range(count)) - set(places.values())):
                 if self._is_for(use, points[place]):
                     places.setdefault(points[place], place)
             if len(places) == count:
                 break
-        return sorted(places, key=places.__getitem__)
+        # A cell may hold none for this use, as where every key is a short list.
+        found = dict.fromkeys(sorted(places, key=places.__getitem__))
+        spares = (self.hypercube(f"{use} {n + 1}", count) for n in range(_SPARE_HYPERCUBES))
+        while len(found) < count and (points := next(spares, [])):
+            found |= dict.fromkeys(point for point in points if self._is_for(use, point))
+        return list(found)[:count]
 
     def beyond(self, count: int) -> list[Values]:
         """Each leaves one range, by turns below and above, at even distances up to the reach."""
