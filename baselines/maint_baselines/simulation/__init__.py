@@ -17,6 +17,7 @@ from maint_baselines.simulation.estimators import (
     glance,
     simulate,
     simulate_parts,
+    simulate_until,
     steps_that_count,
 )
 from maint_baselines.simulation.logbook import LoggedDecisions, sampled_regret

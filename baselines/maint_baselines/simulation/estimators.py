@@ -23,7 +23,7 @@ from maint_baselines.simulation.sums import (
     ratio_samples,
     sum_run,
 )
-from maint_envs.base import Policy
+from maint_envs.base import Policy, progress
 from maint_envs.core import Dynamics, Ensemble, simulator_of
 
 EPISODES = 1000
@@ -31,6 +31,9 @@ _NEGLIGIBLE = 1e-8  # a discount factor
 _FEWEST_STEPS = 100
 _SCOUTS, _SCOUT_STEPS = 16, 16_000
 _SCOUTED_FROM = 100  # episodes; a rougher score, as on a learning curve, is not worth the time
+_DEARER = 50  # how much longer an episode takes with advantages, at worst
+_MARGIN = 1.3  # on the episodes that a pilot asks for, since its spread is itself rough
+_ROWS = 30_000  # components that are stepped at once
 
 
 class Rollouts(NamedTuple):
@@ -77,6 +80,46 @@ def simulate(
     return _conclude(dynamics, policy, sample, advantages, may_be_free)
 
 
+def simulate_until(
+    dynamics: Dynamics[Any],
+    policy: Policy,
+    runs: Rollouts,
+    advantages: Advantages | None,
+    width: float,
+    most_episodes: float,
+) -> Evaluation:
+    """Episodes in rounds, until the interval is `width` wide as a share of the cost.
+
+    The first round only sets the number of the others, since a run that stopped once its own
+    interval was narrow would favour lucky samples. It also shows whether advantages are worth their
+    time, and keeps the decisions from which the regret is estimated.
+    """
+
+    def round_of(number: int, episodes: int, terms: Advantages | None) -> Sample:
+        world_rng, policy_rng = np.random.default_rng([runs.seed, number]).spawn(2)
+        states = simulator_of(dynamics).reset(episodes, world_rng)
+        return play(dynamics, policy, states, world_rng, policy_rng, terms)
+
+    pilot = round_of(0, runs.episodes, advantages)
+    paid = pilot.costs if pilot.paid is None else pilot.paid
+    is_own = advantages is not None and policy is advantages.policy
+    helps = is_own or _DEARER * pilot.costs.var() < paid.var()
+    spread = (pilot.costs if helps else paid).std() / (abs(paid.mean()) or 1)
+    wanted = min(_MARGIN * (4 * spread / width) ** 2, most_episodes / (_DEARER if helps else 1))
+    # A policy's memory may fit only `episodes` rows.
+    size = max(runs.episodes, 0 if has_memory(policy) else _ROWS // len(dynamics.component_names))
+    size = min(size, max(runs.episodes, math.ceil(wanted)))
+    rounds = []
+    with progress("Simulating", count := max(math.ceil(wanted / size), 1)) as advance:
+        for number in range(count):
+            rounds.append(round_of(number + 1, size, advantages if helps else None))
+            advance(1)
+    evaluation = _conclude(dynamics, policy, _pooled(rounds), advantages if helps else None, False)
+    return replace(
+        evaluation, record=advantages and pilot.log and LoggedDecisions(advantages, pilot.log)
+    )
+
+
 def steps_that_count(step_discount: float) -> int:
     """The length of a first run: shorter than usual, if the discount hides all that comes later."""
     if step_discount == 1:
@@ -114,19 +157,26 @@ def simulate_parts(
         rounds.append(
             sample_long_run(dynamics, policy, systems, [seed, len(rounds)], staggered=True)
         )
-        pooled = Sample(
-            costs=np.concatenate([sample.costs for sample in rounds]),
-            failures=np.mean([sample.failures for sample in rounds], axis=0),
-            substituted=float(np.mean([sample.substituted for sample in rounds])),
-            steps=sum(sample.steps for sample in rounds),
-            bias=float(np.mean([sample.bias for sample in rounds])),
-            flags={name: cause for sample in rounds for name, cause in sample.flags.items()},
-        )
+        pooled = _pooled(rounds)
         evaluation = estimate(dynamics, pooled)
         assert evaluation.ci
         low, high = evaluation.ci
         if high - low <= width * abs(evaluation.cost) or pooled.steps >= budget:
             return evaluation
+
+
+def _pooled(rounds: list[Sample]) -> Sample:
+    paid = [sample.paid for sample in rounds if sample.paid is not None]
+    return Sample(
+        costs=np.concatenate([sample.costs for sample in rounds]),
+        failures=np.mean([sample.failures for sample in rounds], axis=0),
+        substituted=float(np.mean([sample.substituted for sample in rounds])),
+        steps=sum(sample.steps for sample in rounds),
+        bias=float(np.mean([sample.bias for sample in rounds])),
+        paid=np.concatenate(paid) if paid else None,
+        log=rounds[0].log,
+        flags={name: cause for sample in rounds for name, cause in sample.flags.items()},
+    )
 
 
 def _conclude(

@@ -1,23 +1,37 @@
-"""One component as arrays, and Bayes' rule for the belief about its level."""
+"""One kind of component as arrays, and Bayes' rule for the belief about its level.
+
+A belief is a row: the age in steps, if the wear depends on it, and then each level's probability.
+"""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core import outcomes_at
-from maint_envs.models.structure.problem import Action, StructureProblem
+from maint_envs.models.structure.problem import RENEW, Action, Component, StructureProblem
 
 NO_READING = -1
 _LISTED_LEVELS = 8
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplier for hashing
 
 
 class Branches(NamedTuple):
     """What may follow some beliefs, under every action."""
 
     chances: Floats  # (beliefs, actions, signals)
-    posteriors: Floats  # (beliefs, actions, signals, levels); 0 where the chance is 0
+    posteriors: Floats  # (beliefs, actions, signals, width); no level's where the chance is 0
+
+
+class Outcome(NamedTuple):
+    """One step of some components. The probabilities are given what was seen before it."""
+
+    signals: Ints
+    costs: Floats
+    breaks: Floats  # the probability of failing in the step
+    failing: Floats  # that of being failed after it
 
 
 class HiddenComponent:
@@ -25,40 +39,50 @@ class HiddenComponent:
     and else its reading together with whether it is seen to have failed.
 
     Attributes:
+        ages: how many there are; the last stands for all later ones.
+        width: of a belief.
         action_costs, costs: (actions, levels) of the action; and with `running_cost` added.
-        effects, moves: (actions, levels, levels) the action's effect; and that followed by wear.
+        effects: (actions, levels, levels)
+        renews: (actions,) whether the effect is a new component, of age 0.
+        stays_failed: (actions,) the probability that the effect leaves a failure as it is.
+        moves: (ages, actions, levels, levels) the effect, followed by wear.
+        older: (ages, actions) the age after that.
+        breaks: (ages, actions, levels) the probability of failing in the step.
         takes_readings: (actions,) whether each tells of a level that would else stay hidden.
-        breaks: (actions, levels) the probability of failing in the step.
         likelihoods: (actions, levels, signals) of each signal, by the new level.
         readings: (actions, signals) the reading in each signal, or NO_READING.
         shows_failure: (signals,) whether each says for certain that the component has failed.
-        start_chances, start_beliefs: (starts,) and (starts, levels) the first decision's belief.
+        start_chances, start_beliefs: (starts,) and (starts, width) the first decision's belief.
     """
 
     def __init__(self, problem: StructureProblem, name: str) -> None:
         keys = problem.components[name]
-        actions = keys.ordered_actions()
-        wear = _normalised(keys.wear_matrix(problem.interval))
-        self.name, self.action_names, self.levels = name, tuple(actions), len(wear)
+        self.name, self.action_names = name, tuple(keys.ordered_actions())
+        actions = list(keys.ordered_actions().values())
+        wear = _normalised(keys.wear_by_age(problem.interval, problem.horizon))
+        self.ages, self.levels = wear.shape[:2]
+        self.has_age, self.interval = self.ages > 1, problem.interval
+        self.width = self.levels + self.has_age
         self.age_step = (keys.interval or problem.interval) if keys.lifetime else None
 
-        self.effects = effects = np.array([self._effect(action) for action in actions.values()])
-        self.moves = effects @ wear
-        self.breaks = effects[:, :, :-1] @ wear[:-1, -1]
+        new = keys.crack.first_levels() if keys.crack else keys.new or np.eye(self.levels)[0]
+        self._wear_after(actions, wear, _normalised(new))
         self.running_cost = np.broadcast_to(np.array(keys.level_cost, float), self.levels)
-        self.action_costs = np.array([self._cost(action) for action in actions.values()])
+        self.action_costs = np.array([self._cost(action) for action in actions])
         self.costs = self.action_costs + self.running_cost
-        has_readings = np.array([action.readings is not None for action in actions.values()])
+        readings = [_readings(action, keys) for action in actions]
+        has_readings = np.array([each is not None for each in readings])
         self.takes_readings = has_readings & (not problem.levels_seen)
 
-        start: Floats = np.eye(self.levels)[0] if keys.start is None else _normalised(keys.start)
+        start = _normalised(keys.start or new)
         if problem.levels_seen:
             self._see_levels()
-            self.start_chances = start[start > 0]
-            self.start_beliefs: Floats = np.eye(self.levels)[start > 0]
+            self.start_chances, starts = start[start > 0], np.eye(self.levels)[start > 0]
         else:
-            self._take_readings(list(actions.values()), problem.failures_seen)
-            self.start_chances, self.start_beliefs = np.ones(1), start[None]
+            self._take_readings(readings, problem.failures_seen)
+            self.start_chances, starts = np.ones(1), start[None]
+        age = min(round(keys.age / problem.interval), self.ages - 1)
+        self.start_beliefs = self.joined(np.array(age), starts)
 
     @cached_property
     def level_names(self) -> list[str]:
@@ -69,66 +93,147 @@ class HiddenComponent:
 
     def describe(self, belief: Floats) -> str:
         """Its level if that is certain, and else the probabilities in percent."""
-        if belief.max() == 1:
-            return self.level_names[belief.argmax()]
-        if self.levels > _LISTED_LEVELS:
-            return f"near {self.level_names[belief[:-1].argmax()]}, {belief[-1]:.0%} failed"
-        return "[" + " ".join(f"{100 * chance:.0f}" for chance in belief) + "]%"
+        chances = self.chances(belief)
+        if chances.max() == 1:
+            words = self.level_names[chances.argmax()]
+        elif self.levels > _LISTED_LEVELS:
+            failed = f"{chances[-1]:.{2 if self.has_age else 0}%}"
+            words = f"near {self.level_names[chances[:-1].argmax()]}, {failed} failed"
+        else:
+            words = "[" + " ".join(f"{100 * chance:.0f}" for chance in chances) + "]%"
+        return f"{words} at age {belief[0] * self.interval:.12g}" if self.has_age else words
+
+    def chances(self, beliefs: Floats) -> Floats:
+        """(..., levels)"""
+        return beliefs[..., -self.levels :]
+
+    def age(self, beliefs: Floats) -> Ints:
+        """(...)"""
+        return (beliefs[..., 0] * self.has_age).astype(np.intp)
+
+    def joined(self, ages: Ints, chances: Floats) -> Floats:
+        """(..., width) beliefs. The ages broadcast to the leading axes."""
+        if not self.has_age:
+            return chances
+        beliefs = np.empty((*chances.shape[:-1], self.width))
+        beliefs[..., 0], beliefs[..., 1:] = ages, chances
+        return beliefs
 
     def predict(self, beliefs: Floats, actions: Ints) -> Floats:
-        """(beliefs, levels) after each belief's action and the wear, before anything is seen."""
-        return _by_action(beliefs, self.moves, actions)
+        """The beliefs after each one's action and the wear, before anything is seen."""
+        return self._ahead(beliefs, actions)[:, : self.width]
 
     def update(self, predicted: Floats, actions: Ints, signals: Ints) -> Floats:
-        """(beliefs, levels) after each signal. One that could not happen teaches nothing."""
-        count = self.likelihoods.shape[2]
-        joint = predicted * self._by_signal.take(actions * count + signals % count, axis=0)
-        chances = joint @ np.ones(self.levels)
-        if not chances.all():
-            joint[chances == 0], chances[chances == 0] = predicted[chances == 0], 1
-        joint /= chances[:, None]
-        return joint
+        """The beliefs after each signal. One that could not happen teaches nothing."""
+        joint = self.chances(predicted) * self.likelihoods[actions, :, signals]
+        joint = np.where(joint.any(axis=1, keepdims=True), joint, self.chances(predicted))
+        return self.joined(self.age(predicted), joint / joint.sum(axis=1, keepdims=True))
 
-    def move(self, levels: Ints, actions: Ints, points: Floats) -> Ints:
-        """As the signals of `sample`, where all levels are seen."""
-        targets, chances = self._targets
-        rows = actions * self.levels + levels
+    def move(self, ages: Ints, levels: Ints, actions: Ints, points: Floats) -> Outcome:
+        """As `sample`, where all levels are seen. The signals are the next ones."""
+        targets, chances, amounts = self._targets
+        rows = (ages * len(self.costs) + actions) * self.levels + levels
         outcomes = outcomes_at(chances.take(rows, axis=0), points)
-        return targets.take(rows * targets.shape[1] + outcomes)
+        signals = targets.take(rows * targets.shape[1] + outcomes)
+        return Outcome(signals, *amounts.take(rows, axis=1))
 
-    def sample(self, beliefs: Floats, actions: Ints, points: Floats) -> tuple[Ints, Floats]:
-        """The signals on which these uniform points fall, and the beliefs after them."""
-        predicted = self.predict(beliefs, actions)
-        signals = outcomes_at(_by_action(predicted, self.likelihoods, actions), points)
-        return signals, self.update(predicted, actions, signals)
+    def sample(
+        self, beliefs: Floats, actions: Ints, points: Floats, rows: Ints | None = None
+    ) -> tuple[Outcome, Floats, Ints]:
+        """The step in which the signals fall on these uniform points.
+
+        Args:
+            rows: for each point, the row of `beliefs` and `actions`; by default its own.
+
+        Returns:
+            The outcome, some beliefs, and the row among them that each point leads to.
+        """
+        ahead, count = self._ahead(beliefs, actions), self.likelihoods.shape[2]
+        chances, amounts = ahead[:, self.width : -2], ahead.T[[-2, -1, self.width - 1]]
+        if rows is None:
+            signals = met = outcomes_at(chances, points)
+            sources = following = np.arange(len(points))
+        else:
+            signals = outcomes_at(chances.take(rows, axis=0), points)
+            first, following = distinct_numbers(rows * count + signals)
+            sources, met, amounts = rows[first], signals[first], amounts.take(rows, axis=1)
+            ahead = ahead.take(sources, axis=0)
+        posteriors = self._by_signal.take(actions[sources] * count + met, axis=0)
+        posteriors *= ahead[:, : self.width]
+        posteriors /= chances[sources, met][:, None]
+        if self.has_age:
+            posteriors[:, 0] = ahead[:, 0]
+        return Outcome(signals, *amounts), posteriors, following
+
+    def fingerprints(self, beliefs: Array) -> Floats:
+        """(...) a number that tells beliefs apart, unless they differ by rounding alone."""
+        return beliefs @ np.sqrt(np.arange(self.width) + np.pi)
+
+    def predict_all(self, beliefs: Floats) -> Floats:
+        """(beliefs, actions, width) as `predict`, under every action."""
+        count, actions = len(beliefs), len(self.costs)
+        predicted = self.predict(beliefs.repeat(actions, axis=0), np.tile(range(actions), count))
+        return predicted.reshape(count, actions, -1)
 
     def branches(self, beliefs: Floats) -> Branches:
-        predicted = np.einsum("bl,alm->bam", beliefs, self.moves)
-        return _bayes(predicted, self.likelihoods)
+        return self._bayes(self.predict_all(beliefs), self.likelihoods)
 
     def branches_under(self, beliefs: Floats, actions: Ints) -> Branches:
         """As `branches`, for one action each, and so without that axis."""
-        return _bayes(self.predict(beliefs, actions), self.likelihoods[actions])
+        return self._bayes(self.predict(beliefs, actions), self.likelihoods[actions])
+
+    def _bayes(self, predicted: Floats, likelihoods: Floats) -> Branches:
+        """From (..., width) and (..., levels, signals)."""
+        joint = self.chances(predicted)[..., None, :] * likelihoods.swapaxes(-1, -2)
+        chances = joint.sum(axis=-1, keepdims=True)
+        np.divide(joint, chances, out=joint, where=chances > 0)
+        return Branches(chances[..., 0], self.joined(self.age(predicted)[..., None], joint))
+
+    def _ahead(self, beliefs: Floats, actions: Ints) -> Floats:
+        """For each belief: its prediction, the chance of each signal, its cost, and `breaks`."""
+        if not self.has_age:
+            return _under_all(beliefs, self._linear, actions)
+        cases = self.age(beliefs) * len(self.costs) + actions
+        ahead = _by_groups(beliefs, self._linear, cases)
+        ahead[:, 0] = self.older.take(cases)
+        return ahead
+
+    @cached_property
+    def _linear(self) -> Floats:
+        """(ages * actions, width, columns) the matrices of `_ahead`."""
+        amounts = np.stack(np.broadcast_arrays(self.costs, self.breaks), axis=3)
+        matrices = np.concatenate([self.moves, self.moves @ self.likelihoods, amounts], axis=3)
+        for_age = (int(self.has_age), 0)
+        return np.pad(matrices.reshape(-1, *matrices.shape[2:]), [(0, 0), for_age, for_age])
 
     @cached_property
     def _by_signal(self) -> Floats:
-        """(actions * signals, levels) the likelihoods."""
-        return self.likelihoods.swapaxes(1, 2).reshape(-1, self.levels)
+        """(actions * signals, width) the likelihoods."""
+        return self.joined(np.array(0), self.likelihoods.swapaxes(1, 2).reshape(-1, self.levels))
 
     @cached_property
-    def _targets(self) -> tuple[Ints, Floats]:
-        """(actions * levels, outcomes) the next levels that are possible, and their chances."""
+    def _targets(self) -> tuple[Ints, Floats, Floats]:
+        """By age, action and level: the next levels that are possible, their chances, and (3, ...)
+        the rest of the outcome."""
         moves = self.moves.reshape(-1, self.levels)
         widest = np.count_nonzero(moves, axis=1).max()
         targets = np.argsort(moves == 0, axis=1, kind="stable")[:, :widest].copy()
-        return targets, np.take_along_axis(moves, targets, axis=1)
+        amounts = np.array(np.broadcast_arrays(self.costs, self.breaks, self.moves[..., -1]))
+        return targets, np.take_along_axis(moves, targets, axis=1), amounts.reshape(3, -1)
 
-    def _effect(self, action: Action) -> Floats:
-        if action.effect is None:
-            return np.eye(self.levels)
-        if isinstance(action.effect, str):
-            return np.eye(self.levels)[np.zeros(self.levels, int)]
-        return _normalised(action.effect)
+    def _wear_after(self, actions: list[Action], wear: Floats, new: Floats) -> None:
+        same = np.eye(self.levels)
+        self.renews = np.array([action.effect == RENEW for action in actions])
+        self.effects = np.array([same] * len(actions))
+        for effect, action in zip(self.effects, actions, strict=True):
+            if action.effect:
+                effect[:] = new if isinstance(action.effect, str) else _normalised(action.effect)
+        self.stays_failed = self.effects[:, -1, -1] * ~self.renews
+        wears = np.array([not action.takes_step for action in actions])
+        ages = np.arange(self.ages)[:, None] * ~self.renews
+        worn = np.where(wears[:, None, None], wear[ages], same)
+        self.moves, self.older = self.effects @ worn, np.minimum(ages + wears, self.ages - 1)
+        self.breaks = (self.effects[:, :, :-1] @ worn[:, :, :-1, -1:])[..., 0]
 
     def _cost(self, action: Action) -> Floats:
         cost = np.array(np.broadcast_to(action.cost, self.levels), float)
@@ -137,19 +242,19 @@ class HiddenComponent:
         return cost
 
     def _see_levels(self) -> None:
-        self.likelihoods = np.tile(np.eye(self.levels), (len(self.moves), 1, 1))
-        self.readings = np.tile(np.arange(self.levels), (len(self.moves), 1))
+        self.likelihoods = np.tile(np.eye(self.levels), (len(self.costs), 1, 1))
+        self.readings = np.tile(np.arange(self.levels), (len(self.costs), 1))
         self.shows_failure = np.arange(self.levels) == self.levels - 1
 
-    def _take_readings(self, actions: list[Action], failures_seen: bool) -> None:
-        widest = max(len(action.readings[0]) if action.readings else 1 for action in actions)
-        likelihoods = np.zeros((len(actions), self.levels, widest))
-        readings = np.full((len(actions), widest), NO_READING)
-        for number, action in enumerate(actions):
-            if action.readings is None:
+    def _take_readings(self, matrices: list[Floats | None], failures_seen: bool) -> None:
+        widest = max(1 if matrix is None else matrix.shape[1] for matrix in matrices)
+        likelihoods = np.zeros((len(matrices), self.levels, widest))
+        readings = np.full((len(matrices), widest), NO_READING)
+        for number, matrix in enumerate(matrices):
+            if matrix is None:
                 likelihoods[number, :, 0] = 1
             else:
-                likelihoods[number, :, : len(action.readings[0])] = _normalised(action.readings)
+                likelihoods[number, :, : matrix.shape[1]] = matrix
                 readings[number] = np.arange(widest)
         shows_failure = np.zeros(widest, bool)
         if failures_seen:
@@ -161,19 +266,47 @@ class HiddenComponent:
         self.readings, self.shows_failure = readings[:, possible], shows_failure[possible]
 
 
-def _bayes(predicted: Floats, likelihoods: Floats) -> Branches:
-    """From (..., levels) and (..., levels, signals)."""
-    joint = predicted[..., None, :] * likelihoods.swapaxes(-1, -2)
-    chances = joint.sum(axis=-1, keepdims=True)
-    return Branches(chances[..., 0], np.divide(joint, chances, out=joint, where=chances > 0))
+def distinct_numbers(numbers: Array) -> tuple[Ints, Ints]:
+    """As `distinct_rows` for 8-byte numbers, by hashing. It is quicker, but may keep a few twice."""
+    bits, own = (4 * len(numbers)).bit_length(), np.arange(len(numbers))
+    slots = (numbers.view(np.uint64) * _SCRAMBLE >> np.uint64(64 - bits)).view(np.int64)
+    table = np.empty(2**bits, np.intp)
+    table[slots] = own
+    twins = table.take(slots)
+    twins = np.where(numbers.take(twins) == numbers, twins, own)
+    first = np.flatnonzero(twins == own)
+    own[first] = np.arange(len(first))
+    return first, own.take(twins)
+
+
+def _readings(action: Action, keys: Component) -> Floats | None:
+    """(levels, readings) their chances, if the action has any."""
+    if action.detection_size and keys.crack:
+        exponents = -keys.crack.sizes() / action.detection_size
+        return np.column_stack([np.exp(exponents), -np.expm1(exponents)])
+    return None if action.readings is None else _normalised(action.readings)
 
 
 def _normalised(rows: Array | list[float] | list[list[float]]) -> Floats:
     return np.array(rows, float) / np.sum(rows, axis=-1, keepdims=True)
 
 
-def _by_action(rows: Floats, matrices: Floats, actions: Ints) -> Floats:
-    """Each row times the matrix of its own action."""
-    count, levels, columns = matrices.shape
-    under_all = rows @ matrices.transpose(1, 0, 2).reshape(levels, -1)
-    return under_all.reshape(-1, columns).take(np.arange(len(rows)) * count + actions, axis=0)
+def _under_all(rows: Floats, matrices: Floats, numbers: Ints) -> Floats:
+    """Each row times the matrix of its own number, where the matrices are few."""
+    count, width, columns = matrices.shape
+    products = rows @ matrices.transpose(1, 0, 2).reshape(width, -1)
+    return products.reshape(-1, columns).take(np.arange(len(rows)) * count + numbers, axis=0)
+
+
+def _by_groups(rows: Floats, matrices: Floats, numbers: Ints) -> Floats:
+    """The same, where they are many."""
+    order = np.argsort(numbers.astype(np.min_scalar_type(len(matrices))), kind="stable")
+    counts = np.bincount(numbers)
+    rows, products = rows.take(order, axis=0), np.empty((len(rows), matrices.shape[2]))
+    present = np.flatnonzero(counts)
+    bounds = pairwise([0, *counts[present].cumsum().tolist()])
+    for number, (first, end) in zip(present.tolist(), bounds, strict=True):
+        np.matmul(rows[first:end], matrices[number], out=products[first:end])
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return products.take(places, axis=0)

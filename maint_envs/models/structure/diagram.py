@@ -4,7 +4,8 @@ Both ways of saying so become a decision diagram: it asks of each component in t
 works, and merges the answers so far that leave the same question for the rest.
 """
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 IN, OUT = "in", "out"
 MAX_LINKED = 20  # components; every subset of them is tried once
+
+Chances = Sequence[Array] | Array  # an array for each component
 
 
 class Diagram:
@@ -45,19 +48,33 @@ class Diagram:
             layers.append(children[first])
         return cls(layers[::-1])
 
-    def down(self, failed: Sequence[Array]) -> Floats:
+    def down(self, failed: Chances) -> Floats:
         """The probability that the system is down, from that of each component's failure.
 
-        The components are independent. Their arrays broadcast to the shape of the result.
+        The components are independent. Their arrays have equally many axes, and broadcast.
         """
-        values: list[Array | float] = [0.0, 1.0]
+        return deque(self._by_node(failed), maxlen=1)[0][0]
+
+    def importances(self, failed: Floats) -> Floats:
+        """(components, systems) how much `down` rises with each of these probabilities."""
+        later = list(self._by_node(failed))[-2::-1]
+        reached, rises = np.ones((1, failed.shape[1])), np.empty(failed.shape)
+        for number, (layer, values) in enumerate(zip(self.layers, later, strict=True)):
+            rises[number] = (reached * (values[layer[:, 1]] - values[layer[:, 0]])).sum(axis=0)
+            if_working, if_failed = np.eye(len(values))[layer.T].swapaxes(1, 2) @ reached
+            reached = if_working + failed[number] * (if_failed - if_working)
+        return np.maximum(rises, 0)
+
+    def _by_node(self, failed: Chances) -> Iterator[Floats]:
+        """(nodes, ...) the chance of being down from each node on, for the last layer first."""
+        values = np.array([0.0, 1.0]).reshape(2, *[1] * np.ndim(failed[0]))
+        yield values
         for layer, chance in zip(self.layers[::-1], failed[::-1], strict=True):
-            survives = np.maximum(1 - chance, 0)
-            values = [
-                survives * values[if_working] + chance * values[if_failed]
-                for if_working, if_failed in layer.tolist()
-            ]
-        return np.asarray(values[0])
+            if_working, if_failed = values.take(layer.T, axis=0)
+            if_failed -= if_working  # never negative, since a failure cannot help
+            values = chance * if_failed
+            values += if_working
+            yield values
 
     def most_failures_outlasted(self) -> int:
         """The largest number of failed components with which the system can still be up."""

@@ -1,28 +1,31 @@
 """A redundant system under noisy inspection.
 
-State: for each component, the belief about its hidden level. The last level is failed.
+State: for each component, its age and the belief about its hidden level. The last level is failed.
 Action: one for each component; 0 leaves it.
 Chance: the action's effect moves the level, then wear does, and then a signal is seen.
-Cost: the actions, running, one set-up for any work, and an outage if the system is down before
-    the actions. Each is charged as expected under the belief, so the reward gives nothing away.
-Source: Bhustali and Andriotis (2025); Bhustali, Morato, Papakonstantinou and Andriotis (2026).
+Cost: the actions, running, one set-up for any work, an outage if the system is down before the
+    actions, and a breakdown if it goes down after them. Each is charged as expected under the
+    belief, so the reward gives nothing away.
+Source: Bhustali and Andriotis (2025); Bhustali, Morato, Papakonstantinou and Andriotis (2026);
+    Leroy, Morato, Pisane, Kolios and Ernst (2023).
 
 All that an agent can see follows from the beliefs. So no level is ever drawn: each signal is drawn
 with its probability under the belief.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, reduce
+from itertools import accumulate, pairwise, starmap
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
 from maint_envs.core import Choices, Part, SampledDynamics, Step, outcomes_at
-from maint_envs.models.structure.component import HiddenComponent
-from maint_envs.models.structure.diagram import Diagram
+from maint_envs.models.structure.component import HiddenComponent, Outcome, distinct_numbers
+from maint_envs.models.structure.diagram import Chances, Diagram
 from maint_envs.models.structure.figures import beliefs_figure, beliefs_text
-from maint_envs.models.structure.problem import StructureProblem
+from maint_envs.models.structure.problem import IMP_MARL, StructureProblem
 from maint_envs.models.structure.view import (
     BEFORE_START,
     BeliefView,
@@ -33,27 +36,42 @@ from maint_envs.models.structure.view import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SAME = 1e-12  # relative; two chances of being down that differ by less are equal
+_CACHED = 2**14  # numbers that are copied at a time, so that they stay in the processor's cache
+
+
+class Kind(NamedTuple):
+    """The components of one table in the file."""
+
+    part: HiddenComponent
+    members: range
+
 
 class StructureDynamics(SampledDynamics[StructureProblem]):
     view: StructureView
-    cost_names = ("actions", "running", "setup", "outage")
 
     def __init__(self, problem: StructureProblem) -> None:
         super().__init__(problem)
-        self.component_names = tuple(problem.components)
-        self.components = [HiddenComponent(problem, name) for name in self.component_names]
+        tables = problem.tables_by_name()
+        parts = {table: HiddenComponent(problem, table) for table in problem.components}
+        self.component_names = tuple(tables)
+        self.components = [parts[table] for table in tables.values()]
+        ends = pairwise([0, *accumulate(keys.count for keys in problem.components.values())])
+        self.kinds = list(map(Kind, parts.values(), starmap(range, ends)))
+        named = dict(zip(tables, self.components, strict=True))
         self.action_names = tuple(
-            f"{part.name}: {action}" for part in self.components for action in part.action_names
+            f"{name}: {action}" for name, part in named.items() for action in part.action_names
         )
+        self.cost_names = "actions", "running", "setup", "outage"
+        self.cost_names += ("breakdown",) * bool(problem.breakdown_cost)
         self.discount, self.episodic = problem.discount, problem.horizon is not None
         self.step_discount = problem.discount**problem.interval
-        self.belief_view = BeliefView(self.components, problem.horizon)
+        self.belief_view = BeliefView(named, problem.horizon)
         self.view, self.columns = self.belief_view, self.belief_view.columns
         if problem.observation == "readings":
-            self.view = ReadingsView(self.components, problem.horizon)
-        count = len(self.components)
+            self.view = ReadingsView(named, problem.horizon)
         if problem.links is None:
-            self.diagram = Diagram.of_count(problem.working or count, count)
+            self.diagram = Diagram.of_count(problem.working or len(tables), len(tables))
         else:
             self.diagram = Diagram.of_graph(problem.block_diagram(), self.component_names)
 
@@ -65,11 +83,14 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         columns = self.columns
         states = np.zeros((count, columns.width))
         states[:, columns.actions] = states[:, columns.signals] = BEFORE_START
-        for number, part in enumerate(self.components):
-            starts = outcomes_at(np.tile(part.start_chances, (count, 1)), rng.random(count))
-            states[:, columns.beliefs[number]] = part.start_beliefs[starts]
+        for part, members in self.kinds:
+            own, points = slice(members.start, members.stop), rng.random(len(members) * count)
+            starts = outcomes_at(np.tile(part.start_chances, (len(points), 1)), points)
+            starts, beliefs = starts.reshape(len(members), count).T, part.start_beliefs
+            _write(states[:, columns.of(members)], beliefs, starts)
+            states[:, columns.fingerprints][:, own] = part.fingerprints(beliefs)[starts]
             if self.problem.levels_seen:
-                states[:, columns.signals][:, number] = part.start_beliefs.argmax(axis=1)[starts]
+                states[:, columns.signals][:, own] = part.chances(beliefs).argmax(axis=1)[starts]
         return states
 
     def place(self, observations: Array, rng: np.random.Generator) -> Floats:
@@ -79,8 +100,11 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         states = self.reset(len(observations), rng)
         states[:, self.columns.all_beliefs] = np.hstack(beliefs)
         states[:, self.columns.clock] = clock
+        fingerprints = map(HiddenComponent.fingerprints, self.components, beliefs)
+        states[:, self.columns.fingerprints] = np.column_stack(list(fingerprints))
         if self.problem.levels_seen:
-            states[:, self.columns.signals] = np.column_stack([b.argmax(axis=1) for b in beliefs])
+            chances = map(HiddenComponent.chances, self.components, beliefs)
+            states[:, self.columns.signals] = np.column_stack([c.argmax(axis=1) for c in chances])
         return states
 
     def knowledge(self, observations: Array) -> tuple[list[Floats], Ints]:
@@ -89,71 +113,132 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         clock = self.belief_view.clock(observations)
         if self.episodic and (clock == self.problem.horizon).any():
             raise InputError("in this state the episode has ended, so there is nothing to decide")
-        for part, belief in zip(self.components, beliefs, strict=True):
-            if self.problem.levels_seen and (belief.max(axis=1) < 1).any():
-                raise InputError(f"{part.name}: in this problem levels are seen, so give just one")
+        for name, part, belief in zip(self.component_names, self.components, beliefs, strict=True):
+            if self.problem.levels_seen and (part.chances(belief).max(axis=1) < 1).any():
+                raise InputError(f"{name}: in this problem levels are seen, so give just one")
             unsure = (belief[:, -1] > 0) & (belief[:, -1] < 1)
             # Only a start can leave a failure in doubt, as nothing has been seen by then.
             if self.problem.failures_seen and unsure.any() and not part.start_beliefs[0, -1]:
-                raise InputError(f"{part.name} failed: in this problem it is seen, so give 0 or 1")
+                raise InputError(f"{name} failed: in this problem it is seen, so give 0 or 1")
         return beliefs, clock
 
     def step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
-        columns, following = self.columns, np.zeros(states.shape)
-        points = rng.random((len(self.components), len(states)))
-        by_part = zip(self.components, columns.beliefs, actions.T.copy(), points, strict=True)
-        for number, (part, entries, action, point) in enumerate(by_part):
-            if self.problem.levels_seen:
-                signal = part.move(self._level(states, number), action, point)
-                following[np.arange(len(states)), entries.start + signal] = 1
-            else:
-                signal, following[:, entries] = part.sample(states[:, entries], action, point)
-            following[:, columns.signals][:, number] = signal
-            following[:, columns.failures][:, number] = self._mean(
-                states, number, part.breaks, action
+        columns, count, problem = self.columns, len(states), self.problem
+        following = (np.zeros if problem.levels_seen else np.empty)(states.shape)
+        points = rng.random((len(self.components), count))
+        failing, costs = np.empty(points.shape), np.zeros(count)
+        advance = self._move_levels if problem.levels_seen else self._move_beliefs
+        for kind in self.kinds:
+            own = slice(kind.members.start, kind.members.stop)
+            outcome = advance(
+                kind, states, following, actions[:, own].ravel(), points[own].T.ravel()
             )
+            signals, own_costs, breaks, chances = (each.reshape(count, -1) for each in outcome)
+            following[:, columns.signals][:, own] = signals
+            following[:, columns.costs][:, own] = own_costs
+            following[:, columns.failures][:, own] = breaks
+            failing[own] = chances.T
+            costs += own_costs @ np.ones(len(kind.members))
         following[:, columns.actions] = actions
+        shared = self.shared_cost(states.T[columns.failed], failing, actions.T)
+        following[:, columns.shared_cost] = shared
 
-        horizon = self.problem.horizon
-        clock = following[:, columns.clock] = states[:, columns.clock] + bool(horizon)
-        duration = np.full(len(states), self.problem.interval)
-        ended = clock >= (horizon or np.inf)
-        part_costs, shared_cost = self.divide_cost(states, actions, following)
-        cost = part_costs @ np.ones(len(self.components)) + shared_cost
-        return Step(following, actions.copy(), cost, duration, ended)
+        clock = following[:, columns.clock] = states[:, columns.clock] + bool(problem.horizon)
+        duration, ended = np.full(count, problem.interval), clock >= (problem.horizon or np.inf)
+        return Step(following, actions.copy(), costs + shared, duration, ended)
+
+    def _move_beliefs(
+        self, kind: Kind, states: Floats, following: Floats, actions: Ints, points: Floats
+    ) -> Outcome:
+        """Write the kind's next beliefs. The flat arrays have a system's members side by side."""
+        (part, members), entries = kind, self.columns.of(kind.members)
+        own = slice(members.start, members.stop)
+        beliefs = states[:, entries].reshape(len(states), -1, part.width)
+        if not part.has_age:
+            outcome, posteriors, _ = part.sample(beliefs.reshape(-1, part.width), actions, points)
+            following[:, entries] = posteriors.reshape(len(states), -1)
+            following[:, self.columns.fingerprints][:, own] = 0
+            return outcome
+        # Such beliefs are long, and most have twins. Each is worked out once.
+        fingerprints = states[:, self.columns.fingerprints][:, own].ravel()
+        first, rows = distinct_numbers(fingerprints + np.e * actions)
+        distinct = beliefs[np.divmod(first, len(members))]
+        outcome, posteriors, rows = part.sample(distinct, actions[first], points, rows)
+        rows = rows.reshape(len(states), -1)
+        _write(following[:, entries], posteriors, rows)
+        following[:, self.columns.fingerprints][:, own] = part.fingerprints(posteriors).take(rows)
+        return outcome
+
+    def _move_levels(
+        self, kind: Kind, states: Floats, following: Floats, actions: Ints, points: Floats
+    ) -> Outcome:
+        """The same where levels are seen, so that the last signal is the level."""
+        (part, members), entries = kind, self.columns.of(kind.members)
+        rows = np.arange(len(states))[:, None] * states.shape[1]
+        firsts = (rows + np.arange(entries.start, entries.stop, part.width)).ravel()
+        ages = part.age(states.take(firsts[:, None])) if part.has_age else 0 * actions
+        levels = states[:, self.columns.signals][:, members.start : members.stop]
+        outcome = part.move(ages, levels.astype(np.intp).ravel(), actions, points)
+        following.put(firsts + part.has_age + outcome.signals, 1)
+        if part.has_age:
+            following.put(firsts, part.older[ages, actions])
+        return outcome
 
     def division(self) -> Sequence[Part]:
         clock = np.arange(self.view.entries[-1][-1] + 1, len(self.view.names))
-        by_part = zip(self.component_names, self.view.entries, strict=True)
-        return [Part(name, np.r_[entries, clock]) for name, entries in by_part]
+        by_part = zip(self.component_names, self.view.entries, self.components, strict=True)
+        return [
+            Part(name, np.r_[entries, clock], part.name * (part.name != name))
+            for name, entries, part in by_part
+        ]
 
     def divide_cost(self, states: Floats, actions: Ints, following: Array) -> tuple[Floats, Floats]:
-        """A component pays for its action and its running. The set-up and the outage are shared."""
-        part_costs = np.empty(actions.shape)
-        for number, part in enumerate(self.components):
-            part_costs[:, number] = self._mean(states, number, part.costs, actions[:, number])
-        return part_costs, self._shared_cost(self.columns.split(states), actions)
+        """A component pays for its action and its running. The rest is shared."""
+        return following[:, self.columns.costs].copy(), following[
+            :, self.columns.shared_cost
+        ].copy()
 
     def itemised(self, states: Floats, step: Step) -> tuple[Floats, Array]:
         """A belief does not tell when a component failed, so a step counts what is expected."""
-        beliefs, costs = self.columns.split(states), np.zeros((len(states), len(self.cost_names)))
-        for part, belief, action in zip(self.components, beliefs, step.actions.T, strict=True):
-            costs[:, 0] += _expected(belief, part.action_costs, action)
-            costs[:, 1] += belief @ part.running_cost
+        costs = np.zeros((len(states), len(self.cost_names)))
+        by_part = zip(self.components, self.columns.split(states), step.actions.T, strict=True)
+        for part, belief, action in by_part:
+            costs[:, 0] += np.einsum("ij,ij->i", part.chances(belief), part.action_costs[action])
+            costs[:, 1] += part.chances(belief) @ part.running_cost
         costs[:, 2] = self.problem.setup_cost * step.actions.any(axis=1)
-        costs[:, 3] = self.outage_cost(beliefs)
+        costs[:, 3] = self.problem.outage_cost * self._down(states)
+        rest = step.states[:, self.columns.shared_cost] - (costs[:, 2] + costs[:, 3])
+        costs[:, 4:] = rest[:, None]
         return costs, self.failures(step.states)
 
     def cost(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
-        """(systems,) from each component's (systems, levels) beliefs, and (systems, components)."""
-        by_part = zip(self.components, beliefs, actions.T, strict=True)
-        part_costs = (_expected(belief, part.costs, action) for part, belief, action in by_part)
-        return sum(part_costs, self._shared_cost(beliefs, actions))
+        """(systems,) from each component's (systems, width) beliefs, and (systems, components)."""
+        costs, failing = np.zeros(len(actions)), []
+        for part, belief, action in zip(self.components, beliefs, actions.T, strict=True):
+            costs += np.einsum("ij,ij->i", part.chances(belief), part.costs[action])
+            failing.append(part.predict(belief, action)[:, -1])
+        return costs + self.shared_cost([belief[:, -1] for belief in beliefs], failing, actions.T)
 
-    def outage_cost(self, beliefs: Sequence[Floats]) -> Floats:
-        """The beliefs, less their last axis, broadcast to the shape of the result."""
-        failed = [belief[..., -1].copy() for belief in beliefs]  # each is read many times
-        return self.problem.outage_cost * self.diagram.down(failed)
+    def shared_costs(self, failed: Chances, failing: Chances, actions: Chances) -> list[Floats]:
+        """The set-up, the outage and any breakdown. Each component's arrays broadcast together.
+
+        Args:
+            failed, failing: the probability that it has failed, before the step and after it.
+        """
+        problem, down = self.problem, self.diagram.down(failed)
+        costs = [problem.setup_cost * (sum(actions) > 0), problem.outage_cost * down]
+        if not problem.breakdown_cost:
+            return costs
+        later = self.diagram.down(failing)
+        if problem.breakdown_formula == IMP_MARL:
+            before = down * (later >= down * (1 - _SAME))
+        else:
+            by_part = zip(self.components, failed, actions, strict=True)
+            before = self.diagram.down([p * part.stays_failed[a] for part, p, a in by_part])
+        return [*costs, problem.breakdown_cost * np.maximum(later - before, 0)]
+
+    def shared_cost(self, failed: Chances, failing: Chances, actions: Chances) -> Floats:
+        return reduce(np.add, self.shared_costs(failed, failing, actions))
 
     def mask(self, states: Floats) -> Array:
         return np.ones((len(states), self.choices.width), np.int8)
@@ -174,22 +259,12 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
 
     def _down(self, states: Floats) -> Floats:
         """(states,) the probability that the system is down."""
-        return self.diagram.down([belief[:, -1] for belief in self.columns.split(states)])
-
-    def _shared_cost(self, beliefs: Sequence[Floats], actions: Ints) -> Floats:
-        has_work = np.einsum("ij->i", actions) > 0  # quicker than any() along a short axis
-        return self.problem.setup_cost * has_work + self.outage_cost(beliefs)
-
-    def _mean(self, states: Floats, part: int, amounts: Floats, actions: Ints) -> Floats:
-        """(systems,) the expectation of a component's (actions, levels) amounts."""
-        if self.problem.levels_seen:
-            return amounts.take(actions * amounts.shape[1] + self._level(states, part))
-        return _expected(states[:, self.columns.beliefs[part]], amounts, actions)
-
-    def _level(self, states: Floats, part: int) -> Ints:
-        """(systems,) where levels are seen, the last signal is the level."""
-        return states[:, self.columns.signals.start + part].astype(np.intp)
+        return self.diagram.down(states.T[self.columns.failed])
 
 
-def _expected(beliefs: Floats, by_action_and_level: Floats, actions: Ints) -> Floats:
-    return np.einsum("ij,ij->i", beliefs, by_action_and_level.take(actions, axis=0))
+def _write(entries: Floats, beliefs: Floats, rows: Ints) -> None:
+    """Put the beliefs of these (systems, components) rows side by side."""
+    systems = max(_CACHED // entries.shape[1], 1)
+    for first in range(0, len(rows), systems):
+        batch = slice(first, first + systems)
+        entries[batch] = beliefs.take(rows[batch], axis=0).reshape(-1, entries.shape[1])

@@ -30,7 +30,7 @@ def beliefs_text(
     for number, part in enumerate(parts):
         chosen = [*actions[:, number].tolist(), 0]
         cells = zip(beliefs[number], _readings(view, states, number), chosen, strict=True)
-        columns.append([part.name, *(_cell(part, *cell) for cell in cells)])
+        columns.append([view.component_names[number], *(_cell(part, *cell) for cell in cells)])
     title = (
         "The chance that the system is down; each belief by level, <the reading that led to "
         "it>, and the action"
@@ -53,14 +53,14 @@ def beliefs_figure(
         caption += " Below it is the reading that led to the belief."
     figure = episode_rows(
         f"Beliefs, readings and actions of the components{omitted}",
-        [*(part.name for part in parts), "chance that the system is down"],
+        [*view.component_names[:SHOWN], "chance that the system is down"],
         {name: symbol(*style) for name, style in marks.items()},
         caption,
     )
     *bands, system = figure.axes
     start = times[0] - interval / 2
     for number, (axis, part) in enumerate(zip(bands, parts, strict=True)):
-        _draw_beliefs(axis, part, view.columns.split(states)[number], start, interval)
+        _draw_beliefs(axis, part, part.chances(view.columns.split(states)[number]), start, interval)
         for time, reading in zip(times, _readings(view, states, number), strict=True):
             if reading != NO_READING:
                 axis.text(time, -0.13, str(reading), ha="center", va="center", size=7.5)

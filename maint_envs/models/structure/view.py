@@ -1,11 +1,11 @@
 """A structure's state, and what the agent sees of it: the beliefs, or the last step's readings."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from maint_envs.base import Array, Floats, InputError, Ints
+from maint_envs.base import Array, Floats, InputError, Ints, tidy
 from maint_envs.core import Description, View
 from maint_envs.models.structure.component import HiddenComponent
 
@@ -18,25 +18,31 @@ class Columns:
     """A state is a row of floats. Each attribute picks some of its columns.
 
     Attributes:
-        beliefs: for each component, the probability of each level.
-        actions, signals: each component's in the last step.
+        beliefs: for each component, its belief.
+        failed: (components,) the last of each of those.
+        fingerprints: one for each belief that has an age; equal beliefs have equal ones.
+        actions, signals, costs: each component's in the last step.
         failures: the probability that each failed in the last step, given what was seen before.
+        shared_cost: that of the last step.
         clock: the decisions so far, if there is a horizon.
     """
 
     def __init__(self, components: Sequence[HiddenComponent]) -> None:
-        ends = np.cumsum([component.levels for component in components]).tolist()
+        ends = np.cumsum([component.width for component in components]).tolist()
         self.beliefs = [slice(*bounds) for bounds in zip([0, *ends], ends, strict=False)]
-        self.all_beliefs = slice(0, ends[-1])
+        self.all_beliefs, self.failed = slice(0, ends[-1]), np.array(ends) - 1
         count = len(components)
-        self.actions, self.signals, self.failures = (
-            slice(ends[-1] + block * count, ends[-1] + (block + 1) * count) for block in range(3)
+        self.fingerprints, self.actions, self.signals, self.costs, self.failures = (
+            slice(ends[-1] + block * count, ends[-1] + (block + 1) * count) for block in range(5)
         )
-        self.clock = ends[-1] + 3 * count
-        self.width = self.clock + 1
+        self.shared_cost, self.clock, self.width = (self.failures.stop + n for n in range(3))
+
+    def of(self, members: range) -> slice:
+        """The beliefs of these components."""
+        return slice(self.beliefs[members[0]].start, self.beliefs[members[-1]].stop)
 
     def split(self, rows: Array) -> list[Floats]:
-        """Each component's (rows, levels) beliefs, from states or from observed beliefs."""
+        """Each component's (rows, width) beliefs, from states or from observed beliefs."""
         return [rows[:, columns] for columns in self.beliefs]
 
     def knowledge(self, states: Floats) -> tuple[list[Floats], Ints]:
@@ -51,13 +57,13 @@ class StructureView(View):
         entries: for each component, the numbers of its entries.
     """
 
-    def __init__(self, components: Sequence[HiddenComponent], horizon: int | None) -> None:
-        self.components, self.horizon = components, horizon
-        self.columns = Columns(components)
+    def __init__(self, components: Mapping[str, HiddenComponent], horizon: int | None) -> None:
+        self.component_names, self.components = list(components), list(components.values())
+        self.columns, self.horizon = Columns(self.components), horizon
         names: list[str] = []
         self.entries: list[Ints] = []
-        for component in components:
-            added = [f"{component.name} {entry}" for entry in self._entry_names(component)]
+        for name, component in components.items():
+            added = [f"{name} {entry}" for entry in self._entry_names(component)]
             self.entries.append(len(names) + np.arange(len(added)))
             names += added
         self.names = (*names, CLOCK) if horizon else tuple(names)
@@ -102,36 +108,57 @@ class StructureView(View):
 
 
 class BeliefView(StructureView):
-    """The probability of each level of each component."""
+    """Each component's belief."""
 
-    def __init__(self, components: Sequence[HiddenComponent], horizon: int | None) -> None:
+    def __init__(self, components: Mapping[str, HiddenComponent], horizon: int | None) -> None:
         super().__init__(components, horizon)
         self.shorthands = tuple(
-            f"{part.name} {'level' if part.age_step is None else 'age'}" for part in components
+            f"{name} {'level' if part.age_step is None else 'age'}"
+            for name, part in components.items()
         )
+        aged = [number for number, part in enumerate(self.components) if part.has_age]
+        self._ages = np.array([self.entries[number][0] for number in aged], np.intp)
+        self._oldest = np.array([self.components[number].ages - 1 for number in aged], np.float32)
+        self.scale[self._ages] = self._oldest.astype(float) * self.components[0].interval
 
     def _entry_names(self, component: HiddenComponent) -> list[str]:
-        return component.level_names
+        return ["age"] * component.has_age + component.level_names
 
     def _fill(self, observations: Array, states: Floats) -> None:
         observations[:, self.columns.all_beliefs] = states[:, self.columns.all_beliefs]
+        observations[:, self._ages] /= self._oldest
+
+    def decode(self, observations: Array) -> dict[str, Array]:
+        entries, interval = super().decode(observations), self.components[0].interval
+        ages = (self.names[entry] for entry in self._ages)
+        return entries | {age: tidy(np.rint(entries[age] / interval) * interval) for age in ages}
 
     def from_values(self, description: Description) -> Array:
-        pairs = zip(self.shorthands, self.entries, strict=True)
+        description.require(self.names[entry] for entry in self._ages)
+        by_part = zip(self.shorthands, self.entries, self.components, strict=True)
         description.require(
             shorthand
-            for shorthand, entries in pairs
-            if not any(self.names[entry] in description.values for entry in entries)
+            for shorthand, entries, part in by_part
+            if not any(self.names[entry] in description.values for entry in entries[-part.levels :])
         )
         return super().from_values(description)
 
     def _component_from(self, description: Description, number: int) -> Array:
+        part, chances = self.components[number], self._chances_from(description, number)
+        if not part.has_age:
+            return chances
+        name, oldest = self.names[self.entries[number][0]], part.ages - 1
+        ages = description.steps(name, part.interval, oldest, may_exceed=True)
+        return np.column_stack([ages / oldest, chances])
+
+    def _chances_from(self, description: Description, number: int) -> Array:
         """From the probabilities of its levels, of which zeros may be left out; or from a level."""
-        component, names = self.components[number], [self.names[n] for n in self.entries[number]]
+        component, owner = self.components[number], self.component_names[number]
+        names = [self.names[entry] for entry in self.entries[number][-component.levels :]]
         shorthand = self.shorthands[number]
         if shorthand in description.values:
             if any(name in description.values for name in names[:-1]):
-                raise InputError(f"{component.name}: give {shorthand} or probabilities, not both")
+                raise InputError(f"{owner}: give {shorthand} or probabilities, not both")
             is_age = component.age_step is not None  # ages have no end, and the last level is none
             most = component.levels - 1 - is_age
             levels = description.steps(shorthand, component.age_step or 1, most, may_exceed=is_age)
@@ -148,35 +175,44 @@ class BeliefView(StructureView):
         totals = belief.sum(axis=1, keepdims=True)
         if (off := np.abs(totals - 1) > _SUM_TOLERANCE).any():
             raise InputError(
-                f"{component.name}: the probabilities of its levels add up to {totals[off][0]:g}, "
+                f"{owner}: the probabilities of its levels add up to {totals[off][0]:g}, "
                 f"not to 1. Give {shorthand!r} if that is certain, or else entries such as "
                 f"{names[0]!r}"
             )
         return np.where(np.abs(totals - 1) > 1e-6, belief / totals, belief)
 
     def show(self, beliefs: Sequence[Floats], clock: Ints) -> Array:
-        """The observations of each component's (systems, levels) beliefs."""
+        """The observations of each component's (systems, width) beliefs."""
         clocks = [clock[:, None] / self.horizon] if self.horizon else []
-        return np.hstack([*beliefs, *clocks], dtype=np.float32)
+        rows = np.hstack([*beliefs, *clocks])
+        rows[:, self._ages] /= self._oldest
+        return rows.astype(np.float32)
 
     def beliefs(self, observations: Array) -> list[Floats]:
-        """Each component's (observations, levels), summing to 1 again after float32."""
-        rounded = self.columns.split(observations.astype(float))
-        return [belief / belief.sum(axis=1, keepdims=True) for belief in rounded]
+        """Each component's (observations, width)."""
+        return list(map(restored, self.components, self.columns.split(observations)))
 
     def describe(self, observation: Array) -> str:
-        by_part = zip(self.components, self.beliefs(observation[None]), strict=True)
-        phrases = [f"{part.name} {part.describe(belief[0])}" for part, belief in by_part]
+        beliefs = self.beliefs(observation[None])
+        by_part = zip(self.component_names, self.components, beliefs, strict=True)
+        phrases = [f"{name} {part.describe(belief[0])}" for name, part, belief in by_part]
         clock = [f"after {self.clock(observation[None])[0]} decisions"] if self.horizon else []
         return ", ".join([*phrases, *clock])
+
+
+def restored(part: HiddenComponent, entries: Array) -> Floats:
+    """The beliefs in (..., width) observed entries, summing to 1 again after float32."""
+    chances = part.chances(entries).astype(float)
+    ages = np.rint(entries[..., 0] * (part.ages - 1))
+    return part.joined(ages, chances / chances.sum(axis=-1, keepdims=True))
 
 
 class ReadingsView(StructureView):
     """A flag for each action and reading of the last step, and for a failure that was seen."""
 
-    def __init__(self, components: Sequence[HiddenComponent], horizon: int | None) -> None:
+    def __init__(self, components: Mapping[str, HiddenComponent], horizon: int | None) -> None:
         super().__init__(components, horizon)
-        self._flags = [_flags(component) for component in components]
+        self._flags = [_flags(component) for component in self.components]
 
     def _entry_names(self, component: HiddenComponent) -> list[str]:
         actions = [f"did {name}" for name in component.action_names]

@@ -13,7 +13,7 @@ from maint_baselines.cache import Record
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.exact.chain import Chain, whole_chain
 from maint_baselines.listing import Rows
-from maint_baselines.models.structure import belief_values, optimum, packing, rules, samples
+from maint_baselines.models.structure import belief_values, optimum, packing, plans, rules, samples
 from maint_baselines.models.structure.advantages import FiniteAdvantages, GridAdvantages
 from maint_baselines.models.structure.blind import schedule_of
 from maint_baselines.models.structure.finite import FiniteStructure, as_finite
@@ -40,6 +40,8 @@ _RANKING_DECISIONS = 800_000  # each component's counted, at effort 1
 _RANKING_SYSTEMS = 20, 5000  # the fewest and the most
 _RANKING_STEPS = 400  # the most, without a horizon
 _NEGLIGIBLE = 1e-3  # a discount factor, in ranking
+_WIDTH = 0.005  # of a score's whole interval where components age, as a share of the cost
+_MOST_DECISIONS = 3e8  # each component's counted, that it may take at effort 1
 
 
 class StructureBaselines(Baselines[StructureDynamics]):
@@ -105,6 +107,17 @@ class StructureBaselines(Baselines[StructureDynamics]):
     def simulated_cost(
         self, policy: Policy, runs: Rollouts, advantages: Advantages | None
     ) -> Evaluation:
+        if plans.fit(self.dynamics) and runs.episodes >= simulation.EPISODES:
+            # A few rare events make most of such a cost.
+            each = len(self.dynamics.components) * (self.dynamics.problem.horizon or 0)
+            most = (
+                _MOST_DECISIONS
+                * limits.current().effort
+                / each
+                * runs.episodes
+                / simulation.EPISODES
+            )
+            return simulation.simulate_until(self.dynamics, policy, runs, advantages, _WIDTH, most)
         steps = simulation.steps_that_count(self.dynamics.step_discount)
         may_be_free = schedule_of(self.dynamics, runs.horizon).cost == 0
         return simulation.simulate(self.dynamics, policy, *runs, advantages, steps, may_be_free)

@@ -1,106 +1,188 @@
-"""The Bellman backup of the finite process whose states are the product of the grids."""
+"""The Bellman backup of the finite process whose states are the product of the grids.
+
+A breakdown's cost depends on the joint action, but only through the actions that change a level.
+So each of those leads first, at once, to a further point that stands for the component under it.
+From there on the cost depends on the state alone.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from maint_baselines.models.structure import kernels
-from maint_baselines.models.structure.grid import Grid
-from maint_baselines.solvers.jit import in_parallel
-from maint_envs.base import Array
-from maint_envs.models.structure import StructureDynamics
+from maint_baselines.models.structure import minimum
+from maint_baselines.models.structure.grid import Grid, Moves, layout_of
+from maint_baselines.models.structure.multisets import Layout, count, least_of_swaps
+from maint_envs.base import Array, Floats, Ints
+from maint_envs.models.structure import IMP_MARL, HiddenComponent, StructureDynamics
 
-# What other work costs, in multiplications: one of the last component's, the passes over the
-# values for each state, and a call of the kernels.
-_UNVECTORISED, _PASSES, _CALL = 8, 100, 1e5
-_THREADED_FROM = 2**21  # pairs of state and joint action
+_CALL = 1e5  # what a call of the kernels costs, in multiplications
+
+
+class _Extended(NamedTuple):
+    """A kind's points, followed by the further ones.
+
+    Attributes:
+        risk: (2, 2, points) the chances of working and of having failed: after the wear, and
+            before it. They are 0 where no breakdown is charged.
+        swaps: (swaps, 2) a point, and a further one that it may lead to.
+    """
+
+    costs: Floats
+    chances: Floats
+    risk: Floats
+    swaps: Ints
 
 
 class Backup:
-    """Costs and values are in multiples of `unit`, a power of 2, and have the type `dtype`.
+    """From values on the grids `following` to those on `grids`.
+
+    Costs and values are in multiples of `unit`, a power of 2, and have the type `dtype`.
 
     Attributes:
         rounding: the most by which a backup of non-negative values can be too high, as a share.
-        operations: the multiplications in one backup.
     """
 
     def __init__(
-        self, dynamics: StructureDynamics, grids: Sequence[Grid], unit: float, dtype: Any
+        self,
+        dynamics: StructureDynamics,
+        grids: Sequence[Grid],
+        following: Sequence[Grid],
+        unit: float,
+        dtype: Any,
     ) -> None:
-        self.shape, self.dtype = tuple(map(len, grids)), np.dtype(dtype)
-        moves = [grid.moves.transpose(1, 0, 2) for grid in grids]
-        costs = [grid.component.costs @ grid.points.T / unit for grid in grids]
-        if len(grids) == 1:  # the kernel needs a component before the last
-            moves, costs = [np.ones((1, 1, 1)), *moves], [np.zeros((1, 1)), *costs]
-        moves[-1] = moves[-1] * dynamics.step_discount
-        self._actions, self._sizes = np.array([cost.shape for cost in costs]).T.copy()
-        self._others = self._rows(moves[:-1], costs[:-1])
-        self._last = self._rows(moves[-1:], costs[-1:])
-        self._setup_cost = np.array([dynamics.problem.setup_cost / unit], dtype)
-        self._outage_cost = self._outage(dynamics, grids, unit)
-
-        # Nothing is subtracted, so each product and each sum adds at most one rounding.
-        terms = [np.count_nonzero(move, axis=2) for move in moves]
-        in_type = sum(int(count.max()) + 4 for count in terms) + 4
+        problem, (kinds, layout) = dynamics.problem, layout_of(grids)
+        self.shape, self.dtype = layout.shape, np.dtype(dtype)
         parts = [grid.component for grid in grids]
         in_doubles = sum(6 * part.levels + 2 * part.readings.shape[1] + 16 for part in parts)
-        self.rounding = (in_type * np.finfo(dtype).eps.item() + in_doubles * math.ulp(1)) / 2
-        self.operations = self.count(grids)
 
-    @staticmethod
-    def count(grids: Sequence[Grid]) -> float:
-        """The `operations` of a backup on these grids, without making one."""
-        actions = np.array([grid.moves.shape[1] for grid in grids], float)
-        terms = np.array([np.count_nonzero(grid.moves, axis=2).mean() for grid in grids])
-        rows = np.cumprod(actions[:-1]) * actions[-1]
-        for_others = rows @ (terms[:-1] + 1)
-        for_last = _UNVECTORISED * actions[-1] * terms[-1]
-        per_state = for_others + for_last + _PASSES
-        return math.prod(map(len, grids)) * float(per_state) + _CALL * len(grids[0])
+        pairs = zip(kinds, layout_of(following)[0], strict=True)
+        moves = [grid.moves_to(later) for grid, later in pairs]
+        by_kind = zip(kinds, moves, strict=True)
+        extended = [_extended(dynamics, grid.component, own) for grid, own in by_kind]
+        costs, chances, risks, self._swaps = zip(*extended, strict=True)
+        self._minimum = minimum.Minimum(
+            layout.members,
+            [cost / unit for cost in costs],
+            chances,
+            dynamics.step_discount,
+            problem.setup_cost / unit,
+            dtype,
+        )
+        roundings = self._minimum.roundings + 8
+        self.rounding = (roundings * np.finfo(dtype).eps.item() + in_doubles * math.ulp(1)) / 2
 
-    def __call__(self, values: Array, out: Array | None = None) -> Array:
-        """Both arrays have the grids' `shape`."""
-        first, last = int(self._sizes[0]), int(self._sizes[-1])
-        out = np.empty(self.shape, self.dtype) if out is None else out
-        sources, results = values.reshape(first, -1, last), out.reshape(first, -1, last)
-        expected = np.empty((*sources.shape[:2], self._actions[-1] * last), self.dtype)
-        outage_cost = self._outage_cost.reshape(results.shape)
+        self._outage_cost = self._breakdown_cost = None
+        if problem.outage_cost:
+            failed = [np.array([[1 - own.failed, own.failed]]) for own in moves]
+            self._outage_cost = self._down(dynamics, layout, [problem.outage_cost / unit], failed)
+        if price := problem.breakdown_cost / unit:
+            prices = [price * (1 - in_doubles * math.ulp(1)), -price]
+            self._breakdown_cost = self._down(dynamics, self._minimum.layout, prices, risks)
 
-        def expect(point: int) -> None:
-            kernels.expect_last(sources[point], *self._last, expected[point])
-
-        def minimise(point: int) -> None:
-            layout = self._sizes, self._actions, *self._others
-            kernels.back_up(expected.ravel(), point, *layout, self._setup_cost, results[point])
-            results[point] += outage_cost[point]
-
-        large = out.size * self._actions.prod() >= _THREADED_FROM
-        in_parallel(expect, range(first), large)
-        in_parallel(minimise, range(first), large)
+    def __call__(self, values: Array) -> Array:
+        out, layout = self._minimum(values), self._minimum.layout
+        if self._breakdown_cost is not None:
+            out += self._breakdown_cost
+            for axis, swaps in enumerate(self._swaps):
+                along = out.reshape(math.prod(out.shape[:axis]), out.shape[axis], -1)
+                least_of_swaps(
+                    along, layout.counts, layout.points[axis], layout.members[axis], swaps
+                )
+            out = np.ascontiguousarray(out[tuple(map(slice, self.shape))])
+        if self._outage_cost is not None:
+            out += self._outage_cost
         return out
 
-    def _rows(
-        self, moves: Sequence[Array], costs: Sequence[Array]
-    ) -> tuple[Array, Array, Array, Array]:
-        matrices = [sparse.csr_array(move.reshape(-1, move.shape[2])) for move in moves]
-        lengths = np.concatenate([[0], *(np.diff(matrix.indptr) for matrix in matrices)])
-        return (
-            lengths.cumsum(dtype=np.int64),
-            np.concatenate([matrix.indices for matrix in matrices], dtype=np.int64),
-            np.concatenate([matrix.data for matrix in matrices], dtype=self.dtype),
-            np.concatenate([cost.ravel() for cost in costs], dtype=self.dtype),
-        )
+    def _down(
+        self,
+        dynamics: StructureDynamics,
+        layout: Layout,
+        prices: Sequence[float],
+        chances: Sequence[Floats],
+    ) -> Array:
+        """The sum of each price times a chance of being down, in every state.
 
-    def _outage(self, dynamics: StructureDynamics, grids: Sequence[Grid], unit: float) -> Array:
-        """In the grids' shape. It is filled by slabs, as its intermediate results are large."""
-        others = [
-            grid.points.reshape(len(grid), *[1] * (len(grids) - 1 - axis), -1)
-            for axis, grid in enumerate(grids)
-        ][1:]
-        cost = np.empty(self.shape, self.dtype)
-        for number, point in enumerate(grids[0].points):
-            cost[number] = dynamics.outage_cost([point, *others]) / unit
-        return cost
+        Args:
+            chances: for each kind, (prices, 2, points) those of working and of having failed.
+        """
+        values = np.outer(prices, [0, 1])[..., None]  # (prices, nodes, states of the later ones)
+        layers = list(dynamics.diagram.layers)
+        for kind in reversed(range(len(chances))):
+            later, points = values.shape[2], layout.points[kind]
+            for members in range(1, layout.members[kind] + 1):
+                children = values[:, layers.pop()]  # (prices, nodes, 2, states)
+                ends = [later * count(point, members) for point in range(points + 1)]
+                shape = children.shape[:2] if layers else (1, 1)
+                values = np.empty((*shape, ends[-1]), float if layers else self.dtype)
+                for point, (first, end) in enumerate(pairwise(ends)):  # the greatest member
+                    sums = chances[kind][:, None, None, :, point] @ children[..., : end - first]
+                    values[..., first:end] = sums[:, :, 0] if layers else sums.sum(axis=0).clip(0)
+        return values.reshape(layout.shape)
+
+
+def changing_actions(dynamics: StructureDynamics, part: HiddenComponent) -> Ints:
+    """Those that lead to further points."""
+    differs = (part.moves != part.moves[:, :1]).any(axis=(0, 2, 3))
+    differs |= part.stays_failed != part.stays_failed[0]
+    return np.flatnonzero(differs & bool(dynamics.problem.breakdown_cost))
+
+
+def forgets(part: HiddenComponent, action: int) -> bool:
+    """Whether the action's cost and result are the same from every belief."""
+    return bool(part.renews[action]) and not np.ptp(part.costs[action])
+
+
+def extended_layout(
+    dynamics: StructureDynamics, kinds: Sequence[HiddenComponent], layout: Layout
+) -> Layout:
+    """With the further points."""
+    points = [
+        size + sum(1 if forgets(part, a) else size for a in changing_actions(dynamics, part))
+        for part, size in zip(kinds, layout.points, strict=True)
+    ]
+    return Layout(points, layout.members)
+
+
+def operations(
+    dynamics: StructureDynamics,
+    kinds: Sequence[HiddenComponent],
+    layout: Layout,
+    terms: Sequence[float],
+) -> float:
+    """The multiplications in a backup, whose moves have so many terms for each kind."""
+    actions = [max(len(part.costs) - len(changing_actions(dynamics, part)), 2) for part in kinds]
+    extended = extended_layout(dynamics, kinds, layout)
+    return minimum.operations(extended, actions, terms) + _CALL * layout.points[0]
+
+
+def work_arrays(
+    dynamics: StructureDynamics, kinds: Sequence[HiddenComponent], layout: Layout
+) -> float:
+    """The memory that a backup takes, its result included, in multiples of the values'."""
+    points, members = layout.points[-1], layout.members[-1]
+    rows = len(kinds[-1].costs) * members * (min(minimum.BLOCK / points, 1) if members > 1 else 1)
+    return (2 + rows) * extended_layout(dynamics, kinds, layout).size / layout.size
+
+
+def _extended(dynamics: StructureDynamics, part: HiddenComponent, moves: Moves) -> _Extended:
+    changing, own = changing_actions(dynamics, part), np.arange(len(moves.failed))
+    others = np.setdiff1d(range(len(part.costs)), changing)
+    others = np.resize(others, max(len(others), 1 + bool(len(changing))))
+    points, actions, swaps = own, np.tile(others, (len(own), 1)), np.empty((0, 2), np.int64)
+    for action in changing.tolist():
+        added = own[:1] if forgets(part, action) else own
+        swaps = np.vstack([swaps, np.c_[own, len(points) + np.resize(added, len(own))]])
+        points = np.r_[points, added]
+        actions = np.vstack([actions, np.full((len(added), len(others)), action)])
+    costs = moves.costs[points[:, None], actions]
+    costs[len(own) :, 0] = np.inf  # the first action would save the set-up
+
+    stays_failed = part.stays_failed[actions[:, 0]]
+    failed = np.array([moves.failing[points, actions[:, 0]], moves.failed[points] * stays_failed])
+    # The authors' formula is not linear in a step with a repair, so the bound charges nothing then.
+    is_charged = (stays_failed == 1) | (dynamics.problem.breakdown_formula != IMP_MARL)
+    risk = np.stack([1 - failed, failed], axis=1) * is_charged
+    return _Extended(costs, moves.chances[points[:, None], actions], risk, swaps)

@@ -19,7 +19,7 @@ from maint_envs.models.structure import StructureDynamics
 
 _SAME = 1e-6  # the distance up to which two beliefs differ by an observation's rounding
 _GOAL, _SHARE_OF_BUDGET = 1e-5, 0.01  # for refining the grids around a belief
-_ESTIMATES = "the values are estimates: those behind the lower bound, from a grid of beliefs"
+_ESTIMATES = "the values are estimates, from a grid of beliefs"
 _ROUGH = "the bounds are too far apart. So the extra costs are withheld, and the action is a guess"
 
 
@@ -79,7 +79,7 @@ class OnGrid(OptimalValues):
         budget = _SHARE_OF_BUDGET * narrowing.budget()
         pairs = zip(self._grid.grids, moved.components, strict=True)
         grids = [replace(grid, component=part) for grid, part in pairs]
-        if narrowing.excess(moved, grids, _GOAL, budget):
+        if self._grid.by_stage or narrowing.excess(moved, grids, _GOAL, budget):
             return None
         return type(self)(narrowing.narrow(moved, grids, _GOAL, budget, _GOAL).values, self.flags)
 
@@ -108,10 +108,14 @@ def _are_same(finite: FiniteDynamics[Any], states: Ints, observations: Array) ->
 def starting_at(dynamics: StructureDynamics, beliefs: Beliefs, clock: Ints) -> StructureDynamics:
     """The problem that starts with these beliefs, which this one may never reach."""
     problem = dynamics.problem
-    components = {
-        name: keys.model_copy(update={"start": belief[0].tolist()})
-        for (name, keys), belief in zip(problem.components.items(), beliefs, strict=True)
-    }
+    components = {}
+    for name, part, belief in zip(
+        dynamics.component_names, dynamics.components, beliefs, strict=True
+    ):
+        keys, age = problem.components[part.name], part.age(belief[0]) * problem.interval
+        crack = keys.crack and keys.crack.model_copy(update={"ages": part.ages})
+        now = {"start": part.chances(belief[0]).tolist(), "age": float(age), "crack": crack}
+        components[name] = keys.of_one().model_copy(update=now)
     horizon = problem.horizon and problem.horizon - int(clock[0])
     moved = problem.model_copy(update={"components": components, "horizon": horizon})
     return StructureDynamics(moved)

@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maint_baselines.models.structure import backup as backups
 from maint_baselines.models.structure.backup import Backup
-from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.grid import Grid, joint_states, layout_of
+from maint_baselines.models.structure.minimum import Minimum
 from maint_baselines.models.structure.values import GridValues
-from maint_envs.base import Array, Floats
+from maint_envs.base import Array
 from maint_envs.models.structure import StructureDynamics
 
 _SINGLE_FROM = 2**17  # states from which float32 is worth its rounding
@@ -50,13 +52,22 @@ def expected_sweeps(dynamics: StructureDynamics) -> float:
     return dynamics.problem.horizon or min(5 * decisions_that_count(dynamics), 200)
 
 
-def bytes_per_state(dynamics: StructureDynamics, goal: float) -> float:
+def sweep_operations(dynamics: StructureDynamics, grids: Sequence[Grid]) -> float:
+    """The multiplications in one backup."""
+    kinds, layout = layout_of(grids)
+    terms = [np.count_nonzero(grid.moves, axis=2).mean() for grid in kinds]
+    return backups.operations(dynamics, [grid.component for grid in kinds], layout, terms)
+
+
+def bytes_per_state(dynamics: StructureDynamics, grids: Sequence[Grid], goal: float) -> float:
     """Of a large grid: every stage, a backup's work, and the earlier round's values."""
-    arrays = (dynamics.problem.horizon or 3) + 4 + int(dynamics.choices.sizes[-1])
-    return arrays * _value_type(dynamics, math.inf, goal).itemsize
+    kinds, layout = layout_of(grids)
+    work = backups.work_arrays(dynamics, [grid.component for grid in kinds], layout)
+    arrays = (dynamics.problem.horizon or 3) + 2 + work
+    return arrays * value_type(dynamics, math.inf, goal).itemsize
 
 
-def _value_type(dynamics: StructureDynamics, states: float, goal: float) -> np.dtype[np.floating]:
+def value_type(dynamics: StructureDynamics, states: float, goal: float) -> np.dtype[np.floating]:
     single = states >= _SINGLE_FROM and decisions_that_count(dynamics) * _SINGLE_LOSS <= goal / 3
     return np.dtype(np.float32 if single else np.float64)
 
@@ -73,31 +84,25 @@ def bound(
     Without a horizon it goes on from `earlier`, for at most `budget` operations.
     """
     precision = _UNSOLVED * goal
-    unit, gain = _unit(dynamics), 0.0
-    backup = Backup(dynamics, grids, unit, _value_type(dynamics, math.prod(map(len, grids)), goal))
-    if dynamics.problem.horizon:
-        stages = _backward(backup, dynamics.problem.horizon)
-        lower, sweeps = _at_start(grids, stages[0]), dynamics.problem.horizon
+    unit, gain, operations = unit_of(dynamics), 0.0, sweep_operations(dynamics, grids)
+    backup = Backup(dynamics, grids, grids, unit, value_type(dynamics, joint_states(grids), goal))
+    stages = [np.zeros(backup.shape, backup.dtype)]
+    if sweeps := dynamics.problem.horizon or 0:
+        for _ in range(sweeps):
+            stages.insert(0, shrunk(backup(stages[0]), backup.rounding))
     else:
-        values = np.zeros(backup.shape) if earlier is None else _carried_over(earlier, grids)
-        values = _shrunk(values.astype(backup.dtype), backup.rounding)
-        most_sweeps = int(np.clip(budget / backup.operations, 1, _MOST_SWEEPS))
+        values = stages[0] if earlier is None else _carried_over(earlier, grids)
+        values = shrunk(values.astype(backup.dtype), backup.rounding)
+        most_sweeps = int(np.clip(budget / operations, 1, _MOST_SWEEPS))
         if dynamics.step_discount < 1:
             values, sweeps = _discounted(backup, grids, values, dynamics, precision, most_sweeps)
-            lower = _at_start(grids, values)
         else:
-            values, gain, sweeps = _average(backup, values, precision, most_sweeps)
-            lower = gain / dynamics.problem.interval
-        stages = values[None]
-    values_on_grid = GridValues(dynamics, grids, stages, unit, unit * gain)
-    return Bound(values_on_grid, unit * lower * (1 - backup.rounding), sweeps * backup.operations)
-
-
-def _backward(backup: Backup, horizon: int) -> Array:
-    stages = np.zeros((horizon + 1, *backup.shape), backup.dtype)
-    for stage in reversed(range(horizon)):
-        _shrunk(backup(stages[stage + 1], out=stages[stage]), backup.rounding)
-    return stages
+            values, gain, sweeps = _average(backup, len(grids), values, precision, most_sweeps)
+        stages = [values]
+    on_grid = GridValues(dynamics, grids, stages, unit, unit * gain)
+    is_average = not dynamics.episodic and dynamics.step_discount == 1
+    lower = on_grid.gain / dynamics.problem.interval if is_average else on_grid.at_start
+    return Bound(on_grid, lower * (1 - backup.rounding), sweeps * operations)
 
 
 def _discounted(
@@ -111,31 +116,35 @@ def _discounted(
     """Value iteration from below. A rise that all states share goes on for ever, and is added."""
     discount = dynamics.step_discount * (1 - _TRIMMED * len(grids))
     fewest = min(2 * decisions_that_count(dynamics), 10)  # for new points to tell their neighbours
+
+    def at_start(values: Array) -> float:
+        return GridValues(dynamics, grids, [values], 1.0).at_start
+
     for sweep in range(1, most_sweeps + 1):
-        backed_up = _shrunk(backup(values), backup.rounding)
+        backed_up = shrunk(backup(values), backup.rounding)
         rises = np.subtract(backed_up, values, out=values)
         shared = max(float(rises.min()), 0.0)
         # The start may not yet feel what is rising elsewhere.
-        typical = max(_at_start(grids, rises), float(rises.mean(dtype=float)))
+        typical = max(at_start(rises), float(rises.mean(dtype=float)))
         to_come = (typical - shared) * decisions_that_count(dynamics)
         values = backed_up
         if shared:
             values += shared * discount / (1 - discount)
-            _shrunk(values, 4 * np.finfo(backup.dtype).eps.item())
-        negligible = max(precision, backup.rounding) * _at_start(grids, values)
+            shrunk(values, 4 * np.finfo(backup.dtype).eps.item())
+        negligible = max(precision, backup.rounding) * at_start(values)
         if sweep >= fewest and to_come <= negligible:
             break
     return values, sweep
 
 
 def _average(
-    backup: Backup, values: Array, precision: float, most_sweeps: int
+    backup: Backup, components: int, values: Array, precision: float, most_sweeps: int
 ) -> tuple[Array, float, int]:
     """Relative value iteration. The least rise in a backup is at most the cost of a decision."""
     gain = 0.0
     for sweep in range(1, most_sweeps + 1):  # noqa: B007
         backed_up = backup(values)
-        slack = (backup.rounding + _TRIMMED * len(backup.shape)) * float(backed_up.max())
+        slack = (backup.rounding + _TRIMMED * components) * float(backed_up.max())
         rises = np.subtract(backed_up, values, out=backed_up)
         gain = max(gain, float(rises.min()) - slack)
         if np.ptp(rises) <= max(precision * gain, slack):
@@ -145,32 +154,28 @@ def _average(
     return values, gain, sweep
 
 
-def _unit(dynamics: StructureDynamics) -> float:
+def unit_of(dynamics: StructureDynamics) -> float:
     """A power of 2 near the dearest cost, so that float32 holds any unit of money."""
     problem = dynamics.problem
     dearest = max(part.costs.max() for part in dynamics.components)
-    return 2.0 ** math.frexp(max(dearest, problem.outage_cost, problem.setup_cost))[1]
+    return (
+        2.0
+        ** math.frexp(
+            max(dearest, problem.outage_cost, problem.setup_cost, problem.breakdown_cost)
+        )[1]
+    )
 
 
-def _shrunk(values: Array, share: float) -> Array:
+def shrunk(values: Array, share: float) -> Array:
     values *= 1 - share - 2 * np.finfo(values.dtype).eps.item()
     return values
 
 
-def _at_start(grids: Sequence[Grid], values: Array) -> float:
-    starts = [grid.start for grid in grids]
-    mean: Floats = values[np.ix_(*map(np.flatnonzero, starts))].astype(float)
-    for start in reversed(starts):
-        mean = mean @ start[start > 0]
-    return float(mean)
-
-
 def _carried_over(earlier: GridValues, grids: Sequence[Grid]) -> Array:
     """The earlier values at the new grids' points."""
-    values = earlier.stages[0]
-    for old, new in zip(earlier.grids, grids, strict=True):
-        # Each product moves the first axis to the end, so the last one restores their order.
-        interpolation = old.weights(new.points).T.astype(values.dtype)
-        values = values.reshape(len(old), -1).T @ interpolation
-        _shrunk(values, (old.component.levels + 2) * np.finfo(values.dtype).eps.item())
-    return values.reshape([len(grid) for grid in grids])
+    (kinds, layout), values = layout_of(grids), earlier.stages[0]
+    pairs = zip(layout_of(earlier.grids)[0], kinds, strict=True)
+    weights = [old.weights(new.points)[:, None] for old, new in pairs]
+    costs = [np.zeros((len(grid), 1)) for grid in kinds]
+    mean = Minimum(layout.members, costs, weights, 1.0, 0.0, values.dtype)
+    return shrunk(mean(values), mean.roundings * np.finfo(values.dtype).eps.item())

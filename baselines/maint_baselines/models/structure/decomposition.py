@@ -7,22 +7,31 @@ most m failures among the n members, then
 
 and so too for any fraction of the right side. A set-up is at least its equal shares for the
 components that are worked on. With both in place of the real costs, nothing joins the components.
+That suits a series; `charges` has a bound that suits redundancy, and the higher one is taken.
 """
 
+import math
+from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from maint_baselines.models.structure import narrowing
+from maint_baselines.models.structure import charges, narrowing
 from maint_baselines.models.structure.bound import Bound, bound, total_weight
 from maint_baselines.models.structure.grid import Grid, corners
+from maint_baselines.models.structure.plans import plans_of
 from maint_baselines.models.structure.policies import ByComponents
+from maint_baselines.models.structure.priced import Priced, best_priced
+from maint_baselines.models.structure.thinning import Guide, stage_grids
+from maint_envs import limits
 from maint_envs.base import Floats, progress
-from maint_envs.models.structure import StructureDynamics
+from maint_envs.models.structure import HiddenComponent, StructureDynamics
 
 _GOAL = 0.01  # of each component's own problem
 _SHARE_OF_BUDGET = 0.1  # for them all
+_POINTS = 250  # of a grid by age, at effort 1
 _FRACTIONS = 1, 0.5, 0.25, 0.125
 # What the policies charge each component:
 _OUTAGE_SHARES = [0.5**halvings for halvings in range(10)]
@@ -37,48 +46,74 @@ class Charge(NamedTuple):
 
 class Decomposition:
     def __init__(self, dynamics: StructureDynamics) -> None:
-        self._dynamics, self._names = dynamics, dynamics.component_names
-        kinds = {keys.model_dump_json() for keys in dynamics.problem.components.values()}
-        self._operations = _SHARE_OF_BUDGET * narrowing.budget() / len(kinds)
-        self._grids: dict[str, Grid] = {}  # by a component's keys, so that equal ones share it
-        self._bounds: dict[tuple[str, float], Bound] = {}
+        self._dynamics, firsts = dynamics, dict[str, HiddenComponent]()
+        tables = dynamics.problem.components
+        keys = {name: table.of_one().model_dump_json() for name, table in tables.items()}
+        # For each component, the first one with equal keys.
+        self._parts = [firsts.setdefault(keys[part.name], part) for part in dynamics.components]
+        self._operations = _SHARE_OF_BUDGET * narrowing.budget() / len(firsts)
+        self._grid, self._solve = cache(self._make_grid), cache(self._solve_alone)
 
     def lower(self) -> float:
-        dynamics, best = self._dynamics, 0.0
+        dynamics, members = self._dynamics, Counter(self._parts)
+        grids = [[self._grid(part)] for part in members]
         with progress("Bounding each component alone") as advance:
+            best = charges.lower_bound(dynamics, grids, list(members.values()))
             for shares, refund in _charges(dynamics):
-                lower = sum(map(lambda *each: self._solve(*each).lower, self._names, shares))
+                pairs = zip(self._parts, shares.tolist(), strict=True)
+                lower = sum(self._solve(part, share, False).lower for part, share in pairs)
                 refunded = refund * dynamics.problem.outage_cost * total_weight(dynamics)
                 best = max(best, lower * (1 - 1e-12) - refunded * (1 + 1e-12))
                 advance(1, f"at least {best:,.6g}")
         return best
 
     def policies(self) -> Iterator[ByComponents]:
-        """Each charges every failed component some share of the outage."""
+        """Each charges every failed component some share of the outage and of the breakdown."""
+        breaks = bool(self._dynamics.problem.breakdown_cost)
         for share in _OUTAGE_SHARES:
-            yield ByComponents([self._solve(name, share).values for name in self._names], share)
+            values = [self._solve(part, share, breaks).values for part in self._parts]
+            yield ByComponents(values, share)
 
-    def _solve(self, name: str, outage_share: float) -> Bound:
-        keys = self._dynamics.problem.components[name].model_dump_json()
-        if keys not in self._grids:
-            typical = single(self._dynamics, name, 1 / len(self._names))
-            bracket = narrowing.narrow(typical, corners(typical), _GOAL, self._operations, _GOAL)
-            self._grids[keys] = bracket.values.grids[0]
-        if (keys, outage_share) not in self._bounds:
-            charged, grids = single(self._dynamics, name, outage_share), [self._grids[keys]]
-            self._bounds[keys, outage_share] = bound(charged, grids, None, _GOAL, self._operations)
-        return self._bounds[keys, outage_share]
+    def _make_grid(self, part: HiddenComponent) -> Grid:
+        typical = single(self._dynamics, part, 1 / len(self._parts))
+        bracket = narrowing.narrow(typical, corners(typical), _GOAL, self._operations, _GOAL)
+        return bracket.values.grids[0]
+
+    def _solve_alone(self, part: HiddenComponent, share: float, breaks: bool) -> Bound:
+        charged = single(self._dynamics, part, share, breaks)
+        return bound(charged, [self._grid(part)], None, _GOAL, self._operations)
 
 
-def single(dynamics: StructureDynamics, name: str, outage_share: float) -> StructureDynamics:
-    """One component by itself, with its equal share of the set-up."""
+class AgeingDecomposition:
+    """The same where components have `Plans`."""
+
+    def __init__(self, dynamics: StructureDynamics) -> None:
+        self._dynamics, self._priced = dynamics, best_priced(dynamics)
+
+    def lower(self) -> float:
+        dynamics, octave = self._dynamics, self._priced.octave - 1
+        points = max(_POINTS * math.sqrt(limits.current().effort / len(dynamics.kinds)), 40)
+        sizes = [int(points)] * (dynamics.problem.horizon or 0)
+        with progress("Bounding each component alone"):
+            grids = [stage_grids(Guide(own, octave), sizes)[0] for own in plans_of(dynamics)]
+            return charges.lower_bound(dynamics, grids, [len(k.members) for k in dynamics.kinds])
+
+    def policies(self) -> Iterator[Priced]:
+        yield self._priced
+
+
+def single(
+    dynamics: StructureDynamics, part: HiddenComponent, share: float, breaks: bool = True
+) -> StructureDynamics:
+    """One component by itself, with its equal share of the set-up and this one of the outage."""
     problem = dynamics.problem
     keys = {
-        "components": {name: problem.components[name]},
+        "components": {part.name: problem.components[part.name].of_one()},
         "working": 1,
         "links": None,
-        "outage_cost": problem.outage_cost * outage_share,
-        "setup_cost": problem.setup_cost / len(problem.components),
+        "outage_cost": problem.outage_cost * share,
+        "breakdown_cost": problem.breakdown_cost * share * breaks,
+        "setup_cost": problem.setup_cost / len(dynamics.components),
     }
     return StructureDynamics(problem.model_copy(update=keys))
 

@@ -24,7 +24,7 @@ class Reach(NamedTuple):
     """All that can come to be believed of one component.
 
     Attributes:
-        beliefs: (beliefs, levels)
+        beliefs: (beliefs, width)
         afterstates: (beliefs, actions) the row of `chance` that each decision leads to.
         chance: (afterstates, beliefs). Row 0 leads to the first decision.
     """
@@ -37,11 +37,11 @@ class Reach(NamedTuple):
 def reaches(structure: StructureDynamics) -> list[Reach] | None:
     """One for each component; None if any has too many beliefs."""
     by_component = []
-    for component in structure.components:
-        reach = _reach(component, structure.problem.horizon)
+    for part, members in structure.kinds:
+        reach = _reach(part, structure.problem.horizon)
         if reach is None:
             return None
-        by_component.append(reach)
+        by_component += [reach] * len(members)
     return by_component
 
 
@@ -120,14 +120,13 @@ class FiniteStructure(FiniteDynamics[StructureProblem]):
     An afterstate has each one's row of its `chance` instead. Without a horizon the clock stands.
     """
 
-    cost_names = StructureDynamics.cost_names
     view: NumberedView
 
     def __init__(self, structure: StructureDynamics, reaches: Sequence[Reach]) -> None:
         super().__init__(structure.problem)
         self.structure, self._horizon = structure, structure.problem.horizon or 0
         self.combinations = Combinations(structure)
-        self.reaches = reaches
+        self.reaches, self.cost_names = reaches, structure.cost_names
         self.action_names, self.component_names = self.combinations.names, structure.component_names
         self.discount, self.episodic = structure.discount, structure.episodic
         self.view = NumberedView(structure, self.reaches)
@@ -162,17 +161,15 @@ class FiniteStructure(FiniteDynamics[StructureProblem]):
         return afterstates
 
     def price(self, states: Ints, actions: Ints) -> Floats:
-        chosen, prices = self.combinations.rows[actions], np.zeros((len(states), 4))
-        failed = []
-        for column, (part, component) in enumerate(
-            zip(self.reaches, self.structure.components, strict=True)
-        ):
-            numbers = states[:, column]
-            prices[:, 0] += (part.beliefs @ component.action_costs.T)[numbers, chosen[:, column]]
-            prices[:, 1] += (part.beliefs @ component.running_cost)[numbers]
-            failed.append(part.beliefs[numbers, -1:])
-        prices[:, 2] = self.problem.setup_cost * (actions > 0)
-        prices[:, 3] = self.structure.outage_cost(failed)
+        structure, chosen = self.structure, self.combinations.rows[actions].T
+        prices, failed, failing = np.zeros((len(states), len(self.cost_names))), [], []
+        by_part = zip(self.reaches, structure.components, states.T, chosen, strict=False)
+        for reach, part, numbers, action in by_part:
+            prices[:, 0] += (part.chances(reach.beliefs) @ part.action_costs.T)[numbers, action]
+            prices[:, 1] += (part.chances(reach.beliefs) @ part.running_cost)[numbers]
+            failed.append(reach.beliefs[numbers, -1])
+            failing.append(part.predict_all(reach.beliefs)[numbers, action, -1])
+        prices[:, 2:] = np.column_stack(structure.shared_costs(failed, failing, chosen))
         return prices * ~self.ended(states)[:, None]
 
     def chance(self, afterstates: Ints, draw: Draw) -> Ints:
@@ -190,8 +187,10 @@ class FiniteStructure(FiniteDynamics[StructureProblem]):
         chosen = self.combinations.rows[actions]
         by_part = zip(self.reaches, self.structure.components, states.T, chosen.T, strict=False)
         columns = [
-            (part.beliefs @ component.breaks.T)[numbers, action]
-            for part, component, numbers, action in by_part
+            np.einsum(
+                "bl,bal->ba", part.chances(reach.beliefs), part.breaks[part.age(reach.beliefs)]
+            )[numbers, action]
+            for reach, part, numbers, action in by_part
         ]
         return np.column_stack(columns) * ~self.ended(states)[:, None]
 

@@ -5,22 +5,74 @@ Chance is a product over the components, so an expectation is taken one componen
     E[V | x, a] = sum over y1 of P1(y1 | x1, a1) ... sum over yn of Pn(yn | xn, an) V(y1, ..., yn).
 
 States and joint actions that begin alike share the partial sums. A component's number is also the
-`depth` of its sum. Values are flat, with the last component fastest.
+`depth` of its sum. Values are flat, in the order of a `Layout`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from maint_baselines.models.structure.multisets import join, unrank
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
 from maint_envs.base import Array, Floats, Ints
+
+_RUN = 64
+
+
+class Rows(NamedTuple):
+    """Some moves as a sparse matrix, with the cost of each row. No row is empty."""
+
+    starts: Ints
+    targets: Ints
+    chances: Array
+    costs: Array
+
+
+class Depths(NamedTuple):
+    """How `back_up` meets the components before the last. The arrays start with that axis.
+
+    Attributes:
+        points, actions: how many each has.
+        first_row: in the `Rows`, which go by action and then by point.
+        follows: whether it is alike to the one before, and so takes no smaller point.
+        rests, later: the multisets of the later components of its kind; and of the later kinds.
+        first_join: where its table from `multisets.joins` begins in the flat `joins`.
+        offsets: (..., points) what each point adds to a state's place in the values.
+    """
+
+    points: Ints
+    actions: Ints
+    first_row: Ints
+    follows: Ints
+    rests: Ints
+    later: Ints
+    first_join: Ints
+    offsets: Ints
+    joins: Array
 
 
 @kernel
 def expect_last(
-    values: Array, starts: Ints, targets: Ints, chances: Array, costs: Array, out: Array
-) -> None:
-    """The last component's part of a backup: (others, points) to (others, its rows)."""
-    for other in range(len(values)):
-        source = values[other]
+    values: Array, counts: Ints, points: int, size: int, needed: Ints, rows: Rows, first: int,
+    out: Array,
+) -> None:  # fmt: skip
+    """The last component's part of a backup, for the others' states from `first` on.
+
+    Args:
+        values: (earlier kinds, the last kind's multisets), of `size` members among `points`.
+        needed: the points that the rows' targets stand for.
+        out: (states of the others, rows)
+    """
+    starts, targets, chances, costs = rows
+    members, ranks = np.empty(size - 1, np.int64), np.empty(len(needed), np.int64)
+    source = np.empty(len(needed), values.dtype)
+    for other in range(len(out)):
+        earlier, rank = divmod(first + other, counts[size - 1, points])
+        if size > 1 or other == 0:
+            unrank(rank, counts, points, members)
+            join(members, size - 1, counts, needed, len(needed), ranks)
+        for number in range(len(needed)):
+            source[number] = values[earlier, unsigned(ranks[number])]
         for row in range(len(costs)):
             total = costs[row]
             for entry in range(unsigned(starts[row]), unsigned(starts[row + 1])):
@@ -30,95 +82,90 @@ def expect_last(
 
 @kernel
 def back_up(
-    expected: Array,
-    first: int,
-    sizes: Ints,
-    actions: Ints,
-    starts: Ints,
-    targets: Ints,
-    chances: Array,
-    costs: Array,
-    setup_cost: Array,
-    out: Array,
-) -> None:
-    """The least value over the joint actions, where the first component is at the point `first`.
+    expected: Array, firsts: Ints, depths: Depths, rows: Rows, block: Ints, setup_cost: Array,
+    room: Array, out: Array,
+) -> None:  # fmt: skip
+    """The least value over the joint actions, where the first component is at one of `firsts`.
 
     Args:
-        expected: flat, from `expect_last`.
-        sizes, actions: (components,) the numbers of points and of actions.
-        starts, targets, chances, costs: the other components' moves as one sparse matrix, with a
-            row for each component, action and point, in that order.
+        expected: (states of the others, the last one's actions * points), from `expect_last`.
+        block: the last component's first point and its end; and the depth of the first component
+            that is alike to it, or -1. That one takes no smaller point than the last does.
         setup_cost: (1,) in the values' type.
-        out: (points of the components between the first and the last, points of the last)
+        room: for the slabs.
     """
-    depths, last_size = len(sizes) - 1, sizes[-1]
-    # A slab is (points of its component, points of later ones, options so far, last's points).
-    slabs, first_rows = [expected], np.zeros(depths + 1, np.int64)
-    for depth in range(depths):
-        cells = len(slabs[depth]) // sizes[depth] * actions[depth]
-        slabs.append(np.empty(cells, expected.dtype))
-        first_rows[depth + 1] = first_rows[depth] + sizes[depth] * actions[depth]
-    later_points = [sizes[depth + 1 : depths].prod() for depth in range(depths)]
+    low, high, twin = block
+    # A slab is (states of the components from a depth on, options so far, the last one's points).
+    slabs, widths = [expected.ravel()], expected.shape[1] * np.cumprod(depths.actions)
+    for depth in range(len(widths)):
+        size = depths.rests[depth] * depths.later[depth] * widths[depth]
+        slabs.append(room[:size])
+        room = room[size:]
+    totals, points = slabs[-1], np.zeros(len(widths), np.int64)
+    alone = np.empty(high - low, expected.dtype)
 
-    # The state's points count up like an odometer. Slabs before the first to change still hold.
-    points, changed = np.zeros(depths, np.int64), 0
-    points[0] = first
-    for state in range(len(out)):
-        for depth in range(changed, depths):
-            later = later_points[depth]
-            width = len(slabs[depth]) // (sizes[depth] * later)
-            for action in range(actions[depth]):
-                row = first_rows[depth] + action * sizes[depth] + points[depth]
-                begin, end = starts[row], starts[row + 1]
-                for point in range(later):
-                    place = (point * actions[depth] + action) * width
-                    _combine(
-                        slabs[depth][point * width :],
-                        later * width,
-                        targets[begin:end],
-                        chances[begin:end],
-                        costs[row],
-                        slabs[depth + 1][place : place + width],
-                    )
+    for first in firsts:
+        # The state's points count up like an odometer. Slabs before the first to change still hold.
+        points[0], changed = first, 0
+        while True:
+            place = low
+            for depth in range(len(widths)):
+                if depth > changed:
+                    points[depth] = points[depth - 1] if depths.follows[depth] else 0
+                    points[depth] = low if depth == twin else points[depth]
+                if depth >= changed:
+                    _sum_over(slabs[depth], depths, depth, points[depth], rows, slabs[depth + 1])
+                place += depths.offsets[depth, points[depth]]
 
-        totals, least = slabs[depths], out[state]
-        for point in range(last_size):
-            least[point] = totals[point]  # of leaving everything, which needs no set-up
-        _fold_to_least(totals, last_size)
-        for point in range(last_size):
-            least[point] = min(least[point], totals[point] + setup_cost[0])
+            for point in range(high - low):
+                alone[point] = totals[point]  # of leaving everything, which needs no set-up
+            _fold_to_least(totals, high - low)
+            for point in range((high if twin < 0 else min(high, points[twin] + 1)) - low):
+                out[place + point] = min(alone[point], totals[point] + setup_cost[0])
 
-        changed = depths - 1
-        while changed > 0 and points[changed] == sizes[changed] - 1:
-            points[changed] = 0
-            changed -= 1
-        points[changed] += 1
+            changed = len(widths) - 1
+            while changed > 0 and points[changed] == depths.points[changed] - 1:
+                changed -= 1
+            if changed == 0:
+                break
+            points[changed] += 1
 
 
 @inlined
-def _combine(
-    source: Array, stride: int, targets: Ints, chances: Array, cost: float, out: Array
+def _sum_over(
+    source: Array, depths: Depths, depth: int, point: int, rows: Rows, out: Array
 ) -> None:
-    """The cost plus a weighted sum of some rows of `source`, read up to three at a time."""
-    width, odd = unsigned(len(out)), len(targets) % 3
-    if odd == 0:
-        for column in range(width):
-            out[column] = cost
-    elif odd == 1:
-        p1, row1 = chances[0], source[targets[0] * stride :]
-        for column in range(width):
-            out[column] = cost + p1 * row1[column]
-    else:
-        p1, row1 = chances[0], source[targets[0] * stride :]
-        p2, row2 = chances[1], source[targets[1] * stride :]
-        for column in range(width):
-            out[column] = cost + p1 * row1[column] + p2 * row2[column]
-    for entry in range(odd, len(targets), 3):
-        p1, row1 = chances[entry], source[targets[entry] * stride :]
-        p2, row2 = chances[entry + 1], source[targets[entry + 1] * stride :]
-        p3, row3 = chances[entry + 2], source[targets[entry + 2] * stride :]
-        for column in range(width):
-            out[column] += p1 * row1[column] + p2 * row2[column] + p3 * row3[column]
+    """The slab of this depth: each action's cost, and its sum of rows of the `source`.
+
+    Three rows are read at a time, for a run of states, since those lie near each other.
+    """
+    starts, targets, chances, costs = rows
+    rests, later, actions = depths.rests[depth], depths.later[depth], depths.actions[depth]
+    width, joins = len(out) // (rests * later * actions), depths.joins
+    for run in range(0, rests, _RUN):
+        for action in range(actions):
+            row = depths.first_row[depth] + action * depths.points[depth] + point
+            cost, end = costs[row], starts[row + 1]
+            for entry in range(starts[row], end, 3):
+                second, third = min(entry + 1, end - 1), min(entry + 2, end - 1)
+                p1, p2, p3 = chances[entry], chances[second], chances[third]
+                p2, p3 = p2 if second > entry else p2 - p2, p3 if third > second else p3 - p3
+                for rest in range(run, min(run + _RUN, rests)):
+                    join = depths.first_join[depth] + rest
+                    at1 = unsigned(joins[unsigned(join + targets[entry] * rests)] * later * width)
+                    at2 = unsigned(joins[unsigned(join + targets[second] * rests)] * later * width)
+                    at3 = unsigned(joins[unsigned(join + targets[third] * rests)] * later * width)
+                    for beyond in range(later):
+                        to = unsigned(((rest * later + beyond) * actions + action) * width)
+                        first, stop = unsigned(beyond * width), unsigned((beyond + 1) * width)
+                        if entry == starts[row]:
+                            for k in range(first, stop):
+                                two = p1 * source[at1 + k] + p2 * source[at2 + k]
+                                out[to + k - first] = cost + two + p3 * source[at3 + k]
+                        else:
+                            for k in range(first, stop):
+                                two = p1 * source[at1 + k] + p2 * source[at2 + k]
+                                out[to + k - first] += two + p3 * source[at3 + k]
 
 
 @inlined
@@ -135,66 +182,68 @@ def _fold_to_least(rows: Array, width: int) -> None:
 
 
 @kernel
-def look_ahead(values: Array, sizes: Ints, actions: Ints, moves: Floats, out: Floats) -> None:
+def look_ahead(
+    values: Array, counts: Ints, places: Ints, extents: Ints, sizes: Ints, actions: Ints,
+    moves: Floats, out: Floats,
+) -> None:  # fmt: skip
     """The expected next value of each system under each joint action.
 
     Args:
-        actions: (components,) how many options each has.
+        counts, places: those of the layout.
+        extents, sizes, actions: (components,) the length of its kind's axis, its number of points,
+            and how many options it has.
         moves: (systems, sum of actions * sizes) for each component and option, its next mixture.
         out: (systems, joint actions), with the last component's option fastest.
     """
     depths, last = len(sizes), len(sizes) - 1
-    offsets = np.zeros(depths, np.int64)  # of each component in a row of `moves`
-    strides = np.ones(depths, np.int64)  # of each component in `values`
-    widths = actions.copy()  # the joint options of the components from each depth on
-    for depth in range(last):
-        offsets[depth + 1] = offsets[depth] + actions[depth] * sizes[depth]
-    for depth in range(last - 1, -1, -1):
-        strides[depth] = strides[depth + 1] * sizes[depth + 1]
-        widths[depth] *= widths[depth + 1]
+    offsets = np.cumsum(actions * sizes) - actions * sizes  # of each component in a row of `moves`
+    widths = np.cumprod(actions[::-1])[::-1]  # the joint options from each depth on
     sums = np.zeros((depths, widths[0]))  # over the components from each depth on
     reached = np.empty((depths, sizes.max()), np.int64)  # the points that some option leads to
-    counts = np.zeros(depths, np.int64)  # of those points
-    cursors = np.zeros(depths, np.int64)  # among them
-    # The last component's moves, as a sparse matrix with a row for each option.
-    last_starts = np.zeros(actions[last] + 1, np.uint64)
-    last_points = np.empty(actions[last] * sizes[last], np.uint64)
-    last_chances = np.empty(len(last_points))
+    chances = np.empty((depths, actions.max(), sizes.max()))  # of those points
+    lengths, cursors = np.zeros(depths, np.int64), np.zeros(depths, np.int64)  # among them
+    # Before each depth: the sorted points of its kind, and the place that earlier kinds fix.
+    members, bases = np.empty((depths, depths), np.int64), np.zeros(depths, np.int64)
+    last_members, last_points, ranks = members[last], reached[last], np.empty_like(reached[last])
 
     for system in range(len(moves)):
-        move = moves[system]
-        for depth in range(last):
-            chances = move[offsets[depth] : offsets[depth + 1]]
-            counts[depth] = _list_reached(chances, sizes[depth], reached[depth])
-        _compress(move[offsets[last] :], sizes[last], last_starts, last_points, last_chances)
+        for depth in range(depths):
+            move = moves[system, offsets[depth] : offsets[depth] + actions[depth] * sizes[depth]]
+            lengths[depth] = _list_reached(move, sizes[depth], reached[depth], chances[depth])
 
-        # Depth first through the combinations of reached points. `base` is their place in `values`.
-        depth, base = 0, 0
+        depth = 0  # depth first through the combinations of reached points
         while True:
             while depth < last:
-                base += reached[depth, cursors[depth]] * strides[depth]
+                point, rank = reached[depth, cursors[depth]], 0
+                for place in range(places[depth] + 1):  # insert it
+                    own = members[depth, place] if place < places[depth] else point
+                    members[depth + 1, place], point = min(own, point), max(own, point)
+                    rank += counts[place + 1, members[depth + 1, place]]
                 depth += 1
+                bases[depth] = bases[depth - 1]
+                if places[depth] == 0:
+                    bases[depth] = (bases[depth] + rank) * extents[depth]
+            join(last_members, places[last], counts, last_points, lengths[last], ranks)
             for action in range(actions[last]):
                 total = 0.0
-                for entry in range(last_starts[action], last_starts[action + 1]):
-                    total += last_chances[entry] * values[unsigned(base) + last_points[entry]]
+                for number in range(lengths[last]):
+                    value = values[unsigned(bases[last] + ranks[number])]
+                    total += chances[last, action, number] * value
                 sums[last, action] = total
             while depth > 0:  # add what is complete to the depth before, and move on there
                 depth -= 1
-                point = reached[depth, cursors[depth]]
                 width = unsigned(widths[depth + 1])
-                base -= point * strides[depth]
                 for action in range(actions[depth]):
-                    chance = move[offsets[depth] + action * sizes[depth] + point]
+                    chance = chances[depth, action, cursors[depth]]
                     if chance > 0:
-                        place = unsigned(action) * width
+                        start = unsigned(action) * width
                         for column in range(width):
-                            sums[depth, place + column] += chance * sums[depth + 1, column]
+                            sums[depth, start + column] += chance * sums[depth + 1, column]
                 if depth + 1 < last:
                     for column in range(width):
                         sums[depth + 1, column] = 0.0
                 cursors[depth] += 1
-                if cursors[depth] < counts[depth]:
+                if cursors[depth] < lengths[depth]:
                     break
                 cursors[depth] = 0
             else:
@@ -205,27 +254,14 @@ def look_ahead(values: Array, sizes: Ints, actions: Ints, moves: Floats, out: Fl
 
 
 @inlined
-def _list_reached(chances: Floats, size: int, reached: Ints) -> int:
-    """List the points that any row of the flat (options, size) chances has. Returns their count."""
-    count, options = 0, len(chances) // size
+def _list_reached(move: Floats, size: int, reached: Ints, chances: Floats) -> int:
+    """List the points that any row of the flat (options, size) move has; or else the last one."""
+    count = 0
     for point in range(size):
         total = 0.0
-        for option in range(options):
-            total += chances[option * size + point]
-        if total > 0:
-            reached[count] = point
-            count += 1
-    return count
-
-
-@inlined
-def _compress(chances: Floats, size: int, starts: Ints, points: Ints, entries: Floats) -> None:
-    """Write the flat (options, size) chances into the three arrays of a sparse matrix."""
-    count = 0
-    for option in range(len(starts) - 1):
-        for point in range(size):
-            chance = chances[option * size + point]
-            if chance > 0:
-                points[count], entries[count] = point, chance
-                count += 1
-        starts[option + 1] = count
+        for option in range(len(move) // size):
+            chances[option, count] = move[option * size + point]
+            total += move[option * size + point]
+        reached[count] = point
+        count += total > 0
+    return max(count, 1)

@@ -1,142 +1,108 @@
 """Writing a belief as a mixture of grid points.
 
 Any mixture gives a lower bound on a concave function. The best is the one whose points have the
-greatest mean height, if the heights are like that function:
+greatest mean height, if the heights are like that function. What the points leave of the belief,
+the slack, goes to the corners. With each point's gain in height over those:
 
-    maximise heights @ w, subject to w @ points = belief and w >= 0.
+    maximise gains @ w, subject to w @ points <= belief and w >= 0.
 
-The revised simplex method solves that from the corners, where the belief is its own mixture.
+The simplex method solves that from w = 0.
 """
 
 import numpy as np
 
-from maint_baselines.solvers.jit import inlined, kernel
+from maint_baselines.solvers.jit import helper, inlined, kernel
 from maint_envs.base import Floats, Ints
 
-_NO_GAIN, _NO_PIVOT = 1e-13, 1e-9  # heights are of order 1
+_NO_GAIN, _OVERDRAFT = 1e-10, 1e-11  # relative
+_NO_SLACK = 1e-10  # a smaller share of a level's probability is left out
 
 
 @kernel
-def mix(
-    points: Floats, heights: Floats, beliefs: Floats, least_weight: float
-) -> tuple[Ints, Floats]:
-    """Each belief's grid points and their weights, both (beliefs, levels).
+def mix(points: Floats, gains: Floats, beliefs: Floats, least: float) -> tuple[Floats, Floats]:
+    """The (beliefs, points) weights, none below `least`, and the (beliefs, levels) slack.
 
-    A mixture exceeds its belief at no level, but for a few roundings. A row of zeros gets none.
-
-    Args:
-        points: (points, levels), with the corners first.
-        least_weight: smaller ones are left out.
+    Together they exceed the belief at no level, but for a few roundings.
     """
-    count, levels = beliefs.shape
-    chosen, weights = np.zeros((count, levels), np.int64), np.zeros((count, levels))
-    support, usable = np.empty(levels, np.int64), np.empty(len(points), np.int64)
-    inverse, scratch = np.empty((levels, levels)), np.empty((2, levels))
-    for row in range(count):
-        belief, basis, weight = beliefs[row], chosen[row], weights[row]
-        size = 0
-        for level in range(levels):
-            if belief[level] > 0:
-                support[size] = basis[size] = level
-                weight[size] = belief[level]
-                size += 1
-        if size < 2:
-            continue
-        levels_held = support[:size]
-        candidates = usable[: _within_support(points, belief, usable)]
-        _simplex(points, heights, candidates, levels_held, basis, weight, inverse, scratch)
-        _trim(points, belief, levels_held, basis, weight, least_weight)
-    return chosen, weights
+    weights, slack = np.zeros((len(beliefs), len(points))), beliefs.copy()
+    usable, scales = np.empty(len(points), np.int64), np.empty(len(points))
+    for row in range(len(beliefs)):
+        belief, weight = beliefs[row], weights[row]
+        support, count = np.flatnonzero(belief), 0
+        inverse = 1 / np.maximum(belief, 1e-200)
+        for point in range(len(points)):
+            scale = 0.0  # the inverse of the greatest weight that the point can have
+            for level in range(len(belief) if gains[point] > 0 else 0):
+                scale = max(scale, points[point, level] * inverse[level])
+            if 0 < scale < 1 / least:
+                usable[count], scales[count] = point, scale
+                count += 1
+
+        # Scaled so that no entry is above 1. The last row has the gains, the last column the room.
+        tableau = np.ones((len(support) + 1, count + 1))
+        for column in range(count):
+            point, shrink = usable[column], 1 / scales[column]
+            for slot, level in enumerate(support):
+                tableau[slot, column] = points[point, level] * inverse[level] * shrink
+            tableau[-1, column] = gains[point] * shrink
+        basis = _simplex(tableau)
+        for slot, column in enumerate(basis):
+            if column >= 0 and tableau[slot, -1] >= least * scales[column]:
+                weight[usable[column]] = tableau[slot, -1] / scales[column]
+        _trim(points, usable[basis[basis >= 0]], weight, slack[row])
+    return weights, slack
 
 
-@inlined
-def _within_support(points: Floats, belief: Floats, usable: Ints) -> int:
-    """List the points that give no weight to a level that the belief rules out."""
-    count = 0
-    for point in range(len(points)):
-        outside = 0.0
-        for level in range(len(belief)):
-            if belief[level] <= 0:
-                outside += points[point, level]
-        if outside == 0:
-            usable[count] = point
-            count += 1
-    return count
+@helper
+def _simplex(tableau: Floats) -> Ints:
+    """Pivot until nothing gains. Returns the first tableau's column in each row; -1 for a slack."""
+    rows, columns = tableau.shape[0] - 1, tableau.shape[1] - 1
+    basis, outside = np.full(rows, -1), np.arange(columns)
+    negligible = 0.0
+    for _ in range(20 + 8 * rows if columns else 0):  # a cycle ends here, with a sound mixture
+        entering = tableau[rows, :columns].argmax()
+        if tableau[rows, entering] <= negligible:
+            break
+        negligible = negligible or _NO_GAIN * tableau[rows, entering]
 
-
-@kernel
-def _simplex(
-    points: Floats,
-    heights: Floats,
-    usable: Ints,
-    support: Ints,
-    basis: Ints,
-    weight: Floats,
-    inverse: Floats,
-    scratch: Floats,
-) -> None:
-    """Exchange one point of the mixture at a time, while that raises its height.
-
-    The `basis` lists its points, and `inverse` is that of their matrix. The duals are the plane
-    through their heights.
-    """
-    size = len(support)
-    duals, direction = scratch[0], scratch[1]
-    for slot in range(size):
-        duals[slot] = heights[basis[slot]]
-        for level in range(size):
-            inverse[slot, level] = slot == level
-    for _ in range(20 + 8 * size):  # a cycle among ties ends here, with a sound mixture
-        # The point that is highest above the plane enters.
-        entering, gain = -1, _NO_GAIN
-        for point in usable:
-            reduced_cost = heights[point]
-            for level in range(size):
-                reduced_cost -= duals[level] * points[point, support[level]]
-            if reduced_cost > gain:
-                entering, gain = point, reduced_cost
-        if entering < 0:
-            return
-
-        # The ratio test: the first point whose weight runs out leaves.
-        leaving, step = -1, np.inf
-        for slot in range(size):
-            direction[slot] = 0.0
-            for level in range(size):
-                direction[slot] += inverse[slot, level] * points[entering, support[level]]
-            if direction[slot] > _NO_PIVOT and weight[slot] < step * direction[slot]:
-                leaving, step = slot, weight[slot] / direction[slot]
+        # Harris's ratio test: of the rows whose room runs out about first, the largest entry.
+        leaving, step, largest = -1, np.inf, 0.0
+        for row in range(rows):
+            if tableau[row, entering] > 0:
+                step = min(step, (tableau[row, columns] + _OVERDRAFT) / tableau[row, entering])
+        for row in range(rows):
+            entry = tableau[row, entering]
+            if entry > largest and tableau[row, columns] <= step * entry:
+                leaving, largest = row, entry
         if leaving < 0:
-            return
+            break
 
-        # The pivot.
-        for level in range(size):
-            inverse[leaving, level] /= direction[leaving]
-            duals[level] += gain * inverse[leaving, level]
-        for slot in range(size):
-            if slot != leaving:
-                weight[slot] = max(weight[slot] - step * direction[slot], 0.0)
-                for level in range(size):
-                    inverse[slot, level] -= direction[slot] * inverse[leaving, level]
-        basis[leaving], weight[leaving] = entering, step
+        pivots, shrink = tableau[leaving], 1 / tableau[leaving, entering]
+        pivots[entering] = 1
+        pivots *= shrink
+        for row in range(rows + 1):
+            if row != leaving:
+                entries, factor = tableau[row], tableau[row, entering]
+                entries[entering] = 0
+                for column in range(columns + 1):
+                    entries[column] -= factor * pivots[column]
+                entries[columns] = max(entries[columns], 0)
+        basis[leaving], outside[entering] = outside[entering], basis[leaving]
+    return basis
 
 
 @inlined
-def _trim(
-    points: Floats, belief: Floats, support: Ints, basis: Ints, weight: Floats, least_weight: float
-) -> None:
-    """Make the mixture sound whatever the pivots lost, or else go back to the corners."""
-    size, excess = len(support), 1.0
-    for slot in range(size):
-        if weight[slot] < least_weight:
-            weight[slot] = 0.0
-    for level in support:
-        mixed = 0.0
-        for slot in range(size):
-            mixed += weight[slot] * points[basis[slot], level]
-        excess = max(excess, mixed / belief[level])
-    for slot in range(size):
-        if excess < 1 + 1e-10:
-            weight[slot] /= excess
-        else:
-            basis[slot], weight[slot] = support[slot], belief[support[slot]]
+def _trim(points: Floats, chosen: Ints, weight: Floats, belief: Floats) -> None:
+    """Make the mixture sound whatever the pivots lost, and turn the belief into the slack."""
+    mixed, excess = np.zeros(len(belief)), 1.0
+    for point in chosen:
+        for level in range(len(belief)):
+            mixed[level] += weight[point] * points[point, level]
+    for level in range(len(belief)):
+        if mixed[level] > excess * belief[level]:
+            excess = mixed[level] / belief[level]
+    for point in chosen:
+        weight[point] /= excess
+    for level in range(len(belief)):
+        left = belief[level] - mixed[level] / excess
+        belief[level] = left if left > _NO_SLACK * belief[level] else 0

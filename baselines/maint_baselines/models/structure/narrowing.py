@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_baselines.models.structure import refinement, walks
-from maint_baselines.models.structure.backup import Backup
-from maint_baselines.models.structure.bound import bound, bytes_per_state, expected_sweeps
-from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.bound import (
+    bound,
+    bytes_per_state,
+    expected_sweeps,
+    sweep_operations,
+)
+from maint_baselines.models.structure.grid import Grid, joint_states
 from maint_baselines.models.structure.values import GridValues
 from maint_envs import TooLargeError, limits
 from maint_envs.base import progress
@@ -18,7 +22,7 @@ from maint_envs.models.structure import StructureDynamics
 # Work is counted in multiplications, not seconds, so that every machine finds the same bound.
 _OPERATIONS = 3e12  # at effort 1
 _MEMORY = 4e9  # bytes, unless the user sets a limit
-_MOST_ACTIONS = 20_000
+MOST_ACTIONS = 20_000
 _GROWTH, _EARLY_GROWTH, _EARLY = 1.5, 2.0, 2000  # of the states in a round, and up to that many
 _LEAST_GROWTH = 1.1
 _MOST_POINTS = 1000  # of one component
@@ -38,6 +42,7 @@ class Bracket(NamedTuple):
 
     lower: float
     values: GridValues
+    grids: Sequence[Grid]  # the largest behind the bound
     stop: str  # why the grids were refined no further
 
 
@@ -60,7 +65,7 @@ def narrow(
 
     While that is cheap, it goes on toward a gap of `ideal`.
     """
-    free, each = limits.memory(), bytes_per_state(dynamics, goal)
+    free, each = limits.memory(), bytes_per_state(dynamics, grids, goal)
     if cause := excess(dynamics, grids, goal, operations):
         raise TooLargeError(cause)
     rng = np.random.default_rng(_SEED)
@@ -73,7 +78,7 @@ def narrow(
             is_cheap = left > (1 - cheap) * operations
             aim = min(goal, max(ideal, _FINEST)) if is_cheap else goal
             values, round_lower, spent = bound(dynamics, grids, values, aim, left)
-            lower, states = max(lower, round_lower), math.prod(map(len, grids))
+            lower, states = max(lower, round_lower), joint_states(grids)
             costs = walks.costs(values, walks.systems_for(dynamics, _GLANCE), rng)
             samples = int(np.clip(_SHARE_FOR_SAMPLES * operations / _sampling(values), *_SAMPLES))
             spent_looking = _ROUND + _GLANCE * values.operations + samples * _sampling(values)
@@ -82,7 +87,7 @@ def narrow(
             advance(1, f"{lower:,.6g} to about {cost:,.6g}, {states:,} states")
 
             if cost + 2 * error - lower <= aim * lower:
-                return Bracket(lower, values, MET)
+                return Bracket(lower, values, values.grids, MET)
             rooms = {
                 EFFORT: states * (left - spent_looking) / spent,
                 MEMORY: min(free, most_memory()) / each,
@@ -94,28 +99,29 @@ def narrow(
             if tightest == MEMORY:  # so that a shortage is noted
                 limits.fits(min(wanted * each, most_memory()), free)
             if room < _LEAST_GROWTH * states:
-                return Bracket(lower, values, tightest)
+                return Bracket(lower, values, values.grids, tightest)
             grids = refinement.refined(values, min(wanted, room), samples, rng)
-            finer = math.prod(map(len, grids))
+            finer = joint_states(grids)
             if finer == states and room < wanted:
-                return Bracket(lower, values, tightest)
+                return Bracket(lower, values, values.grids, tightest)
             if finer == states or max(map(len, grids)) > _MOST_POINTS:
-                return Bracket(lower, values, STALLED)
+                return Bracket(lower, values, values.grids, STALLED)
 
 
 def excess(
     dynamics: StructureDynamics, grids: Sequence[Grid], goal: float, operations: float
 ) -> str:
     """How these grids are already beyond the limits, in words; empty if they are not."""
-    states, actions = math.prod(map(len, grids)), math.prod(dynamics.choices.sizes.tolist())
-    needed = states * bytes_per_state(dynamics, goal)
-    if actions > _MOST_ACTIONS:
-        cause = f"there are more than {_MOST_ACTIONS:,} joint actions"
+    states, actions = joint_states(grids), math.prod(dynamics.choices.sizes.tolist())
+    if actions > MOST_ACTIONS:
+        cause = f"there are more than {MOST_ACTIONS:,} joint actions"
     elif states > limits.current().states:
         cause = f"it has {states:,} states; {limits.how_to_raise('states')}"
-    elif needed > most_memory() or not limits.fits(needed):
+    elif (
+        needed := states * bytes_per_state(dynamics, grids, goal)
+    ) > most_memory() or not limits.fits(needed):
         cause = f"it needs {needed / 1e9:.2g} GB; {limits.how_to_raise('gigabytes')}"
-    elif Backup.count(grids) * expected_sweeps(dynamics) > operations:
+    elif sweep_operations(dynamics, grids) * expected_sweeps(dynamics) > operations:
         cause = f"it would take too long; {limits.how_to_raise('effort')}"
     else:
         return ""

@@ -6,11 +6,11 @@ from dataclasses import replace
 from maint_baselines import flag, simulation
 from maint_baselines.baselines import Baselines
 from maint_baselines.evaluation import Evaluation
-from maint_baselines.models.structure import narrowing, reference, rules
+from maint_baselines.models.structure import controllers, narrowing, plans, reference, rules, staged
 from maint_baselines.models.structure.blind import schedule_of
-from maint_baselines.models.structure.decomposition import Decomposition
+from maint_baselines.models.structure.decomposition import AgeingDecomposition, Decomposition
 from maint_baselines.models.structure.finite import FiniteStructure, reaches
-from maint_baselines.models.structure.grid import Grid, corners
+from maint_baselines.models.structure.grid import Grid, alike, corners, joint_states, shared_out
 from maint_baselines.models.structure.policies import Decide, FromTable, LookAhead, as_policy
 from maint_baselines.simulation import Rollouts
 from maint_baselines.solution import TOLERANCE, Optimum, Solution
@@ -45,35 +45,45 @@ def on_grid(baselines: Baselines[StructureDynamics], tolerance: float) -> Soluti
     """Or by components, if no grid fits."""
     dynamics, budget = baselines.dynamics, narrowing.budget()
     goal = GOAL if tolerance == TOLERANCE else tolerance
-    grids = _first_grids(dynamics, goal, budget)
-    if excess := narrowing.excess(dynamics, grids, goal, budget):
-        return by_components(baselines, excess)
-    bracket = narrowing.narrow(dynamics, grids, goal, budget, tolerance)
+    grids = _reached(dynamics, goal, budget)
+    if grids is None and plans.fit(dynamics):
+        if excess := staged.excess(dynamics, budget):
+            return by_components(baselines, excess)
+        bracket = staged.narrow(dynamics, goal, budget)
+    else:
+        grids = grids or corners(dynamics)
+        if excess := narrowing.excess(dynamics, grids, goal, budget):
+            return by_components(baselines, excess)
+        bracket = narrowing.narrow(dynamics, grids, goal, budget, tolerance)
     values, schedule = bracket.values, schedule_of(dynamics)
-    policy, cost = as_policy(dynamics, LookAhead(values)), None
+    policy, cost, upper = as_policy(dynamics, LookAhead(values)), None, math.inf
     if schedule.cost > 0:
         cost = reference.cost(baselines, values, policy, goal, _SHARE_FOR_COSTING * budget)
+    if schedule.cost > bracket.lower * (1 + TOLERANCE):
+        upper = controllers.upper_bound(
+            dynamics, policy, LookAhead(values), limits.current().effort
+        )
     policy, cost = _or_schedule(baselines, policy, cost, LookAhead(values, schedule))
-    points = [len(grid) for grid in bracket.values.grids]
-    solution = _bracket(dynamics, GRID, bracket.lower, policy, cost, _CAUSES[bracket.stop], goal)
-    by_name = dict(zip(dynamics.component_names, points, strict=True))
-    return replace(solution, states=math.prod(points), details={"grid_points": by_name})
+    cause = _CAUSES[bracket.stop]
+    solution = _bracket(dynamics, GRID, (bracket.lower, upper), policy, cost, cause, goal)
+    by_name = dict(zip(dynamics.component_names, map(len, bracket.grids), strict=True))
+    return replace(solution, states=joint_states(bracket.grids), details={"grid_points": by_name})
 
 
-def _first_grids(dynamics: StructureDynamics, goal: float, budget: float) -> list[Grid]:
-    """All the beliefs that can be reached, if they are few; and else the corners."""
-    if reached := reaches(dynamics):
-        pairs = zip(dynamics.components, reached, strict=True)
-        grids = [Grid.of_beliefs(part, reach.beliefs) for part, reach in pairs]
-        if not narrowing.excess(dynamics, grids, goal, budget / 2):
-            return grids
-    return corners(dynamics)
+def _reached(dynamics: StructureDynamics, goal: float, budget: float) -> list[Grid] | None:
+    """Grids of all the beliefs that can be reached, if they are few."""
+    if not (reached := reaches(dynamics)):
+        return None
+    firsts = (run[0] for run in alike(dynamics))
+    kinds = [Grid.of_beliefs(dynamics.components[n], reached[n].beliefs) for n in firsts]
+    grids = shared_out(dynamics, kinds)
+    return None if narrowing.excess(dynamics, grids, goal, budget / 2) else grids
 
 
 def by_components(baselines: Baselines[StructureDynamics], reason: str) -> Solution:
     """The weaker bound, and the cheapest of its policies and the rules."""
     dynamics = baselines.dynamics
-    decomposition = Decomposition(dynamics)
+    decomposition = (AgeingDecomposition if plans.fit(dynamics) else Decomposition)(dynamics)
     lower, schedule = decomposition.lower(), schedule_of(dynamics)
     policy, cost = as_policy(dynamics, schedule), None
     if schedule.cost > 0:
@@ -83,7 +93,7 @@ def by_components(baselines: Baselines[StructureDynamics], reason: str) -> Solut
         cost = _cost(baselines, policy)
     policy, cost = _or_schedule(baselines, policy, cost, schedule)
     cause = f" This is the weaker bound that solves each component alone, since {reason}."
-    return _bracket(dynamics, BY_COMPONENTS, lower, policy, cost, cause, 0.0)
+    return _bracket(dynamics, BY_COMPONENTS, (lower, math.inf), policy, cost, cause, 0.0)
 
 
 def _cost(baselines: Baselines[StructureDynamics], policy: Policy) -> Evaluation:
@@ -112,16 +122,18 @@ def _or_schedule(
 def _bracket(
     dynamics: StructureDynamics,
     method: str,
-    lower: float,
+    ends: tuple[float, float],
     policy: Policy,
     cost: Evaluation,
     cause: str,
     goal: float,
 ) -> Solution:
+    lower, by_controller = ends
     upper = min(schedule_of(dynamics).cost, math.inf if cost.ci else cost.cost)
-    cost, upper = replace(cost, cost=min(cost.cost, upper)), max(upper * (1 + TOLERANCE), lower)
+    cost = replace(cost, cost=min(cost.cost, upper))
+    upper = max(min(upper, max(by_controller, cost.cost)) * (1 + TOLERANCE), lower)
     flags, gap = dict(cost.flags), cost.cost - lower
-    # `upper` is loose, and the usual text would make the bracket look as loose.
+    # `upper` may be loose, and the usual text would make the bracket look as loose.
     name = flag.BRACKET if gap <= max(PROMISED, goal) * lower else flag.BOUNDS_APART
     share = f", {gap / lower:z.3%} more" if gap < lower else ""
     if not Optimum(cost=cost.cost, lower=lower, upper=upper).close:

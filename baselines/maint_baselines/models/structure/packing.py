@@ -3,10 +3,12 @@
 from typing import Any
 
 from maint_baselines.cache import Record
+from maint_baselines.models.structure import staged
 from maint_baselines.models.structure.blind import schedule_of
 from maint_baselines.models.structure.decomposition import single
 from maint_baselines.models.structure.finite import FiniteStructure
-from maint_baselines.models.structure.grid import Grid
+from maint_baselines.models.structure.grid import Grid, alike, joint_states, layout_of, shared_out
+from maint_baselines.models.structure.plans import plans_of
 from maint_baselines.models.structure.policies import (
     ByComponents,
     Decide,
@@ -14,6 +16,8 @@ from maint_baselines.models.structure.policies import (
     LookAhead,
     as_policy,
 )
+from maint_baselines.models.structure.priced import Priced
+from maint_baselines.models.structure.thinning import Guide, StageGrid
 from maint_baselines.models.structure.values import GridValues
 from maint_envs.base import Policy
 from maint_envs.core import table_of
@@ -23,6 +27,8 @@ from maint_envs.models.structure import StructureDynamics
 def pack(decide: Decide) -> dict[str, Any]:
     if isinstance(decide, LookAhead):
         return _pack_values(decide.values, "all") | {"scheduled": bool(decide.schedule)}
+    if isinstance(decide, Priced):
+        return {"priced": list(decide.setting)}
     record: dict[str, Any] = {}
     if isinstance(decide, ByComponents):
         record["outage_share"] = decide.outage_share
@@ -45,28 +51,47 @@ def _unpack_decide(
     if "scheduled" in record:
         schedule = schedule_of(dynamics) if record["scheduled"] else None
         return LookAhead(_unpack_values(record, "all", dynamics), schedule)
+    if "priced" in record:
+        return Priced(dynamics, tuple(record["priced"]))
     if "outage_share" not in record:
         return schedule_of(dynamics)
-    share = record["outage_share"]
-    names = dynamics.component_names
+    share, parts = record["outage_share"], dynamics.components
     values = {
-        number: _unpack_values(record, f"part {number}", single(dynamics, names[number], share))
+        number: _unpack_values(record, f"part {number}", single(dynamics, parts[number], share))
         for number in set(record["first_alike"])
     }
     return ByComponents([values[number] for number in record["first_alike"]], share)
 
 
 def _pack_values(values: GridValues, prefix: str) -> dict[str, Any]:
-    entries = {"stages": values.stages, "unit": values.unit, "gain": values.gain}
-    for number, grid in enumerate(values.grids):
-        entries |= {f"points {number}": grid.points, f"heights {number}": grid.heights}
+    entries = {"stages": len(values.stages), "unit": values.unit, "gain": values.gain}
+    entries |= {f"stage {number}": stage for number, stage in enumerate(values.stages)}
+    for stage, grids in enumerate(values.by_stage or [values.grids]):
+        for run, grid in enumerate(layout_of(grids)[0]):
+            entries |= {f"points {stage} {run}": grid.points, f"heights {run}": grid.heights}
+            entries["octave"] = grid.guide.octave if isinstance(grid, StageGrid) else None
     return {f"{prefix} {name}": entry for name, entry in entries.items()}
 
 
 def _unpack_values(record: Record, prefix: str, dynamics: StructureDynamics) -> GridValues:
-    grids = [
-        Grid(part, record[f"{prefix} points {number}"], record[f"{prefix} heights {number}"])
-        for number, part in enumerate(dynamics.components)
-    ]
-    stages, unit, gain = (record[f"{prefix} {name}"] for name in ("stages", "unit", "gain"))
-    return GridValues(dynamics, grids, stages, unit, gain)
+    own = {name.removeprefix(f"{prefix} "): entry for name, entry in record.items()}
+    stages = [own[f"stage {number}"] for number in range(own["stages"])]
+    parts = list(enumerate(dynamics.components[run[0]] for run in alike(dynamics)))
+    if own["octave"] is None:
+        grids = [Grid(part, own[f"points 0 {run}"], own[f"heights {run}"]) for run, part in parts]
+        return GridValues(dynamics, shared_out(dynamics, grids), stages, own["unit"], own["gain"])
+    guides = {plans.part: Guide(plans, own["octave"]) for plans in plans_of(dynamics)}
+    by_stage = staged.as_estimating(
+        [
+            shared_out(
+                dynamics,
+                [
+                    guides[part].grid(stage, own[f"points {stage} {run}"][:-1])
+                    for run, part in parts
+                ],
+            )
+            for stage in range(len(stages))
+        ]
+    )
+    largest = max(by_stage, key=joint_states)
+    return GridValues(dynamics, largest, stages, own["unit"], by_stage=by_stage)

@@ -136,8 +136,8 @@ class Remembering(ABC):
             action, signal = np.maximum(actions[:, number], 0), signals[:, number]
             belief = np.tile(part.start_beliefs[0], (len(signal), 1))
             if self.dynamics.problem.levels_seen:
-                belief = np.eye(part.levels)[signal]
-            elif self._before:
+                belief = part.joined(part.age(belief), np.eye(part.levels)[signal])
+            if self._before:
                 predicted = part.predict(self._before[0].beliefs[number], action)
                 belief[~is_new] = part.update(predicted, action, signal)[~is_new]
             beliefs.append(belief)
@@ -154,7 +154,7 @@ class Remembering(ABC):
             clock = self._before[0].clock + 1
         for number, (part, belief) in enumerate(zip(components, beliefs, strict=True)):
             if self.dynamics.problem.levels_seen:
-                readings[:, number] = belief.argmax(axis=1)
+                readings[:, number] = part.chances(belief).argmax(axis=1)
             elif self._before:
                 earlier, actions = self._before[0].beliefs[number], self._before[1][:, number]
                 read = np.flatnonzero(part.takes_readings[actions] & (clock > 0))
@@ -199,9 +199,7 @@ def _as_batch(observations: Array, entries: int) -> Array:
 
 def _reading_behind(part: HiddenComponent, earlier: Floats, actions: Ints, belief: Floats) -> Ints:
     """(systems,) the reading that turns the earlier belief into this one; of two, the likelier."""
-    joint = part.predict(earlier, actions)[:, :, None] * part.likelihoods[actions]
-    chances = joint.sum(axis=1)  # (systems, signals)
-    with np.errstate(invalid="ignore"):
-        misfits = np.abs(joint / chances[:, None] - belief[:, :, None]).max(axis=1)
-    signals = np.nan_to_num(misfits - 1e-6 * chances, nan=np.inf).argmin(axis=1)
+    chances, posteriors = part.branches_under(earlier, actions)
+    misfits = np.abs(posteriors - belief[:, None]).max(axis=2)
+    signals = np.where(chances > 0, misfits - 1e-6 * chances, np.inf).argmin(axis=1)
     return part.readings[actions, signals]

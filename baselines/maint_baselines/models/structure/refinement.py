@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_baselines.models.structure import walks
-from maint_baselines.models.structure.grid import Grid, roundness
-from maint_baselines.models.structure.mixtures import mix
+from maint_baselines.models.structure.grid import Grid, layout_of, roundness
+from maint_baselines.models.structure.multisets import Layout
 from maint_baselines.models.structure.values import GridValues
 from maint_envs.base import Floats, Ints, distinct_rows
+from maint_envs.models.structure import HiddenComponent
 
 _CANDIDATES, _WITNESSES = 80, 400  # for each component: points tried, and beliefs tried on
 _CONTEXTS = 48  # states of the other components over which a height is averaged
@@ -34,9 +35,9 @@ class _Candidate(NamedTuple):
 class _Needs:
     """What mixing loses at one component's posteriors, and the points that would mend most."""
 
-    def __init__(self, points: Floats, posteriors: Floats, losses: Floats) -> None:
-        self.points = points
-        spreads = _spreads(points, posteriors)
+    def __init__(self, grid: Grid, posteriors: Floats, losses: Floats) -> None:
+        self.points, self._part = grid.points, grid.component
+        spreads = _spreads(self._part, self.points, posteriors)
         ranked = np.argsort(-losses, kind="stable")
         ranked = ranked[(losses[ranked] > 0) & (spreads[ranked] > _ON_GRID)][:_WITNESSES]
         self._witnesses, self._spreads = posteriors[ranked], spreads[ranked]
@@ -49,7 +50,7 @@ class _Needs:
         while self._queue and self._queue[0].grid_size != len(self.points):
             witness = self._queue[0].witness
             finer = np.vstack([self.points, self._witnesses[witness]])
-            narrowing = self._spreads - _spreads(finer, self._witnesses)
+            narrowing = self._spreads - _spreads(self._part, finer, self._witnesses)
             gain = float(self._loss_per_spread @ narrowing)
             if self._spreads[witness] > _ON_GRID:
                 heapq.heapreplace(self._queue, _Candidate(-gain, witness, len(self.points)))
@@ -60,7 +61,7 @@ class _Needs:
     def add_best(self) -> None:
         witness = heapq.heappop(self._queue).witness
         self.points = np.vstack([self.points, self._witnesses[witness]])
-        self._spreads = _spreads(self.points, self._witnesses)
+        self._spreads = _spreads(self._part, self.points, self._witnesses)
 
 
 def refined(
@@ -68,20 +69,22 @@ def refined(
 ) -> list[Grid]:
     """Finer grids whose product has at most `most_states`. With nothing to mend, the same."""
     arrivals = walks.arrivals(values, 2 * samples, rng)
-    needs = [_needs(values, arrivals, part, samples, rng) for part in range(len(values.grids))]
+    kinds, layout = layout_of(values.grids)
+    firsts = np.flatnonzero(layout.places == 0).tolist()  # each stands for its kind
+    needs = [_needs(values, arrivals, part, samples, rng) for part in firsts]
     while True:
-        states = math.prod(len(need.points) for need in needs)
-        # One more point multiplies the states by 1 + 1 / points.
-        fitting = [need for need in needs if states * (1 + 1 / len(need.points)) <= most_states]
-        neediest = max(needs, key=lambda need: need.best_gain() * len(need.points))
-        if neediest not in fitting or neediest.best_gain() <= 0:
+        sizes = [len(need.points) for need in needs]
+        # A point gains for each member of its kind, and adds a share members / points of states.
+        neediest = int(np.argmax([need.best_gain() * len(need.points) for need in needs]))
+        sizes[neediest] += 1
+        if Layout(sizes, layout.members).size > most_states or needs[neediest].best_gain() <= 0:
             break
-        neediest.add_best()
-    contexts = rng.choice(len(arrivals.clock), _CONTEXTS)
-    return [
-        Grid(grid.component, need.points, _heights(values, arrivals, contexts, part, need.points))
-        for part, (grid, need) in enumerate(zip(values.grids, needs, strict=True))
-    ]
+        needs[neediest].add_best()
+    contexts, grids = rng.choice(len(arrivals.clock), _CONTEXTS), []
+    for part, grid, need, members in zip(firsts, kinds, needs, layout.members, strict=True):
+        heights = _heights(values, arrivals, contexts, part, need.points)
+        grids += [Grid(grid.component, need.points, heights)] * members
+    return grids
 
 
 def _needs(
@@ -89,7 +92,7 @@ def _needs(
 ) -> _Needs:
     grid, posteriors = values.grids[part], arrivals.posteriors[part]
     first, copy_of = distinct_rows(posteriors.round(12))
-    off_grid = _spreads(grid.points, posteriors[first]) > _ON_GRID
+    off_grid = _spreads(grid.component, grid.points, posteriors[first]) > _ON_GRID
     mixed = np.flatnonzero(off_grid[copy_of])
     rows = rng.choice(mixed, min(samples, len(mixed)), replace=False)
     losses = np.zeros(len(first))
@@ -97,7 +100,7 @@ def _needs(
         beliefs = _in_context(values, arrivals.points[rows], part, posteriors[rows])
         residuals = values.residual(beliefs, arrivals.clock[rows])
         np.add.at(losses, copy_of[rows], np.maximum(residuals, 0) * len(mixed) / len(rows))
-    return _Needs(grid.points, posteriors[first], losses)
+    return _Needs(grid, posteriors[first], losses)
 
 
 def _heights(
@@ -108,10 +111,13 @@ def _heights(
     beliefs = _in_context(values, arrivals.points[rows], part, points.repeat(len(contexts), axis=0))
     _, best_values = values.best(beliefs, arrivals.clock[rows])
     means = best_values.reshape(len(points), -1).mean(axis=1)
-    bulge = means - points @ means[: points.shape[1]]
+    component = values.grids[part].component
+    chances, by_age = component.chances(points), means[: component.ages * component.levels]
+    planes = by_age.reshape(component.ages, -1)[component.age(points)]
+    bulge = means - np.einsum("ij,ij->i", chances, planes)
     noise = 1e-9 * np.abs(means).max()
     scaled = bulge / bulge.max() if bulge.max() > noise else 0.0
-    return scaled + _ROUNDNESS * roundness(points)
+    return scaled + _ROUNDNESS * roundness(chances)
 
 
 def _in_context(values: GridValues, points: Ints, part: int, beliefs: Floats) -> Sequence[Floats]:
@@ -120,8 +126,7 @@ def _in_context(values: GridValues, points: Ints, part: int, beliefs: Floats) ->
     return [*on_grid[:part], beliefs, *on_grid[part + 1 :]]
 
 
-def _spreads(points: Floats, beliefs: Floats) -> Floats:
+def _spreads(part: HiddenComponent, points: Floats, beliefs: Floats) -> Floats:
     """(beliefs,) the least mean squared distance of each from points that mix to it."""
-    heights = roundness(points)
-    chosen, weights = mix(points, heights, beliefs, 0.0)
-    return roundness(beliefs) - (heights[chosen] * weights).sum(axis=1)
+    grid = Grid.of_points(part, points)
+    return roundness(part.chances(beliefs)) - grid.weights(beliefs) @ grid.heights

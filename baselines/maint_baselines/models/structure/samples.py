@@ -75,7 +75,7 @@ def chart(dynamics: StructureDynamics, course: Course, actions: Ints) -> Chart:
     names = list(dict.fromkeys(every_name))
     risks, kinds = [], []
     for part, belief, action in zip(dynamics.components, beliefs, chosen.T, strict=True):
-        risks.append(belief @ part.moves[0, :, -1])
+        risks.append(part.predict_all(belief)[:, 0, -1])
         kinds.append(np.array(list(map(names.index, part.action_names)))[action])
     percents = _RISK_STEP * np.rint(100 * np.column_stack(risks) / _RISK_STEP)
     components = Ruler("", dynamics.component_names)

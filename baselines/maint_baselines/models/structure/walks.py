@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maint_baselines.models.structure.bound import total_weight
+from maint_baselines.models.structure.grid import alike
 from maint_baselines.models.structure.values import GridValues
 from maint_baselines.simulation import Visits, sample_decisions
 from maint_envs.base import Floats, Ints, Policy
@@ -23,7 +24,7 @@ class Arrivals(NamedTuple):
     """Steps of the finite process, each caught before its posteriors were put on the grids.
 
     Attributes:
-        posteriors: for each component, (arrivals, levels).
+        posteriors: for each component, (arrivals, width).
         points: (arrivals, components) the grid points that then stood in for them.
         clock: (arrivals,) the decisions before each.
     """
@@ -37,11 +38,15 @@ def arrivals(values: GridValues, count: int, rng: np.random.Generator) -> Arriva
     """About `count` of them under the finite process's optimum, as often as each one counts."""
     steps = list(_walk(values, count, rng))
     by_component = zip(*(step.posteriors for step in steps), strict=True)
-    return Arrivals(
-        [np.concatenate(posteriors) for posteriors in by_component],
-        np.concatenate([step.points for step in steps]),
-        np.concatenate([step.clock for step in steps]),
-    )
+    posteriors = [np.concatenate(each) for each in by_component]
+    points = np.concatenate([step.points for step in steps])
+    for run in alike(values.dynamics):  # in any order, since ties favour the first
+        if len(run) > 1 and values.grids[run[0]] is values.grids[run[-1]]:
+            order = rng.permuted(np.tile(run, (len(points), 1)), axis=1)
+            points[:, run] = np.take_along_axis(points, order, axis=1)
+            stacked = np.array(posteriors[run.start : run.stop])
+            posteriors[run.start : run.stop] = stacked[order.T - run.start, range(len(points))]
+    return Arrivals(posteriors, points, np.concatenate([step.clock for step in steps]))
 
 
 def _walk(values: GridValues, count: int, rng: np.random.Generator) -> Iterator[Arrivals]:

@@ -1,0 +1,186 @@
+"""Proven upper ends: the exact cost of a policy with finite memory, drawn from the reference.
+
+A *controller* has nodes, each with an action and a next node for each signal (Hansen 1998). From a
+node and a hidden level of each component, its cost is that of a Markov chain. Where the levels are
+too many for that, an episode's tree of beliefs is followed instead.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from maint_baselines.models.structure import walks
+from maint_baselines.models.structure.blind import Unfolded, highest_shared_cost, unfolded
+from maint_baselines.models.structure.policies import Decide
+from maint_baselines.models.structure.values import Beliefs
+from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows, progress
+from maint_envs.models.structure import IMP_MARL, StructureDynamics, distinct_numbers
+
+MOST_COMPONENTS = 3
+_MOST_LEVELS = 2000  # joint ones, with their ages
+_NODES = 2500  # at effort 1, or fewer if that takes long
+_CHOOSING = 5e9  # multiplications in one choice of all next nodes
+_ROUNDS, _SWEEPS = 8, 150  # of choosing, and of following the choice
+_DAMPING = 0.9
+_BRANCHES = 30_000  # beliefs of a tree that are followed at a stage, at effort 1
+_ROUNDING = 1e-10  # relative
+
+
+def upper_bound(
+    dynamics: StructureDynamics, policy: Policy, decide: Decide, effort: float
+) -> float:
+    """Infinite if neither method fits."""
+    problem, parts = dynamics.problem, dynamics.components
+    is_linear = not (problem.breakdown_cost and problem.breakdown_formula == IMP_MARL)
+    is_small = math.prod(part.ages * part.levels for part in parts) <= _MOST_LEVELS
+    if len(parts) > MOST_COMPONENTS:
+        return math.inf
+    has_tree = problem.horizon and all(part.stays_failed[0] == 1 or is_linear for part in parts)
+    if has_tree and not (is_small and is_linear):
+        return _tree_cost(dynamics, decide, math.ceil(_BRANCHES * effort)) * (1 + _ROUNDING)
+    if not is_small:
+        return math.inf
+    return _controller_cost(dynamics, policy, math.ceil(_NODES * math.sqrt(effort))) * (
+        1 + _ROUNDING
+    )
+
+
+class _Action:
+    """One joint action on the joint levels, and the nodes that take it."""
+
+    def __init__(
+        self, dynamics: StructureDynamics, parts: Sequence[Unfolded], action: Ints, nodes: Ints
+    ) -> None:
+        pairs, self.nodes = list(zip(parts, action.tolist(), strict=True)), nodes
+        self.move = reduce(sparse.kron, [part.moves[own] for part, own in pairs]).tocsr()
+        likelihoods = reduce(np.kron, [part.likelihoods[own].T for part, own in pairs])
+        self.likelihoods: Floats = likelihoods[likelihoods.any(axis=1)]  # (signals, levels)
+        failed = np.ix_(*(part.failed for part in parts))
+        failing = np.ix_(*(part.moves[own] @ part.failed for part, own in pairs))
+        own_costs = sum(np.ix_(*(part.costs[own] for part, own in pairs)))
+        self.costs = (own_costs + highest_shared_cost(dynamics, failed, failing, action)).ravel()
+
+    def choose(self, beliefs: Floats, later: Floats) -> Ints:
+        """(signals, nodes) the cheapest of the later nodes. A signal that cannot happen from a
+        node's own belief may from another, so that is blurred."""
+        predicted = (beliefs[self.nodes] + 1e-9) @ self.move
+        return np.array([(predicted * each @ later.T).argmin(axis=1) for each in self.likelihoods])
+
+    def values(self, choice: Ints, later: Floats, discount: float) -> Floats:
+        """(nodes, levels)"""
+        mean = np.einsum("znl,zl->nl", later[choice], self.likelihoods)
+        return self.costs + discount * (self.move @ mean.T).T
+
+
+def _controller_cost(dynamics: StructureDynamics, policy: Policy, most_nodes: int) -> float:
+    """A node stands for a belief that the policy meets, and takes its action."""
+    parts, met = [unfolded(part) for part in dynamics.components], walks.visits(dynamics, policy)
+    beliefs, clock = dynamics.columns.knowledge(met.states)
+    levels = math.prod(len(part.failed) for part in parts)
+    signals = math.prod(part.likelihoods.shape[2] for part in parts)
+    most_nodes = min(most_nodes, math.isqrt(int(_CHOOSING / (levels * signals))) + 1)
+
+    def nodes(rows: Ints) -> tuple[Floats, list[_Action]]:
+        rows = rows[:most_nodes]
+        first, copy_of = distinct_rows(met.actions[rows])
+        actions = [
+            _Action(dynamics, parts, action, np.flatnonzero(copy_of == number))
+            for number, action in enumerate(met.actions[rows[first]])
+        ]
+        return _joint(parts, [belief[rows] for belief in beliefs]), actions
+
+    def backed_up(actions: list[_Action], choices: list[Ints], later: Floats) -> Floats:
+        values = np.empty((sum(len(action.nodes) for action in actions), levels))
+        for action, choice in zip(actions, choices, strict=True):
+            values[action.nodes] = action.values(choice, later, dynamics.step_discount)
+        return values
+
+    def at_start(values: Floats) -> float:
+        rows = np.indices([len(part.start_chances) for part in dynamics.components])
+        starts = [
+            part.start_beliefs[own.ravel()]
+            for part, own in zip(dynamics.components, rows, strict=True)
+        ]
+        chances = reduce(np.kron, [part.start_chances for part in dynamics.components])
+        return float(chances @ (_joint(parts, starts) @ values.T).min(axis=1))
+
+    if dynamics.problem.horizon:
+        values = np.zeros((1, levels))
+        for stage in reversed(range(dynamics.problem.horizon)):
+            joint, actions = nodes(np.flatnonzero(clock == min(stage, clock.max())))
+            values = backed_up(actions, [each.choose(joint, values) for each in actions], values)
+        return at_start(values)
+
+    # Whatever the values, the cost exceeds them by no more than their greatest rise in every step.
+    (joint, actions), best = nodes(np.arange(len(clock))), math.inf
+    values, discount = np.zeros((len(joint), levels)), dynamics.step_discount
+    for sweep in range(_ROUNDS * _SWEEPS):
+        if sweep % _SWEEPS == 0 or sweep < _SWEEPS // 5:
+            choices = [action.choose(joint, values) for action in actions]
+        rises = backed_up(actions, choices, values) - values
+        rise = float(rises.max()) + _ROUNDING * float(np.abs(values).max())
+        if discount == 1:
+            best = min(best, rise / dynamics.problem.interval)
+        else:
+            best = min(best, at_start(values) + rise / (1 - discount))
+        values += _DAMPING * rises
+    return best
+
+
+def _joint(parts: Sequence[Unfolded], beliefs: Beliefs) -> Floats:
+    """(systems, joint levels)"""
+    each = map(Unfolded.spread, parts, beliefs)
+    return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), each)
+
+
+def _tree_cost(dynamics: StructureDynamics, decide: Decide, most: int) -> float:
+    """Follow the policy through all signals. After the rarest, everything is left alone."""
+    parts, horizon = dynamics.components, dynamics.problem.horizon or 0
+    beliefs, chances = [part.start_beliefs[:1] for part in parts], np.ones(1)
+    for number, part in enumerate(parts):
+        starts = np.tile(part.start_beliefs, (len(chances), 1, 1))
+        beliefs, chances = _split(beliefs, np.outer(chances, part.start_chances), number, starts)[
+            :2
+        ]
+    idle, idle_chances, total = [belief[:0] for belief in beliefs], chances[:0], 0.0
+    with progress("Costing the reference exactly", horizon) as advance:
+        for stage in range(horizon):
+            keys = sum(
+                part.fingerprints(b) * np.e**n
+                for n, (part, b) in enumerate(zip(parts, beliefs, strict=True))
+            )
+            first, copy_of = distinct_numbers(keys)
+            chances = np.bincount(copy_of, chances)
+            kept, rare = np.split(np.argsort(-chances, kind="stable"), [most])
+            idle = [np.vstack([old, b[first[rare]]]) for old, b in zip(idle, beliefs, strict=True)]
+            idle_chances = np.r_[idle_chances, chances[rare]]
+            beliefs, chances = [belief[first[kept]] for belief in beliefs], chances[kept]
+
+            actions = decide(beliefs, np.full(len(chances), stage))
+            cost = chances @ dynamics.cost(beliefs, actions)
+            if len(idle_chances):
+                nothing = np.zeros((len(idle_chances), len(parts)), np.int64)
+                cost += idle_chances @ dynamics.cost(idle, nothing)
+                idle = [part.predict(b, nothing[:, 0]) for part, b in zip(parts, idle, strict=True)]
+            total += dynamics.step_discount**stage * float(cost)
+            for number, part in enumerate(parts):
+                shares, posteriors = part.branches_under(beliefs[number], actions[:, number])
+                beliefs, chances, rows = _split(
+                    beliefs, chances[:, None] * shares, number, posteriors
+                )
+                actions = actions[rows]
+            advance(1)
+    return total
+
+
+def _split(
+    beliefs: Beliefs, chances: Floats, number: int, posteriors: Array
+) -> tuple[list[Floats], Floats, Ints]:
+    """A row for each possible signal of one component; their chances; and the rows they came from."""
+    rows, signals = np.nonzero(chances)
+    split = [belief[rows] for belief in beliefs]
+    split[number] = posteriors[rows, signals]
+    return split, chances[rows, signals], rows
