@@ -1,7 +1,7 @@
 """Small structures, and their optimum by methods that share no code with the product."""
 
 import itertools
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from maint_envs.models.structure import StructureProblem
 
 FOUR, FIVE, PUMPS = (f"Maint/{name}-v0" for name in ("KOutOfFour", "KOutOfFive", "PumpStation"))
 K_OUT_OF_N = FOUR, FIVE
-STRUCTURES = *K_OUT_OF_N, PUMPS
+FATIGUE = tuple(f"Maint/Fatigue{size}-v0" for size in ("Three", "Five", "Hundred"))
+STRUCTURES = *K_OUT_OF_N, PUMPS, *FATIGUE
 TIGER_SHIFT = 10  # added to each step's cost, so that none is negative
 
 
@@ -138,3 +139,97 @@ def _option(keys, part, name):
         likelihood = np.hstack([likelihood * ~failed, likelihood * failed])
     cost = np.add(action.get("cost", 0), part["level_cost"])
     return cost, np.array(effect) @ part["wear"], likelihood
+
+
+def ageing_keys(seed, count=2, formula="exact", **overrides):
+    """Alike components whose wear depends on their age, with a cost for going down."""
+    rng, levels = np.random.default_rng(seed), 3 + seed % 2
+
+    def wear(speed):
+        rows = np.triu(rng.random((levels, levels))) * speed + np.eye(levels)
+        return (rows / rows.sum(axis=1, keepdims=True)).tolist()
+
+    detected = np.sort(rng.random(levels))
+    repair = {"cost": rng.uniform(2, 6), "effect": "renew", "takes_step": seed % 3 != 2}
+    actions = {"inspect": {"cost": 0.2, "readings": np.c_[1 - detected, detected].tolist()}}
+    if seed % 4 == 3:  # imperfect, and so with the age kept
+        repair["effect"] = (0.8 * np.eye(levels)[[0] * levels] + 0.2 * np.eye(levels)).tolist()
+    part = {
+        "count": count,
+        "wear": [wear(speed) for speed in (0.1, 0.4, 0.9)],
+        "new": rng.dirichlet(np.r_[6, np.ones(levels - 2), 0.2]).tolist(),
+        "age": seed % 2,
+        "actions": actions | {"repair": repair},
+    }
+    keys = {
+        "components": {"joint": part},
+        "working": max(count - 1 - seed % 2, 1),
+        "breakdown_cost": 200,
+        "breakdown_formula": formula,
+        "outage_cost": 9 * (seed % 2),
+        "setup_cost": 0.5 * (seed % 3),
+        "discount": 0.9,
+        "horizon": 4,
+    }
+    return keys | overrides
+
+
+class BeliefTree:
+    """The same system by recursion over every history. A state is an (age, belief) for each."""
+
+    def __init__(self, keys):
+        self.keys, (self.part,) = keys, keys["components"].values()
+        new = self.part["new"]
+        self.start = ((self.part["age"], tuple(new)),) * self.part["count"]
+        self.optimum = cache(self._optimum)
+
+    def down(self, failed):
+        outlasted = len(failed) - self.keys["working"]
+        counts = reduce(np.convolve, ([1 - p, p] for p in failed))
+        return counts[outlasted + 1 :].sum()
+
+    def step(self, state, joint):
+        """The cost, and each next state with its chance."""
+        keys, cost, still, later, branches = self.keys, 0.0, [], [], []
+        for (age, belief), number in zip(state, joint, strict=True):
+            action, belief = [{}, *self.part["actions"].values()][number], np.array(belief)
+            effect = action.get("effect", np.eye(len(belief)))
+            if isinstance(effect, str):
+                still.append(0)
+                age, belief = 0, np.array(self.part["new"])
+            else:
+                still.append(belief[-1] * effect[-1][-1])
+                belief = belief @ effect
+            if not action.get("takes_step"):
+                belief, age = belief @ self.part["wear"][age], min(age + 1, 2)
+            cost += action.get("cost", 0)
+            later.append(belief[-1])
+            joints = belief * np.array(action.get("readings", np.ones((len(belief), 1)))).T
+            branches.append([(each.sum(), (age, tuple(each / each.sum()))) for each in joints])
+        before, after = self.down([belief[-1] for _, belief in state]), self.down(later)
+        cost += keys["setup_cost"] * any(joint) + keys["outage_cost"] * before
+        if keys["breakdown_formula"] == "exact":
+            cost += keys["breakdown_cost"] * (after - self.down(still))
+        else:
+            cost += keys["breakdown_cost"] * (after - before if after > before - 1e-15 else after)
+        outcomes = (zip(*each, strict=True) for each in itertools.product(*branches))
+        return cost, [(np.prod(chances), following) for chances, following in outcomes]
+
+    def _optimum(self, state, decisions):
+        totals = []
+        for joint in itertools.product(range(3), repeat=len(state)) if decisions else ():
+            cost, outcomes = self.step(state, joint)
+            later = sum(p * self.optimum(tuple(sorted(s)), decisions - 1) for p, s in outcomes)
+            totals.append(cost + self.keys["discount"] * later)
+        return min(totals, default=0.0)
+
+    def cost(self, policy, state=None, clock=0):
+        """Of a policy on observations."""
+        state, horizon = state or self.start, self.keys["horizon"]
+        if clock == horizon:
+            return 0.0
+        entries = [*(entry for age, belief in state for entry in (age / 2, *belief))]
+        joint = policy(np.array([[*entries, clock / horizon]], np.float32), None)[0]
+        cost, outcomes = self.step(state, joint)
+        later = sum(chance * self.cost(policy, each, clock + 1) for chance, each in outcomes)
+        return cost + self.keys["discount"] * later

@@ -72,7 +72,7 @@ def test_single_precision_stays_below_double(horizon):
     ]
     exact = bound(dynamics, grids, None, 1e-10, np.inf).lower
     single = bound(dynamics, grids, None, 1e-3, np.inf)
-    assert single.values.stages.dtype == np.float32 and exact * 0.999 < single.lower < exact
+    assert single.values.stages[0].dtype == np.float32 and exact * 0.999 < single.lower < exact
 
 
 def test_the_tiger_s_optimum():

@@ -68,7 +68,7 @@ def test_an_episode_ends_at_the_horizon_and_shows_its_clock():
 
 
 def test_a_lifetime_becomes_the_chances_of_its_ages():
-    wear = maint_envs.load(PUMPS).components["seal"].wear_matrix(2190)
+    wear = maint_envs.load(PUMPS).components["seal"].wear_by_age(2190, None)[0]
     alive = stats.weibull_min(4, scale=16_000).sf(2190 * np.arange(6))
     assert wear[:5, -1] == pytest.approx(1 - alive[1:] / alive[:-1])
     assert np.diag(wear, 1)[:5] == pytest.approx(alive[1:] / alive[:-1])

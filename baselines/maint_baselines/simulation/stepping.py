@@ -108,13 +108,15 @@ def play(
             logbook.note(states, step.actions, running * discounts / len(states), excess)
         discounts *= dynamics.discount**step.duration
         patience.note(observations[running.argmax()], bool(step.terminated[running].any()))
-        failures += simulator.failures(step.states[running]).sum(axis=0)
+        failures += simulator.failures(step.states)[running].sum(axis=0)
         decisions += int(running.sum())
         substitutions += int(substituted[running].sum())
         # An ended episode stays in its last open state, so that the policy's rows keep their place.
         running &= ~step.terminated & (discounts > _NEGLIGIBLE)
-        states = states.copy()
-        states[running] = step.states[running]
+        earlier, states = states, step.states
+        if not running.all():
+            states = states.copy()
+            states[~running] = earlier[~running]
     flags = {}
     if running.any():
         flags[flag.NOT_ENDED] = (

@@ -75,6 +75,7 @@ class HiddenComponent:
         self.takes_readings = has_readings & (not problem.levels_seen)
 
         start = _normalised(keys.start or new)
+        starts: Floats
         if problem.levels_seen:
             self._see_levels()
             self.start_chances, starts = start[start > 0], np.eye(self.levels)[start > 0]
@@ -150,6 +151,8 @@ class HiddenComponent:
         """
         ahead, count = self._ahead(beliefs, actions), self.likelihoods.shape[2]
         chances, amounts = ahead[:, self.width : -2], ahead.T[[-2, -1, self.width - 1]]
+        following: Ints
+        sources: Ints
         if rows is None:
             signals = met = outcomes_at(chances, points)
             sources = following = np.arange(len(points))

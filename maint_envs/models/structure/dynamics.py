@@ -36,7 +36,7 @@ from maint_envs.models.structure.view import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SAME = 1e-12  # relative; two chances of being down that differ by less are equal
+_SAME = 1e-6  # relative; two chances of being down that an observation cannot tell apart
 _CACHED = 2**14  # numbers that are copied at a time, so that they stay in the processor's cache
 
 
@@ -226,7 +226,8 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
             failed, failing: the probability that it has failed, before the step and after it.
         """
         problem, down = self.problem, self.diagram.down(failed)
-        costs = [problem.setup_cost * (sum(actions) > 0), problem.outage_cost * down]
+        has_work = np.asarray(sum(actions) > 0)
+        costs = [problem.setup_cost * has_work, problem.outage_cost * down]
         if not problem.breakdown_cost:
             return costs
         later = self.diagram.down(failing)

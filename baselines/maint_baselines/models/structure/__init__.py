@@ -40,8 +40,8 @@ _RANKING_DECISIONS = 800_000  # each component's counted, at effort 1
 _RANKING_SYSTEMS = 20, 5000  # the fewest and the most
 _RANKING_STEPS = 400  # the most, without a horizon
 _NEGLIGIBLE = 1e-3  # a discount factor, in ranking
-_WIDTH = 0.005  # of a score's whole interval where components age, as a share of the cost
-_MOST_DECISIONS = 3e8  # each component's counted, that it may take at effort 1
+_WIDTH = 0.009  # of a score's whole interval where components age, as a share of the cost
+_MOST_DECISIONS = 1e8  # each component's counted, that it may take at effort 1
 
 
 class StructureBaselines(Baselines[StructureDynamics]):

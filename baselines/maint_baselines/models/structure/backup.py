@@ -18,6 +18,7 @@ from maint_baselines.models.structure.multisets import Layout, count, least_of_s
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.models.structure import IMP_MARL, HiddenComponent, StructureDynamics
 
+_NEVER = 1e30  # a cost; infinity would give NaN where it has the weight 0
 _CALL = 1e5  # what a call of the kernels costs, in multiplications
 
 
@@ -65,7 +66,7 @@ class Backup:
         costs, chances, risks, self._swaps = zip(*extended, strict=True)
         self._minimum = minimum.Minimum(
             layout.members,
-            [cost / unit for cost in costs],
+            [np.minimum(cost / unit, _NEVER) for cost in costs],
             chances,
             dynamics.step_discount,
             problem.setup_cost / unit,
@@ -163,7 +164,7 @@ def work_arrays(
 ) -> float:
     """The memory that a backup takes, its result included, in multiples of the values'."""
     points, members = layout.points[-1], layout.members[-1]
-    rows = len(kinds[-1].costs) * members * (min(minimum.BLOCK / points, 1) if members > 1 else 1)
+    rows = len(kinds[-1].costs) * members * minimum.block_size(points, members) / points
     return (2 + rows) * extended_layout(dynamics, kinds, layout).size / layout.size
 
 

@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from operator import getitem
 from typing import NamedTuple
 
 import numpy as np
@@ -121,23 +120,27 @@ def best_schedule(dynamics: StructureDynamics, horizon: int | None) -> Schedule:
         weights = discount**steps * series
 
     followed = {kind.part: _follow(kind.part, due, repeats, weights) for kind in dynamics.kinds}
-    own, failed, failing, doubtful, settled = zip(*map(followed.__getitem__, parts), strict=True)
+    own, *_, settled = zip(*map(followed.__getitem__, parts), strict=True)
     joint_actions = [[0] * len(parts), [cost.min(axis=1).argmin() for cost in own]]
     joint_actions.append([renewing_action(part) for part in parts])
     if math.prod(dynamics.choices.sizes.tolist()) <= _JOINT_ACTIONS:
         joint_actions = [list(each) for each in product(*map(range, dynamics.choices.sizes))]
     best = Schedule(np.zeros(0, np.int64), 1, math.inf, False)
     for actions in np.array(joint_actions):
-        before, after, doubts = (
-            [*map(getitem, each, actions)] for each in (failed, failing, doubtful)
-        )
+        rows = [
+            [each[a] for each in followed[part][1:4]]
+            for part, a in zip(parts, actions, strict=True)
+        ]
+        before, after, doubts = zip(*rows, strict=True)
         shared = highest_shared_cost(dynamics, before, after, actions[:, None, None] * due)
         shared += problem.breakdown_cost * np.any(doubts, axis=0)
         costs = (weights * shared).sum(axis=1) + sum(map(np.ndarray.__getitem__, own, actions))
         place = costs.argmin() if actions.any() else 0
         if costs[place] < best.cost:
             is_settled = all(each[a, place] for each, a in zip(settled, actions, strict=True))
-            is_settled &= not (actions.any() and problem.breakdown_formula == IMP_MARL)
+            is_settled &= problem.breakdown_formula != IMP_MARL or all(
+                part.stays_failed[[0, a]].min() == 1 for part, a in zip(parts, actions, strict=True)
+            )
             best = Schedule(actions, int(periods[place, 0]), float(costs[place]), is_settled)
     return best
 

@@ -19,6 +19,7 @@ Breakdowns up to a stage are at least the rise in F up to any earlier one, by ei
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -99,6 +100,7 @@ def _load(chances: Floats, cap: float, curvature: float) -> Floats:
     return np.log1p(curvature * np.minimum(chances / cap, 1)) * cap / curvature
 
 
+@cache
 def _refunds(components: int, fatal: int) -> Floats:
     """(shapes, prices) where so many failures surely bring the system down.
 

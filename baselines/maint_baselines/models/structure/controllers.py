@@ -25,7 +25,8 @@ _NODES = 2500  # at effort 1, or fewer if that takes long
 _CHOOSING = 5e9  # multiplications in one choice of all next nodes
 _ROUNDS, _SWEEPS = 8, 150  # of choosing, and of following the choice
 _DAMPING = 0.9
-_BRANCHES = 30_000  # beliefs of a tree that are followed at a stage, at effort 1
+_BRANCHES = 15_000  # beliefs of a tree that are followed at a stage, at effort 1
+_LEAST_RISK = 0.01  # the expected failures that even a sound branch is counted as having
 _ROUNDING = 1e-10  # relative
 
 
@@ -154,7 +155,8 @@ def _tree_cost(dynamics: StructureDynamics, decide: Decide, most: int) -> float:
             )
             first, copy_of = distinct_numbers(keys)
             chances = np.bincount(copy_of, chances)
-            kept, rare = np.split(np.argsort(-chances, kind="stable"), [most])
+            risks = _LEAST_RISK + sum(belief[first, -1] for belief in beliefs)
+            kept, rare = np.split(np.argsort(-chances * risks, kind="stable"), [most])
             idle = [np.vstack([old, b[first[rare]]]) for old, b in zip(idle, beliefs, strict=True)]
             idle_chances = np.r_[idle_chances, chances[rare]]
             beliefs, chances = [belief[first[kept]] for belief in beliefs], chances[kept]

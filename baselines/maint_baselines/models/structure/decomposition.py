@@ -13,7 +13,7 @@ That suits a series; `charges` has a bound that suits redundancy, and the higher
 import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,15 +23,15 @@ from maint_baselines.models.structure.bound import Bound, bound, total_weight
 from maint_baselines.models.structure.grid import Grid, corners
 from maint_baselines.models.structure.plans import plans_of
 from maint_baselines.models.structure.policies import ByComponents
-from maint_baselines.models.structure.priced import Priced, best_priced
-from maint_baselines.models.structure.thinning import Guide, stage_grids
+from maint_baselines.models.structure.importance import ByImportance, best_by_importance
+from maint_baselines.models.structure.thinning import Guide, best_octave, stage_grids
 from maint_envs import limits
 from maint_envs.base import Floats, progress
 from maint_envs.models.structure import HiddenComponent, StructureDynamics
 
 _GOAL = 0.01  # of each component's own problem
 _SHARE_OF_BUDGET = 0.1  # for them all
-_POINTS = 250  # of a grid by age, at effort 1
+_TRIAL_POINTS, _POINTS = 50, 250  # of a grid by age; the second at effort 1
 _FRACTIONS = 1, 0.5, 0.25, 0.125
 # What the policies charge each component:
 _OUTAGE_SHARES = [0.5**halvings for halvings in range(10)]
@@ -88,18 +88,22 @@ class AgeingDecomposition:
     """The same where components have `Plans`."""
 
     def __init__(self, dynamics: StructureDynamics) -> None:
-        self._dynamics, self._priced = dynamics, best_priced(dynamics)
+        self._dynamics = dynamics
 
     def lower(self) -> float:
-        dynamics, octave = self._dynamics, self._priced.octave - 1
-        points = max(_POINTS * math.sqrt(limits.current().effort / len(dynamics.kinds)), 40)
-        sizes = [int(points)] * (dynamics.problem.horizon or 0)
+        scale = math.sqrt(limits.current().effort / len(self._dynamics.kinds))
         with progress("Bounding each component alone"):
-            grids = [stage_grids(Guide(own, octave), sizes)[0] for own in plans_of(dynamics)]
-            return charges.lower_bound(dynamics, grids, [len(k.members) for k in dynamics.kinds])
+            octave = best_octave(partial(self._lower, _TRIAL_POINTS))
+            return self._lower(max(round(_POINTS * scale), _TRIAL_POINTS), octave)
 
-    def policies(self) -> Iterator[Priced]:
-        yield self._priced
+    def _lower(self, points: int, octave: float) -> float:
+        dynamics = self._dynamics
+        sizes = [points] * (dynamics.problem.horizon or 0)
+        grids = [stage_grids(Guide(own, octave), sizes)[0] for own in plans_of(dynamics)]
+        return charges.lower_bound(dynamics, grids, [len(kind.members) for kind in dynamics.kinds])
+
+    def policies(self) -> Iterator[ByImportance]:
+        yield best_by_importance(self._dynamics)
 
 
 def single(

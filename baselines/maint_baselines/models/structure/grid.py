@@ -79,17 +79,20 @@ class Grid:
         for age in np.unique(ages).tolist():
             rows, usable = np.flatnonzero(ages == age), np.flatnonzero(part.age(self.points) == age)
             corners, shares = self.corners(age)
-            points = np.ascontiguousarray(part.chances(self.points[usable]))
+            points = self.coordinates(age, part.chances(self.points[usable]))
             gains = self.heights[usable] - points @ (shares * self.heights[corners])
-            mixed, slack = mix(
-                points, gains, np.ascontiguousarray(chances[rows]), self.least_weight
-            )
+            own = self.coordinates(age, chances[rows])
+            mixed, slack = mix(points, gains, own, self.least_weight)
             weights[rows[:, None], usable] = mixed
             np.add.at(weights, (rows[:, None], corners), slack * shares)
         return weights
 
+    def coordinates(self, age: int, chances: Floats) -> Floats:
+        """What a mixture must keep of these (beliefs, levels)."""
+        return np.ascontiguousarray(chances)
+
     def corners(self, age: int) -> tuple[Ints, Floats]:
-        """(levels,) the point that stands in for each level, and with what weight."""
+        """For each coordinate, the point that stands in for it, and with what weight."""
         levels = self.component.levels
         return age * levels + np.arange(levels), np.ones(levels)
 

@@ -11,12 +11,11 @@ from maint_baselines.models.structure.multisets import Layout, count, joins
 from maint_baselines.solvers.jit import in_parallel, thread_count
 from maint_envs.base import Array, Floats, Ints
 
-BLOCK = 16  # points of the last component that are worked on together, if others are alike to it
 _THREADED_FROM = 2**21  # pairs of state and joint action
 # What other work costs, in multiplications: one of the last component's, and the passes over the
 # values for each state.
 _UNVECTORISED, _PASSES = 8, 100
-_GATHERED = 2.5  # how much slower all that is where multisets scatter the values
+_GATHERED = 3  # how much slower all that is where multisets scatter the values
 
 
 class _Block(NamedTuple):
@@ -65,7 +64,7 @@ class Minimum:
         )
 
         points, self._blocks = len(costs[-1]), []
-        for low in range(0, points, step := BLOCK if members[-1] > 1 else points):
+        for low in range(0, points, step := block_size(points, members[-1])):
             block = slice(low, min(low + step, points))
             needed = np.union1d(np.flatnonzero(chances[-1][block].any(axis=(0, 1))), [0])
             rows = self._sparse([costs[-1][block]], [discount * chances[-1][block][..., needed]])
@@ -116,6 +115,14 @@ class Minimum:
             np.concatenate(list(map(np.ndarray.__getitem__, matrices, kept)), dtype=self._dtype),
             np.concatenate([cost.T.ravel() for cost in costs], dtype=self._dtype),
         )
+
+
+def block_size(points: int, members: int) -> int:
+    """How many points of the last component are worked on together.
+
+    Wide blocks are quicker, but also cover states that are out of order if others are alike to it.
+    """
+    return min(points, 16 * max(points // 200, 1)) if members > 1 else points
 
 
 def operations(layout: Layout, actions: Sequence[int], terms: Sequence[float]) -> float:

@@ -46,9 +46,9 @@ def mix(points: Floats, gains: Floats, beliefs: Floats, least: float) -> tuple[F
                 tableau[slot, column] = points[point, level] * inverse[level] * shrink
             tableau[-1, column] = gains[point] * shrink
         basis = _simplex(tableau)
-        for slot, column in enumerate(basis):
-            if column >= 0 and tableau[slot, -1] >= least * scales[column]:
-                weight[usable[column]] = tableau[slot, -1] / scales[column]
+        for slot, basic in enumerate(basis):
+            if basic >= 0 and tableau[slot, -1] >= least * scales[basic]:
+                weight[usable[basic]] = tableau[slot, -1] / scales[basic]
         _trim(points, usable[basis[basis >= 0]], weight, slack[row])
     return weights, slack
 

@@ -96,6 +96,7 @@ def narrow(
             tightest = min(rooms, key=rooms.__getitem__)
             room = rooms[tightest]
             wanted = states * (_EARLY_GROWTH if states < _EARLY else _GROWTH)
+            wanted = max(wanted, *(states * (1 + grids.count(each) / len(each)) for each in grids))
             if tightest == MEMORY:  # so that a shortage is noted
                 limits.fits(min(wanted * each, most_memory()), free)
             if room < _LEAST_GROWTH * states:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from maint_baselines.cache import Record
-from maint_baselines.models.structure import staged
 from maint_baselines.models.structure.blind import schedule_of
 from maint_baselines.models.structure.decomposition import single
 from maint_baselines.models.structure.finite import FiniteStructure
@@ -16,7 +15,7 @@ from maint_baselines.models.structure.policies import (
     LookAhead,
     as_policy,
 )
-from maint_baselines.models.structure.priced import Priced
+from maint_baselines.models.structure.importance import ByImportance
 from maint_baselines.models.structure.thinning import Guide, StageGrid
 from maint_baselines.models.structure.values import GridValues
 from maint_envs.base import Policy
@@ -27,8 +26,8 @@ from maint_envs.models.structure import StructureDynamics
 def pack(decide: Decide) -> dict[str, Any]:
     if isinstance(decide, LookAhead):
         return _pack_values(decide.values, "all") | {"scheduled": bool(decide.schedule)}
-    if isinstance(decide, Priced):
-        return {"priced": list(decide.setting)}
+    if isinstance(decide, ByImportance):
+        return {"setting": list(decide.setting)}
     record: dict[str, Any] = {}
     if isinstance(decide, ByComponents):
         record["outage_share"] = decide.outage_share
@@ -51,8 +50,8 @@ def _unpack_decide(
     if "scheduled" in record:
         schedule = schedule_of(dynamics) if record["scheduled"] else None
         return LookAhead(_unpack_values(record, "all", dynamics), schedule)
-    if "priced" in record:
-        return Priced(dynamics, tuple(record["priced"]))
+    if "setting" in record:
+        return ByImportance(dynamics, tuple(record["setting"]))
     if "outage_share" not in record:
         return schedule_of(dynamics)
     share, parts = record["outage_share"], dynamics.components
@@ -64,7 +63,11 @@ def _unpack_decide(
 
 
 def _pack_values(values: GridValues, prefix: str) -> dict[str, Any]:
-    entries = {"stages": len(values.stages), "unit": values.unit, "gain": values.gain}
+    entries: dict[str, Any] = {
+        "stages": len(values.stages),
+        "unit": values.unit,
+        "gain": values.gain,
+    }
     entries |= {f"stage {number}": stage for number, stage in enumerate(values.stages)}
     for stage, grids in enumerate(values.by_stage or [values.grids]):
         for run, grid in enumerate(layout_of(grids)[0]):
@@ -80,18 +83,10 @@ def _unpack_values(record: Record, prefix: str, dynamics: StructureDynamics) -> 
     if own["octave"] is None:
         grids = [Grid(part, own[f"points 0 {run}"], own[f"heights {run}"]) for run, part in parts]
         return GridValues(dynamics, shared_out(dynamics, grids), stages, own["unit"], own["gain"])
-    guides = {plans.part: Guide(plans, own["octave"]) for plans in plans_of(dynamics)}
-    by_stage = staged.as_estimating(
-        [
-            shared_out(
-                dynamics,
-                [
-                    guides[part].grid(stage, own[f"points {stage} {run}"][:-1])
-                    for run, part in parts
-                ],
-            )
-            for stage in range(len(stages))
-        ]
-    )
+    guides = {plans.part: Guide(plans, own["octave"], proves=False) for plans in plans_of(dynamics)}
+    by_stage = []
+    for stage in range(len(stages)):
+        kinds = [guides[part].grid(stage, own[f"points {stage} {run}"][:-1]) for run, part in parts]
+        by_stage.append(shared_out(dynamics, kinds))
     largest = max(by_stage, key=joint_states)
     return GridValues(dynamics, largest, stages, own["unit"], by_stage=by_stage)

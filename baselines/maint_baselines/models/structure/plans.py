@@ -7,6 +7,8 @@ iteration (Pineau and others 2003) finds good plans. They prove nothing, but the
 points are needed, and they make a policy for systems of any size.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from maint_envs.base import Floats
@@ -44,6 +46,24 @@ class Plans:
         is_work = np.arange(len(part.costs)) > 0
         self.setup_shares = is_work * dynamics.problem.setup_cost / len(dynamics.components)
 
+    @cached_property
+    def survival(self) -> Floats:
+        """(steps + 1, ages, levels) the chance of working after so many steps, if left alone."""
+        part = self.part
+        chances = [np.tile(1 - np.eye(part.levels)[-1], (part.ages, 1))]
+        for _ in self.importance[1:]:
+            chances.append(np.einsum("aij,aj->ai", part.moves[:, 0], chances[-1][part.older[:, 0]]))
+        return np.array(chances)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether only a renewal changes how the component wears."""
+        part = self.part
+        as_left = (part.moves == part.moves[:, :1]).all(axis=(0, 2, 3))
+        return bool(
+            (as_left | part.renews).all() and (part.effects[0] == np.eye(part.levels)).all()
+        )
+
     def values(self, stage: int, beliefs: Floats) -> Floats:
         """(beliefs, prices)"""
         ages, values = self.part.age(beliefs), np.empty((len(beliefs), len(OCTAVES)))
@@ -77,7 +97,8 @@ class Plans:
         prices = np.arange(len(OCTAVES))[:, None]
         plans = np.empty((len(OCTAVES), len(part.costs), *chances.shape))
         for action, move in enumerate(part.moves[age]):
-            later, mean = self.vectors(stage + 1, part.older[age, action].item()), 0.0
+            later = self.vectors(stage + 1, part.older[age, action].item())
+            mean = np.zeros(plans[:, action].shape)
             for likelihood in filter(np.any, part.likelihoods[action].T):
                 best = (chances @ move * likelihood @ later.swapaxes(1, 2)).argmin(axis=2)
                 mean += later[prices, best] * likelihood
@@ -105,16 +126,16 @@ def plans_of(dynamics: StructureDynamics) -> list[Plans]:
     def make() -> list[Plans]:
         stages, failed = (dynamics.problem.horizon or 0) + 1, []
         for part, members in dynamics.kinds:
-            belief, chances = part.start_chances[None] @ part.start_beliefs, []
+            beliefs, chances = part.start_beliefs, []
             for _ in range(stages):
-                chances.append(belief[0, -1])
-                belief = part.predict(belief.round(15), np.zeros(1, np.intp))
+                chances.append(part.start_chances @ beliefs[:, -1])
+                beliefs = part.predict(beliefs, np.zeros(len(beliefs), np.intp))
             failed += [chances] * len(members)
-        # With everything left alone, it rises like a power of the chance of failure. Maintenance
-        # undoes most of that power.
-        rising = np.maximum.accumulate(dynamics.diagram.importances(np.array(failed)), axis=1)
-        top = np.maximum(rising[:, -1:], 1e-100)
-        usual = top * (rising / top) ** (1 / max(dynamics.diagram.most_failures_outlasted(), 1))
+        # It runs from that in a sound system to the most in one left alone, as failures grow there.
+        importances = dynamics.diagram.importances(np.pad(failed, [(0, 0), (1, 0)]))
+        sound, most = importances[:, :1], importances.max(axis=1, keepdims=True)
+        growth = np.maximum.accumulate(np.sum(failed, axis=0))
+        usual = sound + (most - sound) * growth / (growth[-1] or 1)
         return [Plans(dynamics, part, usual[members[0]]) for part, members in dynamics.kinds]
 
     return derived(dynamics, Plans, make)

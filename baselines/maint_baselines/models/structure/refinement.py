@@ -77,7 +77,10 @@ def refined(
         # A point gains for each member of its kind, and adds a share members / points of states.
         neediest = int(np.argmax([need.best_gain() * len(need.points) for need in needs]))
         sizes[neediest] += 1
-        if Layout(sizes, layout.members).size > most_states or needs[neediest].best_gain() <= 0:
+        if (
+            Layout(sizes, layout.members).size > most_states + 0.5
+            or needs[neediest].best_gain() <= 0
+        ):
             break
         needs[neediest].add_best()
     contexts, grids = rng.choice(len(arrivals.clock), _CONTEXTS), []

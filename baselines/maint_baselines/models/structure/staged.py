@@ -18,19 +18,25 @@ from maint_baselines.models.structure.bound import shrunk, unit_of, value_type
 from maint_baselines.models.structure.grid import alike, joint_states, shared_out
 from maint_baselines.models.structure.multisets import Layout
 from maint_baselines.models.structure.narrowing import Bracket
-from maint_baselines.models.structure.thinning import Guide, StageGrid, estimating, stage_grids
+from maint_baselines.models.structure.thinning import (
+    Guide,
+    StageGrid,
+    best_octave,
+    stage_grids,
+)
 from maint_baselines.models.structure.values import GridValues
-from maint_baselines.search import Search
 from maint_envs import limits
 from maint_envs.base import Floats, progress
 from maint_envs.models.structure import StructureDynamics
 
 _MOST_COMPONENTS = 5  # a look ahead takes about ten times as long with each
-_FEWEST_POINTS, _TRIAL_POINTS, _MOST_POINTS = 20, 80, 1000  # of a grid, at effort 1
+_FEWEST_POINTS, _TRIAL_POINTS, _MOST_POINTS = 20, 80, 850  # of a grid, at effort 1
 _TRIAL_STATES, _KEPT_STATES = 3e5, 2e8  # of one stage; and of all the reference's stages
-_SHARE_FOR_REFERENCE = 0.15  # of the budget
+_SHARE_FOR_REFERENCE, _SHARE_FOR_BOUND = 0.12, 2.3  # of the budget
+_KEPT_POINTS = 0.35  # the reference's, as a share of the most
 _TERMS = 6  # of a mixture, about
-_OCTAVE_STEP = 0.75
+_LEAST_LOSS = 0.04  # of a stage, as a share of the greatest; a coarser one would lure the bound
+_ABOVE = 0.75  # octaves, from the trial's grids to the reference's; the bound's lie halfway
 _GLANCE = 6000  # decisions from which the gap is estimated
 _SEED = 2**41
 
@@ -52,26 +58,33 @@ def narrow(dynamics: StructureDynamics, goal: float, budget: float) -> Bracket:
     """As `narrowing.narrow`."""
     sizes = _Sizes(dynamics)
     points, _ = sizes.most(_SHARE_FOR_REFERENCE * budget, is_kept=True)
-    octave, losses = _trials(dynamics, min(points, sizes.within(_TRIAL_STATES), _TRIAL_POINTS))
+    few = min(points, sizes.within(_TRIAL_STATES), _TRIAL_POINTS)
+    trial = cache(lambda octave: _grids(dynamics, octave, sizes.by_stage(few)))
+    trial_lower = cache(lambda octave: _lower(dynamics, trial(octave)[0]))
+    octave = best_octave(trial_lower)
+    (grids, losses), lower = trial(octave), trial_lower(octave)
     # A stage loses about 1 / points, and takes points ** components of work.
-    shares = (losses / (losses.max() or 1)) ** (1 / (len(dynamics.components) + 1))
-    sizes = _Sizes(dynamics, shares)
+    losses = np.maximum(losses / (losses.max() or 1), _LEAST_LOSS)
+    sizes = _Sizes(dynamics, losses ** (1 / (len(dynamics.components) + 1)))
 
+    # A policy needs its points where it goes, and a bound where it is tempted to do less.
     points, _ = sizes.most(_SHARE_FOR_REFERENCE * budget, is_kept=True)
-    grids, _ = _grids(dynamics, octave, sizes.by_stage(points))
-    lower, values = _lower(dynamics, grids), reference_values(dynamics, grids)
+    estimating, _ = _grids(dynamics, octave + _ABOVE, sizes.by_stage(points), proves=False)
+    values, _ = _backward(dynamics, estimating, is_kept=True)
     costs = walks.costs(values, walks.systems_for(dynamics, _GLANCE), np.random.default_rng(_SEED))
     gap = costs.mean() + 2 * costs.std() / math.sqrt(len(costs)) - lower
-    if gap <= goal * lower:
-        return Bracket(lower, values, values.grids, narrowing.MET)
-    if all(len(grid) < points for stage in grids for grid in stage):
-        return Bracket(lower, values, values.grids, narrowing.STALLED)
 
-    finest, stop = sizes.most(budget, is_kept=False)
-    if 2 * points * gap < finest * goal * lower:  # the gap falls about as 1 / points
-        finest, stop = math.ceil(2 * points * gap / (goal * lower)), narrowing.MET
-    grids, _ = _grids(dynamics, octave, sizes.by_stage(finest))
-    return Bracket(max(lower, _lower(dynamics, grids)), values, max(grids, key=joint_states), stop)
+    finest, stop = sizes.most(_SHARE_FOR_BOUND * budget, is_kept=False)
+    if gap <= goal * lower:
+        stop = narrowing.MET
+    elif all(len(grid) < few for stage in grids for grid in stage):
+        stop = narrowing.STALLED
+    else:
+        if 2 * few * gap < finest * goal * lower:  # the gap falls about as 1 / points
+            finest, stop = math.ceil(2 * few * gap / (goal * lower)), narrowing.MET
+        grids, _ = _grids(dynamics, octave + _ABOVE / 2, sizes.by_stage(finest))
+        lower = max(lower, _lower(dynamics, grids))
+    return Bracket(lower, values, max(grids, key=joint_states), stop)
 
 
 class _Sizes:
@@ -99,7 +112,7 @@ class _Sizes:
             needed = 4 * (kept + largest.size * backup.work_arrays(dynamics, parts, largest))
             work = sum(backup.operations(dynamics, parts, layout, terms) for layout in layouts)
             if work > operations or points > _MOST_POINTS * math.sqrt(effort) * (
-                0.35 if is_kept else 1
+                _KEPT_POINTS if is_kept else 1
             ):
                 return narrowing.EFFORT
             if largest.size > limits.current().states:
@@ -115,48 +128,21 @@ class _Sizes:
         return Layout([points] * len(self._members), self._members)
 
 
-def _trials(dynamics: StructureDynamics, points: int) -> tuple[float, Floats]:
-    """The octave of prices whose small grids give the best bound, and their losses by stage."""
-
-    @cache
-    def trial(steps: int) -> tuple[float, Floats]:
-        grids, losses = _grids(dynamics, steps * _OCTAVE_STEP, [points] * dynamics.problem.horizon)
-        return _lower(dynamics, grids), losses
-
-    steps = range(math.ceil(plans.OCTAVES[0] / _OCTAVE_STEP), 1)
-    with Search(lambda setting: -trial(*setting)[0], [steps]).reporting("the grids") as search:
-        (best,) = search.descend((-4,))
-    return best * _OCTAVE_STEP, trial(best)[1]
-
-
 def _grids(
-    dynamics: StructureDynamics, octave: float, points: Sequence[int]
+    dynamics: StructureDynamics, octave: float, points: Sequence[int], proves: bool = True
 ) -> tuple[Grids, Floats]:
     """With so many points by stage; and (stages,) what their thinning lost."""
-    thinned = [stage_grids(Guide(own, octave), points) for own in plans.plans_of(dynamics)]
-    by_kind, losses = zip(*thinned, strict=True)
-    return by_component(dynamics, by_kind), np.sum(losses, axis=0)
-
-
-def by_component(dynamics: StructureDynamics, by_kind: Sequence[Sequence[StageGrid]]) -> Grids:
-    """From each kind's grids by stage. Only components that may swap places share an object."""
-    by_part = {kind.part: grids for kind, grids in zip(dynamics.kinds, by_kind, strict=True)}
-    runs = [map(replace, by_part[dynamics.components[run[0]]]) for run in alike(dynamics)]
-    return [shared_out(dynamics, stage) for stage in zip(*runs, strict=True)]
+    guides = (Guide(own, octave, proves) for own in plans.plans_of(dynamics))
+    by_part = {guide.plans.part: stage_grids(guide, points) for guide in guides}
+    # Only components that may swap places share an object.
+    runs = [map(replace, by_part[dynamics.components[run[0]]][0]) for run in alike(dynamics)]
+    grids = [shared_out(dynamics, stage) for stage in zip(*runs, strict=True)]
+    return grids, np.sum([losses for _, losses in by_part.values()], axis=0)
 
 
 def _lower(dynamics: StructureDynamics, grids: Grids) -> float:
     values, rounding = _backward(dynamics, grids, is_kept=False)
     return values.at_start * (1 - rounding)
-
-
-def reference_values(dynamics: StructureDynamics, grids: Grids) -> GridValues:
-    return _backward(dynamics, as_estimating(grids), is_kept=True)[0]
-
-
-def as_estimating(grids: Grids) -> Grids:
-    estimates = cache(estimating)
-    return [list(map(estimates, stage)) for stage in grids]
 
 
 def _backward(dynamics: StructureDynamics, grids: Grids, is_kept: bool) -> tuple[GridValues, float]:

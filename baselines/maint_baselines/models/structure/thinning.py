@@ -10,7 +10,7 @@ any part of a belief also gives a lower bound, since no cost is negative.
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -20,24 +20,33 @@ import numpy as np
 from maint_baselines.models.structure.grid import Grid, Moves, corner_beliefs
 from maint_baselines.models.structure.mixtures import mix
 from maint_baselines.models.structure.plans import OCTAVES, Plans
+from maint_baselines.search import Search
 from maint_envs.base import Floats, Ints, distinct_rows
-from maint_envs.core import derived
 
 # These decide how close the bound is, and never whether it holds. Costs are shares of a component's.
 _NEARLY_BEST, _TEMPTING = 0.05, 0.15  # the regret at which an action counts 1 / e as much
 _LURE = 0.3  # what a path that tempts counts for, if all of the component's cost is lost on it
 _POWER = 0.8  # of a loss; below 1, since a small one is met again at every later stage
-_RENEWED = 0.1  # what a renewed component counts for. A system renews less than each would alone.
+# What a renewed component counts for in a bound and in a policy. A system renews less often than
+# its components would alone.
+_RENEWED = {True: 0.1, False: 0.5}
 _CORRECTION = 1.2  # how much more a system gains from a mixture than a component does
+_SPANS = np.array([0, 0.1, 0.3, 0.6, 1])  # as shares of the steps that are left
+_OCTAVE_STEP = 0.75
 _NEGLIGIBLE = 1e-7  # a loss, as a share of the component's cost
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """A component's plans at the prices that it is likely to meet, around an octave."""
+    """A component's plans at the prices that it is likely to meet, around an octave.
+
+    Attributes:
+        proves: whether its grids are for a bound, or else for a policy.
+    """
 
     plans: Plans
     octave: float
+    proves: bool = True
 
     @cached_property
     def shares(self) -> Floats:
@@ -63,31 +72,8 @@ class Guide:
     def grid(self, stage: int, beliefs: Floats) -> "StageGrid":
         """Of these and the sound point. The heights hold the other components' cost too."""
         part, heights = self.plans.part, np.r_[self.values(stage, beliefs), 0] + self.others_cost
-        return StageGrid(part, np.vstack([beliefs, np.zeros(part.width)]), heights, self, stage)
-
-    def sound(self, stage: int) -> Floats:
-        """(ages, levels) the weight that each corner may give to the sound point.
-
-        Without breakdowns, a component that never fails is never worse. With them it may be, since
-        a system that stays down goes down no more. The weight is then the chance of never failing,
-        and none if that depends on the actions.
-        """
-        part, dynamics = self.plans.part, self.plans.dynamics
-
-        def by_steps_left() -> list[Floats]:
-            chances = [np.tile(np.arange(part.levels) < part.levels - 1, (part.ages, 1)) * 1.0]
-            for _ in range(dynamics.problem.horizon or 0):
-                chances.append(
-                    np.einsum("aij,aj->ai", part.moves[:, 0], chances[-1][part.older[:, 0]])
-                )
-            return chances
-
-        left = (dynamics.problem.horizon or 0) - stage
-        if not (dynamics.problem.breakdown_cost and left):
-            return np.ones((part.ages, part.levels))
-        is_plain = (part.moves == part.moves[:, :1]).all(axis=(0, 2, 3)) | part.renews
-        is_inert = (part.effects[0] == np.eye(part.levels)).all()
-        return derived(dynamics, (Guide, part), by_steps_left)[left] * (is_plain.all() and is_inert)
+        points, kind = np.vstack([beliefs, np.zeros(part.width)]), StageGrid
+        return (kind if self.proves else _EstimatingGrid)(part, points, heights, self, stage)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,37 +85,54 @@ class StageGrid(Grid):
     least_weight: ClassVar = 1e-7
 
     def corners(self, age: int) -> tuple[Ints, Floats]:
-        return np.full(self.component.levels, len(self) - 1), self._sound[age]
+        """Without breakdowns, a component that never fails is never worse than another.
+
+        With them it may be, since a system that stays down goes down no more. A level's weight is
+        then its chance of never failing, or 0 if that depends on the actions.
+        """
+        part, weights = self.component, np.ones(self.component.levels)
+        if self.guide.plans.dynamics.problem.breakdown_cost and self._steps_left:
+            weights = self.guide.plans.survival[self._steps_left, age] * self.guide.plans.is_plain
+        return np.full(part.levels, len(self) - 1), weights
 
     def moves_to(self, following: Grid) -> Moves:
-        moves, part = super().moves_to(following), self.component
-        moves.costs[-1] = part.costs.min(axis=1)
+        moves = super().moves_to(following)
+        moves.costs[-1] = self.component.costs.min(axis=1)
         moves.chances[-1, :, len(following) - 1] = 1
         return moves
 
     @cached_property
     def terms(self) -> float:
-        later = self.guide.grid(self.stage + 1, self.component.predict_all(self.points[:-1])[:, 0])
-        sample = self.points[: -1 : 1 + len(self) // 20]
-        return float(np.count_nonzero(later.moves_from(sample).sum(axis=1), axis=1).mean())
+        return min(len(self), self.corners(0)[0].size + 2)
 
-    @cached_property
-    def _sound(self) -> Floats:
-        return self.guide.sound(self.stage)
+    @property
+    def _steps_left(self) -> int:
+        return len(self.guide.plans.survival) - 1 - self.stage
 
 
-class EstimatingGrid(StageGrid):
-    """For a policy, which would else seek out what mixing gives away. It proves no bound.
+class _EstimatingGrid(StageGrid):
+    """For a policy. It proves no bound.
 
-    Weights have a further column: what mixing is thought to lose.
+    A mixture keeps only the chances of failing within a few spans of time, so that it mixes nearer
+    points. Weights have a further column: what mixing is thought to give away, which the policy
+    would else seek out.
     """
+
+    def coordinates(self, age: int, chances: Floats) -> Floats:
+        if self.component.levels <= len(_SPANS) + 1:
+            return super().coordinates(age, chances)
+        survival = self.guide.plans.survival[np.rint(_SPANS * self._steps_left).astype(int), age]
+        shares = -np.diff(survival, axis=0, prepend=1, append=0)
+        return chances @ np.where(shares > _NEGLIGIBLE**2, shares, 0).T
+
+    def corners(self, age: int) -> tuple[Ints, Floats]:
+        count = min(self.component.levels, len(_SPANS) + 1)
+        return np.full(count, len(self) - 1), np.ones(count)
 
     def weights(self, beliefs: Floats) -> Floats:
         weights = super().weights(beliefs)
-        exact = self.guide.values(self.stage, beliefs) + self.heights[-1]
-        return np.column_stack(
-            [weights, _CORRECTION * np.maximum(exact - weights @ self.heights, 0)]
-        )
+        lost = self.guide.values(self.stage, beliefs) + self.heights[-1] - weights @ self.heights
+        return np.column_stack([weights, _CORRECTION * np.maximum(lost, 0)])
 
     def moves_to(self, following: Grid) -> Moves:
         moves = super().moves_to(following)
@@ -137,8 +140,12 @@ class EstimatingGrid(StageGrid):
         return moves._replace(costs=moves.costs + losses, chances=moves.chances[..., :-1])
 
 
-def estimating(grid: StageGrid) -> EstimatingGrid:
-    return EstimatingGrid(grid.component, grid.points, grid.heights, grid.guide, grid.stage)
+def best_octave(bound: Callable[[float], float]) -> float:
+    """The octave of a `Guide` whose grids give the highest bound."""
+    steps = range(round(OCTAVES[0] / _OCTAVE_STEP), 1)
+    search = Search(lambda setting: -bound(setting[0] * _OCTAVE_STEP), [steps])
+    with search.reporting("the grids"):
+        return search.descend((-5,))[0] * _OCTAVE_STEP
 
 
 class _Candidates(NamedTuple):
@@ -174,7 +181,10 @@ def _following(grid: StageGrid, arriving: _Candidates) -> _Candidates:
     guide, points = grid.guide, grid.points[:-1]
     if not len(points):
         return _Candidates(*(each[:0] for each in arriving))
-    discount, weights = guide.plans.dynamics.step_discount, grid.weights(arriving.beliefs)[:, :-1].T
+    discount, weights = (
+        guide.plans.dynamics.step_discount,
+        grid.weights(arriving.beliefs)[:, : len(points)].T,
+    )
     values = guide.plans.action_values(grid.stage, points) * discount**grid.stage / guide.cost
     regrets = values - values.min(axis=1, keepdims=True)
     odds = np.exp(-regrets / _NEARLY_BEST)
@@ -206,11 +216,14 @@ def _thinned(
     flows, lures = (
         np.pad(each, (0, len(corners))) for each in (candidates.flows.sum(axis=1), candidates.lures)
     )
-    ages, chances = part.age(beliefs), np.ascontiguousarray(part.chances(beliefs))
-    covered = np.einsum("ij,ij->i", chances, guide.sound(stage)[ages])
-    gains = guide.values(stage, beliefs) + guide.others_cost * (1 - covered)
+    ages, empty = part.age(beliefs), guide.grid(stage, beliefs[:0])
     peers = {age: np.flatnonzero(ages == age) for age in present.tolist()}
-    points = {age: chances[rows] for age, rows in peers.items()}
+    points = {
+        age: empty.coordinates(age, part.chances(beliefs[rows])) for age, rows in peers.items()
+    }
+    gains = guide.values(stage, beliefs) + guide.others_cost
+    for age, rows in peers.items():
+        gains[rows] -= guide.others_cost * points[age] @ empty.corners(age)[1]
 
     is_kept, total = np.ones(len(beliefs), bool), 0.0
     queue = [(0.0, row) for row in range(len(beliefs))]
@@ -218,11 +231,12 @@ def _thinned(
         _, row = heapq.heappop(queue)
         is_kept[row], rows = False, peers[ages[row]]
         usable = gains[rows] * is_kept[rows]
-        (mixture,), _ = mix(points[ages[row]], usable, chances[[row]], StageGrid.least_weight)
+        own = points[ages[row]]
+        (mixture,), _ = mix(own, usable, own[[rows.searchsorted(row)]], empty.least_weight)
         lost = max(gains[row] - mixture @ usable, 0) / guide.cost
         loss = flows[row] * lost**_POWER + _LURE * lures[row] * min(lost, 1) ** 3
-        loss *= 1 if ages[row] == present[-1] else _RENEWED
-        if queue and loss > 1.2 * queue[0][0]:  # it has grown as others went
+        loss *= 1 if ages[row] == present[-1] else _RENEWED[guide.proves]
+        if queue and loss > 1.5 * queue[0][0]:  # it has grown as others went
             is_kept[row] = True
             heapq.heappush(queue, (loss, row))
         elif loss > _NEGLIGIBLE and len(queue) + 2 <= most_points:
@@ -231,4 +245,5 @@ def _thinned(
         else:
             flows[rows] += mixture * flows[row]
             lures[rows], total = np.maximum(lures[rows], mixture * lures[row]), total + loss
-    return guide.grid(stage, beliefs[is_kept]), total
+    order = np.lexsort((gains, ages))  # a backup is quicker if near points have near numbers
+    return guide.grid(stage, beliefs[order[is_kept[order]]]), total

@@ -18,7 +18,7 @@ _DECISIONS = 2e6  # each component's counted, from which a setting is costed at 
 
 
 @dataclass(frozen=True, eq=False)
-class Priced:
+class ByImportance:
     """Each component follows its plans at a price that moves with its present importance.
 
     Attributes:
@@ -30,10 +30,6 @@ class Priced:
 
     dynamics: StructureDynamics
     setting: Setting
-
-    @property
-    def octave(self) -> float:
-        return self.setting[0] * _STEPS[0]
 
     def __call__(self, beliefs: Beliefs, clock: Ints) -> Ints:
         actions = np.empty((len(clock), len(beliefs)), np.int64)
@@ -76,13 +72,13 @@ def _between(values: Floats, rows: Ints, octaves: Floats) -> Floats:
     return lower + (2 ** (places - below) - 1) * (upper - lower)
 
 
-def best_priced(dynamics: StructureDynamics) -> Priced:
+def best_by_importance(dynamics: StructureDynamics) -> ByImportance:
     horizon = dynamics.problem.horizon or 0
     decisions = _DECISIONS * min(limits.current().effort, 1) / len(dynamics.components)
 
     def cost(setting: Setting) -> float:
         policy, systems = (
-            as_policy(dynamics, Priced(dynamics, setting)),
+            as_policy(dynamics, ByImportance(dynamics, setting)),
             20 + int(decisions / horizon),
         )
         return simulation.first_costs(dynamics, policy, systems, SEARCH_SEED, horizon)
@@ -90,7 +86,7 @@ def best_priced(dynamics: StructureDynamics) -> Priced:
     setups = range(17 if dynamics.problem.setup_cost else 1)
     axes = [range(2 * OCTAVES[0], 2 * OCTAVES[-1]), range(11), range(13), setups]
     with Search(cost, axes).reporting("the reference") as search:
-        return Priced(dynamics, search.descend((-3, 4, 2, 4), _trades))
+        return ByImportance(dynamics, search.descend((-3, 3, 1, 4), _trades))
 
 
 def _trades(setting: Setting) -> list[Setting]:
