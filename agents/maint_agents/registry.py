@@ -56,8 +56,14 @@ def labelled(agent: str, text: str = "") -> str:
     return f"{label} ({advantage})" if advantage else label
 
 
+def tables_for(problem: Problem) -> tuple[str, ...]:
+    """The tables of defaults that apply. A family takes its base problem's, and then its own."""
+    base = base_of(problem)
+    return tuple(dict.fromkeys((base.model, *base.traits, problem.model)))
+
+
 def default_settings(agent: str, *models: str) -> dict[str, Any]:
-    """With those for each model in turn: for a family, its base problem's and then its own."""
+    """With those of each table in turn."""
     by_model = read_toml(Path(__file__).with_name("settings") / f"{agent}.toml")
     tables = (by_model.get(name, {}) for name in ("default", *models))
     return {key: value for table in tables for key, value in table.items()}
@@ -68,7 +74,7 @@ def resolve_settings(agent: str, problem: Problem, overrides: dict[str, Any]) ->
     agent = choose("agent", agent, AGENTS)
     if reason := agent_named(agent).misfit(problem):
         raise InputError(f"{agent} does not fit this problem: {reason}; choose another agent")
-    settings = default_settings(agent, base_of(problem).model, problem.model)
+    settings = default_settings(agent, *tables_for(problem))
     for key, value in overrides.items():
         override(settings, key, value)
     return validate(agent_named(agent).schema, settings, f"settings of {agent}")

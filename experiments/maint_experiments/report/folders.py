@@ -12,7 +12,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from maint_agents.registry import AGENTS, default_settings, labelled
+from maint_agents.registry import AGENTS, default_settings, labelled, tables_for
 from maint_baselines import flag
 from maint_envs import InputError, load
 from maint_envs.base import printable
@@ -107,7 +107,7 @@ def _problem(folder: Path, code: str | None) -> _Facts:
         if models[0] in SHIPPED:
             problem = load(file)
             digests = problem.digest(), problem.digest(as_task=True)
-            _problems[key] = models, *digests, problem.at_most or {}
+            _problems[key] = tables_for(problem), *digests, problem.at_most or {}
         else:
             digest = own_digest(keys, code)
             _problems[key] = models, digest, digest, dotted(keys.get("at_most", {}))

@@ -71,13 +71,13 @@ def lower_bound(
     breakdowns = problem.breakdown_cost * -np.diff(discounts, append=0) * (not is_average)
     refunds = _refunds(len(dynamics.components), dynamics.diagram.most_failures_outlasted() + 1)
 
-    best, prices, refund, mean_loads = 0.0, np.zeros((length, len(_SHAPES))), 0.0, 0.0
+    best, refund, (prices, mean_loads) = 0.0, 0.0, np.zeros((2, length, len(_SHAPES)))
     for number in range(_ROUNDS):
         values, choices = _solve(stages, discounts, prices, actions)
         starts = _starts(by_kind, members, values if is_average else None)
         first_outage = problem.outage_cost * at_first * (not is_average)
         best = max(
-            best, (starts @ values + first_outage) * (1 - _ROUNDING) - refund * (1 + _ROUNDING)
+            best, float(starts @ values + first_outage) * (1 - _ROUNDING) - refund * (1 + _ROUNDING)
         )
 
         step = 2 / (number + 2)

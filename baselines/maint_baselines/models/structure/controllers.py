@@ -14,39 +14,39 @@ from scipy import sparse
 
 from maint_baselines.models.structure import walks
 from maint_baselines.models.structure.blind import Unfolded, highest_shared_cost, unfolded
+from maint_baselines.models.structure.grid import alike
 from maint_baselines.models.structure.policies import Decide
 from maint_baselines.models.structure.values import Beliefs
-from maint_envs.base import Array, Floats, Ints, Policy, distinct_rows, progress
-from maint_envs.models.structure import IMP_MARL, StructureDynamics, distinct_numbers
+from maint_envs import limits
+from maint_envs.base import Floats, Ints, Policy, distinct_rows, progress
+from maint_envs.models.structure import IMP_MARL, StructureDynamics
 
-MOST_COMPONENTS = 3
+_MOST_COMPONENTS = 3
 _MOST_LEVELS = 2000  # joint ones, with their ages
 _NODES = 2500  # at effort 1, or fewer if that takes long
 _CHOOSING = 5e9  # multiplications in one choice of all next nodes
 _ROUNDS, _SWEEPS = 8, 150  # of choosing, and of following the choice
 _DAMPING = 0.9
-_BRANCHES = 15_000  # beliefs of a tree that are followed at a stage, at effort 1
+_BRANCHES = 50_000  # beliefs of a tree that are followed at a stage, at effort 1
 _LEAST_RISK = 0.01  # the expected failures that even a sound branch is counted as having
 _ROUNDING = 1e-10  # relative
 
 
-def upper_bound(
-    dynamics: StructureDynamics, policy: Policy, decide: Decide, effort: float
-) -> float:
+def upper_bound(dynamics: StructureDynamics, policy: Policy, decide: Decide) -> float:
     """Infinite if neither method fits."""
-    problem, parts = dynamics.problem, dynamics.components
+    problem, parts, effort = dynamics.problem, dynamics.components, limits.current().effort
+    if len(parts) > _MOST_COMPONENTS:
+        return math.inf
     is_linear = not (problem.breakdown_cost and problem.breakdown_formula == IMP_MARL)
     is_small = math.prod(part.ages * part.levels for part in parts) <= _MOST_LEVELS
-    if len(parts) > MOST_COMPONENTS:
-        return math.inf
-    has_tree = problem.horizon and all(part.stays_failed[0] == 1 or is_linear for part in parts)
+    # A branch that is left alone is costed by its mean belief, so its cost must be linear.
+    has_tree = problem.horizon and all(is_linear or part.stays_failed[0] == 1 for part in parts)
+    cost = math.inf
     if has_tree and not (is_small and is_linear):
-        return _tree_cost(dynamics, decide, math.ceil(_BRANCHES * effort)) * (1 + _ROUNDING)
-    if not is_small:
-        return math.inf
-    return _controller_cost(dynamics, policy, math.ceil(_NODES * math.sqrt(effort))) * (
-        1 + _ROUNDING
-    )
+        cost = _tree_cost(dynamics, decide, math.ceil(_BRANCHES * effort))
+    elif is_small:
+        cost = _controller_cost(dynamics, policy, math.ceil(_NODES * math.sqrt(effort)))
+    return cost * (1 + _ROUNDING)
 
 
 class _Action:
@@ -100,16 +100,11 @@ def _controller_cost(dynamics: StructureDynamics, policy: Policy, most_nodes: in
         return values
 
     def at_start(values: Floats) -> float:
-        rows = np.indices([len(part.start_chances) for part in dynamics.components])
-        starts = [
-            part.start_beliefs[own.ravel()]
-            for part, own in zip(dynamics.components, rows, strict=True)
-        ]
-        chances = reduce(np.kron, [part.start_chances for part in dynamics.components])
+        starts, chances = _starts(dynamics)
         return float(chances @ (_joint(parts, starts) @ values.T).min(axis=1))
 
     if dynamics.problem.horizon:
-        values = np.zeros((1, levels))
+        values: Floats = np.zeros((1, levels))
         for stage in reversed(range(dynamics.problem.horizon)):
             joint, actions = nodes(np.flatnonzero(clock == min(stage, clock.max())))
             values = backed_up(actions, [each.choose(joint, values) for each in actions], values)
@@ -137,24 +132,23 @@ def _joint(parts: Sequence[Unfolded], beliefs: Beliefs) -> Floats:
     return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), each)
 
 
+def _starts(dynamics: StructureDynamics) -> tuple[list[Floats], Floats]:
+    """Each component's (starts, width) first beliefs, and the (starts,) chances."""
+    parts = dynamics.components
+    rows = np.indices([len(part.start_chances) for part in parts])
+    beliefs = [part.start_beliefs[own.ravel()] for part, own in zip(parts, rows, strict=True)]
+    return beliefs, reduce(np.kron, [part.start_chances for part in parts])
+
+
 def _tree_cost(dynamics: StructureDynamics, decide: Decide, most: int) -> float:
     """Follow the policy through all signals. After the rarest, everything is left alone."""
     parts, horizon = dynamics.components, dynamics.problem.horizon or 0
-    beliefs, chances = [part.start_beliefs[:1] for part in parts], np.ones(1)
-    for number, part in enumerate(parts):
-        starts = np.tile(part.start_beliefs, (len(chances), 1, 1))
-        beliefs, chances = _split(beliefs, np.outer(chances, part.start_chances), number, starts)[
-            :2
-        ]
+    beliefs, chances = _starts(dynamics)
     idle, idle_chances, total = [belief[:0] for belief in beliefs], chances[:0], 0.0
     with progress("Costing the reference exactly", horizon) as advance:
         for stage in range(horizon):
-            keys = sum(
-                part.fingerprints(b) * np.e**n
-                for n, (part, b) in enumerate(zip(parts, beliefs, strict=True))
-            )
-            first, copy_of = distinct_numbers(keys)
-            chances = np.bincount(copy_of, chances)
+            first, copy_of = _distinct(dynamics, beliefs)
+            chances = np.bincount(copy_of, chances).astype(float)
             risks = _LEAST_RISK + sum(belief[first, -1] for belief in beliefs)
             kept, rare = np.split(np.argsort(-chances * risks, kind="stable"), [most])
             idle = [np.vstack([old, b[first[rare]]]) for old, b in zip(idle, beliefs, strict=True)]
@@ -162,27 +156,26 @@ def _tree_cost(dynamics: StructureDynamics, decide: Decide, most: int) -> float:
             beliefs, chances = [belief[first[kept]] for belief in beliefs], chances[kept]
 
             actions = decide(beliefs, np.full(len(chances), stage))
+            nothing = np.zeros((len(idle_chances), len(parts)), np.int64)
             cost = chances @ dynamics.cost(beliefs, actions)
-            if len(idle_chances):
-                nothing = np.zeros((len(idle_chances), len(parts)), np.int64)
-                cost += idle_chances @ dynamics.cost(idle, nothing)
-                idle = [part.predict(b, nothing[:, 0]) for part, b in zip(parts, idle, strict=True)]
+            cost += idle_chances @ dynamics.cost(idle, nothing)
             total += dynamics.step_discount**stage * float(cost)
+
+            idle = [part.predict(b, nothing[:, 0]) for part, b in zip(parts, idle, strict=True)]
             for number, part in enumerate(parts):
                 shares, posteriors = part.branches_under(beliefs[number], actions[:, number])
-                beliefs, chances, rows = _split(
-                    beliefs, chances[:, None] * shares, number, posteriors
-                )
-                actions = actions[rows]
+                rows, signals = np.nonzero(shares)
+                beliefs, actions = [belief[rows] for belief in beliefs], actions[rows]
+                beliefs[number] = posteriors[rows, signals]
+                chances = chances[rows] * shares[rows, signals]
             advance(1)
     return total
 
 
-def _split(
-    beliefs: Beliefs, chances: Floats, number: int, posteriors: Array
-) -> tuple[list[Floats], Floats, Ints]:
-    """A row for each possible signal of one component; their chances; and the rows they came from."""
-    rows, signals = np.nonzero(chances)
-    split = [belief[rows] for belief in beliefs]
-    split[number] = posteriors[rows, signals]
-    return split, chances[rows, signals], rows
+def _distinct(dynamics: StructureDynamics, beliefs: Beliefs) -> tuple[Ints, Ints]:
+    """As `distinct_rows`, where alike components may swap places."""
+    pairs = zip(dynamics.components, beliefs, strict=True)
+    keys = np.column_stack([part.fingerprints(belief) for part, belief in pairs])
+    for run in alike(dynamics):
+        keys[:, run.start : run.stop].sort(axis=1)
+    return distinct_rows(keys)

@@ -155,4 +155,6 @@ def _depths(costs: Sequence[Floats], following: Layout) -> kernels.Depths:
             columns.append([*cost.shape, first_row, place, count(targets, rest), later, first_join])
             stride = math.prod(layout.shape[kind + 1 :])
             offsets.append(layout.counts[place + 1 + (kind == last)] * stride)
-    return kernels.Depths(*np.array(columns).T.copy(), np.array(offsets), np.concatenate(tables))
+    return kernels.Depths._make(
+        [*np.array(columns).T.copy(), np.array(offsets), np.concatenate(tables)]
+    )

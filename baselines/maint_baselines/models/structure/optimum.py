@@ -60,9 +60,7 @@ def on_grid(baselines: Baselines[StructureDynamics], tolerance: float) -> Soluti
     if schedule.cost > 0:
         cost = reference.cost(baselines, values, policy, goal, _SHARE_FOR_COSTING * budget)
     if schedule.cost > bracket.lower * (1 + TOLERANCE):
-        upper = controllers.upper_bound(
-            dynamics, policy, LookAhead(values), limits.current().effort
-        )
+        upper = controllers.upper_bound(dynamics, policy, LookAhead(values))
     policy, cost = _or_schedule(baselines, policy, cost, LookAhead(values, schedule))
     cause = _CAUSES[bracket.stop]
     solution = _bracket(dynamics, GRID, (bracket.lower, upper), policy, cost, cause, goal)

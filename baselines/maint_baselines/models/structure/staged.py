@@ -30,10 +30,10 @@ from maint_envs.base import Floats, progress
 from maint_envs.models.structure import StructureDynamics
 
 _MOST_COMPONENTS = 5  # a look ahead takes about ten times as long with each
-_FEWEST_POINTS, _TRIAL_POINTS, _MOST_POINTS = 20, 80, 850  # of a grid, at effort 1
+_FEWEST_POINTS, _TRIAL_POINTS, _MOST_POINTS = 20, 80, 1050  # of a grid, at effort 1
 _TRIAL_STATES, _KEPT_STATES = 3e5, 2e8  # of one stage; and of all the reference's stages
 _SHARE_FOR_REFERENCE, _SHARE_FOR_BOUND = 0.12, 2.3  # of the budget
-_KEPT_POINTS = 0.35  # the reference's, as a share of the most
+_KEPT_POINTS = 0.3  # the reference's, as a share of the most
 _TERMS = 6  # of a mixture, about
 _LEAST_LOSS = 0.04  # of a stage, as a share of the greatest; a coarser one would lure the bound
 _ABOVE = 0.75  # octaves, from the trial's grids to the reference's; the bound's lie halfway

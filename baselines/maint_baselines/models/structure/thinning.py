@@ -27,9 +27,9 @@ from maint_envs.base import Floats, Ints, distinct_rows
 _NEARLY_BEST, _TEMPTING = 0.05, 0.15  # the regret at which an action counts 1 / e as much
 _LURE = 0.3  # what a path that tempts counts for, if all of the component's cost is lost on it
 _POWER = 0.8  # of a loss; below 1, since a small one is met again at every later stage
-# What a renewed component counts for in a bound and in a policy. A system renews less often than
-# its components would alone.
-_RENEWED = {True: 0.1, False: 0.5}
+# What a renewed component counts for, since a system renews less often than its components would
+# alone; and what it counts for in a policy's grid that has room.
+_RENEWED, _RENEWED_WITH_ROOM, _ROOM = 0.1, 0.5, 100
 _CORRECTION = 1.2  # how much more a system gains from a mixture than a component does
 _SPANS = np.array([0, 0.1, 0.3, 0.6, 1])  # as shares of the steps that are left
 _OCTAVE_STEP = 0.75
@@ -225,6 +225,7 @@ def _thinned(
     for age, rows in peers.items():
         gains[rows] -= guide.others_cost * points[age] @ empty.corners(age)[1]
 
+    renewed = _RENEWED if guide.proves or most_points < _ROOM else _RENEWED_WITH_ROOM
     is_kept, total = np.ones(len(beliefs), bool), 0.0
     queue = [(0.0, row) for row in range(len(beliefs))]
     while queue:
@@ -235,7 +236,7 @@ def _thinned(
         (mixture,), _ = mix(own, usable, own[[rows.searchsorted(row)]], empty.least_weight)
         lost = max(gains[row] - mixture @ usable, 0) / guide.cost
         loss = flows[row] * lost**_POWER + _LURE * lures[row] * min(lost, 1) ** 3
-        loss *= 1 if ages[row] == present[-1] else _RENEWED[guide.proves]
+        loss *= 1 if ages[row] == present[-1] else renewed
         if queue and loss > 1.5 * queue[0][0]:  # it has grown as others went
             is_kept[row] = True
             heapq.heappush(queue, (loss, row))
