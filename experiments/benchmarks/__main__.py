@@ -15,6 +15,8 @@ MODULES = {
     "brackets": "commands",
     "fleet": "models",
     "structure": "models",
+    "fatigue": "models",
+    "imp_marl": "environments",
     "environments": "environments",
     "families": "environments",
     "collecting": "environments",

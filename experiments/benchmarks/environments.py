@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import gymnasium as gym
@@ -17,6 +19,7 @@ COPIES = 4096
 COLLECTING_COPIES = 256  # as many as `collect` runs for that many whole episodes
 PEER = "CartPole-v1"
 FAMILIES = "Maint/PumpFamily-v0", "Maint/TransportFamily-v0"
+FATIGUE = tuple(f"Maint/Fatigue{size}-v0" for size in ("Three", "Five", "Hundred"))
 
 
 def single(task: str, steps: int) -> Callable[[], None]:
@@ -33,8 +36,8 @@ def single(task: str, steps: int) -> Callable[[], None]:
     return run
 
 
-def vector(task: str, steps: int) -> Callable[[], None]:
-    envs = gym.make_vec(task, COPIES, vectorization_mode="vector_entry_point").unwrapped
+def vector(task: str, steps: int, copies: int = COPIES) -> Callable[[], None]:
+    envs = gym.make_vec(task, copies, vectorization_mode="vector_entry_point").unwrapped
     envs.reset(seed=0)
     actions = _actions(envs, steps)
 
@@ -61,6 +64,37 @@ def row(task: str) -> list[str]:
 
 def environments() -> None:
     table(["task", "single", "ratio", f"{COPIES:,} copies", "ratio"], map(row, TASKS))
+
+
+def imp_marl_row(task: str, copies: int) -> list[str]:
+    """Two episodes of each, with their resets."""
+    peer = import_module("imp_marl.environments.struct_env")
+    problem, steps = load(task), 60
+    count, working = len(problem.dynamics.component_names), problem.model_dump()["working"]
+    keys = {"n_comp": count, "k_comp": working, "discount_reward": problem.dynamics.discount}
+    theirs = peer.Struct(keys | {"env_correlation": False, "campaign_cost": False})
+    rows = np.random.default_rng(0).integers(3, size=(steps, count)).tolist()
+    actions = [dict(zip(theirs.agent_list, row, strict=True)) for row in rows]
+
+    def run() -> None:
+        for action in actions:
+            if theirs.step(action)[2]:
+                theirs.reset()
+
+    peer_seconds, one, batched = medians(
+        run, single(task, steps), vector(task, steps + 2, copies), repeats=9
+    )
+    ratios = f"{peer_seconds / one:.2g}", f"{copies:,}", f"{copies * peer_seconds / batched:.0f}"
+    return [task.removeprefix("Maint/"), f"{float(f'{steps / peer_seconds:.3g}'):,.0f}", *ratios]
+
+
+def imp_marl() -> None:
+    """Beside the authors' environment, which is not on PyPI."""
+    if not find_spec("imp_marl"):
+        print("\nimp_marl is not installed; see github.com/moratodpg/imp_marl")
+        return
+    header = ["task", "their steps a second", "ratio, single", "copies", "ratio"]
+    table(header, map(imp_marl_row, FATIGUE, (COPIES, COPIES, COPIES // 8)))
 
 
 def family_row(task: str, copies: int) -> list[str]:

@@ -9,6 +9,7 @@ from benchmarks.measure import medians, table
 from maint_baselines import solve
 from maint_baselines.visits import SHARES, concentration
 from maint_envs import TASKS, load
+from maint_experiments.papers import leroy
 
 FLEET = "Maint/Fleet-v0"
 FLEET_SIZES = (50, 200, 1000, 5000)
@@ -65,6 +66,29 @@ def structure() -> None:
     header = ["problem", "lower", "reference", "gap", "states", "time", "memory", "time to 2%"]
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:  # for each one's own peak
         table(header, pool.map(_structure_row, STRUCTURES))
+
+
+def _fatigue_row(case: tuple[int, int, bool]) -> list[str]:
+    oracle = solve(leroy.system(*case))
+    assert oracle.ci
+    return [
+        f"{case[0]} of {case[1]}" + ", with campaigns" * case[2],
+        f"{oracle.lower:,.3f}",
+        f"{oracle.cost:,.3f} ± {oracle.ci[1] - oracle.cost:.3f}",
+        f"{oracle.cost / oracle.lower - 1:.1%}",
+        f"{oracle.upper:,.3f}",
+        f"{oracle.seconds:.0f} s",
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB",
+    ]
+
+
+def fatigue() -> None:
+    """The same for IMP-MARL's systems."""
+    sizes = list(zip(leroy.SYSTEMS["working"], leroy.SYSTEMS["components"], strict=True))
+    cases = [(*size, campaigns) for campaigns in (False, True) for size in sizes]
+    header = ["problem", "lower", "reference", "gap", "upper", "time", "memory"]
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        table(header, pool.map(_fatigue_row, cases))
 
 
 def _visits_row(task: str) -> list[str]:

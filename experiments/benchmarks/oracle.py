@@ -2,13 +2,13 @@
 
 import warnings
 
-from benchmarks.environments import FAMILIES
+from benchmarks.environments import FAMILIES, FATIGUE
 from benchmarks.measure import medians, seconds, table
 from maint_baselines import action_values, collect, solve, values
 from maint_envs import TASKS, load
 
 OBSERVATIONS = 100_000
-WITHOUT_VALUES = "Maint/Fleet-v0", "Maint/Grouping-v0", *FAMILIES
+WITHOUT_VALUES = "Maint/Fleet-v0", "Maint/Grouping-v0", *FAMILIES, *FATIGUE
 LIMITED = {"Transport": "failures", "TwoComponent": "downtime", "Plant": "failures"}
 SHARE = 0.8  # of what the optimum without limits uses
 

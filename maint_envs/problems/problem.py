@@ -115,7 +115,7 @@ class Problem(Section):
 
     @property
     def traits(self) -> tuple[str, ...]:
-        """What sets it apart from most problems of its model, so that agents need other settings."""
+        """What sets it apart from its model's other problems, for agents' settings."""
         return ()
 
     @property

@@ -11,7 +11,7 @@ from maint_baselines import checks, make_policy, score, solve
 from maint_baselines.evaluation import Evaluation
 from maint_baselines.solution import Optimum
 from maint_envs import Model, from_arrays
-from structures import K_OUT_OF_N
+from structures import FATIGUE, K_OUT_OF_N
 from support import BOGIE, CONTINUOUS, GROUPING, PLAN, TWO, frozen, one_part, small_transport
 
 SWAP = [[0, 1], [1, 0]]
@@ -145,8 +145,8 @@ def test_a_policy_that_cheats_the_exact_score_gets_no_gap(monkeypatch):
     assert (result.gap, result.closed) == (None, None) and result.summary()["flags"]
 
 
-# test_lattice.py solves the large plant.
-@pytest.mark.parametrize("task", sorted(set(maint_envs.TASKS) - {"Maint/LargePlant-v0"}))
+# test_lattice.py solves the large plant, and test_ageing.py a fatigue task.
+@pytest.mark.parametrize("task", sorted(set(maint_envs.TASKS) - {"Maint/LargePlant-v0", *FATIGUE}))
 @pytest.mark.slow
 def test_no_shipped_task_raises_a_false_alarm(task):
     with warnings.catch_warnings(action="error", category=UserWarning):

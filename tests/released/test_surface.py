@@ -145,7 +145,8 @@ def json_keys():
 
 def task(name):
     problem, envs = maint_envs.load(name), gym.make_vec(name, 8)
-    oracle, rng = solve(problem), np.random.default_rng(0)
+    # Those brackets take minutes.
+    oracle, rng = None if "Fatigue" in name else solve(problem), np.random.default_rng(0)
     sizes = getattr(envs.action_space, "nvec", None)
     sizes = envs.action_space.high + 1 if sizes is None else sizes
     observations, info = envs.reset(seed=0)
@@ -154,7 +155,7 @@ def task(name):
         observations, rewards, *_, info = envs.step((rng.random(sizes.shape) * sizes).astype(int))
         totals += observations.sum(dtype=float), rewards.sum(), info["action_mask"].sum()
     return {
-        "optimum": [oracle.cost, oracle.lower],
+        "optimum": [oracle.cost, oracle.lower] if oracle else [],
         "roll-out": totals.tolist(),
         "spaces": [len(problem.observation_names), len(problem.action_names)],
         "last names": [problem.observation_names[-1], problem.action_names[-1]],

@@ -270,7 +270,7 @@ class HiddenComponent:
 
 
 def distinct_numbers(numbers: Array) -> tuple[Ints, Ints]:
-    """As `distinct_rows` for 8-byte numbers, by hashing. It is quicker, but may keep a few twice."""
+    """As `distinct_rows` for 8-byte numbers, by hashing: quicker, but it may keep a few twice."""
     bits, own = (4 * len(numbers)).bit_length(), np.arange(len(numbers))
     slots = (numbers.view(np.uint64) * _SCRAMBLE >> np.uint64(64 - bits)).view(np.int64)
     table = np.empty(2**bits, np.intp)

@@ -21,9 +21,9 @@ import numpy as np
 from maint_baselines.models.structure import charges, narrowing
 from maint_baselines.models.structure.bound import Bound, bound, total_weight
 from maint_baselines.models.structure.grid import Grid, corners
+from maint_baselines.models.structure.importance import ByImportance, best_by_importance
 from maint_baselines.models.structure.plans import plans_of
 from maint_baselines.models.structure.policies import ByComponents
-from maint_baselines.models.structure.importance import ByImportance, best_by_importance
 from maint_baselines.models.structure.thinning import Guide, best_octave, stage_grids
 from maint_envs import limits
 from maint_envs.base import Floats, progress

@@ -42,7 +42,8 @@ def mix(points: Floats, gains: Floats, beliefs: Floats, least: float) -> tuple[F
         tableau = np.ones((len(support) + 1, count + 1))
         for column in range(count):
             point, shrink = usable[column], 1 / scales[column]
-            for slot, level in enumerate(support):
+            for slot in range(len(support)):
+                level = support[slot]
                 tableau[slot, column] = points[point, level] * inverse[level] * shrink
             tableau[-1, column] = gains[point] * shrink
         basis = _simplex(tableau)

@@ -7,6 +7,7 @@ from maint_baselines.models.structure.blind import schedule_of
 from maint_baselines.models.structure.decomposition import single
 from maint_baselines.models.structure.finite import FiniteStructure
 from maint_baselines.models.structure.grid import Grid, alike, joint_states, layout_of, shared_out
+from maint_baselines.models.structure.importance import ByImportance
 from maint_baselines.models.structure.plans import plans_of
 from maint_baselines.models.structure.policies import (
     ByComponents,
@@ -15,7 +16,6 @@ from maint_baselines.models.structure.policies import (
     LookAhead,
     as_policy,
 )
-from maint_baselines.models.structure.importance import ByImportance
 from maint_baselines.models.structure.thinning import Guide, StageGrid
 from maint_baselines.models.structure.values import GridValues
 from maint_envs.base import Policy

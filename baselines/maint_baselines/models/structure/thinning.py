@@ -23,7 +23,7 @@ from maint_baselines.models.structure.plans import OCTAVES, Plans
 from maint_baselines.search import Search
 from maint_envs.base import Floats, Ints, distinct_rows
 
-# These decide how close the bound is, and never whether it holds. Costs are shares of a component's.
+# These decide how close the bound is, never whether it holds. Costs are shares of a component's.
 _NEARLY_BEST, _TEMPTING = 0.05, 0.15  # the regret at which an action counts 1 / e as much
 _LURE = 0.3  # what a path that tempts counts for, if all of the component's cost is lost on it
 _POWER = 0.8  # of a loss; below 1, since a small one is met again at every later stage
