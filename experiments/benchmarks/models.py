@@ -8,7 +8,7 @@ import gymnasium as gym
 from benchmarks.measure import medians, table
 from maint_baselines import solve
 from maint_baselines.visits import SHARES, concentration
-from maint_envs import TASKS, load
+from maint_envs import TASKS, load, set_limits
 from maint_experiments.papers import leroy
 
 FLEET = "Maint/Fleet-v0"
@@ -69,6 +69,7 @@ def structure() -> None:
 
 
 def _fatigue_row(case: tuple[int, int, bool]) -> list[str]:
+    set_limits(cache_gigabytes=0, effort=0.1 if case[2] and case[1] <= 5 else 1)
     oracle = solve(leroy.system(*case))
     assert oracle.ci
     return [

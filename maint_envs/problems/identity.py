@@ -136,4 +136,5 @@ def _renamed(value: Any, numbers: Mapping[str, str]) -> Any:
 def _renamed_list(value: Any, numbers: Mapping[str, str]) -> Any:
     if isinstance(value, list):
         return sorted(_renamed_list(item, numbers) for item in value)
-    return numbers.get(value, value)
+    table, _, member = value.rpartition(" ")  # one of a `count`
+    return numbers.get(value, f"{numbers[table]} {member}" if table in numbers else value)

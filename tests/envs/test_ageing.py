@@ -145,3 +145,15 @@ def test_bad_keys_are_refused(key, value, message):
 def test_a_crack_without_a_horizon_needs_its_ages():
     with pytest.raises(InputError, match=r"crack\.ages"):
         maint_envs.load(THREE, horizon=None)
+
+
+def test_links_tell_the_members_of_two_counts_apart():
+    weak, strong = ({"count": 2, "wear": [[1 - p, p], [0, 1]]} for p in (0.5, 0.1))
+    links = [["in", "a 1"], ["a 1", "a 2"], ["a 2", "b 1"], ["a 2", "b 2"]]
+    links += [["b 1", "out"], ["b 2", "out"]]
+    first, second = (
+        structure(components={"a": a, "b": b}, links=links)
+        for a, b in [(weak, strong), (strong, weak)]
+    )
+    assert first.digest(as_task=True) != second.digest(as_task=True)
+    assert first.dynamics.diagram.down(np.array([0.5, 0.5, 0.1, 0.1])) == pytest.approx(0.7525)

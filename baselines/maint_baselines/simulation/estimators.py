@@ -87,6 +87,7 @@ def simulate_until(
     advantages: Advantages | None,
     width: float,
     most_episodes: float,
+    may_be_free: bool,
 ) -> Evaluation:
     """Episodes in rounds, until the interval is `width` wide as a share of the cost.
 
@@ -109,15 +110,15 @@ def simulate_until(
     # A policy's memory may fit only `episodes` rows.
     size = max(runs.episodes, 0 if has_memory(policy) else _ROWS // len(dynamics.component_names))
     size = min(size, max(runs.episodes, math.ceil(wanted)))
-    rounds = []
+    rounds, terms = [], advantages if helps else None
     with progress("Simulating", count := max(math.ceil(wanted / size), 1)) as advance:
         for number in range(count):
-            rounds.append(round_of(number + 1, size, advantages if helps else None))
+            rounds.append(round_of(number + 1, size, terms))
             advance(1)
-    evaluation = _conclude(dynamics, policy, _pooled(rounds), advantages if helps else None, False)
-    return replace(
-        evaluation, record=advantages and pilot.log and LoggedDecisions(advantages, pilot.log)
-    )
+    evaluation = _conclude(dynamics, policy, _pooled(rounds), terms, may_be_free)
+    if advantages and pilot.log:
+        return replace(evaluation, record=LoggedDecisions(advantages, pilot.log))
+    return evaluation
 
 
 def steps_that_count(step_discount: float) -> int:

@@ -107,20 +107,16 @@ class StructureBaselines(Baselines[StructureDynamics]):
     def simulated_cost(
         self, policy: Policy, runs: Rollouts, advantages: Advantages | None
     ) -> Evaluation:
-        if plans.fit(self.dynamics) and runs.episodes >= simulation.EPISODES:
-            # A few rare events make most of such a cost.
-            each = len(self.dynamics.components) * (self.dynamics.problem.horizon or 0)
-            most = (
-                _MOST_DECISIONS
-                * limits.current().effort
-                / each
-                * runs.episodes
-                / simulation.EPISODES
+        dynamics, size = self.dynamics, runs.episodes / simulation.EPISODES
+        may_be_free = schedule_of(dynamics, runs.horizon).cost == 0
+        if plans.fit(dynamics) and size >= 1:  # a few rare events make most of such a cost
+            each = len(dynamics.components) * (dynamics.problem.horizon or 0)
+            most = _MOST_DECISIONS * limits.current().effort * size / each
+            return simulation.simulate_until(
+                dynamics, policy, runs, advantages, _WIDTH / math.sqrt(size), most, may_be_free
             )
-            return simulation.simulate_until(self.dynamics, policy, runs, advantages, _WIDTH, most)
-        steps = simulation.steps_that_count(self.dynamics.step_discount)
-        may_be_free = schedule_of(self.dynamics, runs.horizon).cost == 0
-        return simulation.simulate(self.dynamics, policy, *runs, advantages, steps, may_be_free)
+        steps = simulation.steps_that_count(dynamics.step_discount)
+        return simulation.simulate(dynamics, policy, *runs, advantages, steps, may_be_free)
 
     def ranking_cost(self, policy: Policy) -> float:
         """Of many short runs, on common random numbers."""

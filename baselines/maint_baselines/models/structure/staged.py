@@ -34,6 +34,7 @@ _FEWEST_POINTS, _TRIAL_POINTS, _MOST_POINTS = 20, 80, 1050  # of a grid, at effo
 _TRIAL_STATES, _KEPT_STATES = 3e5, 2e8  # of one stage; and of all the reference's stages
 _SHARE_FOR_REFERENCE, _SHARE_FOR_BOUND = 0.12, 2.3  # of the budget
 _KEPT_POINTS = 0.3  # the reference's, as a share of the most
+_STAGES = 30  # of all kinds, up to which grids may have the most points
 _TERMS = 6  # of a mixture, about
 _LEAST_LOSS = 0.04  # of a stage, as a share of the greatest; a coarser one would lure the bound
 _ABOVE = 0.75  # octaves, from the trial's grids to the reference's; the bound's lie halfway
@@ -105,15 +106,16 @@ class _Sizes:
         """The points of the largest grid, and the limit that allows no more."""
         dynamics, parts, free = self._dynamics, self._parts, limits.memory()
         effort, terms = limits.current().effort, [_TERMS] * len(parts)
+        # Thinning a grid takes about points ** 2 of work.
+        share = min(_STAGES / (len(self._shares) * len(dynamics.kinds)), 1)
+        thinnable = _MOST_POINTS * math.sqrt(effort * share) * (_KEPT_POINTS if is_kept else 1)
 
         def broken(points: int) -> str:
             largest, layouts = self._layout(points), [*map(self._layout, self.by_stage(points))]
             kept = sum(layout.size for layout in layouts) if is_kept else largest.size
             needed = 4 * (kept + largest.size * backup.work_arrays(dynamics, parts, largest))
             work = sum(backup.operations(dynamics, parts, layout, terms) for layout in layouts)
-            if work > operations or points > _MOST_POINTS * math.sqrt(effort) * (
-                _KEPT_POINTS if is_kept else 1
-            ):
+            if work > operations or points > max(thinnable, _FEWEST_POINTS):
                 return narrowing.EFFORT
             if largest.size > limits.current().states:
                 return narrowing.STATES
