@@ -94,7 +94,7 @@ def imp_marl() -> None:
         print("\nimp_marl is not installed; see github.com/moratodpg/imp_marl")
         return
     header = ["task", "their steps a second", "ratio, single", "copies", "ratio"]
-    table(header, map(imp_marl_row, FATIGUE, (COPIES, COPIES, COPIES // 8)))
+    table(header, map(imp_marl_row, FATIGUE, (COPIES, COPIES // 2, COPIES // 4)))
 
 
 def family_row(task: str, copies: int) -> list[str]:

@@ -25,8 +25,8 @@ class Diagram:
     """`layers` has one (nodes, 2) array for each component: the node of the next layer if the
     component works, and if it has failed. After the last, node 0 is up and node 1 is down."""
 
-    def __init__(self, layers: Sequence[Ints]) -> None:
-        self.layers = layers
+    def __init__(self, layers: Sequence[Ints], fatal: int = 0) -> None:
+        self.layers, self._fatal = layers, fatal  # the number of failures, if only that matters
 
     @classmethod
     def of_count(cls, working: int, components: int) -> Self:
@@ -36,7 +36,7 @@ class Diagram:
         step = np.column_stack([failures, np.minimum(failures + 1, fatal)])
         layers = [step[: min(depth, fatal) + 1] for depth in range(components)]
         layers[-1] = (layers[-1] == fatal).astype(np.int64)
-        return cls(layers)
+        return cls(layers, fatal)
 
     @classmethod
     def of_graph(cls, graph: "nx.Graph", components: Sequence[str]) -> Self:
@@ -53,6 +53,12 @@ class Diagram:
 
         The components are independent. Their arrays have equally many axes, and broadcast.
         """
+        if self._fatal and isinstance(failed, np.ndarray):  # the same in place, for a step's speed
+            values = np.zeros((self._fatal + 1, *failed.shape[1:]))
+            values[-1], fewer, more = 1, values[:-1], values[1:]
+            for chance in failed:
+                fewer += (more - fewer) * chance
+            return values[0]
         return deque(self._by_node(failed), maxlen=1)[0][0]
 
     def importances(self, failed: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -119,6 +120,10 @@ class BeliefView(StructureView):
         aged = [number for number, part in enumerate(self.components) if part.has_age]
         self._ages = np.array([self.entries[number][0] for number in aged], np.intp)
         self._oldest = np.array([self.components[number].ages - 1 for number in aged], np.float32)
+        self._age_runs = []  # the same by kind, since slices are quicker
+        for part, run in groupby(aged, self.components.__getitem__):
+            firsts = [self.entries[number][0] for number in run]
+            self._age_runs.append((slice(firsts[0], firsts[-1] + 1, part.width), part.ages - 1))
         self.scale[self._ages] = self._oldest.astype(float) * self.components[0].interval
 
     def _entry_names(self, component: HiddenComponent) -> list[str]:
@@ -126,7 +131,8 @@ class BeliefView(StructureView):
 
     def _fill(self, observations: Array, states: Floats) -> None:
         observations[:, self.columns.all_beliefs] = states[:, self.columns.all_beliefs]
-        observations[:, self._ages] /= self._oldest
+        for ages, oldest in self._age_runs:
+            observations[:, ages] /= oldest
 
     def decode(self, observations: Array) -> dict[str, Array]:
         entries, interval = super().decode(observations), self.components[0].interval

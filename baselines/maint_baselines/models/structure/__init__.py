@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
 _RANKING_DECISIONS = 800_000  # each component's counted, at effort 1
 _RANKING_SYSTEMS = 20, 5000  # the fewest and the most
+_RARE = 3  # times as many, where components age
 _RANKING_STEPS = 400  # the most, without a horizon
 _NEGLIGIBLE = 1e-3  # a discount factor, in ranking
 _WIDTH = 0.009  # of a score's whole interval where components age, as a share of the cost
@@ -126,6 +127,7 @@ class StructureBaselines(Baselines[StructureDynamics]):
             steps = min(steps, math.ceil(felt))
         decisions = _RANKING_DECISIONS * min(limits.current().effort, 1) / len(dynamics.components)
         systems = int(np.clip(decisions / steps, *_RANKING_SYSTEMS))
+        systems *= _RARE if plans.fit(dynamics) else 1
         return simulation.first_costs(dynamics, policy, systems, SEARCH_SEED, steps)
 
     # The optimum

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from maint_baselines.baselines import Baselines
-from maint_baselines.models.structure import narrowing
+from maint_baselines.models.structure import narrowing, plans
 from maint_baselines.models.structure.blind import renewing_action
 from maint_baselines.models.structure.bound import bound, decisions_that_count
 from maint_baselines.models.structure.grid import corners
@@ -107,7 +107,9 @@ def best_inspect_replace(baselines: Baselines[StructureDynamics]) -> Policy:
 
     with Search(cost, [periods, counts, readings]).reporting("inspect-replace") as search:
         # Often and few, or seldom and all: no step along one axis leads between the two.
-        starts = product({1, min(4, periods[-1])}, {1, counts[-1]}, spread(readings))
+        starts = set(product({1, min(4, periods[-1])}, {1, counts[-1]}, spread(readings)))
+        if plans.fit(dynamics):  # whether a period divides the horizon matters more than its length
+            starts |= set(product(periods, counts[-1:], readings[:1]))
         best = search.optimise(search.cheapest(sorted(starts)), _trades)
     return InspectAndReplace(dynamics, *best)
 
