@@ -104,14 +104,14 @@ def test_both_checkers_pass_without_a_warning(task):
 @pytest.mark.parametrize("copies", [None, 5])
 @pytest.mark.slow
 def test_one_seed_fixes_everything(task, copies):
-    inspects = "KOutOf" in task  # left alone, they may show nothing of chance
+    inspection = 2 * ("KOutOf" in task) + ("Fatigue" in task)  # left alone, they show no chance
 
     def run(seed):
         env = make_vec(task, copies) if copies else make(task)
         env.reset(seed=seed)
         results = []
         for _ in range(400):
-            results.append(env.step(idle(env) + 2 * inspects))
+            results.append(env.step(idle(env) + inspection))
             if not copies and any(results[-1][2:4]):
                 results.append(env.reset())
         return results

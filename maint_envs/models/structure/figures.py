@@ -67,9 +67,11 @@ def beliefs_figure(
         for action, name in enumerate(part.action_names[1:], 1):
             taken, (marker, colour) = times[:-1][actions[:, number] == action], marks[name]
             axis.plot(taken, np.full(len(taken), 1.13), marker, color=colour, ms=4.5)
+    # Where components age, the chances are mostly tiny.
+    top = 10.0 ** np.ceil(np.log10(max(down.max(), 1e-4))) if parts[0].has_age else 1
     system.bar(times, down, 0.8 * interval, color=RED)
     end = start + max(len(times), HISTORY + 1) * interval
-    system.set(xlim=(start, end), ylim=(0, 1), yticks=[0, 1])
+    system.set(xlim=(start, end), ylim=(0, top), yticks=[0, top])
     return figure
 
 
@@ -102,7 +104,8 @@ def _draw_beliefs(
         (beliefs[:, :-1], levels[:-1], "Blues"),
         (beliefs[:, -1:], levels[-2:], "Oranges"),
     ):
-        axis.pcolormesh(times, edges, rows.T, cmap=shades, vmin=0, vmax=1.2)
+        darkest = max(rows.max(), 0.05) if part.has_age else 1
+        axis.pcolormesh(times, edges, rows.T, cmap=shades, vmin=0, vmax=1.2 * darkest)
     lowest = min(levels[1] / 2, 0.1) if part.levels > 5 else levels[1] / 2
     names = wrap(part.level_names[0], 65, most=1), "failed"
     axis.set_yticks([lowest, 1 - failed_height / 2], names)

@@ -19,7 +19,10 @@ from maint_envs.models.structure import StructureDynamics
 
 _SAME = 1e-6  # the distance up to which two beliefs differ by an observation's rounding
 _GOAL, _SHARE_OF_BUDGET = 1e-5, 0.01  # for refining the grids around a belief
-_ESTIMATES = "the values are estimates, from a grid of beliefs"
+_ESTIMATES = {  # by whether each stage has its own grids
+    False: "the values are estimates: those behind the lower bound, from a grid of beliefs",
+    True: "the values are estimates, from the reference's grids of beliefs",
+}
 _ROUGH = "the bounds are too far apart. So the extra costs are withheld, and the action is a guess"
 
 
@@ -31,7 +34,8 @@ def of(dynamics: StructureDynamics, solution: Solution) -> OptimalValues:
         cause = " ".join(solution.flags.values())
         raise InputError(f"this structure's oracle has no joint values to advise by: {cause}")
     is_rough = flag.BOUNDS_APART in solution.flags
-    flags = {flag.ROUGH_VALUES: _ROUGH} if is_rough else {flag.ESTIMATE: _ESTIMATES}
+    estimates = _ESTIMATES[bool(decide.values.by_stage)]
+    flags = {flag.ROUGH_VALUES: _ROUGH} if is_rough else {flag.ESTIMATE: estimates}
     return OnGrid(decide.values, flags)
 
 

@@ -14,6 +14,9 @@ from maint_envs.core import Chart, Ruler, action_name
 from maint_envs.models.structure import StructureDynamics
 
 _RISK = Ruler("chance of being failed at the next decision if left alone, in percent")
+_LOG_RISK = Ruler("log10 of the chance of being failed at the next decision if left alone")
+_LEAST_RISK = 1e-5  # on that ruler
+_MOST_CELLS = 2_000_000  # of the rows, of which the commonest are kept
 _SIMULATED = (
     f"Simulated, for about {DECISIONS:,} decisions of a policy. Against a bound, some of a "
     "policy's excess may be traced to no decision, and that is not shown."
@@ -25,15 +28,16 @@ _TIE = 1e-9  # a loss below this share of the cost is rounding
 def rows(dynamics: StructureDynamics, policy: Policy, optimal: Decide | None = None) -> Rows:
     """The beliefs that the policy meets, with its actions and any optimal ones."""
     met, view = visits(dynamics, policy), dynamics.belief_view
+    shares = met.weights / met.weights.sum()
+    met = met._make(each[: _MOST_CELLS // len(view.names) + 1] for each in met)
     actions = {"": met.actions}  # by the prefix of their columns
     if optimal is not None:
         actions["optimal "] = optimal(*dynamics.columns.knowledge(met.states))
     headers = (prefix + name for prefix in actions for name in ("action", "meaning"))
     yield [*view.names, *headers, "share of decisions"]
     entries = np.column_stack(list(view.decode(view.observe(met.states)).values())).round(7)
-    shares = met.weights / met.weights.sum()
     for row, share, *chosen in zip(
-        entries.tolist(), shares.tolist(), *actions.values(), strict=True
+        entries.tolist(), shares.tolist(), *actions.values(), strict=False
     ):
         for action in chosen:
             row += [" ".join(map(str, action)), action_name(dynamics, action)]
@@ -77,6 +81,12 @@ def chart(dynamics: StructureDynamics, course: Course, actions: Ints) -> Chart:
     for part, belief, action in zip(dynamics.components, beliefs, chosen.T, strict=True):
         risks.append(part.predict_all(belief)[:, 0, -1])
         kinds.append(np.array(list(map(names.index, part.action_names)))[action])
-    percents = _RISK_STEP * np.rint(100 * np.column_stack(risks) / _RISK_STEP)
-    components = Ruler("", dynamics.component_names)
-    return Chart(_RISK, components, names, percents, np.column_stack(kinds))
+    chances, components = (
+        np.column_stack(risks),
+        Ruler("", dynamics.component_names),
+    )
+    if any(part.has_age for part in dynamics.components):  # such chances are mostly tiny
+        ruler, places = _LOG_RISK, np.rint(4 * np.log10(np.maximum(chances, _LEAST_RISK))) / 4
+    else:
+        ruler, places = _RISK, _RISK_STEP * np.rint(100 * chances / _RISK_STEP)
+    return Chart(ruler, components, names, places, np.column_stack(kinds))
