@@ -145,5 +145,6 @@ def collecting_row(task: str) -> list[str]:
 
 
 def collecting() -> None:
-    tasks = (task for task in TASKS if task not in FAMILIES)  # their time is their policies'
+    # A family's time is its policies', and a fatigue task's rows take gigabytes.
+    tasks = (task for task in TASKS if task not in FAMILIES + FATIGUE)
     table(["task", "collect", "ratio", "with epsilon = 0.1"], map(collecting_row, tasks))

@@ -183,3 +183,12 @@ def test_a_score_runs_until_its_interval_is_narrow():
     result = score(problem, rule, simulate=True)
     assert np.ptp(result.ci) / 2 < 0.005 * result.cost
     assert abs(result.cost - BeliefTree(keys).cost(rule)) < np.ptp(result.ci)
+
+
+@pytest.mark.filterwarnings("ignore:the optimum cannot be told from 0")
+@pytest.mark.parametrize("count", [2, 7])
+def test_cracks_that_cost_nothing_are_left_alone(count):
+    maint_envs.set_limits(effort=0.01)
+    keys = {"breakdown_cost": 0, "horizon": 12, "components.joint.count": count}
+    result = score(maint_envs.load(THREE, **keys), "optimal")
+    assert (result.lower, result.cost, result.upper) == pytest.approx((0, 0, 0), abs=1e-12)

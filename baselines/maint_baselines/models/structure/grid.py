@@ -133,7 +133,8 @@ class Grid:
         chances, posteriors = branches
         is_possible = chances > 0
         starts = np.r_[0, is_possible.sum(axis=-1).cumsum()]
-        summing = sparse.csr_array((chances[is_possible], np.arange(starts[-1]), starts))
+        entries = chances[is_possible], np.arange(starts[-1]), starts
+        summing = sparse.csr_array(entries, shape=(len(starts) - 1, starts[-1]))
         means = summing @ self.weights(posteriors[is_possible])
         return means.reshape(*chances.shape[:-1], -1)
 

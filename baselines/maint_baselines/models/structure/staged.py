@@ -18,12 +18,7 @@ from maint_baselines.models.structure.bound import shrunk, unit_of, value_type
 from maint_baselines.models.structure.grid import alike, joint_states, shared_out
 from maint_baselines.models.structure.multisets import Layout
 from maint_baselines.models.structure.narrowing import Bracket
-from maint_baselines.models.structure.thinning import (
-    Guide,
-    StageGrid,
-    best_octave,
-    stage_grids,
-)
+from maint_baselines.models.structure.thinning import Guide, StageGrid, best_octave, stage_grids
 from maint_baselines.models.structure.values import GridValues
 from maint_envs import limits
 from maint_envs.base import Floats, progress
@@ -155,10 +150,8 @@ def _backward(dynamics: StructureDynamics, grids: Grids, is_kept: bool) -> tuple
     with progress("Solving the grids by age", sum(sizes)) as advance:
         for stage in reversed(range(len(sizes))):
             backed_up = Backup(dynamics, grids[stage], grids[stage + 1], unit, dtype)
-            stages = [
-                shrunk(backed_up(stages[0]), rounding := backed_up.rounding),
-                *stages * is_kept,
-            ]
+            rounding = backed_up.rounding
+            stages = [shrunk(backed_up(stages[0]), rounding), *(stages if is_kept else ())]
             del backed_up  # to make room for the next
             advance(sizes[stage])
     return GridValues(dynamics, largest, stages, unit, by_stage=grids), rounding

@@ -72,8 +72,8 @@ class Guide:
     def grid(self, stage: int, beliefs: Floats) -> "StageGrid":
         """Of these and the sound point. The heights hold the other components' cost too."""
         part, heights = self.plans.part, np.r_[self.values(stage, beliefs), 0] + self.others_cost
-        points, kind = np.vstack([beliefs, np.zeros(part.width)]), StageGrid
-        return (kind if self.proves else _EstimatingGrid)(part, points, heights, self, stage)
+        kind = StageGrid if self.proves else _EstimatingGrid
+        return kind(part, np.vstack([beliefs, np.zeros(part.width)]), heights, self, stage)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +96,13 @@ class StageGrid(Grid):
         return np.full(part.levels, len(self) - 1), weights
 
     def moves_to(self, following: Grid) -> Moves:
-        moves = super().moves_to(following)
-        moves.costs[-1] = self.component.costs.min(axis=1)
+        moves, part = super().moves_to(following), self.component
+        moves.costs[-1] = part.costs.min(axis=1)
         moves.chances[-1, :, len(following) - 1] = 1
+        for action in np.flatnonzero(part.renews):  # which ends the same from any belief
+            belief, actions = part.start_beliefs[:1], action[None]
+            moves.chances[-1, action] = following.moves_under(belief, actions)[0]
+            moves.failing[-1, action] = part.predict(belief, actions)[0, -1]
         return moves
 
     @cached_property
@@ -181,20 +185,15 @@ def _following(grid: StageGrid, arriving: _Candidates) -> _Candidates:
     guide, points = grid.guide, grid.points[:-1]
     if not len(points):
         return _Candidates(*(each[:0] for each in arriving))
-    discount, weights = (
-        guide.plans.dynamics.step_discount,
-        grid.weights(arriving.beliefs)[:, : len(points)].T,
-    )
+    discount = guide.plans.dynamics.step_discount
+    weights = grid.weights(arriving.beliefs)[:, : len(points)].T
     values = guide.plans.action_values(grid.stage, points) * discount**grid.stage / guide.cost
     regrets = values - values.min(axis=1, keepdims=True)
     odds = np.exp(-regrets / _NEARLY_BEST)
     flows = (weights @ arriving.flows)[:, None] * odds / odds.sum(axis=1, keepdims=True)
     temptations = np.exp(-regrets / _TEMPTING) @ guide.shares
-    lures = (
-        (weights * arriving.lures).max(axis=1)[:, None]
-        * temptations
-        / temptations.max(axis=1, keepdims=True)
-    )
+    temptations /= temptations.max(axis=1, keepdims=True)
+    lures = (weights * arriving.lures).max(axis=1)[:, None] * temptations
 
     chances, posteriors = grid.component.branches(points)
     rows, actions, _ = np.nonzero(chances)
