@@ -130,9 +130,8 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         advance = self._move_levels if problem.levels_seen else self._move_beliefs
         for kind in self.kinds:
             own = slice(kind.members.start, kind.members.stop)
-            outcome = advance(
-                kind, states, following, actions[:, own].ravel(), points[own].T.ravel()
-            )
+            chosen, drawn = actions[:, own].ravel(), points[own].T.ravel()
+            outcome = advance(kind, states, following, chosen, drawn)
             signals, own_costs, breaks, chances = (each.reshape(count, -1) for each in outcome)
             following[:, columns.signals][:, own] = signals
             following[:, columns.costs][:, own] = own_costs
@@ -194,9 +193,8 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
 
     def divide_cost(self, states: Floats, actions: Ints, following: Array) -> tuple[Floats, Floats]:
         """A component pays for its action and its running. The rest is shared."""
-        return following[:, self.columns.costs].copy(), following[
-            :, self.columns.shared_cost
-        ].copy()
+        columns = self.columns
+        return following[:, columns.costs].copy(), following[:, columns.shared_cost].copy()
 
     def itemised(self, states: Floats, step: Step) -> tuple[Floats, Array]:
         """A belief does not tell when a component failed, so a step counts what is expected."""

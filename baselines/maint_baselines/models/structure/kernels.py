@@ -16,7 +16,7 @@ from maint_baselines.models.structure.multisets import join, unrank
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
 from maint_envs.base import Array, Floats, Ints
 
-_RUN = 64
+_RUN = 64  # states whose sums are made together
 
 
 class Rows(NamedTuple):

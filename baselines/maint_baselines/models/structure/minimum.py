@@ -64,7 +64,8 @@ class Minimum:
         )
 
         points, self._blocks = len(costs[-1]), []
-        for low in range(0, points, step := block_size(points, members[-1])):
+        step = block_size(points, members[-1])
+        for low in range(0, points, step):
             block = slice(low, min(low + step, points))
             needed = np.union1d(np.flatnonzero(chances[-1][block].any(axis=(0, 1))), [0])
             rows = self._sparse([costs[-1][block]], [discount * chances[-1][block][..., needed]])
@@ -107,7 +108,7 @@ class Minimum:
     def _sparse(self, costs: Sequence[Floats], chances: Sequence[Floats]) -> kernels.Rows:
         matrices = [np.vstack(list(each.swapaxes(0, 1))) for each in chances]
         kept = [matrix > 0 for matrix in matrices]
-        for entries in kept:
+        for entries in kept:  # the kernel takes no empty row
             entries[:, 0] |= ~entries.any(axis=1)
         return kernels.Rows(
             np.concatenate([[0], *(entries.sum(axis=1) for entries in kept)]).cumsum(),
@@ -134,9 +135,8 @@ def operations(layout: Layout, actions: Sequence[int], terms: Sequence[float]) -
     for kind in np.repeat(range(len(members)), members)[:-1].tolist():
         done[kind] += 1
         options *= actions[kind]
-        states = (
-            Layout(points, done).size * Layout(points, np.subtract(members, done).tolist()).size
-        )
+        to_do = np.subtract(members, done).tolist()
+        states = Layout(points, done).size * Layout(points, to_do).size
         total += states * options * (terms[kind] + 1)
     return total * (_GATHERED if max(members) > 1 else 1)
 

@@ -7,7 +7,7 @@ from maint_baselines.models.structure.finite import FiniteStructure
 from maint_baselines.models.structure.policies import Decide
 from maint_baselines.models.structure.walks import visits
 from maint_baselines.policy_maps import Course
-from maint_baselines.simulation import DECISIONS, Advantages
+from maint_baselines.simulation import DECISIONS, Advantages, Visits
 from maint_baselines.solution import Solution
 from maint_envs.base import Floats, Ints, Policy, distinct_rows
 from maint_envs.core import Chart, Ruler, action_name
@@ -29,7 +29,8 @@ def rows(dynamics: StructureDynamics, policy: Policy, optimal: Decide | None = N
     """The beliefs that the policy meets, with its actions and any optimal ones."""
     met, view = visits(dynamics, policy), dynamics.belief_view
     shares = met.weights / met.weights.sum()
-    met = met._make(each[: _MOST_CELLS // len(view.names) + 1] for each in met)
+    kept = slice(_MOST_CELLS // len(view.names) + 1)
+    met, shares = Visits(met.states[kept], met.actions[kept], met.weights[kept]), shares[kept]
     actions = {"": met.actions}  # by the prefix of their columns
     if optimal is not None:
         actions["optimal "] = optimal(*dynamics.columns.knowledge(met.states))
@@ -37,7 +38,7 @@ def rows(dynamics: StructureDynamics, policy: Policy, optimal: Decide | None = N
     yield [*view.names, *headers, "share of decisions"]
     entries = np.column_stack(list(view.decode(view.observe(met.states)).values())).round(7)
     for row, share, *chosen in zip(
-        entries.tolist(), shares.tolist(), *actions.values(), strict=False
+        entries.tolist(), shares.tolist(), *actions.values(), strict=True
     ):
         for action in chosen:
             row += [" ".join(map(str, action)), action_name(dynamics, action)]

@@ -100,7 +100,7 @@ class StageGrid(Grid):
         moves.costs[-1] = part.costs.min(axis=1)
         moves.chances[-1, :, len(following) - 1] = 1
         for action in np.flatnonzero(part.renews):  # which ends the same from any belief
-            belief, actions = part.start_beliefs[:1], action[None]
+            belief, actions = part.start_beliefs[:1], np.array([action])
             moves.chances[-1, action] = following.moves_under(belief, actions)[0]
             moves.failing[-1, action] = part.predict(belief, actions)[0, -1]
         return moves
