@@ -14,7 +14,7 @@ from maint_baselines.simulation.advantages import Advantages
 from maint_baselines.simulation.logbook import LoggedDecisions
 from maint_baselines.simulation.long_run import FIRST_STEPS, sample_long_run, with_settled_failures
 from maint_baselines.simulation.samples import Sample, estimate, mean_of_terms, unmet_share
-from maint_baselines.simulation.stepping import play
+from maint_baselines.simulation.stepping import Seed, play
 from maint_baselines.simulation.sums import (
     HEAD_IN_FULL,
     WHOLE,
@@ -62,9 +62,7 @@ def simulate(
         may_be_free: whether some policy is known to cost nothing.
     """
     if dynamics.episodic:
-        world_rng, policy_rng = np.random.default_rng(seed).spawn(2)
-        states = simulator_of(dynamics).reset(episodes, world_rng)
-        sample = play(dynamics, policy, states, world_rng, policy_rng, advantages)
+        sample = _episodes(dynamics, policy, episodes, seed, advantages)
         return _conclude(dynamics, policy, sample, advantages, may_be_free)
     if horizon is not None:
         sums = sum_run(dynamics, policy, episodes, seed, np.ones((1, horizon)))
@@ -95,13 +93,7 @@ def simulate_until(
     interval was narrow would favour lucky samples. It also shows whether advantages are worth their
     time, and keeps the decisions from which the regret is estimated.
     """
-
-    def round_of(number: int, episodes: int, terms: Advantages | None) -> Sample:
-        world_rng, policy_rng = np.random.default_rng([runs.seed, number]).spawn(2)
-        states = simulator_of(dynamics).reset(episodes, world_rng)
-        return play(dynamics, policy, states, world_rng, policy_rng, terms)
-
-    pilot = round_of(0, runs.episodes, advantages)
+    pilot = _episodes(dynamics, policy, runs.episodes, [runs.seed, 0], advantages)
     paid = pilot.costs if pilot.paid is None else pilot.paid
     is_own = advantages is not None and policy is advantages.policy
     helps = is_own or _DEARER * pilot.costs.var() < paid.var()
@@ -113,7 +105,7 @@ def simulate_until(
     rounds, terms = [], advantages if helps else None
     with progress("Simulating", count := max(math.ceil(wanted / size), 1)) as advance:
         for number in range(count):
-            rounds.append(round_of(number + 1, size, terms))
+            rounds.append(_episodes(dynamics, policy, size, [runs.seed, number + 1], terms))
             advance(1)
     evaluation = _conclude(dynamics, policy, _pooled(rounds), terms, may_be_free)
     if advantages and pilot.log:
@@ -164,6 +156,14 @@ def simulate_parts(
         low, high = evaluation.ci
         if high - low <= width * abs(evaluation.cost) or pooled.steps >= budget:
             return evaluation
+
+
+def _episodes(
+    dynamics: Dynamics[Any], policy: Policy, count: int, seed: Seed, advantages: Advantages | None
+) -> Sample:
+    world_rng, policy_rng = np.random.default_rng(seed).spawn(2)
+    states = simulator_of(dynamics).reset(count, world_rng)
+    return play(dynamics, policy, states, world_rng, policy_rng, advantages)
 
 
 def _pooled(rounds: list[Sample]) -> Sample:

@@ -46,6 +46,7 @@ class HiddenComponent:
         renews: (actions,) whether the effect is a new component, of age 0.
         stays_failed: (actions,) the probability that the effect leaves a failure as it is.
         moves: (ages, actions, levels, levels) the effect, followed by wear.
+        moves_as_left: (actions,) whether those are the same as under `leave`.
         older: (ages, actions) the age after that.
         breaks: (ages, actions, levels) the probability of failing in the step.
         takes_readings: (actions,) whether each tells of a level that would else stay hidden.
@@ -236,6 +237,7 @@ class HiddenComponent:
         ages = np.arange(self.ages)[:, None] * ~self.renews
         worn = np.where(wears[:, None, None], wear[ages], same)
         self.moves, self.older = self.effects @ worn, np.minimum(ages + wears, self.ages - 1)
+        self.moves_as_left = (self.moves == self.moves[:, :1]).all(axis=(0, 2, 3))
         self.breaks = (self.effects[:, :, :-1] @ worn[:, :, :-1, -1:])[..., 0]
 
     def _cost(self, action: Action) -> Floats:

@@ -196,7 +196,7 @@ class BeliefView(StructureView):
 
     def beliefs(self, observations: Array) -> list[Floats]:
         """Each component's (observations, width)."""
-        return list(map(restored, self.components, self.columns.split(observations)))
+        return list(map(_restored, self.components, self.columns.split(observations)))
 
     def describe(self, observation: Array) -> str:
         beliefs = self.beliefs(observation[None])
@@ -206,7 +206,7 @@ class BeliefView(StructureView):
         return ", ".join([*phrases, *clock])
 
 
-def restored(part: HiddenComponent, entries: Array) -> Floats:
+def _restored(part: HiddenComponent, entries: Array) -> Floats:
     """The beliefs in (..., width) observed entries, summing to 1 again after float32."""
     chances = part.chances(entries).astype(float)
     ages = np.rint(entries[..., 0] * (part.ages - 1))

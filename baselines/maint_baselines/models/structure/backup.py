@@ -126,8 +126,7 @@ class Backup:
 
 def changing_actions(dynamics: StructureDynamics, part: HiddenComponent) -> Ints:
     """Those that lead to further points."""
-    differs = (part.moves != part.moves[:, :1]).any(axis=(0, 2, 3))
-    differs |= part.stays_failed != part.stays_failed[0]
+    differs = ~part.moves_as_left | (part.stays_failed != part.stays_failed[0])
     return np.flatnonzero(differs & bool(dynamics.problem.breakdown_cost))
 
 

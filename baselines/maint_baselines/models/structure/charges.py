@@ -24,7 +24,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 
 from maint_baselines.models.structure.grid import Grid, Moves
 from maint_envs.base import Floats, Ints
@@ -106,6 +106,8 @@ def _refunds(components: int, fatal: int) -> Floats:
 
     The cases are cells, each with the load of its highest corner and the F of its lowest.
     """
+    from scipy import stats  # slow to import
+
     counts = np.unique(np.linspace(0, components, _COUNTS).round().astype(int))
     highest, failures = np.r_[counts[1:] - 1, components], np.arange(fatal)
     capped, common = np.nonzero(counts[:, None] + counts <= components)
@@ -119,9 +121,9 @@ def _refunds(components: int, fatal: int) -> Floats:
             each = _load(chances[1:], cap, curvature)
             loads = highest[capped, None] * each[-1] + highest[common, None] * each
             edges = np.geomspace(each[0], 2.01 * components * each[-1], _LOAD_CELLS)
-            least = np.ones(_LOAD_CELLS)
+            least = np.full(_LOAD_CELLS, np.inf)
             np.minimum.at(least, np.searchsorted(edges, loads), down * (1 - _ROUNDING))
-            is_met = np.bincount(np.searchsorted(edges, loads).ravel(), minlength=_LOAD_CELLS) > 0
+            is_met = np.isfinite(least)
             refunds.append((np.outer(_PRICES, edges[is_met]) - least[is_met]).max(axis=1))
     return np.array(refunds)
 

@@ -22,7 +22,7 @@ from maint_envs.models.structure import StructureDynamics
 # Work is counted in multiplications, not seconds, so that every machine finds the same bound.
 _OPERATIONS = 3e12  # at effort 1
 _MEMORY = 4e9  # bytes, unless the user sets a limit
-MOST_ACTIONS = 20_000
+_MOST_ACTIONS = 20_000
 _GROWTH, _EARLY_GROWTH, _EARLY = 1.5, 2.0, 2000  # of the states in a round, and up to that many
 _LEAST_GROWTH = 1.1
 _MOST_POINTS = 1000  # of one component
@@ -114,8 +114,8 @@ def excess(
 ) -> str:
     """How these grids are already beyond the limits, in words; empty if they are not."""
     states, actions = joint_states(grids), math.prod(dynamics.choices.sizes.tolist())
-    if actions > MOST_ACTIONS:
-        cause = f"there are more than {MOST_ACTIONS:,} joint actions"
+    if actions > _MOST_ACTIONS:
+        cause = f"there are more than {_MOST_ACTIONS:,} joint actions"
     elif states > limits.current().states:
         cause = f"it has {states:,} states; {limits.how_to_raise('states')}"
     elif (

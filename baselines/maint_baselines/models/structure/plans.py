@@ -59,10 +59,8 @@ class Plans:
     def is_plain(self) -> bool:
         """Whether only a renewal changes how the component wears."""
         part = self.part
-        as_left = (part.moves == part.moves[:, :1]).all(axis=(0, 2, 3))
-        return bool(
-            (as_left | part.renews).all() and (part.effects[0] == np.eye(part.levels)).all()
-        )
+        is_inert = (part.effects[0] == np.eye(part.levels)).all()
+        return bool(is_inert and (part.moves_as_left | part.renews).all())
 
     def values(self, stage: int, beliefs: Floats) -> Floats:
         """(beliefs, prices)"""
