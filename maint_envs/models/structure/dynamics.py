@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAME = 1e-6  # relative; two chances of being down that an observation cannot tell apart
+_PER_ACTION = 2 ** (1 / 3)  # irrational, so that no other belief and action give the same sum
 _CACHED = 2**14  # numbers that are copied at a time, so that they stay in the processor's cache
 
 
@@ -160,7 +161,7 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
             return outcome
         # Such beliefs are long, and most have twins. Each is worked out once.
         fingerprints = states[:, self.columns.fingerprints][:, own].ravel()
-        first, rows = distinct_numbers(fingerprints + np.e * actions)
+        first, rows = distinct_numbers(fingerprints + _PER_ACTION * actions)
         distinct = beliefs[np.divmod(first, len(members))]
         outcome, posteriors, rows = part.sample(distinct, actions[first], points, rows)
         rows = rows.reshape(len(states), -1)
