@@ -1,6 +1,7 @@
 """Bounds for ageing, alike and many components, against belief trees and plain products."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -91,6 +92,53 @@ def test_multisets_give_the_values_of_the_whole_product(members, keys):
     beliefs = [rng.dirichlet(np.ones(part.levels), 20) for part in dynamics.components]
     first, second = (each.values.best(beliefs, np.ones(20, int))[1] for each in (alike, product))
     assert first == pytest.approx(second, rel=1e-8)
+
+
+@pytest.mark.parametrize(("count", "points"), [(3, 40), (4, 18)])
+def test_the_sums_that_rising_points_skip_are_not_needed(count, points):
+    keys = {"components.joint.count": count, "working": count - 1, "horizon": 14}
+    dynamics = maint_envs.load(THREE, breakdown_cost=1e6, **keys).dynamics
+    shared, _ = staged._grids(dynamics, -2, [points] * 14, proves=False)
+    apart = [list(map(replace, stage)) for stage in shared]
+    assert staged._lower(dynamics, shared) == pytest.approx(staged._lower(dynamics, apart))
+
+
+def outcome_chances(part, age, steps):
+    """(levels, outcomes) under any actions: each run of signals, with the step of the failure."""
+    if not steps:
+        return np.ones((part.levels, 1))
+    failed, columns = np.eye(part.levels)[:, -1:], []
+    for move, likelihoods, older in zip(
+        part.moves[age], part.likelihoods, part.older[age], strict=True
+    ):
+        later = outcome_chances(part, older, steps - 1)
+        for seen in likelihoods.T:
+            columns += [move @ (seen[:, None] * side * later) for side in (failed, 1 - failed)]
+    columns = np.hstack(columns)
+    return columns[:, columns.any(axis=0)]
+
+
+@pytest.mark.parametrize("seed", [None, 0, 1, 2, 3, 7])
+def test_a_mixture_makes_no_outcome_likelier(seed):
+    if seed is None:
+        problem = maint_envs.load(THREE, horizon=14)
+    else:
+        problem = structure(**ageing_keys(seed, horizon=14, failures_seen=seed == 2))
+    grids, _ = staged._grids(problem.dynamics, -2, [25] * 14)
+    part, (grid, *_), excess = problem.dynamics.components[0], grids[9], 0
+    points = grid.points[:-1].repeat(8, axis=0)
+    chances = part.chances(points) * np.random.default_rng(0).uniform(
+        0.5, 1, (len(points), part.levels)
+    )
+    beliefs = part.joined(part.age(points), chances / chances.sum(axis=1, keepdims=True))
+    mixtures = grid.weights(beliefs) @ part.chances(grid.points)
+    for age in np.unique(part.age(beliefs)):
+        own, mixed = (each[part.age(beliefs) == age] for each in (part.chances(beliefs), mixtures))
+        outcomes = outcome_chances(part, age, 5)
+        assert (mixed @ outcomes <= own @ outcomes * (1 + 1e-12)).all()
+        assert (mixed[:, -1] <= own[:, -1] * (1 + 1e-12)).all()
+        excess = max(excess, (mixed - own).max())
+    assert excess > 1e-4  # though it does make some levels likelier
 
 
 def test_alike_components_are_refined_as_one_kind():

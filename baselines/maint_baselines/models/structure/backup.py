@@ -57,12 +57,12 @@ class Backup:
         problem, (kinds, layout) = dynamics.problem, layout_of(grids)
         self.shape, self.dtype = layout.shape, np.dtype(dtype)
         parts = [grid.component for grid in grids]
-        in_doubles = sum(6 * part.levels + 2 * part.readings.shape[1] + 16 for part in parts)
+        in_doubles = sum(16 * part.levels + 2 * part.readings.shape[1] + 16 for part in parts)
 
         pairs = zip(kinds, layout_of(following)[0], strict=True)
         moves = [grid.moves_to(later) for grid, later in pairs]
         by_kind = zip(kinds, moves, strict=True)
-        extended = [_extended(dynamics, grid.component, own) for grid, own in by_kind]
+        extended = [_extended(dynamics, grid, own) for grid, own in by_kind]
         costs, chances, risks, self._swaps = zip(*extended, strict=True)
         self._minimum = minimum.Minimum(
             layout.members,
@@ -167,7 +167,8 @@ def work_arrays(
     return (2 + rows) * extended_layout(dynamics, kinds, layout).size / layout.size
 
 
-def _extended(dynamics: StructureDynamics, part: HiddenComponent, moves: Moves) -> _Extended:
+def _extended(dynamics: StructureDynamics, grid: Grid, moves: Moves) -> _Extended:
+    part = grid.component
     changing, own = changing_actions(dynamics, part), np.arange(len(moves.failed))
     others = np.setdiff1d(range(len(part.costs)), changing)
     others = np.resize(others, max(len(others), 1 + bool(len(changing))))
@@ -182,7 +183,9 @@ def _extended(dynamics: StructureDynamics, part: HiddenComponent, moves: Moves) 
 
     stays_failed = part.stays_failed[actions[:, 0]]
     failed = np.array([moves.failing[points, actions[:, 0]], moves.failed[points] * stays_failed])
-    # The authors' formula is not linear in a step with a repair, so the bound charges nothing then.
-    is_charged = (stays_failed == 1) | (dynamics.problem.breakdown_formula != IMP_MARL)
-    risk = np.stack([1 - failed, failed], axis=1) * is_charged
+    risk = np.stack([1 - failed, failed], axis=1)
+    if dynamics.problem.breakdown_formula == IMP_MARL:
+        # That is not linear in a step with a repair. A bound charges nothing then. An estimate
+        # charges the whole chance of being down after it, as the formula mostly does.
+        risk[0 if grid.proves else 1 :] *= stays_failed == 1
     return _Extended(costs, moves.chances[points[:, None], actions], risk, swaps)

@@ -57,6 +57,7 @@ class Grid:
     points: Floats
     heights: Floats
     least_weight: ClassVar = 1e-13  # a smaller one is only rounding
+    proves: ClassVar = True  # whether its values are a bound
 
     @classmethod
     def of_points(cls, component: HiddenComponent, points: Floats) -> Self:

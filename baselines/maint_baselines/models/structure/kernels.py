@@ -37,6 +37,8 @@ class Depths(NamedTuple):
         follows: whether it is alike to the one before, and so takes no smaller point.
         rests, later: the multisets of the later components of its kind; and of the later kinds.
         first_join: where its table from `multisets.joins` begins in the flat `joins`.
+        first_rest: where those multisets begin in the flat `needed_until`, which has for each the
+            greatest point from which the later components may still come to it.
         offsets: (..., points) what each point adds to a state's place in the values.
     """
 
@@ -47,19 +49,22 @@ class Depths(NamedTuple):
     rests: Ints
     later: Ints
     first_join: Ints
+    first_rest: Ints
     offsets: Ints
     joins: Array
+    needed_until: Array
 
 
 @kernel
 def expect_last(
-    values: Array, counts: Ints, points: int, size: int, needed: Ints, rows: Rows, first: int,
-    out: Array,
+    values: Array, counts: Ints, points: int, size: int, is_met: Array, needed: Ints, rows: Rows,
+    first: int, out: Array,
 ) -> None:  # fmt: skip
     """The last component's part of a backup, for the others' states from `first` on.
 
     Args:
         values: (earlier kinds, the last kind's multisets), of `size` members among `points`.
+        is_met: for each multiset of its other members. The rest of `out` is left as it is.
         needed: the points that the rows' targets stand for.
         out: (states of the others, rows)
     """
@@ -68,6 +73,8 @@ def expect_last(
     source = np.empty(len(needed), values.dtype)
     for other in range(len(out)):
         earlier, rank = divmod(first + other, counts[size - 1, points])
+        if not is_met[rank]:
+            continue
         if size > 1 or other == 0:
             unrank(rank, counts, points, members)
             join(members, size - 1, counts, needed, len(needed), ranks)
@@ -102,7 +109,7 @@ def back_up(
         slabs.append(room[:size])
         room = room[size:]
     totals, points = slabs[-1], np.zeros(len(widths), np.int64)
-    alone = np.empty(high - low, expected.dtype)
+    alone, met = np.empty(high - low, expected.dtype), np.empty(_RUN, np.int64)
 
     for first in firsts:
         # The state's points count up like an odometer. Slabs before the first to change still hold.
@@ -114,7 +121,8 @@ def back_up(
                     points[depth] = points[depth - 1] if depths.follows[depth] else 0
                     points[depth] = low if depth == twin else points[depth]
                 if depth >= changed:
-                    _sum_over(slabs[depth], depths, depth, points[depth], rows, slabs[depth + 1])
+                    source, sums = slabs[depth], slabs[depth + 1]
+                    _sum_over(source, depths, depth, points[depth], rows, met, sums)
                 place += depths.offsets[depth, points[depth]]
 
             for point in range(high - low):
@@ -133,7 +141,7 @@ def back_up(
 
 @inlined
 def _sum_over(
-    source: Array, depths: Depths, depth: int, point: int, rows: Rows, out: Array
+    source: Array, depths: Depths, depth: int, point: int, rows: Rows, met: Ints, out: Array
 ) -> None:
     """The slab of this depth: each action's cost, and its sum of rows of the `source`.
 
@@ -143,14 +151,19 @@ def _sum_over(
     rests, later, actions = depths.rests[depth], depths.later[depth], depths.actions[depth]
     width, joins = len(out) // (rests * later * actions), depths.joins
     for run in range(0, rests, _RUN):
-        for action in range(actions):
+        count = 0
+        for rest in range(run, min(run + _RUN, rests)):
+            met[count] = rest
+            count += depths.needed_until[unsigned(depths.first_rest[depth] + rest)] >= point
+        for action in range(actions if count else 0):
             row = depths.first_row[depth] + action * depths.points[depth] + point
             cost, end = costs[row], starts[row + 1]
             for entry in range(starts[row], end, 3):
                 second, third = min(entry + 1, end - 1), min(entry + 2, end - 1)
                 p1, p2, p3 = chances[entry], chances[second], chances[third]
                 p2, p3 = p2 if second > entry else p2 - p2, p3 if third > second else p3 - p3
-                for rest in range(run, min(run + _RUN, rests)):
+                for number in range(count):
+                    rest = met[number]
                     join = depths.first_join[depth] + rest
                     at1 = unsigned(joins[unsigned(join + targets[entry] * rests)] * later * width)
                     at2 = unsigned(joins[unsigned(join + targets[second] * rests)] * later * width)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maint_baselines.models.structure import kernels
-from maint_baselines.models.structure.multisets import Layout, count, joins
+from maint_baselines.models.structure.multisets import Layout, count, joins, least_over
 from maint_baselines.solvers.jit import in_parallel, thread_count
-from maint_envs.base import Array, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints
 
 _THREADED_FROM = 2**21  # pairs of state and joint action
 # What other work costs, in multiplications: one of the last component's, and the passes over the
@@ -57,7 +57,9 @@ class Minimum:
             chances = [np.ones((1, 1, 1)), *chances]
         self._next = Layout([chance.shape[2] for chance in chances], members)
         self._rows = self._sparse(costs, chances)
-        self._depths = _depths(costs, self._next)
+        until = [_needed_until(chance) for chance in chances]
+        self._depths = _depths(costs, until, self._next)
+        self._twins_until = least_over(until[-1], members[-1] - 1)
         self._twin = sum(members[:-1]) if members[-1] > 1 else -1
         self._options = math.prod(
             cost.shape[1] ** n for cost, n in zip(costs, members, strict=True)
@@ -91,12 +93,13 @@ class Minimum:
         expected = room.reshape(len(self._blocks[0].rows.costs), -1)[: len(rows.costs)]
         expected = expected.reshape(-1, len(rows.costs))
         last_kind = self._next.counts, self._next.points[-1], self._next.members[-1]
+        is_met = self._twins_until >= block.start
         step, limits = -(-len(expected) // threads), np.array([block.start, block.stop, self._twin])
         lowest, others = block.start * (self._twin == 0), (self._depths, self._rows)
 
         def expect(first: int) -> None:
             piece = expected[first : first + step]
-            kernels.expect_last(values, *last_kind, needed, rows, first, piece)
+            kernels.expect_last(values, *last_kind, is_met, needed, rows, first, piece)
 
         def minimise(thread: int) -> None:
             firsts = np.arange(lowest + thread, self._depths.points[0], threads)
@@ -107,9 +110,7 @@ class Minimum:
 
     def _sparse(self, costs: Sequence[Floats], chances: Sequence[Floats]) -> kernels.Rows:
         matrices = [np.vstack(list(each.swapaxes(0, 1))) for each in chances]
-        kept = [matrix > 0 for matrix in matrices]
-        for entries in kept:  # the kernel takes no empty row
-            entries[:, 0] |= ~entries.any(axis=1)
+        kept = list(map(_entries, matrices))
         return kernels.Rows(
             np.concatenate([[0], *(entries.sum(axis=1) for entries in kept)]).cumsum(),
             np.concatenate([entries.nonzero()[1] for entries in kept]),
@@ -141,20 +142,38 @@ def operations(layout: Layout, actions: Sequence[int], terms: Sequence[float]) -
     return total * (_GATHERED if max(members) > 1 else 1)
 
 
-def _depths(costs: Sequence[Floats], following: Layout) -> kernels.Depths:
+def _entries(chances: Floats) -> Bools:
+    """The positive ones along the last axis, or else the first: the kernel takes no empty row."""
+    entries = chances > 0
+    entries[..., 0] |= ~entries.any(axis=-1)
+    return entries
+
+
+def _needed_until(chances: Floats) -> Array:
+    """(next points,) the greatest point that leads to each, or -1.
+
+    Alike components come in rising order. So once one is past that point, no sum is needed in which
+    a later one has this next point. That saves most where near points lead to near ones.
+    """
+    points = np.arange(len(chances), dtype=np.int32)
+    return np.where(_entries(chances).any(axis=1), points[:, None], -1).max(axis=0)
+
+
+def _depths(costs: Sequence[Floats], until: Sequence[Array], following: Layout) -> kernels.Depths:
     """One of the last kind is the last component. Its point is the smallest of that kind."""
     layout, last = Layout([len(cost) for cost in costs], following.members), len(costs) - 1
     remaining = np.subtract(layout.members, np.arange(len(costs)) == last).tolist()
-    columns, offsets, tables = [], [], [np.zeros(0, np.int32)]
+    columns, offsets, tables, needs = [], [], [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
     for kind, (cost, targets) in enumerate(zip(costs, following.points, strict=True)):
         first_row = sum(earlier.size for earlier in costs[:kind])
         later = Layout(following.points[kind + 1 :], remaining[kind + 1 :]).size
         for place in range(remaining[kind]):
-            rest, first_join = remaining[kind] - place - 1, sum(map(len, tables))
+            rest, firsts = remaining[kind] - place - 1, (sum(map(len, x)) for x in (tables, needs))
+            columns.append([*cost.shape, first_row, place, count(targets, rest), later, *firsts])
             tables.append(joins(following.counts, targets, rest).ravel())
-            columns.append([*cost.shape, first_row, place, count(targets, rest), later, first_join])
+            needs.append(least_over(until[kind], rest))
             stride = math.prod(layout.shape[kind + 1 :])
             offsets.append(layout.counts[place + 1 + (kind == last)] * stride)
     return kernels.Depths._make(
-        [*np.array(columns).T.copy(), np.array(offsets), np.concatenate(tables)]
+        [*np.array(columns).T.copy(), np.array(offsets), *map(np.concatenate, (tables, needs))]
     )

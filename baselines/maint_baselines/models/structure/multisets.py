@@ -54,6 +54,15 @@ class Layout:
         return np.concatenate([np.arange(members) for members in self.members])
 
 
+def least_over(numbers: Array, members: int) -> Array:
+    """For each multiset, the least of its points' integers. An empty one has no limit."""
+    least = np.array([np.iinfo(numbers.dtype).max], numbers.dtype)
+    for size in range(members):
+        with_each = (least[: count(point + 1, size)] for point in range(len(numbers)))
+        least = np.concatenate(list(map(np.minimum, with_each, numbers)))
+    return least
+
+
 @inlined
 def unrank(rank: int, counts: Ints, points: int, members: Ints) -> None:
     for place in range(len(members), 0, -1):

@@ -31,6 +31,7 @@ _SHARE_FOR_REFERENCE, _SHARE_FOR_BOUND = 0.12, 2.3  # of the budget
 _KEPT_POINTS = 0.3  # the reference's, as a share of the most
 _STAGES = 30  # of all kinds, up to which grids may have the most points
 _TERMS = 6  # of a mixture, about
+_NEEDED = 0.82  # the share of a bound's sums that each further alike component leaves, about
 _LEAST_LOSS = 0.04  # of a stage, as a share of the greatest; a coarser one would lure the bound
 _ABOVE = 0.75  # octaves, from the trial's grids to the reference's; the bound's lie halfway
 _GLANCE = 6000  # decisions from which the gap is estimated
@@ -101,6 +102,7 @@ class _Sizes:
         """The points of the largest grid, and the limit that allows no more."""
         dynamics, parts, free = self._dynamics, self._parts, limits.memory()
         effort, terms = limits.current().effort, [_TERMS] * len(parts)
+        operations /= 1 if is_kept else _NEEDED ** (len(dynamics.components) - len(parts))
         # Thinning a grid takes about points ** 2 of work.
         share = min(_STAGES / (len(self._shares) * len(dynamics.kinds)), 1)
         thinnable = _MOST_POINTS * math.sqrt(effort * share) * (_KEPT_POINTS if is_kept else 1)

@@ -19,6 +19,7 @@ import numpy as np
 
 from maint_baselines.models.structure.grid import Grid, Moves, corner_beliefs
 from maint_baselines.models.structure.mixtures import mix
+from maint_baselines.models.structure.outcomes import rays
 from maint_baselines.models.structure.plans import OCTAVES, Plans
 from maint_baselines.search import Search
 from maint_envs.base import Floats, Ints, distinct_rows
@@ -27,10 +28,8 @@ from maint_envs.base import Floats, Ints, distinct_rows
 _NEARLY_BEST, _TEMPTING = 0.05, 0.15  # the regret at which an action counts 1 / e as much
 _LURE = 0.3  # what a path that tempts counts for, if all of the component's cost is lost on it
 _POWER = 0.8  # of a loss; below 1, since a small one is met again at every later stage
-# What a renewed component counts for, since a system renews less often than its components would
-# alone; and what it counts for in a policy's grid that has room.
-_RENEWED, _RENEWED_WITH_ROOM, _ROOM = 0.1, 0.5, 100
-_CORRECTION = 1.2  # how much more a system gains from a mixture than a component does
+# The points from which a renewed component counts in full, since it takes many to follow one.
+_BOUND_ROOM, _POLICY_ROOM = 300, 150
 _SPANS = np.array([0, 0.1, 0.3, 0.6, 1])  # as shares of the steps that are left
 _OCTAVE_STEP = 0.75
 _NEGLIGIBLE = 1e-7  # a loss, as a share of the component's cost
@@ -84,16 +83,12 @@ class StageGrid(Grid):
     stage: int
     least_weight: ClassVar = 1e-7
 
-    def corners(self, age: int) -> tuple[Ints, Floats]:
-        """Without breakdowns, a component that never fails is never worse than another.
+    def coordinates(self, age: int, chances: Floats) -> Floats:
+        return chances @ rays(self.guide.plans, self.stage, age).vectors
 
-        With them it may be, since a system that stays down goes down no more. A level's weight is
-        then its chance of never failing, or 0 if that depends on the actions.
-        """
-        part, weights = self.component, np.ones(self.component.levels)
-        if self.guide.plans.dynamics.problem.breakdown_cost and self._steps_left:
-            weights = self.guide.plans.survival[self._steps_left, age] * self.guide.plans.is_plain
-        return np.full(part.levels, len(self) - 1), weights
+    def corners(self, age: int) -> tuple[Ints, Floats]:
+        weights = rays(self.guide.plans, self.stage, age).sound
+        return np.full(len(weights), len(self) - 1), weights
 
     def moves_to(self, following: Grid) -> Moves:
         moves, part = super().moves_to(following), self.component
@@ -109,34 +104,37 @@ class StageGrid(Grid):
     def terms(self) -> float:
         return min(len(self), self.corners(0)[0].size + 2)
 
-    @property
-    def _steps_left(self) -> int:
-        return len(self.guide.plans.survival) - 1 - self.stage
-
 
 class _EstimatingGrid(StageGrid):
     """For a policy. It proves no bound.
 
-    A mixture keeps only the chances of failing within a few spans of time, so that it mixes nearer
-    points. Weights have a further column: what mixing is thought to give away, which the policy
-    would else seek out.
+    A mixture keeps only the chances of failing within a few spans of time. So it mixes nearer
+    points, and of any age. Weights have a further column: what mixing is thought to give away,
+    which the policy would else seek out.
     """
 
-    def coordinates(self, age: int, chances: Floats) -> Floats:
-        if self.component.levels <= len(_SPANS) + 1:
-            return super().coordinates(age, chances)
-        survival = self.guide.plans.survival[np.rint(_SPANS * self._steps_left).astype(int), age]
-        shares = -np.diff(survival, axis=0, prepend=1, append=0)
-        return chances @ np.where(shares > _NEGLIGIBLE**2, shares, 0).T
+    proves: ClassVar = False
+
+    def coordinates(self, age: int | Ints, chances: Floats) -> Floats:
+        """The chance of having failed already, of failing in each span, and of never failing."""
+        survival = self.guide.plans.survival
+        ends = np.rint(_SPANS * (len(survival) - 1 - self.stage)).astype(int)
+        shares = -np.diff(survival[ends], axis=0, prepend=1, append=0)
+        shares[shares < _NEGLIGIBLE**2] = 0
+        return np.einsum("s...l,...l->...s", shares[:, age], chances, order="C")
 
     def corners(self, age: int) -> tuple[Ints, Floats]:
-        count = min(self.component.levels, len(_SPANS) + 1)
-        return np.full(count, len(self) - 1), np.ones(count)
+        return np.full(len(_SPANS) + 1, len(self) - 1), np.ones(len(_SPANS) + 1)
 
     def weights(self, beliefs: Floats) -> Floats:
-        weights = super().weights(beliefs)
-        lost = self.guide.values(self.stage, beliefs) + self.heights[-1] - weights @ self.heights
-        return np.column_stack([weights, _CORRECTION * np.maximum(lost, 0)])
+        part, heights = self.component, self.heights
+        points, own = (
+            self.coordinates(part.age(x), part.chances(x)) for x in (self.points, beliefs)
+        )
+        weights, slack = mix(points, heights - heights[-1], own, self.least_weight)
+        weights[:, -1] += slack.sum(axis=1)
+        lost = self.guide.values(self.stage, beliefs) + heights[-1] - weights @ heights
+        return np.column_stack([weights, lost])
 
     def moves_to(self, following: Grid) -> Moves:
         moves = super().moves_to(following)
@@ -224,7 +222,7 @@ def _thinned(
     for age, rows in peers.items():
         gains[rows] -= guide.others_cost * points[age] @ empty.corners(age)[1]
 
-    renewed = _RENEWED if guide.proves or most_points < _ROOM else _RENEWED_WITH_ROOM
+    renewed = min(most_points / (_BOUND_ROOM if guide.proves else _POLICY_ROOM), 1) ** 2
     is_kept, total = np.ones(len(beliefs), bool), 0.0
     queue = [(0.0, row) for row in range(len(beliefs))]
     while queue:
