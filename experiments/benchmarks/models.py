@@ -69,7 +69,7 @@ def structure() -> None:
 
 
 def _fatigue_row(case: tuple[int, int, bool]) -> list[str]:
-    set_limits(cache_gigabytes=0, effort=0.1 if case[2] and case[1] <= 5 else 1)
+    set_limits(cache_gigabytes=0)
     oracle = solve(leroy.system(*case))
     assert oracle.ci
     return [

@@ -8,7 +8,7 @@ import pytest
 
 import maint_envs
 from maint_baselines import advise, make_policy, score, solve
-from maint_baselines.models.structure import charges, controllers, staged
+from maint_baselines.models.structure import charges, controllers, narrowing, staged
 from maint_baselines.models.structure.bound import bound
 from maint_baselines.models.structure.grid import Grid
 from maint_baselines.models.structure.policies import decider
@@ -42,7 +42,8 @@ def random_grid(part, points, rng):
 
 @pytest.mark.parametrize("formula", ["exact", "imp-marl"])
 @pytest.mark.parametrize("seed", range(6))
-def test_no_bound_exceeds_the_belief_tree(seed, formula, unlisted):
+def test_no_bound_exceeds_the_belief_tree(seed, formula, unlisted, monkeypatch):
+    monkeypatch.setattr(narrowing, "has_room", lambda *_: False)  # as with many ages
     count = 3 if seed in (1, 4) else 2
     keys = ageing_keys(seed, count, formula, horizon=6 - count)
     problem, tree = structure(**keys), BeliefTree(keys)
@@ -73,6 +74,15 @@ def test_few_beliefs_give_the_belief_tree_s_optimum(seed, formula):
     keys = ageing_keys(seed, 2, formula, horizon=3)
     tree, solution = BeliefTree(keys), solve(structure(**keys))
     assert (solution.lower, solution.upper) == pytest.approx([tree.optimum(tree.start, 3)] * 2)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_a_few_ages_over_many_steps_get_a_narrow_bracket(seed):
+    keys = ageing_keys(seed, 3, horizon=15)
+    joint = keys["components"]["joint"]
+    joint["wear"] = (0.3 * np.array(joint["wear"]) + 0.7 * np.eye(len(joint["new"]))).tolist()
+    solution = solve(structure(**keys), tolerance=3e-3)
+    assert solution.lower <= solution.upper < 1.005 * solution.lower
 
 
 @pytest.mark.parametrize("members", [(3,), (2, 1), (1, 2), (2, 2)], ids=str)

@@ -168,7 +168,7 @@ def _depths(costs: Sequence[Floats], until: Sequence[Array], following: Layout) 
         first_row = sum(earlier.size for earlier in costs[:kind])
         later = Layout(following.points[kind + 1 :], remaining[kind + 1 :]).size
         for place in range(remaining[kind]):
-            rest, firsts = remaining[kind] - place - 1, (sum(map(len, x)) for x in (tables, needs))
+            rest, firsts = remaining[kind] - place - 1, [sum(map(len, x)) for x in (tables, needs)]
             columns.append([*cost.shape, first_row, place, count(targets, rest), later, *firsts])
             tables.append(joins(following.counts, targets, rest).ravel())
             needs.append(least_over(until[kind], rest))

@@ -13,7 +13,7 @@ from maint_baselines.models.structure.bound import (
     expected_sweeps,
     sweep_operations,
 )
-from maint_baselines.models.structure.grid import Grid, joint_states
+from maint_baselines.models.structure.grid import Grid, corners, joint_states
 from maint_baselines.models.structure.values import GridValues
 from maint_envs import TooLargeError, limits
 from maint_envs.base import progress
@@ -26,6 +26,7 @@ _MOST_ACTIONS = 20_000
 _GROWTH, _EARLY_GROWTH, _EARLY = 1.5, 2.0, 2000  # of the states in a round, and up to that many
 _LEAST_GROWTH = 1.1
 _MOST_POINTS = 1000  # of one component
+_ROOM = 5  # points for each corner; with fewer, grids by age gave the narrower bracket
 _SAMPLES = 100, 2000  # the fewest and most residuals of a component in a round
 _SHARE_FOR_SAMPLES = 0.007  # of the budget, in a round
 _GLANCE = 4000  # decisions from which a round estimates the gap
@@ -127,6 +128,17 @@ def excess(
     else:
         return ""
     return f"even the coarsest grid does not fit: {cause}"
+
+
+def has_room(dynamics: StructureDynamics, goal: float, operations: float) -> bool:
+    """Whether grids can grow well beyond their corners, of which each age has its own."""
+    if any(_ROOM * part.ages * part.levels > _MOST_POINTS for part in dynamics.components):
+        return False
+    if excess(dynamics, grids := corners(dynamics), goal, operations):
+        return False
+    by_work = operations / (sweep_operations(dynamics, grids) * expected_sweeps(dynamics))
+    by_memory = most_memory() / (joint_states(grids) * bytes_per_state(dynamics, grids, goal))
+    return min(by_work, by_memory) >= _ROOM ** len(grids)
 
 
 def _sampling(values: GridValues) -> float:

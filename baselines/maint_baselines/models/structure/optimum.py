@@ -46,7 +46,7 @@ def on_grid(baselines: Baselines[StructureDynamics], tolerance: float) -> Soluti
     dynamics, budget = baselines.dynamics, narrowing.budget()
     goal = GOAL if tolerance == TOLERANCE else tolerance
     grids = _reached(dynamics, goal, budget)
-    if grids is None and plans.fit(dynamics):
+    if grids is None and plans.fit(dynamics) and not narrowing.has_room(dynamics, goal, budget):
         if excess := staged.excess(dynamics, budget):
             return by_components(baselines, excess)
         bracket = staged.narrow(dynamics, goal, budget)

@@ -128,9 +128,8 @@ class _EstimatingGrid(StageGrid):
 
     def weights(self, beliefs: Floats) -> Floats:
         part, heights = self.component, self.heights
-        points, own = (
-            self.coordinates(part.age(x), part.chances(x)) for x in (self.points, beliefs)
-        )
+        points = self.coordinates(part.age(self.points), part.chances(self.points))
+        own = self.coordinates(part.age(beliefs), part.chances(beliefs))
         weights, slack = mix(points, heights - heights[-1], own, self.least_weight)
         weights[:, -1] += slack.sum(axis=1)
         lost = self.guide.values(self.stage, beliefs) + heights[-1] - weights @ heights
