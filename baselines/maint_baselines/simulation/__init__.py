@@ -19,6 +19,7 @@ from maint_baselines.simulation.estimators import (
     simulate_parts,
     simulate_until,
     steps_that_count,
+    steps_until,
 )
 from maint_baselines.simulation.logbook import LoggedDecisions, sampled_regret
 from maint_baselines.simulation.samples import estimate, mean_of_terms

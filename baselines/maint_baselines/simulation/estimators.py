@@ -113,11 +113,16 @@ def simulate_until(
     return evaluation
 
 
+def steps_until(factor: float, step_discount: float) -> float:
+    """After how many steps the discount has fallen to `factor`; infinite if it never does."""
+    if step_discount == 1:
+        return math.inf
+    return math.log(factor) / math.log(max(step_discount, factor))
+
+
 def steps_that_count(step_discount: float) -> int:
     """The length of a first run: shorter than usual, if the discount hides all that comes later."""
-    if step_discount == 1:
-        return FIRST_STEPS
-    felt = math.log(_NEGLIGIBLE) / math.log(max(step_discount, _NEGLIGIBLE))
+    felt = steps_until(_NEGLIGIBLE, step_discount)
     return int(np.clip(felt / HEAD_IN_FULL, _FEWEST_STEPS, FIRST_STEPS))
 
 

@@ -1,6 +1,7 @@
 """Leroy and others: the costs of IMP-MARL's heuristic, on matrices that we compute anew."""
 
 from collections.abc import Iterator
+from statistics import fmean
 
 from maint_baselines import make_policy
 from maint_baselines.simulation import simulate
@@ -46,6 +47,4 @@ def _heuristic_cost(problem: Problem, period: int, count: int) -> float:
     rule = make_policy(problem, "inspect-replace", period=period, count=count, reading=1)
     episodes = _ROWS // len(problem.dynamics.component_names)
     rounds = range(round(_DECISIONS / _ROWS / 30))
-    return sum(simulate(problem.dynamics, rule, episodes, seed).cost for seed in rounds) / len(
-        rounds
-    )
+    return fmean(simulate(problem.dynamics, rule, episodes, seed).cost for seed in rounds)

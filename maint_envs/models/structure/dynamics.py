@@ -67,6 +67,7 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         self.cost_names += ("breakdown",) * bool(problem.breakdown_cost)
         self.discount, self.episodic = problem.discount, problem.horizon is not None
         self.step_discount = problem.discount**problem.interval
+        self.is_average = not self.episodic and self.step_discount == 1
         self.belief_view = BeliefView(named, problem.horizon)
         self.view, self.columns = self.belief_view, self.belief_view.columns
         if problem.observation == "readings":

@@ -122,9 +122,7 @@ class StructureBaselines(Baselines[StructureDynamics]):
     def ranking_cost(self, policy: Policy) -> float:
         """Of many short runs, on common random numbers."""
         dynamics, steps = self.dynamics, self.dynamics.problem.horizon or _RANKING_STEPS
-        if dynamics.step_discount < 1:
-            felt = math.log(_NEGLIGIBLE) / math.log(max(dynamics.step_discount, _NEGLIGIBLE))
-            steps = min(steps, math.ceil(felt))
+        steps = math.ceil(min(steps, simulation.steps_until(_NEGLIGIBLE, dynamics.step_discount)))
         decisions = _RANKING_DECISIONS * min(limits.current().effort, 1) / len(dynamics.components)
         systems = int(np.clip(decisions / steps, *_RANKING_SYSTEMS))
         systems *= _RARE if plans.fit(dynamics) else 1

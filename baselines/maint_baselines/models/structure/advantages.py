@@ -18,8 +18,7 @@ class GridAdvantages(Advantages):
 
     def __init__(self, values: GridValues, policy: Policy) -> None:
         dynamics, self._values = values.dynamics, values
-        is_average = not dynamics.episodic and dynamics.step_discount == 1
-        base = values.gain / dynamics.problem.interval if is_average else values.at_start
+        base = values.gain / dynamics.problem.interval if dynamics.is_average else values.at_start
         super().__init__(dynamics, base, policy)
 
     def excess(self, states: Floats, actions: Ints) -> Floats:

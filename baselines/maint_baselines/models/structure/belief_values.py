@@ -64,8 +64,7 @@ class OnGrid(OptimalValues):
     def __init__(self, grid: GridValues, flags: dict[str, str]) -> None:
         super().__init__(grid.dynamics, flags)
         self._grid = grid
-        is_average = not self.dynamics.episodic and self.dynamics.step_discount == 1
-        self._constant = -grid.gain - grid.at_start if is_average else 0.0
+        self._constant = -grid.gain - grid.at_start if self.dynamics.is_average else 0.0
 
     def best(self, observations: Array) -> Ints:
         return self._grid.best(*self._knowledge(observations))[0]

@@ -100,8 +100,7 @@ def bound(
             values, gain, sweeps = _average(backup, len(grids), values, precision, most_sweeps)
         stages = [values]
     on_grid = GridValues(dynamics, grids, stages, unit, unit * gain)
-    is_average = not dynamics.episodic and dynamics.step_discount == 1
-    lower = on_grid.gain / dynamics.problem.interval if is_average else on_grid.at_start
+    lower = on_grid.gain / dynamics.problem.interval if dynamics.is_average else on_grid.at_start
     return Bound(on_grid, lower * (1 - backup.rounding), sweeps * operations)
 
 
@@ -158,12 +157,8 @@ def unit_of(dynamics: StructureDynamics) -> float:
     """A power of 2 near the dearest cost, so that float32 holds any unit of money."""
     problem = dynamics.problem
     dearest = max(part.costs.max() for part in dynamics.components)
-    return (
-        2.0
-        ** math.frexp(
-            max(dearest, problem.outage_cost, problem.setup_cost, problem.breakdown_cost)
-        )[1]
-    )
+    dearest = max(dearest, problem.outage_cost, problem.setup_cost, problem.breakdown_cost)
+    return 2.0 ** math.frexp(dearest)[1]
 
 
 def shrunk(values: Array, share: float) -> Array:

@@ -27,6 +27,7 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.models.structure.grid import Grid, Moves
+from maint_baselines.simulation import steps_until
 from maint_envs.base import Floats, Ints
 from maint_envs.models.structure import StructureDynamics
 
@@ -53,10 +54,7 @@ def lower_bound(
 ) -> float:
     """From the grids of each kind: one for each stage and the end, or a single one for all."""
     problem, discount = dynamics.problem, dynamics.step_discount
-    is_average = discount == 1 and not problem.horizon
-    felt = (
-        math.log(_NEGLIGIBLE) / math.log(max(discount, _NEGLIGIBLE)) if discount < 1 else math.inf
-    )
+    is_average, felt = dynamics.is_average, steps_until(_NEGLIGIBLE, discount)
     length = math.ceil(min(problem.horizon or felt, max(_LONGEST, *map(len, by_kind))))
     stages = _stages(dynamics, by_kind, length)
     discounts, actions = discount ** np.arange(length), int(dynamics.choices.sizes.max())
@@ -69,13 +67,13 @@ def lower_bound(
         problem.outage_cost * discount * discounts * (np.arange(1, length + 1) != problem.horizon)
     )
     breakdowns = problem.breakdown_cost * -np.diff(discounts, append=0) * (not is_average)
+    first_outage = problem.outage_cost * at_first * (not is_average)
     refunds = _refunds(len(dynamics.components), dynamics.diagram.most_failures_outlasted() + 1)
 
     best, refund, (prices, mean_loads) = 0.0, 0.0, np.zeros((2, length, len(_SHAPES)))
     for number in range(_ROUNDS):
         values, choices = _solve(stages, discounts, prices, actions)
         starts = _starts(by_kind, members, values if is_average else None)
-        first_outage = problem.outage_cost * at_first * (not is_average)
         best = max(
             best, float(starts @ values + first_outage) * (1 - _ROUNDING) - refund * (1 + _ROUNDING)
         )
