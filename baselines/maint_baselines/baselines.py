@@ -194,6 +194,10 @@ class Baselines(Generic[D]):
         classes = type(self.dynamics), type(self.dynamics.problem)
         return all(kind.__module__.startswith("maint_envs.") for kind in classes)
 
+    def label(self) -> str:
+        """What a solution is filed under. Only with the `fingerprint` need it be unique."""
+        return self.dynamics.problem.digest()
+
     def fingerprint(self) -> str:
         """Whatever else the solution depends on. It may be slow to work out."""
         return ""

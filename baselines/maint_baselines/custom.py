@@ -17,7 +17,7 @@ from maint_baselines.solvers import high_precision, markov
 from maint_baselines.solvers.dynamic_programming import PRECISION
 from maint_baselines.solvers.pairs import Pairs
 from maint_envs.base import Ints
-from maint_envs.core import Table
+from maint_envs.core import ABSENT, Table
 
 
 class CustomBaselines(Baselines[D]):
@@ -26,8 +26,11 @@ class CustomBaselines(Baselines[D]):
         return table, table.states.in_order()
 
     def solve(self, method: str, tolerance: float) -> Solution:
+        return self.for_user(super().solve(method, tolerance))
+
+    def for_user(self, solution: Solution) -> Solution:
+        """That of the table, with its values in the user's order, and any flag on an end."""
         table = finite_table(self.dynamics)
-        solution = super().solve(method, tolerance)
         assert solution.values is not None
         values = solution.values[table.states.in_order()]
         flags = solution.flags | self._end_flags(table, solution)
@@ -52,6 +55,8 @@ class CustomBaselines(Baselines[D]):
     def _end_flags(self, table: Table, solution: Solution) -> dict[str, str]:
         """An end is a set of states that no action leaves, and whose least cost rates are equal."""
         if self.dynamics.episodic or self.dynamics.discount < 1 or not high_precision.fits(table):
+            return {}
+        if not _may_have_an_end(table, solution.cost):
             return {}
         pairs = Pairs.of(table)
         rates = pairs.cost / pairs.weight
@@ -80,3 +85,15 @@ class CustomBaselines(Baselines[D]):
             "there looks alike. For the total cost until then, declare the end: list it in "
             "`from_arrays(..., terminal=[...])`, or write `Model.ended`"
         }
+
+
+def _may_have_an_end(table: Table, optimum: float) -> bool:
+    """Whether some states can cost the optimum or nothing, and lead only to others that can."""
+    targets = table.targets.take(table.target_row, axis=0)
+    costs = table.prices.take(table.price_row, axis=0) + table.running_cost.take(targets)
+    is_feasible = np.isfinite(costs) & (targets != ABSENT)
+    rates = costs / table.duration.take(targets)
+    is_like_end = is_feasible & ((rates == 0) | np.isclose(rates, optimum, rtol=PRECISION, atol=0))
+    inside = np.bincount(np.nonzero(is_like_end)[0], minlength=len(targets)) > 0
+    leaves = table.chance @ ~inside > 0
+    return not (leaves.take(targets[inside]) & is_feasible[inside]).any(axis=1).all()

@@ -103,7 +103,7 @@ def policy_for(problem: Problem, rule: Rule, /, **parameters: Any) -> Policy:
 def made_for(problem: Problem, policy: Policy) -> Policy:
     """Remember whose observations the policy reads, for as long as it lives."""
     if id(policy) not in _problem_of:
-        _problem_of[id(policy)] = problem
+        _problem_of[id(policy)] = problem.model_copy()  # so that the problem itself can be dropped
         weakref.finalize(policy, _problem_of.pop, id(policy))
     return policy
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 from maint_baselines import flag
@@ -14,26 +14,29 @@ from maint_baselines.policies import Rule, made_for, policy_for
 from maint_baselines.solution import TOLERANCE, Solution
 from maint_envs import InputError, Problem, limits
 from maint_envs.base import Policy, choose
-from maint_envs.core import Dynamics
+from maint_envs.core import Recent, on_release
+
+_oracles = Recent[Oracle](2)
 
 
 def oracle_of(problem: Problem) -> Oracle:
     """The problem's oracle, which remembers its optimum."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem from maint_envs.load(), not {problem!r:.60}")
-    key = problem.dynamics, limits.current()  # the limits can decide between methods
-    if _shared(*key).is_outdated:
-        _shared.cache_clear()
-    return _shared(*key)
+    dynamics = problem.dynamics
+    key = dynamics, limits.current()  # the limits can decide between methods
+
+    def make() -> Oracle:
+        on_release(dynamics, partial(_oracles.forget, key))
+        return new_oracle(dynamics)
+
+    if _oracles.get(key, make).is_outdated:
+        _oracles.forget(key)
+    return _oracles.get(key, make)
 
 
 def baselines_of(problem: Problem) -> Baselines[Any]:
     return oracle_of(problem).baselines
-
-
-@lru_cache(maxsize=2)
-def _shared(dynamics: Dynamics[Any], allowed: limits.Limits) -> Oracle:
-    return new_oracle(dynamics)
 
 
 def solve(problem: Problem, *, method: str | None = None, tolerance: float = TOLERANCE) -> Solution:

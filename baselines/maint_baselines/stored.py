@@ -60,7 +60,7 @@ def _key(baselines: Baselines[Any], method: str, tolerance: float) -> str:
     # A limit can decide between an exact method and a bound.
     allowed = limits.current().model_dump(exclude={"cache_gigabytes"})
     dynamics = baselines.dynamics  # it may be just one component of its problem
-    process = dynamics.problem.digest(), type(dynamics).__name__, dynamics.component_names
+    process = baselines.label(), type(dynamics).__name__, dynamics.component_names
     request = VERSION, process, method, tolerance, allowed
     return hashlib.sha256(json.dumps(request).encode()).hexdigest()
 

@@ -10,7 +10,6 @@ from maint_envs.core.dynamics import (
     SampledDynamics,
     action_name,
     carried_out,
-    derived,
     episode_end,
     estimated_size,
     scale_of,
@@ -33,6 +32,8 @@ from maint_envs.core.finite import FiniteDynamics, Job, refuse_ended
 from maint_envs.core.index import ABSENT, Growing, Index
 from maint_envs.core.lookup import MAX_AFTERSTATES, Lookup, small_table
 from maint_envs.core.product import ProductDynamics
+from maint_envs.core.reachable import searched
+from maint_envs.core.remembering import Recent, derived, on_release, release
 from maint_envs.core.sampling import Sampler, array_code, simulator_at, simulator_of, step_discounts
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.stages import Factors, StagedTable

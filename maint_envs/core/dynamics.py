@@ -6,7 +6,7 @@ the abstract methods, and overrides any of the others whose default does not sui
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
@@ -16,6 +16,7 @@ import numpy as np
 from maint_envs.base import Array, Bools, Floats, Ints
 from maint_envs.core.choices import Choices
 from maint_envs.core.figures import Chart, Trace
+from maint_envs.core.remembering import derived
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.view import StateView, View
 from maint_envs.limits import Size
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 P = TypeVar("P")  # the problem
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -248,11 +248,3 @@ def trace_of(dynamics: Dynamics[Any], states: Array, actions: Ints) -> Trace:
 def scale_of(scales: Floats, offsets: Floats | float = 0.0) -> Floats:
     """A `feature_scale`, from (features,) or (kinds, features) scales."""
     return np.array(np.broadcast_arrays(offsets, np.atleast_2d(scales)), float)
-
-
-def derived(dynamics: Dynamics[Any], key: object, make: Callable[[], T]) -> T:
-    """Something that follows from the dynamics: made once, and kept for as long as they are."""
-    cache = vars(dynamics).setdefault("_derived", {})
-    if key not in cache:
-        cache[key] = make()
-    return cache[key]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -27,17 +28,21 @@ class Index:
             raise TooLargeError("the states have too many combinations of values to enumerate")
         self._sizes = np.array(sizes, np.int64)
         self._strides = np.array([math.prod(sizes[j + 1 :]) for j in range(len(sizes))], np.int64)
-        self._map = self._new_map(1024)
         self._keys = Growing(np.empty(0, np.int32 if self._capacity < 2**31 else np.int64))
 
     @classmethod
     def of_keys(cls, sizes: Sequence[int], keys: Ints) -> Self:
         """Numbers these distinct rows as they come. Each is given by its place among all rows."""
         index = cls(sizes)
-        index._map = index._new_map(len(keys))
-        index._map.put(keys.astype(np.int64, copy=False), np.arange(len(keys), dtype=np.int32))
-        index._keys = Growing(keys.astype(index._keys.rows.dtype))
+        index._keys = Growing(keys.astype(index._keys.rows.dtype, copy=False))
         return index
+
+    @cached_property
+    def _map(self) -> "_Slots | _Hashed":
+        """From keys to numbers. It is made when a row is first looked up."""
+        numbers = self._new_map(len(self) or 1024)
+        numbers.put(self._keys.rows.astype(np.int64), np.arange(len(self), dtype=np.int32))
+        return numbers
 
     def in_order(self) -> Ints:
         """The numbers, sorted by their rows, with the first column slowest."""

@@ -7,10 +7,31 @@ from maint_envs.base import Array, Ints
 from maint_envs.core.index import ABSENT
 from maint_envs.core.table import Table
 
+_BATCH = 2**16  # outcomes
+
 
 def reachable_part(table: Table) -> Table:
-    """Numbered breadth first, as an enumeration would. Its `chance` must be a sparse matrix."""
-    afterstates, states = _breadth_first(table)
+    """As `searched`, but a table with nothing to cut is not copied if its order is nearly as good.
+
+    Any order is, if no state is far from the start.
+    """
+    if _is_shallow(table):
+        return table
+    afterstates, states, parents = _breadth_first(table)
+    if len(afterstates) + len(states) == len(parents) and _runs_outward(states, parents):
+        return table
+    return _only(table, afterstates, states)
+
+
+def searched(table: Table) -> Table:
+    """What can be reached, numbered breadth first, so that one sweep can carry values far.
+
+    Its `chance` must be a sparse matrix.
+    """
+    return _only(table, *_breadth_first(table)[:2])
+
+
+def _only(table: Table, afterstates: Ints, states: Ints) -> Table:
     price_row, prices = _used(table.price_row.take(states), table.prices)
     target_row, targets = _used(table.target_row.take(states), table.targets)
     chance = table.chance[afterstates]
@@ -30,21 +51,58 @@ def reachable_part(table: Table) -> Table:
     )
 
 
-def _breadth_first(table: Table) -> tuple[Ints, Ints]:
-    """The afterstates and the states that can be reached, each in the order of a search."""
+def _is_shallow(table: Table) -> bool:
+    """Whether the states reached grow by half at each step, until few are left and then none.
+
+    That is known long before every outcome has been followed.
+    """
+    chance, reached = table.chance, np.zeros(len(table.states), bool)
+    batch = 1 + _BATCH * len(table.afterstates) // chance.nnz
+    afterstates, count = np.zeros(1, np.int32), 0
+    while True:
+        before = reached.copy()
+        for first in range(0, len(afterstates), batch):
+            reached[chance[afterstates[first : first + batch]].indices] = True
+            if reached.all():
+                return True
+        new = np.flatnonzero(reached & ~before)
+        count += len(new)
+        if 3 * len(new) <= min(count, len(reached) - count):
+            return False
+        targets = table.targets.take(table.target_row.take(new), axis=0)
+        afterstates = targets[table.mask(new).view(bool)]
+
+
+def _breadth_first(table: Table) -> tuple[Ints, Ints, Ints]:
+    """The afterstates and the states that can be reached, each in the order of a search.
+
+    Also (nodes,) the node from which each was reached. Nodes are all afterstates, then all states.
+    """
     from scipy.sparse import csgraph  # slow to import
 
-    chance, first_state = table.chance, len(table.afterstates)  # the nodes: afterstates, states
-    targets = table.targets.take(table.target_row, axis=0)
+    chance, (_, actions) = table.chance, table.targets.shape
+    heads = np.empty(chance.nnz + len(table.states) * actions, np.int32)
+    np.add(chance.indices, len(table.afterstates), out=heads[: chance.nnz])
+    targets = heads[chance.nnz :].reshape(-1, actions)
+    table.targets.take(table.target_row, axis=0, out=targets, mode="clip")
     # An action that is not feasible leads to the start, which is reached anyway.
     targets *= np.isfinite(table.prices).take(table.price_row, axis=0) & (targets != ABSENT)
-    ends = chance.nnz + targets.shape[1] * np.arange(1, len(targets) + 1)
+    ends = np.arange(chance.nnz + actions, len(heads) + 1, actions, dtype=np.int32)
     starts = np.concatenate([chance.indptr, ends], dtype=np.int32)
-    heads = np.concatenate([chance.indices + first_state, targets.ravel()], dtype=np.int32)
-    graph = sparse.csr_array((np.ones(len(heads)), heads, starts), shape=(len(starts) - 1,) * 2)
-    order = csgraph.breadth_first_order(graph, 0, return_predecessors=False)
-    is_state = order >= first_state
-    return order[~is_state], order[is_state] - first_state
+    arcs = np.broadcast_to(1.0, len(heads)), heads, starts
+    order, parents = csgraph.breadth_first_order(sparse.csr_array(arcs, (len(starts) - 1,) * 2), 0)
+    is_state = order >= len(table.afterstates)
+    return order[~is_state], order[is_state] - len(table.afterstates), parents
+
+
+def _runs_outward(order: Ints, parents: Ints) -> bool:
+    """Whether each state comes after the one that leads to it, about as soon as in the search."""
+    first_state = len(parents) - len(order)
+    if (parents[2:first_state] < parents[1 : first_state - 1]).any():
+        return False
+    earlier = np.maximum(parents[parents[first_state:]] - first_state, ABSENT)
+    own, places = np.arange(len(order)) - earlier, _places(order, len(order))
+    return bool(own.min() > 0 and own.max() <= 2 * (places[:-1] - places[earlier]).max())
 
 
 def _places(retained: Ints, count: int) -> Ints:

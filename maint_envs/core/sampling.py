@@ -6,10 +6,11 @@ import numpy as np
 
 from maint_envs.base import Array, Floats, Ints
 from maint_envs.core.chance import sampler
-from maint_envs.core.dynamics import Dynamics, SampledDynamics, derived
+from maint_envs.core.dynamics import Dynamics, SampledDynamics
 from maint_envs.core.finite import FiniteDynamics, refuse_ended
 from maint_envs.core.index import ABSENT
 from maint_envs.core.lookup import Lookup, small_table
+from maint_envs.core.remembering import derived
 from maint_envs.core.simulator import Simulator, Step
 from maint_envs.core.table import Table
 from maint_envs.core.tabulation import table_or_cause

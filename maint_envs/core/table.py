@@ -54,8 +54,9 @@ class Table:
         return self.dynamics.view.observe(self.states[states])
 
     def mask(self, states: Ints) -> Array:
-        allowed = np.isfinite(self.prices[self.price_row[states]])
-        return (allowed & (self.targets[self.target_row[states]] != ABSENT)).view(np.int8)
+        allowed = np.isfinite(self.prices.take(self.price_row[states], axis=0))
+        allowed &= self.targets.take(self.target_row[states], axis=0) != ABSENT
+        return allowed.view(np.int8)
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         return self.prices[self.price_row[states], actions]

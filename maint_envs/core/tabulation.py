@@ -11,10 +11,11 @@ import numpy as np
 
 from maint_envs import limits
 from maint_envs.base import Ints, TooLargeError, progress
-from maint_envs.core.dynamics import Dynamics, derived, estimated_size
+from maint_envs.core.dynamics import Dynamics, estimated_size
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.index import ABSENT, Index
 from maint_envs.core.reachable import reachable_part
+from maint_envs.core.remembering import derived
 from maint_envs.core.table import BATCH_CELLS, OpenTable, Table
 
 _ROUND = 2000  # the states that could be enumerated in the time that a round takes for nothing

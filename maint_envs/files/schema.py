@@ -130,7 +130,7 @@ class Origin(NamedTuple):
     """Where some data comes from. Validators get it as their context."""
 
     folder: Path  # of the files that it names
-    attachments: Mapping[str, bytes]  # by name; these come before the folder's
+    attachments: Mapping[str, Any]  # bytes or what they hold, by name; before the folder's files
     label: str = "problem"  # for messages
     is_stored: bool = False  # whether we wrote it, to say what some result was made on
 

@@ -19,4 +19,13 @@ from maint_envs.problems.loading import (
     seen_from,
     step_limit,
 )
-from maint_envs.problems.problem import FORMAT, SHIPPED, Problem, Snapshot, base_of, handed, scored
+from maint_envs.problems.problem import (
+    FORMAT,
+    SHIPPED,
+    Problem,
+    Snapshot,
+    base_of,
+    handed,
+    release_with,
+    scored,
+)

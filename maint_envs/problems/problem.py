@@ -4,10 +4,10 @@ import importlib
 import os
 import pkgutil
 import warnings
+import weakref
 from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Literal
@@ -17,7 +17,7 @@ import tomli_w
 from pydantic import BeforeValidator, ValidationError, ValidationInfo, model_validator
 
 from maint_envs.base import Array, InputError
-from maint_envs.core import Dynamics, View, check_limits
+from maint_envs.core import Dynamics, Recent, View, check_limits, release
 from maint_envs.files import Number, Origin, Section, dotted, find_key, refusal
 from maint_envs.own_code import Code
 from maint_envs.problems.identity import KeyRoles, problem_digest
@@ -25,6 +25,7 @@ from maint_envs.problems.identity import KeyRoles, problem_digest
 FORMAT = 2
 _MODELS = pkgutil.iter_modules([str(Path(__file__).parents[1] / "models")])
 SHIPPED = tuple(module.name.replace("_", "-") for module in _MODELS)
+_recent = Recent[Dynamics[Any]](4)
 
 # While a policy is scored: on which problem, and the batch of observations that it was handed.
 scored: ContextVar["Problem | None"] = ContextVar("scored", default=None)
@@ -91,7 +92,8 @@ class Problem(Section):
 
     @property
     def dynamics(self) -> Dynamics[Any]:
-        return _shared_dynamics(*self._snapshot())
+        snapshot = self._snapshot()
+        return _recent.get(snapshot, lambda: _built(*snapshot))
 
     def _snapshot(self) -> tuple[Any, ...]:
         """The key of what is derived, so that an edited copy can never meet stale dynamics."""
@@ -214,8 +216,16 @@ def shipped_model(name: str) -> ModuleType:
     return importlib.import_module(f"maint_envs.models.{name.replace('-', '_')}")
 
 
-@lru_cache(maxsize=4)
-def _shared_dynamics(
-    kind: type[Problem], contents: str, *files: tuple[str, bytes]
-) -> Dynamics[Any]:
+def release_with(problem: Problem) -> Problem:
+    """Free its tables and its oracle as soon as it is dropped. For one that no file brings back."""
+    weakref.finalize(problem, _release, problem._snapshot()).atexit = False
+    return problem
+
+
+def _release(snapshot: tuple[Any, ...]) -> None:
+    if dynamics := _recent.forget(snapshot):
+        release(dynamics)
+
+
+def _built(kind: type[Problem], contents: str, *files: tuple[str, Any]) -> Dynamics[Any]:
     return kind.model_validate_json(contents, context=Origin(Path(), dict(files))).build()

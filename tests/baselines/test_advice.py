@@ -49,7 +49,7 @@ def by_name(advice):
 @pytest.mark.parametrize("ages", [(3, 3, 3, 3), (1.5, 0, 6, 1.5), (4.5, 1.5, 1.5, 300)])
 def test_extra_costs_in_usual_unreachable_and_overdue_states(ages, discount, large, monkeypatch):
     monkeypatch.setattr("maint_baselines.models.replacement.sizes.LARGE", large)
-    registry._shared.cache_clear()
+    registry._oracles.clear()
     problem = small_transport(discount=discount, interval=1.5, reliability=0.9)
     state = dict(zip(problem.observation_names, ages, strict=False))
     with warnings.catch_warnings(action="ignore"):
@@ -59,7 +59,7 @@ def test_extra_costs_in_usual_unreachable_and_overdue_states(ages, discount, lar
     assert advice.best == min(expected, key=expected.get)
     assert sorted([*expected, *advice.masked]) == sorted(problem.action_names)
     assert len(advice.notes) == (300 in ages)
-    registry._shared.cache_clear()
+    registry._oracles.clear()
 
 
 def test_masks_are_explained_and_the_work_adds_up_to_the_price():

@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:the optimum i
 def default_limits():
     yield
     maint_envs.set_limits()
-    registry._shared.cache_clear()
+    registry._oracles.clear()
 
 
 @pytest.mark.parametrize("failures", ["independent", "one-at-a-time"])

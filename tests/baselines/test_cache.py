@@ -26,12 +26,12 @@ def every_solve_is_slow(monkeypatch):
     monkeypatch.setattr(stored, "SLOW", 0)
     yield
     maint_envs.set_limits()
-    registry._shared.cache_clear()
+    registry._oracles.clear()
 
 
 def anew(problem, **options):
     """As another process would."""
-    registry._shared.cache_clear()
+    registry._oracles.clear()
     return solve(problem, **options)
 
 

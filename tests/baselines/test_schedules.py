@@ -88,7 +88,7 @@ def test_a_rough_reference_gives_way_to_the_schedule_and_is_stored(monkeypatch, 
     assert len(steps) <= 2000  # no rule was simulated beside the reference
     assert solution.lower < solution.cost <= solution.upper == pytest.approx(optimum)
     assert solution.ci is None and solution.cost == pytest.approx(optimum)
-    registry._shared.cache_clear()
+    registry._oracles.clear()
     assert solve(problem).stored
     assert score(problem, "optimal", episodes=5).cost == pytest.approx(optimum, rel=1e-3)
     assert advise(problem, {"a age": 3}).actions[1].extra_cost is None

@@ -8,7 +8,7 @@ high_precision            goes on, with more digits, where its bounds stay apart
 certificates              the bounds that the values of the next two prove
 proper_policies           policy iteration among policies that surely end
 multichain, pairs         policy iteration for any finite process, in floats or in decimals
-sweeps                    a quick first guess at the optimum
+sweeps, plain_sweeps      a quick first guess at the optimum
 bellman, kernels          the Bellman equation, and the bounds that any guess proves
 markov                    the linear systems of a chain, and which method solves which
 iterative, elimination    those methods

@@ -18,10 +18,13 @@ import numpy as np
 from scipy import sparse
 
 from maint_baselines.solvers import kernels, markov
+from maint_baselines.solvers.iterative import Csr
+from maint_baselines.solvers.jit import in_parallel, pieces_of
 from maint_envs.base import Floats, Ints
 from maint_envs.core import Table
 
 _EPSILON = float(np.finfo(float).eps)
+_WORTH_THREADS = 10**6  # outcomes
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,10 @@ class Backup:
     upper: float
     rounding: float
 
+    def meets(self, tolerance: float) -> bool:
+        """Whether the bounds agree to this relative tolerance."""
+        return self.upper - self.lower <= tolerance * min(abs(self.lower), abs(self.upper))
+
 
 class Bellman:
     """The equation of one table.
@@ -56,6 +63,7 @@ class Bellman:
         self.discounted = table.dynamics.discount < 1
         criterion = table.dynamics.criterion
         self.step_discount, self.weight = criterion.discount_and_weight(table.duration)
+        self.least_weight = float(self.weight.min())
         self.decisions = table.price_row, table.prices, table.target_row, table.targets
         self._reset_chance = table.chance[:1]
         is_sparse = sparse.issparse(table.chance)
@@ -65,7 +73,11 @@ class Bellman:
 
     def margin(self, afterstate_values: Floats) -> float:
         """The difference below which two actions count as tied."""
-        return float(64 * _EPSILON * np.abs(afterstate_values).max())
+        return 64 * _EPSILON * _largest(afterstate_values)
+
+    def negligible(self, cost: float, tolerance: float, values: Floats) -> float:
+        """The change in these values, of either kind, below which a sweep has nothing to add."""
+        return max(tolerance / 4 * abs(cost) * self.least_weight, self.margin(values) / 16)
 
     def improve(
         self, afterstate_values: Floats, actions: Ints, margin: float | None = None
@@ -80,9 +92,8 @@ class Bellman:
         """Improve `actions` in place, and bound the optimum."""
         values, switches = self.improve(afterstate_values, actions)
         rates = self.rates(afterstate_values, values)
-        magnitude = max(values.max(), -values.min()) + np.abs(afterstate_values).max()
-        magnitude += np.abs(self.table.running_cost).max()
-        rounding = self._terms * _EPSILON * magnitude / self.weight.min()
+        magnitude = sum(map(_largest, (values, afterstate_values, self.table.running_cost)))
+        rounding = self._terms * _EPSILON * magnitude / self.least_weight
         start = self.at_reset(values) if self.discounted else 0.0
         lower = start + rates.min() - rounding
         upper = start + rates.max() + rounding
@@ -90,14 +101,37 @@ class Bellman:
             lower = max(lower, 0.0)
         return Backup(values, rates, switches, float(lower), float(upper), rounding)
 
+    def local_bounds(self, afterstate_values: Floats, actions: Ints) -> tuple[float, float]:
+        """As `backup`, with each rate's own rounding allowed for, not the largest of all."""
+        values, _ = self.improve(afterstate_values, actions, margin=0.0)
+        rates, sizes = self.rates(afterstate_values, values), np.abs(values)
+        magnitudes = self._expected(sizes) + np.abs(afterstate_values)
+        magnitudes += np.abs(self.table.running_cost)
+        error = self._terms * _EPSILON
+        rounding = error * (magnitudes / self.weight + self.discounted * self.at_reset(sizes))
+        start = self.at_reset(values) if self.discounted else 0.0
+        return start + float((rates - rounding).min()), start + float((rates + rounding).max())
+
     def at_reset(self, values: Floats) -> float:
         """The expected value of the first state."""
         return float((self._reset_chance @ values)[0])
 
     def rates(self, afterstate_values: Floats, values: Floats) -> Floats:
         """(afterstates,) as in the equation."""
-        backed_up = self.table.running_cost + self.step_discount * (self.table.chance @ values)
-        return (backed_up - afterstate_values) / self.weight
+        rates = self._expected(values)  # in place from here, which halves the memory
+        rates *= self.step_discount
+        rates += self.table.running_cost
+        rates -= afterstate_values
+        return np.divide(rates, self.weight, out=rates)
+
+    def _expected(self, values: Floats) -> Floats:
+        chance = self.table.chance
+        if not sparse.issparse(chance) or chance.nnz < _WORTH_THREADS:
+            return chance @ values
+        rows, expected = Csr.of(chance), np.empty(chance.shape[0])
+        pieces = pieces_of(len(expected), chance.nnz)
+        in_parallel(lambda piece: kernels.multiply(rows, values, expected, *piece), pieces)
+        return expected
 
     def follow(self, actions: Ints) -> tuple[Floats, Ints]:
         """(states,) the price and the afterstate of each state's action."""
@@ -116,6 +150,10 @@ class Bellman:
         core_values, rate = markov.relative_costs(moves, cost[core], self.weight[core], guess[core])
         expected = self.table.chance @ core_values[position]
         return cost - rate * self.weight + self.step_discount * expected
+
+
+def _largest(numbers: Floats) -> float:
+    return float(max(numbers.max(), -numbers.min()))
 
 
 def chosen_afterstates(target: Ints) -> tuple[Ints, Ints, sparse.csr_array]:

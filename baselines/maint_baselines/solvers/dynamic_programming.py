@@ -82,12 +82,17 @@ METHODS = {
 }
 
 
-def optimise(table: Table, method: str, tolerance: float) -> Solution:
-    """Iterate until the bounds agree to `tolerance`, relative, or to within rounding."""
+def optimise(table: Table, method: str, tolerance: float, guess: Floats | None = None) -> Solution:
+    """Iterate until the bounds agree to `tolerance`, relative, or to within rounding.
+
+    `guess` is an (afterstates,) h that may need no iteration.
+    """
     bellman = Bellman(table)
-    best = _iterate(bellman, method, tolerance)
+    best = _iterate(bellman, method, tolerance, guess)
     precision = max(2 * tolerance, PRECISION)
     goal = goal_for(table, tolerance)
+    if not best.within(goal) and len(table.states) > _SMALL:
+        best = _stretched(bellman, best, goal)
     if not best.within(goal) and high_precision.fits(table):
         best = high_precision.improve(table, best, goal)
     if not best.within(PRECISION):
@@ -117,7 +122,7 @@ def goal_for(table: Table, tolerance: float) -> float:
     return max(2 * tolerance, PRECISION if len(table.states) > _SMALL else _FINE)
 
 
-def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
+def _iterate(bellman: Bellman, method: str, tolerance: float, guess: Floats | None) -> Attempt:
     """Apply just the method, until the bounds meet or stop narrowing."""
     table = bellman.table
     step, patience = METHODS[method]
@@ -131,15 +136,16 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
         patience = _LAST_PATIENCE + len(afterstate_values)
     widths = deque[float](maxlen=patience)
     with progress(f"Solving {len(table.states):,} states") as advance:
-        if step is _iterate_policies:
+        if guess is not None and bellman.backup(guess, actions.copy()).meets(tolerance):
+            afterstate_values = guess
+        elif step is _iterate_policies:
             is_cheap = len(table.states) <= _SMALL and tolerance <= _FINE
             spare_digits = 1e-4 if is_cheap else 1.0
             afterstate_values = head_start(bellman, spare_digits * tolerance, advance)
         for iteration in range(1, _MAX_ITERATIONS + 1):
             backup = bellman.backup(afterstate_values, actions)
             widths.append(backup.upper - backup.lower)
-            magnitude = min(abs(backup.lower), abs(backup.upper))
-            converged = widths[-1] <= max(tolerance * magnitude, 4 * backup.rounding)
+            converged = backup.meets(tolerance) or widths[-1] <= 4 * backup.rounding
             stalled = len(widths) == widths.maxlen and widths[-1] > narrowing * widths[0]
             if converged or stalled or iteration == _MAX_ITERATIONS:
                 break
@@ -159,6 +165,22 @@ def _iterate(bellman: Bellman, method: str, tolerance: float) -> Attempt:
     return Attempt(
         actions, cost, backup.lower, backup.upper, values, afterstate_values, turnover=0.0
     )
+
+
+def _stretched(bellman: Bellman, attempt: Attempt, goal: float) -> Attempt:
+    """A sharper proof where dear, far states have values too large for floats, as in a long queue.
+
+    Shrinking h a little moves each rate toward its step's own cost, which lifts the dear ones clear
+    of their rounding. Stretching h lowers them. Returns the attempt itself unless the goal is met.
+    """
+    afterstate_values, actions = attempt.afterstate_values, np.zeros_like(attempt.actions)
+    for share in goal * np.array([1e-4, 1e-3, 1e-2, 0.1]):
+        lower, _ = bellman.local_bounds((1 - share) * afterstate_values, actions)
+        _, upper = bellman.local_bounds((1 + share) * afterstate_values, actions)
+        new = attempt._replace(actions=actions, cost=(lower + upper) / 2, lower=lower, upper=upper)
+        if new.within(goal):
+            return new
+    return attempt
 
 
 def _with_true_cost(bellman: Bellman, attempt: Attempt) -> Attempt:

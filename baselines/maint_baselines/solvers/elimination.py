@@ -19,7 +19,7 @@ from maint_baselines.solvers.iterative import Csr, add
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
 from maint_envs.base import Array, Floats, Ints
 
-_WIDEST = 24  # entries in a row of a narrow chain
+WIDEST = 24  # entries in a row of a narrow chain
 _WORK = 6  # entries that may be handled for each of that chain's own, and for each state
 _MOST_WORK = 2**31 - 1
 _LEAK = 1e-11  # added at each of its steps, so that one that never returns has a solution too
@@ -68,12 +68,12 @@ def narrow_relative_costs(moves: Csr, leak: Floats, weight: Floats, values: Floa
     """
     starts, columns, entries = moves
     count = len(values)
-    work = min(_WORK * (len(entries) + count) + _WIDEST**2, _MOST_WORK)
+    work = min(_WORK * (len(entries) + count) + WIDEST**2, _MOST_WORK)
     reduced_columns, reduced_entries = np.empty(work, np.int32), np.empty(work)
     ends = np.empty(count + 1, np.int32)  # a reduced row runs from ends[row + 1] to ends[row]
     ends[count] = 0
     sums = np.empty((count, 3))  # cost, weight and leak, until the chain is at an earlier state
-    row_columns, row_entries = np.empty(_WIDEST + 1, np.int32), np.empty(_WIDEST + 1)
+    row_columns, row_entries = np.empty(WIDEST + 1, np.int32), np.empty(WIDEST + 1)
 
     for row in range(count - 1, -1, -1):
         cost, time, lost = values[row], weight[row], leak[row] + _LEAK
@@ -86,7 +86,7 @@ def narrow_relative_costs(moves: Csr, leak: Floats, weight: Floats, values: Floa
                 chance = share * (entries[entry] if is_own else reduced_entries[entry])
                 if column != row:
                     size = _add_sorted(row_columns, row_entries, size, column, chance)
-                    if size > _WIDEST:
+                    if size > WIDEST:
                         return np.nan
             if work < 0:
                 return np.nan

@@ -3,10 +3,11 @@
 import hashlib
 import os
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,6 +22,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _MOST_THREADS = 8  # memory, not arithmetic, limits the kernels beyond this
+_PER_THREAD = 60_000  # outcomes, below which a thread costs more than it saves
 
 unsigned: Any = np.uintp
 """Wraps an index, so that numba does not test whether it counts from the end."""
@@ -56,6 +58,12 @@ def thread_count() -> int:
     return max(1, min(cores, most))
 
 
+def pieces_of(count: int, outcomes: int) -> list[tuple[int, int]]:
+    """Ranges of so many rows, one for each thread that their outcomes can keep busy."""
+    pieces = max(1, min(thread_count(), outcomes // _PER_THREAD))
+    return list(pairwise(count * piece // pieces for piece in range(pieces + 1)))
+
+
 def in_parallel(work: Callable[[T], R], pieces: Iterable[T], worthwhile: bool = True) -> list[R]:
     """The result for each piece. It must not depend on the order in which they are done."""
     pieces = list(pieces)
@@ -63,6 +71,15 @@ def in_parallel(work: Callable[[T], R], pieces: Iterable[T], worthwhile: bool = 
         return [work(piece) for piece in pieces]
     with ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(work, pieces))
+
+
+class Workers(ThreadPoolExecutor):
+    """Threads that stay for many short rounds of work. None starts until it is needed."""
+
+    def share(self, work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
+        """As `in_parallel`, with a thread to a piece. The caller's own takes the first."""
+        others = [self.submit(work, piece) for piece in pieces[1:]]
+        return [work(pieces[0]), *(other.result() for other in others)]
 
 
 def _digest_of_kernels() -> bytes:

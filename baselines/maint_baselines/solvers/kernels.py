@@ -5,8 +5,11 @@
 `target_values` is (actions,): h for one row of `targets`, and infinite where there is no target.
 """
 
+from typing import Any
+
 import numpy as np
 
+from maint_baselines.solvers.iterative import Csr
 from maint_baselines.solvers.jit import inlined, kernel, unsigned
 from maint_envs.base import Floats, Ints
 
@@ -27,6 +30,15 @@ def cheapest(prices: Floats, row: int, target_values: Floats) -> tuple[int, floa
         best += (action - best) * (total < value)  # a branch here would often be mispredicted
         value = min(value, total)
     return best, value
+
+
+@inlined
+def expected(starts: Ints, successors: Ints, chances: Floats, values: Floats, row: Any) -> float:
+    """The mean of the values under one row of a sparse matrix."""
+    total = 0.0
+    for entry in range(unsigned(starts[row]), unsigned(starts[row + unsigned(1)])):
+        total += chances[entry] * values[unsigned(successors[entry])]
+    return total
 
 
 @kernel
@@ -74,3 +86,11 @@ def follow(
         price[state] = prices[price_row[state], action]
         target[state] = targets[target_row[state], action]
     return price, target
+
+
+@kernel
+def multiply(matrix: Csr, values: Floats, products: Floats, first: int, last: int) -> None:
+    """These rows of matrix @ values."""
+    starts, columns, entries = matrix
+    for row in range(unsigned(first), unsigned(last)):
+        products[row] = expected(starts, columns, entries, values, row)

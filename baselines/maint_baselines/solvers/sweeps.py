@@ -9,17 +9,16 @@ value just before it gets there, when most of its successors have been renewed. 
 are as in `kernels`.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from maint_baselines.solvers import markov
+from maint_baselines.solvers import markov, plain_sweeps
 from maint_baselines.solvers.bellman import Bellman
 from maint_baselines.solvers.iterative import Csr, Effort
-from maint_baselines.solvers.jit import inlined, kernel, unsigned
-from maint_baselines.solvers.kernels import cheapest
+from maint_baselines.solvers.jit import kernel, unsigned
+from maint_baselines.solvers.kernels import cheapest, expected
 from maint_envs.base import Advance, Floats, Ints
+from maint_envs.core import searched
 
 _ITERATIONS = 400
 _PATIENCE = 4  # iterations without a switch, in which the change must halve
@@ -80,6 +79,17 @@ def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
     table = bellman.table
     if not sparse.issparse(table.chance):
         return np.zeros(len(table.afterstates))
+    if not plain_sweeps.are_suited(table):
+        return _settled(bellman, tolerance, advance)
+    afterstate_values = plain_sweeps.settled(bellman, tolerance, advance)
+    if afterstate_values is None:  # unlike those, the sweeps here need the best order
+        ordered, afterstate_values = searched(table), np.zeros(len(table.afterstates))
+        places = table.afterstates.find(ordered.afterstates[:])
+        afterstate_values[places] = _settled(Bellman(ordered), tolerance, advance)
+    return afterstate_values
+
+
+def _settled(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
     sweeper = Sweeper(bellman)
     settled_changes: list[float] = []
     for _ in range(_ITERATIONS):
@@ -87,15 +97,14 @@ def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
         switched, change = sweeper.improve(margin)
         advance(1)
         cost = sweeper.rate + bellman.discounted * sweeper.afterstate_values[0]
-        negligible = tolerance / 4 * abs(cost) * bellman.weight.min()
-        if change <= max(negligible, margin / 16):
+        if change <= bellman.negligible(cost, tolerance, sweeper.afterstate_values):
             break
         settled_changes = [] if switched else [*settled_changes[-_PATIENCE:], change]
         if len(settled_changes) > _PATIENCE and change > settled_changes[0] / 2:
             break
         sweeper.evaluate(max(min(0.1, switched), 1e-4))
     if not np.isfinite(sweeper.afterstate_values).all():
-        return np.zeros(len(table.afterstates))
+        return np.zeros_like(sweeper.afterstate_values)
     return sweeper.afterstate_values
 
 
@@ -135,8 +144,8 @@ def _improve(
                     continue
                 afterstate = unsigned(target)
                 if owners[afterstate] == loaded_row:
-                    expected = _expected(starts, successors, probabilities, values, afterstate)
-                    backed_up = cost[afterstate] + step_discount[afterstate] * expected
+                    later = expected(starts, successors, probabilities, values, afterstate)
+                    backed_up = cost[afterstate] + step_discount[afterstate] * later
                     afterstate_values[afterstate] = backed_up
                 target_values[action] = afterstate_values[afterstate]
         row, current = unsigned(price_row[state]), actions[state]
@@ -148,8 +157,8 @@ def _improve(
         change = max(change, abs(value - values[state]))
         values[state] = value
     if owners[0] == _NOBODY:
-        expected = _expected(starts, successors, probabilities, values, unsigned(0))
-        afterstate_values[0] = cost[0] + step_discount[0] * expected
+        later = expected(starts, successors, probabilities, values, unsigned(0))
+        afterstate_values[0] = cost[0] + step_discount[0] * later
     return switches, change
 
 
@@ -183,26 +192,16 @@ def _chain(
     row_starts, residuals = np.empty(count + 1, np.int32), np.empty(count)
     size = row_starts[0] = 0
     for row in range(count):
-        afterstate, expected = unsigned(core[row]), 0.0
+        afterstate, later = unsigned(core[row]), 0.0
         first, last = starts[afterstate], starts[afterstate + unsigned(1)]
         for entry in range(unsigned(first), unsigned(last)):
             state = unsigned(successors[entry])
             following = unsigned(target[state])
-            expected += probabilities[entry] * (price[state] + afterstate_values[following])
+            later += probabilities[entry] * (price[state] + afterstate_values[following])
             entries[size] = step_discount[afterstate] * probabilities[entry]
             columns[size] = position[following]
             size += 1
         row_starts[row + 1] = size
-        backed_up = cost[afterstate] + step_discount[afterstate] * expected
+        backed_up = cost[afterstate] + step_discount[afterstate] * later
         residuals[row] = backed_up - afterstate_values[afterstate]
     return core[:count], residuals, Csr(row_starts, columns, entries)
-
-
-@inlined
-def _expected(
-    starts: Ints, successors: Ints, probabilities: Floats, values: Floats, afterstate: Any
-) -> float:
-    expected = 0.0
-    for entry in range(unsigned(starts[afterstate]), unsigned(starts[afterstate + unsigned(1)])):
-        expected += probabilities[entry] * values[unsigned(successors[entry])]
-    return expected

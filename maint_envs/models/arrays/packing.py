@@ -1,8 +1,6 @@
-"""The arguments of `from_arrays`, in any of their forms, as the npz file that `process` reads."""
+"""The arguments of `from_arrays`, in any of their forms, as the arrays of an npz file."""
 
-import io
 import warnings
-import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -10,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maint_envs.base import Array, Floats, InputError, Ints
-from maint_envs.models.arrays.process import MAX_BYTES
+from maint_envs.base import Array, Bools, Floats, InputError, Ints
+from maint_envs.models.arrays.archive import MAX_BYTES, file_size
 
 
 class Packed(NamedTuple):
     """The file lists feasible pairs only, so it cannot tell the sizes that the shapes gave."""
 
-    contents: bytes
+    arrays: dict[str, Array]
     states: int
     actions: int | None  # the form by pairs does not give it
 
@@ -25,51 +23,60 @@ class Packed(NamedTuple):
 def pack(
     transition: Any, cost: Any, state: Any, action: Any, terminal: Any, **optional: Any
 ) -> Packed:
-    """Equal arrays give equal bytes. Runs are named after them, so their layout is fixed."""
+    """The transition's entries may still be the user's own; all else is copied."""
     if (state is None) != (action is None):
         raise InputError("arrays: give both `state` and `action`, or neither")
     by_pair = state is not None
     vectors = ("start", "cost", "duration") if by_pair else ("start",)
     try:
         arrays: dict[str, Array] = {
-            name: _dense(name, value, name in vectors)
+            name: _copy(_dense(name, value, name in vectors))
             for name, value in optional.items()
             if value is not None
         }
         cost = _dense("cost", cost, by_pair)
         if by_pair:
-            state, action, actions = np.asarray(state), np.asarray(action), None
-            rows = _matrix(transition)
+            state, action, actions = _copy(state), _copy(action), None
+            rows, cost = _matrix(transition), cost.copy()
             if "duration" in arrays and not arrays["duration"].ndim:
                 arrays["duration"] = np.full(cost.shape, arrays["duration"])
         else:
-            state, action, rows = _feasible_pairs(transition, cost)
+            feasible = cost != np.inf
+            state, action, rows = _feasible_pairs(transition, feasible)
             actions = cost.shape[1]
             if "duration" in arrays:
-                arrays["duration"] = _spread(arrays["duration"], cost.shape)[state, action]
-            cost = cost[state, action]
+                arrays["duration"] = _spread(arrays["duration"], cost.shape)[feasible]
+            cost = cost[feasible]
     except (ValueError, TypeError, IndexError) as error:
         raise InputError(f"arrays: they do not fit together: {error}") from None
     arrays |= {"state": state, "action": action, "cost": cost, "data": rows.data}
-    arrays |= {"indices": rows.indices.astype(np.int64), "indptr": rows.indptr.astype(np.int64)}
+    arrays |= {"indices": rows.indices, "indptr": rows.indptr.copy()}
     if terminal is not None:
         arrays["terminal"] = _terminal_states(terminal, rows.shape[-1])
     _check_states(arrays, rows.shape[-1])
-    return Packed(_npz(arrays), rows.shape[-1], actions)
+    if file_size(arrays) > MAX_BYTES:
+        raise InputError(f"arrays: they take more than the limit of {MAX_BYTES >> 20} MiB")
+    return Packed(arrays, rows.shape[-1], actions)
 
 
-def _feasible_pairs(transition: Any, cost: Floats) -> tuple[Ints, Ints, sparse.csr_array]:
+def _copy(value: Any) -> Array:
+    return np.asarray(value).copy(order="A")  # in the order that its file would have had
+
+
+def _feasible_pairs(transition: Any, feasible: Bools) -> tuple[Ints, Ints, sparse.csr_array]:
     """The (pairs,) states and actions, and the (pairs, states) rows of the transition.
 
-    `transition` has a (states, states) matrix for each action, and `cost` is (states, actions).
+    `transition` has a (states, states) matrix for each action, and `feasible` is as `cost`.
     """
     matrices = [_matrix(matrix) for matrix in transition]
     states, actions = matrices[0].shape[0], len(matrices)
     if any(matrix.shape != (states, states) for matrix in matrices):
         raise ValueError("`transition` needs square matrices of one size")
-    if cost.shape != (states, actions):
-        raise ValueError(f"`cost` must have the shape {states, actions}, not {cost.shape}")
-    state, action = np.nonzero(cost != np.inf)
+    if feasible.shape != (states, actions):
+        raise ValueError(f"`cost` must have the shape {states, actions}, not {feasible.shape}")
+    cells = np.flatnonzero(feasible)
+    state = cells // actions
+    action = cells - state * actions
     stacked = sparse.vstack(matrices, "csr")
     return state, action, sparse.csr_array(stacked[action * states + state])
 
@@ -135,7 +142,7 @@ def _check_states(arrays: dict[str, Array], columns: int) -> None:
     """The transition's columns say how many states there are."""
     state, action = arrays["state"], arrays["action"]
     if state.dtype.kind not in "iu" or not state.size or state.shape != action.shape:
-        return  # `unpack` names these faults
+        return  # `checked` names these faults
     last = state.argmax()
     if state.flat[last] >= columns:
         raise InputError(
@@ -147,17 +154,3 @@ def _check_states(arrays: dict[str, Array], columns: int) -> None:
     for name in ("start", "observations"):
         if listed < columns and name in arrays and arrays[name].shape[:1] == (columns,):
             raise InputError(f"arrays: state {listed} has no feasible action; give it one")
-
-
-def _npz(arrays: dict[str, Array]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, array in arrays.items():
-            if array.dtype.hasobject:
-                raise InputError(f"arrays: `{name}` must hold integers")
-            entry = zipfile.ZipInfo(f"{name}.npy")  # with no date
-            with archive.open(entry, "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, array)
-    if buffer.tell() > MAX_BYTES:
-        raise InputError(f"arrays: they take more than the limit of {MAX_BYTES >> 20} MiB")
-    return buffer.getvalue()

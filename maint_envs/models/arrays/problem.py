@@ -1,57 +1,78 @@
 """The keys of a file that names a user's arrays."""
 
-import hashlib
+import json
 import warnings
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import ValidationInfo, model_validator
+from pydantic import ValidationInfo, field_serializer, model_validator
 
+from maint_envs.base import InputError
 from maint_envs.files import Fraction, Name, Origin, expanded, read_bytes, validate
-from maint_envs.models.arrays import process
+from maint_envs.models.arrays.archive import MAX_BYTES, Archive, unpacked
 from maint_envs.models.arrays.packing import pack
-from maint_envs.problems import KeyRoles, Problem, plain
+from maint_envs.problems import KeyRoles, Problem, plain, release_with
+
+_GIVEN = "given"  # the name of arrays that come from no file
 
 
 class ArraysProblem(Problem):
-    """A decision process whose arrays are in an npz `file`."""
+    """A decision process whose arrays are in an npz `file`.
+
+    Once read, the file is named after its contents, so that they take part in every comparison of
+    problems. Until that name is asked for, the key holds the `Archive` itself.
+    """
 
     model: Literal["arrays"] = "arrays"
     file: str
     discount: Fraction = 1.0
     actions: list[Name] | None = None
     features: list[Name] | None = None
-    _contents: bytes = b""
 
     key_roles = KeyRoles(costless=("actions", "features"))
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
-        folder, attachments, *_ = info.context or Origin(Path(), {})
-        self._contents = attachments.get(self.file) or read_bytes(
-            folder / expanded(self.file), process.MAX_BYTES
-        )
-        arrays = process.unpack(self._contents)
+        if isinstance(name := vars(self)["file"], str):
+            folder, attachments, *_ = info.context or Origin(Path(), {})
+            given = attachments.get(name) or read_bytes(folder / expanded(name), MAX_BYTES)
+            vars(self)["file"] = given if isinstance(given, Archive) else unpacked(given)
+        arrays = self.archive.process
         count, width = arrays.action_count, arrays.observations.shape[1]
         if self.actions is not None and (_repeats(self.actions) or len(self.actions) < count):
             raise ValueError(f"actions: give {count} different names")
         if self.features is not None and (_repeats(self.features) or len(self.features) != width):
             raise ValueError(f"features: give {width} different names")
-        # Named after their contents, the arrays take part in every comparison of problems.
-        vars(self)["file"] = f"arrays-{_digest(self._contents)[:16]}.npz"
         return self
 
+    @property
+    def archive(self) -> Archive:
+        return vars(self)["file"]
+
+    @field_serializer("file")
+    def _name(self, archive: Archive) -> str:
+        return archive.name
+
+    def __getattribute__(self, key: str) -> Any:
+        return self.archive.name if key == "file" else super().__getattribute__(key)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, ArraysProblem) and self.model_dump() == other.model_dump()
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.file)
+
     def attachments(self) -> dict[str, bytes]:
-        return {self.file: self._contents}
+        return {self.file: self.archive.contents}
 
-    def unpacked(self) -> process.Process:
-        return process.unpack(self._contents)
+    def keys_but_file(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"file"}, exclude_none=True)
 
-
-@lru_cache(maxsize=1)  # as for `process.unpack`
-def _digest(contents: bytes) -> str:
-    return hashlib.sha256(contents).hexdigest()
+    def _snapshot(self) -> tuple[Any, ...]:
+        keys = json.dumps(self.keys_but_file() | {"file": _GIVEN})
+        return type(self), keys, (_GIVEN, self.archive)
 
 
 def _repeats(names: list[str]) -> bool:
@@ -94,14 +115,18 @@ def from_arrays(
     """
     optional = {"duration": duration, "start": start, "observations": observations}
     packed = pack(transition, cost, state, action, terminal, **optional)
-    keys = plain({"file": "given", "discount": discount, "actions": actions, "features": features})
-    origin = Origin(Path(), {"given": packed.contents})
+    try:
+        archive = Archive(packed.arrays)
+    except ValueError as error:
+        raise InputError(f"arrays: {error}") from None
+    keys = plain({"file": _GIVEN, "discount": discount, "actions": actions, "features": features})
+    origin = Origin(Path(), {_GIVEN: archive})
     problem = validate(ArraysProblem, keys, "arrays", origin)
 
-    arrays = process.unpack(packed.contents)
-    if len(arrays.start) < packed.states:
+    arrays = archive.process
+    if len(arrays.terminal) < packed.states:
         warnings.warn(
-            f"arrays: from state {len(arrays.start)} on, the {packed.states} states have no "
+            f"arrays: from state {len(arrays.terminal)} on, the {packed.states} states have no "
             "feasible action and cannot be reached, so they are left out; is that meant?",
             stacklevel=2,
         )
@@ -113,4 +138,4 @@ def from_arrays(
             warnings.warn(f"{message}; the others go by their numbers", stacklevel=2)
         keys["actions"] = names + numbered_actions(len(names), packed.actions)
         problem = validate(ArraysProblem, keys, "arrays", origin)
-    return problem
+    return release_with(problem)

@@ -1,10 +1,6 @@
-"""A decision process as arrays with a row for each feasible pair: read and checked."""
+"""A decision process as arrays with a row for each feasible pair: checked and completed."""
 
-import io
-import zipfile
-import zlib
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +8,11 @@ from scipy import sparse
 
 from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows, misses_one, unknown
 
-MAX_BYTES = 2**30
 MAX_CELLS = 2**27  # states times actions
 MAX_STATES = 2**22  # so that a state's number survives as a float32 observation
 _ROUNDING = 5e-7  # by which a probability may lie below 0: a few steps of float32
+_SUMMING = 4 * np.finfo(float).eps  # a row's total would be no nearer to 1 after scaling
+_DEAREST = 1e18
 _REQUIRED = ("state", "action", "cost", "data", "indices", "indptr")
 _OPTIONAL = ("duration", "start", "observations", "terminal")
 _GIVE_ONE = "give it one, or list it in `terminal`"
@@ -33,62 +30,77 @@ class Process(NamedTuple):
     action: Ints  # (pairs,)
     cost: Floats  # (pairs,)
     duration: Floats  # (pairs,)
-    transition: sparse.csr_array  # (pairs, states)
-    start: Floats  # (states,)
+    moves: sparse.csr_array  # (1 + pairs, states) the start, then the transition
     observations: Floats  # (states, entries)
     terminal: Bools  # (states,)
+    is_verbatim: bool  # whether the transition's entries needed no change
 
     @property
     def action_count(self) -> int:
         return int(self.action.max()) + 1
 
 
-@lru_cache(maxsize=1)  # a problem is checked on loading, and again as it is built
-def unpack(contents: bytes) -> Process:
-    """Raises ValueError unless the arrays are a decision process."""
-    arrays = _read(contents)
+def checked(given: Mapping[str, Array]) -> Process:
+    """Raises ValueError unless the arrays are a decision process. They are left as they are."""
+    arrays = _typed(given)
     state, action, cost = arrays["state"], arrays["action"], arrays["cost"]
     if cost.ndim != 1 or not len(cost) or not state.shape == action.shape == cost.shape:
         raise ValueError("`state`, `action` and `cost` each need one entry for each feasible pair")
     ends = arrays.get("terminal", np.zeros(0, np.int64))
     if ends.ndim != 1:
         raise ValueError("`terminal` must be a list of the numbers of states")
-    states, actions = int(ends.max(initial=state.max())) + 1, int(action.max()) + 1
+    states, actions = max(int(ends.max(initial=0)), int(state.max())) + 1, int(action.max()) + 1
     if states > MAX_STATES or states * actions > MAX_CELLS:
         raise ValueError(f"the limits are {MAX_STATES:,} states and {MAX_CELLS:,} times actions")
-    duration = _shaped(arrays, "duration", np.ones(len(cost)))
-    in_state_0 = (np.arange(states) == 0).astype(float)
-    start = _without_rounding(_shaped(arrays, "start", in_state_0))
-    terminal = np.bincount(ends, minlength=states) > 0
-    if (idle := (np.bincount(state, minlength=states) == 0) & ~terminal).any():
+    duration = _shaped(arrays, "duration", np.broadcast_to(1.0, len(cost)))
+    start = _without_rounding(_shaped(arrays, "start", np.eye(1, states)[0]))
+    terminal = np.zeros(states, bool)
+    terminal[ends] = True
+    idle = ~terminal
+    idle[state] = False
+    if idle.any():
         raise ValueError(f"state {idle.argmax()} has no feasible action; {_GIVE_ONE}")
-    is_running = ~terminal[state]
+
+    is_running = ~terminal[state] if len(ends) else None
     transition = _transition(arrays, states, is_running)
-    pairs = state[is_running], action[is_running], cost[is_running], duration[is_running]
-    if is_running.any():
-        _check_pairs(*pairs, transition)
+    pairs = [state, action, cost, duration]
+    if is_running is not None:
+        pairs = [column[is_running] for column in pairs]
+    if len(pairs[0]):
+        transition = _checked_pairs(pairs, transition)
     _check_start(start)
-    process = Process(*pairs, transition, start, _observations(arrays, states), terminal)
-    return _with_terminal_pairs(process) if terminal.any() else process
+    if is_running is not None:
+        pairs, transition = _with_terminal_pairs(pairs, transition, np.flatnonzero(terminal))
+    state, action, cost, duration = pairs
+    moves, observations = with_start(start, transition), _observations(arrays, states)
+    is_verbatim = np.may_share_memory(transition.data, given["data"])
+    return Process(state, action, cost, duration, moves, observations, terminal, is_verbatim)
 
 
-def _with_terminal_pairs(process: Process) -> Process:
-    ends = np.flatnonzero(process.terminal)
+def with_start(start: Floats, transition: sparse.csr_array) -> sparse.csr_array:
+    """(1 + pairs, states) the (states,) start, scaled to add up to 1, and then the transition."""
+    firsts = np.flatnonzero(start)
+    starts = np.concatenate([[0], len(firsts) + transition.indptr], dtype=np.int32)
+    columns = np.concatenate([firsts, transition.indices], dtype=np.int32)
+    chances = np.concatenate([start[firsts] / start.sum(), transition.data])
+    return sparse.csr_array((chances, columns, starts), shape=(len(starts) - 1, len(start)))
+
+
+def _with_terminal_pairs(
+    pairs: list[Array], transition: sparse.csr_array, ends: Ints
+) -> tuple[list[Array], sparse.csr_array]:
     zeros = np.zeros(len(ends), np.int64)
-    staying = sparse.eye_array(len(process.terminal), format="csr")[ends]
-    return process._replace(
-        state=np.append(process.state, ends),
-        action=np.append(process.action, zeros),
-        cost=np.append(process.cost, zeros),
-        duration=np.append(process.duration, zeros),
-        transition=sparse.vstack([process.transition, staying], "csr"),
-    )
+    staying = sparse.eye_array(transition.shape[1], format="csr")[ends]
+    columns = list(map(np.append, pairs, [ends, zeros, zeros, zeros]))
+    return columns, sparse.vstack([transition, staying], "csr")
 
 
-def _check_pairs(
-    state: Ints, action: Ints, cost: Floats, duration: Floats, transition: sparse.csr_array
-) -> None:
-    """Raises ValueError, naming the first pair at fault. The arguments are as in `Process`."""
+def _checked_pairs(pairs: list[Array], transition: sparse.csr_array) -> sparse.csr_array:
+    """The (pairs, states) transition with its rows scaled to add up to 1; or else ValueError.
+
+    Extremes and totals show whether anything is wrong. Only then is the first such pair sought.
+    """
+    state, action, cost, duration = pairs
 
     def refuse(bad: Bools, cause: str) -> None:
         if bad.any():
@@ -96,23 +108,30 @@ def _check_pairs(
 
     def pairs_with(entries: Bools) -> Bools:
         """(pairs,) whether any of these stored entries of `transition` is in the pair's row."""
-        if not entries.any():
-            return entries[:0]
         rows = transition.indptr.searchsorted(np.flatnonzero(entries), "right") - 1
         return np.bincount(rows, minlength=len(cost)) > 0
 
     cells = state * (action.max() + 1) + action
-    refuse(np.bincount(cells)[cells] > 1, "it is listed twice")
-    masking = "only +inf in a table by state and action masks"
-    refuse(~np.isfinite(cost), f"`cost` {_NOT_FINITE}; {masking}")
-    refuse(np.abs(cost) > 1e18, "its cost is beyond 1e18; leave out an infeasible pair")
-    refuse(~np.isfinite(duration), f"`duration` {_NOT_FINITE}")
-    refuse(duration <= 0, "its duration must be above 0")
-    refuse(pairs_with(~np.isfinite(transition.data)), f"`transition` {_NOT_FINITE}")
-    refuse(pairs_with(transition.data < 0), "`transition` holds a negative number")
+    if not (cells[1:] > cells[:-1]).all():
+        refuse(np.bincount(cells)[cells] > 1, "it is listed twice")
+    if not -_DEAREST <= cost.min() <= cost.max() <= _DEAREST:
+        masking = "only +inf in a table by state and action masks"
+        refuse(~np.isfinite(cost), f"`cost` {_NOT_FINITE}; {masking}")
+        refuse(np.abs(cost) > _DEAREST, "its cost is beyond 1e18; leave out an infeasible pair")
+    if not 0 < duration.min() <= duration.max() < np.inf:
+        refuse(~np.isfinite(duration), f"`duration` {_NOT_FINITE}")
+        refuse(duration <= 0, "its duration must be above 0")
+
     totals = transition @ np.ones(transition.shape[1])
-    off = misses_one(totals)
-    refuse(off, f"its probabilities do not add up to 1, but to {totals[off.argmax()]:.9g}")
+    extremes = np.array([totals.min(), totals.max()])
+    if misses_one(extremes).any() or transition.data.min() < 0:
+        refuse(pairs_with(~np.isfinite(transition.data)), f"`transition` {_NOT_FINITE}")
+        refuse(pairs_with(transition.data < 0), "`transition` holds a negative number")
+        off = misses_one(totals)
+        refuse(off, f"its probabilities do not add up to 1, but to {totals[off.argmax()]:.9g}")
+    if np.abs(extremes - 1).max() > _SUMMING:
+        transition.data = transition.data / totals.repeat(np.diff(transition.indptr))
+    return transition
 
 
 def _check_start(start: Floats) -> None:
@@ -130,50 +149,51 @@ def scaled(observations: Floats) -> tuple[Array, Floats, Floats]:
     return shares.astype(np.float32), low, span
 
 
-def _read(contents: bytes) -> dict[str, Array]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(contents)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MiB")
-            arrays = {
-                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
-                for name in archive.namelist()
-            }
-    except (ValueError, OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise ValueError(f"file: not an npz file of plain arrays: {error}") from None
+def _typed(given: Mapping[str, Array]) -> dict[str, Array]:
     for name in _REQUIRED:
-        if name not in arrays:
+        if name not in given:
             raise ValueError(f"file: it has no array `{name}`")
-    for name, array in arrays.items():
+    arrays = {}
+    for name, array in given.items():
         if name not in (*_REQUIRED, *_OPTIONAL):
             raise ValueError(f"file: {unknown('array', name, (*_REQUIRED, *_OPTIONAL))}")
         whole = name in ("state", "action", "indices", "indptr", "terminal")
         if array.dtype.kind not in ("iu" if whole else "biuf"):
             raise ValueError(f"`{name}` must hold {'integers' if whole else 'numbers'}")
-        arrays[name] = array = array.astype(np.int64 if whole else float, copy=False)
+        wanted = np.promote_types(array.dtype, np.int32) if array.itemsize < 8 else np.int64
+        arrays[name] = array = array.astype(wanted if whole else float, copy=False)
         if whole and array.min(initial=0) < 0:
             raise ValueError(f"`{name}` holds a negative number, at entry {(array < 0).argmax()}")
     return arrays
 
 
-def _transition(arrays: Mapping[str, Array], states: int, is_running: Bools) -> sparse.csr_array:
-    """(running pairs, states), with repeated entries summed and no stored zeros."""
+def _transition(
+    arrays: Mapping[str, Array], states: int, is_running: Bools | None
+) -> sparse.csr_array:
+    """(running pairs, states), with no stored zeros. A row may name a state more than once."""
     pairs = len(arrays["cost"])
     columns = max(states, int(arrays["indices"].max(initial=0)) + 1)
     try:
         parts = arrays["data"], arrays["indices"], arrays["indptr"]
         transition = sparse.csr_array(parts, shape=(pairs, columns))
-        transition.check_format()
+        if (transition.indptr[1:] < transition.indptr[:-1]).any():
+            raise ValueError("`indptr` must not fall")
     except (ValueError, OverflowError) as error:
         raise ValueError(f"`transition` needs one row for each feasible pair: {error}") from None
-    if not is_running.all():
+    if is_running is not None:
         transition = transition[np.flatnonzero(is_running)]
-    transition.sum_duplicates()
-    transition.data = _without_rounding(transition.data)
-    transition.eliminate_zeros()
-    if (beyond := transition.indices.max(initial=0)) >= states:
-        raise ValueError(f"state {beyond} can be reached but has no feasible action; {_GIVE_ONE}")
-    transition.resize(transition.shape[0], states)
+    if not (least := transition.data.min(initial=1)) > 0:
+        transition = transition.copy()
+        if least != 0:
+            transition.sum_duplicates()
+            transition.data = _without_rounding(transition.data)
+        transition.eliminate_zeros()
+    if columns > states:
+        if (beyond := transition.indices.max(initial=0)) >= states:
+            raise ValueError(
+                f"state {beyond} can be reached but has no feasible action; {_GIVE_ONE}"
+            )
+        transition = transition[:, :states]
     return transition
 
 
