@@ -31,6 +31,14 @@ def distinct_rows(rows: Array) -> tuple[Ints, Ints]:
     return np.unique(as_bytes(rows), return_index=True, return_inverse=True)[1:]
 
 
+def thin_product(small: Floats, wide: Floats) -> Floats:
+    """small @ wide, in pieces that BLAS keeps to one thread. More would only slow it down."""
+    product, step = np.empty((len(small), wide.shape[1])), max(2**18 // small.size, 256)
+    for first in range(0, wide.shape[1], step):
+        np.matmul(small, wide[:, first : first + step], out=product[:, first : first + step])
+    return product
+
+
 def stack_padded(blocks: Sequence[Array], fill: float = 0) -> Array:
     """Blocks of rows, one below another, each filled out to the widest."""
     width = max(block.shape[1] for block in blocks)

@@ -131,7 +131,7 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         if state is None:
             raise gym.error.ResetNeeded("call reset() before step()")
         action = self._check(action)
-        self._state, taken, cost, duration, terminated, observation, mask = (
+        self._state, taken, cost, duration, terminated, observation, mask, divided = (
             self._simulator.step_one(state, action, self.np_random)
         )
         if self.render_mode:
@@ -143,13 +143,11 @@ class MaintenanceEnv(gym.Env[Array, Any]):
             "duration": duration,
             "substituted": taken != action,
         }
-        if self._choices.shape:  # quicker than `has_parts`
-            part_costs, shared_cost = self._simulator.divide_cost(
-                state[None], np.array([taken]), self._state[None]
-            )
-            info["part_costs"], info["shared_cost"] = part_costs[0], float(shared_cost[0])
+        if divided:
+            info["part_costs"], info["shared_cost"] = divided
         if self.details:
-            step = Step(*map(_batch_of_one, (self._state, taken, cost, duration, terminated)))
+            fields = self._state, taken, cost, duration, terminated, *(divided or ())
+            step = Step(*map(_batch_of_one, fields))
             of_batch = step_details.of_step(
                 self._dynamics, self._simulator, _batch_of_one(state), step
             )

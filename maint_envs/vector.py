@@ -11,12 +11,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from maint_envs import details as step_details
-from maint_envs.base import Array, Bools, InputError, Ints, choose
+from maint_envs.base import Array, InputError, Ints, choose
 from maint_envs.core import HISTORY, episode_end, simulator_at, simulator_of
 from maint_envs.env import start_observations
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
 from maint_envs.spec import PortableSpec, as_recorded, restored
+
+_KEPT_BYTES = 30_000_000
 
 
 class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
@@ -49,6 +51,9 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
         self.num_envs = num_envs
+        # Once glibc has freed a block this large, it keeps a step's arrays for the next one.
+        # Until then it hands them back to the system, which can double the time of a step.
+        np.empty(_KEPT_BYTES, np.uint8)
         self.strict, self.details = strict, details
         self.render_mode = render_mode and choose("render mode", render_mode, RENDER_MODES)
         self._set_problem(load(restored(path), **overrides))
@@ -100,15 +105,15 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
                 self._begin(members)
             else:
                 self._simulator, self._states = simulator_at(self._dynamics, starts, self.np_random)
-            self._forget(self._all)
+            self._forget(np.arange(self.num_envs))
         elif members is not None:
             raise InputError("member: it is picked for all copies at once; leave out reset_mask")
         elif np.shape(chosen) != (self.num_envs,) or np.asarray(chosen).dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
         elif starts is None:
-            self._restart(np.asarray(chosen))
+            self._restart(np.flatnonzero(chosen))
         elif np.any(chosen):
-            self._place(np.asarray(chosen), starts)
+            self._place(np.flatnonzero(chosen), starts)
         zeros = np.zeros(self.num_envs)
         report = {"cost": zeros, "duration": zeros.copy(), "substituted": zeros.astype(bool)}
         if self._dynamics.choices.has_parts:
@@ -122,7 +127,7 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         states, ended = self._current(), self._ended
         actions = self._check(actions)
         step = self._simulator.step(states, actions, self.np_random)
-        self._states, taken, cost, duration, terminated = step
+        self._states, taken, cost, duration, terminated, *divided = step
         details = None
         if self.details:  # now, since a restart writes into the step's states
             details = step_details.of_step(self._dynamics, self._simulator, states, step, ended)
@@ -130,19 +135,16 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             history.append(Frame(self._times[copy], states[copy], taken[copy], cost[copy]))
         substituted = taken != actions
         if substituted.ndim > 1:
-            copies = np.flatnonzero(substituted) // substituted.shape[1]  # quicker than any()
-            substituted = np.zeros(self.num_envs, bool)
-            substituted[copies] = True
+            substituted = substituted.T.copy().any(axis=0)  # quicker than along the short axis
         report = {"cost": cost, "duration": duration, "substituted": substituted}
         if self._dynamics.choices.has_parts:
-            divided = self._simulator.divide_cost(states, taken, self._states)
             report["part_costs"], report["shared_cost"] = divided
         self._steps += 1
         self._times += duration
-        if ended.any():
+        if len(restarting := ended.nonzero()[0]):
             for values in (terminated, *report.values()):
-                values[ended] = 0
-            self._restart(ended)
+                values[restarting] = 0
+            self._restart(restarting)
         truncated = (self._steps >= self._max_steps) | (self._times >= episode_end(self._dynamics))
         self._ended = terminated | truncated
         info = self._info(report | details if details else report)
@@ -191,17 +193,17 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
             self._simulator = simulator_of(dynamics)
             self._states = self._simulator.reset(count, rng)
 
-    def _restart(self, chosen: Bools) -> None:
+    def _restart(self, chosen: Ints) -> None:
         states = self._current()
         if self._keeps_members:
             states[chosen] = self._simulator.renew(states[chosen], self.np_random)
-        elif self.num_envs == 1 and self._dynamics.drawn_keys and chosen.any():
+        elif self.num_envs == 1 and self._dynamics.drawn_keys and len(chosen):
             self._begin(None)
         else:
-            states[chosen] = self._simulator.reset(int(chosen.sum()), self.np_random)
+            states[chosen] = self._simulator.reset(len(chosen), self.np_random)
         self._forget(chosen)
 
-    def _place(self, chosen: Bools, observations: Array) -> None:
+    def _place(self, chosen: Ints, observations: Array) -> None:
         simulator, states = simulator_at(self._dynamics, observations[chosen], self.np_random)
         copies = self._current()
         if self._simulator.is_packed and not simulator.is_packed:
@@ -216,12 +218,11 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
         self._current()[chosen] = states
         self._forget(chosen)
 
-    def _forget(self, chosen: Bools) -> None:
+    def _forget(self, chosen: Ints) -> None:
         self._steps[chosen] = self._times[chosen] = 0
-        self._ended = self._ended & ~chosen
-        for copy, history in enumerate(self._histories):
-            if chosen[copy]:
-                history.clear()
+        self._ended[chosen] = False
+        for copy in chosen if self._histories else ():
+            self._histories[copy].clear()
 
     def _info(self, report: dict[str, Any]) -> dict[str, Any]:
         """The masks, and what is reported of the step, with a row for each copy."""

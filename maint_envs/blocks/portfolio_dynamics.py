@@ -25,6 +25,7 @@ class FailureCodes:
     Attributes:
         of_component: (components,) what each one's failure adds to the code.
         flags: (codes, components) which have failed.
+        patterns: (codes,) the same as bit patterns.
     """
 
     def __init__(self, portfolios: Portfolios, independent: bool) -> None:
@@ -32,6 +33,7 @@ class FailureCodes:
         count = portfolios.members.shape[1]
         self.of_component = 1 << np.arange(count) if independent else 1 + np.arange(count)
         self.flags = subsets(count) if independent else np.eye(count + 1, count, k=-1, dtype=bool)
+        self.patterns = self.flags @ (1 << np.arange(count))
         is_small = len(self.flags) * len(portfolios) <= _TABULATED
         self._mending = portfolios.containing(self.flags) if is_small else None
 

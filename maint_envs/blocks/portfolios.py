@@ -6,16 +6,20 @@ the components are the low bits, and the steps the high ones.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from maint_envs.base import Array, Bools, Floats, Ints
+from maint_envs.base import Array, Bools, Floats, Ints, thin_product
 from maint_envs.blocks.cost_graph import ROOT, Work, arcs_into
 from maint_envs.core import Job
 
 _TIE = 1e-14  # relative; the most by which rounding can part two equal sums of arcs
 _CERTAIN = 1e300  # in place of an infinite risk, whose product with 0 is no number
 _CELLS = 2**15  # of a product, so that it stays in the processor's cache
+_SYSTEMS = 900  # likewise
+_BITS = (128 >> np.arange(8, dtype=np.uint8))[:, None, None]
+_FEW = 6  # first choices
 
 
 def subsets(count: int) -> Bools:
@@ -52,7 +56,9 @@ class Portfolios:
         """By bit pattern; -1 for a set that is no portfolio."""
         self.numbers[self.patterns] = np.arange(len(self.patterns))
         self.members = subsets(count)[self.patterns]
-        self._kept = 1.0 - self.members.T
+        self._kept = 1.0 - self.members
+        is_portfolio = np.isfinite(work_cost).reshape(-1, min(8, 2**count))
+        self._comes_in_eights = count > 3 and bool((is_portfolio == is_portfolio[:, :1]).all())
         self.work_cost: Floats = work_cost[self.patterns]
         self.setup_cost: Floats = np.where(self.patterns > 0, setup_cost, 0.0)
         self.cost: Floats = self.setup_cost + self.work_cost
@@ -85,18 +91,40 @@ class Portfolios:
         """(systems, portfolios): which leave a summed risk of no more than `limit`.
 
         Args:
-            risks: (systems, components) of those that are kept.
+            risks: (components, systems) of those that are kept; infinite if one may not be.
             new_risks: (components,) of those that are replaced.
         """
-        terms = np.ones((len(risks), risks.shape[1] + 1), order="F")
-        np.minimum(risks, _CERTAIN, out=terms[:, :-1])
-        factors = np.vstack([self._kept, self.members @ new_risks])
-        within = np.empty((len(risks), len(self)), bool)
+        terms = np.ones((len(risks) + 1, risks.shape[1]))
+        np.minimum(risks, _CERTAIN, out=terms[:-1])
+        factors = np.column_stack([self._kept, self.members @ new_risks])
+        if self._comes_in_eights and terms.shape[1] * len(self) > _CELLS:
+            return _at_most_by_eights(terms, factors, limit)
+        within = np.empty((terms.shape[1], len(self)), bool)
         step = _CELLS // len(self) + 1
-        for first in range(0, len(risks), step):
+        for first in range(0, len(within), step):
             batch = slice(first, first + step)
-            np.less_equal(terms[batch] @ factors, limit, out=within[batch])
+            np.less_equal(terms.T[batch] @ factors.T, limit, out=within[batch])
         return within
+
+    def first_within(self, wanted: Ints, risks: Floats, new_risks: Floats, limit: float) -> Ints:
+        """(systems,): the cheapest of those that holds each bit pattern, or -1 if a few do not."""
+        tried = self._first_choices.take(wanted, axis=0)
+        kept = np.minimum(risks.T, _CERTAIN, order="C")
+        left = np.einsum("skc,sc->sk", self._kept.take(tried, axis=0), kept)
+        fits = left + (self.members @ new_risks).take(tried) <= limit
+        firsts = np.arange(0, tried.size, _FEW) + fits.argmax(axis=1)
+        return np.where(fits.take(firsts), tried.take(firsts), -1)
+
+    @cached_property
+    def _first_choices(self) -> Ints:
+        """(bit patterns, few): the cheapest portfolios that hold each, in order."""
+        by_cost = self.rank.argsort(kind="stable")
+        places = np.full((len(self.numbers), _FEW), len(self))  # in that order, or beyond it
+        places[self.patterns[by_cost], 0] = np.arange(len(self))
+        for bit in range(self.members.shape[1]):  # each set takes on those of the set with this bit
+            halves = places.reshape(-1, 2, 2**bit, _FEW)
+            halves[:, 0] = np.sort(np.concatenate(halves.swapaxes(0, 1), axis=2))[..., :_FEW]
+        return by_cost[np.where(places < len(self), places, places[:, :1])]
 
     def cheapest(self, masks: Array, required: Bools | None = None) -> Ints:
         """(sets,): the cheapest unmasked portfolio that holds each set, if any is required.
@@ -147,6 +175,23 @@ class Portfolios:
                     kind = "component" if bit < self.members.shape[1] else "step"
                     return rest, Job(name, kind, None if source == ROOT else source, cost)
         raise AssertionError("every arborescence has a leaf")
+
+
+def _at_most_by_eights(terms: Floats, factors: Floats, limit: float) -> Bools:
+    """As `terms.T @ factors.T <= limit`, where each eight portfolios differ in three components.
+
+    What those add is the same in every eight, so a comparison takes the place of each product.
+    """
+    own, room = factors[:8].copy(), -factors[::8, 3:]
+    own[:, 3:-1] = 0
+    room[:, -1] += limit
+    packed = np.empty((terms.shape[1], len(room)), np.uint8)
+    for first in range(0, len(packed), _SYSTEMS):
+        batch = terms[:, first : first + _SYSTEMS]
+        within = ((own @ batch)[:, None] <= thin_product(room, batch[3:])).view(np.uint8)
+        within *= _BITS
+        packed[first : first + _SYSTEMS] = np.bitwise_or.reduce(within).T
+    return np.unpackbits(packed, axis=1).view(bool)
 
 
 def _patterns(members: Bools) -> Ints:

@@ -42,8 +42,9 @@ def outcomes_at(weights: Floats, points: Floats) -> Ints:
     # NumPy is slow along a short axis, so these go column by column.
     *sums, total = accumulate(weights.T)
     outcomes = np.zeros(len(points), np.uint8)
+    points = points * total
     for partial in sums:
-        outcomes += (partial / total <= points).view(np.uint8)
+        outcomes += (partial <= points).view(np.uint8)
     return outcomes.astype(np.intp)
 
 

@@ -149,7 +149,7 @@ class Dynamics(ABC, Generic[P]):
         """With `drawn_keys`: new systems of the `members` that a user picks, or of a new draw."""
         raise NotImplementedError(f"{type(self).__name__} draws keys, so it needs `of_members`")
 
-    # An action that has parts needs both of these, and its simulator's `divide_cost`.
+    # An action that has parts needs both of these, and `part_costs` in its steps.
 
     @cached_property
     def choices(self) -> Choices:

@@ -12,7 +12,7 @@ from maint_envs.core.dynamics import P, Part, Preview, SampledDynamics, carried_
 from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.lookup import MAX_DECISIONS, Lookup, small_table
-from maint_envs.core.simulator import Step
+from maint_envs.core.simulator import OneStep, Step
 from maint_envs.core.table import Table
 
 _FEW = 24  # parts up to which a loop beats arrays
@@ -73,9 +73,6 @@ class Ensemble(SampledDynamics[P]):
         kinds = (self.component_names[kind] for kind in self.kind)
         return list(map(Part, self.view.part_names, entries, kinds))
 
-    def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
-        return self.lookup.paid(states, actions, following), self.shared_cost(actions)
-
     def itemised(self, states: Ints, step: Step) -> tuple[Floats, Array]:
         costs = np.zeros((len(states), len(self.cost_names)))
         costs[:, 0] = self.shared_cost(step.actions)
@@ -131,20 +128,20 @@ class Ensemble(SampledDynamics[P]):
         return self.view.locate(observations, lambda kind, rows: kind.place(rows, rng))
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        step = self.lookup.step_parts(states, actions, rng)
-        return step._replace(cost=step.cost + self.shared_cost(step.actions))
+        return self.lookup.step_parts(states, actions, rng, self.shared_cost)
 
-    def step_one(
-        self, state: Any, action: Any, rng: np.random.Generator
-    ) -> tuple[Any, Any, float, float, bool, Array, Array]:
+    def step_one(self, state: Any, action: Any, rng: np.random.Generator) -> OneStep:
         if len(action) > _FEW:
             return super().step_one(state, action, rng)
         steps = map(self.lookup.advance, state.tolist(), action, rng.random(len(action)).tolist())
         following, taken, costs, durations, _ = zip(*steps, strict=True)
         states = np.array([following])
-        cost = sum(costs) + self.shared_costs.item(len(taken) - taken.count(0))
-        observation, mask = self.view.observe(states)[0], self.mask(states)[0]
-        return states[0], list(taken), cost, durations[0], False, observation, mask
+        shared = self.shared_costs.item(len(taken) - taken.count(0))
+        seen, divided = (
+            (self.view.observe(states)[0], self.mask(states)[0]),
+            (np.array(costs), shared),
+        )
+        return states[0], list(taken), sum(costs) + shared, durations[0], False, *seen, divided
 
     def mask(self, states: Ints) -> Array:
         return side_by_side(self.lookup.mask(states), self.choices)

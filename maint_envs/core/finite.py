@@ -93,6 +93,16 @@ class FiniteDynamics(Dynamics[P]):
         masks[rows, actions] = self.admissible(self.act(states[rows], actions))
         return masks
 
+    def as_carried_out(self, states: Ints, actions: Ints) -> Ints:
+        """The actions, with each masked one replaced by its substitute, in place."""
+        feasible = self.allowed(states)[np.arange(len(states)), actions]
+        rows = np.flatnonzero(feasible)
+        feasible[rows] = self.admissible(self.act(states.take(rows, axis=0), actions.take(rows)))
+        if len(masked := np.flatnonzero(~feasible)):  # only these need their whole masks
+            masks = self.mask(states.take(masked, axis=0))
+            actions[masked] = self.substitute(masks, actions.take(masked))
+        return actions
+
     def cheapest(self, observations: Array, masks: Array) -> Ints:
         rows, actions = np.nonzero(masks)
         prices = np.full(masks.shape, np.inf)

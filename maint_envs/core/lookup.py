@@ -1,7 +1,7 @@
 """Fast sampling of small finite dynamics, by looking everything up in their table."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from maint_envs.base import Array, Floats, Ints, TooLargeError, distinct_rows, stack_padded
 from maint_envs.core.dynamics import carried_out
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.simulator import Simulator, Step
+from maint_envs.core.simulator import OneStep, Simulator, Step
 from maint_envs.core.table import Table
 from maint_envs.core.tabulation import tabulate
 
@@ -51,16 +51,16 @@ class Inversion:
         lows = np.arange(len(counts) << self._bits) * width
         first = self._ends.searchsorted(lows, "right")
         whole = self._ends[first] >= lows + width
-        self._guide = np.where(whole, values[first], _UNDECIDED).astype(np.int32)
+        narrow_type = np.min_scalar_type(-1 - int(values.max()))
+        self._guide = np.where(whole, values[first], _UNDECIDED).astype(narrow_type)
 
     def draw(self, rows: Ints, rng: np.random.Generator) -> Ints:
-        draws = rng.random(len(rows))
-        draws *= 2**_BITS
-        points = draws.astype(np.int64)
-        points += rows << _BITS
+        """A value for each of these rows, in their shape."""
+        points = rng.integers(2**_BITS, size=rows.shape)  # the first bits of `rng.random`
+        points += np.left_shift(rows, _BITS, dtype=np.int64)
         values = self._guide.take(points >> (_BITS - self._bits))
-        (rest,) = (values == _UNDECIDED).nonzero()
-        values[rest] = self.values.take(self._ends.searchsorted(points.take(rest), "right"))
+        (rest,) = (values.ravel() == _UNDECIDED).nonzero()
+        values.put(rest, self.values.take(self._ends.searchsorted(points.take(rest), "right")))
         return values.astype(np.intp)
 
 
@@ -116,40 +116,52 @@ class Lookup(Simulator):
         return self.draw(np.zeros(count, np.intp), rng)
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        decisions = self._decisions.take(states * self._width + actions)
-        afterstates, cost = decisions["afterstate"].astype(np.intp), decisions["cost"]
-        states = self.draw(afterstates, rng)
-        cost = cost + self.arrival.take(states) if self._charging else cost.copy()
-        ended = self._ended.take(states) if self._episodic else np.zeros(len(states), bool)
-        if self._regular:
-            duration = self._duration[:1].repeat(len(states))
+        following, taken, cost, afterstates = self._sample(states, actions, rng)
+        ended = self._ended.take(following) if self._episodic else np.zeros(len(states), bool)
+        return Step(following, taken, cost, self._durations(afterstates), ended)
+
+    def step_parts(
+        self,
+        states: Ints,
+        actions: Ints,
+        rng: np.random.Generator,
+        shared: Callable[[Ints], Floats],
+    ) -> Step:
+        """For (systems, parts) states and actions; `shared` prices those that are carried out."""
+        following, taken, costs, afterstates = self._sample(states, actions, rng)
+        duration, ended = self._durations(afterstates[:, 0]), np.zeros(len(states), bool)
+        shared_cost = shared(taken)
+        cost = costs @ np.ones(states.shape[1]) + shared_cost
+        return Step(following, taken, cost, duration, ended, costs, shared_cost)
+
+    def _sample(
+        self, states: Ints, actions: Ints, rng: np.random.Generator
+    ) -> tuple[Ints, Ints, Floats, Ints]:
+        """The next states, the actions as carried out, their costs and their afterstates."""
+        cells = states * self._width
+        cells += actions
+        decisions = self._decisions.take(cells)
+        following = self.draw(decisions["afterstate"], rng)
+        if self._charging:
+            cost = self.arrival.take(following)
+            cost += decisions["cost"]
         else:
-            duration = self._duration.take(afterstates)
-        return Step(states, decisions["taken"].astype(np.int64), cost, duration, ended)
+            cost = decisions["cost"].copy()
+        return following, decisions["taken"].astype(np.int64), cost, decisions["afterstate"]
 
-    def step_parts(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        """For (systems, parts) states and actions. The parts' costs add up, and none ever ends."""
-        step, count = self.step(states.ravel(), actions.ravel(), rng), states.shape[1]
-        following, taken = step.states.reshape(states.shape), step.actions.reshape(states.shape)
-        duration, ended = step.duration[::count].copy(), np.zeros(len(states), bool)
-        return Step(
-            following, taken, step.cost.reshape(states.shape) @ np.ones(count), duration, ended
-        )
-
-    def paid(self, states: Ints, actions: Ints, following: Ints) -> Floats:
-        """The cost of each step that was sampled."""
-        return self.decide(states, actions)[1] + self.arrival.take(following)
+    def _durations(self, afterstates: Ints) -> Floats:
+        if self._regular:
+            return self._duration[:1].repeat(len(afterstates))
+        return self._duration.take(afterstates)
 
     def decide(self, states: Ints, actions: Ints) -> tuple[Ints, Floats]:
         """The afterstate of each decision, and its expected cost."""
         decisions = self._decisions.take(states * self._width + actions)
         return decisions["afterstate"], decisions["cost"]
 
-    def step_one(
-        self, state: Any, action: Any, rng: np.random.Generator
-    ) -> tuple[Any, Any, float, float, bool, Array, Array]:
+    def step_one(self, state: Any, action: Any, rng: np.random.Generator) -> OneStep:
         step = self.advance(state, action, rng.random())
-        return *step, self._observations[step[0]].copy(), self._masks[step[0]].copy()
+        return *step, self._observations[step[0]].copy(), self._masks[step[0]].copy(), None
 
     def advance(self, state: int, action: int, draw: float) -> tuple[Any, Any, Any, Any, Any]:
         """`step` for one system and one uniform number."""

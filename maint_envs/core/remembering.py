@@ -15,8 +15,8 @@ class Recent(Generic[T]):
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
         value = self.forget(key)
         self._values[key] = value = make() if value is None else value
-        for oldest in list(self._values)[: -self._most]:
-            self.forget(oldest)
+        if len(self._values) > self._most:
+            self.forget(next(iter(self._values)))
         return value
 
     def forget(self, key: Hashable) -> T | None:

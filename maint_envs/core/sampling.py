@@ -75,15 +75,8 @@ class Sampler(Simulator):
         return self._dynamics.chance(np.tile(self._dynamics.start(), (count, 1)), sampler(rng))
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        dynamics, actions = self._dynamics, actions.astype(np.int64)
-        feasible = dynamics.allowed(states)[np.arange(len(states)), actions]
-        rows = np.flatnonzero(feasible)
-        feasible[rows] = dynamics.admissible(
-            dynamics.act(states.take(rows, axis=0), actions.take(rows))
-        )
-        if len(masked := np.flatnonzero(~feasible)):  # only these need their whole masks
-            masks = self.mask(states.take(masked, axis=0))
-            actions[masked] = dynamics.substitute(masks, actions.take(masked))
+        dynamics = self._dynamics
+        actions = dynamics.as_carried_out(states, actions.astype(np.int64))
         afterstates = dynamics.act(states, actions)
         parts = dynamics.price(states, actions) + dynamics.running_cost(afterstates)
         duration = dynamics.duration(afterstates)

@@ -16,6 +16,13 @@ class Step(NamedTuple):
     cost: Floats
     duration: Floats
     terminated: Bools
+    # Only where the action has parts. These two add up to the cost.
+    part_costs: Any = None  # (systems, parts) what each pays for itself
+    shared_cost: Any = None
+
+
+OneStep = tuple[Any, Any, float, float, bool, Array, Array, tuple[Floats, float] | None]
+"""For one system: the first five of `Step`, the observation, the mask, and then the last two."""
 
 
 class Simulator(ABC):
@@ -55,14 +62,6 @@ class Simulator(ABC):
         """The states as the model itself writes them."""
         return states
 
-    def divide_cost(self, states: Array, actions: Ints, following: Array) -> tuple[Floats, Floats]:
-        """Where the action has parts: a step's (systems, parts) own costs, and the shared rest.
-
-        The step led from `states` to `following`, and `actions` are those that it carried out.
-        Both results are new arrays, and add up to the step's cost.
-        """
-        raise NotImplementedError(f"{type(self).__name__} has parts, so it needs `divide_cost`")
-
     # For systems that each draw a problem of their own, as a member of a family.
 
     def drawn(self, states: Array) -> dict[str, Floats]:
@@ -73,10 +72,8 @@ class Simulator(ABC):
         """New systems that keep what these have drawn."""
         return self.reset(len(states), rng)
 
-    def step_one(
-        self, state: Any, action: Any, rng: np.random.Generator
-    ) -> tuple[Any, Any, float, float, bool, Array, Array]:
-        """`step` for one system, in Python scalars, followed by its observation and mask."""
+    def step_one(self, state: Any, action: Any, rng: np.random.Generator) -> OneStep:
+        """`step` for one system, in Python's own numbers."""
         step = self.step(np.asarray(state)[None], np.asarray(action)[None], rng)
         return (
             step.states[0],
@@ -86,4 +83,5 @@ class Simulator(ABC):
             bool(step.terminated[0]),
             self.observe(step.states)[0],
             self.mask(step.states)[0],
+            None if step.part_costs is None else (step.part_costs[0], float(step.shared_cost[0])),
         )

@@ -61,8 +61,9 @@ class ClockedDynamics(SampledDynamics):
 
     def step(self, states, actions, rng):
         following = np.column_stack([rng.integers(2, size=(len(states), 3)), states[:, 3] + 1])
-        cost = actions @ [10.0, 1.0] + 100 * states[:, 0]
-        return Step(following, actions, cost, np.ones(len(cost)), following[:, 3] == 5)
+        own, shared = actions * [10.0, 1.0], 100.0 * states[:, 0]
+        cost = own.sum(axis=1) + shared
+        return Step(following, actions, cost, np.ones(len(cost)), following[:, 3] == 5, own, shared)
 
     def mask(self, states):
         return np.ones((len(states), 5), np.int8)
@@ -72,9 +73,6 @@ class ClockedDynamics(SampledDynamics):
 
     def division(self):
         return [Part("pump", np.array([0, 3])), Part("valve", np.array([1, 2, 3]))]
-
-    def divide_cost(self, states, actions, following):
-        return actions * [10.0, 1.0], 100.0 * states[:, 0]
 
 
 SOURCES = {"bogie": lambda: BOGIE, "fleet": lambda: FLEET, "mixed": mixed_fleet, "clock": Clocked}

@@ -73,7 +73,7 @@ def history(keys):
     for _ in range(1 if keys["model"] == "plan-or-postpone" else 3 if dynamics.episodic else 12):
         observations.append(simulator.observe(states))
         actions = dynamics.cheapest(observations[-1], simulator.mask(states))
-        states, _, cost, duration, _ = simulator.step(states, actions, rng)
+        states, _, cost, duration, *_ = simulator.step(states, actions, rng)
         costs.append(cost)
         durations.append(duration)
     observations.append(simulator.observe(states))

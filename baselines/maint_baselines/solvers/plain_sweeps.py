@@ -3,10 +3,10 @@
 If the chain soon forgets its state, or the discount is strong, they are quicker than any linear
 solver. Each reads only the one before, so any number of cores gives the same result.
 
-The rate is tied to V(0), as in `markov.relative_costs`, which removes the slowest part of the
-error. A sweep's *change* is V's largest rise plus its largest fall. Where rows are long, a greedy
-sweep leaves out each action that was further from the best than the changes since then add up to
-(Hastings and van Nunen 1977).
+After each, the rate takes up the mean rise of a sample of states, which removes the slowest part
+of the error. A sweep's *change* is V's largest rise plus its largest fall. Where rows are long, a
+greedy sweep leaves out each action that was further from the best than the changes since then add
+up to (Hastings and van Nunen 1977).
 """
 
 import math
@@ -26,6 +26,7 @@ from maint_envs.core import Table
 _ITERATIONS = 100
 _MOST_SWEEPS = 40  # between two greedy ones
 _SLOWEST = 0.975  # the factor by which they must shrink the change, on average
+_SAMPLE = 256  # states
 _LONG_ROW = 12  # outcomes from which leaving an action out saves more than it costs
 
 
@@ -48,14 +49,15 @@ class Chosen(NamedTuple):
 
 
 class PlainSweeper:
-    """A trial V and h, and the policy that was last greedy."""
+    """A trial V, h and rate, and the policy that was last greedy."""
 
     def __init__(self, bellman: Bellman, workers: Workers) -> None:
         self._bellman, self._workers, table = bellman, workers, bellman.table
         count, self._chance = len(table.states), Csr.of(table.chance)
         self.values, self._spare = np.zeros(count), np.empty(count)
         self.afterstate_values = np.empty(len(table.afterstates))
-        self._scale = float(bellman.weight.mean())
+        self.rate, self._sample = 0.0, slice(None, None, 1 + count // _SAMPLE)
+        self._level = self._sample_weight = 0.0  # the sums of its values and of its weights
 
         starts = _slots(table.targets, self._chance.starts)
         outcomes = np.empty(starts[-1], np.int32), np.empty(starts[-1])
@@ -67,11 +69,7 @@ class PlainSweeper:
         # a change in the rate moves actions apart as well.
         is_worthwhile = table.chance.nnz >= _LONG_ROW * len(table.afterstates)
         self._moved, self._due = 0.0, np.zeros(len(table.afterstates) * is_worthwhile)
-        self._leverage = 1 + (float(bellman.weight.max()) - bellman.least_weight) / self._scale
-
-    @property
-    def rate(self) -> float:
-        return float(self.values[0]) / self._scale
+        self._unevenness = float(bellman.weight.max()) - bellman.least_weight
 
     def improve(self, in_full: bool) -> tuple[float, float]:
         """One greedy sweep. Returns its change, and the share of decisions switched."""
@@ -94,8 +92,12 @@ class PlainSweeper:
         results = self._workers.share(lambda piece: sweep(*arguments, *piece), self._pieces)
         rises, falls, switches = zip(*results, strict=True)
         self.values, self._spare = self._spare, self.values
-        change = max(rises) + max(falls)
-        self._moved += self._leverage * change
+        change, level = max(rises) + max(falls), float(self.values[self._sample].sum())
+        if any(switches):
+            self._sample_weight = float(self._chosen.weight[self._sample].sum())
+        rise, self._level = (level - self._level) / self._sample_weight, level
+        self.rate += rise
+        self._moved += change + self._unevenness * abs(rise)
         return change, sum(switches) / len(self.values)
 
 

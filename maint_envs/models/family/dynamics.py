@@ -142,19 +142,11 @@ class FamilyDynamics(SampledDynamics[FamilyProblem]):
 
     def itemised(self, states: Array, step: Step) -> tuple[Floats, Array]:
         def of_member(member: Dynamics[Any], rows: Ints, own: Array) -> Sequence[Array]:
-            taken = Step._make(column[rows] for column in step)
+            taken = Step._make(column if column is None else column[rows] for column in step)
             return member.itemised(own, taken._replace(states=self._own(taken.states, own)))
 
         costs, failures = self._of_each(states, of_member)
         return costs, failures
-
-    def divide_cost(self, states: Array, actions: Ints, following: Array) -> tuple[Floats, Floats]:
-        def of_member(member: Dynamics[Any], rows: Ints, own: Array) -> Sequence[Array]:
-            later = self._own(following[rows], own)
-            return array_code(member).divide_cost(own, actions[rows], later)
-
-        part_costs, shared_cost = self._of_each(states, of_member)
-        return part_costs, shared_cost
 
     def _of_each(self, states: Array, method: Method) -> list[Array]:
         groups = self.members.split(states)
@@ -197,5 +189,5 @@ class FamilyDynamics(SampledDynamics[FamilyProblem]):
 def _joined(pieces: Sequence[tuple[Ints, Sequence[Array]]]) -> list[Array]:
     """From the rows of each member and its arrays, those arrays for all rows, in their order."""
     rows, arrays = zip(*pieces, strict=True)
-    order = np.concatenate(rows).argsort()
-    return [np.concatenate(blocks)[order] for blocks in zip(*arrays, strict=True)]
+    order, columns = np.concatenate(rows).argsort(), zip(*arrays, strict=True)
+    return [np.concatenate(blocks)[order] for blocks in columns if blocks[0] is not None]

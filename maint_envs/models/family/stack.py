@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -145,11 +146,7 @@ class _OfEnsembles(Stack):
         return self._lookup.draw(starts.ravel(), rng).reshape(starts.shape)
 
     def step(self, states: Ints, actions: Ints, rng: np.random.Generator) -> Step:
-        step = self._lookup.step_parts(states, actions, rng)
-        return step._replace(cost=step.cost + self._shared_cost(states, step.actions))
-
-    def divide_cost(self, states: Ints, actions: Ints, following: Ints) -> tuple[Floats, Floats]:
-        return self._lookup.paid(states, actions, following), self._shared_cost(states, actions)
+        return self._lookup.step_parts(states, actions, rng, partial(self._shared_cost, states))
 
     def observe(self, states: Ints) -> Array:
         own = side_by_side(self._observations.take(states, axis=0), self._central.view.entries)

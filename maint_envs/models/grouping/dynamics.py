@@ -13,17 +13,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints, aligned
-from maint_envs.core import Preview, SampledDynamics, Step, carried_out
+from maint_envs.core import OneStep, Preview, Recent, SampledDynamics, Step, carried_out
 from maint_envs.models.grouping.figures import HEADER, schedule_figure, schedule_rows
 from maint_envs.models.grouping.instances import Jobs, Network
 from maint_envs.models.grouping.problem import GroupingProblem
 from maint_envs.models.grouping.sharing import Sharing
+from maint_envs.models.grouping.single import Instance
 from maint_envs.models.grouping.view import ScheduleView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_OBSERVATION = 500_000
+_ENVIRONMENTS = 64  # single ones that may take turns without making their instances anew
+_SMALL = 2000  # entries of an observation, up to which plain Python beats arrays
 _SHARPNESS = 20  # how fast a request's favour for an option falls with its observed added cost
 
 
@@ -57,6 +60,7 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
         self.sharing = Sharing(problem, network)
         self.action_names = network.column_names()
         self.view = ScheduleView(problem, network, self.sharing)
+        self._instances = Recent[Instance](_ENVIRONMENTS)
 
     def begin(self, jobs: Jobs) -> Array:
         """(instances,) first states, in which each fixed job has its only column."""
@@ -83,6 +87,13 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
         cost = following["paid"] - states["paid"]
         ended = following["next"] == job_count
         return Step(following, actions, cost, np.ones(len(states)), ended)
+
+    def step_one(self, state: Any, action: int, rng: np.random.Generator) -> OneStep:
+        if self.sharing.loss_by_pattern is None or len(self.view.names) > _SMALL:
+            return super().step_one(state, action, rng)
+        fixed = state["cost"].tobytes(), state["action"].tobytes(), state["group"].tobytes()
+        parts = self.network, self.sharing, self.view, self.problem.crew_cost
+        return self._instances.get(fixed, lambda: Instance(state, *parts)).step(state, action)
 
     def itemised(self, states: Array, step: Step) -> tuple[Floats, Array]:
         has_paid = states["next"] > self.network.fixed

@@ -18,7 +18,7 @@ def random_jobs(
     # One row of numbers for each job, so that an instance does not depend on the batch's size.
     uniforms = rng.random((count, _SINGLES + 2 * faults)).T
     for_kind, for_group, for_fault, for_service, for_level, for_certainty = uniforms[:_SINGLES]
-    for_rates, for_deviations = np.split(uniforms[_SINGLES:], 2)
+    for_rates, for_deviations = uniforms[_SINGLES:].reshape(2, faults, count)
 
     days_from_today = nights - problem.today
     room = problem.threshold - _within(draw.level, for_level)

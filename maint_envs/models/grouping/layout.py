@@ -1,6 +1,7 @@
 """The layout of an observation of a schedule: six fields, one after another."""
 
 from collections.abc import Sequence
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -67,12 +68,16 @@ class Layout:
         self.scale = np.array([field.scale for field in fields], float).repeat(sizes)
         self.offset = np.array([field.offset for field in fields], float).repeat(sizes)
         self._shapes = [(len(columns),), *shapes[1:]]  # `added` has one row, and no axis for it
-        self._ends = sizes.cumsum()[:-1]
+        self._spans = list(starmap(slice, pairwise([0, *sizes.cumsum().tolist()])))
 
     def split(self, observations: Array) -> Fields:
         """Views of (rows, entries) observations: writing to a field writes to them."""
-        pieces = zip(np.split(observations, self._ends, axis=1), self._shapes, strict=True)
+        pieces = zip((observations[:, span] for span in self._spans), self._shapes, strict=True)
         return Fields._make(piece.reshape(len(observations), *shape) for piece, shape in pieces)
+
+    def pieces(self, observation: Array) -> list[Array]:
+        """The same of one observation, with each field flat."""
+        return [observation[span] for span in self._spans]
 
     @staticmethod
     def join(fields: Fields) -> Array:

@@ -28,6 +28,7 @@ class Sharing:
         shared: (actions,) paid once in a slot by all jobs with that action.
         loss_costs: (losses,) paid in a slot where all of the loss's groups are at work.
         loss_groups: (losses, groups) which those are.
+        loss_by_pattern: the loss for each bit pattern of groups at work, unless groups are many.
     """
 
     def __init__(self, problem: GroupingProblem, network: Network) -> None:
@@ -38,9 +39,9 @@ class Sharing:
         self.loss_costs = np.array([loss.cost for loss in problem.losses], float)
         members = [[group in loss.groups for group in problem.groups] for loss in problem.losses]
         self.loss_groups = np.array(members, bool).reshape(len(problem.losses), len(problem.groups))
-        self._loss_by_pattern: Floats | None = None
+        self.loss_by_pattern: Floats | None = None
         if len(problem.groups) <= _TABULATED_GROUPS:
-            self._loss_by_pattern = self.loss(subsets(len(problem.groups)))
+            self.loss_by_pattern = self.loss(subsets(len(problem.groups)))
 
     def booked(self, states: Array) -> Bookings:
         """The jobs assigned so far in these (states,) records."""
@@ -63,8 +64,8 @@ class Sharing:
 
     def loss(self, at_work: Bools) -> Floats:
         """(...) the dearest of the losses whose groups are all among the (..., groups) at work."""
-        if self._loss_by_pattern is not None:
-            return self._loss_by_pattern.take(self._pattern(at_work))
+        if self.loss_by_pattern is not None:
+            return self.loss_by_pattern.take(self._pattern(at_work))
         averted = ~at_work @ self.loss_groups.T  # by one group that is left alone
         return (~averted * self.loss_costs).max(axis=-1, initial=0)
 
@@ -73,9 +74,9 @@ class Sharing:
 
         `at_work` is (states, slots, groups), and `groups` is (states, requests).
         """
-        if self._loss_by_pattern is not None:
+        if self.loss_by_pattern is not None:
             patterns = self._pattern(at_work)[:, None] | (1 << groups)[..., None]
-            return self._loss_by_pattern.take(patterns)
+            return self.loss_by_pattern.take(patterns)
         each_group = np.eye(at_work.shape[2], dtype=bool)[:, None]
         by_group = self.loss(at_work[:, None] | each_group)
         return by_group[np.arange(len(groups))[:, None], groups]

@@ -35,24 +35,24 @@ class ScheduleView(View):
         ordinary = stake == 0 or _ORDINARY[0] <= stake <= _ORDINARY[1]
         self.reach = 1 + self.saving + dearest_loss if ordinary else self.dearest_extra
         self._layout = layout = Layout(problem, network, self.reach, self.saving)
-        self.fields = layout.split
+        self.fields, self.pieces = layout.split, layout.pieces
+        self._places = np.arange(network.requests)
         self.names, self.scale, self.offset = layout.names, layout.scale, layout.offset
         # A 1 also marks a missing option, so these costs cannot be put on another scale.
         self.basis = {"greatest saving": self.saving, "range of costs": self.reach}
 
     def observe(self, states: Array) -> Array:
-        extra, action, group = self._queue(states)
+        extra, action, group = self.queue(states, states["next"][:, None] + self._places)
         bookings = self._sharing.booked(states)
         has_group, has_action = bookings.by_group > 0, bookings.by_action > 0
         added = self.added(extra[:, :1], action[:, :1], group[:, :1], has_group, has_action)
         fields = Fields(added[:, 0], extra, action, group, has_group, has_action)
         return self._layout.join(fields).clip(0, 1)
 
-    def _queue(self, states: Array) -> tuple[Floats, Floats, Bools]:
-        """The fields `extra`, `action` and `group`."""
+    def queue(self, states: Array, queue: Ints) -> tuple[Floats, Floats, Bools]:
+        """The fields `extra`, `action` and `group` of these (states, requests) jobs."""
         job_count = len(self._network.names)
         rows = np.arange(len(states))[:, None]
-        queue = states["next"][:, None] + np.arange(self._network.requests)
         waiting = (queue < job_count)[..., None]  # (states, requests, 1)
         jobs = np.minimum(queue, job_count - 1)  # the last job fills the rows that are blanked
 

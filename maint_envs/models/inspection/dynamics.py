@@ -181,7 +181,7 @@ class InspectionDynamics(PortfolioDynamics[InspectionProblem]):
         # What is inspected has no bearing on feasibility, so the portfolios are judged once.
         hazards = self.assumed_hazard.take(self.places(states))
         new = self.assumed_hazard.take(self.conditions.offsets)
-        feasible = self.portfolios.leaving_at_most(hazards, new, self.greatest_risk)
+        feasible = self.portfolios.leaving_at_most(hazards.T, new, self.greatest_risk)
         feasible &= self.codes.mending(states)
         return np.tile(feasible, len(self.ordered)).view(np.int8)
 

@@ -159,6 +159,9 @@ class ProgramDynamics(Ensemble[ProgramProblem]):
         super().__init__(problem, kinds, ProgramView)
         self.shared_costs = np.full(len(self.parts) + 1, float(problem.down_cost))
 
+    def shared_cost(self, actions: Ints) -> Floats:
+        return self.shared_costs[:1].repeat(len(actions))
+
     @cached_property
     def program(self) -> Program:
         """The best program at this interval."""

@@ -47,6 +47,10 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
 
         self._kept = (~self.portfolios.members).astype(np.int32)  # (actions, components)
         self._new_risks = np.array([risks[0] for risks in self.risks_by_age])
+        self._threshold = self._new_risks, self.greatest_risk
+        self._risks = np.concatenate(self.risks_by_age)  # each component's begin at `_firsts`
+        self._firsts = np.cumsum(self.oldest + 1, dtype=np.intp) - (self.oldest + 1)
+        self._barred = np.where(self.codes.flags.T, np.inf, 0).copy()  # a failed part may not stay
 
         self.afterstate_sizes = tuple(len(risks) for risks in self.risks_by_age)
         self.state_sizes = (*self.afterstate_sizes, len(self.codes))
@@ -67,9 +71,26 @@ class ReplacementDynamics(PortfolioDynamics[ReplacementProblem]):
 
     def mask(self, states: Ints) -> Array:
         """As `allowed` and `admissible` say, for all portfolios in one product."""
-        risks = np.array(self.risks(states[:, :FAILED])).T
-        reliable = self.portfolios.leaving_at_most(risks, self._new_risks, self.greatest_risk)
-        return (self.allowed(states) & reliable).view(np.int8)
+        risks = self._barred.take(states[:, FAILED], axis=1)
+        risks += self._by_component(states)
+        return self.portfolios.leaving_at_most(risks, *self._threshold).view(np.int8)
+
+    def as_carried_out(self, states: Ints, actions: Ints) -> Ints:
+        """Nearly every substitute is among the few cheapest, and so needs no mask."""
+        own = self.portfolios.patterns.take(actions)
+        wanted = own | self.codes.patterns.take(states[:, FAILED])
+        is_feasible = (wanted == own) & self.admissible(self.act(states, actions))
+        if len(rows := np.flatnonzero(~is_feasible)):
+            risks = self._by_component(states.take(rows, axis=0))
+            found = self.portfolios.first_within(wanted.take(rows), risks, *self._threshold)
+            if len(rest := rows[found < 0]):
+                found[found < 0] = self.substitute(self.mask(states[rest]), actions[rest])
+            actions[rows] = found
+        return actions
+
+    def _by_component(self, states: Ints) -> Floats:
+        """(components, states) their risks."""
+        return self._risks.take(np.add(states.T[:FAILED], self._firsts[:, None], order="C"))
 
     def price(self, states: Ints, actions: Ints) -> Floats:
         setup = self.portfolios.setup_cost[actions]

@@ -4,10 +4,10 @@ from maint_envs.models.structure.component import (
     NO_READING,
     Branches,
     HiddenComponent,
-    distinct_numbers,
 )
 from maint_envs.models.structure.dynamics import StructureDynamics
 from maint_envs.models.structure.problem import IMP_MARL, StructureProblem
+from maint_envs.models.structure.stepping import distinct_numbers
 from maint_envs.models.structure.view import BEFORE_START, BeliefView, ReadingsView
 
 __all__ = [

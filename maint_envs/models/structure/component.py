@@ -15,7 +15,6 @@ from maint_envs.models.structure.problem import RENEW, Action, Component, Struct
 
 NO_READING = -1
 _LISTED_LEVELS = 8
-_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplier for hashing
 
 
 class Branches(NamedTuple):
@@ -23,15 +22,6 @@ class Branches(NamedTuple):
 
     chances: Floats  # (beliefs, actions, signals)
     posteriors: Floats  # (beliefs, actions, signals, width); no level's where the chance is 0
-
-
-class Outcome(NamedTuple):
-    """One step of some components. The probabilities are given what was seen before it."""
-
-    signals: Ints
-    costs: Floats
-    breaks: Floats  # the probability of failing in the step
-    failing: Floats  # that of being failed after it
 
 
 class HiddenComponent:
@@ -64,6 +54,7 @@ class HiddenComponent:
         self.ages, self.levels = wear.shape[:2]
         self.has_age, self.interval = self.ages > 1, problem.interval
         self.width = self.levels + self.has_age
+        self._irrationals = np.sqrt(np.arange(self.width) + np.pi)
         self.age_step = (keys.interval or problem.interval) if keys.lifetime else None
 
         new = keys.crack.first_levels() if keys.crack else keys.new or np.eye(self.levels)[0]
@@ -123,7 +114,7 @@ class HiddenComponent:
 
     def predict(self, beliefs: Floats, actions: Ints) -> Floats:
         """The beliefs after each one's action and the wear, before anything is seen."""
-        return self._ahead(beliefs, actions)[:, : self.width]
+        return self.ahead(beliefs, actions)[:, : self.width]
 
     def update(self, predicted: Floats, actions: Ints, signals: Ints) -> Floats:
         """The beliefs after each signal. One that could not happen teaches nothing."""
@@ -131,47 +122,15 @@ class HiddenComponent:
         joint = np.where(joint.any(axis=1, keepdims=True), joint, self.chances(predicted))
         return self.joined(self.age(predicted), joint / joint.sum(axis=1, keepdims=True))
 
-    def move(self, ages: Ints, levels: Ints, actions: Ints, points: Floats) -> Outcome:
-        """As `sample`, where all levels are seen. The signals are the next ones."""
-        targets, chances, amounts = self._targets
-        rows = (ages * len(self.costs) + actions) * self.levels + levels
-        outcomes = outcomes_at(chances.take(rows, axis=0), points)
-        signals = targets.take(rows * targets.shape[1] + outcomes)
-        return Outcome(signals, *amounts.take(rows, axis=1))
-
-    def sample(
-        self, beliefs: Floats, actions: Ints, points: Floats, rows: Ints | None = None
-    ) -> tuple[Outcome, Floats, Ints]:
-        """The step in which the signals fall on these uniform points.
-
-        Args:
-            rows: for each point, the row of `beliefs` and `actions`; by default its own.
-
-        Returns:
-            The outcome, some beliefs, and the row among them that each point leads to.
-        """
-        ahead, count = self._ahead(beliefs, actions), self.likelihoods.shape[2]
-        chances, amounts = ahead[:, self.width : -2], ahead.T[[-2, -1, self.width - 1]]
-        following: Ints
-        sources: Ints
-        if rows is None:
-            signals = met = outcomes_at(chances, points)
-            sources = following = np.arange(len(points))
-        else:
-            signals = outcomes_at(chances.take(rows, axis=0), points)
-            first, following = distinct_numbers(rows * count + signals)
-            sources, met, amounts = rows[first], signals[first], amounts.take(rows, axis=1)
-            ahead = ahead.take(sources, axis=0)
-        posteriors = self._by_signal.take(actions[sources] * count + met, axis=0)
-        posteriors *= ahead[:, : self.width]
-        posteriors /= chances[sources, met][:, None]
-        if self.has_age:
-            posteriors[:, 0] = ahead[:, 0]
-        return Outcome(signals, *amounts), posteriors, following
+    def sample(self, beliefs: Floats, actions: Ints, points: Floats) -> Floats:
+        """The beliefs after a step in which the signals fall on these uniform points."""
+        ahead = self.ahead(beliefs, actions)
+        signals = outcomes_at(ahead[:, self.width : -2], points)
+        return self.update(ahead[:, : self.width], actions, signals)
 
     def fingerprints(self, beliefs: Array) -> Floats:
         """(...) a number that tells beliefs apart, unless they differ by rounding alone."""
-        return beliefs @ np.sqrt(np.arange(self.width) + np.pi)
+        return beliefs.dot(self._irrationals)
 
     def predict_all(self, beliefs: Floats) -> Floats:
         """(beliefs, actions, width) as `predict`, under every action."""
@@ -193,37 +152,22 @@ class HiddenComponent:
         np.divide(joint, chances, out=joint, where=chances > 0)
         return Branches(chances[..., 0], self.joined(self.age(predicted)[..., None], joint))
 
-    def _ahead(self, beliefs: Floats, actions: Ints) -> Floats:
+    def ahead(self, beliefs: Floats, actions: Ints) -> Floats:
         """For each belief: its prediction, the chance of each signal, its cost, and `breaks`."""
         if not self.has_age:
-            return _under_all(beliefs, self._linear, actions)
+            return _under_all(beliefs, self.linear, actions)
         cases = self.age(beliefs) * len(self.costs) + actions
-        ahead = _by_groups(beliefs, self._linear, cases)
+        ahead = _by_groups(beliefs, self.linear, cases)
         ahead[:, 0] = self.older.take(cases)
         return ahead
 
     @cached_property
-    def _linear(self) -> Floats:
-        """(ages * actions, width, columns) the matrices of `_ahead`."""
+    def linear(self) -> Floats:
+        """(ages * actions, width, columns) the matrices of `ahead`."""
         amounts = np.stack(np.broadcast_arrays(self.costs, self.breaks), axis=3)
         matrices = np.concatenate([self.moves, self.moves @ self.likelihoods, amounts], axis=3)
         for_age = (int(self.has_age), 0)
         return np.pad(matrices.reshape(-1, *matrices.shape[2:]), [(0, 0), for_age, for_age])
-
-    @cached_property
-    def _by_signal(self) -> Floats:
-        """(actions * signals, width) the likelihoods."""
-        return self.joined(np.array(0), self.likelihoods.swapaxes(1, 2).reshape(-1, self.levels))
-
-    @cached_property
-    def _targets(self) -> tuple[Ints, Floats, Floats]:
-        """By age, action and level: the next levels that are possible, their chances, and (3, ...)
-        the rest of the outcome."""
-        moves = self.moves.reshape(-1, self.levels)
-        widest = np.count_nonzero(moves, axis=1).max()
-        targets = np.argsort(moves == 0, axis=1, kind="stable")[:, :widest].copy()
-        amounts = np.array(np.broadcast_arrays(self.costs, self.breaks, self.moves[..., -1]))
-        return targets, np.take_along_axis(moves, targets, axis=1), amounts.reshape(3, -1)
 
     def _wear_after(self, actions: list[Action], wear: Floats, new: Floats) -> None:
         same = np.eye(self.levels)
@@ -269,19 +213,6 @@ class HiddenComponent:
         possible = likelihoods.any(axis=(0, 1))
         self.likelihoods = likelihoods[:, :, possible]
         self.readings, self.shows_failure = readings[:, possible], shows_failure[possible]
-
-
-def distinct_numbers(numbers: Array) -> tuple[Ints, Ints]:
-    """As `distinct_rows` for 8-byte numbers, by hashing: quicker, but it may keep a few twice."""
-    bits, own = (4 * len(numbers)).bit_length(), np.arange(len(numbers))
-    slots = (numbers.view(np.uint64) * _SCRAMBLE >> np.uint64(64 - bits)).view(np.int64)
-    table = np.empty(2**bits, np.intp)
-    table[slots] = own
-    twins = table.take(slots)
-    twins = np.where(numbers.take(twins) == numbers, twins, own)
-    first = np.flatnonzero(twins == own)
-    own[first] = np.arange(len(first))
-    return first, own.take(twins)
 
 
 def _readings(action: Action, keys: Component) -> Floats | None:

@@ -6,7 +6,8 @@ works, and merges the answers so far that leave the same question for the rest.
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -17,8 +18,9 @@ if TYPE_CHECKING:
 
 IN, OUT = "in", "out"
 MAX_LINKED = 20  # components; every subset of them is tried once
+_THIN = 24  # nodes in a layer, up to which a loop beats arrays
 
-Chances = Sequence[Array] | Array  # an array for each component
+Chances = Sequence[Any] | Array  # an array for each component, or just a number
 
 
 class Diagram:
@@ -27,6 +29,7 @@ class Diagram:
 
     def __init__(self, layers: Sequence[Ints], fatal: int = 0) -> None:
         self.layers, self._fatal = layers, fatal  # the number of failures, if only that matters
+        self._is_thin = max(map(len, layers)) <= _THIN
 
     @classmethod
     def of_count(cls, working: int, components: int) -> Self:
@@ -53,6 +56,10 @@ class Diagram:
 
         The components are independent. Their arrays have equally many axes, and broadcast.
         """
+        if isinstance(failed, np.ndarray) and failed[0].size == 1 and self._is_thin:
+            return np.full(failed.shape[1:], self._down_once(failed.ravel().tolist()))
+        if isinstance(failed[0], float):
+            return self._down_once(failed)
         if self._fatal and isinstance(failed, np.ndarray):  # the same in place, for a step's speed
             values = np.zeros((self._fatal + 1, *failed.shape[1:]))
             values[-1], fewer, more = 1, values[:-1], values[1:]
@@ -60,6 +67,17 @@ class Diagram:
                 fewer += (more - fewer) * chance
             return values[0]
         return deque(self._by_node(failed), maxlen=1)[0][0]
+
+    def _down_once(self, failed: Chances) -> Any:
+        """The same for one system, in Python's own numbers."""
+        values = [0.0, 1.0]
+        for layer, chance in zip(self._listed, failed[::-1], strict=True):
+            values = [values[up] + chance * (values[down] - values[up]) for up, down in layer]
+        return values[0]
+
+    @cached_property
+    def _listed(self) -> list[list[list[int]]]:
+        return [layer.tolist() for layer in self.layers[::-1]]
 
     def importances(self, failed: Floats) -> Floats:
         """(components, systems) how much `down` rises with each of these probabilities."""

@@ -16,16 +16,18 @@ with its probability under the belief.
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise, starmap
-from typing import TYPE_CHECKING, NamedTuple
+from operator import add
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from maint_envs.base import Array, Floats, InputError, Ints
-from maint_envs.core import Choices, Part, SampledDynamics, Step, outcomes_at
-from maint_envs.models.structure.component import HiddenComponent, Outcome, distinct_numbers
+from maint_envs.core import Choices, OneStep, Part, SampledDynamics, Step, outcomes_at
+from maint_envs.models.structure.component import HiddenComponent
 from maint_envs.models.structure.diagram import Chances, Diagram
 from maint_envs.models.structure.figures import beliefs_figure, beliefs_text
 from maint_envs.models.structure.problem import IMP_MARL, StructureProblem
+from maint_envs.models.structure.stepping import Kind, mover_of, write_beliefs
 from maint_envs.models.structure.view import (
     BEFORE_START,
     BeliefView,
@@ -37,15 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAME = 1e-6  # relative; two chances of being down that an observation cannot tell apart
-_PER_ACTION = 2 ** (1 / 3)  # irrational, so that no other belief and action give the same sum
-_CACHED = 2**14  # numbers that are copied at a time, so that they stay in the processor's cache
-
-
-class Kind(NamedTuple):
-    """The components of one table in the file."""
-
-    part: HiddenComponent
-    members: range
+_FEW = 24  # components up to which a loop beats arrays
 
 
 class StructureDynamics(SampledDynamics[StructureProblem]):
@@ -70,6 +64,9 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         self.is_average = not self.episodic and self.step_discount == 1
         self.belief_view = BeliefView(named, problem.horizon)
         self.view, self.columns = self.belief_view, self.belief_view.columns
+        self._movers = [mover_of(kind, self.columns, problem.levels_seen) for kind in self.kinds]
+        by_kind = zip(self._movers, self.kinds, strict=True)
+        self._moves = [mover.move_one for mover, kind in by_kind for _ in kind.members]
         if problem.observation == "readings":
             self.view = ReadingsView(named, problem.horizon)
         if problem.links is None:
@@ -89,7 +86,7 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
             own, points = slice(members.start, members.stop), rng.random(len(members) * count)
             starts = outcomes_at(np.tile(part.start_chances, (len(points), 1)), points)
             starts, beliefs = starts.reshape(len(members), count).T, part.start_beliefs
-            _write(states[:, columns.of(members)], beliefs, starts)
+            write_beliefs(states[:, columns.of(members)], beliefs, starts)
             states[:, columns.fingerprints][:, own] = part.fingerprints(beliefs)[starts]
             if self.problem.levels_seen:
                 states[:, columns.signals][:, own] = part.chances(beliefs).argmax(axis=1)[starts]
@@ -126,64 +123,45 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
 
     def step(self, states: Floats, actions: Ints, rng: np.random.Generator) -> Step:
         columns, count, problem = self.columns, len(states), self.problem
-        following = (np.zeros if problem.levels_seen else np.empty)(states.shape)
-        points = rng.random((len(self.components), count))
-        failing, costs = np.empty(points.shape), np.zeros(count)
-        advance = self._move_levels if problem.levels_seen else self._move_beliefs
-        for kind in self.kinds:
-            own = slice(kind.members.start, kind.members.stop)
-            chosen, drawn = actions[:, own].ravel(), points[own].T.ravel()
-            outcome = advance(kind, states, following, chosen, drawn)
-            signals, own_costs, breaks, chances = (each.reshape(count, -1) for each in outcome)
-            following[:, columns.signals][:, own] = signals
-            following[:, columns.costs][:, own] = own_costs
-            following[:, columns.failures][:, own] = breaks
-            failing[own] = chances.T
-            costs += own_costs @ np.ones(len(kind.members))
-        following[:, columns.actions] = actions
-        shared = self.shared_cost(states.T[columns.failed], failing, actions.T)
-        following[:, columns.shared_cost] = shared
+        following = self._blank(states.shape)
+        points, chosen = rng.random((len(self.components), count)), actions.T.copy()
+        costs, failing = np.empty((2, *points.shape))
+        signals, failures = following.T[columns.signals], following.T[columns.failures]
+        for mover in self._movers:
+            own = mover.own
+            outcome = mover.move(states, following, chosen[own], points[own])
+            signals[own], costs[own], failures[own], failing[own] = outcome
+        following.T[columns.actions] = chosen
+        shared = self.shared_cost(states.T[columns.failed], failing, chosen)
 
         clock = following[:, columns.clock] = states[:, columns.clock] + bool(problem.horizon)
         duration, ended = np.full(count, problem.interval), clock >= (problem.horizon or np.inf)
-        return Step(following, actions.copy(), costs + shared, duration, ended)
+        cost = costs.sum(axis=0) + shared
+        return Step(following, actions.copy(), cost, duration, ended, costs.T, shared)
 
-    def _move_beliefs(
-        self, kind: Kind, states: Floats, following: Floats, actions: Ints, points: Floats
-    ) -> Outcome:
-        """Write the kind's next beliefs. The flat arrays have a system's members side by side."""
-        (part, members), entries = kind, self.columns.of(kind.members)
-        own = slice(members.start, members.stop)
-        beliefs = states[:, entries].reshape(len(states), -1, part.width)
-        if not part.has_age:
-            outcome, posteriors, _ = part.sample(beliefs.reshape(-1, part.width), actions, points)
-            following[:, entries] = posteriors.reshape(len(states), -1)
-            following[:, self.columns.fingerprints][:, own] = 0
-            return outcome
-        # Such beliefs are long, and most have twins. Each is worked out once.
-        fingerprints = states[:, self.columns.fingerprints][:, own].ravel()
-        first, rows = distinct_numbers(fingerprints + _PER_ACTION * actions)
-        distinct = beliefs[np.divmod(first, len(members))]
-        outcome, posteriors, rows = part.sample(distinct, actions[first], points, rows)
-        rows = rows.reshape(len(states), -1)
-        _write(following[:, entries], posteriors, rows)
-        following[:, self.columns.fingerprints][:, own] = part.fingerprints(posteriors).take(rows)
-        return outcome
+    def step_one(self, state: Floats, action: list[int], rng: np.random.Generator) -> OneStep:
+        if len(action) > _FEW:
+            return super().step_one(state, action, rng)
+        columns, horizon, following = self.columns, self.problem.horizon, np.zeros(len(state))
+        by_part = enumerate(zip(self._moves, action, rng.random(len(action)).tolist(), strict=True))
+        outcomes = [move(part, state, following, *rest) for part, (move, *rest) in by_part]
+        signals, costs, failures, failing = zip(*outcomes, strict=True)
+        clock = state.item(columns.clock) + bool(horizon)
+        following[columns.actions.start :] = *action, *signals, *failures, clock
+        shared = self.shared_cost(state.take(columns.failed).tolist(), failing, action)
+        states, ended = following[None], clock >= (horizon or np.inf)
+        seen = self.view.observe(states)[0], self.mask(states)[0]
+        duration, divided = float(self.problem.interval), (np.array(costs), float(shared))
+        return following, action, sum(costs) + divided[1], duration, ended, *seen, divided
 
-    def _move_levels(
-        self, kind: Kind, states: Floats, following: Floats, actions: Ints, points: Floats
-    ) -> Outcome:
-        """The same where levels are seen, so that the last signal is the level."""
-        (part, members), entries = kind, self.columns.of(kind.members)
-        rows = np.arange(len(states))[:, None] * states.shape[1]
-        firsts = (rows + np.arange(entries.start, entries.stop, part.width)).ravel()
-        ages = part.age(states.take(firsts[:, None])) if part.has_age else 0 * actions
-        levels = states[:, self.columns.signals][:, members.start : members.stop]
-        outcome = part.move(ages, levels.astype(np.intp).ravel(), actions, points)
-        following.put(firsts + part.has_age + outcome.signals, 1)
-        if part.has_age:
-            following.put(firsts, part.older[ages, actions])
-        return outcome
+    def _blank(self, shape: tuple[int, ...]) -> Floats:
+        """For the next states, laid out as the movers need them."""
+        if self.problem.levels_seen:
+            return np.zeros(shape)
+        if any(kind.part.has_age for kind in self.kinds):
+            return np.empty(shape)
+        # By column, with a gap: columns a power of two apart would contend for the cache.
+        return np.empty((shape[1], shape[0] + 8))[:, : shape[0]].T
 
     def division(self) -> Sequence[Part]:
         clock = np.arange(self.view.entries[-1][-1] + 1, len(self.view.names))
@@ -192,11 +170,6 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
             Part(name, np.r_[entries, clock], part.name * (part.name != name))
             for name, entries, part in by_part
         ]
-
-    def divide_cost(self, states: Floats, actions: Ints, following: Array) -> tuple[Floats, Floats]:
-        """A component pays for its action and its running. The rest is shared."""
-        columns = self.columns
-        return following[:, columns.costs].copy(), following[:, columns.shared_cost].copy()
 
     def itemised(self, states: Floats, step: Step) -> tuple[Floats, Array]:
         """A belief does not tell when a component failed, so a step counts what is expected."""
@@ -207,7 +180,7 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
             costs[:, 1] += part.chances(belief) @ part.running_cost
         costs[:, 2] = self.problem.setup_cost * step.actions.any(axis=1)
         costs[:, 3] = self.problem.outage_cost * self._down(states)
-        rest = step.states[:, self.columns.shared_cost] - (costs[:, 2] + costs[:, 3])
+        rest = step.shared_cost - (costs[:, 2] + costs[:, 3])
         costs[:, 4:] = rest[:, None]
         return costs, self.failures(step.states)
 
@@ -226,8 +199,8 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
             failed, failing: the probability that it has failed, before the step and after it.
         """
         problem, down = self.problem, self.diagram.down(failed)
-        has_work = np.asarray(sum(actions) > 0)
-        costs = [problem.setup_cost * has_work, problem.outage_cost * down]
+        has_work = (actions.sum(axis=0) if isinstance(actions, np.ndarray) else sum(actions)) > 0
+        costs: list[Any] = [problem.setup_cost * has_work, problem.outage_cost * down]
         if not problem.breakdown_cost:
             return costs
         later = self.diagram.down(failing)
@@ -236,10 +209,10 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
         else:
             by_part = zip(self.components, failed, actions, strict=True)
             before = self.diagram.down([p * part.stays_failed[a] for part, p, a in by_part])
-        return [*costs, problem.breakdown_cost * np.maximum(later - before, 0)]
+        return [*costs, problem.breakdown_cost * (later - before) * (later > before)]
 
     def shared_cost(self, failed: Chances, failing: Chances, actions: Chances) -> Floats:
-        return reduce(np.add, self.shared_costs(failed, failing, actions))
+        return reduce(add, self.shared_costs(failed, failing, actions))
 
     def mask(self, states: Floats) -> Array:
         return np.ones((len(states), self.choices.width), np.int8)
@@ -261,11 +234,3 @@ class StructureDynamics(SampledDynamics[StructureProblem]):
     def _down(self, states: Floats) -> Floats:
         """(states,) the probability that the system is down."""
         return self.diagram.down(states.T[self.columns.failed])
-
-
-def _write(entries: Floats, beliefs: Floats, rows: Ints) -> None:
-    """Put the beliefs of these (systems, components) rows side by side."""
-    systems = max(_CACHED // entries.shape[1], 1)
-    for first in range(0, len(rows), systems):
-        batch = slice(first, first + systems)
-        entries[batch] = beliefs.take(rows[batch], axis=0).reshape(-1, entries.shape[1])

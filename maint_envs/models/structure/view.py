@@ -22,9 +22,8 @@ class Columns:
         beliefs: for each component, its belief.
         failed: (components,) the last of each of those.
         fingerprints: one for each belief that has an age; equal beliefs have equal ones.
-        actions, signals, costs: each component's in the last step.
+        actions, signals: each component's in the last step.
         failures: the probability that each failed in the last step, given what was seen before.
-        shared_cost: that of the last step.
         clock: the decisions so far, if there is a horizon.
     """
 
@@ -33,10 +32,10 @@ class Columns:
         self.beliefs = [slice(*bounds) for bounds in zip([0, *ends], ends, strict=False)]
         self.all_beliefs, self.failed = slice(0, ends[-1]), np.array(ends) - 1
         count = len(components)
-        self.fingerprints, self.actions, self.signals, self.costs, self.failures = (
-            slice(ends[-1] + block * count, ends[-1] + (block + 1) * count) for block in range(5)
+        self.fingerprints, self.actions, self.signals, self.failures = (
+            slice(ends[-1] + block * count, ends[-1] + (block + 1) * count) for block in range(4)
         )
-        self.shared_cost, self.clock, self.width = (self.failures.stop + n for n in range(3))
+        self.clock, self.width = self.failures.stop, self.failures.stop + 1
 
     def of(self, members: range) -> slice:
         """The beliefs of these components."""

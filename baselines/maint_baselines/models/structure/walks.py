@@ -77,7 +77,7 @@ def _walk(values: GridValues, count: int, rng: np.random.Generator) -> Iterator[
             belief[keeps] = posteriors[part][keeps]
         actions, _ = values.best(beliefs, clocks)
         posteriors = [
-            grid.component.sample(belief, action, rng.random(remaining))[1]
+            grid.component.sample(belief, action, rng.random(remaining))
             for grid, belief, action in zip(grids, beliefs, actions.T, strict=True)
         ]
 
