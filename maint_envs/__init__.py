@@ -13,6 +13,7 @@ from maint_envs.records import Fit, fit, plot_fit
 from maint_envs.spec import register
 
 if TYPE_CHECKING:
+    from maint_envs.compiled.env import JaxEnv
     from maint_envs.multi_agent import MaintenanceParallelEnv
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "TooLargeError",
     "fit",
     "from_arrays",
+    "jax_env",
     "load",
     "parallel_env",
     "plot_fit",
@@ -41,15 +43,36 @@ def parallel_env(source: Source, **overrides: Any) -> "MaintenanceParallelEnv":
             `max_episode_steps` as in `gym.make`. With `padded=True`, all agents have the spaces of
             the widest.
     """
-    if find_spec("pettingzoo") is None:
-        raise ModuleNotFoundError(
-            "parallel_env needs PettingZoo, which is the extra `pettingzoo` of maint-envs; "
-            "run `pip install pettingzoo`",
-            name="pettingzoo",
-        )
+    _require("parallel_env", "PettingZoo")
     from maint_envs.multi_agent import MaintenanceParallelEnv  # it imports PettingZoo
 
     return MaintenanceParallelEnv(source, **overrides)
+
+
+def jax_env(source: Source, **overrides: Any) -> "JaxEnv":
+    """The problem as pure functions in gymnax's manner, if it has a table; or else InputError.
+
+    `reset(key)` returns `observation, state`, and `step(key, state, action)` returns `observation,
+    state, reward, done, info`. `action_mask(state)` gives the feasible actions.
+
+    Args:
+        source: a task id, a problem file or a `Problem`.
+        **overrides: keys of the problem file, and `max_episode_steps` as in `gym.make`. With
+            `split_done=True`, `step` returns `terminated, truncated` in place of `done`.
+    """
+    _require("jax_env", "JAX")
+    from maint_envs.compiled.env import JaxEnv  # it imports JAX
+
+    return JaxEnv(source, **overrides)
+
+
+def _require(function: str, library: str) -> None:
+    if find_spec(name := library.lower()) is None:
+        raise ModuleNotFoundError(
+            f"{function} needs {library}, which is the extra `{name}` of maint-envs; "
+            f"run `pip install {name}`",
+            name=name,
+        )
 
 
 register()

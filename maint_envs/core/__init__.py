@@ -30,12 +30,18 @@ from maint_envs.core.figures import (
 )
 from maint_envs.core.finite import FiniteDynamics, Job, refuse_ended
 from maint_envs.core.index import ABSENT, Growing, Index
-from maint_envs.core.lookup import MAX_AFTERSTATES, Lookup, small_table
+from maint_envs.core.lookup import (
+    MAX_AFTERSTATES,
+    Lookup,
+    cumulative_rows,
+    small_table,
+    substitutions,
+)
 from maint_envs.core.product import ProductDynamics
 from maint_envs.core.reachable import searched
 from maint_envs.core.remembering import Recent, derived, on_release, release
 from maint_envs.core.sampling import Sampler, array_code, simulator_at, simulator_of, step_discounts
-from maint_envs.core.simulator import OneStep, Simulator, Step
+from maint_envs.core.simulator import OneStep, Simulator, Step, Tabled
 from maint_envs.core.stages import Factors, StagedTable
 from maint_envs.core.table import OpenTable, Table
 from maint_envs.core.tabulation import table_from, table_if_fits, table_of, table_or_cause, tabulate

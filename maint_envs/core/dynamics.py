@@ -82,6 +82,7 @@ class Dynamics(ABC, Generic[P]):
         episode_time: the elapsed time at which an episode is truncated.
         drawn_keys: those of the problem that each episode draws anew.
         has_previews: whether `preview` can answer, which the `afterstate` agent needs.
+        why_no_table: for a user who asks for one, if it is neither finite nor sampled from any.
     """
 
     action_names: tuple[str, ...]
@@ -93,6 +94,7 @@ class Dynamics(ABC, Generic[P]):
     episode_time: float = math.inf
     drawn_keys: tuple[str, ...] = ()
     has_previews: bool = False
+    why_no_table: str = "this problem's states cannot be enumerated"
 
     def __init__(self, problem: P) -> None:
         self.problem = problem

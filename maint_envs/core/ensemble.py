@@ -12,7 +12,7 @@ from maint_envs.core.dynamics import P, Part, Preview, SampledDynamics, carried_
 from maint_envs.core.ensemble_view import EnsembleView, side_by_side
 from maint_envs.core.finite import FiniteDynamics
 from maint_envs.core.lookup import MAX_DECISIONS, Lookup, small_table
-from maint_envs.core.simulator import OneStep, Step
+from maint_envs.core.simulator import OneStep, Step, Tabled
 from maint_envs.core.table import Table
 
 _FEW = 24  # parts up to which a loop beats arrays
@@ -145,6 +145,13 @@ class Ensemble(SampledDynamics[P]):
 
     def mask(self, states: Ints) -> Array:
         return side_by_side(self.lookup.mask(states), self.choices)
+
+    def tabled(self) -> Tabled:
+        starts, widths = self.lookup.starts[self.kind][None], self.view.entries.sizes
+        shared_costs = self.shared_costs[None]
+        return self.lookup.tabled()._replace(
+            starts=starts, widths=widths, shared_costs=shared_costs
+        )
 
     def failures(self, states: Ints) -> Array:
         return self.by_kind(self.part_failures(states))

@@ -9,7 +9,7 @@ import numpy as np
 from maint_envs.base import Array, Floats, Ints, TooLargeError, distinct_rows, stack_padded
 from maint_envs.core.dynamics import carried_out
 from maint_envs.core.finite import FiniteDynamics
-from maint_envs.core.simulator import OneStep, Simulator, Step
+from maint_envs.core.simulator import OneStep, Simulator, Step, Tabled
 from maint_envs.core.table import Table
 from maint_envs.core.tabulation import tabulate
 
@@ -24,6 +24,19 @@ _MAX_ACTIONS = 2**12
 _DECISION = np.dtype([("cost", float), ("afterstate", np.int32), ("taken", np.int32)])
 
 
+def cumulative_rows(counts: Ints, probabilities: Floats) -> Floats:
+    """The running sums within rows of `counts` outcomes, scaled so that each row ends at 1."""
+    starts, cumulative = np.insert(counts.cumsum(dtype=np.intp), 0, 0), probabilities.copy()
+    narrow = counts <= _NARROW
+    for position in range(1, min(counts.max(), _NARROW)):
+        entries = starts[:-1][narrow & (counts > position)] + position
+        cumulative[entries] += cumulative[entries - 1]
+    for row in np.flatnonzero(~narrow):
+        span = slice(starts[row], starts[row + 1])
+        cumulative[span] = cumulative[span].cumsum()
+    return cumulative / cumulative[starts[1:] - 1].repeat(counts)
+
+
 class Inversion:
     """Row i has `counts[i]` outcomes, each with a probability and a value of at least 0.
 
@@ -33,15 +46,7 @@ class Inversion:
     def __init__(self, counts: Ints, probabilities: Floats, values: Ints) -> None:
         self.starts = np.insert(counts.cumsum(dtype=np.intp), 0, 0)
         self.values = values
-        cumulative = probabilities.copy()
-        narrow = counts <= _NARROW
-        for position in range(1, min(counts.max(), _NARROW)):
-            entries = self.starts[:-1][narrow & (counts > position)] + position
-            cumulative[entries] += cumulative[entries - 1]
-        for row in np.flatnonzero(~narrow):
-            span = slice(self.starts[row], self.starts[row + 1])
-            cumulative[span] = cumulative[span].cumsum()
-        self.cumulative = cumulative / cumulative[self.starts[1:] - 1].repeat(counts)
+        self.cumulative = cumulative_rows(counts, probabilities)
 
         rows = np.arange(len(counts)).repeat(counts)
         self._ends = (rows << _BITS) + np.ceil(self.cumulative * 2**_BITS).astype(np.int64)
@@ -185,6 +190,10 @@ class Lookup(Simulator):
     def mask(self, states: Ints) -> Array:
         return self._masks.take(states, axis=0)
 
+    def tabled(self) -> Tabled:
+        widths = np.array(self._observations.shape[1:])
+        return Tabled(self.tables, self._observations, self.starts, widths)
+
     def failures(self, states: Ints) -> Array:
         return self.tables[0].dynamics.failures(self.unpack(states))
 
@@ -195,7 +204,7 @@ class Lookup(Simulator):
 def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, Array]:
     states = np.arange(len(table.states))
     masks, rows = table.mask(states), table.states[:]
-    taken = _substitutions(table.dynamics, masks)
+    taken = substitutions(table.dynamics, masks)
     afterstate = table.target(states[:, None], taken)
     return {
         "observations": table.observe(states),
@@ -212,11 +221,11 @@ def _arrays(table: Table, first_state: int, first_afterstate: int) -> dict[str, 
     }
 
 
-def _substitutions(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
+def substitutions(dynamics: FiniteDynamics[Any], masks: Array) -> Ints:
     """(states, actions) the action that is carried out for each. Few masks are distinct."""
     first, which = distinct_rows(np.packbits(masks, axis=1))
     columns = [
         carried_out(dynamics, masks[first], np.full(len(first), action))
         for action in range(masks.shape[1])
     ]
-    return np.stack(columns, axis=1).astype(np.int16)[which]
+    return np.stack(columns, axis=1).astype(np.min_scalar_type(-masks.shape[1]))[which]

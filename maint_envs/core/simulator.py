@@ -1,6 +1,7 @@
 """What an environment needs from a model: to sample it, on batches of states."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,25 @@ class Step(NamedTuple):
 
 OneStep = tuple[Any, Any, float, float, bool, Array, Array, tuple[Floats, float] | None]
 """For one system: the first five of `Step`, the observation, the mask, and then the last two."""
+
+
+class Tabled(NamedTuple):
+    """The tables that a simulator samples from, each numbered on from the last.
+
+    Attributes:
+        observations: (states, entries) padded to the widest.
+        starts: (members,) or (members, parts) the afterstates of a new system.
+        widths: (parts,) the entries of each one's observation.
+        shared_costs: (members, parts + 1) by how many parts have work.
+        drawn: (members, entries) what is observed after all parts.
+    """
+
+    tables: Sequence[Any]
+    observations: Array
+    starts: Ints
+    widths: Ints
+    shared_costs: Floats = np.zeros((0, 0))
+    drawn: Array = np.zeros((0, 0), np.float32)
 
 
 class Simulator(ABC):
@@ -61,6 +81,10 @@ class Simulator(ABC):
     def unpack(self, states: Array) -> Array:
         """The states as the model itself writes them."""
         return states
+
+    def tabled(self) -> Tabled | None:
+        """None if it needs no tables."""
+        return None
 
     # For systems that each draw a problem of their own, as a member of a family.
 

@@ -37,6 +37,7 @@ Method = Callable[[Dynamics[Any], Ints, Array], Sequence[Array]]
 
 class FamilyDynamics(SampledDynamics[FamilyProblem]):
     view: FamilyView
+    why_no_table = "this family's members have none, or none small enough to hold them all"
 
     def __init__(self, problem: FamilyProblem) -> None:
         super().__init__(problem)

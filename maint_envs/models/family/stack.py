@@ -17,6 +17,7 @@ from maint_envs.core import (
     Simulator,
     Step,
     Table,
+    Tabled,
     side_by_side,
     simulator_of,
     small_table,
@@ -158,6 +159,10 @@ class _OfEnsembles(Stack):
     def unpack(self, states: Ints) -> Array:
         places = self._places(states)
         return np.hstack([self._values[places], states - self._first_states[places, None]])
+
+    def tabled(self) -> Tabled:
+        parts = self._starts, self._central.view.entries.sizes, self._shared_costs, self._drawn
+        return Tabled(self._lookup.tables, self._observations, *parts)
 
     def _shared_cost(self, states: Ints, actions: Ints) -> Floats:
         return self._shared_costs[self._places(states), np.count_nonzero(actions, axis=1)]

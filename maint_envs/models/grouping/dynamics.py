@@ -38,6 +38,7 @@ class GroupingDynamics(SampledDynamics[GroupingProblem]):
 
     episodic = has_previews = True
     view: ScheduleView
+    why_no_table = "a grouping's state holds its instance and the whole schedule so far"
     cost_names = ("strategies", "economies of scale", "shared downtime", "loss of functionality")
 
     def __init__(self, problem: GroupingProblem) -> None:

@@ -44,6 +44,7 @@ _FEW = 24  # components up to which a loop beats arrays
 
 class StructureDynamics(SampledDynamics[StructureProblem]):
     view: StructureView
+    why_no_table = "a structure's environment holds beliefs, even where its levels are seen"
 
     def __init__(self, problem: StructureProblem) -> None:
         super().__init__(problem)

@@ -224,6 +224,8 @@ class ContinuousDynamics(TwoComponentDynamics, SampledDynamics[TwoComponentProbl
     gives the growth by inversion or, if it is beyond the room, the instant of failure.
     """
 
+    why_no_table = "this problem's wear is continuous, and has none unless `levels` is a number"
+
     def __init__(self, problem: TwoComponentProblem) -> None:
         super().__init__(problem)
         self.view = WearView(self.component_names, self.thresholds)

@@ -1,0 +1,1 @@
+"""Any problem that has a table, as pure functions for JAX."""
