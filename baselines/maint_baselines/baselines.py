@@ -49,6 +49,7 @@ class Baselines(Generic[D]):
             the bound.
         is_slow: whether an exact cost takes seconds, so that a simulation serves where many costs
             are needed.
+        heuristics: those that have been made, by name.
     """
 
     promised_gap = 0.0
@@ -56,7 +57,7 @@ class Baselines(Generic[D]):
 
     def __init__(self, dynamics: D) -> None:
         self.dynamics = dynamics
-        self._heuristics: dict[str, Policy] = {}
+        self.heuristics: dict[str, Policy] = {}
 
     # The named policies
 
@@ -77,10 +78,10 @@ class Baselines(Generic[D]):
     @final
     def heuristic(self, name: str) -> Policy:
         """One of the rules, `minimal` or `random`. Each is made once."""
-        if name not in self._heuristics:
+        if name not in self.heuristics:
             makers = self.rules() | {"minimal": self.minimal, "random": self.random}
-            self._heuristics[name] = makers[name]()
-        return self._heuristics[name]
+            self.heuristics[name] = makers[name]()
+        return self.heuristics[name]
 
     def adjusted(self, name: str, parameters: Mapping[str, Any]) -> Policy:
         """One of the rules with a user's parameters, and the best values for the rest."""

@@ -194,11 +194,12 @@ def _scored(
         flags = optimum.flags | evaluation.flags
     if optimum and not used.violation:
         gap, flags = checks.compare(evaluation, optimum)
+        is_minimal = figures["exact"] and policy is oracle.baselines.heuristics.get("minimal")
         own_cost, allowed = replace(evaluation, record=None, members=()), limits.current()
         figures |= {
             "excess": evaluation.cost - optimum.lower,
             "gap": gap,
-            "closed": lambda: _closed(own_cost, optimum, oracle, runs, allowed, flags),
+            "closed": lambda: _closed(own_cost, optimum, oracle, runs, allowed, flags, is_minimal),
         }
     flags |= used.flags
     if solution and not runs.horizon:
@@ -242,12 +243,13 @@ def _closed(
     runs: Rollouts,
     allowed: limits.Limits,
     flags: dict[str, str],
+    is_minimal: bool,
 ) -> float | None:
     """Costs `minimal` under the limits of the score, and adds any doubt of that to its `flags`."""
     if not math.isfinite(evaluation.cost):
         return None
     with limits.applied(allowed):
-        minimal = oracle.minimal_cost(runs)
+        minimal = evaluation if is_minimal else oracle.minimal_cost(runs)
     doubts = checks.doubts_of_minimal(minimal, flags)
     flags |= doubts
     flag.warn(doubts, stacklevel=5)

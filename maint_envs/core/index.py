@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -79,6 +79,13 @@ class Index:
             numbers[unseen] = self._map.get(keys[unseen])
         return numbers
 
+    def add_distinct(self, rows: Ints) -> Ints:
+        """As `add`, for rows that differ from each other and from all that came this way."""
+        if "_map" in vars(self):
+            return self.add(rows)
+        self._keys.extend(self._pack(rows))
+        return np.arange(len(self) - len(rows), len(self), dtype=np.int32)
+
     def _pack(self, rows: Ints) -> Ints:
         return np.einsum("ij,j->i", rows, self._strides)  # quicker than a product of integers
 
@@ -92,7 +99,7 @@ class Index:
 
     def _new_map(self, room: int) -> "_Slots | _Hashed":
         dense = self._capacity <= max(_SMALL, _SPARSE * room)
-        return _Slots(self._capacity) if dense else _Hashed(room)
+        return _Slots(self._capacity) if dense else _Hashed(room, self._keys.rows.dtype)
 
     def _insert(self, keys: Ints, accepted: Bools) -> None:
         if isinstance(self._map, _Hashed) and len(keys) > self._map.room:
@@ -123,10 +130,10 @@ class _Slots:
 class _Hashed:
     """Open addressing, at most half full, with all keys of a batch probing in step."""
 
-    def __init__(self, room: int) -> None:
+    def __init__(self, room: int, key_type: np.dtype[Any]) -> None:
         self._bits = (2 * room - 1).bit_length()
         self.room = 2**self._bits // 2
-        self._keys = np.full(2**self._bits, -1, np.int64)
+        self._keys = np.full(2**self._bits, -1, key_type)
         self._numbers = np.full(2**self._bits, _UNSEEN, np.int32)
 
     def get(self, keys: Ints) -> Ints:
@@ -142,7 +149,8 @@ class _Hashed:
             keys, numbers = keys[~won], numbers[~won]
 
     def items(self) -> tuple[Ints, Ints]:
-        return self._keys[self._keys >= 0], self._numbers[self._keys >= 0]
+        held = np.flatnonzero(self._keys >= 0)
+        return self._keys.take(held).astype(np.int64), self._numbers.take(held)
 
     def _probe(self, keys: Ints) -> Ints:
         """The slot that holds each key, or the free one where it belongs."""

@@ -70,7 +70,12 @@ class OpenTable:
 
     It may grow to `max_states`, by default as far as `maint_envs.limits` allows; and to
     `max_outcomes`, by default as many as take the same memory.
+
+    Attributes:
+        has_distinct_outcomes: to be set if no two outcomes are one state, which saves the search.
     """
+
+    has_distinct_outcomes = False
 
     def __init__(
         self, dynamics: FiniteDynamics[Any], max_states: int | None = None, max_outcomes: int = 0
@@ -160,9 +165,10 @@ class OpenTable:
 
     def _record_stage(self, stage: int, rows: int, outcomes: Outcomes, results: Index) -> None:
         """So many more rows of `_matrix`. Chance is all one stage, but in a `StagedTable`."""
+        add = results.add_distinct if self.has_distinct_outcomes else results.add
         parts = {
             f"counts {stage}": np.bincount(outcomes.origins, minlength=rows).astype(np.int32),
-            f"columns {stage}": results.add(outcomes.states),
+            f"columns {stage}": add(outcomes.states),
             f"chances {stage}": outcomes.probabilities,
         }
         self._record(**parts)

@@ -1,6 +1,6 @@
 """The Markov chain that a policy makes of a problem, over the states it reaches from reset."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -17,6 +17,7 @@ from maint_envs.core import Dynamics, FiniteDynamics, OpenTable, Table, table_if
 
 _BATCH, _BATCH_CELLS = 2**16, 2**20  # states, and states times actions, in one call of a policy
 _MAX_OPEN_DECISIONS = 4_000_000
+_CACHED = 2**14  # decisions whose arrays stay in the processor's cache
 DECISION_BYTES = 150
 
 T = TypeVar("T")
@@ -33,6 +34,7 @@ class Decisions:
     actions: Ints
     probabilities: Floats
     substituted: Bools  # whether the action stands in for a masked one
+    targets: Ints  # the afterstates
 
 
 class Caught(NamedTuple):
@@ -90,9 +92,12 @@ class Chain:
         self.table, self.policy = table, policy
         self.errors: list[float] = []  # relative, of the weights that could not be got accurately
         self.decisions = taken = explore(table, policy, most, also)
-        targets = table.target(taken.states, taken.actions)
-        self._afterstates, self._afterstate_of_decision = np.unique(targets, return_inverse=True)
-        self._chance = table.chance[self._afterstates]
+        is_chosen = np.bincount(taken.targets) > 0
+        self._afterstates = np.flatnonzero(is_chosen)
+        self._afterstate_of_decision = (is_chosen.cumsum(dtype=np.int32) - 1).take(taken.targets)
+        self._chance = table.chance
+        if len(self._afterstates) < self._chance.shape[0]:
+            self._chance = self._chance[self._afterstates]
         self._choice = sparse.csr_array(
             (taken.probabilities, (taken.states, self._afterstate_of_decision)),
             shape=(len(table.states), len(self._afterstates)),
@@ -168,6 +173,17 @@ class Chain:
             total = float(np.where(drift == 0, 0, drift * np.inf).sum())
         return Caught(float(chances.sum()), total, self.table.dynamics.view.describe(observation))
 
+    def afterstate_shares(self) -> Iterator[Floats]:
+        """The distribution of the policy's afterstates after the first decision, the second, ..."""
+        shares, inflow = self._first_states @ self._choice, self._moves.T
+        while True:
+            yield shares
+            shares = inflow @ shares
+
+    def expected(self, amounts: Floats) -> Floats:
+        """After each of those afterstates, the mean of the (states,) amounts at the next state."""
+        return self._chance @ amounts
+
     def horizon(self, decisions: int, discounted: bool = True) -> Floats:
         """Weights over the first decisions after reset."""
         goes_on = self._duration > 0 if self.table.dynamics.episodic else 1.0
@@ -198,17 +214,16 @@ class Chain:
 
     def split(self, weights: Floats) -> dict[str, float]:
         """The cost under these weights, by part."""
-        dynamics, taken = self.table.dynamics, self.decisions
-        parts = weights @ dynamics.price(self.table.states[taken.states], taken.actions)
+        dynamics = self.table.dynamics
+        parts = self._weighted(dynamics.price, weights)
         running = dynamics.running_cost(self.table.afterstates[self._afterstates])
         parts += np.bincount(self._afterstate_of_decision, weights) @ running
         return dict(zip(dynamics.cost_names, parts.tolist(), strict=True))
 
     def failures(self, weights: Floats) -> dict[str, float]:
         """The failures under these weights, by component."""
-        dynamics, taken = self.table.dynamics, self.decisions
-        states = self.table.states[taken.states]
-        counts = weights @ dynamics.decision_failures(states, taken.actions)
+        dynamics = self.table.dynamics
+        counts = self._weighted(dynamics.decision_failures, weights)
         return dict(zip(dynamics.component_names, counts.tolist(), strict=True))
 
     def substituted(self, weights: Floats) -> float:
@@ -220,13 +235,20 @@ class Chain:
         weights = weights * ~self.table.dynamics.ended(self.table.states[taken.states])
         return float(weights @ taken.substituted / weights.sum())
 
+    def _weighted(self, amounts: Callable[[Ints, Ints], Array], weights: Floats) -> Floats:
+        """The weighted sum of the rows that a function of states and actions gives."""
+        states, actions = self.decisions.states, self.decisions.actions
+        batches = (slice(first, first + _CACHED) for first in range(0, len(weights), _CACHED))
+        sums = [weights[b] @ amounts(self.table.states[states[b]], actions[b]) for b in batches]
+        return np.sum(sums, axis=0)
+
     def _per_decision(self, per_state: Floats) -> Floats:
         return per_state[self.decisions.states] * self.decisions.probabilities
 
 
 def explore(table: Table | OpenTable, policy: Policy, most: float, also: Bools | bool) -> Decisions:
     """Ask the policy about each state once, as the chain reaches it."""
-    parts: list[tuple[Ints, Ints, Floats, Bools]] = []
+    parts: list[tuple[Ints, Ints, Floats, Bools, Ints]] = []
     largest: tuple[Ints, Array] | None = None
     reached, choices = (table.first_states() > 0) | also, table.dynamics.choices
     explored, count = np.zeros(0, bool), 0
@@ -234,7 +256,7 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, also: Bools |
     most, free = (np.inf, limits.memory()) if isinstance(table, Table) else (most, np.inf)
     while True:
         explored = np.pad(explored, (0, len(reached) - len(explored)))
-        frontier = np.flatnonzero(reached & ~explored)
+        frontier = np.flatnonzero(reached & ~explored).astype(np.int32)
         if not len(frontier):
             break
         explored[frontier] = True
@@ -243,8 +265,8 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, also: Bools |
             over = table.dynamics.ended(table.states[frontier])
             ends, frontier = frontier[over], frontier[~over]
             idle = np.zeros(len(ends), np.int64)
-            parts.append((ends, idle, np.ones(len(ends)), np.zeros(len(ends), bool)))
             arrivals.append(table.target(ends, idle))
+            parts.append((ends, idle, np.ones(len(ends)), np.zeros(len(ends), bool), arrivals[-1]))
         for start in range(0, len(frontier), batch):
             states = frontier[start : start + batch]
             masks = table.mask(states)
@@ -255,8 +277,8 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, also: Bools |
             count += len(rows)
             if count > most or not limits.fits(count * DECISION_BYTES, free):
                 raise TooLargeError("the policy reaches too many states for an exact score")
-            parts.append((states[rows], actions, probabilities, masked))
             arrivals.append(table.target(states[rows], actions))
+            parts.append((states[rows], actions, probabilities, masked, arrivals[-1]))
         arrival_counts = np.bincount(np.concatenate(arrivals))
         reached = table.successors(np.flatnonzero(arrival_counts))
 
@@ -270,7 +292,7 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, also: Bools |
 def _as_carried_out(
     table: Table | OpenTable, masks: Array, answer: Array
 ) -> tuple[Ints, Ints, Floats, Bools]:
-    """The fields of `Decisions`, with rows of `masks` (states, actions) in place of states."""
+    """The first fields of `Decisions`, with rows of `masks` (states, actions) in place of states."""
     if answer.ndim == 1:
         rows, actions, probabilities = np.arange(len(answer)), answer.copy(), np.ones(len(answer))
     else:

@@ -113,7 +113,7 @@ def long_run(
     chances = _class_chances(moves, label, start, errors) if len(homes) > 1 else np.ones(1)
 
     # Cut at its home, each class yields its visits on one round trip from there.
-    within, label = moves[recurrent][:, recurrent], label[recurrent]
+    within, label = moves if recurrent.all() else moves[recurrent][:, recurrent], label[recurrent]
     at_home = np.isin(np.flatnonzero(recurrent), homes).astype(float)
     cut_moves = within @ sparse.diags_array(1 - at_home)
     trip_visits = _accurate_visits(cut_moves, leak=within @ at_home, start=at_home, errors=errors)
@@ -147,10 +147,9 @@ def recurrent_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
     moves = moves.copy()
     moves.sum_duplicates()  # on a repeated entry, SciPy's search never returns
     count, component = csgraph.connected_components(moves, connection="strong")
-    rows, columns = moves.nonzero()
-    crossing = component[rows] != component[columns]
+    origins = component.repeat(np.diff(moves.indptr))
     closed = np.ones(count, bool)
-    closed[component[rows[crossing]]] = False
+    closed[origins[(origins != component.take(moves.indices)) & (moves.data != 0)]] = False
     class_of_component = np.where(closed, closed.cumsum() - 1, -1)
     label = class_of_component[component]
 

@@ -56,11 +56,15 @@ def suits(dynamics: ReplacementDynamics) -> bool:
         return len(odds) > 1
     if not all((by_age[1:] >= by_age[:-1]).all() for by_age in odds):
         return False
-    new = sum(by_age[0] for by_age in odds)
-    # The parts that can be reliable enough at their last age, if all the others are new.
-    lasting = [by_age for by_age in odds if new - by_age[0] + by_age[-1] <= dynamics.greatest_risk]
-    has_all_sets = len(dynamics.portfolios) == 2 ** len(odds)
+    has_all_sets, lasting = len(dynamics.portfolios) == 2 ** len(odds), lasting_odds(dynamics)
     return not lasting or (has_all_sets and all(by_age[-2] > 0 for by_age in lasting))
+
+
+def lasting_odds(dynamics: ReplacementDynamics) -> list[Floats]:
+    """Of the parts that can be reliable enough at their last age, if all the others are new."""
+    odds = dynamics.risks_by_age
+    new = sum(by_age[0] for by_age in odds)
+    return [by_age for by_age in odds if new - by_age[0] + by_age[-1] <= dynamics.greatest_risk]
 
 
 def estimated_bytes(dynamics: ReplacementDynamics, afterstates: float) -> float:

@@ -7,7 +7,7 @@ cost over 1 - b^n; without one, over the cycle's length.
 """
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -43,21 +43,22 @@ def _expected_prices(minimal: Chain) -> Iterator[tuple[float, float]]:
     It ends once the chain has settled or the discount has left nothing. From then on a longer
     period only moves the cost toward that of `minimal`.
     """
-    table, states, actions = minimal.table, minimal.decisions.states, minimal.decisions.actions
-    everything = np.full(len(states), len(table.dynamics.action_names) - 1)
-    prices = np.array([table.price(states, actions), table.price(states, everything)])
-    afterstates, targets = np.unique(table.target(states, actions), return_inverse=True)
-    inflow = table.chance[afterstates].T
+    table, taken = minimal.table, minimal.decisions
+    everything = np.full(len(taken.states), len(table.dynamics.action_names) - 1)
+    prices = np.zeros((2, len(table.states)))
+    for price, actions in zip(prices, (taken.actions, everything), strict=True):
+        price[taken.states] = table.price(taken.states, actions)
+    first_price, first_full_price = prices @ table.first_states()
+    yield first_price, first_full_price
+
     step_discount = table.dynamics.discount**table.dynamics.problem.interval
-    shares, discount = table.first_states()[states], 1.0
-    while True:
-        minimal_price, full_price = prices @ shares
+    next_prices, discount = np.array([minimal.expected(price) for price in prices]), 1.0
+    for shares, following in pairwise(minimal.afterstate_shares()):
+        minimal_price, full_price = next_prices @ shares
         yield minimal_price, full_price
-        following = (inflow @ np.bincount(targets, shares)).take(states)
         discount *= step_discount
         if discount * np.abs(following - shares).sum() < _SETTLED:
             return
-        shares = following
 
 
 def _block_costs(prices: Floats, discount: float, interval: float) -> Floats:

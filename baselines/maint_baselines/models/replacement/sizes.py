@@ -2,8 +2,11 @@
 
 from functools import partial
 
+import numpy as np
+
 from maint_baselines.exact.chain import DECISION_BYTES, Chain, if_it_fits, whole_chain
-from maint_baselines.models.replacement.lattice import estimated_bytes, suits
+from maint_baselines.models.replacement.lattice import estimated_bytes, lasting_odds, suits
+from maint_baselines.policies import ask
 from maint_envs import limits
 from maint_envs.base import Policy
 from maint_envs.core import OpenTable, StagedTable, derived, estimated_size
@@ -13,6 +16,7 @@ LARGE = 100_000  # states; a smaller table is quick, and its scores are quicker 
 _OUTCOMES_PER_STATE = 4  # up to which a table of that size is quick
 _SLOW = 1_000_000  # states
 _LONG = 10_000  # ages, beyond which a chain takes too long to follow one interval at a time
+_SAMPLE = 1000  # states
 _SPARE = 1.5  # decisions for each estimated state
 # Where failures are independent: the states of a problem on which any policy is followed exactly,
 # and those that a policy may reach on a larger one.
@@ -55,17 +59,22 @@ def chain(dynamics: ReplacementDynamics, policy: Policy) -> Chain | None:
     if states > limits.current().states:
         return None
     decisions = limits.fitting(_SPARE * states, 2 * DECISION_BYTES)
-    if reached := if_it_fits(lambda: Chain(open_table(dynamics), policy, decisions)):
+    table = open_table(dynamics)
+    if reached := if_it_fits(lambda: Chain(table, policy, decisions)):
         return reached
     # A policy that spreads its choices may still fit the leaner whole table.
-    spread = DECISION_BYTES * states * len(dynamics.action_names) / 4
-    return whole_chain(dynamics, policy) if limits.fits(spread) else None
+    sample = np.linspace(0, len(table.states) - 1, _SAMPLE).astype(int)
+    answer = ask(policy, table.observe(sample), table.mask(sample), dynamics.choices)
+    spread = np.count_nonzero(answer) / _SAMPLE if answer.ndim > 1 else 1
+    return whole_chain(dynamics, policy) if limits.fits(DECISION_BYTES * states * spread) else None
 
 
 def open_table(dynamics: ReplacementDynamics) -> OpenTable:
     """For the states that one policy reaches, on a problem that uses the lattice."""
     if not dynamics.problem.independent:
-        return OpenTable(dynamics)
+        table = OpenTable(dynamics)
+        table.has_distinct_outcomes = not lasting_odds(dynamics)  # no age stops counting
+        return table
     stages = [partial(dynamics.wear, part) for part in range(len(dynamics.oldest))]
     return StagedTable(dynamics, stages, int(_staged_states(dynamics)))
 
