@@ -55,21 +55,19 @@ def build_graph(components: Mapping[str, Work], steps: Mapping[str, Work]) -> "n
 
 def check_graph(components: Mapping[str, Work], steps: Mapping[str, Work]) -> None:
     """Raise ValueError unless the arcs name real nodes and reach every one of them."""
-    import networkx as nx  # slow to import
-
     _check_nodes(components, steps)
-    graph = build_graph(components, steps)
-    names = [*components, *steps]
-    keys = {name: f"{graph.nodes[name]['kind']}s.{name}" for name in names}
+    nodes = {**components, **steps}
+    keys = {name: f"{'components' if name in components else 'steps'}.{name}" for name in nodes}
 
-    for name in names:
-        others = [other for other in names if other != name]
-        strays = [source for source in graph.predecessors(name) if source not in (ROOT, *others)]
-        if strays:
+    for name, work in nodes.items():
+        others = [other for other in nodes if other != name]
+        if strays := [source for source in work.cost_with if source not in others]:
             raise ValueError(f"{keys[name]}.cost_with: {unknown('other work', strays[0], others)}")
 
-    reached = nx.descendants(graph, ROOT)
-    unreached = [name for name in names if name not in reached]
+    reached = {ROOT}
+    for _ in nodes:
+        reached |= {name for name, work in nodes.items() if reached & arcs_into(work).keys()}
+    unreached = [name for name in nodes if name not in reached]
     if unreached:
         raise ValueError(
             f"{keys[unreached[0]]}: no path reaches it; give it, or work in its `cost_with`, "

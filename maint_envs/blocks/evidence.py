@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # its sub-packages load on first use
 
 from maint_envs.base import Floats
 from maint_envs.blocks.railway import URGENT, Condition, Railway, distance, slots
@@ -64,7 +64,7 @@ class Lattice:
         prior = self._prior(edges)
         middles = np.minimum((edges[:-1] + edges[1:]) / 2, 1e3 * span)
         log_odds = planning.sharpness * np.log(prior.typical_time / middles)  # of a bad reading
-        bad_chance = np.zeros(len(log_odds)) if self.frozen else special.expit(log_odds)
+        bad_chance = np.zeros(len(log_odds)) if self.frozen else scipy.special.expit(log_odds)
 
         for day, weights in enumerate(self._weights(prior.mass, log_odds)):
             nodes = slice(len(weights))
@@ -116,7 +116,9 @@ class Lattice:
             z = np.clip((to_failure / edges - rate) / deviation, -_FAR, _FAR)
         z[:, -1] = -_FAR  # a rate of 0 or less never brings failure
         # Each tail is accurate only where it is the small one.
-        mass = np.where(z[:, 1:] > 0, np.diff(special.ndtr(-z)), -np.diff(special.ndtr(z)))
+        mass = np.where(
+            z[:, 1:] > 0, np.diff(scipy.special.ndtr(-z)), -np.diff(scipy.special.ndtr(z))
+        )
 
         # The partial moments within each bin: of z, and from them of the rate.
         density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
@@ -147,7 +149,7 @@ class Lattice:
                 continue
             bin_mass = surviving.sum(axis=0)
             bad_readings = np.arange(day + 1)[:, None]
-            log_all_good = day * special.log_expit(-log_odds[day:])
+            log_all_good = day * scipy.special.log_expit(-log_odds[day:])
             log_likelihood = bad_readings * log_odds[day:] + log_all_good
             log_joint = log_likelihood + np.log(np.maximum(bin_mass, 1e-250))
             likelihood = np.exp(log_likelihood - log_joint.max(axis=1, keepdims=True))
@@ -178,7 +180,7 @@ class Lattice:
 
         slot_after_lead = min(railway.planning.lead_time + 1, len(days_to_slots) - 1)
         fails_soon = failed[..., slot_after_lead].sum(axis=1)
-        late = fails_soon >= special.ndtr(-railway.planning.caution)
+        late = fails_soon >= scipy.special.ndtr(-railway.planning.caution)
         impossible = diagnosis.sum(axis=1) < 0.5
         self.forced[day, nodes] = late | impossible | (day == self.days)
 

@@ -5,8 +5,8 @@ from abc import abstractmethod
 from typing import Annotated, Literal
 
 import numpy as np
+import scipy  # its sub-packages load on first use
 from pydantic import SerializeAsAny
-from scipy import special
 
 from maint_envs.base import Floats
 from maint_envs.files import Number, Positive, Section, one_of
@@ -94,9 +94,9 @@ class Gamma(Distribution):
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
         # Each tail is accurate only where it is the small one.
-        failed = special.gammainc(self.shape, age / self.scale)
+        failed = scipy.special.gammainc(self.shape, age / self.scale)
         hazard, is_late = np.array(-np.log1p(-failed)), failed >= 0.5
-        hazard[is_late] = -np.log(special.gammaincc(self.shape, age[is_late] / self.scale))
+        hazard[is_late] = -np.log(scipy.special.gammaincc(self.shape, age[is_late] / self.scale))
         return hazard
 
     def log_density(self, age: Floats) -> Floats:
@@ -105,7 +105,7 @@ class Gamma(Distribution):
 
     @property
     def median(self) -> float:
-        return self.scale * float(special.gammaincinv(self.shape, 0.5))
+        return self.scale * float(scipy.special.gammaincinv(self.shape, 0.5))
 
     @property
     def memoryless(self) -> bool:
@@ -120,7 +120,7 @@ class Lognormal(Distribution):
     scale: Positive
 
     def _cumulative_hazard(self, age: Floats) -> Floats:
-        return -special.log_ndtr(-np.log(age / self.scale) / self.shape)
+        return -scipy.special.log_ndtr(-np.log(age / self.scale) / self.shape)
 
     def log_density(self, age: Floats) -> Floats:
         deviations = np.log(age / self.scale) / self.shape
@@ -181,32 +181,35 @@ class Normal(Distribution):
     def _cumulative_hazard(self, age: Floats) -> Floats:
         birth, span = -self.mean / self.sd, age / self.sd
         if birth <= 0:
-            return special.log_ndtr(-birth) - special.log_ndtr((self.mean - age) / self.sd)
+            return scipy.special.log_ndtr(-birth) - scipy.special.log_ndtr(
+                (self.mean - age) / self.sd
+            )
         # All ages lie in the upper tail, where those two logarithms are huge and would cancel.
         return span * (birth + span / 2) + np.log(_mills(birth) / _mills(birth + span))
 
     def log_density(self, age: Floats) -> Floats:
         birth, span = -self.mean / self.sd, age / self.sd
         if birth <= 0:
-            height = -special.log_ndtr(-birth) - math.log(self.sd * math.sqrt(2 * math.pi))
+            height = -scipy.special.log_ndtr(-birth) - math.log(self.sd * math.sqrt(2 * math.pi))
             return height - ((age - self.mean) / self.sd) ** 2 / 2
         return -span * (birth + span / 2) - math.log(self.sd * _mills(birth))
 
     @property
     def median(self) -> float:
-        from scipy import optimize  # slow to import
 
         birth = -self.mean / self.sd
         if birth <= 0:
-            return self.mean - self.sd * float(special.ndtri(special.ndtr(-birth) / 2))
+            return self.mean - self.sd * float(scipy.special.ndtri(scipy.special.ndtr(-birth) / 2))
         bound = self.sd * _mills(birth)  # the hazard only grows, so H is at least 1 there
-        share = optimize.brentq(lambda x: self.cumulative_hazard(x * bound) - math.log(2), 0, 1)
+        share = scipy.optimize.brentq(
+            lambda x: self.cumulative_hazard(x * bound) - math.log(2), 0, 1
+        )
         return float(share * bound)
 
 
 def _mills(deviations: Floats | float) -> Floats:
     """Mills's ratio: the standard normal's upper tail over its density."""
-    return math.sqrt(math.pi / 2) * special.erfcx(deviations / math.sqrt(2))
+    return math.sqrt(math.pi / 2) * scipy.special.erfcx(deviations / math.sqrt(2))
 
 
 LIFETIMES = {kind.__name__.lower(): kind for kind in Distribution.__subclasses__()}

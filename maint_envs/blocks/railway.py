@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+import scipy  # its sub-packages load on first use
 from pydantic import Field, model_validator
-from scipy import special
 
 from maint_envs.base import Array, Floats, misses_one, unknown
 from maint_envs.files import Cost, Fraction, Name, Number, Positive, Section, choice
@@ -158,7 +158,9 @@ class Railway(Problem):
         for name, prognosis in condition.faults.items():
             row = list(self.faults).index(name)
             failing_rate = distance(prognosis.growth, room, prognosis.amplitude) / days_to_slots
-            failure_chance = special.ndtr((prognosis.rate - failing_rate) / prognosis.deviation)
+            failure_chance = scipy.special.ndtr(
+                (prognosis.rate - failing_rate) / prognosis.deviation
+            )
             diagnosis[row] = prognosis.probability / condition.total
             failed[row] = diagnosis[row] * failure_chance
 

@@ -42,7 +42,7 @@ from maint_envs.core.reachable import searched
 from maint_envs.core.remembering import Recent, derived, on_release, release
 from maint_envs.core.sampling import Sampler, array_code, simulator_at, simulator_of, step_discounts
 from maint_envs.core.simulator import OneStep, Simulator, Step, Tabled
-from maint_envs.core.stages import Factors, StagedTable
+from maint_envs.core.stages import StagedTable
 from maint_envs.core.table import OpenTable, Table
 from maint_envs.core.tabulation import table_from, table_if_fits, table_of, table_or_cause, tabulate
 from maint_envs.core.usage import check_limits, usage_of

@@ -78,8 +78,6 @@ def _breadth_first(table: Table) -> tuple[Ints, Ints, Ints]:
 
     Also (nodes,) the node from which each was reached. Nodes are all afterstates, then all states.
     """
-    from scipy.sparse import csgraph  # slow to import
-
     chance, (_, actions) = table.chance, table.targets.shape
     heads = np.empty(chance.nnz + len(table.states) * actions, np.int32)
     np.add(chance.indices, len(table.afterstates), out=heads[: chance.nnz])
@@ -90,7 +88,8 @@ def _breadth_first(table: Table) -> tuple[Ints, Ints, Ints]:
     ends = np.arange(chance.nnz + actions, len(heads) + 1, actions, dtype=np.int32)
     starts = np.concatenate([chance.indptr, ends], dtype=np.int32)
     arcs = np.broadcast_to(1.0, len(heads)), heads, starts
-    order, parents = csgraph.breadth_first_order(sparse.csr_array(arcs, (len(starts) - 1,) * 2), 0)
+    graph = sparse.csr_array(arcs, (len(starts) - 1,) * 2)
+    order, parents = sparse.csgraph.breadth_first_order(graph, 0)
     is_state = order >= len(table.afterstates)
     return order[~is_state], order[is_state] - len(table.afterstates), parents
 

@@ -5,8 +5,6 @@ between two stages are shared by many afterstates, so each stage is a small spar
 chance is their product.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import matmul
@@ -14,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from maint_envs.base import Floats, Ints
 from maint_envs.core.chance import Draw, list_outcomes
@@ -40,7 +37,7 @@ class StagedTable(OpenTable):
     def first_states(self) -> Floats:
         if not self._expanded:
             self._expand()
-        return np.ones(1) @ Factors(self._factors())[:1]  # one row needs no product
+        return np.ones(1) @ _unwritten(self._factors())[:1]  # one row needs no product
 
     @property
     def chance(self) -> Any:
@@ -49,7 +46,7 @@ class StagedTable(OpenTable):
             outcomes = np.add.reduceat(outcomes.take(factor.indices), factor.indptr[:-1])
         # A matrix has the better solvers, so the product is written out where that takes little.
         is_small = outcomes.sum() <= max(_FEW, _SWELLING * sum(factor.nnz for factor in factors))
-        return reduce(matmul, factors) if is_small else Factors(factors)
+        return reduce(matmul, factors) if is_small else _unwritten(factors)
 
     def _factors(self) -> list[sparse.csr_array]:
         return [self._matrix(stage, results) for stage, results in enumerate(self._results)]
@@ -65,20 +62,7 @@ class StagedTable(OpenTable):
         return cells
 
 
-class Factors(LinearOperator):  # type: ignore[misc]
-    """A product of sparse matrices, applied one after another."""
+def _unwritten(factors: Sequence[sparse.csr_array]) -> Any:
+    from maint_envs.core.operators import Factors
 
-    def __init__(self, factors: Sequence[sparse.csr_array]) -> None:
-        self._factors = factors
-        super().__init__(float, (factors[0].shape[0], factors[-1].shape[1]))
-
-    def __getitem__(self, rows: Ints | slice) -> Factors:
-        return Factors([self._factors[0][rows], *self._factors[1:]])
-
-    def _matvec(self, values: Floats) -> Floats:
-        for factor in reversed(self._factors):
-            values = factor @ values
-        return values
-
-    def _rmatvec(self, weights: Floats) -> Floats:
-        return reduce(matmul, self._factors, weights.ravel())
+    return Factors(factors)

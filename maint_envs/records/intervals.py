@@ -10,7 +10,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy import special
+import scipy  # its sub-packages load on first use
 
 from maint_envs.base import Floats
 from maint_envs.records.reading import Lives
@@ -33,7 +33,9 @@ def deviance_limit(family: str, lives: Lives) -> float:
     bartlett = CHI_SQUARED * (1 + 1 / (6 * failures))
     if family == "exponential":
         return bartlett
-    student = failures * math.log1p(special.stdtrit(failures - 1, 0.975) ** 2 / (failures - 1))
+    student = failures * math.log1p(
+        scipy.special.stdtrit(failures - 1, 0.975) ** 2 / (failures - 1)
+    )
     exact_ages = lives.time[lives.failed & (lives.working == lives.time)]
     is_ended = lives.failed | (lives.time == exact_ages.max(initial=-1))  # as when a test stops
     return bartlett + (student - bartlett) * float(np.average(is_ended, weights=lives.counts))
@@ -106,7 +108,6 @@ def _walk(
 
     Returns the last offsets within the limit, (parameters,), and whether the limit is met there.
     """
-    from scipy import optimize  # slow to import
 
     error = math.sqrt(covariance[place, place])
     heading = side * covariance[place] / error**2
@@ -127,7 +128,7 @@ def _walk(
         offsets = guess(distance)
         if across.any():
             base = offsets - across  # Brent's tolerance is relative, so search around 1
-            best = optimize.minimize_scalar(
+            best = scipy.optimize.minimize_scalar(
                 lambda step: deviance(base + step * across), (1, 1.3), options={"xtol": 1e-3}
             )
             offsets = base + np.nan_to_num(best.x, nan=1) * across
@@ -142,7 +143,7 @@ def _walk(
             if step < 1e-3 * min(error, 1):
                 return ridge[inside], False
         if excess(inside + step) > 0:
-            distance = optimize.brentq(excess, inside, inside + step, xtol=1e-4 * step)
+            distance = scipy.optimize.brentq(excess, inside, inside + step, xtol=1e-4 * step)
             return ridge[distance], True
         inside, step = inside + step, 2 * step
     return ridge[inside], False

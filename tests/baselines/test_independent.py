@@ -10,7 +10,8 @@ from scipy import stats
 import maint_envs
 from maint_baselines import advise, make_policy, registry, score, solve
 from maint_baselines.exact.chain import Chain
-from maint_envs.core import Factors, table_of
+from maint_envs.core import table_of
+from maint_envs.core.operators import Factors
 from support import PUMP, TURBINE, brute_force_cost, frozen, ordinary_problem, roll_out
 
 pytestmark = pytest.mark.slow

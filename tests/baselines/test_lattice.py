@@ -125,7 +125,7 @@ def test_the_plant_s_optimum_and_the_estimate_of_its_size():
     solution = solve(problem)
     assert (solution.states, round(solution.cost, 5)) == (4_251_392, 180.93252)
     nodes = Lattice(problem.dynamics).size
-    assert 40 * nodes < estimated_bytes(problem.dynamics, 0) < 80 * nodes
+    assert 38 * nodes < estimated_bytes(problem.dynamics, 0) < 80 * nodes
     maint_envs.set_limits(gigabytes=0.05)
     with pytest.raises(TooLargeError, match=r"about 4,\d00,000 states.*gigabytes=N"):
         solve(maint_envs.load(PLANT, setup_cost=61), method="value-iteration")

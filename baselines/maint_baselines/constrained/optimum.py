@@ -12,7 +12,7 @@ from decimal import ROUND_CEILING, Context
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # its sub-packages load on first use
 
 from maint_baselines import flag
 from maint_baselines.baselines import Baselines
@@ -173,7 +173,7 @@ class _Columns:
         """The least costs @ x with rows @ x <= most, where x starts with the columns' shares."""
         is_share = np.arange(len(costs)) < len(self.found)
         bounds = [(0 if share else None, None) for share in is_share]
-        result = optimize.linprog(
+        result = scipy.optimize.linprog(
             costs, rows, most, 1.0 * is_share[None], [1], bounds, "highs-ds", options=_HIGHS
         )
         if not result.success:

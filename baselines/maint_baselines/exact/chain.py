@@ -292,7 +292,7 @@ def explore(table: Table | OpenTable, policy: Policy, most: float, also: Bools |
 def _as_carried_out(
     table: Table | OpenTable, masks: Array, answer: Array
 ) -> tuple[Ints, Ints, Floats, Bools]:
-    """The first fields of `Decisions`, with rows of `masks` (states, actions) in place of states."""
+    """The first fields of `Decisions`, with rows of the (states, actions) masks for states."""
     if answer.ndim == 1:
         rows, actions, probabilities = np.arange(len(answer)), answer.copy(), np.ones(len(answer))
     else:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from maint_baselines.exact import endless
 from maint_baselines.solvers import markov
@@ -56,7 +55,7 @@ def _lead_to(moves: sparse.csr_array, goals: Bools) -> Bools:
     # SciPy 1.13 needs 32-bit indices here.
     places = entries.col.astype(np.int32), entries.row.astype(np.int32)
     backward = sparse.csr_array((entries.data, places), moves.shape)
-    steps = csgraph.dijkstra(
+    steps = sparse.csgraph.dijkstra(
         backward, indices=np.flatnonzero(goals), unweighted=True, min_only=True
     )
     return np.isfinite(steps)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from scipy import special
+import scipy  # its sub-packages load on first use
 
 from maint_baselines import flag
 from maint_baselines.evaluation import Evaluation
@@ -79,4 +79,4 @@ def unmet_share(costs: Floats) -> float:
 
 
 def _by_chance(costs: Floats) -> float:
-    return float(special.stdtrit(len(costs) - 1, 0.975) * settling.standard_error(costs))
+    return float(scipy.special.stdtrit(len(costs) - 1, 0.975) * settling.standard_error(costs))

@@ -7,7 +7,7 @@ nothing. Its age gives it away. So every entry of the observation must have sett
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # its sub-packages load on first use
 
 from maint_envs.base import Floats
 
@@ -67,7 +67,7 @@ def differ(first: Floats, second: Floats) -> bool:
 def state_drift(halves: Halves) -> Floats:
     """(entries,) the change between the halves in standard deviations, or 0 if it is harmless."""
     change = halves.late - halves.early
-    critical = special.stdtrit(len(change) - 1, 1 - _FALSE_ALARM / change.shape[1])
+    critical = scipy.special.stdtrit(len(change) - 1, 1 - _FALSE_ALARM / change.shape[1])
     size, spread = np.abs(change.mean(axis=0)), np.sqrt(halves.variance)
     matters = (size > critical * standard_error(change)) & (size > _STATE_DRIFT * spread)
     matters &= (change.mean(axis=0) > 0) | (halves.early.mean(axis=0) > STILL)  # else it dies out
@@ -84,7 +84,7 @@ def state_memory(halves: Halves) -> Floats:
     lasting = (early.var(axis=0, ddof=1) + late.var(axis=0, ddof=1)) / 2
     covariance = (early * late).mean(axis=0)
     by_chance = early.std(axis=0) * late.std(axis=0) / np.sqrt(len(early))
-    critical = special.ndtri(1 - 10 * _FALSE_ALARM / early.shape[1])
+    critical = scipy.special.ndtri(1 - 10 * _FALSE_ALARM / early.shape[1])
     foretells = (covariance > critical * by_chance) & (covariance > _FORETOLD * halves.variance)
     matters = (foretells | (lasting > _LASTING * halves.variance)) & (halves.variance > 0)
     return np.divide(lasting, halves.variance, out=np.zeros_like(lasting), where=matters)
@@ -125,7 +125,7 @@ def unmet_cost(costs: Floats, paid: Floats) -> float:
     event as the oracle would handle it, and how the policy does is unknown.
     """
     difference = abs(float((costs - paid).mean()))
-    by_chance = special.stdtrit(len(costs) - 1, 1 - _FALSE_ALARM / 10) * standard_error(
+    by_chance = scipy.special.stdtrit(len(costs) - 1, 1 - _FALSE_ALARM / 10) * standard_error(
         costs - paid
     )
     return difference if difference > max(by_chance, _UNMET_COST * abs(costs.mean())) else 0.0

@@ -1,18 +1,20 @@
 """How the inner loops are compiled, kept on disk, and spread over the cores."""
 
+import gc
 import hashlib
 import os
 import pickle
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from maint_envs.base import announce
@@ -38,7 +40,26 @@ def kernel(function: F, **options: Any) -> F:
         return cast(F, numba.njit(**options)(function))
     with suppress(AttributeError):  # under NUMBA_DISABLE_JIT
         compiled._cache._cache_file = _CheckedCache(compiled._cache._cache_file)
+        compiled._cache.load_overload = partial(_load, compiled._cache)
+        compiled.compile = partial(_without_collecting, compiled.compile)
     return cast(F, compiled)
+
+
+def _load(stored: Any, signature: Any, context: Any) -> Any:
+    """Numba's own first imports its whole compiler, but stored code needs only the runtime."""
+    rtsys.initialize(context)
+    return stored._load_overload(signature, context)
+
+
+def _without_collecting(compile_for: Callable[[Any], R], signature: Any) -> R:
+    """The compiler makes so many objects that searching them for garbage takes a sixth of it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return compile_for(signature)
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def helper(function: F) -> F:

@@ -26,7 +26,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
 
 from maint_baselines.solvers import elimination, iterative
 from maint_baselines.solvers.iterative import Csr, Effort
@@ -56,7 +55,7 @@ def compose(first: Any, second: Any) -> Any:
     """The product of two sparse matrices or operators."""
     if sparse.issparse(first) and sparse.issparse(second):
         return first @ second
-    return linalg.aslinearoperator(first) @ linalg.aslinearoperator(second)
+    return sparse.linalg.aslinearoperator(first) @ sparse.linalg.aslinearoperator(second)
 
 
 def visits(
@@ -146,7 +145,7 @@ def recurrent_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
     """Each state's class, or -1 if it is transient; and (classes,) a state each is often in."""
     moves = moves.copy()
     moves.sum_duplicates()  # on a repeated entry, SciPy's search never returns
-    count, component = csgraph.connected_components(moves, connection="strong")
+    count, component = sparse.csgraph.connected_components(moves, connection="strong")
     origins = component.repeat(np.diff(moves.indptr))
     closed = np.ones(count, bool)
     closed[origins[(origins != component.take(moves.indices)) & (moves.data != 0)]] = False
@@ -183,7 +182,7 @@ def relative_costs(
         count = len(cost)
         tie_column = sparse.csr_array(tie[:, None]) @ sparse.eye_array(1, count)
         system = sparse.eye_array(count) - (1 - 1e-12) * moves + tie_column  # never quite singular
-        values = linalg.spsolve(system.tocsc(), cost)
+        values = sparse.linalg.spsolve(system.tocsc(), cost)
     return values, float(values[0] / scale)
 
 
@@ -251,7 +250,7 @@ def _successors_first(moves: sparse.csr_array) -> Ints | None:
     """The states, each after all that it leads to; None if no such order is found."""
     moves = moves.copy()
     moves.sum_duplicates()  # on a repeated entry, SciPy's search never returns
-    _, label = csgraph.connected_components(moves, connection="strong")
+    _, label = sparse.csgraph.connected_components(moves, connection="strong")
     rows, columns = moves.nonzero()
     # SciPy numbers the components as it completes them, which is this order if there is one.
     return np.argsort(label).astype(np.int32) if (label[rows] > label[columns]).all() else None
@@ -333,7 +332,7 @@ def _by_lu(moves: sparse.csr_array, right_side: Floats, forward: bool) -> Floats
 def _lu_factors(moves: sparse.csr_array) -> Any:
     system = sparse.eye_array(moves.shape[0]) - moves
     try:
-        return linalg.splu(system.tocsc())
+        return sparse.linalg.splu(system.tocsc())
     except RuntimeError:
         raise ArithmeticError("the chain is singular to working precision") from None
 
@@ -358,13 +357,13 @@ def _operator_gmres(
     system: Callable[[Floats], Floats], right_side: Floats, guess: Floats
 ) -> Floats:
     count = len(right_side)
-    operator = linalg.LinearOperator((count, count), system, dtype=float)
+    operator = sparse.linalg.LinearOperator((count, count), system, dtype=float)
     restart = int(np.clip(_BASIS_CELLS // count, 30, 400))
-    x, _ = linalg.gmres(operator, right_side, guess, rtol=EXACT, restart=restart, maxiter=5)
+    x, _ = sparse.linalg.gmres(operator, right_side, guess, rtol=EXACT, restart=restart, maxiter=5)
     return x
 
 
-def _written_out(moves: linalg.LinearOperator) -> sparse.csr_array:
+def _written_out(moves: Any) -> sparse.csr_array:
     if moves.shape[0] > _DENSE_IF_STUCK:
         raise SlowChainError(_TOO_SLOW)
     rows = [unit_vector @ moves for unit_vector in np.eye(moves.shape[0])]

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from maint_baselines.solvers.jit import kernel
 from maint_envs.base import Array, Bools, Floats, Ints
@@ -114,7 +113,7 @@ class Pairs:
         states = len(self.firsts)
         graph = self.graph(np.ones(len(self.state), bool))
         start_node = states  # afterstate 0
-        nodes = csgraph.breadth_first_order(graph, start_node, return_predecessors=False)
+        nodes = sparse.csgraph.breadth_first_order(graph, start_node, return_predecessors=False)
         return np.bincount(nodes[nodes < states], minlength=states) > 0
 
     @cached_property
@@ -127,7 +126,7 @@ class Pairs:
         # Set aside, pairs that stay put cannot halt the dropping at every state of a long chain.
         staying = usable & ~self.stays_put
         while True:
-            _, label = csgraph.connected_components(self.graph(staying), connection="strong")
+            _, label = sparse.csgraph.connected_components(self.graph(staying), connection="strong")
             lowest, highest = self.next_extremes(label)
             inside = (lowest == label[self.state]) & (highest == lowest)
             if inside[staying].all():
@@ -185,7 +184,7 @@ class Pairs:
         backward.indices = backward.indices.astype(np.int32)
         backward.indptr = backward.indptr.astype(np.int32)
         origins = np.flatnonzero(goals)
-        arcs = csgraph.dijkstra(backward, indices=origins, unweighted=True, min_only=True)
+        arcs = sparse.csgraph.dijkstra(backward, indices=origins, unweighted=True, min_only=True)
         return arcs[: len(goals)] / 2  # a step is two arcs
 
 

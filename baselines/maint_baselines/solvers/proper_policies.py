@@ -6,7 +6,7 @@ clock, the first sweep is backward induction and is exact.
 """
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy import sparse
 
 from maint_baselines.solvers import markov, multichain
 from maint_baselines.solvers.jit import kernel
@@ -92,7 +92,7 @@ def _sweep_order(pairs: Pairs) -> Ints:
     """(states,) as far as possible each after those it leads to, and else the nearest end first."""
     onward, states = ~pairs.last, np.arange(len(pairs.firsts))
     # SciPy numbers the components as it completes them: those downstream first.
-    _, component = csgraph.connected_components(pairs.graph(onward), connection="strong")
+    _, component = sparse.csgraph.connected_components(pairs.graph(onward), connection="strong")
     distance = pairs.distances(onward, pairs.states_with(~onward))
     return np.lexsort((-states, distance, component[states]))
 

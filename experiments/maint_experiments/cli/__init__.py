@@ -1,5 +1,7 @@
 """The `maint` command: all that exists only for the command line. No library module imports it."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated, Any
@@ -70,4 +72,7 @@ def main() -> None:
         # Redirected output is TOML, JSON or tables: in UTF-8, and free of what C libraries print.
         sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
         os.dup2(2, 1)
+    # Searching the imported modules for garbage, above all on leaving, slows a short run.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     app(prog_name="maint")

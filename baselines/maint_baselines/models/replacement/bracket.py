@@ -13,7 +13,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # its sub-packages load on first use
+from scipy import sparse
 
 from maint_baselines.cache import Record
 from maint_baselines.models.replacement import phases
@@ -206,7 +207,7 @@ def _decomposed(dynamics: ReplacementDynamics, lives: list[Phases]) -> tuple[flo
     owners = sparse.block_diag([np.ones((len(ages), 1)) for ages in tried])
     intercepts = np.concatenate([line[1][ages] for line, ages in zip(lines, tried, strict=True)])
     members, unit = portfolios.members[1:], portfolios.cost[-1] or 1.0
-    best = optimize.linprog(
+    best = scipy.optimize.linprog(
         np.r_[np.zeros(count), -np.ones(count)],
         sparse.block_array([[-slopes, owners], [sparse.csr_array(1.0 * members), None]]),
         np.r_[intercepts, portfolios.cost[1:]] / unit,

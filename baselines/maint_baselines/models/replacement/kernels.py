@@ -143,36 +143,25 @@ def back_up(
 
 
 @kernel
-def reached(rows: Rows, oldest: int, row_of_node: Ints, choice: Ints, place: Ints) -> Ints:
-    """The afterstates that the choices lead to from a new system, in rising order.
+def reach(
+    rows: Rows, oldest: int, row_of_node: Ints, choice: Ints, queue: Ints, is_reached: Ints
+) -> None:
+    """Mark the (nodes,) afterstates that the choices lead to from a new system, breadth first.
 
-    `oldest` is the last axis's. `place` is (nodes,), and gets each one's place among them.
+    `oldest` is the last axis's, and `queue` is room for one more than the nodes.
     """
     starts, _, older, renewed, _, _ = rows
-    queue = np.empty(len(place) + 1, np.int32)
     following = np.empty(renewed.shape[1] + 2, np.int32)
-
-    # A breadth-first search, in which `place` is 1 for what has been reached.
-    for node in range(len(place)):
-        place[node] = 0
-    queue[0], place[0] = 0, 1
+    queue[0], is_reached[0] = 0, 1
     expanded, count = 0, 1
     while expanded < count:
         _next_nodes(starts, older, renewed, oldest, row_of_node, queue[expanded], following, 0)
         for outcome in range(len(following)):
             target = unsigned(choice[unsigned(following[outcome])])
             queue[count] = target
-            count += 1 - place[target]  # unless it is new, the next one overwrites it
-            place[target] = 1
+            count += 1 - is_reached[target]  # unless it is new, the next one overwrites it
+            is_reached[target] = 1
         expanded += 1
-
-    count = 0
-    for node in range(len(place)):
-        is_reached = place[node]
-        queue[count] = node
-        place[node] = count
-        count += is_reached
-    return queue[:count]
 
 
 @kernel

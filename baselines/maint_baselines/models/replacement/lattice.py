@@ -20,8 +20,8 @@ from maint_envs.models.replacement import ReplacementDynamics
 
 _BATCH = 2**14  # rows
 # Fitted to the peaks in docs/performance.md. The latter is for each afterstate, though only those
-# that a policy reaches take any.
-_NODE_BYTES, _CORE_BYTES = 42, 130
+# that a policy reaches take any. If they are many, the solver does without.
+_NODE_BYTES, _CORE_BYTES = 38, 20
 
 
 class Rows(NamedTuple):

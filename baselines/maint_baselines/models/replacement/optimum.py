@@ -57,10 +57,12 @@ def lattice_sweeps(
     dynamics: ReplacementDynamics, costs: Costs | None = None
 ) -> Sweeps | IndependentSweeps:
     """The values of the lattice, yet to be solved; or TooLargeError."""
-    limits.check(sizes.size(dynamics), limits.memory(), "about", dynamics.advice)
+    size, memory = sizes.size(dynamics), limits.memory()
+    limits.check(size, memory, "about", dynamics.advice)
     costs = costs or Costs.of(dynamics)
     if not dynamics.problem.independent:
-        return Sweeps(Lattice(dynamics), costs)
+        spare = memory - size.bytes + 8 * size.states  # the states' values are made last
+        return Sweeps(Lattice(dynamics), costs, spare)
     lives = [Phases.of(dynamics, part) for part in range(len(dynamics.oldest))]
     return IndependentSweeps(lives, costs, dynamics.greatest_risk)
 

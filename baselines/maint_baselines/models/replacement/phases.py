@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import optimize
+import scipy  # its sub-packages load on first use
 
 from maint_baselines.solvers.jit import kernel
 from maint_envs.base import Floats, Ints
@@ -136,7 +136,7 @@ def _failing_less(life: Phases, wanted: Phases) -> Floats:
         # The unknowns are shares of `wanted.fails`, and each row is a share of the life's chance.
         rows = shares * wanted.fails / np.maximum(life.fails[checked, None], 1e-300)
         is_free = rows.max(axis=0) < _BEYOND_SCALE
-        best = optimize.linprog(-failures, rows * is_free, np.ones(len(rows)), bounds=(0, 1))
+        best = scipy.optimize.linprog(-failures, rows * is_free, np.ones(len(rows)), bounds=(0, 1))
         fails = wanted.fails * is_free * (best.x.clip(0, 1) if best.success else 1)
     while True:
         by_age, shares = _survivors(fails, moves_on, checked)

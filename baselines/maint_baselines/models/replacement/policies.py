@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy  # its sub-packages load on first use
 
 from maint_baselines.models.replacement.renewal import NEVER
 from maint_baselines.parameters import shown, shown_by_component
@@ -141,7 +141,9 @@ def _best_age(lifetime: Distribution, preventive: float, corrective: float, unit
     if best == len(ages) - 1:
         return np.inf
     bounds = ages[max(best - 1, 0)], ages[best + 1]
-    return float(optimize.minimize_scalar(rate, bounds=bounds, options={"xatol": 1e-9 * unit}).x)
+    return float(
+        scipy.optimize.minimize_scalar(rate, bounds=bounds, options={"xatol": 1e-9 * unit}).x
+    )
 
 
 def share_of_age(ages: Floats, replacement_ages: Floats | float) -> Floats:

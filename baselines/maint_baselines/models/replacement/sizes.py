@@ -97,7 +97,7 @@ def _table_size(dynamics: ReplacementDynamics) -> limits.Size:
 def _lattice_size(dynamics: ReplacementDynamics) -> limits.Size:
     table = _table_size(dynamics)
     if dynamics.problem.independent:
-        needed = estimated_bytes(dynamics, 0) + 32 * table.states
+        needed = estimated_bytes(dynamics, 0) + 40 * table.states
     else:
         needed = estimated_bytes(dynamics, table.afterstates) + 8 * table.states
     return limits.Size(table.states, 0, 0, 0, needed)

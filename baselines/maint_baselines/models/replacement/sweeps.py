@@ -4,6 +4,7 @@ A Gauss-Seidel sweep from old to young backs h up, and one from young to old dec
 other time, GMRES then corrects h on the *core*: the afterstates that the policy reaches.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -12,8 +13,9 @@ import numpy as np
 from maint_baselines.models.replacement import kernels
 from maint_baselines.models.replacement.lattice import Lattice
 from maint_baselines.models.replacement.values import Costs, Values
-from maint_baselines.solvers.iterative import Csr, Effort, gmres, upstream_order
+from maint_baselines.solvers.iterative import Csr, Effort, gmres
 from maint_baselines.solvers.jit import in_parallel, thread_count
+from maint_envs import limits
 from maint_envs.base import Advance, Floats, Ints
 from maint_envs.core import list_outcomes, outcomes_at
 
@@ -21,6 +23,7 @@ _ITERATIONS, _PATIENCE = 300, 25  # the latter, in which the bounds must come tw
 _EFFORT = Effort(steps=30, restarts=1)
 _EARLY = 12  # iterations
 _WIDE_CORE, _FEW = 0.4, 100_000  # a share of the afterstates, and a number of them
+_OUTCOME_BYTES, _VECTOR_BYTES = 20, 8 * (_EFFORT.steps + 8)  # for an afterstate of the core
 _WALKERS, _STEPS = 200, 300
 _THREADED_FROM = 2**20  # nodes
 _PIECE = 2**15  # nodes that a thread takes at least
@@ -30,8 +33,9 @@ _BATCH = 2**16  # afterstates
 class Sweeps(Values):
     lattice: Lattice
 
-    def __init__(self, lattice: Lattice, costs: Costs) -> None:
-        rows = lattice.rows
+    def __init__(self, lattice: Lattice, costs: Costs, spare: float = math.inf) -> None:
+        """`spare` is the bytes that the core may take."""
+        rows, self._spare = lattice.rows, spare
         # Each row begins with its afterstates, whose h starts at 0. The other nodes have none.
         counts = np.column_stack([rows.afterstates, np.diff(rows.starts) - rows.afterstates])
         node_values = np.tile([0, np.inf], len(counts)).repeat(counts.ravel())
@@ -40,7 +44,7 @@ class Sweeps(Values):
         self._terms = kernels.Terms(
             costs.prices, surplus, lattice.odds[-1], last_bit, costs.step_discount
         )
-        self._place = np.zeros(lattice.size, np.int32)
+        self._place = np.zeros(lattice.size + 1, np.int32)  # of each of the core's afterstates
         cuts = [0, len(lattice.ages)]
         if lattice.size >= _THREADED_FROM and lattice.ages.size:
             cuts[1:1] = (np.flatnonzero(np.diff(lattice.ages[:, 0])) + 1).tolist()
@@ -103,9 +107,14 @@ class Sweeps(Values):
     def _evaluate(self, tolerance: float, is_early: bool) -> None:
         """Correct h and the rate toward the policy's own, on what a new system reaches."""
         rows, oldest = self.lattice.rows, len(self._terms.odds) - 1
-        core = kernels.reached(rows, oldest, self._row_of_node, self.choice, self._place)
-        if is_early and len(core) > _WIDE_CORE * rows.afterstates.sum() > _FEW:
-            # Such a policy is poor, and solving for it would take more memory than all the rest.
+        is_reached, queue = np.zeros(len(self.choice), np.uint8), self._place
+        kernels.reach(rows, oldest, self._row_of_node, self.choice, queue, is_reached)
+        core = np.flatnonzero(is_reached.view(bool)).astype(np.int32)
+        self._place[core] = np.arange(len(core), dtype=np.int32)
+        # Such a policy is poor, and solving for it would take more memory than all the rest.
+        is_poor = is_early and len(core) > _WIDE_CORE * rows.afterstates.sum() > _FEW
+        needed = len(core) * (_OUTCOME_BYTES * (1 + len(self._terms.surplus)) + _VECTOR_BYTES)
+        if is_poor or not limits.fits(needed, self._spare):
             self.rate += self._sampled_residual() / self.weight
             return
         nodes, chances, values = self.outcomes(core)
@@ -117,7 +126,8 @@ class Sweeps(Values):
         moves = Csr(starts, columns, chances.ravel())
         residual = backed_up - self.node_values.take(core)
         tie, correction = np.ones(len(core)), np.zeros(len(core))
-        gmres(moves, upstream_order(moves), tie, residual, correction, tolerance, _EFFORT)
+        old_first = np.arange(len(core) - 1, -1, -1, dtype=np.int32)
+        gmres(moves, old_first, tie, residual, correction, tolerance, _EFFORT)
         # The correction is shifted to leave the new system's h alone, like those outside the core.
         self.rate += correction[0] * (1 / self.weight + self.discounted)
         self.node_values[core] += correction - correction[0]
