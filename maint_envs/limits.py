@@ -1,10 +1,12 @@
 """How large a problem may be, and the refusal of one that is larger."""
 
 import math
+import os
 import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -128,14 +130,24 @@ def memory() -> float:
     """The bytes that new work may take."""
     if _current.gigabytes is not None:
         return _current.gigabytes * 1e9
-    process = psutil.Process()
+    process = _process(os.getpid())
     used, free = process.memory_info(), [psutil.virtual_memory().available]
-    for file in _CONTAINER_CAPS:
-        with suppress(OSError, ValueError):  # absent, or "max"
-            free.append(int(Path(file).read_text(encoding="ascii")) - used.rss)
+    free += [cap - used.rss for cap in _caps(_CONTAINER_CAPS)]
     if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         free.append(cap - used.vms)
     return max(min(free), 0)
+
+
+_process = cache(psutil.Process)
+
+
+@cache
+def _caps(files: tuple[str, ...]) -> list[int]:
+    caps = []
+    for file in files:
+        with suppress(OSError, ValueError):  # absent, or "max"
+            caps.append(int(Path(file).read_text(encoding="ascii")))
+    return caps
 
 
 def _rounded(number: float) -> str:

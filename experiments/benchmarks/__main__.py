@@ -18,10 +18,12 @@ MODULES = {
     "fatigue": "models",
     "imp_marl": "environments",
     "environments": "environments",
+    "compiled": "compiled",
     "families": "environments",
     "collecting": "environments",
     "agents": "training",
     "visits": "models",
+    "scores": "oracle",
     "valuing": "oracle",
     "limits": "oracle",
 }

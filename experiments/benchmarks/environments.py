@@ -49,7 +49,7 @@ def vector(task: str, steps: int, copies: int = COPIES) -> Callable[[], None]:
 
 
 def _actions(env: Any, count: int) -> list[Any]:
-    env.action_space.seed(0)
+    env.action_space.seed(1)  # the reset's seed would tie the actions to the draws
     return [env.action_space.sample() for _ in range(count)]
 
 

@@ -1,16 +1,29 @@
-"""The time that the oracle takes to give values, and to solve under a limit."""
+"""The time that the oracle takes to score, to give values, and to solve under a limit."""
 
 import warnings
 
 from benchmarks.environments import FAMILIES, FATIGUE
 from benchmarks.measure import medians, seconds, table
-from maint_baselines import action_values, collect, solve, values
+from maint_baselines import action_values, collect, make_policy, policy_names, score, solve, values
 from maint_envs import TASKS, load
 
 OBSERVATIONS = 100_000
 WITHOUT_VALUES = "Maint/Fleet-v0", "Maint/Grouping-v0", *FAMILIES, *FATIGUE
 LIMITED = {"Transport": "failures", "TwoComponent": "downtime", "Plant": "failures"}
 SHARE = 0.8  # of what the optimum without limits uses
+
+
+def scores() -> None:
+    """Of each named policy on Plant, once the oracle is solved. A rule's search is done once."""
+    problem = load("Maint/Plant-v0")
+    score(problem, "optimal")
+
+    def row(name: str) -> list[str]:
+        search, is_exact = seconds(lambda: make_policy(problem, name)), score(problem, name).exact
+        (scoring,) = medians(lambda: score(problem, name), repeats=5)
+        return [name, "exact" if is_exact else "simulated", f"{scoring:.2f} s", f"{search:.1f} s"]
+
+    table(["policy", "score", "time", "search for its parameters"], map(row, policy_names(problem)))
 
 
 def _values_row(task: str) -> list[str]:

@@ -11,8 +11,20 @@ from maint_envs.base import Floats, Ints
 
 
 class Process(NamedTuple):
-    transitions: list[sparse.csr_array]  # for each action, (states, states)
-    costs: Floats  # (states, actions)
+    """By pair of a state and an action, in the order of the states."""
+
+    transition: sparse.csr_array
+    cost: Floats
+    state: Ints
+    action: Ints
+
+
+def _by_pair(transitions: Sequence[sparse.csr_array], costs: Floats) -> Process:
+    """From each action's (states, states) moves, and the (states, actions) costs."""
+    state, action = np.indices(costs.shape).reshape(2, -1)
+    rows = sparse.vstack(transitions, "csr")[action * len(costs) + state]
+    parts = rows.data, rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return Process(sparse.csr_array(parts, rows.shape), costs.ravel(), state, action)
 
 
 def _moves(targets: Sequence[Ints], chances: Sequence[float | Floats]) -> sparse.csr_array:
@@ -28,17 +40,17 @@ def forest(states: int) -> Process:
     bare, older = np.zeros(states, int), np.minimum(np.arange(states) + 1, states - 1)
     costs = np.zeros((states, 2))
     costs[1:, 1], costs[-1] = -1, (-4, -2)
-    return Process([_moves([bare, older], [0.1, 0.9]), _moves([bare], [1.0])], costs)
+    return _by_pair([_moves([bare, older], [0.1, 0.9]), _moves([bare], [1.0])], costs)
 
 
-def random_sparse(states: int) -> Process:
-    """Four actions, each with five random successors."""
+def random_sparse(states: int, actions: int = 4, successors: int = 5) -> Process:
     rng = np.random.default_rng(0)
-    transitions = [
-        _moves(list(rng.integers(states, size=(5, states))), list(rng.dirichlet([1] * 5, states).T))
-        for _ in range(4)
-    ]
-    return Process(transitions, rng.random((states, 4)))
+
+    def moves() -> sparse.csr_array:
+        targets = rng.integers(states, size=(successors, states))
+        return _moves(list(targets), list(rng.dirichlet([1] * successors, states).T))
+
+    return _by_pair([moves() for _ in range(actions)], rng.random((states, actions)))
 
 
 def queue(states: int) -> Process:
@@ -47,7 +59,7 @@ def queue(states: int) -> Process:
     targets = [np.minimum(length + 1, states - 1), np.maximum(length - 1, 0), length]
     speeds = np.array([0.2, 0.4, 0.6])
     transitions = [_moves(targets, [arrival, speed, 1 - arrival - speed]) for speed in speeds]
-    return Process(transitions, length[:, None] + 60 * speeds**3)
+    return _by_pair(transitions, length[:, None] + 60 * speeds**3)
 
 
 def grid_world(states: int) -> Process:
@@ -61,7 +73,7 @@ def grid_world(states: int) -> Process:
     costs = np.ones((side**2, 4))
     costs[-1] = 0
     slips = ([to[way], to[way - 1], to[(way + 1) % 4]] for way in range(4))
-    return Process([_moves(targets, [0.8, 0.1, 0.1]) for targets in slips], costs)
+    return _by_pair([_moves(targets, [0.8, 0.1, 0.1]) for targets in slips], costs)
 
 
 def bus_engine(states: int) -> Process:
@@ -71,7 +83,7 @@ def bus_engine(states: int) -> Process:
         _moves([np.minimum(start + gain, states - 1) for gain in range(3)], advance)
         for start in (bands, 0 * bands)
     ]
-    return Process(transitions, np.column_stack([bands / states, np.full(states, 10.0)]))
+    return _by_pair(transitions, np.column_stack([bands / states, np.full(states, 10.0)]))
 
 
 def age_chain(states: int) -> Process:
@@ -80,7 +92,7 @@ def age_chain(states: int) -> Process:
     hazard = -np.expm1(-np.diff((3 * np.arange(states + 1) / states) ** 3))
     keep = _moves([np.minimum(ages + 1, states - 1), new], [1 - hazard, hazard])
     costs = np.column_stack([0.01 + 50 * hazard, np.full(states, 10.0)])
-    return Process([keep, _moves([new], [1.0])], costs)
+    return _by_pair([keep, _moves([new], [1.0])], costs)
 
 
 PROCESSES: dict[str, Callable[[int], Process]] = {

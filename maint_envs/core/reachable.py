@@ -7,7 +7,7 @@ from maint_envs.base import Array, Ints
 from maint_envs.core.index import ABSENT
 from maint_envs.core.table import Table
 
-_BATCH = 2**16  # outcomes
+_BATCH = 2**15  # outcomes
 
 
 def reachable_part(table: Table) -> Table:
@@ -62,7 +62,7 @@ def _is_shallow(table: Table) -> bool:
     while True:
         before = reached.copy()
         for first in range(0, len(afterstates), batch):
-            reached[chance[afterstates[first : first + batch]].indices] = True
+            reached[_columns(chance, afterstates[first : first + batch])] = True
             if reached.all():
                 return True
         new = np.flatnonzero(reached & ~before)
@@ -71,6 +71,15 @@ def _is_shallow(table: Table) -> bool:
             return False
         targets = table.targets.take(table.target_row.take(new), axis=0)
         afterstates = targets[table.mask(new).view(bool)]
+
+
+def _columns(matrix: sparse.csr_array, rows: Ints) -> Ints:
+    """As `matrix[rows].indices`, in half the time."""
+    ends = matrix.indptr[1:].take(rows)
+    counts = ends - matrix.indptr.take(rows)
+    entries = (ends - counts.cumsum()).repeat(counts)
+    entries += np.arange(len(entries))
+    return matrix.indices.take(entries).astype(np.intp)
 
 
 def _breadth_first(table: Table) -> tuple[Ints, Ints, Ints]:

@@ -1,11 +1,14 @@
 """A user's large arrays: the quick solver finds the optimum, and leaves the arrays alone."""
 
 import gc
+import subprocess
+import sys
 import weakref
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import scipy
 from quantecon.markov import DiscreteDP
 from scipy import sparse
 
@@ -18,6 +21,8 @@ from maint_envs.core import table_of
 from support import linear_program
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+STEPS = (0, 1), (1, 0), (0, -1), (-1, 0)
 
 
 def random_process(states, actions, successors, seed=0):
@@ -63,6 +68,21 @@ def test_uneven_durations_on_average_cost(plain_sweeps_alone, successors, unit):
     duration = np.random.default_rng(1).uniform(0.5, 3, len(given["cost"]))
     expected = linear_program(export(from_arrays(**given, duration=duration))) / unit
     assert solve(from_arrays(**given, duration=unit * duration)).cost == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("discount", [0.9, 0.99])
+def test_values_cross_a_grid_by_sweeps_in_place(plain_sweeps_alone, discount):
+    """The far corner is free, and leads back to the start."""
+    side = 60
+    x, y = np.divmod(np.arange(side**2), side)
+    ways = [(x + a).clip(0, side - 1) * side + (y + b).clip(0, side - 1) for a, b in STEPS]
+    moves = [sparse.eye_array(side**2, format="csr")[np.append(to[:-1], 0)] for to in ways]
+    slippery = [0.8 * moves[way] + 0.1 * (moves[way - 1] + moves[way - 3]) for way in range(4)]
+    costs, expected = np.tile(x + y < 2 * side - 2, (4, 1)).T, np.zeros(side**2)
+    for _ in range(2500):
+        expected = costs[:, 0] + discount * np.min([way @ expected for way in slippery], axis=0)
+    solution = solve(from_arrays(slippery, costs, discount=discount))
+    assert solution.values == pytest.approx(expected, rel=1e-8)
 
 
 def test_actions_that_cannot_be_best_are_left_out():
@@ -147,3 +167,14 @@ def test_a_stored_solution_is_not_taken_for_that_of_like_arrays(monkeypatch):
     assert first.archive.checksums() == second.archive.checksums()
     assert [solve(first).cost, solve(second).cost] == pytest.approx([4, 6])
     assert solve(from_arrays(moves, [[4], [1]], discount=0.5)).stored
+
+
+def test_a_small_solve_imports_nothing_slow_that_it_does_not_use():
+    script = (
+        "import sys, maint_envs, maint_baselines;"
+        "maint_baselines.solve(maint_envs.load('Maint/Transport-v0'));"
+        "print(*{'networkx', 'scipy.optimize', 'scipy.special', 'scipy.linalg'} & set(sys.modules))"
+    )
+    for _ in range(2):  # the first may compile
+        imported = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert not imported.strip() or np.lib.NumpyVersion(scipy.__version__) < "1.16.0"

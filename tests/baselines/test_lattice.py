@@ -1,5 +1,7 @@
 """The replacement model's own solver and scores, held equal to the general ones."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ from maint_baselines.models.replacement.lattice import Lattice, estimated_bytes,
 from maint_baselines.models.replacement.phases import Phases
 from maint_baselines.models.replacement.sweeps import Sweeps
 from maint_baselines.models.replacement.values import Costs
+from maint_baselines.registry import baselines_of
 from maint_baselines.simulation.estimators import Rollouts
 from maint_baselines.solvers.dynamic_programming import optimise
 from maint_envs import InputError, TooLargeError
@@ -118,6 +121,23 @@ def test_threads_change_nothing(monkeypatch):
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
         results.append(solve_on_lattice(dynamics)[-1])
     assert np.array_equal(*results)
+
+
+def test_a_problem_is_solved_in_little_more_memory_than_its_estimate():
+    """With free failures, the policy reaches most states, and solving for it takes the most."""
+    problem = large_transport()
+    free = {f"components.{name}.failure_cost": 0 for name in problem.components}
+    problem, peaks, costs = maint_envs.load(problem, interval=0.4, setup_cost=0, **free), [], []
+    estimate = baselines_of(problem).size().bytes
+    solve(large_transport())  # so that compiling does not count
+    for gigabytes in (None, 1.01 * estimate / 1e9):
+        maint_envs.set_limits(gigabytes=gigabytes)
+        tracemalloc.start()
+        costs.append(solve(problem).cost)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert costs[1] == pytest.approx(costs[0], rel=1e-8)
+    assert 0.75 * estimate < peaks[1] < 1.25 * estimate < peaks[0]
 
 
 def test_the_plant_s_optimum_and_the_estimate_of_its_size():

@@ -1,12 +1,15 @@
-"""Plain (Jacobi) sweeps of the equation in `bellman`, where each decision has its own afterstate.
+"""Plain sweeps of the equation in `bellman`, where each decision has its own afterstate.
 
 If the chain soon forgets its state, or the discount is strong, they are quicker than any linear
-solver. Each reads only the one before, so any number of cores gives the same result.
+solver. A sweep's *change* is V's largest rise plus its largest fall.
 
-After each, the rate takes up the mean rise of a sample of states, which removes the slowest part
-of the error. A sweep's *change* is V's largest rise plus its largest fall. Where rows are long, a
-greedy sweep leaves out each action that was further from the best than the changes since then add
-up to (Hastings and van Nunen 1977).
+At first each sweep reads only the one before (Jacobi), so any number of cores gives the same
+result. After each, the rate takes up the mean rise of a sample of states, which removes the slowest
+part of the error. Once the change shrinks by the discount alone, that gains nothing, and they go
+on in place (Gauss-Seidel), from the last state to the first.
+
+Where rows are long, a greedy sweep leaves out each action that was further from the best than the
+changes since then add up to (Hastings and van Nunen 1977).
 """
 
 import math
@@ -26,6 +29,7 @@ from maint_envs.core import Table
 _ITERATIONS = 100
 _MOST_SWEEPS = 40  # between two greedy ones
 _SLOWEST = 0.975  # the factor by which they must shrink the change, on average
+_NEARLY = 0.97
 _SAMPLE = 256  # states
 _LONG_ROW = 12  # outcomes from which leaving an action out saves more than it costs
 
@@ -63,7 +67,10 @@ class PlainSweeper:
         outcomes = np.empty(starts[-1], np.int32), np.empty(starts[-1])
         ends, afterstate = np.zeros((2, count), np.int32)
         self._chosen = Chosen(starts, ends, *outcomes, afterstate, *np.empty((2, count)))
-        self._pieces = pieces_of(count, starts[-1])
+        self._pieces = {
+            _improve: pieces_of(count, table.chance.nnz),
+            _follow: pieces_of(count, starts[-1]),
+        }
 
         # An afterstate is left out until the changes add up to its `_due`. Where durations differ,
         # a change in the rate moves actions apart as well.
@@ -87,15 +94,20 @@ class PlainSweeper:
         """One sweep under the policy. Returns its change."""
         return self._sweep(_follow)[0]
 
+    def go_on_in_place(self) -> None:
+        backward = [(len(self.values) - 1, -1)]
+        self._spare, self._pieces = self.values, dict.fromkeys(self._pieces, backward)
+
     def _sweep(self, sweep: Callable[..., Any], *arguments: object) -> tuple[float, float]:
         arguments += self._chosen, self.rate, self.values, self._spare
-        results = self._workers.share(lambda piece: sweep(*arguments, *piece), self._pieces)
+        results = self._workers.share(lambda piece: sweep(*arguments, *piece), self._pieces[sweep])
         rises, falls, switches = zip(*results, strict=True)
         self.values, self._spare = self._spare, self.values
         change, level = max(rises) + max(falls), float(self.values[self._sample].sum())
         if any(switches):
             self._sample_weight = float(self._chosen.weight[self._sample].sum())
         rise, self._level = (level - self._level) / self._sample_weight, level
+        rise *= self.values is not self._spare
         self.rate += rise
         self._moved += change + self._unevenness * abs(rise)
         return change, sum(switches) / len(self.values)
@@ -118,6 +130,7 @@ def settled(bellman: Bellman, tolerance: float, advance: Advance) -> Floats | No
     with Workers() as workers:
         sweeper = PlainSweeper(bellman, workers)
         may_be_last, allowed = False, math.inf
+        unaided = _NEARLY * (1 - bellman.least_weight)  # the factor that the discount alone gives
         for _ in range(_ITERATIONS):
             change, switched = sweeper.improve(in_full=may_be_last)
             advance(1)
@@ -126,12 +139,15 @@ def settled(bellman: Bellman, tolerance: float, advance: Advance) -> Floats | No
             if may_be_last and change <= enough:
                 return sweeper.afterstate_values
             # While many decisions still switch, their values need not be known closely.
-            goal = max(enough, min(0.03, switched / 4) * change)
+            goal = max(enough, min(0.15, 4 * switched) * change)
             allowed = allowed if math.isfinite(allowed) else change
-            for _ in range(_MOST_SWEEPS):
+            for sweep in range(_MOST_SWEEPS):
                 allowed *= _SLOWEST
-                if (change := sweeper.follow()) <= goal:
+                before, change = change, sweeper.follow()
+                if change <= goal:
                     break
+                if bellman.discounted and sweep > 2 and change > unaided * before:
+                    sweeper.go_on_in_place()
             if not change <= max(allowed, enough):
                 return None
             may_be_last = change <= enough
@@ -171,14 +187,15 @@ def _improve(
     first: int,
     last: int,
 ) -> tuple[float, float, int]:
-    """The largest rise and fall, and the switches, in the states from `first` to `last`.
+    """The largest rise and fall, and the switches, in the states from `first` until `last`.
 
-    Until anything has `moved`, the values are all 0.
+    Until anything has `moved`, the values are all 0. `new_values` may be `values` itself.
     """
     starts, successors, probabilities = chance
     slots, ends, chosen_successors, chances, chosen_afterstate, cost, chosen_weight = chosen
     rise, fall, switches = 0.0, 0.0, 0
-    for state in range(unsigned(first), unsigned(last)):
+    for number in range(first, last, 1 if first < last else -1):
+        state = unsigned(number)
         best, value = 0, np.inf
         for action in range(targets.shape[1]):
             after = unsigned(targets[state, action])
@@ -194,8 +211,8 @@ def _improve(
             after = unsigned(targets[state, action])
             if targets[state, action] >= 0 and due[after] <= moved:
                 due[after] = moved + prices[state, action] + afterstate_values[after] - value
-        new_values[state] = value
         rise, fall = max(rise, value - values[state]), max(fall, values[state] - value)
+        new_values[state] = value
 
         target = targets[state, unsigned(best)]
         if len(due):
@@ -220,10 +237,11 @@ def _follow(
     """As `_improve`, under the chosen actions."""
     starts, ends, successors, chances, _, cost, weight = chosen
     rise = fall = 0.0
-    for state in range(unsigned(first), unsigned(last)):
+    for number in range(first, last, 1 if first < last else -1):
+        state = unsigned(number)
         value = cost[state] - rate * weight[state]
         for entry in range(unsigned(starts[state]), unsigned(ends[state])):
             value += chances[entry] * values[unsigned(successors[entry])]
-        new_values[state] = value
         rise, fall = max(rise, value - values[state]), max(fall, values[state] - value)
+        new_values[state] = value
     return rise, fall, 0

@@ -87,7 +87,7 @@ def whole_table(dynamics: ArraysDynamics, start: Floats | None = None) -> Table:
         prices=dynamics.prices,
         target_row=rows,
         targets=pair,
-        chance=process.moves if start is None else with_start(start, process.moves[1:]),
+        chance=process.moves if start is None else with_start(start, process.moves, 1),
         duration=np.append(process.duration[-1], process.duration),
         running_cost=np.zeros(len(afterstates)),
     )

@@ -11,7 +11,6 @@ from maint_envs.base import Array, Bools, Floats, Ints, distinct_rows, misses_on
 MAX_CELLS = 2**27  # states times actions
 MAX_STATES = 2**22  # so that a state's number survives as a float32 observation
 _ROUNDING = 5e-7  # by which a probability may lie below 0: a few steps of float32
-_SUMMING = 4 * np.finfo(float).eps  # a row's total would be no nearer to 1 after scaling
 _DEAREST = 1e18
 _REQUIRED = ("state", "action", "cost", "data", "indices", "indptr")
 _OPTIONAL = ("duration", "start", "observations", "terminal")
@@ -77,12 +76,14 @@ def checked(given: Mapping[str, Array]) -> Process:
     return Process(state, action, cost, duration, moves, observations, terminal, is_verbatim)
 
 
-def with_start(start: Floats, transition: sparse.csr_array) -> sparse.csr_array:
-    """(1 + pairs, states) the (states,) start, scaled to add up to 1, and then the transition."""
-    firsts = np.flatnonzero(start)
-    starts = np.concatenate([[0], len(firsts) + transition.indptr], dtype=np.int32)
-    columns = np.concatenate([firsts, transition.indices], dtype=np.int32)
-    chances = np.concatenate([start[firsts] / start.sum(), transition.data])
+def with_start(start: Floats, moves: sparse.csr_array, first_row: int = 0) -> sparse.csr_array:
+    """The (states,) start, scaled to add up to 1, and then the moves from `first_row` on."""
+    firsts, skipped = np.flatnonzero(start), moves.indptr[first_row]
+    starts = np.concatenate(
+        [[0], moves.indptr[first_row:] + (len(firsts) - skipped)], dtype=np.int32
+    )
+    columns = np.concatenate([firsts, moves.indices[skipped:]], dtype=np.int32)
+    chances = np.concatenate([start[firsts] / start.sum(), moves.data[skipped:]])
     return sparse.csr_array((chances, columns, starts), shape=(len(starts) - 1, len(start)))
 
 
@@ -129,7 +130,8 @@ def _checked_pairs(pairs: list[Array], transition: sparse.csr_array) -> sparse.c
         refuse(pairs_with(transition.data < 0), "`transition` holds a negative number")
         off = misses_one(totals)
         refuse(off, f"its probabilities do not add up to 1, but to {totals[off.argmax()]:.9g}")
-    if np.abs(extremes - 1).max() > _SUMMING:
+    # Within the rounding of a sum, which the solvers allow for, scaling would only cost a copy.
+    if np.abs(extremes - 1).max() > (4 + transition.nnz / len(cost) / 4) * np.finfo(float).eps:
         transition.data = transition.data / totals.repeat(np.diff(transition.indptr))
     return transition
 
