@@ -131,9 +131,8 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         if state is None:
             raise gym.error.ResetNeeded("call reset() before step()")
         action = self._check(action)
-        self._state, taken, cost, duration, terminated, observation, mask, divided = (
-            self._simulator.step_one(state, action, self.np_random)
-        )
+        one = self._simulator.step_one(state, action, self.np_random)
+        self._state, taken, cost, duration, terminated, observation, mask, divided = one
         if self.render_mode:
             self._history.append(Frame(self._time, state, taken, cost))
         self._time += duration
@@ -146,10 +145,9 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         if divided:
             info["part_costs"], info["shared_cost"] = divided
         if self.details:
-            fields = self._state, taken, cost, duration, terminated, *(divided or ())
-            step = Step(*map(_batch_of_one, fields))
+            step = Step.of_one(one)
             of_batch = step_details.of_step(
-                self._dynamics, self._simulator, _batch_of_one(state), step
+                self._dynamics, self._simulator, np.array([state]), step
             )
             members = step_details.of_draws(self._simulator, step.states)
             info |= step_details.of_one(of_batch | members)
@@ -183,10 +181,6 @@ class MaintenanceEnv(gym.Env[Array, Any]):
         if self.strict and self._choices.masked(self.action_masks()[None], np.array([plain]))[0]:
             raise InputError(f"action {plain} is masked")
         return plain
-
-
-def _batch_of_one(value: Any) -> Array:
-    return np.asarray(value)[None]
 
 
 make_env = MaintenanceEnv  # under this name, a spec is not taken for one of format 1

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from maint_envs import details as step_details
 from maint_envs.base import Array, InputError, Ints, choose
-from maint_envs.core import HISTORY, episode_end, simulator_at, simulator_of
+from maint_envs.core import HISTORY, Step, episode_end, simulator_at, simulator_of
 from maint_envs.env import start_observations
 from maint_envs.history import RENDER_MODES, Frame, render
 from maint_envs.problems import CUSTOM, Problem, Source, load
@@ -126,7 +126,12 @@ class MaintenanceVectorEnv(VectorEnv[Array, Array, Array]):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         states, ended = self._current(), self._ended
         actions = self._check(actions)
-        step = self._simulator.step(states, actions, self.np_random)
+        if self.num_envs > 1:
+            step = self._simulator.step(states, actions, self.np_random)
+        else:  # to the last bit as a single environment does
+            step = Step.of_one(
+                self._simulator.step_one(states[0], actions[0].tolist(), self.np_random)
+            )
         self._states, taken, cost, duration, terminated, *divided = step
         details = None
         if self.details:  # now, since a restart writes into the step's states

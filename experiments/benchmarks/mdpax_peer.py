@@ -12,7 +12,7 @@ from mdpax.solvers import RelativeValueIteration, ValueIteration
 
 from benchmarks.processes import Process
 
-jax.config.update("jax_enable_x64", True)  # type: ignore[no-untyped-call]
+jax.config.update("jax_enable_x64", True)
 _BATCH = 2**16  # states; its default is slower
 
 

@@ -21,6 +21,11 @@ class Step(NamedTuple):
     part_costs: Any = None  # (systems, parts) what each pays for itself
     shared_cost: Any = None
 
+    @classmethod
+    def of_one(cls, step: "OneStep") -> "Step":
+        """As a batch of one system."""
+        return cls(*(np.array([field]) for field in (*step[:5], *(step[7] or ()))))
+
 
 OneStep = tuple[Any, Any, float, float, bool, Array, Array, tuple[Floats, float] | None]
 """For one system: the first five of `Step`, the observation, the mask, and then the last two."""

@@ -123,11 +123,12 @@ def test_threads_change_nothing(monkeypatch):
     assert np.array_equal(*results)
 
 
+@pytest.mark.slow
 def test_a_problem_is_solved_in_little_more_memory_than_its_estimate():
     """With free failures, the policy reaches most states, and solving for it takes the most."""
     problem = large_transport()
     free = {f"components.{name}.failure_cost": 0 for name in problem.components}
-    problem, peaks, costs = maint_envs.load(problem, interval=0.4, setup_cost=0, **free), [], []
+    problem, peaks, costs = maint_envs.load(problem, interval=0.3, setup_cost=0, **free), [], []
     estimate = baselines_of(problem).size().bytes
     solve(large_transport())  # so that compiling does not count
     for gigabytes in (None, 1.01 * estimate / 1e9):

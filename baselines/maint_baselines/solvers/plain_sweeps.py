@@ -12,7 +12,6 @@ Where rows are long, a greedy sweep leaves out each action that was further from
 changes since then add up to (Hastings and van Nunen 1977).
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -29,7 +28,8 @@ from maint_envs.core import Table
 _ITERATIONS = 100
 _MOST_SWEEPS = 40  # between two greedy ones
 _SLOWEST = 0.975  # the factor by which they must shrink the change, on average
-_NEARLY = 0.97
+_NEARLY = 0.97  # of the discount; a change that shrinks no faster owes little to anything else
+_DIVERGED = 1e3
 _SAMPLE = 256  # states
 _LONG_ROW = 12  # outcomes from which leaving an action out saves more than it costs
 
@@ -107,7 +107,7 @@ class PlainSweeper:
         if any(switches):
             self._sample_weight = float(self._chosen.weight[self._sample].sum())
         rise, self._level = (level - self._level) / self._sample_weight, level
-        rise *= self.values is not self._spare
+        rise *= self.values is not self._spare  # in place, the rate stays
         self.rate += rise
         self._moved += change + self._unevenness * abs(rise)
         return change, sum(switches) / len(self.values)
@@ -129,10 +129,10 @@ def settled(bellman: Bellman, tolerance: float, advance: Advance) -> Floats | No
     """(afterstates,) an h that is usually optimal; None if the sweeps stall."""
     with Workers() as workers:
         sweeper = PlainSweeper(bellman, workers)
-        may_be_last, allowed = False, math.inf
         unaided = _NEARLY * (1 - bellman.least_weight)  # the factor that the discount alone gives
+        change, switched = sweeper.improve(in_full=False)
+        allowed, may_be_last = change, False
         for _ in range(_ITERATIONS):
-            change, switched = sweeper.improve(in_full=may_be_last)
             advance(1)
             cost = sweeper.rate + bellman.discounted * bellman.at_reset(sweeper.values)
             enough = 3 * bellman.negligible(cost, tolerance, sweeper.values)
@@ -140,17 +140,17 @@ def settled(bellman: Bellman, tolerance: float, advance: Advance) -> Floats | No
                 return sweeper.afterstate_values
             # While many decisions still switch, their values need not be known closely.
             goal = max(enough, min(0.15, 4 * switched) * change)
-            allowed = allowed if math.isfinite(allowed) else change
             for sweep in range(_MOST_SWEEPS):
                 allowed *= _SLOWEST
                 before, change = change, sweeper.follow()
-                if change <= goal:
+                if change <= goal or change > _DIVERGED * allowed:
                     break
                 if bellman.discounted and sweep > 2 and change > unaided * before:
                     sweeper.go_on_in_place()
             if not change <= max(allowed, enough):
                 return None
             may_be_last = change <= enough
+            change, switched = sweeper.improve(in_full=may_be_last)
     return None
 
 

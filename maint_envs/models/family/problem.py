@@ -65,7 +65,8 @@ class FamilyProblem(Problem):
             raise ValueError("problem: give the base problem as a task id, a file or a table")
         if not (isinstance(changes, dict) and isinstance(vary, dict)):
             return data
-        if isinstance(base, Problem) and _reloaded(base)._snapshot() != base._snapshot():
+        own = base if isinstance(base, Problem) and base.model not in SHIPPED else None
+        if own and _reloaded(own)._snapshot() != own._snapshot():
             raise ValueError(
                 "problem: keep all that defines it in its fields, or members lose that"
             )

@@ -48,8 +48,10 @@ class AgeView(StateView):
         return np.hstack([ages / self._oldest, failed])
 
     def recover(self, observations: Array) -> Ints:
-        shares, failed = np.split(observations, 2, axis=1)
-        states = np.column_stack([shares * self._oldest, self._codes.column(failed)])
+        count = len(self._oldest)
+        states = np.empty((len(observations), count + 1))
+        np.multiply(observations[:, :count], self._oldest, out=states[:, :FAILED])
+        states[:, FAILED] = self._codes.column(observations[:, count:])
         return np.rint(states).astype(np.int32)
 
     def describe(self, observation: Array) -> str:
