@@ -174,7 +174,7 @@ class Growing:
     def extend(self, rows: Array) -> None:
         used, needed = len(self.rows), len(self.rows) + len(rows)
         if needed > len(self._buffer):
-            self._buffer = np.empty((needed + needed // 2, *rows.shape[1:]), self.rows.dtype)
+            self._buffer = np.empty((2 * needed, *rows.shape[1:]), self.rows.dtype)
             self._buffer[:used] = self.rows
         np.copyto(self._buffer[used:needed], rows)
         self.rows = self._buffer[:needed]

@@ -95,9 +95,7 @@ class Chain:
         is_chosen = np.bincount(taken.targets) > 0
         self._afterstates = np.flatnonzero(is_chosen)
         self._afterstate_of_decision = (is_chosen.cumsum(dtype=np.int32) - 1).take(taken.targets)
-        self._chance = table.chance
-        if len(self._afterstates) < self._chance.shape[0]:
-            self._chance = self._chance[self._afterstates]
+        self._chance = table.chance[self._afterstates]
         self._choice = sparse.csr_array(
             (taken.probabilities, (taken.states, self._afterstate_of_decision)),
             shape=(len(table.states), len(self._afterstates)),

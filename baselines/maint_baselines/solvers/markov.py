@@ -148,7 +148,7 @@ def recurrent_classes(moves: sparse.csr_array) -> tuple[Ints, Ints]:
     count, component = sparse.csgraph.connected_components(moves, connection="strong")
     origins = component.repeat(np.diff(moves.indptr))
     closed = np.ones(count, bool)
-    closed[origins[(origins != component.take(moves.indices)) & (moves.data != 0)]] = False
+    closed[origins[(origins != component[moves.indices]) & (moves.data != 0)]] = False
     class_of_component = np.where(closed, closed.cumsum() - 1, -1)
     label = class_of_component[component]
 
@@ -321,7 +321,7 @@ def _by_gmres(
         moves, order = moves.T.tocsr(), order[::-1].copy()
     tolerance = tolerance or (EXACT if forward else 0.5 / np.sqrt(len(right_side)))
     x, untied = np.zeros((2, len(right_side)))
-    iterative.gmres(Csr.of(moves), order, untied, right_side, x, tolerance, Effort())
+    iterative.gmres(Csr.of(moves), order, untied, right_side, x, tolerance, Effort(sweeps=2))
     return x
 
 
