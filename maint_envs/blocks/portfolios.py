@@ -18,8 +18,8 @@ _TIE = 1e-14  # relative; the most by which rounding can part two equal sums of 
 _CERTAIN = 1e300  # in place of an infinite risk, whose product with 0 is no number
 _CELLS = 2**15  # of a product, so that it stays in the processor's cache
 _SYSTEMS = 900  # likewise
-_BITS = (128 >> np.arange(8, dtype=np.uint8))[:, None, None]
-_FEW = 6  # first choices
+_BITS = (128 >> np.arange(8, dtype=np.uint8))[:, None, None]  # in the order of np.unpackbits
+_FEW = 6  # the cheapest portfolios, which are tried as substitutes before all the others
 
 
 def subsets(count: int) -> Bools:
@@ -107,7 +107,11 @@ class Portfolios:
         return within
 
     def first_within(self, wanted: Ints, risks: Floats, new_risks: Floats, limit: float) -> Ints:
-        """(systems,): the cheapest of those that holds each bit pattern, or -1 if a few do not."""
+        """(systems,): the cheapest portfolio that holds each bit pattern and keeps within `limit`.
+
+        Only the few cheapest are tried, and -1 says that none of them does. The other arguments are
+        those of `leaving_at_most`.
+        """
         tried = self._first_choices.take(wanted, axis=0)
         kept = np.minimum(risks.T, _CERTAIN, order="C")
         left = np.einsum("skc,sc->sk", self._kept.take(tried, axis=0), kept)
@@ -131,7 +135,7 @@ class Portfolios:
 
         Args:
             masks: (sets, portfolios).
-            wanted: (sets, components).
+            required: (sets, components).
         """
         eligible = masks != 0 if required is None else self.containing(required) & (masks != 0)
         return (eligible.view(np.uint8) * self._preference).argmax(axis=1)
@@ -140,7 +144,7 @@ class Portfolios:
         """(sets,): the portfolio that adds fewest others to each set, then the cheapest.
 
         Args:
-            wanted: (sets, components).
+            required: (sets, components).
         """
         order = np.lexsort((self.rank, self.members.sum(axis=1)))
         first_holding = self.containing(required)[:, order].argmax(axis=1)

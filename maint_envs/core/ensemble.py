@@ -137,10 +137,8 @@ class Ensemble(SampledDynamics[P]):
         following, taken, costs, durations, _ = zip(*steps, strict=True)
         states = np.array([following])
         shared = self.shared_costs.item(len(taken) - taken.count(0))
-        seen, divided = (
-            (self.view.observe(states)[0], self.mask(states)[0]),
-            (np.array(costs), shared),
-        )
+        seen = self.view.observe(states)[0], self.mask(states)[0]
+        divided = np.array(costs), shared
         return states[0], list(taken), sum(costs) + shared, durations[0], False, *seen, divided
 
     def mask(self, states: Ints) -> Array:
