@@ -18,7 +18,7 @@ import mdpsolver
 from quantecon.markov import DiscreteDP
 
 from benchmarks.measure import table
-from benchmarks.processes import PROCESSES, Process, random_sparse
+from benchmarks.processes import PROCESSES, Process, grid_world, random_sparse
 from maint_baselines import solve
 from maint_envs import from_arrays
 
@@ -141,6 +141,8 @@ def rows() -> Iterator[list[str]]:
     for states, actions, successors in OTHER_SHAPES:
         name = f"random, {actions} actions of {successors} successors"
         yield row(name, random_sparse(states, actions, successors), 0.93)
+    for size in SIZES[1:]:
+        yield row("grid world, absorbing", grid_world(size, absorbing=True), 0.999)
 
 
 def general() -> None:

@@ -62,14 +62,14 @@ def queue(states: int) -> Process:
     return _by_pair(transitions, length[:, None] + 60 * speeds**3)
 
 
-def grid_world(states: int) -> Process:
-    """A slippery square. Each step costs 1, and the far corner leads back to the start for free."""
+def grid_world(states: int, absorbing: bool = False) -> Process:
+    """A slippery square. Each step costs 1, but the far corner is free. It restarts, or absorbs."""
     side = math.isqrt(states)
     x, y = np.divmod(np.arange(side**2), side)
     steps = (0, 1), (1, 0), (0, -1), (-1, 0)
     to = [np.clip(x + a, 0, side - 1) * side + np.clip(y + b, 0, side - 1) for a, b in steps]
     for targets in to:
-        targets[-1] = 0
+        targets[-1] = side**2 - 1 if absorbing else 0
     costs = np.ones((side**2, 4))
     costs[-1] = 0
     slips = ([to[way], to[way - 1], to[(way + 1) % 4]] for way in range(4))

@@ -70,19 +70,37 @@ def test_uneven_durations_on_average_cost(plain_sweeps_alone, successors, unit):
     assert solve(from_arrays(**given, duration=unit * duration)).cost == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("discount", [0.9, 0.99])
-def test_values_cross_a_grid_by_sweeps_in_place(plain_sweeps_alone, discount):
-    """The far corner is free, and leads back to the start."""
-    side = 60
+def slippery_grid(side, after_corner):
+    """A step costs 1, but for that from the far corner."""
     x, y = np.divmod(np.arange(side**2), side)
     ways = [(x + a).clip(0, side - 1) * side + (y + b).clip(0, side - 1) for a, b in STEPS]
-    moves = [sparse.eye_array(side**2, format="csr")[np.append(to[:-1], 0)] for to in ways]
+    identity = sparse.eye_array(side**2, format="csr")
+    moves = [identity[np.append(to[:-1], after_corner)] for to in ways]
     slippery = [0.8 * moves[way] + 0.1 * (moves[way - 1] + moves[way - 3]) for way in range(4)]
-    costs, expected = np.tile(x + y < 2 * side - 2, (4, 1)).T, np.zeros(side**2)
+    return slippery, np.tile(x + y < 2 * side - 2, (4, 1)).T
+
+
+def by_value_iteration(transitions, costs, discount):
+    expected = np.zeros(len(costs))
     for _ in range(2500):
-        expected = costs[:, 0] + discount * np.min([way @ expected for way in slippery], axis=0)
-    solution = solve(from_arrays(slippery, costs, discount=discount))
-    assert solution.values == pytest.approx(expected, rel=1e-8)
+        expected = costs[:, 0] + discount * np.min([way @ expected for way in transitions], axis=0)
+    return pytest.approx(expected, rel=1e-8, abs=1e-6 * (expected[-1] == 0))
+
+
+@pytest.mark.parametrize("discount", [0.9, 0.99])
+def test_values_cross_a_grid_by_sweeps_in_place(plain_sweeps_alone, discount):
+    grid = slippery_grid(60, after_corner=0)
+    assert solve(from_arrays(*grid, discount=discount)).values == by_value_iteration(
+        *grid, discount
+    )
+
+
+def test_rough_evaluations_do_not_cycle_on_the_way_to_an_absorbing_goal(monkeypatch):
+    rounds, evaluate = [], sweeps.Sweeper.evaluate
+    monkeypatch.setattr(sweeps.Sweeper, "evaluate", lambda *given: rounds.append(evaluate(*given)))
+    grid = slippery_grid(100, after_corner=-1)
+    assert solve(from_arrays(*grid, discount=0.999)).values == by_value_iteration(*grid, 0.999)
+    assert 0 < len(rounds) < 100
 
 
 def test_actions_that_cannot_be_best_are_left_out():

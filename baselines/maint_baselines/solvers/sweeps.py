@@ -92,7 +92,8 @@ def head_start(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
 def _settled(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
     sweeper = Sweeper(bellman)
     settled_changes: list[float] = []
-    for _ in range(_ITERATIONS):
+    roughness, last_change = 0.1, np.inf  # the largest relative residual that an evaluation leaves
+    for iteration in range(_ITERATIONS):
         margin = bellman.margin(sweeper.afterstate_values)
         switched, change = sweeper.improve(margin)
         advance(1)
@@ -102,7 +103,10 @@ def _settled(bellman: Bellman, tolerance: float, advance: Advance) -> Floats:
         settled_changes = [] if switched else [*settled_changes[-_PATIENCE:], change]
         if len(settled_changes) > _PATIENCE and change > settled_changes[0] / 2:
             break
-        sweeper.evaluate(max(min(0.1, switched), 1e-4))
+        if iteration > 1 and change > last_change:  # rough values can make the policies cycle
+            roughness /= 4
+        last_change = change
+        sweeper.evaluate(max(min(roughness, switched), 1e-4))
     if not np.isfinite(sweeper.afterstate_values).all():
         return np.zeros_like(sweeper.afterstate_values)
     return sweeper.afterstate_values
