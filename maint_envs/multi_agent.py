@@ -1,7 +1,6 @@
 """The Gymnasium environment as a team of agents, one for each part of its action."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import gymnasium as gym
@@ -12,7 +11,8 @@ from pettingzoo import ParallelEnv
 from maint_envs.base import Array, InputError, unknown
 from maint_envs.core import Choices
 from maint_envs.env import MaintenanceEnv
-from maint_envs.problems import CUSTOM, TASKS, Source
+from maint_envs.problems import CUSTOM, Source
+from maint_envs.spec import episode_steps
 
 Observations = dict[str, dict[str, Array]]
 Infos = dict[str, dict[str, Any]]
@@ -35,7 +35,7 @@ class MaintenanceParallelEnv(ParallelEnv):  # type: ignore[misc]
         padded: bool = False,
         **overrides: Any,
     ) -> None:
-        self._max_steps = _step_limit(source, max_episode_steps)
+        self._max_steps = episode_steps(source, max_episode_steps)
         if source == CUSTOM:
             source = overrides.pop("path", CUSTOM)
         self._env = MaintenanceEnv(source, **overrides)
@@ -191,18 +191,6 @@ def _taken(rows: Array, places: Array, width: int) -> Array:
     """These places of (..., entries) rows, filled out with zeros to at least `width`."""
     taken, gap = rows.take(places, axis=-1), width - len(places)
     return np.pad(taken, [(0, 0)] * (rows.ndim - 1) + [(0, gap)]) if gap > 0 else taken
-
-
-def _step_limit(source: Source, steps: Any) -> float:
-    """The steps after which `gym.make` would truncate an episode, given `max_episode_steps`."""
-    if steps is None:
-        task = source if isinstance(source, str) and source in TASKS else CUSTOM
-        return gym.spec(task).max_episode_steps or np.inf
-    if not isinstance(steps, Integral) or (int(steps) < 1 and steps != -1):
-        raise InputError(
-            f"max_episode_steps must be a whole number from 1, or -1 for no limit, not {steps!r}"
-        )
-    return np.inf if steps == -1 else int(steps)
 
 
 def _names_by_agent(

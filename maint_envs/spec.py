@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from enum import Enum
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from maint_envs.problems import (
     SHIPPED,
     TASKS,
     Problem,
+    Source,
     base_of,
     find_model,
     load,
@@ -149,3 +151,15 @@ def _problem_to_json(problem: Problem) -> dict[str, Any]:
         "attachments": {name: base64.b64encode(data).decode() for name, data in files.items()},
         "module": type(base_of(problem)).__module__,
     }
+
+
+def episode_steps(source: Source, steps: Any) -> float:
+    """The steps after which `gym.make` would truncate an episode, given `max_episode_steps`."""
+    if steps is None:
+        task = source if isinstance(source, str) and source in TASKS else CUSTOM
+        return gym.spec(task).max_episode_steps or np.inf
+    if not isinstance(steps, Integral) or (int(steps) < 1 and steps != -1):
+        raise InputError(
+            f"max_episode_steps must be a whole number from 1, or -1 for no limit, not {steps!r}"
+        )
+    return np.inf if steps == -1 else int(steps)

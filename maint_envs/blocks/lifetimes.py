@@ -196,7 +196,6 @@ class Normal(Distribution):
 
     @property
     def median(self) -> float:
-
         birth = -self.mean / self.sd
         if birth <= 0:
             return self.mean - self.sd * float(scipy.special.ndtri(scipy.special.ndtr(-birth) / 2))

@@ -8,7 +8,7 @@ import numpy as np
 
 from maint_envs.base import Array, Bools, Floats, InputError, Ints
 from maint_envs.blocks.portfolio_problem import PortfolioProblem
-from maint_envs.blocks.portfolios import Portfolios, subsets
+from maint_envs.blocks.portfolios import Portfolios, bit_patterns, subsets
 from maint_envs.core import Description, FiniteDynamics, Job
 
 P = TypeVar("P", bound=PortfolioProblem)
@@ -33,7 +33,7 @@ class FailureCodes:
         count = portfolios.members.shape[1]
         self.of_component = 1 << np.arange(count) if independent else 1 + np.arange(count)
         self.flags = subsets(count) if independent else np.eye(count + 1, count, k=-1, dtype=bool)
-        self.patterns = self.flags @ (1 << np.arange(count))
+        self.patterns = bit_patterns(self.flags)
         is_small = len(self.flags) * len(portfolios) <= _TABULATED
         self._mending = portfolios.containing(self.flags) if is_small else None
 

@@ -84,7 +84,8 @@ class Portfolios:
 
     def containing(self, required: Bools) -> Bools:
         """(sets, portfolios): which hold all of each set in `required`, (sets, components)."""
-        left_out = _patterns(required).astype(np.uint16)[:, None] & ~self.patterns.astype(np.uint16)
+        wanted = bit_patterns(required).astype(np.uint16)
+        left_out = wanted[:, None] & ~self.patterns.astype(np.uint16)
         return left_out == 0
 
     def leaving_at_most(self, risks: Floats, new_risks: Floats, limit: float) -> Bools:
@@ -198,7 +199,7 @@ def _at_most_by_eights(terms: Floats, factors: Floats, limit: float) -> Bools:
     return np.unpackbits(packed, axis=1).view(bool)
 
 
-def _patterns(members: Bools) -> Ints:
+def bit_patterns(members: Bools) -> Ints:
     """(...,): the bit pattern of each set in `members`, (..., components)."""
     return members @ (1 << np.arange(members.shape[-1]))
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from maint_envs.base import InputError
 from maint_envs.compiled.tables import TICKS, Tables, tables_of
-from maint_envs.problems import EPISODE_STEPS, TASKS, Source, load
+from maint_envs.problems import Source, load
+from maint_envs.spec import episode_steps
 
 
 class State(NamedTuple):
@@ -39,12 +40,10 @@ class JaxEnv:
     ) -> None:
         self.problem = load(source, **overrides)
         self._dynamics = dynamics = self.problem.dynamics
-        if max_episode_steps is None:
-            ends_itself = source in TASKS and math.isfinite(dynamics.episode_time)
-            max_episode_steps = -1 if ends_itself else EPISODE_STEPS
-        if not (max_episode_steps == -1 or 0 < max_episode_steps < 2**31):
-            raise InputError(f"max_episode_steps must be above 0, or -1, not {max_episode_steps}")
-        self.max_episode_steps, self._split_done = max_episode_steps, split_done
+        self._split_done = split_done
+        self.max_episode_steps = episode_steps(source, max_episode_steps)
+        if 2**31 <= self.max_episode_steps < math.inf:
+            raise InputError(f"max_episode_steps must be below 2**31, not {max_episode_steps}")
         self.num_actions = dynamics.choices.width
 
         tables = tables_of(dynamics)
@@ -128,7 +127,7 @@ class JaxEnv:
         later = State(following, state.member, state.time + 1, state.ticks + tables.ticks[timed])
         terminated = tables.ended[following].any() if self._is_episodic else jnp.bool_(False)
         truncated = later.ticks >= TICKS
-        if self.max_episode_steps > 0:
+        if self.max_episode_steps < math.inf:
             truncated |= later.time >= self.max_episode_steps
         new = self._started(tables, draws[numbers.size :])
         state = jax.tree.map(lambda *pair: jnp.where(terminated | truncated, *pair), new, later)

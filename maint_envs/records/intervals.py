@@ -108,7 +108,6 @@ def _walk(
 
     Returns the last offsets within the limit, (parameters,), and whether the limit is met there.
     """
-
     error = math.sqrt(covariance[place, place])
     heading = side * covariance[place] / error**2
     across = np.diag(np.linalg.inv(covariance)) ** -0.5 * (np.arange(len(heading)) != place)
